@@ -1,0 +1,42 @@
+"""What the columns of a file are."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Literal, TypeAlias
+
+Dialect: TypeAlias = Literal["samtools", "consensus", "maq", "gatk"]
+
+
+@dataclass(frozen=True)
+class Quirks:
+    """How a file departs from what current samtools writes by default."""
+
+    # --no-output-ins or --no-output-del, given once: a length with no sequence after it.
+    bare_insertions: bool = False
+    bare_deletions: bool = False
+    # samtools 0.1.17 to 0.1.19 leave the -s field out of a sample with no reads.
+    short_empty_samples: bool = False
+    # --output-sep and --output-empty, which apply to tag columns only.
+    tag_separator: bytes = b","
+    missing_tag: bytes = b"*"
+    # Title and header lines found above the data, without their line endings.
+    titles: frozenset[bytes] = frozenset()
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The columns of a pileup file.
+
+    Attributes:
+        dialect: ``"samtools"``, ``"consensus"`` (``pileup -c``), ``"maq"`` or ``"gatk"``.
+        samples: The samples' names.
+        extra_columns: The names of the columns that follow each sample's qualities.
+        has_qualities: False for a file of five columns, and for maq without ``-v``.
+    """
+
+    dialect: Dialect = "samtools"
+    samples: tuple[str, ...] = ("sample1",)
+    extra_columns: tuple[str, ...] = ()
+    has_qualities: bool = True
+    _quirks: Quirks = field(default=Quirks(), repr=False)

@@ -1,0 +1,102 @@
+"""The keyword options that every reader takes."""
+
+from __future__ import annotations
+
+import operator
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, fields
+from typing import Literal, TypeAlias, TypedDict
+
+Targets: TypeAlias = str | os.PathLike[str] | Iterable[tuple[str, int]]
+
+_DEFAULT_THREAD_LIMIT = 4
+_HIGHEST_QUALITY_BYTE = ord("~")
+
+
+class ReadOptions(TypedDict, total=False):
+    """The options as callers write them, for ``**options: Unpack[ReadOptions]``."""
+
+    min_base_quality: int
+    min_mapping_quality: int
+    quality_offset: int
+    samples: Sequence[str] | None
+    mpileup_flags: str | Sequence[str] | None
+    region: str | Sequence[str] | None
+    targets: Targets | None
+    errors: Literal["raise", "skip"]
+    threads: int | None
+    max_line_bytes: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """The options, checked, with their defaults filled in."""
+
+    min_base_quality: int = 0
+    min_mapping_quality: int = 0
+    quality_offset: int = 33
+    samples: Sequence[str] | None = None
+    mpileup_flags: str | Sequence[str] | None = None
+    region: str | Sequence[str] | None = None
+    targets: Targets | None = None
+    errors: Literal["raise", "skip"] = "raise"
+    threads: int | None = None
+    max_line_bytes: int = 2**28
+
+    def __post_init__(self) -> None:
+        check_range("min_base_quality", self.min_base_quality, 0, 255)
+        check_range("min_mapping_quality", self.min_mapping_quality, 0, 255)
+        check_range("quality_offset", self.quality_offset, 33, _HIGHEST_QUALITY_BYTE)
+        # Counts are int32, and a line holds fewer calls than bytes.
+        check_range("max_line_bytes", self.max_line_bytes, 1, 2**31 - 1)
+        if self.threads is not None:
+            check_range("threads", self.threads, 1, 1024)
+        if self.errors not in ("raise", "skip"):
+            raise ValueError(f"errors must be 'raise' or 'skip', not {self.errors!r}")
+        if self.samples is not None:
+            _check_sample_names(self.samples)
+
+    @classmethod
+    def from_keywords(cls, keywords: ReadOptions) -> Options:
+        """Check the keywords that a user passed."""
+        known = [field.name for field in fields(cls)]
+        for name in keywords:
+            if name not in known:
+                raise TypeError(f"unknown option {name!r}; the options are {', '.join(known)}")
+        return cls(**keywords)
+
+    @property
+    def thread_count(self) -> int:
+        """The cores to use in all."""
+        if self.threads is not None:
+            return self.threads
+        if hasattr(os, "sched_getaffinity"):
+            return min(len(os.sched_getaffinity(0)), _DEFAULT_THREAD_LIMIT)
+        return min(os.cpu_count() or 1, _DEFAULT_THREAD_LIMIT)
+
+
+def check_range(name: str, value: int, lowest: int, highest: int | None = None) -> None:
+    """Refuse an argument that is no integer from `lowest` to `highest`."""
+    try:
+        operator.index(value)
+    except TypeError:
+        raise TypeError(f"{name} must be an integer, not {value!r}") from None
+    if value < lowest or (highest is not None and value > highest):
+        allowed = f"at least {lowest}" if highest is None else f"from {lowest} to {highest}"
+        raise ValueError(f"{name} must be {allowed}, not {value}")
+
+
+def _check_sample_names(names: Sequence[str]) -> None:
+    if isinstance(names, str) or not all(isinstance(name, str) for name in names):
+        raise TypeError(f"samples must be a list of names, not {names!r}")
+    if len(names) == 0:
+        raise ValueError("samples must hold at least one name")
+    seen = set()
+    for name in names:
+        # The names go into tables, headers and terminals as they are.
+        if not name or not name.isprintable():
+            raise ValueError(f"a sample name must be printable text, not {name!r}")
+        if name in seen:
+            raise ValueError(f"the sample name {name!r} is given twice")
+        seen.add(name)
