@@ -1,0 +1,1 @@
+"""Batches as data frames, Arrow streams, Parquet files and Dask collections."""

@@ -1,0 +1,161 @@
+"""Columns as pandas, polars and Arrow tables.
+
+All three hold text as UTF-8, so a byte that is not UTF-8 becomes an escape such as ``\\xe9``.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Generator, Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pileup._errors import encode
+from pileup._export.columns import Coded, Column, Columns, Nullable, Texts
+from pileup._export.extras import require
+
+if TYPE_CHECKING:
+    import pandas
+    import polars
+    import pyarrow
+
+
+def to_pandas(columns: Columns) -> pandas.DataFrame:
+    """Make a pandas DataFrame that the caller may change without changing the batch."""
+    pd = require("pandas", "pandas")
+    converted = {name: _pandas_column(pd, column) for name, column in columns.items()}
+    return pd.DataFrame(converted, copy=False)
+
+
+def to_polars(columns: Columns) -> polars.DataFrame:
+    """Make a polars DataFrame."""
+    pl = require("polars", "polars")
+    converted = {name: _polars_column(pl, column) for name, column in columns.items()}
+    frame: polars.DataFrame = pl.DataFrame(converted)
+    return frame
+
+
+def to_arrow(columns: Columns) -> pyarrow.Table:
+    """Make a pyarrow Table."""
+    return require("pyarrow", "arrow").Table.from_batches([to_record_batch(columns)])
+
+
+def to_record_batch(columns: Columns) -> pyarrow.RecordBatch:
+    """Make a pyarrow RecordBatch, whose schema depends on the columns' kinds and not their rows."""
+    pa = require("pyarrow", "arrow")
+    arrays = [_arrow_column(pa, column) for column in columns.values()]
+    return pa.RecordBatch.from_arrays(arrays, names=list(columns))
+
+
+def record_batches(batches: Callable[[], Iterator[Columns]]) -> Generator[pyarrow.RecordBatch]:
+    """Convert batches one by one. `batches` is not called until the first is asked for."""
+    source = batches()
+    try:
+        yield from map(to_record_batch, source)
+    finally:
+        # Stops the reader's threads now, even if a traceback keeps this frame alive.
+        if isinstance(source, Generator):
+            source.close()
+
+
+def arrow_stream(
+    schema_columns: Columns,
+    batches: Callable[[], Iterator[Columns]],
+    requested_schema: object = None,
+) -> object:
+    """Make the capsule that ``__arrow_c_stream__`` returns.
+
+    DuckDB asks for several streams and reads one, so making a stream consumes no input.
+
+    Args:
+        schema_columns: Columns of the same names and kinds as every batch's. They may be empty.
+        batches: Starts the reading.
+        requested_schema: As the protocol passes it.
+    """
+    pa = require("pyarrow", "arrow")
+    schema = to_record_batch(schema_columns).schema
+    reader = pa.RecordBatchReader.from_batches(schema, record_batches(batches))
+    return reader.__arrow_c_stream__(requested_schema)
+
+
+def _pandas_column(pd: Any, column: Column) -> Any:
+    if isinstance(column, Coded):
+        codes, names = _distinct(column)
+        return pd.Categorical.from_codes(codes, categories=pd.Index(names, dtype=str))
+    if isinstance(column, Texts):
+        rows, texts = _decode_texts(column)
+        return pd.array(texts, dtype="string").take(rows)
+    if isinstance(column, Nullable):
+        kinds = {"b": pd.arrays.BooleanArray, "f": pd.arrays.FloatingArray}
+        masked_array = kinds.get(column.values.dtype.kind, pd.arrays.IntegerArray)
+        return masked_array(column.values.copy(), ~column.valid)
+    return column.copy()
+
+
+def _polars_column(pl: Any, column: Column) -> Any:
+    if isinstance(column, Coded):
+        codes, names = _distinct(column)
+        return pl.Series(names, dtype=pl.Categorical).gather(codes)
+    if isinstance(column, Texts):
+        rows, texts = _decode_texts(column)
+        return pl.Series(texts, dtype=pl.String).gather(rows)
+    if isinstance(column, Nullable):
+        values = _polars_column(pl, column.values)
+        return pl.select(pl.when(_polars_column(pl, column.valid)).then(values)).to_series()
+    return pl.Series(np.ascontiguousarray(column))
+
+
+def _arrow_column(pa: Any, column: Column) -> Any:
+    if isinstance(column, Coded):
+        codes, names = _distinct(column)
+        return pa.DictionaryArray.from_arrays(codes, pa.array(names, pa.string()), safe=False)
+    if isinstance(column, Texts):
+        return _arrow_texts(pa, column)
+    if isinstance(column, Nullable):
+        return pa.array(column.values, mask=~column.valid)
+    return pa.array(np.ascontiguousarray(column))
+
+
+def _arrow_texts(pa: Any, column: Texts) -> Any:
+    offsets, data, valid = column
+    array = pa.LargeStringArray.from_buffers(
+        len(offsets) - 1,
+        pa.py_buffer(np.ascontiguousarray(offsets, np.int64)),
+        pa.py_buffer(data),
+        None if valid is None else pa.py_buffer(np.packbits(valid, bitorder="little")),
+    )
+    try:
+        array.validate(full=True)
+    except pa.ArrowInvalid:
+        rows, texts = _decode_texts(column)
+        return pa.array(texts, pa.large_string()).take(rows)
+    return array
+
+
+def _distinct(column: Coded) -> tuple[NDArray[np.int32], list[str]]:
+    """Recode a column so that each name is UTF-8, occurs once and is used."""
+    codes = column.codes.astype(np.intp, copy=False)
+    used = np.zeros(len(column.names), np.bool_)
+    used[codes] = True
+    new_codes = np.zeros(len(column.names), np.int32)
+    names: dict[str, int] = {}
+    for code in np.flatnonzero(used).tolist():
+        new_codes[code] = names.setdefault(_as_utf8(encode(column.names[code])), len(names))
+    return new_codes.take(codes), list(names)
+
+
+def _decode_texts(column: Texts) -> tuple[NDArray[np.intp], list[str | None]]:
+    """Give an index per row into a list of texts, in which all null and empty rows share two."""
+    starts, stops = column.offsets[:-1], column.offsets[1:]
+    valid = np.ones(len(starts), np.bool_) if column.valid is None else column.valid
+    filled = np.flatnonzero(valid & (stops > starts))
+    data = bytes(column.data)
+    spans = zip(starts[filled].tolist(), stops[filled].tolist(), strict=True)
+    codes = valid.astype(np.intp)
+    codes[filled] = np.arange(2, 2 + len(filled))
+    return codes, [None, "", *(_as_utf8(data[start:stop]) for start, stop in spans)]
+
+
+def _as_utf8(text: bytes) -> str:
+    return text.decode("utf-8", "backslashreplace")

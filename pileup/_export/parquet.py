@@ -1,0 +1,67 @@
+"""Batches as a Parquet file."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
+from typing import TYPE_CHECKING
+
+from pileup._export.columns import Columns
+from pileup._export.extras import require
+from pileup._export.frames import record_batches, to_record_batch
+from pileup._output import open_output
+
+if TYPE_CHECKING:
+    import pyarrow
+
+# A row group is held in memory until it is written: about half a million rows of counts.
+_ROW_GROUP_BYTES = 32 * 2**20
+
+
+def write_parquet(
+    path: str | os.PathLike[str],
+    schema_columns: Columns,
+    batches: Callable[[], Iterator[Columns]] | Iterable[Columns],
+) -> None:
+    """Write batches in constant memory, to a file that appears only when it is complete.
+
+    Args:
+        path: The file to write.
+        schema_columns: Columns of the same names and kinds as every batch's. They may be empty.
+        batches: The batches, or a function that starts reading them.
+    """
+    pq = require("pyarrow.parquet", "arrow")
+    schema = to_record_batch(schema_columns).schema
+    with (
+        open_output(os.fspath(path)) as file,
+        pq.ParquetWriter(
+            file,
+            schema,
+            compression="zstd",
+            # Positions rise by one, so their differences take no room.
+            use_dictionary=[name for name in schema.names if name != "pos"],
+            column_encoding={"pos": "DELTA_BINARY_PACKED"} if "pos" in schema.names else None,
+        ) as writer,
+        closing(record_batches(batches if callable(batches) else batches.__iter__)) as converted,
+    ):
+        for row_group in _row_groups(converted):
+            writer.write_table(row_group)
+
+
+def _row_groups(batches: Iterator[pyarrow.RecordBatch]) -> Iterator[pyarrow.Table]:
+    held = []
+    held_bytes = 0
+    for batch in batches:
+        held.append(batch)
+        held_bytes += batch.get_total_buffer_size()
+        if held_bytes >= _ROW_GROUP_BYTES:
+            yield _join(held)
+            held, held_bytes = [], 0
+    if held:
+        yield _join(held)
+
+
+def _join(batches: list[pyarrow.RecordBatch]) -> pyarrow.Table:
+    # The writer gives up dictionary encoding for a column whose dictionary changes.
+    return require("pyarrow", "arrow").Table.from_batches(batches).unify_dictionaries()
