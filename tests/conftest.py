@@ -1,0 +1,95 @@
+"""Fixtures that every test module can use."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+
+pytest.register_assert_rewrite("tests.expected")
+
+from tests.simulate import PERFECT_READS, Simulation, simulate  # noqa: E402
+
+
+@pytest.fixture(scope="session")
+def one_sample(tmp_path_factory: pytest.TempPathFactory) -> Simulation:
+    """1,000 sites on two contigs at 30x, with every feature of ordinary alignments."""
+    return simulate(tmp_path_factory.mktemp("one_sample"), seed=1, depth=30)
+
+
+@pytest.fixture(scope="session")
+def three_samples(tmp_path_factory: pytest.TempPathFactory) -> Simulation:
+    """The same features at 4x, so that some samples have no reads at some sites."""
+    return simulate(tmp_path_factory.mktemp("three_samples"), seed=2, samples=3, depth=4)
+
+
+@pytest.fixture(scope="session")
+def mutated(tmp_path_factory: pytest.TempPathFactory) -> Simulation:
+    """Two samples at 30x of faultless reads, each from its own mutated genome."""
+    directory = tmp_path_factory.mktemp("mutated")
+    return simulate(directory, seed=3, samples=2, depth=30, mutations=6, **PERFECT_READS)
+
+
+@pytest.fixture(scope="session")
+def examples() -> Path:
+    """The repository's examples folder. Tests must not write there."""
+    return Path(__file__).parent.parent / "examples"
+
+
+@pytest.fixture(scope="session")
+def corpus() -> Path:
+    """The folder of other producers' files that PILEUP_CORPUS names; skips without it."""
+    if not os.environ.get("PILEUP_CORPUS"):
+        pytest.skip("PILEUP_CORPUS is not set")
+    return Path(os.environ["PILEUP_CORPUS"])
+
+
+@dataclass(frozen=True)
+class CommandResult:
+    """What a run of the command line left behind."""
+
+    status: int
+    stdout_bytes: bytes
+    stderr: str
+
+    @property
+    def stdout(self) -> str:
+        return self.stdout_bytes.decode(errors="surrogateescape")
+
+    @property
+    def rows(self) -> list[list[str]]:
+        """Standard output as a tab-separated table, with its header."""
+        return [line.split("\t") for line in self.stdout.splitlines()]
+
+
+RunPileup = Callable[..., CommandResult]
+
+
+@pytest.fixture
+def run_pileup(
+    capfdbinary: pytest.CaptureFixture[bytes],
+    monkeypatch: pytest.MonkeyPatch,
+    tmp_path_factory: pytest.TempPathFactory,
+) -> RunPileup:
+    """Run the command line in this process: ``run_pileup("counts", path, stdin=b"")``."""
+    from pileup._cli.main import main
+
+    stdin_path = tmp_path_factory.mktemp("stdin") / "stdin"
+
+    def run(*arguments: object, stdin: bytes | str = b"") -> CommandResult:
+        stdin_path.write_bytes(stdin.encode() if isinstance(stdin, str) else stdin)
+        capfdbinary.readouterr()
+        with stdin_path.open(encoding="utf-8") as stream, monkeypatch.context() as patch:
+            patch.setattr(sys, "stdin", stream)
+            try:
+                status = main([str(argument) for argument in arguments])
+            except SystemExit as stop:
+                status = int(stop.code or 0)
+        stdout, stderr = capfdbinary.readouterr()
+        return CommandResult(status, stdout, stderr.decode(errors="replace"))
+
+    return run

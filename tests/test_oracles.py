@@ -1,0 +1,66 @@
+"""The two oracles check each other: samtools' text, parsed, must equal the alignments."""
+
+import pytest
+
+from tests import reference
+from tests.expected import assert_counts_equal
+from tests.simulate import simulate
+
+
+@pytest.mark.parametrize(
+    ("flags", "truth"),
+    [([], {}), (["--reverse-del"], {"reverse_del": True}), ([], {"reference": False})],
+)
+def test_reference_parser_gives_back_the_alignments(tmp_path, flags, truth):
+    simulation = simulate(tmp_path, samples=2, depth=5, odd_insertion_rate=0.2)
+    path = simulation.mpileup(*flags, reference=truth.get("reference", True))
+    assert reference.parse(path) == simulation.sites(**truth)
+
+
+def test_true_calls_match_the_extra_columns(one_sample):
+    lines = one_sample.mpileup("-s", "-O", "--output-QNAME").read_text().splitlines()
+    for line, site in zip(lines, one_sample.sites(), strict=True):
+        (calls,) = site.samples
+        assert line.split("\t")[6:] == [
+            "".join(chr(call.mapping_quality + 33) for call in calls),
+            ",".join(str(call.offset) for call in calls),
+            ",".join(call.alignment.name for call in calls),
+        ]
+
+
+def test_filtered_counts_agree(three_samples):
+    filters = {"min_base_quality": 20, "min_mapping_quality": 30}
+    path = three_samples.mpileup("-s")
+    parsed = reference.read_counts(path, has_mapping_qualities=True, **filters)
+    assert_counts_equal(parsed, three_samples.counts(**filters))
+    assert 0 < parsed.alleles.sum() < parsed.depth.sum()
+
+
+def test_reads_spell_the_mutated_genome(mutated):
+    genome = mutated.mutated_genome(1)
+    assert genome != mutated.genome
+    assert all(read.sequence in genome[read.contig] for read in mutated.alignments[1])
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        "2\t.\tI",
+        "1\t.\tII",
+        "1\t.^\tI",
+        "1\t.+2A\tI",
+        "1\t.+A\tI",
+        "1\t.-1A+1C\tI",
+        "1\t.$$\tI",
+        "1\t.[+m\tI",
+        "1\t=\tI",
+        "1\t.\t\x7f",
+        "0\t.\tI",
+        "x\t.\tI",
+        "1\t.\tI\t1\t.\tI",
+    ],
+)
+def test_reference_parser_refuses_a_malformed_line(fields):
+    with pytest.raises(reference.MalformedLine) as caught:
+        reference.parse(f"c\t1\tA\t1\t.\tI\nc\t2\tA\t{fields}\n")
+    assert caught.value.line == 2
