@@ -1,0 +1,64 @@
+# Every target sets up what it needs in .venv. Choose the interpreter with `make PYTHON=python3.13`.
+
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+# Recipes quote $(BIN), since a clone's path may hold spaces.
+PIP := "$(BIN)/python" -m pip install --quiet --no-compile
+COMPILED_SOURCES := $(shell find pileup -name '*.pyx' -o -name '*.pxd' -o -name '*.pxi' -o -name '*.[ch]')
+
+# cython-lint looks for its helpers on PATH.
+export PATH := $(BIN):$(PATH)
+
+.PHONY: demo build test lint benchmark wheel clean
+.DELETE_ON_ERROR:
+
+demo: build
+	"$(BIN)/pileup" counts examples/example.pileup --samples a,b --indels --region chr1:148-152
+
+build: $(VENV)/built
+
+test: build $(VENV)/group-test $(VENV)/group-peers
+	"$(BIN)/pytest" --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
+
+lint: build $(VENV)/group-test $(VENV)/group-lint
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	"$(BIN)/cython-lint" $(filter %.pyx %.pxd %.pxi,$(COMPILED_SOURCES))
+	"$(BIN)/mypy"
+	"$(BIN)/stubtest" pileup --mypy-config-file pyproject.toml --allowlist .ci/stubtest-allowlist.txt
+
+benchmark: build $(VENV)/group-test $(VENV)/group-peers
+	"$(BIN)/python" -m benchmarks $(ARGS)
+
+# The wheel is built from the sdist, which shows that the sdist is complete.
+wheel: $(VENV)/group-wheel
+	rm -rf build/unrepaired dist
+	"$(BIN)/python" -m build --outdir build/unrepaired
+	mkdir dist && mv build/unrepaired/*.tar.gz dist
+ifeq ($(shell uname -s),Linux)
+	"$(BIN)/auditwheel" repair --strip --wheel-dir dist build/unrepaired/*.whl
+else
+	mv build/unrepaired/*.whl dist
+endif
+	"$(BIN)/abi3audit" --strict --summary dist/*.whl
+
+clean:
+	rm -rf build dist *.egg-info $(VENV)/built
+	find pileup -name '*.so' -delete
+
+$(VENV)/created:
+	$(PYTHON) -m venv $(VENV)
+	$(PIP) 'pip>=25.1'
+	touch $@
+
+# The peers' own requirements no longer install, and the modules that we compare with need none.
+$(VENV)/group-peers: PIP += --no-deps
+$(VENV)/group-%: pyproject.toml $(VENV)/created
+	$(PIP) --group $*
+	touch $@
+
+# Installing compiles everything; after that, only what has changed is compiled again.
+$(VENV)/built: $(VENV)/group-build setup.py $(COMPILED_SOURCES)
+	$(if $(filter $<,$?),$(PIP) --no-build-isolation --editable .,"$(BIN)/python" setup.py --quiet build_ext --inplace)
+	touch $@
