@@ -1,0 +1,206 @@
+"""Write results so that a file appears only when it is complete."""
+
+from __future__ import annotations
+
+import errno
+import io
+import os
+import stat
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import TYPE_CHECKING, BinaryIO, cast
+
+from pileup._sources import bgzf, progress
+
+if TYPE_CHECKING:
+    from _typeshed import ReadableBuffer
+
+_BGZF_SUFFIXES = (".gz", ".bgz")
+_DESCRIPTOR_FOLDERS = ("/dev/fd", "/proc/")
+
+
+@contextmanager
+def open_output(path: str | os.PathLike[str] | None) -> Iterator[BinaryIO]:
+    """Open a binary file for results.
+
+    Args:
+        path: None or "-" for standard output. A name that ends in ``.gz`` gives BGZF. A regular
+            file is replaced only once the block ends without an error.
+    """
+    if path is None or path == "-":
+        yield _standard_output()
+        sys.stdout.buffer.flush()
+        return
+    path = os.fspath(path)
+    with _replacing(path) as temporary, _writing(temporary or path, path) as file:
+        if path.lower().endswith(_BGZF_SUFFIXES):
+            compressor = _BgzfWriter(file)
+            yield cast(BinaryIO, compressor)
+            compressor.finish()
+        else:
+            yield file
+
+
+@contextmanager
+def output_path(path: str | os.PathLike[str]) -> Iterator[str]:
+    """Give a path for a library to write to, which becomes `path` if the block ends well.
+
+    Its suffix is not that of `path`, so tell the library the format.
+    """
+    path = os.fspath(path)
+    with _replacing(path) as temporary:
+        yield temporary or path
+
+
+def _standard_output() -> BinaryIO:
+    if sys.stdout is None:
+        raise OSError(errno.EBADF, "standard output is closed")
+    sys.stdout.flush()
+    output = sys.stdout.buffer
+    # Under `python -u` it is a raw file, whose write() may take only a part.
+    if output.isatty() or isinstance(output, io.RawIOBase):
+        return cast(BinaryIO, _PromptWriter(output))
+    return output
+
+
+@contextmanager
+def _writing(path: str, name: str) -> Iterator[BinaryIO]:
+    # Appending, because /dev/stdout may be a file that the shell opened with `>>`.
+    file = io.BufferedWriter(_NamedFile(path, name))
+    try:
+        yield file
+    except BaseException:
+        # Closing the raw file first drops what is buffered: a flush could fail again, or block.
+        with suppress(OSError):
+            file.raw.close()
+        raise
+    file.close()
+
+
+@contextmanager
+def _replacing(path: str) -> Iterator[str | None]:
+    """Give a new file that will replace `path`, or None if that must be written in place."""
+    try:
+        existing = os.stat(path)
+    except FileNotFoundError:
+        if not os.path.basename(path):
+            raise
+        existing = None
+    if existing is not None:
+        if stat.S_ISDIR(existing.st_mode):
+            raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), path)
+        if not stat.S_ISREG(existing.st_mode) or _names_a_descriptor(path):
+            yield None
+            return
+        if not os.access(path, os.W_OK):
+            raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), path)
+
+    target = os.path.realpath(path)
+    folder, name = os.path.split(target)
+    # Hidden and with another suffix, so that no glob finds what a kill leaves behind.
+    temporary = os.path.join(folder, f".{name[:40]}.{os.urandom(6).hex()}.partial")
+    mode = 0o666 if existing is None else stat.S_IMODE(existing.st_mode) & 0o777
+    try:
+        os.close(os.open(temporary, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode | stat.S_IWUSR))
+        yield temporary
+        if existing is not None:
+            _copy_permissions(existing, temporary)
+        os.replace(temporary, target)
+    except BaseException as error:
+        with suppress(OSError):
+            os.unlink(temporary)
+        if isinstance(error, OSError) and error.filename == temporary:
+            raise OSError(error.errno, error.strerror, path) from None
+        raise
+
+
+def _names_a_descriptor(path: str) -> bool:
+    """Tell whether a path such as /dev/stdout leads to a file that is open already."""
+    while True:
+        folder = os.path.realpath(os.path.dirname(path))
+        if folder.startswith(_DESCRIPTOR_FOLDERS):
+            return True
+        if not os.path.islink(path):
+            return False
+        path = os.path.join(folder, os.readlink(path))
+
+
+def _copy_permissions(status: os.stat_result, path: str) -> None:
+    # Not every user may give a file away, and not every file system has modes.
+    if sys.platform != "win32":
+        with suppress(OSError):
+            os.chown(path, -1, status.st_gid)
+            os.chown(path, status.st_uid, -1)
+    with suppress(OSError):
+        os.chmod(path, stat.S_IMODE(status.st_mode) & 0o777)
+
+
+class _NamedFile(io.FileIO):
+    """A file whose errors, such as a full disk, name the path that the user gave."""
+
+    def __init__(self, path: str, name: str) -> None:
+        super().__init__(path, "a")
+        self.name = name
+
+    def write(self, data: ReadableBuffer, /) -> int:
+        try:
+            return super().write(data)
+        except OSError as error:
+            error.filename = self.name
+            raise
+
+
+class _PromptWriter(io.BufferedIOBase):
+    """Writes all that it is given at once, clear of the progress bar."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+        self._is_terminal = file.isatty()
+
+    def writable(self) -> bool:
+        return True
+
+    def isatty(self) -> bool:
+        return self._is_terminal
+
+    def fileno(self) -> int:
+        return self._file.fileno()
+
+    def write(self, data: ReadableBuffer, /) -> int:
+        rest = memoryview(data).cast("B")
+        size = len(rest)
+        if size and self._is_terminal:
+            progress.erase()
+        while rest:
+            rest = rest[self._file.write(rest) :]
+        self._file.flush()
+        return size
+
+
+class _BgzfWriter(io.BufferedIOBase):
+    """Compresses into a file. Without `finish`, any reader can tell that it is incomplete."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+        self._text = bytearray()
+
+    def writable(self) -> bool:
+        return True
+
+    def write(self, data: ReadableBuffer, /) -> int:
+        before = len(self._text)
+        self._text += memoryview(data)
+        size = len(self._text) - before
+        while len(self._text) >= bgzf.TEXT_PER_MEMBER:
+            self._write_member()
+        return size
+
+    def finish(self) -> None:
+        if self._text:
+            self._write_member()
+        self._file.write(bgzf.END_MEMBER)
+
+    def _write_member(self) -> None:
+        self._file.write(bgzf.compress_member(self._text[: bgzf.TEXT_PER_MEMBER]))
+        del self._text[: bgzf.TEXT_PER_MEMBER]

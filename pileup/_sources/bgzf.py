@@ -1,0 +1,232 @@
+"""BGZF: gzip in members of up to 64 KB that state their size, so each inflates on its own.
+
+A place in such a file is a virtual offset: the byte at which a member starts, times 65,536, plus
+a byte of that member's text.
+"""
+
+from __future__ import annotations
+
+import struct
+import zlib
+from collections.abc import Callable, Iterator
+from functools import cache, partial
+from typing import NamedTuple
+
+from pileup._errors import PileupError
+from pileup._sources import compression
+from pileup._sources.blocks import Block, Buffers, Chunk, Chunks, chunk_sizes
+from pileup._sources.streams import File, FileStream, Stream
+
+HEADER_SIZE = 18
+MEMBER_LIMIT = 2**16
+# The text of a member that we write: it fits the limit even if it does not compress.
+TEXT_PER_MEMBER = 0xFF00
+MAGIC = b"\x1f\x8b\x08\x04"
+_EXTRA_FIELD = b"\x06\x00BC\x02\x00"
+_HEADER = MAGIC + b"\0\0\0\0\0\xff" + _EXTRA_FIELD
+END_MEMBER = _HEADER + b"\x1b\x00\x03" + bytes(9)
+_TRAILER = struct.Struct("<II")
+_READ_SIZE = 2**18
+
+
+class Member(NamedTuple):
+    """One member, still compressed, and where it lies in the file."""
+
+    offset: int
+    data: memoryview
+    text_size: int
+
+
+def member_size(data: bytes | bytearray, start: int = 0) -> int:
+    """Read the size of the member whose header is at `start`. Give 0 if none is."""
+    if (
+        len(data) < start + HEADER_SIZE
+        or not data.startswith(MAGIC, start)
+        or not data.startswith(_EXTRA_FIELD, start + 10)
+    ):
+        return 0
+    size = data[start + 16] + (data[start + 17] << 8) + 1
+    return size if size >= len(END_MEMBER) else 0
+
+
+def compress_member(text: bytearray) -> bytes:
+    """Make one member of at most `TEXT_PER_MEMBER` bytes of text."""
+    body = _raw_deflate()(text)
+    size = HEADER_SIZE + len(body) + _TRAILER.size
+    trailer = _TRAILER.pack(zlib.crc32(text), len(text))
+    return b"".join((_HEADER, (size - 1).to_bytes(2, "little"), body, trailer))
+
+
+@cache
+def _raw_deflate() -> Callable[[bytearray], bytes]:
+    try:
+        from isal import isal_zlib
+    except ImportError:
+        return partial(zlib.compress, level=2, wbits=-zlib.MAX_WBITS)
+    return partial(isal_zlib.compress, level=2, wbits=-zlib.MAX_WBITS)
+
+
+@cache
+def _inflater() -> tuple[Callable[[memoryview, int], bytes | bytearray], type[Exception]]:
+    """Pick a function that inflates a member to a given size and tests its checksum."""
+    try:
+        import deflate
+    except ImportError:
+        return _inflate_with_zlib, zlib.error
+    return deflate.gzip_decompress, deflate.DeflateError
+
+
+def _inflate_with_zlib(member: memoryview, text_size: int) -> bytes:
+    inflater = zlib.decompressobj(16 + zlib.MAX_WBITS)
+    text = inflater.decompress(member, text_size + 1)
+    if not inflater.eof or inflater.unused_data:
+        raise zlib.error
+    return text
+
+
+def _corrupt(offset: int) -> PileupError:
+    return PileupError(f"the BGZF data is corrupt in the block at byte {offset}")
+
+
+def inflate(member: Member) -> bytes | bytearray:
+    """Give a member's text, checked."""
+    function, failure = _inflater()
+    if member.text_size == 0:
+        # libdeflate's binding would not look at the data.
+        function, failure = _inflate_with_zlib, zlib.error
+    try:
+        text = function(member.data, member.text_size)
+    except failure:
+        raise _corrupt(member.offset) from None
+    if len(text) != member.text_size:
+        raise _corrupt(member.offset)
+    return text
+
+
+def _member(data: bytes | bytearray, start: int, size: int, offset: int) -> Member:
+    _, text_size = _TRAILER.unpack_from(data, start + size - _TRAILER.size)
+    if text_size > MEMBER_LIMIT:
+        raise _corrupt(offset)
+    return Member(offset, memoryview(data)[start : start + size], text_size)
+
+
+def missing_end() -> PileupError:
+    """Word the fault of a file that was cut between two members."""
+    return PileupError("the BGZF data is cut short: its end-of-file block is missing")
+
+
+class OtherGzipError(PileupError):
+    """Ordinary gzip follows BGZF, as after `cat`. That can be read, but only in order."""
+
+    unread = b""
+
+
+def members(stream: Stream, offset: int = 0, last: int | None = None) -> Iterator[Member | None]:
+    """Split a stream into members, with None where it runs dry.
+
+    Args:
+        stream: Starts with a member.
+        offset: Where in the file the stream starts.
+        last: Stop before the first member that starts after this byte.
+    """
+    data = b""
+    start = 0
+    may_end = offset > 0
+    while last is None or offset <= last:
+        size = member_size(data, start)
+        if size and start + size <= len(data):
+            member = _member(data, start, size, offset)
+            yield member
+            may_end = member.text_size == 0
+            start += size
+            offset += size
+            continue
+        data = data[start:]
+        start = 0
+        if not size and len(data) >= HEADER_SIZE:
+            if may_end and (data.startswith(compression.GZIP.magics) or data[0] == 0):
+                error = OtherGzipError(
+                    f"BGZF gives way to other data at byte {offset}; compress it again with bgzip"
+                )
+                error.unread = data
+                raise error
+            raise _corrupt(offset)
+        if stream.is_dry():
+            yield None
+        wanted = _READ_SIZE if last is None else last + MEMBER_LIMIT - offset - len(data)
+        more = stream.read(min(wanted, _READ_SIZE))
+        if not more:
+            if data:
+                raise compression.cut_short("BGZF")
+            if not may_end:
+                raise missing_end()
+            return
+        data += more
+
+
+def stream_chunks(stream: Stream, buffers: Buffers) -> Chunks:
+    """Cut a whole file into chunks, each of which is inflated by the thread that will scan it."""
+    try:
+        yield from _group(members(stream), buffers, 0, None)
+    except OtherGzipError as error:
+        # An empty member first, so that padding and the end are judged as between members.
+        rest = END_MEMBER + error.unread
+        yield from compression.decompress(stream, compression.GZIP, buffers, rest)
+
+
+def range_chunks(file: File, start: int, stop: int, buffers: Buffers) -> Chunks:
+    """Do the same for the text between two virtual offsets."""
+    if start < stop:
+        last = (stop - 1) >> 16
+        yield from _group(
+            members(FileStream(file, start >> 16), start >> 16, last), buffers, start, stop
+        )
+
+
+def _group(
+    found: Iterator[Member | None], buffers: Buffers, start: int, stop: int | None
+) -> Chunks:
+    sizes = chunk_sizes()
+    wanted = next(sizes)
+    group: list[Member] = []
+    held = 0
+
+    def flush() -> Chunks:
+        nonlocal group, held, wanted
+        if group:
+            load = partial(_load, group, buffers, start, stop)
+            chunk = Chunk(load, group[0].offset, sum(len(member.data) for member in group))
+            group, held, wanted = [], 0, next(sizes)
+            yield chunk
+
+    try:
+        for member in found:
+            if member is None:
+                yield from flush()
+                yield None
+                continue
+            group.append(member)
+            # Members with little or no text take memory too.
+            held += max(member.text_size, len(member.data), 1024)
+            if held + MEMBER_LIMIT > wanted:
+                yield from flush()
+    except PileupError:
+        yield from flush()
+        raise
+    yield from flush()
+
+
+def _load(group: list[Member], buffers: Buffers, start: int, stop: int | None) -> Block:
+    size = sum(member.text_size for member in group)
+    block = buffers.take(size)
+    view = block.view()
+    filled = 0
+    for member in group:
+        view[filled : filled + member.text_size] = inflate(member)
+        filled += member.text_size
+    first, last = group[0], group[-1]
+    if stop is not None and last.offset == stop >> 16:
+        block.stop -= max(0, last.text_size - (stop & 0xFFFF))
+    if first.offset == start >> 16:
+        block.start = min(block.start + (start & 0xFFFF), block.stop)
+    return block

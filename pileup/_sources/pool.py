@@ -1,0 +1,162 @@
+"""Run jobs on several threads and give their results in order."""
+
+from __future__ import annotations
+
+import sys
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Iterator
+from queue import Empty, SimpleQueue
+from typing import Generic, Protocol, TypeVar
+
+# A small input is done before a thread would have started.
+_JOBS_BEFORE_THREADS = 3
+_JOBS_AHEAD_PER_THREAD = 2
+
+
+class Cancellable(Protocol):
+    """A job that may be waiting for an earlier one."""
+
+    def cancel(self) -> None:
+        """End any such wait."""
+
+
+Job = TypeVar("Job", bound=Cancellable)
+Result = TypeVar("Result")
+
+
+def map_in_order(
+    make_worker: Callable[[], Callable[[Job], Result]], jobs: Iterator[Job | None], threads: int
+) -> Generator[Result, None, None]:
+    """Give each job to a worker, and yield the results, or raise the errors, in order.
+
+    The calling thread is one of the `threads`, and the only one to advance `jobs`. So no helper
+    is ever stuck in a read from a pipe, and all end within one job of being told to.
+
+    Args:
+        make_worker: Called once in each thread that works.
+        jobs: Are started in order. A None among them has all earlier results delivered before
+            the next job is asked for.
+        threads: How many threads may work.
+    """
+    worker = make_worker()
+    done = 0
+    for job in jobs:
+        if job is not None:
+            yield worker(job)
+            done += 1
+            if threads > 1 and done == _JOBS_BEFORE_THREADS:
+                yield from _Pool(make_worker, worker, threads).map(jobs)
+                return
+
+
+class _Task(Generic[Job, Result]):
+    """A job, and in time its outcome."""
+
+    _result: Result
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+        self.unfinished = threading.Lock()
+        self.unfinished.acquire()
+        self._error: BaseException | None = None
+
+    def run(self, worker: Callable[[Job], Result], caught: type[BaseException]) -> None:
+        try:
+            self._result = worker(self.job)
+        except caught as error:
+            self._error = error
+        self.unfinished.release()
+
+    def result(self) -> Result:
+        with self.unfinished:
+            if self._error is not None:
+                raise self._error
+            return self._result
+
+
+class _Pool(Generic[Job, Result]):
+    """The helper threads of one call of `map_in_order`."""
+
+    def __init__(
+        self,
+        make_worker: Callable[[], Callable[[Job], Result]],
+        own_worker: Callable[[Job], Result],
+        threads: int,
+    ) -> None:
+        self._make_worker = make_worker
+        self._own_worker = own_worker
+        self._threads = threads
+        self._helpers: list[threading.Thread] = []
+        self._undelivered: deque[_Task[Job, Result]] = deque()
+        self._unstarted: SimpleQueue[_Task[Job, Result] | None] = SimpleQueue()
+        self._stopping = False
+
+    def map(self, jobs: Iterator[Job | None]) -> Generator[Result, None, None]:
+        fault = None
+        try:
+            while True:
+                try:
+                    job = next(jobs)
+                except StopIteration:
+                    break
+                except Exception as error:
+                    fault = error
+                    break
+                if job is not None:
+                    self._submit(job)
+                ahead = 0 if job is None else _JOBS_AHEAD_PER_THREAD * self._threads
+                while len(self._undelivered) > ahead:
+                    yield self._next_result()
+            while self._undelivered:
+                yield self._next_result()
+            if fault is not None:
+                raise fault
+        finally:
+            self._stop()
+
+    def _submit(self, job: Job) -> None:
+        task: _Task[Job, Result] = _Task(job)
+        self._undelivered.append(task)
+        self._unstarted.put(task)
+        if len(self._helpers) < min(self._threads, len(self._undelivered)) - 1:
+            # A daemon, so that an iterator left unfinished does not hold up the exit.
+            helper = threading.Thread(target=self._help, name="pileup-worker", daemon=True)
+            self._helpers.append(helper)
+            try:
+                helper.start()
+            except RuntimeError:  # The system allows no more threads: manage with fewer.
+                self._helpers.pop()
+                self._threads = len(self._helpers) + 1
+
+    def _next_result(self) -> Result:
+        first = self._undelivered[0]
+        while first.unfinished.locked():
+            try:
+                task = self._unstarted.get_nowait()
+            except Empty:
+                break
+            assert task is not None
+            # Ctrl-C does not wait for its turn.
+            task.run(self._own_worker, Exception)
+        result = first.result()
+        self._undelivered.popleft()
+        return result
+
+    def _help(self) -> None:
+        worker = self._make_worker()
+        while (task := self._unstarted.get()) is not None and not self._stopping:
+            task.run(worker, BaseException)
+
+    def _stop(self) -> None:
+        self._stopping = True
+        for task in self._undelivered:
+            task.job.cancel()
+        for _ in self._helpers:
+            self._unstarted.put(None)
+        if sys.is_finalizing():
+            return
+        for helper in self._helpers:
+            # The garbage collector may close an abandoned iterator from any thread.
+            if helper.is_alive() and helper is not threading.current_thread():
+                helper.join()

@@ -1,0 +1,296 @@
+"""Raw bytes: from a file at any offset, and in order from pipes and file objects."""
+
+from __future__ import annotations
+
+import codecs
+import io
+import os
+import select
+import stat
+import sys
+import threading
+import time
+from contextlib import suppress
+from functools import partial
+from typing import IO, Any
+
+from pileup._errors import PileupError, encode
+from pileup._sources.blocks import Block, Buffers, Chunk, Chunks, chunk_sizes
+
+# How long a chunk may wait for a slow pipe to fill it.
+_LINGER_SECONDS = 0.02
+_PIPE_SIZE = 2**20
+_PEEK_SIZE = 2**16
+
+
+def _shrank() -> PileupError:
+    return PileupError("the file shrank while it was being read")
+
+
+class File:
+    """A regular file, which several threads can read at once. It is never mapped into memory,
+    where shrinking would crash the process."""
+
+    def __init__(self, file: io.FileIO, status: os.stat_result) -> None:
+        self.size = status.st_size
+        self.modified = status.st_mtime
+        self._file = file
+        self._seeking = threading.Lock()
+
+    def read_into(self, view: memoryview, offset: int) -> None:
+        """Fill `view` from a range that lay within the file when it was opened."""
+        while view:
+            if hasattr(os, "preadv"):
+                count = os.preadv(self._file.fileno(), [view], offset)
+            else:
+                with self._seeking:
+                    self._file.seek(offset)
+                    count = self._file.readinto(view)
+            if not count:
+                raise _shrank()
+            view = view[count:]
+            offset += count
+
+    def read(self, offset: int, size: int) -> bytearray:
+        """Read `size` bytes, or as many as there are."""
+        data = bytearray(max(0, min(size, self.size - offset)))
+        self.read_into(memoryview(data), offset)
+        return data
+
+    def chunks(self, start: int, stop: int, buffers: Buffers) -> Chunks:
+        """Cut a range into chunks, each of which is read by the thread that will scan it."""
+        sizes = chunk_sizes()
+        while start < stop:
+            size = min(next(sizes), stop - start)
+            yield Chunk(partial(self._load, start, size, buffers), start, size)
+            start += size
+
+    def has_grown(self) -> bool:
+        """Tell whether something has added to the file since it was opened."""
+        return os.fstat(self._file.fileno()).st_size > self.size
+
+    def _load(self, offset: int, size: int, buffers: Buffers) -> Block:
+        block = buffers.take(size)
+        self.read_into(block.view(), offset)
+        return block
+
+
+class Stream:
+    """Bytes that are read once, in order, by one thread.
+
+    Attributes:
+        size: How many there are, if that is known.
+    """
+
+    size: int | None = None
+    _peeked = b""
+
+    def peek(self, size: int) -> bytes:
+        """Give the next `size` bytes, or all that are left, without consuming them."""
+        while len(self._peeked) < size and (more := self._read_some(_PEEK_SIZE)):
+            self._peeked += more
+        return self._peeked[:size]
+
+    def read(self, size: int) -> bytes | bytearray:
+        """Read up to `size` bytes, waiting only for the first. Empty at the end."""
+        if self._peeked:
+            data, self._peeked = self._peeked[:size], self._peeked[size:]
+            return data
+        return self._read_some(size)
+
+    def is_dry(self, patience: float = _LINGER_SECONDS) -> bool:
+        """Tell whether the next read may have to wait, after waiting `patience` seconds."""
+        return not self._peeked and not self._has_more(patience)
+
+    def chunks(self, buffers: Buffers) -> Chunks:
+        """Read all that is left as it is."""
+        for size in chunk_sizes():
+            if self.is_dry():
+                yield None
+            block = buffers.take(size)
+            count = self._fill(block.view())
+            if not count:
+                return
+            block.stop = block.start + count
+            yield Chunk(partial(_loaded, block), 0, count)
+
+    def _fill(self, view: memoryview) -> int:
+        if self._peeked:
+            data = self.read(len(view))
+            view[: len(data)] = data
+            return len(data)
+        filled = count = self._read_some_into(view)
+        deadline = time.monotonic() + _LINGER_SECONDS
+        while count and filled < len(view):
+            patience = deadline - time.monotonic()
+            if patience <= 0 or not self._has_more(patience):
+                break
+            count = self._read_some_into(view[filled:])
+            filled += count
+        return filled
+
+    def _has_more(self, patience: float) -> bool:
+        return True
+
+    def _read_some(self, size: int) -> bytes | bytearray:
+        raise NotImplementedError
+
+    def _read_some_into(self, view: memoryview) -> int:
+        data = self._read_some(len(view))
+        view[: len(data)] = data
+        return len(data)
+
+
+def _loaded(block: Block) -> Block:
+    return block
+
+
+class FileStream(Stream):
+    """A regular file from some offset on."""
+
+    def __init__(self, file: File, offset: int = 0) -> None:
+        self.size = file.size - offset
+        self._file = file
+        self._offset = offset
+
+    def _read_some(self, size: int) -> bytearray:
+        data = self._file.read(self._offset, size)
+        self._offset += len(data)
+        return data
+
+
+class ObjectStream(Stream):
+    """An open binary file of any kind: a pipe, a socket, a BytesIO."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file = file
+        self._ended = False
+        self._never_waits = _is_seekable(file)
+        self._descriptor = _descriptor_of(file)
+        self._first_size = 0
+        # A plain read would wait for the whole amount.
+        prompt = not self._never_waits and isinstance(file, io.BufferedIOBase)
+        self._read = file.read1 if prompt else file.read  # type: ignore[attr-defined]
+        if self._descriptor is not None:
+            status = os.fstat(self._descriptor)
+            if stat.S_ISFIFO(status.st_mode):
+                _enlarge_pipe(self._descriptor)
+            elif stat.S_ISREG(status.st_mode) and status.st_size:
+                self._first_size = status.st_size
+                self.size = status.st_size - file.tell()
+
+    def _has_more(self, patience: float | None) -> bool:
+        if self._never_waits or self._ended:
+            return True
+        if self._descriptor is None or sys.platform == "win32":
+            return False
+        poll = select.poll()
+        poll.register(self._descriptor, select.POLLIN)
+        return bool(poll.poll(None if patience is None else patience * 1000))
+
+    def _read_some(self, size: int) -> bytes:
+        if self._ended:
+            return b""
+        data: bytes | None = self._read(size)
+        if not data and self._is_non_blocking():
+            self._has_more(None)
+            data = self._read(size)
+        if data is None:
+            raise BlockingIOError("the input is in non-blocking mode and has nothing to read")
+        if not data:
+            self._end()
+        return data
+
+    def _read_some_into(self, view: memoryview) -> int:
+        if self._descriptor is None or self._ended or self._is_non_blocking():
+            return super()._read_some_into(view)
+        file: Any = self._file
+        count: int = file.readinto(view) if type(file) is io.FileIO else file.readinto1(view)
+        if not count:
+            self._end()
+        return count
+
+    def _is_non_blocking(self) -> bool:
+        # There, having nothing yet looks like the end.
+        if self._descriptor is None or sys.platform == "win32":
+            return False
+        return not os.get_blocking(self._descriptor)
+
+    def _end(self) -> None:
+        # A terminal says so only once.
+        self._ended = True
+        if self._first_size and self._file.tell() < self._first_size:
+            raise _shrank()
+
+
+class TextStream(Stream):
+    """An open text file, as UTF-8."""
+
+    def __init__(self, file: IO[str]) -> None:
+        self._file = file
+        self._never_waits = _is_seekable(file) or not hasattr(file, "readline")
+
+    def _has_more(self, patience: float) -> bool:
+        return self._never_waits
+
+    def _read_some(self, size: int) -> bytes:
+        try:
+            data = encode(self._file.read(size) if self._never_waits else self._file.readline(size))
+        except UnicodeError as error:
+            raise PileupError(f"{error}; open the file in binary mode, or give its path") from None
+        # A character may take several bytes.
+        self._peeked += data[size:]
+        return data[:size]
+
+    def peek(self, size: int) -> bytes:
+        # Text is never compressed, and that is all that a peek is for.
+        return b""
+
+    def _fill(self, view: memoryview) -> int:
+        data = self.read(len(view))
+        view[: len(data)] = data
+        return len(data)
+
+
+def stream_of(file: IO[Any]) -> Stream:
+    """Wrap an open binary or text file, from where it stands."""
+    if type(file) is io.TextIOWrapper and _is_unread_utf8(file):
+        return ObjectStream(file.buffer)
+    if isinstance(file, io.TextIOBase) or isinstance(file.read(0), str):
+        return TextStream(file)
+    return ObjectStream(file)
+
+
+def _is_unread_utf8(file: io.TextIOWrapper) -> bool:
+    """Tell whether the bytes under a text file can stand in for it, which is much faster."""
+    if codecs.lookup(file.encoding).name not in ("utf-8", "ascii"):
+        return False
+    try:
+        # This changes nothing, but is refused once text has been read ahead.
+        file.reconfigure(errors=file.errors)
+    except io.UnsupportedOperation:
+        return False
+    return True
+
+
+def _is_seekable(file: IO[Any]) -> bool:
+    try:
+        return file.seekable() and not file.isatty()
+    except AttributeError:
+        return False
+
+
+def _descriptor_of(file: object) -> int | None:
+    # Wrappers such as GzipFile also have a fileno(), but other bytes come out of it.
+    raw = file.raw if type(file) is io.BufferedReader else file
+    return raw.fileno() if type(raw) is io.FileIO else None
+
+
+def _enlarge_pipe(descriptor: int) -> None:
+    """Let the producer run ahead while a block is scanned."""
+    if sys.platform == "linux":
+        import fcntl
+
+        with suppress(OSError):
+            if fcntl.fcntl(descriptor, fcntl.F_GETPIPE_SZ) < _PIPE_SIZE:
+                fcntl.fcntl(descriptor, fcntl.F_SETPIPE_SZ, _PIPE_SIZE)

@@ -1,0 +1,178 @@
+"""The text of a stream: decompressed, in UTF-8 or a legacy code page, with line feeds."""
+
+from __future__ import annotations
+
+import codecs
+import re
+
+from pileup._errors import PileupError
+from pileup._sources import bgzf, blocks, compression
+from pileup._sources.binary_formats import describe_binary
+from pileup._sources.blocks import Buffers, Chunk, Chunks
+from pileup._sources.streams import Stream
+
+_SNIFFED_BYTES = 1024
+# With a byte-order mark, or else with two ASCII characters at the start.
+_WIDE_ENCODINGS = re.compile(
+    rb"(?P<utf_32_le>\xff\xfe\0\0)|(?P<utf_32_be>\0\0\xfe\xff)"
+    rb"|(?P<utf_16_le>\xff\xfe|([\t-~]\0){2})|(?P<utf_16_be>\xfe\xff|(\0[\t-~]){2})"
+)
+
+
+class Text:
+    """Reads ahead at the top of a stream without losing anything, and mends what it finds there.
+
+    Attributes:
+        codec: The compression, if any.
+        is_bgzf: Whether that is BGZF.
+        is_mended: Whether the text is rewritten as it is read, so that it cannot be entered
+            in the middle.
+        mark_size: The length of the byte-order mark to pass over.
+    """
+
+    def __init__(self, stream: Stream, buffers: Buffers, max_line_bytes: int) -> None:
+        self.codec = compression.codec_of(stream)
+        self.is_bgzf = (
+            self.codec is compression.GZIP and bgzf.member_size(stream.peek(bgzf.HEADER_SIZE)) > 0
+        )
+        self.is_mended = False
+        self.mark_size = 0
+        self._buffers = buffers
+        self._limit = max_line_bytes
+        self._ahead = bytearray()
+        self._cost = 0
+        self._ended = False
+        self._fault: PileupError | None = None
+        if self.is_bgzf:
+            self._rest = bgzf.stream_chunks(stream, buffers)
+        elif self.codec is not None:
+            self._rest = compression.decompress(stream, self.codec, buffers)
+        else:
+            self._rest = stream.chunks(buffers)
+        self._mend_encoding()
+        self._mend_line_endings()
+
+    def head(self, size: int) -> bytes:
+        """Give the whole lines that start in the first `size` bytes, at least one."""
+        ahead = self._ahead
+        size = max(size, 1)
+        while len(ahead) < size and self._read_ahead():
+            pass
+        last_start = ahead.rfind(b"\n", 0, size - 1) + 1
+        searched = last_start
+        while (stop := ahead.find(b"\n", searched) + 1) == 0:
+            searched = len(ahead)
+            if searched - last_start > self._limit + len(b"\r") or not self._read_ahead():
+                break
+        if stop == 0 and self._ended and self._fault is None and last_start < len(ahead):
+            ahead += b"\n"
+            stop = len(ahead)
+        stop = blocks.end_of_short_lines(ahead, 0, stop or last_start, self._limit)
+        # A fault further on waits for its turn, which gives it a line number.
+        if stop == 0 and len(ahead) > self._limit:
+            error = blocks.line_too_long(self._limit)
+            error.line = 1
+            raise error
+        if stop == 0 and self._fault is not None:
+            raise self._fault
+        with memoryview(ahead) as view:
+            return bytes(view[:stop])
+
+    def chunks(self) -> Chunks:
+        """Give all the text from the top. It can be done once."""
+        ahead, self._ahead = self._ahead, bytearray()
+        fault, self._fault = self._fault, None
+        cost, self._cost = self._cost, 0
+        rest, self._rest = self._rest, iter(())
+        self._ended = False
+        return _replay(ahead, cost, fault, rest, self._buffers)
+
+    def _read_ahead(self) -> bool:
+        """Add a chunk to what is known of the top, unless the text has ended."""
+        if self._ended:
+            return False
+        try:
+            for chunk in self._rest:
+                if chunk is not None:
+                    self._ahead += chunk.read(self._buffers)
+                    self._cost += chunk.cost
+                    return True
+        except PileupError as fault:
+            self._fault = fault
+        self._ended = True
+        return False
+
+    def _mend_encoding(self) -> None:
+        while len(self._ahead) < 4 and self._read_ahead():
+            pass
+        if wide := _WIDE_ENCODINGS.match(bytes(self._ahead[:4])):
+            assert wide.lastgroup is not None
+            self._rest = _transcode(self.chunks(), wide.lastgroup, self._buffers)
+            self.is_mended = True
+        ahead = self._ahead
+        while len(ahead) < _SNIFFED_BYTES and not _is_text_line(ahead) and self._read_ahead():
+            pass
+        if cause := describe_binary(bytes(ahead[:_SNIFFED_BYTES])):
+            raise self._fault or PileupError(cause)
+        while ahead.startswith(codecs.BOM_UTF8):
+            del ahead[: len(codecs.BOM_UTF8)]
+            self.mark_size += len(codecs.BOM_UTF8)
+
+    def _mend_line_endings(self) -> None:
+        """Let the first line's ending tell whether lone carriage returns end lines."""
+        ahead = self._ahead
+        searched = 0
+        while True:
+            line_feed = ahead.find(b"\n", searched)
+            # The last byte may be the first half of a CRLF.
+            stop = len(ahead) - 1 + self._ended if line_feed < 0 else max(line_feed - 1, 0)
+            if ahead.find(b"\r", searched, stop) >= 0:
+                self._rest = _convert_returns(self.chunks(), self._buffers)
+                self.is_mended = True
+                return
+            if line_feed >= 0 or self._ended or len(ahead) > self._limit + len(b"\r"):
+                return
+            searched = max(stop, 0)
+            self._read_ahead()
+
+
+def _is_text_line(top: bytearray) -> bool:
+    return (b"\n" in top or b"\r" in top) and b"\0" not in top
+
+
+def _replay(
+    ahead: bytearray, cost: int, fault: PileupError | None, rest: Chunks, buffers: Buffers
+) -> Chunks:
+    while ahead:
+        text = bytes(ahead[: blocks.BLOCK_SIZE])
+        del ahead[: len(text)]
+        yield Chunk.of(text, buffers, cost)
+        cost = 0
+    if fault is not None:
+        raise fault
+    yield from rest
+
+
+def _transcode(chunks: Chunks, encoding: str, buffers: Buffers) -> Chunks:
+    decoder = codecs.getincrementaldecoder(encoding)()
+    try:
+        for chunk in chunks:
+            yield chunk and Chunk.of(
+                decoder.decode(chunk.read(buffers)).encode(), buffers, chunk.cost
+            )
+        decoder.decode(b"", final=True)
+    except UnicodeDecodeError as error:
+        yield Chunk.of(error.object[: error.start].decode(encoding).encode(), buffers)
+        name = encoding[:6].upper().replace("_", "-")
+        raise PileupError(f"the {name} text is damaged ({error.reason})") from None
+
+
+def _convert_returns(chunks: Chunks, buffers: Buffers) -> Chunks:
+    after_return = False
+    for chunk in chunks:
+        if chunk is None:
+            yield None
+        elif text := chunk.read(buffers):
+            lines = text.removeprefix(b"\n") if after_return else text
+            after_return = text.endswith(b"\r")
+            yield Chunk.of(lines.replace(b"\r\n", b"\n").replace(b"\r", b"\n"), buffers, chunk.cost)
