@@ -1,3 +1,56 @@
-"""Read the text that `samtools mpileup` and its ancestors write."""
+"""Read the pileup text format of ``samtools mpileup`` and its ancestors, fast and validated.
+
+Start with `read_counts` for arrays of allele counts, or `open` for one record per line.
+"""
+
+from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 __version__ = "0.1.0"
+
+_HOMES = {
+    "_alignment": ["Read", "iter_reads", "plot", "view"],
+    "_analysis": [
+        "call_consensus",
+        "compute_stats",
+        "filter_lines",
+        "iter_coverage",
+        "iter_variants",
+    ],
+    "_batch": ["ConsensusColumns"],
+    "_calls": ["Calls", "iter_calls", "read_calls"],
+    "_core": ["ALLELES"],
+    "_counts": ["Counts", "Indels"],
+    "_errors": ["PileupError", "PileupWarning"],
+    "_export.dask": ["read_dask"],
+    "_iterate": ["Batches", "iter_counts", "read_counts"],
+    "_layout": ["Layout"],
+    "_records": [
+        "Call",
+        "Consensus",
+        "IndelCall",
+        "Reader",
+        "Sample",
+        "Site",
+        "open",
+        "parse_bases",
+        "parse_line",
+    ],
+    "_scanner": ["kernels"],
+    "_sources": ["Partition", "partitions"],
+}
+
+__all__ = sorted(name for names in _HOMES.values() for name in names)
+
+if not _TYPE_CHECKING:
+    # Names load on first use, so that a command pays only for what it needs.
+    def __getattr__(name: str) -> object:
+        from importlib import import_module
+
+        for module, names in _HOMES.items():
+            if name in names:
+                globals()[name] = getattr(import_module(f"pileup.{module}"), name)
+                return globals()[name]
+        raise AttributeError(f"module 'pileup' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import operator
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields
 from typing import Literal, TypeAlias, TypedDict
 
@@ -45,6 +45,10 @@ class Options:
     max_line_bytes: int = 2**28
 
     def __post_init__(self) -> None:
+        for name in ("samples", "mpileup_flags", "region", "targets"):
+            # A generator would be used up by the first of several readings.
+            if isinstance(value := getattr(self, name), Iterator):
+                object.__setattr__(self, name, tuple(value))
         check_range("min_base_quality", self.min_base_quality, 0, 255)
         check_range("min_mapping_quality", self.min_mapping_quality, 0, 255)
         check_range("quality_offset", self.quality_offset, 33, _HIGHEST_QUALITY_BYTE)

@@ -1,0 +1,10 @@
+from libc.stdint cimport uint8_t
+
+
+cdef class Buffer:
+    cdef uint8_t* data
+    cdef Py_ssize_t size, capacity
+
+    cdef uint8_t* reserve(self, Py_ssize_t extra) except NULL nogil
+    cdef uint8_t* extend(self, Py_ssize_t extra) except NULL nogil
+    cdef bytes take(self)

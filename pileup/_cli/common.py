@@ -1,0 +1,98 @@
+"""The arguments that all commands share."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import sys
+from typing import cast
+
+from pileup import _sources
+from pileup._options import Options, ReadOptions
+
+
+def add_input_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add FILE and the reader's options. Each `dest` is the option's name."""
+    parser.add_argument(
+        "file", nargs="?", metavar="FILE", help="a pileup, compressed or not (default: stdin)"
+    )
+    add = parser.add_argument_group("reading").add_argument
+    add("-Q", "--min-base-quality", type=int, metavar="N", help="drop calls of a lower quality")
+    add(
+        "-q",
+        "--min-mapping-quality",
+        type=int,
+        metavar="N",
+        help="drop calls of a lower mapping quality (needs mpileup -s)",
+    )
+    add(
+        "-r",
+        "--region",
+        action="append",
+        metavar="REGION",
+        help="read only this, such as chr1:1000-2000; may be repeated",
+    )
+    add("-l", "--targets", metavar="FILE", help="read only the sites in a BED or position list")
+    add("--samples", type=_names, metavar="A,B", help="name the samples (default: sample1, ...)")
+    add(
+        "--mpileup-flags",
+        metavar="FLAGS",
+        help="the options that samtools was given, in quotes; names the extra columns",
+    )
+    add("--quality-offset", type=int, metavar="N", help="64 for old Illumina data (default: 33)")
+    add(
+        "--skip-bad-lines",
+        dest="errors",
+        action="store_const",
+        const="skip",
+        help="warn of bad lines instead of stopping",
+    )
+    add("--errors", choices=["raise", "skip"], help=argparse.SUPPRESS)
+    add("--max-line-bytes", type=int, metavar="N", help="refuse longer lines (default: 2^28)")
+    add("-@", "--threads", type=int, metavar="N", help="cores to use (default: all, up to 4)")
+    add("--part", type=_part, metavar="I/N", help="read only part I of N, for job arrays")
+
+
+def add_output_argument(parser: argparse.ArgumentParser, formats: str = ".gz gives BGZF") -> None:
+    """Add ``-o``."""
+    parser.add_argument(
+        "-o", "--output", metavar="FILE", help=f"appears only when complete; {formats}"
+    )
+
+
+def source_from(args: argparse.Namespace) -> _sources.Source:
+    """Give what the command is to read. A ValueError is reported as wrong usage."""
+    if args.file is None and (sys.stdin is None or sys.stdin.isatty()):
+        raise ValueError("name a FILE, or pipe a pileup in")
+    path: str = "-" if args.file is None else args.file
+    output = getattr(args, "output", None)
+    if output and os.path.isfile(output) and path != "-" and os.path.samefile(path, output):
+        raise ValueError(f"the output would replace the input, {path}")
+    if args.part is None:
+        return path
+    if path == "-":
+        raise ValueError("--part needs a FILE: a pipe cannot be cut")
+    number, count = args.part
+    return _sources.partitions(path, count)[number - 1]
+
+
+def is_first_part(args: argparse.Namespace) -> bool:
+    """Tell whether to write a header: the parts' outputs, joined, must equal the whole."""
+    return args.part is None or args.part[0] == 1
+
+
+def options_from(args: argparse.Namespace) -> ReadOptions:
+    """Give the reader's options that were set."""
+    given = {name: getattr(args, name, None) for name in Options.__dataclass_fields__}
+    return cast(ReadOptions, {name: value for name, value in given.items() if value is not None})
+
+
+def _names(text: str) -> list[str]:
+    return text.split(",")
+
+
+def _part(text: str) -> tuple[int, int]:
+    number, _, count = text.partition("/")
+    if not (number.isdecimal() and count.isdecimal() and 1 <= int(number) <= int(count)):
+        raise argparse.ArgumentTypeError(f"expected I/N with I from 1 to N, such as 3/16: {text!r}")
+    return int(number), int(count)

@@ -1,0 +1,33 @@
+"""Count the alleles of each site and sample, as a tab-separated table."""
+
+from __future__ import annotations
+
+import argparse
+
+from pileup._cli import common
+from pileup._export.table import write_table
+from pileup._options import Options
+from pileup._reader import Reading
+from pileup._text import format_counts
+
+EXAMPLE = "pileup counts example.pileup -Q 20 --strands --samples a,b"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--strands", action="store_true", help="count each strand apart")
+    parser.add_argument("--indels", action="store_true", help="also list indels by sequence")
+    common.add_output_argument(parser, ".gz gives BGZF, .parquet gives Parquet")
+    common.add_input_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    options = Options.from_keywords(common.options_from(args))
+    with Reading(common.source_from(args), options) as reading:
+        write_table(
+            reading,
+            args.output,
+            columns=lambda scanned: scanned.counts._columns(args.strands),
+            text=lambda scanned: format_counts(scanned.counts, args.strands),
+            header=common.is_first_part(args),
+            indels=args.indels,
+        )

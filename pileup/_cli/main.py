@@ -1,0 +1,142 @@
+"""Choose a command, run it, and turn what goes wrong into one line and an exit status."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from contextlib import suppress
+from importlib import import_module
+from typing import Any, NoReturn
+
+from pileup import __version__
+from pileup._errors import PileupError, PileupWarning, printable
+
+# Only the chosen command is imported, so the summaries stand here.
+COMMANDS = {
+    "counts": "count the alleles of each site and sample",
+    "calls": "list each read's call at each site",
+    "check": "describe a file and list its bad lines",
+    "consensus": "write the consensus sequence as FASTA or FASTQ",
+    "variants": "write the variants that pass thresholds as VCF",
+    "coverage": "write the depth as bedGraph",
+    "stats": "summarise depth, breadth and error rates",
+    "filter": "pass on lines by depth, allele fraction and region",
+    "view": "show the alignment in the terminal",
+    "plot": "draw depth and mismatches as a picture",
+    "sync": "replace PoPoolation2's mpileup2sync",
+    "acgt": "replace sequenza-utils pileup2acgt",
+    "readcounts": "replace mpileup2readcounts and VarScan readcounts",
+}
+EXAMPLE = "samtools mpileup -f ref.fa a.bam b.bam | pileup counts -Q 20"
+
+_BAD_DATA = 1
+_INTERRUPTED = 130
+
+
+def run() -> NoReturn:
+    """Be the ``pileup`` program."""
+    # NumPy's BLAS would start a thread per core at import, and nothing here uses it.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    status = main(sys.argv[1:])
+    try:
+        if sys.stdout is not None:
+            sys.stdout.flush()
+    except OSError:
+        # Reported already. Python would try the flush again at exit, and complain.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    sys.exit(status)
+
+
+def main(argv: Sequence[str]) -> int:
+    """Run a command line, and return its exit status. Wrong usage raises SystemExit."""
+    try:
+        parser, args = _parse(argv)
+        try:
+            return _run_command(args)
+        except PileupError:
+            raise
+        except ValueError as error:
+            parser.error(printable(str(error)))
+    except BrokenPipeError:
+        return 0
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+    except (PileupError, ImportError) as error:
+        _say(str(error))
+    except MemoryError:
+        _say("out of memory")
+    except OSError as error:
+        place = "" if error.filename is None else f"{error.filename}: "
+        _say(place + (error.strerror or str(error)))
+    return _BAD_DATA
+
+
+def _run_command(args: argparse.Namespace) -> int:
+    from pileup._sources import progress
+
+    with warnings.catch_warnings(), progress.shown():
+        warnings.simplefilter("always", PileupWarning)
+        warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
+        status: int | None = args.run(args)
+    if sys.stdout is not None:
+        sys.stdout.flush()
+    return status or 0
+
+
+def _say(message: str) -> None:
+    with suppress(OSError):
+        print(f"pileup: {printable(message)}", file=sys.stderr)
+
+
+def _parse(argv: Sequence[str]) -> tuple[argparse.ArgumentParser, argparse.Namespace]:
+    """Return the chosen command's parser and its arguments."""
+    if not argv or argv[0] not in COMMANDS:
+        parser = _new_parser("pileup", "Read samtools pileup text, fast and validated.", EXAMPLE)
+        parser.add_argument("--version", action=_ShowVersion, nargs=0, help="show the version")
+        commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+        for name, summary in COMMANDS.items():
+            commands.add_parser(name, help=summary)
+        parser.parse_args(argv)
+        parser.error("the command must come first")
+
+    command = import_module(f"pileup._cli.{argv[0]}")
+    parser = _new_parser(f"pileup {argv[0]}", command.__doc__, command.EXAMPLE)
+    command.add_arguments(parser)
+    parser.set_defaults(run=command.run)
+    return parser, parser.parse_args(_join_mpileup_flags(argv[1:]))
+
+
+def _new_parser(program: str, description: str | None, example: str) -> argparse.ArgumentParser:
+    return argparse.ArgumentParser(
+        program,
+        description=description,
+        epilog="example:\n"
+        + "\n".join(f"  {line.strip()}" for line in example.strip().split("\n")),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        # An abbreviation that works today would break when an option is added.
+        allow_abbrev=False,
+    )
+
+
+def _join_mpileup_flags(argv: Sequence[str]) -> list[str]:
+    """Keep argparse from taking samtools' options for ours."""
+    joined = []
+    words = iter(argv)
+    for word in words:
+        value = next(words, None) if word == "--mpileup-flags" else None
+        joined.append(word if value is None else f"{word}={value}")
+    return joined
+
+
+class _ShowVersion(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> NoReturn:
+        from pileup._scanner import chosen_kernel
+
+        try:
+            print(f"pileup {__version__} (kernel: {chosen_kernel()})")
+        except ValueError as error:
+            parser.error(printable(str(error)))
+        parser.exit()

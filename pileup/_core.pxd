@@ -1,0 +1,105 @@
+from libc.stdint cimport int32_t, uint8_t
+
+from pileup._indels cimport IndelTally
+from pileup._lines cimport LineParser, SampleFields, Span
+
+
+# The order of `ALLELES`.
+cdef enum Allele:
+    ALLELE_A, ALLELE_C, ALLELE_G, ALLELE_T, ALLELE_N, ALLELE_GAP, ALLELE_SKIP, ALLELE_COUNT
+
+
+cdef enum:
+    STATE_COUNT = 16
+
+
+cdef struct Transition:
+    uint8_t action
+    uint8_t state
+
+
+cdef struct Meaning:
+    uint8_t base
+    uint8_t allele
+    uint8_t is_reverse
+    uint8_t is_match
+
+
+cdef struct Rules:
+    Transition transitions[STATE_COUNT][256]
+    Meaning meanings[256]
+
+
+# A walk over one bases field.
+cdef struct Cursor:
+    const Rules* rules
+    const uint8_t* at
+    const uint8_t* stop
+    uint8_t ref_base
+    uint8_t ref_allele
+    uint8_t state  # in which the last call was found malformed
+
+
+cdef struct RawIndel:
+    int32_t length  # 0 for none
+    Span text       # as written, modifications included; empty if only the length is given
+
+
+cdef struct RawCall:
+    Span text                # the whole entry, from `^` to `$`
+    uint8_t symbol           # as written
+    uint8_t base             # upper case, matches resolved, `*` for a gap, `>` for a skip
+    uint8_t allele
+    uint8_t is_reverse
+    uint8_t is_match
+    uint8_t is_start
+    uint8_t is_end
+    int32_t mapping_quality  # from `^`, else -1
+    Span modifications       # with the brackets; empty for none
+    RawIndel insertion
+    RawIndel deletion
+
+
+cdef enum Step:
+    FIELD_ENDED = 0
+    CALL_FOUND = 1
+    MALFORMED = 2
+
+
+cdef class Grammar:
+    cdef Rules rules
+    cdef readonly bint bare_insertions, bare_deletions
+
+
+cdef inline uint8_t upper_case(uint8_t byte) noexcept nogil:
+    return byte - 32 if c"a" <= byte <= c"z" else byte
+
+
+cdef inline Cursor start_calls(const Rules* rules, Span bases, uint8_t ref) noexcept nogil:
+    cdef uint8_t base = upper_case(ref) if c"A" <= upper_case(ref) <= c"Z" else c"N"
+    cdef uint8_t allele = rules.meanings[base].allele
+    if allele > ALLELE_N:
+        allele = ALLELE_N
+    return Cursor(rules, bases.data, bases.data + bases.size, base, allele, 0)
+
+
+cdef Step next_call(Cursor* cursor, RawCall* call) noexcept nogil
+cdef void copy_sequence(RawIndel indel, uint8_t* out) noexcept nogil
+cdef str describe_malformed(Cursor cursor, Span bases)
+
+
+cdef class SiteCounter:
+    cdef int32_t[:, :, :, ::1] alleles
+    cdef int32_t[:, :, ::1] insertions, deletions
+    cdef IndelTally indels
+
+    cdef Grammar grammar
+    cdef int lowest_quality, passing_quality, min_mapping_quality
+    cdef Py_ssize_t mapping_column
+    cdef bint has_qualities, mapping_is_list, names_samples
+
+    cdef int count_site(self, LineParser line, Py_ssize_t site) except -1 nogil
+    cdef int _count_sample(
+        self, const SampleFields* fields, uint8_t ref, Py_ssize_t site, Py_ssize_t sample
+    ) except -1 nogil
+    cdef int _refuse(self, const SampleFields* fields, Py_ssize_t sample) except -1 with gil

@@ -1,0 +1,41 @@
+"""Write the batches of a file as one table."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from pileup._export.columns import Columns
+from pileup._output import open_output
+from pileup._reader import Reading, Scanned
+
+
+def write_table(
+    reading: Reading,
+    path: str | None,
+    columns: Callable[[Scanned], Columns],
+    text: Callable[[Scanned], bytes],
+    *,
+    header: bool = True,
+    indels: bool = False,
+) -> None:
+    """Write Parquet if the path ends in ``.parquet``, and else tab-separated text.
+
+    Args:
+        reading: What to read.
+        path: Where to write; None for standard output.
+        columns: Gives a block's table.
+        text: Gives the same rows as text.
+        header: Whether text starts with the names of the columns.
+        indels: Whether the blocks need indels by sequence.
+    """
+    schema = columns(reading.no_sites(indels))
+    if path is not None and path.lower().endswith(".parquet"):
+        from pileup._export.parquet import write_parquet
+
+        write_parquet(path, schema, reading.map(columns, indels))
+        return
+    with open_output(path) as output:
+        if header:
+            output.write("\t".join(schema).encode() + b"\n")
+        for rows in reading.map(text, indels):
+            output.write(rows)

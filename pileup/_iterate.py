@@ -1,0 +1,131 @@
+"""Counts in batches or all at once, and the iterator that hands batches out."""
+
+from __future__ import annotations
+
+import os
+import threading
+import weakref
+from collections.abc import Callable, Generator
+from typing import Generic, Self, TypeVar, Unpack
+
+from pileup._batch import Batch
+from pileup._counts import Counts, join_counts
+from pileup._export.columns import Columns
+from pileup._layout import Layout
+from pileup._options import Options, ReadOptions
+from pileup._reader import Reading, Scanned
+from pileup._sources import Source
+
+B = TypeVar("B", bound=Batch)
+
+
+class Batches(Generic[B]):
+    """An iterator over the batches of a file, none of them empty.
+
+    The file is closed at its end, on an error, on leaving a ``with`` block, and when the iterator
+    is dropped. Threads may share the iterator: each batch goes to one of them.
+    """
+
+    def __init__(
+        self,
+        source: Source,
+        options: Options,
+        make_converter: Callable[[Reading], Callable[[Scanned], B]],
+        indels: bool = False,
+    ) -> None:
+        self._arguments = (source, options, make_converter, indels)
+        self._reading = reading = Reading(source, options)
+        self._close = weakref.finalize(self, reading.close)
+        self._convert = make_converter(reading)
+        self._batches = reading.map(self._convert, indels)
+        self._lock = threading.Lock()
+        self._has_started = False
+        self._end: BaseException | None = None
+
+    @property
+    def layout(self) -> Layout:
+        """The columns of the file."""
+        return self._reading.layout
+
+    def __iter__(self) -> Self:
+        return self
+
+    def __next__(self) -> B:
+        with self._lock:
+            if isinstance(self._end, StopIteration):
+                raise StopIteration
+            if self._end is not None:
+                # A plain stop here would pass for the end of the file.
+                raise ValueError("the reader is closed") from self._end
+            self._has_started = True
+            try:
+                while not len(batch := next(self._batches)):
+                    pass
+            except BaseException as end:
+                self._end = StopIteration() if isinstance(end, StopIteration) else end
+                self._close()
+                raise
+            return batch
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Stop reading."""
+        with self._lock:
+            self._end = self._end or GeneratorExit()
+            self._batches.close()
+            self._close()
+
+    def __arrow_c_stream__(self, requested_schema: object = None) -> object:
+        """Offer the table to DuckDB, polars and others, in constant memory.
+
+        Each query reads a named file from its start. A pipe or an open file can be read only once.
+        """
+        from pileup._export import frames
+
+        return frames.arrow_stream(self._empty()._columns(), self._tables, requested_schema)
+
+    def _empty(self) -> B:
+        return self._convert(self._reading.no_sites(self._arguments[-1]))
+
+    def _tables(self) -> Generator[Columns]:
+        source = self._arguments[0]
+        if isinstance(source, str | os.PathLike):
+            can_reopen = source != "-" and os.path.isfile(source)
+        else:
+            can_reopen = not hasattr(source, "read")
+        if not can_reopen and self._has_started:
+            raise ValueError(f"{self._reading.name} has been read already, and cannot be rewound")
+        with Batches(*self._arguments) if can_reopen else self as batches:
+            for batch in batches:
+                yield batch._columns()
+
+
+def iter_counts(
+    source: Source, *, indels: bool = False, **options: Unpack[ReadOptions]
+) -> Batches[Counts]:
+    """Count the alleles of a pileup, a batch of sites at a time, in constant memory.
+
+    Args:
+        source: A path, ``"-"``, an open file or a partition.
+        indels: Also tally insertions and deletions by sequence.
+        **options: The options that all readers take.
+
+    Raises:
+        PileupError: On bad input, once the sites before it have been given.
+    """
+    return Batches(source, Options.from_keywords(options), lambda _: _counts_of, indels)
+
+
+def read_counts(source: Source, *, indels: bool = False, **options: Unpack[ReadOptions]) -> Counts:
+    """Count the alleles of a whole pileup. The arguments are those of `iter_counts`."""
+    with iter_counts(source, indels=indels, **options) as batches:
+        return join_counts(batches._empty(), batches)
+
+
+def _counts_of(scanned: Scanned) -> Counts:
+    return scanned.counts

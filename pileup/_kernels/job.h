@@ -1,0 +1,45 @@
+/* What a kernel is asked to do. No header in this folder needs Python.h. */
+#ifndef PILEUP_JOB_H
+#define PILEUP_JOB_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+/* A kernel may read, but never trusts, this many bytes on either side of its text. */
+#define KERNEL_PADDING 256
+
+/* A kernel counts line after line until it meets one that it does not fully understand, and
+ * leaves `at` on that line and `site` on its row. It may have scribbled on that row. */
+typedef struct {
+    const uint8_t *at;   /* the next line */
+    const uint8_t *stop; /* just past the last line feed */
+    ptrdiff_t site;      /* the next row */
+    ptrdiff_t capacity;  /* the number of rows */
+
+    const uint8_t *contig; /* the only name that lines may have; it lies within the text */
+    ptrdiff_t contig_size;
+    ptrdiff_t samples;
+    ptrdiff_t extra_columns;
+    int has_qualities;
+    int lowest_quality;  /* as bytes: the lowest that is valid, */
+    int passing_quality; /* and the lowest that is counted */
+    int takes_indels;
+
+    const uint8_t *buffer; /* what `line_starts` count from */
+    int64_t *line_starts;
+    int64_t *pos;
+    uint8_t *ref;
+    int32_t *depth;
+    int32_t *alleles;
+    int32_t *insertions;
+    int32_t *deletions;
+    uint8_t *genotype;            /* NULL unless the lines have consensus columns */
+    int32_t *consensus_qualities; /* three per row */
+} Job;
+
+typedef struct {
+    const char *name;
+    void (*run)(Job *);
+} Kernel;
+
+#endif

@@ -1,0 +1,89 @@
+from libc.stdint cimport int32_t, int64_t, uint8_t
+
+
+cdef struct Span:
+    const uint8_t* data
+    Py_ssize_t size
+
+
+cdef enum LineKind:
+    SITE_LINE
+    INDEL_LINE    # of `pileup -c` or `pileup -i`
+    LOG_LINE      # a message from samtools, mixed in by `2>&1`
+    IGNORED_LINE  # blank, a comment or a title
+    BAD_LINE      # never returned by `parse`, which raises instead
+
+
+cdef enum:
+    MOST_INDEL_FIELDS = 15
+
+
+# A walk over the fields of one line.
+cdef struct Fields:
+    const uint8_t* at
+    const uint8_t* stop
+    bint by_tabs
+    bint has_more
+    Py_ssize_t taken
+
+
+cdef struct SampleFields:
+    int32_t depth
+    Span bases         # empty at depth 0, like the qualities and the extras
+    Span qualities     # empty if the file has none
+    Span* extras       # one per extra column
+    Py_ssize_t column  # the field number of the bases, from 1
+
+
+cdef struct ConsensusFields:
+    uint8_t genotype
+    int32_t quality
+    int32_t snp_quality
+    int32_t rms_mapping_quality
+
+
+cdef inline bytes span_bytes(Span span):
+    return (<const char*>span.data)[:span.size]
+
+
+cdef inline uint8_t byte_before(const uint8_t* at) noexcept nogil:
+    return (at - 1)[0]
+
+
+cdef Fields start_fields(const uint8_t* start, const uint8_t* stop) noexcept nogil
+cdef Span next_field(Fields* fields) noexcept nogil
+cdef int64_t parse_number(Span field) noexcept nogil
+
+
+cdef class LineParser:
+    cdef readonly object layout
+    cdef Py_ssize_t sample_count, extra_count
+    cdef bint has_qualities, is_consensus, is_maq, is_gatk
+
+    # The line last parsed. The spans point into it.
+    cdef Span chrom
+    cdef int64_t pos
+    cdef uint8_t ref
+    cdef ConsensusFields consensus
+    cdef SampleFields* samples
+    cdef Span indel_fields[MOST_INDEL_FIELDS]
+    cdef Py_ssize_t indel_field_count
+
+    cdef Span* _extras
+    cdef Py_ssize_t _first_tab_separated_tag
+    cdef bint _short_empty_samples
+    cdef Fields _fields, _line
+    cdef const char* _fault
+    cdef Span _faulty_field
+
+    cdef int parse(self, const uint8_t* start, const uint8_t* stop) except -1 nogil
+
+    cdef LineKind _read_with_other_empty_samples(self) noexcept nogil
+    cdef LineKind _read_line(self) noexcept nogil
+    cdef LineKind _read_consensus(self) noexcept nogil
+    cdef LineKind _read_sample(self, SampleFields* sample) noexcept nogil
+    cdef LineKind _read_empty_sample(self, SampleFields* sample) noexcept nogil
+    cdef LineKind _read_gatk_sample(self, SampleFields* sample) noexcept nogil
+    cdef LineKind _read_indel_line(self) noexcept nogil
+    cdef LineKind _refuse(self, const char* fault, Span field) noexcept nogil
+    cdef int _excuse_or_raise(self) except -1 with gil

@@ -1,0 +1,202 @@
+"""One pass over a source: find its layout, scan its blocks, and report what was wrong."""
+
+from __future__ import annotations
+
+import weakref
+from collections.abc import Callable, Generator
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
+from typing import Generic, NamedTuple, Self, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pileup._counts import Counts, counts_from
+from pileup._detect import detect_layout
+from pileup._errors import PileupError, printable, quote, warn
+from pileup._layout import Layout
+from pileup._options import Options
+from pileup._origin import Origin
+from pileup._scanner import Scanner, chosen_kernel
+from pileup._sources import PADDING, Block, Source, open_input
+
+T = TypeVar("T")
+
+_HIGHEST_CAPPED_QUALITY = 93
+
+
+class Scanned(NamedTuple):
+    """A block whose lines have all been checked. `block` is valid only during the conversion.
+
+    Attributes:
+        counts: The sites, with the filters applied.
+        block: The text.
+        line_starts: Where each site's line starts in ``block.buffer``.
+        indel_lines: (sites before it in this block, start, stop) for each legacy indel line.
+    """
+
+    counts: Counts
+    block: Block
+    line_starts: NDArray[np.int64]
+    indel_lines: list[tuple[int, int, int]]
+
+
+class _Outcome(NamedTuple, Generic[T]):
+    results: list[T]
+    origin: Origin
+    lines: int
+    first_log_line: bytes | None
+    faults: list[tuple[int, PileupError]]
+    fault_count: int
+    conversion_error: PileupError | None
+
+
+class Reading:
+    """An open source. Call `map` once.
+
+    Attributes:
+        name: The source's name, as errors give it.
+        layout: Its columns.
+        options: The options.
+        bad_lines: With ``errors="skip"``, the errors of the first lines skipped so far.
+        bad_line_count: How many lines were skipped so far.
+    """
+
+    def __init__(self, source: Source, options: Options, bad_lines_kept: int | None = None) -> None:
+        """With `bad_lines_kept`, the caller reports skipped lines, and no warning is given."""
+        self._kernel = chosen_kernel()
+        self._warns_of_bad_lines = bad_lines_kept is None
+        self._bad_lines_kept = bad_lines_kept or 1
+        self.bad_lines: list[PileupError] = []
+        self.bad_line_count = 0
+        self._input = open_input(source, options)
+        try:
+            self.name = self._input.name
+            self.layout = detect_layout(self._input.head, options, self.name)
+            self.options = self._usable_options(options)
+        except BaseException:
+            self._input.close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Stop the threads, and close the file if it was opened here."""
+        self._input.close()
+
+    def no_sites(self, indels: bool = False) -> Scanned:
+        """Give an empty block of this file's shape."""
+        block = Block(bytearray(b"\n" * (2 * PADDING + 1)), PADDING, PADDING + 1)
+        scan = self._scanner(indels).scan(block.buffer, block.start, block.stop)
+        counts = counts_from(scan.columns, (), self.layout.samples, scan.indels)
+        return Scanned(counts, block, scan.columns["line_starts"], [])
+
+    def map(self, convert: Callable[[Scanned], T], indels: bool = False) -> Generator[T]:
+        """Convert each block that has a site or an indel line, in the worker threads, in order.
+
+        The sites before a bad line are converted before its error is raised, so what comes out
+        depends neither on the threads nor on the size of the blocks.
+        """
+        lines = 0
+        has_warned_of_logs = False
+        outcomes = self._input.map(lambda: partial(self._work, self._scanner(indels), convert))
+        with closing(outcomes):
+            while True:
+                try:
+                    outcome = next(outcomes)
+                except StopIteration:
+                    break
+                except PileupError as error:
+                    if error.source is None:
+                        error.source = self.name
+                        error.line = lines + 1 if self._input.knows_line_numbers else None
+                    raise
+                origin = outcome.origin
+                origin.settle(lines + 1 if self._input.knows_line_numbers else self._offset_of())
+                lines += outcome.lines
+                if outcome.first_log_line is not None and not has_warned_of_logs:
+                    has_warned_of_logs = True
+                    example = quote(outcome.first_log_line)
+                    warn(f"{printable(self.name)}: skipped messages from samtools: {example}")
+                if outcome.conversion_error is not None:
+                    outcome.conversion_error.source = outcome.conversion_error.source or self.name
+                    raise outcome.conversion_error
+                if self.options.errors == "skip":
+                    self._note_bad_lines(outcome)
+                yield from outcome.results
+                if outcome.faults and self.options.errors == "raise":
+                    lines_before, fault = outcome.faults[0]
+                    raise origin.locate(fault, lines_before)
+        if self.bad_lines and self._warns_of_bad_lines:
+            skipped = f"{self.bad_line_count} bad line{'' if self.bad_line_count == 1 else 's'}"
+            warn(f"skipped {skipped}; the first was {self.bad_lines[0]}")
+
+    def _scanner(self, indels: bool) -> Scanner:
+        return Scanner(self.layout, self.options, indels, self._kernel, self._bad_lines_kept)
+
+    def _work(self, scanner: Scanner, convert: Callable[[Scanned], T], block: Block) -> _Outcome[T]:
+        scan = scanner.scan(block.buffer, block.start, block.stop)
+        origin = Origin(self.name, block.offset, scan.detours)
+        results, error, log_line = [], None, None
+        if scan.contigs or scan.indel_lines:
+            counts = counts_from(scan.columns, scan.contigs, self.layout.samples, scan.indels)
+            counts._origin = origin
+            try:
+                results.append(
+                    convert(Scanned(counts, block, scan.columns["line_starts"], scan.indel_lines))
+                )
+            except PileupError as raised:
+                error = raised
+        if scan.log_lines:
+            _, start, stop = scan.log_lines[0]
+            log_line = bytes(block.buffer[start:stop].rstrip())
+        return _Outcome(results, origin, scan.lines, log_line, scan.faults, scan.fault_count, error)
+
+    def _note_bad_lines(self, outcome: _Outcome[T]) -> None:
+        self.bad_line_count += outcome.fault_count
+        for lines_before, fault in outcome.faults[: self._bad_lines_kept - len(self.bad_lines)]:
+            self.bad_lines.append(outcome.origin.locate(fault, lines_before))
+
+    def _offset_of(self) -> Callable[[int, int], int]:
+        """Batches outlive the reading, and must not keep its buffers alive."""
+        exact = weakref.WeakMethod(self._input.offset_of)
+
+        def offset_of(block_offset: int, lines_before: int) -> int:
+            method = exact()
+            try:
+                return block_offset if method is None else method(block_offset, lines_before)
+            except (OSError, ValueError):  # closed by now
+                return block_offset
+
+        return offset_of
+
+    def _usable_options(self, options: Options) -> Options:
+        cause = _missing_column(self.layout, options)
+        if cause is None:
+            return options
+        if self._input.head(1024).strip():
+            raise PileupError(cause, self.name)
+        return replace(options, min_base_quality=0, min_mapping_quality=0)
+
+
+def _missing_column(layout: Layout, options: Options) -> str | None:
+    if options.min_base_quality > 0 and not layout.has_qualities:
+        return "min_base_quality needs base qualities, and this file has no such column"
+    if options.min_mapping_quality == 0 or "MAPQ" in layout.extra_columns:
+        return None
+    if "mq" not in layout.extra_columns:
+        return (
+            "min_mapping_quality needs a column of mapping qualities: make the file with "
+            "`samtools mpileup -s`, or if it has such a column, name it through mpileup_flags"
+        )
+    if options.min_mapping_quality > _HIGHEST_CAPPED_QUALITY:
+        return (
+            f"this file's mapping qualities are capped at {_HIGHEST_CAPPED_QUALITY}; a higher "
+            "min_mapping_quality needs `samtools mpileup --output-extra MAPQ`"
+        )
+    return None

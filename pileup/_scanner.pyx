@@ -1,0 +1,329 @@
+"""Scan a block of lines into arrays: a kernel takes the common lines, and the core the others."""
+
+import os
+
+import numpy as np
+
+from cpython.buffer cimport PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
+from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.string cimport memchr, memcmp
+
+from pileup._buffer cimport Buffer
+from pileup._core cimport ALLELE_COUNT, SiteCounter
+from pileup._indels cimport IndelTally
+from pileup._lines cimport INDEL_LINE, LOG_LINE, SITE_LINE, LineParser, Span, span_bytes
+
+from pileup._errors import PileupError, decode
+
+
+cdef extern from "dispatch.h" nogil:
+    enum:
+        KERNEL_PADDING
+        MOST_KERNELS
+
+    ctypedef struct Job:
+        const uint8_t* at
+        const uint8_t* stop
+        Py_ssize_t site, capacity
+        const uint8_t* contig
+        Py_ssize_t contig_size, samples, extra_columns
+        int has_qualities, lowest_quality, passing_quality, takes_indels
+        const uint8_t* buffer
+        int64_t* line_starts
+        int64_t* pos
+        uint8_t* ref
+        int32_t* depth
+        int32_t* alleles
+        int32_t* insertions
+        int32_t* deletions
+        uint8_t* genotype
+        int32_t* consensus_qualities
+
+    ctypedef struct Kernel:
+        const char* name
+        void (*run)(Job*) noexcept nogil
+
+    int usable_kernels(Kernel* found)
+
+
+cdef Kernel usable[MOST_KERNELS]
+cdef int usable_count = usable_kernels(usable)
+
+
+def kernels():
+    """Return the names of the kernels that this CPU can run, best first.
+
+    The last is ``"scalar"``: the state machine alone. The environment variable ``PILEUP_KERNEL``
+    forces one of them.
+    """
+    return [usable[i].name.decode() for i in range(usable_count)] + ["scalar"]
+
+
+def chosen_kernel():
+    """Return the name of the kernel to use."""
+    names = kernels()
+    name = os.environ.get("PILEUP_KERNEL") or names[0]
+    if name not in names:
+        raise ValueError(f"PILEUP_KERNEL is {name!r}, but this CPU can run only {', '.join(names)}")
+    return name
+
+
+# Something noted without the GIL, and the number of sites that came before it.
+cdef struct Note:
+    Py_ssize_t site
+    Span text
+
+
+cdef inline int note(Buffer notes, Py_ssize_t site, Span text) except -1 nogil:
+    (<Note*>notes.extend(sizeof(Note)))[0] = Note(site, text)
+    return 0
+
+
+cdef class Scan:
+    """What a block held.
+
+    Attributes:
+        columns: The arrays of `Counts`, with one row per site, and ``line_starts``.
+        contigs: The names to which the ``contig`` column refers.
+        indels: The arguments of `Indels`, if they were asked for.
+        indel_lines: (sites before it, start, stop) for each legacy indel line.
+        log_lines: (sites before it, start, stop) for each message from samtools.
+        detours: Rows of (site, lines before it that are no sites), where that number changes.
+        lines: How many lines were read.
+        faults: (lines before it, error) for the first bad lines.
+        fault_count: How many bad lines there were.
+    """
+
+    cdef readonly dict columns
+    cdef readonly tuple contigs, indels
+    cdef readonly list indel_lines, log_lines, faults
+    cdef readonly object detours
+    cdef readonly Py_ssize_t lines, fault_count
+
+
+cdef class Scanner:
+    """Scans one block after another. Each thread needs its own."""
+
+    cdef LineParser line
+    cdef SiteCounter counter
+    cdef void (*kernel)(Job*) noexcept nogil
+    cdef Job job
+    cdef bint skips_bad_lines
+    cdef Py_ssize_t faults_kept, other_lines, sites_expected
+    cdef Buffer contig_starts, indel_lines, log_lines, detours
+    cdef dict row_types, columns
+
+    def __cinit__(self, layout, options, bint indels, str kernel, Py_ssize_t faults_kept):
+        self.line = LineParser(layout)
+        self.counter = SiteCounter(layout, options)
+        self.counter.indels = IndelTally() if indels else None
+        self.skips_bad_lines = options.errors == "skip"
+        self.faults_kept = faults_kept
+        self.sites_expected = 256
+        self.contig_starts, self.detours = Buffer(), Buffer()
+        self.indel_lines, self.log_lines = Buffer(), Buffer()
+
+        samples = self.line.sample_count
+        self.row_types = {
+            "line_starts": ((), np.int64),
+            "pos": ((), np.int64),
+            "ref": ((), np.dtype("S1")),
+            "depth": ((samples,), np.int32),
+            "alleles": ((samples, 2, ALLELE_COUNT), np.int32),
+            "insertions": ((samples, 2), np.int32),
+            "deletions": ((samples, 2), np.int32),
+        }
+        if self.line.is_consensus:
+            self.row_types["genotype"] = ((), np.dtype("S1"))
+            self.row_types["consensus_qualities"] = ((3,), np.int32)
+
+        self.job.samples = samples
+        self.job.extra_columns = self.line.extra_count
+        self.job.has_qualities = self.line.has_qualities
+        self.job.lowest_quality = self.counter.lowest_quality
+        self.job.passing_quality = min(self.counter.passing_quality, 127)
+        self.job.takes_indels = not (
+            indels or self.counter.grammar.bare_insertions or self.counter.grammar.bare_deletions
+        )
+        if (
+            kernel != "scalar"
+            and layout.dialect in ("samtools", "consensus")
+            and layout._quirks.tag_separator != b"\t"
+            and options.min_mapping_quality == 0
+        ):
+            self.kernel = usable[kernels().index(kernel)].run
+
+    def scan(self, const uint8_t[::1] buffer not None, Py_ssize_t start, Py_ssize_t stop):
+        """Scan `buffer[start:stop]`, up to the first bad line unless those are to be skipped."""
+        if not KERNEL_PADDING <= start < stop <= buffer.shape[0] - KERNEL_PADDING:
+            raise ValueError("a block must hold text, with padding on each side")
+        if buffer[stop - 1] != c"\n":
+            raise ValueError("a block must end with a line feed")
+        cdef Scan scan = Scan()
+        cdef Job* job = &self.job
+        job.buffer = &buffer[0]
+        job.at = &buffer[start]
+        job.stop = &buffer[stop]
+        job.site = job.contig_size = self.other_lines = 0
+        self.contig_starts.size = self.detours.size = self.indel_lines.size = 0
+        self.log_lines.size = 0
+        scan.faults = []
+        self._allocate(self.sites_expected)
+
+        while True:
+            try:
+                with nogil:
+                    self._scan_lines()
+            except PileupError as error:
+                if scan.fault_count < self.faults_kept:
+                    scan.faults.append((job.site + self.other_lines, error.with_traceback(None)))
+                scan.fault_count += 1
+                if self.counter.indels is not None:
+                    self.counter.indels.forget_from(job.site)
+                self._pass_over(end_of_line(job), 1)
+                if not self.skips_bad_lines:
+                    break
+            if job.at == job.stop:
+                break
+            if job.site == job.capacity:
+                self._allocate(job.site * (stop - start) // (job.at - &buffer[start]))
+        self.sites_expected = job.site
+        self._hand_over(scan)
+        return scan
+
+    cdef int _scan_lines(self) except -1 nogil:
+        """Go on until the text ends, the arrays are full or a line is bad."""
+        cdef Job* job = &self.job
+        cdef const uint8_t* stop
+        cdef int kind
+        while True:
+            if self.kernel != NULL and job.contig_size > 0:
+                self.kernel(job)
+            if job.at == job.stop or job.site == job.capacity:
+                return 0
+            if job.at[0] == c"\n":
+                # Lines outside the regions arrive as blank ones, in long runs.
+                stop = job.at
+                while stop < job.stop and stop[0] == c"\n":
+                    stop += 1
+                self._pass_over(stop, stop - job.at)
+                continue
+
+            stop = end_of_line(job)
+            kind = self.line.parse(job.at, stop)
+            if kind == SITE_LINE:
+                self.counter.count_site(self.line, job.site)
+                self._store_site()
+                job.at = stop
+                continue
+            if kind == INDEL_LINE:
+                note(self.indel_lines, job.site, Span(job.at, stop - job.at))
+            elif kind == LOG_LINE:
+                note(self.log_lines, job.site, Span(job.at, stop - job.at))
+            self._pass_over(stop, 1)
+
+    cdef int _store_site(self) except -1 nogil:
+        cdef Job* job = &self.job
+        cdef Py_ssize_t sample, site = job.site
+        cdef Span chrom = self.line.chrom
+        if chrom.size != job.contig_size or memcmp(chrom.data, job.contig, chrom.size) != 0:
+            note(self.contig_starts, site, chrom)
+            job.contig = chrom.data
+            job.contig_size = chrom.size
+        job.line_starts[site] = job.at - job.buffer
+        job.pos[site] = self.line.pos
+        job.ref[site] = self.line.ref
+        for sample in range(job.samples):
+            job.depth[site * job.samples + sample] = self.line.samples[sample].depth
+        if self.line.is_consensus:
+            job.genotype[site] = self.line.consensus.genotype
+            job.consensus_qualities[3 * site] = self.line.consensus.quality
+            job.consensus_qualities[3 * site + 1] = self.line.consensus.snp_quality
+            job.consensus_qualities[3 * site + 2] = self.line.consensus.rms_mapping_quality
+        job.site += 1
+        return 0
+
+    cdef int _pass_over(self, const uint8_t* stop, Py_ssize_t lines) except -1 nogil:
+        self.other_lines += lines
+        self.job.at = stop
+        cdef int64_t* detour = <int64_t*>self.detours.extend(2 * sizeof(int64_t))
+        detour[0] = self.job.site
+        detour[1] = self.other_lines
+        return 0
+
+    cdef int _allocate(self, Py_ssize_t sites_expected) except -1:
+        """Make new arrays, with the rows so far. A guess is cheaper than counting the lines."""
+        cdef Job* job = &self.job
+        cdef Py_ssize_t most_sites = job.site + (job.stop - job.at) // (2 * job.samples + 4) + 1
+        job.capacity = min(most_sites, sites_expected + sites_expected // 8 + 16)
+        columns = {
+            name: np.empty((job.capacity, *shape), dtype)
+            for name, (shape, dtype) in self.row_types.items()
+        }
+        if job.site > 0:
+            for name, column in columns.items():
+                column[:job.site] = self.columns[name][:job.site]
+        self.columns = columns
+
+        self.counter.alleles = columns["alleles"]
+        self.counter.insertions = columns["insertions"]
+        self.counter.deletions = columns["deletions"]
+        job.alleles = &self.counter.alleles[0, 0, 0, 0]
+        job.insertions = &self.counter.insertions[0, 0, 0]
+        job.deletions = &self.counter.deletions[0, 0, 0]
+        job.line_starts = <int64_t*>first_byte(columns["line_starts"])
+        job.pos = <int64_t*>first_byte(columns["pos"])
+        job.ref = <uint8_t*>first_byte(columns["ref"])
+        job.depth = <int32_t*>first_byte(columns["depth"])
+        if self.line.is_consensus:
+            job.genotype = <uint8_t*>first_byte(columns["genotype"])
+            job.consensus_qualities = <int32_t*>first_byte(columns["consensus_qualities"])
+        return 0
+
+    cdef int _hand_over(self, Scan scan) except -1:
+        cdef Py_ssize_t sites = self.job.site
+        scan.columns = {name: column[:sites] for name, column in self.columns.items()}
+        self.columns = None
+        self.counter.alleles = self.counter.insertions = self.counter.deletions = None
+        scan.contigs, scan.columns["contig"] = self._number_contigs()
+        if self.counter.indels is not None:
+            scan.indels = self.counter.indels.take()
+        scan.indel_lines = self._places(self.indel_lines)
+        scan.log_lines = self._places(self.log_lines)
+        if self.other_lines > 0:
+            scan.detours = np.frombuffer(self.detours.take(), np.int64).reshape(-1, 2)
+        scan.lines = sites + self.other_lines
+        return 0
+
+    cdef tuple _number_contigs(self):
+        cdef const Note* starts = <Note*>self.contig_starts.data
+        cdef Py_ssize_t i, count = self.contig_starts.size // sizeof(Note)
+        cdef dict numbers = {}
+        contig = np.empty(self.job.site, np.int32)
+        for i in range(count):
+            stop = starts[i + 1].site if i + 1 < count else self.job.site
+            name = span_bytes(starts[i].text)
+            contig[starts[i].site:stop] = numbers.setdefault(name, len(numbers))
+        return tuple([decode(name) for name in numbers]), contig
+
+    cdef list _places(self, Buffer noted):
+        cdef const Note* notes = <Note*>noted.data
+        cdef Py_ssize_t i, start, count = noted.size // sizeof(Note)
+        places = []
+        for i in range(count):
+            start = notes[i].text.data - self.job.buffer
+            places.append((notes[i].site, start, start + notes[i].text.size))
+        return places
+
+
+cdef inline const uint8_t* end_of_line(const Job* job) noexcept nogil:
+    return <const uint8_t*>memchr(job.at, c"\n", job.stop - job.at) + 1
+
+
+cdef void* first_byte(array) except NULL:
+    """Where an array's data lies. The caller keeps the array alive."""
+    cdef Py_buffer view
+    PyObject_GetBuffer(array, &view, PyBUF_WRITABLE)
+    cdef void* data = view.buf
+    PyBuffer_Release(&view)
+    return data

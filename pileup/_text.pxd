@@ -1,0 +1,64 @@
+# Each helper writes at `out` and returns the end of what it wrote. The caller reserves the room.
+
+from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
+from libc.string cimport memcpy
+
+
+cdef enum:
+    # The most that `put_number` and `put_field` touch.
+    NUMBER_ROOM = 24
+
+
+cdef inline uint8_t* put_byte(uint8_t* out, uint8_t byte) noexcept nogil:
+    out[0] = byte
+    return out + 1
+
+
+cdef inline uint8_t* put_bytes(uint8_t* out, const void* data, Py_ssize_t size) noexcept nogil:
+    memcpy(out, data, size)
+    return out + size
+
+
+cdef class Names:
+    cdef const uint8_t[::1] text
+    cdef const int64_t[::1] offsets
+    cdef Py_ssize_t longest
+
+
+cdef inline uint8_t* put_name(uint8_t* out, Names names, Py_ssize_t i) noexcept nogil:
+    return put_bytes(out, &names.text[names.offsets[i]], names.offsets[i + 1] - names.offsets[i])
+
+
+cdef inline uint8_t* put_two_digits(uint8_t* out, uint32_t value) noexcept nogil:
+    cdef uint32_t tens = (value * 103) >> 10
+    out[0] = c"0" + tens
+    out[1] = c"0" + value - 10 * tens
+    return out + 2
+
+
+cdef inline uint8_t* put_number(uint8_t* out, int64_t value) noexcept nogil:
+    cdef uint64_t rest = value
+    cdef uint32_t tens
+    cdef uint8_t digits[2 * NUMBER_ROOM]
+    cdef uint8_t* first = digits + NUMBER_ROOM
+    if rest < 100:
+        # No branch on the number of digits: among counts it is unpredictable.
+        tens = (<uint32_t>rest * 103) >> 10
+        out[0] = c"0" + tens
+        out += tens > 0
+        return put_byte(out, c"0" + rest - 10 * tens)
+    if value < 0:
+        out = put_byte(out, c"-")
+        rest = 0 - rest
+    while rest > 0:
+        first -= 2
+        put_two_digits(first, rest % 100)
+        rest //= 100
+    first += first[0] == c"0"
+    memcpy(out, first, 20)
+    return out + (digits + NUMBER_ROOM - first)
+
+
+cdef inline uint8_t* put_field(uint8_t* out, int64_t value) noexcept nogil:
+    """A tab, then a number."""
+    return put_number(put_byte(out, c"\t"), value)
