@@ -110,8 +110,29 @@ def _member(data: bytes | bytearray, start: int, size: int, offset: int) -> Memb
     return Member(offset, memoryview(data)[start : start + size], text_size)
 
 
-def missing_end() -> PileupError:
-    """Word the fault of a file that was cut between two members."""
+def read_member(file: File, offset: int) -> Member:
+    """Read the member that starts at a byte of the file."""
+    size = member_size(file.read(offset, HEADER_SIZE))
+    if not size or offset + size > file.size:
+        raise _corrupt(offset)
+    return _member(file.read(offset, size), 0, size, offset)
+
+
+def texts_from(file: File, start: int) -> Iterator[tuple[int, bytes]]:
+    """Give the text from a virtual offset on, member by member, each with its own offset."""
+    while (offset := start >> 16) < file.size:
+        member = read_member(file, offset)
+        yield start, bytes(inflate(member))[start & 0xFFFF :]
+        start = (offset + len(member.data)) << 16
+
+
+def check_end(file: File) -> None:
+    """Refuse an incomplete file, for readers that will not reach its end."""
+    if file.read(max(file.size - len(END_MEMBER), 0), len(END_MEMBER)) != END_MEMBER:
+        raise _missing_end()
+
+
+def _missing_end() -> PileupError:
     return PileupError("the BGZF data is cut short: its end-of-file block is missing")
 
 
@@ -127,7 +148,7 @@ def members(stream: Stream, offset: int = 0, last: int | None = None) -> Iterato
     Args:
         stream: Starts with a member.
         offset: Where in the file the stream starts.
-        last: Stop before the first member that starts after this byte.
+        last: Stop after the member that starts or ends at this byte.
     """
     data = b""
     start = 0
@@ -135,6 +156,8 @@ def members(stream: Stream, offset: int = 0, last: int | None = None) -> Iterato
     while last is None or offset <= last:
         size = member_size(data, start)
         if size and start + size <= len(data):
+            if last is not None and offset < last < offset + size - 1:
+                raise _corrupt(offset)
             member = _member(data, start, size, offset)
             yield member
             may_end = member.text_size == 0
@@ -159,7 +182,7 @@ def members(stream: Stream, offset: int = 0, last: int | None = None) -> Iterato
             if data:
                 raise compression.cut_short("BGZF")
             if not may_end:
-                raise missing_end()
+                raise _missing_end()
             return
         data += more
 

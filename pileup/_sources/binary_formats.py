@@ -27,11 +27,11 @@ _SIGNATURES = (
         _EXPORT,
     ),
     (rb"\xd0\xcf\x11\xe0", "a spreadsheet", _EXPORT),
-    (rb"PK\x03\x04", "a zip archive", "unpack it, or pipe it through `unzip -p FILE`"),
+    (rb"PK\x03\x04", "a zip archive", "unpack it, or pipe `unzip -p FILE`"),
     (
         rb".{257}ustar(\x00| +\x00)",
         "a tar archive",
-        "unpack it, or pipe it through `tar -xOf FILE`",
+        "unpack it, or pipe `tar -xOf FILE`",
     ),
     (rb"7z\xbc\xaf", "a 7-Zip archive", "unpack it with `7z x FILE`"),
     (rb"\x04\x22\x4d\x18", "LZ4 data", "pipe it through `lz4 -dc FILE`"),

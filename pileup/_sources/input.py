@@ -4,59 +4,72 @@ from __future__ import annotations
 
 import io
 import os
-import stat
-import sys
-from collections.abc import Callable, Generator
-from contextlib import ExitStack, closing
-from typing import IO, Any, Generic, NamedTuple, Self, TypeAlias, TypeVar
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+from functools import partial
+from typing import IO, TYPE_CHECKING, Generic, NamedTuple, Self, TypeAlias, TypeVar
 
-from pileup._errors import PileupError
+from pileup._errors import PileupError, decode, printable, warn
 from pileup._options import Options
-from pileup._sources.blocks import Block, Buffers, Chunk, Link
+from pileup._sources import bgzf, progress
+from pileup._sources.blocks import Block, Buffers, Chunk, Chunks, Link
+from pileup._sources.opening import open_source
+from pileup._sources.partition import Partition, bounds_of
 from pileup._sources.pool import map_in_order
-from pileup._sources.streams import File, FileStream, stream_of
+from pileup._sources.seeking import landmarks
 from pileup._sources.text import Text
 
-Source: TypeAlias = str | os.PathLike[str] | IO[bytes] | IO[str] | io.IOBase
+if TYPE_CHECKING:
+    from pileup._sources.index import Index
+    from pileup._sources.selection import Selection
+
+Source: TypeAlias = str | os.PathLike[str] | IO[bytes] | IO[str] | io.IOBase | Partition
 T = TypeVar("T")
+
+_LABEL_BYTES = 200
 
 
 class _Outcome(NamedTuple, Generic[T]):
+    """What came of one chunk: no result if no line ended in it, and perhaps a fault after it."""
+
     results: list[T]
     fault: PileupError | None
     cost: int
+    position: str | None
+
+
+def open_input(source: Source, options: Options) -> Input:
+    """Open a path, "-", an open file or a partition. Close the result, or use it in `with`."""
+    return Input(source, options)
 
 
 class Input:
-    def __init__(self, source: Any, options: Options) -> None:
-        self.knows_line_numbers = True
+    """An open source.
+
+    Attributes:
+        name: What messages call it.
+        knows_line_numbers: Whether blocks come from the top, with no line left out.
+    """
+
+    def __init__(self, source: Source, options: Options) -> None:
         self._options = options
         self._buffers = Buffers()
-        self._file = None
+        self._selection = _selection_of(options)
+        self._piece = source if isinstance(source, Partition) else None
+        self._is_spent = False
+        self._maps: list[Generator[object, None, None]] = []
         with ExitStack() as stack:
-            if source == "-":
-                self.name = "<stdin>"
-                stream = stream_of(sys.stdin)
-            elif isinstance(source, str | os.PathLike):
-                self.name = os.fspath(source)
-                raw = stack.enter_context(io.FileIO(source))
-                status = os.fstat(raw.fileno())
-                if stat.S_ISREG(status.st_mode) and status.st_size:
-                    self._file = File(raw, status)
-                    stream = FileStream(self._file)
-                else:
-                    stream = stream_of(raw)
-            else:
-                name = getattr(source, "name", None)
-                self.name = name if isinstance(name, str) else "<stream>"
-                stream = stream_of(source)
-            self._size = stream.size
-            try:
-                self._text = Text(stream, self._buffers, options.max_line_bytes)
-            except PileupError as error:
-                error.source = self.name
-                raise
-            self._stack = stack.pop_all()
+            opened = open_source(self._piece.path if self._piece else source, stack)
+            self.name, self._stream, self._file = opened
+            with self._naming_errors():
+                if self._piece and self._piece._file_size != (self._file.size if self._file else 0):
+                    raise PileupError("the file has changed since it was cut into parts")
+                self._text = text = Text(self._stream, self._buffers, options.max_line_bytes)
+                can_seek = not text.is_mended and (text.is_bgzf or text.codec is None)
+                self._seekable = self._file if can_seek else None
+                self._index = self._open_index()
+            self._closing = stack.pop_all()
+        self.knows_line_numbers = self._index is None and not (self._piece and self._piece.index)
 
     def __enter__(self) -> Self:
         return self
@@ -65,58 +78,176 @@ class Input:
         self.close()
 
     def close(self) -> None:
-        self._stack.close()
+        """Stop any work, and close the file unless it was the caller's."""
+        with self._closing:
+            while self._maps:
+                # If another thread is in the middle of it, its next read fails instead.
+                with suppress(ValueError):
+                    self._maps.pop().close()
 
     def head(self, size: int) -> bytes:
-        try:
-            return self._text.head(size)
-        except PileupError as error:
-            error.source = self.name
-            raise
+        """Give whole lines from the top of the file: about `size` bytes, and at least one line.
 
-    def offset_of(self, block_offset: int, lines_before: int) -> int:
-        return block_offset
+        This consumes nothing, and must come before `map`.
+        """
+        with self._naming_errors():
+            return self._text.head(size)
 
     def map(self, make_worker: Callable[[], Callable[[Block], T]]) -> Generator[T, None, None]:
-        return self._stack.enter_context(closing(self._map(make_worker)))
+        """Give each block to a worker, and yield the results in order.
+
+        Lines outside the regions and targets arrive as bare line feeds. A fault of the input is
+        raised in its turn, with no source or line.
+
+        Args:
+            make_worker: Called once in each thread that works.
+        """
+        results = self._map(make_worker)
+        self._maps.append(results)
+        return results
+
+    def offset_of(self, block_offset: int, lines_before: int) -> int:
+        """After a seek, give the byte to name for a line, from its block's offset and its rank."""
+        if self._seekable is None or self._text.is_bgzf:
+            return block_offset
+        # The block's buffer no longer tells: it is reused, and unwanted lines have shrunk.
+        with suppress(ValueError):
+            for offset, text in self._seekable.texts_from(block_offset):
+                lines = text.split(b"\n", lines_before)
+                lines_before -= len(lines) - 1
+                if not lines_before:
+                    return offset + len(text) - len(lines[-1])
+        return block_offset
 
     def _map(self, make_worker: Callable[[], Callable[[Block], T]]) -> Generator[T, None, None]:
-        if self._options.region is not None or self._options.targets is not None:
-            raise NotImplementedError("region and targets")
-        text, file, buffers = self._text, self._file, self._buffers
-        if file and not text.codec and not text.is_mended:
-            chunks = file.chunks(text.mark_size, file.size, buffers)
+        chunks, size = self._plan()
+        bar = progress.start(size)
+        outcomes = map_in_order(
+            lambda: partial(self._work, make_worker(), bar is not None),
+            _chain(chunks, self._buffers),
+            self._options.thread_count,
+        )
+        try:
+            with closing(outcomes):
+                for results, fault, cost, position in outcomes:
+                    if results:
+                        yield results.pop()
+                    if fault is not None:
+                        raise fault
+                    if bar is not None:
+                        bar.advance(cost, position)
+        finally:
+            progress.erase()
+        self._report_on_whole()
+
+    def _work(self, worker: Callable[[Block], T], wants_position: bool, link: Link) -> _Outcome[T]:
+        is_plain = self._text.codec is None
+        try:
+            loaded = link.chunk.load()
+            lines, fault = link.join(loaded, self._options.max_line_bytes, is_plain)
+        except BaseException:
+            link.break_chain()
+            raise
+        if fault is not None and not self.knows_line_numbers:
+            fault.offset = lines.offset + (lines.stop - lines.start if is_plain else 0)
+        results = []
+        position = _position_of(lines) if wants_position else None
+        if lines.start < lines.stop:
+            if self._selection is not None:
+                self._selection.apply(lines)
+            results.append(worker(lines))
+        self._buffers.give_back(loaded)
+        return _Outcome(results, fault, link.chunk.cost, position)
+
+    def _plan(self) -> tuple[Chunks, int | None]:
+        """Choose what to read. Give its chunks, and about how many bytes they stand for."""
+        text, file, piece, index = self._text, self._seekable, self._piece, self._index
+        is_cut = piece is not None and piece.count > 1
+        if file is None or (text.is_bgzf and not is_cut and index is None):
+            if self._is_spent:
+                raise ValueError(f"{printable(self.name)} has been read already")
+            self._is_spent = True
+            # The first piece takes all of a file that cannot be entered in the middle.
+            return iter(()) if piece and piece.index else text.chunks(), self._stream.size
+        text.forget()
+        shift = 16 if text.is_bgzf else 0
+        start, stop = bounds_of(piece, file, text.is_bgzf) if piece else (0, file.size << shift)
+        start = max(start, text.mark_size)
+        size = (stop >> shift) - (start >> shift)
+        if not text.is_bgzf:
+            return file.chunks(start, stop, self._buffers), size
+        spans = _clip(index.spans(), start, stop) if index else [(start, stop)]
+        chunks = (
+            chunk for span in spans for chunk in bgzf.range_chunks(file, *span, self._buffers)
+        )
+        return chunks, min(size, index.size) if index else size
+
+    def _open_index(self) -> Index | None:
+        selection, file = self._selection, self._seekable
+        # tabix takes a byte-order mark for part of a name.
+        if not selection or not file or not self._text.is_bgzf or self._text.mark_size:
+            return None
+        from pileup._sources.index import Index, find_index
+
+        path = find_index(file.path)
+        if path is None:
+            return None
+        index = Index(path, file, selection.intervals)
+        if any(name.startswith(index.comment_mark) for name in selection.intervals):
+            return None
+        selection.refuse_ambiguity(index.contigs)
+        selection.warn_of_missing(index.contigs, self.name)
+        return index
+
+    def _report_on_whole(self) -> None:
+        """Say what can be known only at the end."""
+        if self._file is not None and self._file.has_grown():
+            warn(f"{printable(self.name)}: the file grew while it was read; the rest is left out")
+        if self._selection is not None and self._index is None:
+            contigs = self._selection.contigs_met()
+            with self._naming_errors():
+                self._selection.refuse_ambiguity(contigs)
+            # Another piece may have the contig.
+            if self._piece is None or self._piece.count == 1:
+                self._selection.warn_of_missing(contigs, self.name)
+
+    @contextmanager
+    def _naming_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except PileupError as error:
+            error.source = error.source or self.name
+            raise
+
+
+def _selection_of(options: Options) -> Selection | None:
+    if options.region is None and options.targets is None:
+        return None
+    from pileup._sources.selection import Selection
+
+    return Selection(options)
+
+
+def _chain(chunks: Chunks, buffers: Buffers) -> Iterator[Link | None]:
+    link = None
+    for chunk in chunks:
+        if chunk is None:
+            yield None
         else:
-            chunks = text.chunks()
-
-        def make():
-            worker = make_worker()
-
-            def run(link):
-                try:
-                    loaded = link.chunk.load()
-                    lines, fault = link.join(loaded, self._options.max_line_bytes, True)
-                except BaseException:
-                    link.break_chain()
-                    raise
-                results = [worker(lines)] if lines.start < lines.stop else []
-                buffers.give_back(loaded)
-                return results, fault
-
-            return run
-
-        def links():
-            link = None
-            for chunk in chunks:
-                yield chunk and (link := Link(chunk, link))
-            yield Link(Chunk.of(b"\n", buffers), link, True)
-
-        with closing(map_in_order(make, links(), self._options.thread_count)) as outcomes:
-            for results, fault in outcomes:
-                yield from results
-                if fault:
-                    raise fault
+            link = Link(chunk, link)
+            yield link
+    yield Link(Chunk.of(b"\n", buffers), link, is_last=True)
 
 
-def open_input(source: Source, options: Options) -> Input:
-    return Input(source, options)
+def _clip(spans: Iterable[tuple[int, int]], low: int, high: int) -> Iterator[tuple[int, int]]:
+    for start, stop in spans:
+        if start >= high:
+            return
+        yield max(start, low), min(stop, high)
+
+
+def _position_of(lines: Block) -> str | None:
+    first = bytes(lines.view()[:_LABEL_BYTES]) + b"\n"
+    for line in landmarks([(0, first)], mid_line=False):
+        return f"{decode(line.contig)}:{line.position:,}"
+    return None

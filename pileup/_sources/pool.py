@@ -144,7 +144,10 @@ class _Pool(Generic[Job, Result]):
         return result
 
     def _help(self) -> None:
-        worker = self._make_worker()
+        try:
+            worker = self._make_worker()
+        except Exception:  # Out of memory, say. The calling thread has a worker, and copes.
+            return
         while (task := self._unstarted.get()) is not None and not self._stopping:
             task.run(worker, BaseException)
 

@@ -10,6 +10,7 @@ import stat
 import sys
 import threading
 import time
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
 from typing import IO, Any
@@ -21,6 +22,7 @@ from pileup._sources.blocks import Block, Buffers, Chunk, Chunks, chunk_sizes
 _LINGER_SECONDS = 0.02
 _PIPE_SIZE = 2**20
 _PEEK_SIZE = 2**16
+_PROBE_SIZE = 2**14
 
 
 def _shrank() -> PileupError:
@@ -32,6 +34,7 @@ class File:
     where shrinking would crash the process."""
 
     def __init__(self, file: io.FileIO, status: os.stat_result) -> None:
+        self.path = os.fsdecode(file.name)
         self.size = status.st_size
         self.modified = status.st_mtime
         self._file = file
@@ -64,6 +67,11 @@ class File:
             size = min(next(sizes), stop - start)
             yield Chunk(partial(self._load, start, size, buffers), start, size)
             start += size
+
+    def texts_from(self, start: int) -> Iterator[tuple[int, bytes]]:
+        """Give the bytes from `start` on, a little at a time, each piece with its offset."""
+        for offset in range(start, self.size, _PROBE_SIZE):
+            yield offset, bytes(self.read(offset, _PROBE_SIZE))
 
     def has_grown(self) -> bool:
         """Tell whether something has added to the file since it was opened."""

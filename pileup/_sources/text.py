@@ -87,6 +87,11 @@ class Text:
         self._ended = False
         return _replay(ahead, cost, fault, rest, self._buffers)
 
+    def forget(self) -> None:
+        """Free what was read ahead, for a reader that goes back to the file itself."""
+        self._ahead = bytearray()
+        self._ended = True
+
     def _read_ahead(self) -> bool:
         """Add a chunk to what is known of the top, unless the text has ended."""
         if self._ended:

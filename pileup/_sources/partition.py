@@ -1,0 +1,105 @@
+"""Cut a file into pieces that separate processes or machines can read."""
+
+from __future__ import annotations
+
+import os
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, field
+
+from pileup._errors import PileupError
+from pileup._options import check_range
+from pileup._sources import bgzf, compression
+from pileup._sources.opening import Opened, open_source
+from pileup._sources.seeking import landmarks
+from pileup._sources.streams import File
+
+
+@dataclass(frozen=True)
+class Partition:
+    """One of the pieces that `partitions` gives. Every reader takes it as a source.
+
+    Attributes:
+        path: The file's absolute path.
+        index: Which piece this is, from 0.
+        count: How many pieces there are.
+    """
+
+    path: str
+    index: int
+    count: int
+    _file_size: int = field(repr=False)
+
+    def __post_init__(self) -> None:
+        check_range("index", self.index, 0, self.count - 1)
+
+
+def partitions(path: str | os.PathLike[str], n: int) -> list[Partition]:
+    """Cut a plain or BGZF file into `n` pieces of about equal size, without reading it through.
+
+    The pieces can be pickled. Read in order, they give every line once, and an indel line stays
+    with its site. Some are empty if the file has few lines.
+
+    Raises:
+        PileupError: The file cannot be cut: it is a pipe, or compressed in another way than BGZF.
+            Any regular file can be had as one piece.
+    """
+    check_range("n", n, 1)
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"only a path can be cut into partitions, not {type(path).__name__}")
+    name = os.fsdecode(path)
+    # Opening a FIFO could wait for ever.
+    if name == "-" or (os.path.exists(name) and not (os.path.isfile(name) or os.path.isdir(name))):
+        raise PileupError("only a regular file can be cut into parts, not a pipe", name)
+    with ExitStack() as stack:
+        opened = open_source(name, stack)
+        if n > 1:
+            _refuse_if_uncuttable(opened)
+    size = opened.file.size if opened.file else 0
+    return [Partition(os.path.abspath(name), index, n, size) for index in range(n)]
+
+
+def _refuse_if_uncuttable(opened: Opened) -> None:
+    codec = compression.codec_of(opened.stream)
+    if codec and not bgzf.member_size(opened.stream.peek(bgzf.HEADER_SIZE)):
+        raise PileupError(
+            f"{codec.name} data cannot be cut into parts; "
+            f"convert it with `{codec.name} -dc FILE | bgzip > NEW.gz`",
+            opened.name,
+        )
+
+
+def bounds_of(piece: Partition, file: File, is_bgzf: bool) -> tuple[int, int]:
+    """Give the plain or virtual offsets at which a piece starts and stops."""
+    if is_bgzf:
+        bgzf.check_end(file)
+    start, stop = (file.size * index // piece.count for index in (piece.index, piece.index + 1))
+    return _cut(file, start, is_bgzf) if piece.index else 0, _cut(file, stop, is_bgzf)
+
+
+def _cut(file: File, near: int, is_bgzf: bool) -> int:
+    """Find the first place after byte `near` where the file may be cut."""
+    if is_bgzf:
+        texts = bgzf.texts_from(file, _next_member(file, near) << 16)
+    else:
+        texts = file.texts_from(near)
+    previous = None
+    for line in landmarks(texts, mid_line=True):
+        site = line.contig, line.position
+        if not line.is_indel or previous not in (None, site):
+            return line.offset
+        previous = site
+    return file.size << 16 if is_bgzf else file.size
+
+
+def _next_member(file: File, near: int) -> int:
+    """Find the first BGZF member that starts at byte `near` or after it."""
+    window = file.read(near, bgzf.MEMBER_LIMIT + len(bgzf.MAGIC))
+    at = -1
+    while (at := window.find(bgzf.MAGIC, at + 1)) >= 0:
+        # The magic number can occur by chance, but not with a right checksum.
+        with suppress(PileupError):
+            bgzf.inflate(bgzf.read_member(file, near + at))
+            return near + at
+    if near + len(bgzf.END_MEMBER) > file.size:
+        return file.size
+    raise PileupError(f"the BGZF data is corrupt after byte {near}")

@@ -1,0 +1,133 @@
+"""What `region` and `targets` ask for, and what to say when the file lacks it."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable
+
+from pileup._errors import PileupError, decode, encode, printable, quote, warn
+from pileup._options import Options
+from pileup._sources.blocks import Block
+from pileup._sources.regions import LAST_POSITION, Intervals, readings_of
+from pileup._sources.sieve import Sieve
+from pileup._sources.targets import read_targets
+
+_MOST_NAMES_KEPT = 1000
+_MOST_NAMES_SHOWN = 3
+
+
+class Selection:
+    """The wanted sites: those in any region, and among the targets, where either is given.
+
+    Attributes:
+        intervals: The wanted positions, for each contig that has any.
+    """
+
+    def __init__(self, options: Options) -> None:
+        # For each contig asked for, the names that could be meant, the likelier first.
+        self._asked: dict[tuple[bytes, ...], None] = {}
+        self._met: set[bytes] = set()
+        wanted = None if options.region is None else self._read_regions(options.region)
+        if options.targets is not None:
+            targets = read_targets(options.targets)
+            if wanted is None:
+                wanted = targets
+                self._asked = dict.fromkeys((name,) for name in targets)
+            else:
+                _warn_if_disjoint(wanted, targets)
+                wanted = {n: wanted[n].intersect(targets[n]) for n in wanted if n in targets}
+        self.intervals = {name: found for name, found in (wanted or {}).items() if found.starts}
+        watched: dict[bytes, tuple[Collection[int], Collection[int]]] = {
+            spelling: ((), ())
+            for names in self._asked
+            for spelling in (*names, *_other_spellings(names[0]))
+        }
+        watched |= {name: (found.starts, found.ends) for name, found in self.intervals.items()}
+        self._sieve = Sieve(watched)
+
+    def apply(self, block: Block) -> None:
+        """Shrink each unwanted line of a block to a line feed."""
+        size, met = self._sieve.apply(block.view())
+        block.stop = block.start + size
+        if len(self._met) < _MOST_NAMES_KEPT:
+            self._met.update(met)
+
+    def contigs_met(self) -> set[bytes]:
+        """Give every contig met that was asked for, and some of the others."""
+        return self._sieve.seen() | self._met
+
+    def refuse_ambiguity(self, contigs: Collection[bytes]) -> None:
+        """Raise an error if a region has two meanings among these contigs."""
+        for names in self._asked:
+            if len(names) > 1 and all(name in contigs for name in names):
+                part, whole = (printable(decode(name)) for name in names)
+                raise PileupError(
+                    f"the region {quote(names[1])} is ambiguous: write {{{whole}}} for the contig "
+                    f"of that name, or {{{part}}}{whole[len(part) :]} for a part of the other"
+                )
+
+    def warn_of_missing(self, contigs: Collection[bytes], source_name: str) -> None:
+        """Give one warning about all that were asked for and are not among these contigs."""
+        missing = [names for names in self._asked if not any(name in contigs for name in names)]
+        absent = list(dict.fromkeys(names[0] for names in missing))
+        if not absent:
+            return
+        shown = ", ".join(quote(name) for name in absent[:_MOST_NAMES_SHOWN])
+        if len(absent) > _MOST_NAMES_SHOWN:
+            shown += f" and {len(absent) - _MOST_NAMES_SHOWN} more"
+        message = f"{printable(source_name)}: no sites on contig{'s' * (len(absent) > 1)} {shown}"
+        if near := _near_match(missing[0], contigs):
+            message += f"; did you mean {quote(near)}?"
+        warn(message)
+
+    def _read_regions(self, regions: str | Iterable[str]) -> dict[bytes, Intervals]:
+        if isinstance(regions, str | bytes) or not isinstance(regions, Iterable):
+            regions = [regions]
+        wanted: defaultdict[bytes, Intervals] = defaultdict(Intervals)
+        for text in regions:
+            readings = readings_of(text)
+            self._asked[tuple(encode(region.contig) for region in readings)] = None
+            for contig, start, end in readings:
+                wanted[encode(contig)].add(start, end or LAST_POSITION)
+        for intervals in wanted.values():
+            intervals.tidy()
+        return wanted
+
+
+def _warn_if_disjoint(regions: Collection[bytes], targets: Collection[bytes]) -> None:
+    """Catch regions and targets that spell their contigs differently."""
+    for name in regions:
+        if name not in targets and (near := _other_spelling_in(name, targets)):
+            warn(f"the region is on contig {quote(name)}, but the targets call it {quote(near)}")
+            return
+
+
+def _other_spellings(name: bytes) -> list[bytes]:
+    bare = name[3:] if name[:3].lower() == b"chr" else name
+    stems = (b"M", b"MT") if bare.upper() in (b"M", b"MT") else (bare, bare.upper())
+    return [prefix + stem for prefix in (b"", b"chr", b"Chr") for stem in stems]
+
+
+def _other_spelling_in(name: bytes, contigs: Collection[bytes]) -> bytes | None:
+    return next((other for other in _other_spellings(name) if other in contigs), None)
+
+
+def _near_match(names: tuple[bytes, ...], contigs: Collection[bytes]) -> bytes | None:
+    if other := _other_spelling_in(names[0], contigs):
+        return other
+    import difflib
+
+    # chr2 is not a misspelling of chr1.
+    digits = b"0123456789"
+    stem = names[0].rstrip(digits)
+    folded = {
+        decode(contig).lower(): contig
+        for contig in sorted(contigs)[:_MOST_NAMES_KEPT]
+        if contig.rstrip(digits) != stem
+    }
+    for name in names:
+        if close := difflib.get_close_matches(decode(name).lower(), folded, n=1, cutoff=0.8):
+            return folded[close[0]]
+    if b":" in names[0] and (before := names[0].rpartition(b":")[0]) in contigs:
+        return before
+    return None
