@@ -166,8 +166,9 @@ def members(stream: Stream, offset: int = 0, last: int | None = None) -> Iterato
             continue
         data = data[start:]
         start = 0
-        if not size and len(data) >= HEADER_SIZE:
-            if may_end and (data.startswith(compression.GZIP.magics) or data[0] == 0):
+        is_padding = data.startswith(b"\0")
+        if is_padding or (not size and len(data) >= HEADER_SIZE):
+            if may_end and (is_padding or data.startswith(compression.GZIP.magics)):
                 error = OtherGzipError(
                     f"BGZF gives way to other data at byte {offset}; compress it again with bgzip"
                 )

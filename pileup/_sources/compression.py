@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 import zlib
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, cast
 
 from pileup._errors import PileupError
 from pileup._sources.blocks import Buffers, Chunk, Chunks, chunk_sizes
@@ -64,7 +64,9 @@ def _start_gzip() -> tuple[Decompressor, type[Exception]]:
         from isal import igzip_lib
     except ImportError:
         return _ZlibDecompressor(), zlib.error
-    return igzip_lib.IgzipDecompressor(flag=igzip_lib.DECOMP_GZIP), igzip_lib.IsalError
+    # Its stubs call the error class an instance.
+    failure = cast(type[Exception], igzip_lib.IsalError)
+    return igzip_lib.IgzipDecompressor(flag=igzip_lib.DECOMP_GZIP), failure
 
 
 def _start_zstd() -> tuple[Decompressor, type[Exception]]:

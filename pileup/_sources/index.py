@@ -6,6 +6,7 @@ import os
 import struct
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
+from itertools import chain
 from typing import NamedTuple
 
 from pileup._errors import PileupError, printable, quote, warn
@@ -159,7 +160,13 @@ class Index:
         """Find the first line from a virtual offset on that the index should list."""
         if not bgzf.member_size(self._file.read(offset >> 16, bgzf.HEADER_SIZE)):
             raise self._misfit(f"no block starts at byte {offset >> 16}")
-        found = landmarks(bgzf.texts_from(self._file, offset), mid_line=False)
+        # From one byte earlier, to see the end of the line before.
+        back = 1 if offset & 0xFFFF else 0
+        texts = bgzf.texts_from(self._file, offset - back)
+        first = next(texts)
+        if back and not first[1].startswith(b"\n"):
+            raise self._misfit(f"it points into a line in the block at byte {offset >> 16}")
+        found = landmarks(chain([first], texts), mid_line=False)
         return next((line for line in found if not line.contig.startswith(self.comment_mark)), None)
 
     def _misfit(self, reason: str) -> PileupError:

@@ -8,6 +8,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import partial
 from typing import IO, TYPE_CHECKING, Generic, NamedTuple, Self, TypeAlias, TypeVar
+from weakref import WeakSet
 
 from pileup._errors import PileupError, decode, printable, warn
 from pileup._options import Options
@@ -57,7 +58,9 @@ class Input:
         self._selection = _selection_of(options)
         self._piece = source if isinstance(source, Partition) else None
         self._is_spent = False
-        self._maps: list[Generator[object, None, None]] = []
+        self._is_closed = False
+        # Weak, so that dropping an iterator stops its threads.
+        self._running: WeakSet[Generator[object, None, None]] = WeakSet()
         with ExitStack() as stack:
             opened = open_source(self._piece.path if self._piece else source, stack)
             self.name, self._stream, self._file = opened
@@ -79,11 +82,12 @@ class Input:
 
     def close(self) -> None:
         """Stop any work, and close the file unless it was the caller's."""
+        self._is_closed = True
         with self._closing:
-            while self._maps:
+            for outcomes in list(self._running):
                 # If another thread is in the middle of it, its next read fails instead.
                 with suppress(ValueError):
-                    self._maps.pop().close()
+                    outcomes.close()
 
     def head(self, size: int) -> bytes:
         """Give whole lines from the top of the file: about `size` bytes, and at least one line.
@@ -102,9 +106,28 @@ class Input:
         Args:
             make_worker: Called once in each thread that works.
         """
-        results = self._map(make_worker)
-        self._maps.append(results)
-        return results
+        self._refuse_if_closed()
+        chunks, size = self._plan()
+        bar = progress.start(size)
+        outcomes = map_in_order(
+            lambda: partial(self._work, make_worker(), bar is not None),
+            _chain(chunks, self._buffers),
+            self._options.thread_count,
+        )
+        self._running.add(outcomes)
+        try:
+            with closing(outcomes):
+                for results, fault, cost, position in outcomes:
+                    if results:
+                        yield results.pop()
+                    if fault is not None:
+                        raise fault
+                    if bar is not None:
+                        bar.advance(cost, position)
+        finally:
+            progress.erase()
+        self._refuse_if_closed()
+        self._report_on_whole()
 
     def offset_of(self, block_offset: int, lines_before: int) -> int:
         """After a seek, give the byte to name for a line, from its block's offset and its rank."""
@@ -118,27 +141,6 @@ class Input:
                 if not lines_before:
                     return offset + len(text) - len(lines[-1])
         return block_offset
-
-    def _map(self, make_worker: Callable[[], Callable[[Block], T]]) -> Generator[T, None, None]:
-        chunks, size = self._plan()
-        bar = progress.start(size)
-        outcomes = map_in_order(
-            lambda: partial(self._work, make_worker(), bar is not None),
-            _chain(chunks, self._buffers),
-            self._options.thread_count,
-        )
-        try:
-            with closing(outcomes):
-                for results, fault, cost, position in outcomes:
-                    if results:
-                        yield results.pop()
-                    if fault is not None:
-                        raise fault
-                    if bar is not None:
-                        bar.advance(cost, position)
-        finally:
-            progress.erase()
-        self._report_on_whole()
 
     def _work(self, worker: Callable[[Block], T], wants_position: bool, link: Link) -> _Outcome[T]:
         is_plain = self._text.codec is None
@@ -198,6 +200,10 @@ class Input:
         selection.refuse_ambiguity(index.contigs)
         selection.warn_of_missing(index.contigs, self.name)
         return index
+
+    def _refuse_if_closed(self) -> None:
+        if self._is_closed:
+            raise ValueError(f"{printable(self.name)} was closed before it was read to its end")
 
     def _report_on_whole(self) -> None:
         """Say what can be known only at the end."""
