@@ -17,7 +17,8 @@ class Quirks:
     bare_deletions: bool = False
     # samtools 0.1.17 to 0.1.19 leave the -s field out of a sample with no reads.
     short_empty_samples: bool = False
-    # --output-sep and --output-empty, which apply to tag columns only.
+    # So many of the last extra columns hold tags, to which --output-sep and --output-empty apply.
+    tag_columns: int = 0
     tag_separator: bytes = b","
     missing_tag: bytes = b"*"
     # Title and header lines found above the data, without their line endings.

@@ -78,7 +78,7 @@ cdef class LineParser:
 
     cdef int parse(self, const uint8_t* start, const uint8_t* stop) except -1 nogil
 
-    cdef LineKind _read_with_other_empty_samples(self) noexcept nogil
+    cdef LineKind _read_again(self) noexcept nogil
     cdef LineKind _read_line(self) noexcept nogil
     cdef LineKind _read_consensus(self) noexcept nogil
     cdef LineKind _read_sample(self, SampleFields* sample) noexcept nogil

@@ -4,8 +4,9 @@ from pileup._layout import Layout
 
 LOG_PREFIXES: tuple[bytes, ...]
 COMMENT_PREFIXES: tuple[bytes, ...]
+QUOTING_ADVICE: str
 
-def split_fields(line: bytes) -> list[bytes]: ...
+def split_fields(line: bytes, at_any_blank: bool = False) -> list[bytes]: ...
 
 @final
 class LineParser:

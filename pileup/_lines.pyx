@@ -8,15 +8,24 @@ from pileup._errors import PileupError, quote
 
 LOG_PREFIXES = (b"[mpileup]", b"<mpileup>", b"[warning]", b"[W::")
 COMMENT_PREFIXES = (b"#", b"[REDUCE RESULT]")
+QUOTING_ADVICE = (
+    "a spreadsheet or a CSV writer seems to have saved this file: "
+    "use the one that samtools wrote, or save it with tabs and without quotes"
+)
 
 cdef const char* WRONG_WIDTH = "the line has {found} fields, but this file's lines have {expected}"
 cdef Span NOTHING = Span(<const uint8_t*>b"", 0)
 
 
-def split_fields(bytes line not None):
-    """Return the fields of a line, without the spaces around them. A blank line has none."""
+def split_fields(bytes line not None, bint at_any_blank=False):
+    """Return the fields of a line, without the spaces around them. A blank line has none.
+
+    With `at_any_blank`, spaces end a field even in a line that has tabs.
+    """
     cdef const uint8_t* start = line
     cdef Fields fields = start_fields(start, start + len(line))
+    if at_any_blank:
+        fields = by_blanks(fields)
     found = []
     while fields.has_more:
         found.append(span_bytes(next_field(&fields)))
@@ -32,25 +41,45 @@ cdef Fields start_fields(const uint8_t* start, const uint8_t* stop) noexcept nog
         stop -= 1
     while start < stop and start[0] == c" ":
         start += 1
-    cdef const uint8_t* last_word = stop
-    while start < last_word and byte_before(last_word) in b" \t":
-        last_word -= 1
-    cdef bint by_tabs = memchr(start, c"\t", last_word - start) != NULL
-    cdef bint has_words = start < last_word
-    if not by_tabs:
-        stop = last_word
-    return Fields(start, stop, by_tabs, has_words, 0)
+    cdef Fields fields = Fields(start, stop, True, True, 0)
+    cdef Fields words = by_blanks(fields)
+    if memchr(start, c"\t", words.stop - start) == NULL:
+        return words
+    return fields
+
+
+cdef inline Fields by_blanks(Fields fields) noexcept nogil:
+    """Make the fields of a line end at any run of spaces and tabs."""
+    while fields.at < fields.stop and byte_before(fields.stop) in b" \t":
+        fields.stop -= 1
+    while fields.at < fields.stop and fields.at[0] in b" \t":
+        fields.at += 1
+    fields.by_tabs = False
+    fields.has_more = fields.at < fields.stop
+    return fields
+
+
+cdef inline Span next_word(Fields* fields) noexcept nogil:
+    cdef const uint8_t* start = fields.at
+    cdef const uint8_t* stop = start
+    while stop < fields.stop and stop[0] not in b" \t":
+        stop += 1
+    fields.at = stop
+    while fields.at < fields.stop and fields.at[0] in b" \t":
+        fields.at += 1
+    fields.has_more = fields.at < fields.stop
+    return Span(start, stop - start)
 
 
 cdef Span next_field(Fields* fields) noexcept nogil:
     """Take one field; past the last, an empty one."""
     if not fields.has_more:
         return Span(fields.stop, 0)
-    cdef const uint8_t* start = fields.at
-    cdef const uint8_t* stop = <const uint8_t*>memchr(
-        start, c"\t" if fields.by_tabs else c" ", fields.stop - start
-    )
     fields.taken += 1
+    if not fields.by_tabs:
+        return next_word(fields)
+    cdef const uint8_t* start = fields.at
+    cdef const uint8_t* stop = <const uint8_t*>memchr(start, c"\t", fields.stop - start)
     if stop == NULL:
         stop = fields.at = fields.stop
         fields.has_more = False
@@ -90,6 +119,10 @@ cdef inline bint is_star(Span field) noexcept nogil:
 
 cdef inline bint is_placeholder(Span field) noexcept nogil:
     return field.size == 0 or is_star(field)
+
+
+cdef inline bint is_quoted(Span field) noexcept nogil:
+    return field.size > 2 and field.data[0] == c'"' and field.data[field.size - 1] == c'"'
 
 
 cdef inline bint is_count(Span field) noexcept nogil:
@@ -144,10 +177,7 @@ cdef class LineParser:
         self._short_empty_samples = layout._quirks.short_empty_samples
         self._first_tab_separated_tag = self.extra_count
         if layout._quirks.tag_separator == b"\t":
-            # Tags come last, and only their names have two characters.
-            self._first_tab_separated_tag -= sum(
-                [len(name) == 2 and name not in ("mq", "bp") for name in layout.extra_columns]
-            )
+            self._first_tab_separated_tag -= layout._quirks.tag_columns
         if self.sample_count == 0 or (self.is_gatk and self.sample_count > 1):
             raise ValueError(f"a {layout.dialect} layout cannot have {self.sample_count} samples")
         self.samples = <SampleFields*>PyMem_Calloc(self.sample_count, sizeof(SampleFields))
@@ -171,18 +201,26 @@ cdef class LineParser:
         if not self._fields.has_more:
             return IGNORED_LINE
         cdef LineKind kind = self._read_line()
-        if kind == BAD_LINE and self.sample_count > 1 and 1 <= self.extra_count <= 2:
-            kind = self._read_with_other_empty_samples()
+        if kind == BAD_LINE:
+            kind = self._read_again()
         return self._excuse_or_raise() if kind == BAD_LINE else kind
 
-    cdef LineKind _read_with_other_empty_samples(self) noexcept nogil:
-        """The first short sample of samtools 0.1.17 to 0.1.19 may lie far into the file."""
-        self._short_empty_samples = not self._short_empty_samples
-        self._fields = self._line
-        cdef LineKind kind = self._read_line()
-        self._short_empty_samples = not self._short_empty_samples
+    cdef LineKind _read_again(self) noexcept nogil:
+        """Try the rarer ways to read a line."""
+        cdef LineKind kind = BAD_LINE
+        cdef Fields line = self._line
+        if self.sample_count > 1 and 1 <= self.extra_count <= 2:
+            # The first short sample of samtools 0.1.17 to 0.1.19 may lie far into the file.
+            self._short_empty_samples = not self._short_empty_samples
+            self._fields = line
+            kind = self._read_line()
+            self._short_empty_samples = not self._short_empty_samples
+        if kind == BAD_LINE and line.by_tabs and memchr(line.at, c" ", line.stop - line.at) != NULL:
+            # An editor may have turned only some of the tabs into spaces.
+            self._fields = self._line = by_blanks(line)
+            kind = self._read_line()
         if kind == BAD_LINE:
-            self._fields = self._line
+            self._fields = self._line = line
             self._read_line()  # to report the first fault
         return kind
 
@@ -252,7 +290,11 @@ cdef class LineParser:
 
         cdef Py_ssize_t last_column = sample.column + self.has_qualities + self.extra_count
         sample.bases = next_field(fields)
+        if is_quoted(sample.bases):
+            return self._refuse("the bases {text} are in quotes", sample.bases)
         sample.qualities = next_field(fields) if self.has_qualities else NOTHING
+        if sample.qualities.size != depth and is_quoted(sample.qualities):
+            return self._refuse("the qualities {text} are in quotes", sample.qualities)
         for i in range(self.extra_count):
             sample.extras[i] = field = next_field(fields)
             if i >= self._first_tab_separated_tag:
@@ -371,4 +413,6 @@ cdef class LineParser:
         )
         if self._faulty_field.data == NOTHING.data:
             raise PileupError(f"{cause.replace(' 1 fields', ' 1 field')}: {quote(line)}")
+        if is_quoted(self._faulty_field):
+            cause += f"; {QUOTING_ADVICE}"
         raise PileupError(cause, column=self._fields.taken)

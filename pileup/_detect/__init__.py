@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import heapq
+from codecs import BOM_UTF8
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
@@ -10,7 +11,7 @@ from pileup._detect.foreign import describe_unknown, recognize_format, recognize
 from pileup._detect.poll import Poll
 from pileup._errors import PileupError, printable, quote, warn
 from pileup._layout import Layout
-from pileup._lines import split_fields
+from pileup._lines import COMMENT_PREFIXES, LOG_PREFIXES, split_fields
 from pileup._options import Options
 
 __all__ = ["detect_layout", "detect_line_layout"]
@@ -19,7 +20,6 @@ __all__ = ["detect_layout", "detect_line_layout"]
 _WINDOW_BYTES = (2**11, 2**14, 2**18, 2**22)
 _LINES_PER_WINDOW = 24
 _MOST_TITLES = 100
-_LOG_PREFIXES = (b"[mpileup]", b"<mpileup>", b"[REDUCE RESULT]")
 _DEFAULT_OPTIONS = Options()
 _PLAIN = Layout()
 
@@ -82,7 +82,7 @@ def detect_line_layout(line: bytes, options: Options = _DEFAULT_OPTIONS) -> Layo
     ):
         return _PLAIN
     poll = Poll(options)
-    poll.add(fields)
+    poll.add(line)
     if not poll.has_sites and (cause := recognize_format([line])):
         raise PileupError(cause)
     return poll.layout()
@@ -117,7 +117,7 @@ def _take_votes(poll: Poll, top: _Top, lines: list[bytes]) -> bool:
     for line in _most_telling(list(rest), in_order=is_first_data):
         if poll.is_settled():
             return True
-        poll.add(split_fields(line), only_if_sound=line.startswith(b"#"))
+        poll.add(line)
     return poll.is_settled()
 
 
@@ -140,16 +140,15 @@ class _Top:
 
     def add(self, line: bytes) -> None:
         self._number += 1
-        line = line.removesuffix(b"\r")
-        if not line.strip() or line.startswith(_LOG_PREFIXES):
+        line = line.removeprefix(BOM_UTF8).strip(b" \r")
+        if not line.strip() or line.startswith(LOG_PREFIXES):
             return
         if cause := recognize_header(line):
             raise PileupError(cause, line=self._number)
-        is_comment = line.lstrip().startswith(b"#")
-        if self._poll.add(split_fields(line), only_if_sound=is_comment):
+        if self._poll.add(line):
             self._first_data = line
             self.is_over = True
-        elif not is_comment:
+        elif not line.startswith(COMMENT_PREFIXES):
             self._lines.append((self._number, line))
             self.is_over = len(self._lines) > _MOST_TITLES
 

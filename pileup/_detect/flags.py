@@ -88,14 +88,10 @@ def _parse(flags: str | tuple[str, ...]) -> Flags:
     quirks = Quirks(
         bare_insertions=given.count("--no-output-ins") == 1,
         bare_deletions=given.count("--no-output-del") == 1,
+        tag_columns=len(tags),
         tag_separator=values.get("--output-sep", b","),
         missing_tag=values.get("--output-empty", b"*"),
     )
-    if tags and quirks.tag_separator in b"\t\n\r":
-        raise ValueError(
-            "mpileup_flags: tags separated by a tab or a line break cannot be told from columns; "
-            "run samtools with another --output-sep"
-        )
     return Flags(_column_orders(columns, _distinct_names(tags)), quirks)
 
 

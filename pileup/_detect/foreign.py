@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 
 from pileup._errors import quote
+from pileup._lines import QUOTING_ADVICE
 
 _MAKE_ONE = "make a pileup with: samtools mpileup -f REF.fa FILE.bam"
 _ALIGN = f"align the reads, then {_MAKE_ONE}"
@@ -13,7 +14,6 @@ _VCF = (
     "VCF, not a pileup (bcftools mpileup and samtools mpileup -v write VCF); "
     f"read it with bcftools, or {_MAKE_ONE}"
 )
-_USE_ORIGINAL = "use the file that samtools wrote, or save it with tabs and without quotes"
 # A line's start shows its format, and bounds the time that the patterns take.
 _ENOUGH_BYTES = 2000
 
@@ -28,11 +28,11 @@ _FORMATS = (
     (r">", f"FASTA, not a pileup; {_MAKE_ONE}"),
     (
         r'"?[^\s,;]+"?([,;|])\s?"?\d+"?\1\s?"?[A-Za-z*]"?\1',
-        f"CSV, but a pileup's columns are separated by tabs; {_USE_ORIGINAL}",
+        f"CSV, but tabs must separate the columns; {QUOTING_ADVICE}",
     ),
     (
         r'("[^"\s]+" )?\S+ "?\d+"? ("."|. "?\d+"? ")',
-        f"a pileup in which a spreadsheet or a CSV writer put quotes; {_USE_ORIGINAL}",
+        f"a pileup with quotes added; {QUOTING_ADVICE}",
     ),
     (
         r"\S+ \d+ \d+ [.,^*A-Za-z]\S* \S+\s*$",

@@ -15,6 +15,7 @@ from pileup._detect.flags import parse_flags
 from pileup._detect.shapes import (
     Shape,
     fitting_shapes,
+    fold_tags,
     is_indel_line,
     likeliest_shape,
     resembles_site,
@@ -22,6 +23,7 @@ from pileup._detect.shapes import (
 )
 from pileup._errors import PileupError
 from pileup._layout import Layout
+from pileup._lines import COMMENT_PREFIXES, split_fields
 from pileup._options import Options
 
 _SOUND_VOTE = 4
@@ -33,7 +35,7 @@ _MOST_FIELDS = 100_000
 
 
 class Poll:
-    """Takes the fields of lines, until it is sure of their layout."""
+    """Takes lines until it is sure of their layout."""
 
     def __init__(self, options: Options) -> None:
         self._names = options.samples
@@ -51,18 +53,20 @@ class Poll:
         """Whether any line fits a shape."""
         return bool(self._sound)
 
-    def add(self, fields: list[bytes], *, only_if_sound: bool = False) -> bool:
+    def add(self, line: bytes) -> bool:
         """Let a line vote, and tell whether it was meant as a line of a pileup."""
+        fields, shapes = self._read(split_fields(line))
+        if not shapes and b" " in line and b"\t" in line:
+            words, shapes = self._read(split_fields(line, at_any_blank=True))
+            fields = words if shapes or is_indel_line(words) else fields
         self._fields_seen += len(fields)
         if is_indel_line(fields):
             # `pileup -i` without `-c` has no mapping quality to report.
             self._without_votes = Shape("samtools" if fields[6:7] == [b"-1"] else "consensus")
-        elif not resembles_site(fields):
-            return False
-        elif shapes := fitting_shapes(fields, self._flags.quirks):
+        elif shapes:
             self._sound.append((fields, shapes))
             self._vote(shapes, _SOUND_VOTE)
-        elif only_if_sound:
+        elif not resembles_site(fields) or fields[0].startswith(COMMENT_PREFIXES):
             return False
         elif len(fields) > 4:
             self._vote([likeliest_shape(fields, self._flags.quirks)], _DAMAGED_VOTE)
@@ -114,6 +118,12 @@ class Poll:
             block for fields, _ in self._sound for block in list(split_blocks(fields, shape))[1:]
         ]
         return {block[1] for block in later if block[0] == b"1" and len(block) > 2} == {b"*"}
+
+    def _read(self, fields: list[bytes]) -> tuple[list[bytes], list[Shape]]:
+        orders, quirks = self._flags
+        if quirks.tag_columns and quirks.tag_separator == b"\t":
+            fields = fold_tags(fields, len(orders[0]), quirks.tag_columns)
+        return fields, fitting_shapes(fields, quirks) if resembles_site(fields) else []
 
     def _vote(self, shapes: list[Shape], weight: int) -> None:
         self._voters += 1
@@ -170,14 +180,13 @@ class Poll:
 
     def _blocks_with_reads(self, shape: Shape) -> list[list[bytes]]:
         width = shape.width
-        blocks = (
+        return [
             block
             for fields, shapes in self._sound
             if shape in shapes
             for block in split_blocks(fields, shape)
             if len(block) == width and block[0] != b"0" and block[0].isdigit()
-        )
-        return list(blocks)
+        ]
 
     def _has_short_blocks(self, shape: Shape) -> bool:
         length = shape.first_block + shape.samples * shape.width

@@ -96,6 +96,18 @@ def split_blocks(fields: list[bytes], shape: Shape) -> Iterator[list[bytes]]:
         start = stop
 
 
+def fold_tags(fields: list[bytes], extras: int, tags: int) -> list[bytes]:
+    """Keep one field of each tag column, in a line whose tags are separated by tabs."""
+    folded, start = fields[:3], 3
+    while start < len(fields):
+        reads = max(_depth(fields[start]), 1)
+        first_tag = start + 3 + extras - tags
+        stop = first_tag + tags * reads
+        folded += fields[start:first_tag] + [b"tag" for _ in fields[first_tag:stop:reads]]
+        start = stop
+    return folded
+
+
 def _is_consensus(fields: list[bytes]) -> bool:
     return (
         len(fields) >= 8
