@@ -11,12 +11,12 @@ KERNELS = Path("pileup/_kernels")
 
 
 def extension(source: Path) -> Extension:
+    kernels = sorted(KERNELS.iterdir()) if source.stem == "_scanner" else []
     return Extension(
         ".".join(source.with_suffix("").parts),
-        [source.as_posix()],
+        [source.as_posix(), *(file.as_posix() for file in kernels if file.suffix == ".c")],
         include_dirs=[KERNELS.as_posix()],
-        # Cython sees only the headers that a module names, not those that they include.
-        depends=sorted(header.as_posix() for header in KERNELS.rglob("*.h")),
+        depends=[file.as_posix() for file in kernels if file.suffix == ".h"],
         define_macros=[("Py_LIMITED_API", "0x030B0000")],
         # Debug information triples the build time; CFLAGS, when given, decides instead.
         extra_compile_args=[] if sys.platform == "win32" or "CFLAGS" in os.environ else ["-g0"],

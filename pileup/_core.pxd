@@ -1,4 +1,4 @@
-from libc.stdint cimport int32_t, uint8_t
+from libc.stdint cimport int32_t, int64_t, uint8_t
 
 from pileup._indels cimport IndelTally
 from pileup._lines cimport LineParser, SampleFields, Span
@@ -85,6 +85,7 @@ cdef inline Cursor start_calls(const Rules* rules, Span bases, uint8_t ref) noex
 
 cdef Step next_call(Cursor* cursor, RawCall* call) noexcept nogil
 cdef void copy_sequence(RawIndel indel, uint8_t* out) noexcept nogil
+cdef int64_t take_mapping_quality(Span* column, bint is_list) noexcept nogil
 cdef str describe_malformed(Cursor cursor, Span bases)
 
 

@@ -16,7 +16,7 @@ from pileup._lines cimport INDEL_LINE, LOG_LINE, SITE_LINE, LineParser, Span, sp
 from pileup._errors import PileupError, decode
 
 
-cdef extern from "dispatch.h" nogil:
+cdef extern from "job.h" nogil:
     enum:
         KERNEL_PADDING
         MOST_KERNELS
@@ -27,7 +27,7 @@ cdef extern from "dispatch.h" nogil:
         Py_ssize_t site, capacity
         const uint8_t* contig
         Py_ssize_t contig_size, samples, extra_columns
-        int has_qualities, lowest_quality, passing_quality, takes_indels
+        int has_qualities, lowest_quality, passing_quality, passing_mapping_quality, takes_indels
         const uint8_t* buffer
         int64_t* line_starts
         int64_t* pos
@@ -43,11 +43,11 @@ cdef extern from "dispatch.h" nogil:
         const char* name
         void (*run)(Job*) noexcept nogil
 
-    int usable_kernels(Kernel* found)
+    int pileup_usable_kernels(Kernel* found)
 
 
 cdef Kernel usable[MOST_KERNELS]
-cdef int usable_count = usable_kernels(usable)
+cdef int usable_count = pileup_usable_kernels(usable)
 
 
 def kernels():
@@ -145,11 +145,18 @@ cdef class Scanner:
         self.job.takes_indels = not (
             indels or self.counter.grammar.bare_insertions or self.counter.grammar.bare_deletions
         )
+        if options.min_mapping_quality > 0:
+            self.job.passing_mapping_quality = min(33 + options.min_mapping_quality, 127)
+        follows_qualities = (
+            self.line.has_qualities
+            and self.counter.mapping_column == 0
+            and not self.counter.mapping_is_list
+        )
         if (
             kernel != "scalar"
             and layout.dialect in ("samtools", "consensus")
             and layout._quirks.tag_separator != b"\t"
-            and options.min_mapping_quality == 0
+            and (options.min_mapping_quality == 0 or follows_qualities)
         ):
             self.kernel = usable[kernels().index(kernel)].run
 

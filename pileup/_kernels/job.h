@@ -1,4 +1,4 @@
-/* What a kernel is asked to do. No header in this folder needs Python.h. */
+/* What a kernel is asked to do. No file in this folder needs Python.h. */
 #ifndef PILEUP_JOB_H
 #define PILEUP_JOB_H
 
@@ -23,6 +23,7 @@ typedef struct {
     int has_qualities;
     int lowest_quality;  /* as bytes: the lowest that is valid, */
     int passing_quality; /* and the lowest that is counted */
+    int passing_mapping_quality; /* likewise for the first extra column; 0 for no such filter */
     int takes_indels;
 
     const uint8_t *buffer; /* what `line_starts` count from */
@@ -41,5 +42,19 @@ typedef struct {
     const char *name;
     void (*run)(Job *);
 } Kernel;
+
+#define MOST_KERNELS 2
+
+/* List the kernels that this CPU can run, best first, and return how many there are. */
+int pileup_usable_kernels(Kernel found[MOST_KERNELS]);
+
+#if defined(__x86_64__) || (defined(_M_X64) && !defined(_M_ARM64EC))
+#define PILEUP_X86_64
+void pileup_run_avx2(Job *job);
+void pileup_run_avx512(Job *job);
+#elif defined(__aarch64__) && !defined(__AARCH64EB__)
+#define PILEUP_ARM64
+void pileup_run_neon(Job *job);
+#endif
 
 #endif

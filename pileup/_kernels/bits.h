@@ -1,0 +1,73 @@
+/* Masks, in which bit i speaks of byte i of a window, and all that depends on the compiler.
+ *
+ * On x86-64 the including file first defines INSTRUCTIONS, the extensions that it may use. They
+ * are granted per function, so the rest of the program still runs on any CPU. */
+#ifndef PILEUP_BITS_H
+#define PILEUP_BITS_H
+
+#include <stdint.h>
+
+#include "job.h"
+
+#ifdef _MSC_VER
+#include <intrin.h>
+#define TARGETED
+#define INLINE static __forceinline
+#define APART static __declspec(noinline)
+#define LIKELY(condition) (condition)
+#else
+#ifdef PILEUP_X86_64
+#define TARGETED __attribute__((target(INSTRUCTIONS)))
+#else
+#define TARGETED
+#endif
+#define INLINE static inline TARGETED __attribute__((always_inline))
+#define APART static TARGETED __attribute__((noinline))
+#define LIKELY(condition) __builtin_expect(!!(condition), 1)
+#endif
+#define RARELY(condition) (!LIKELY(!(condition)))
+
+#define WINDOW 64
+
+typedef uint64_t Mask;
+#define ALL (~(Mask)0)
+
+#ifdef PILEUP_X86_64
+#include <immintrin.h>
+INLINE size_t count_bits(Mask mask) { return (size_t)_mm_popcnt_u64(mask); }
+INLINE size_t first_bit(Mask mask) { return (size_t)_tzcnt_u64(mask); }
+INLINE Mask low_bits(size_t count) { return _bzhi_u64(ALL, (unsigned)count); }
+#else
+INLINE size_t count_bits(Mask mask) { return (size_t)__builtin_popcountll(mask); }
+INLINE size_t first_bit(Mask mask) { return mask ? (size_t)__builtin_ctzll(mask) : WINDOW; }
+INLINE Mask low_bits(size_t count) { return count < WINDOW ? ((Mask)1 << count) - 1 : ALL; }
+#endif
+
+/* The mask must not be empty. */
+INLINE size_t last_bit(Mask mask) {
+#ifdef _MSC_VER
+    unsigned long index;
+    _BitScanReverse64(&index, mask);
+    return index;
+#else
+    return 63 - (size_t)__builtin_clzll(mask);
+#endif
+}
+
+/* Move the low bits of `bits` to the places set in `places`. Other bits of the result are
+ * unspecified. This is `pdep` for CPUs that lack it or, like AMD before Zen 3, run it slowly. */
+INLINE Mask deposit_by_adding(Mask bits, Mask places, Mask field) {
+    Mask holes = field & ~places;
+    do {
+        /* Adding a number's upper part to it shifts that part up. Three at a time cover a typical
+         * `^x` and `$` with no unpredictable branch. */
+        int i;
+        for (i = 0; i < 3; i++) {
+            bits += bits & (holes | (0 - holes));
+            holes &= holes - 1;
+        }
+    } while (holes);
+    return bits;
+}
+
+#endif

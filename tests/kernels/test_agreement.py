@@ -1,0 +1,69 @@
+"""Every kernel gives the state machine's arrays and errors."""
+
+import itertools
+import random
+
+import pytest
+
+import pileup
+from tests.kernels.scans import CASES, contents, scan, troubled_lines
+from tests.random_lines import Style, random_lines
+
+pytestmark = pytest.mark.parametrize("kernel", pileup.kernels()[:-1])
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_generated_and_damaged_lines(kernel, case):
+    style, filters = CASES[case]
+    text = b"".join(troubled_lines(style, case, 3000))
+    for indels in (False, True):
+        expected = scan("scalar", text, style, indels=indels, **filters)
+        assert 300 < expected.fault_count < 2500
+        assert contents(scan(kernel, text, style, indels=indels, **filters)) == contents(expected)
+
+
+@pytest.mark.parametrize("padding", [b"\n", b".", b"\t1\t.\tI\n", b"\xff"])
+def test_every_alignment_and_every_last_line(kernel, padding):
+    style, filters = CASES["filtered"]
+    lines = troubled_lines(style, 1, 256)
+    for end in range(1, len(lines)):
+        text = b"".join([b"chr1\t1\tA\t1\t.\tI\n", *lines[max(0, end - 3) : end]])
+        found = scan(kernel, text, style, shift=end % 64, padding=padding, **filters)
+        assert contents(found) == contents(scan("scalar", text, style, **filters))
+
+
+@pytest.mark.parametrize("before", [0, 59, 60, 61, 62, 63])
+def test_every_short_string_across_the_end_of_a_window(kernel, before):
+    lines = []
+    for piece in map("".join, itertools.product(".^$+-1a", repeat=4)):
+        for after in ("", "a,") if before < 62 else ("a,",):
+            bases = "," * before + piece + after
+            # Try the depths that a wrong reading would find, too.
+            for depth in range(max(1, len(bases) - 4), len(bases) + 1):
+                qualities = ("5I+" * depth)[:depth]
+                lines.append(f"c\t100\tC\t{depth}\t{bases}\t{qualities}\n")
+    text = "".join(lines).encode()
+    expected = scan("scalar", text, Style(), min_base_quality=15, faults_kept=0)
+    assert len(expected.columns["pos"]) > 300
+    found = scan(kernel, text, Style(), min_base_quality=15, faults_kept=0)
+    assert contents(found) == contents(expected)
+
+
+def test_every_byte_in_every_place(kernel):
+    line = b"chr1\t1234\tA\t12\t^I.,+2AC$gT*-1a..,,..<\tIIII5555++++\t3\t.,.\tI5I\n"
+    style = Style(samples=2)
+    lines = [
+        line + line[:place] + bytes([byte]) + line[place + 1 :]
+        for place in range(len(line) - 1)
+        for byte in range(256)
+    ]
+    text = b"".join(lines)
+    assert contents(scan(kernel, text, style)) == contents(scan("scalar", text, style))
+
+
+def test_qualities_below_the_offset(kernel):
+    text = b"".join(random_lines(random.Random(1), Style(), 500))
+    options = {"quality_offset": 35, "min_base_quality": 200}
+    expected = scan("scalar", text, Style(), **options)
+    assert 0 < expected.fault_count < 500
+    assert contents(scan(kernel, text, Style(), **options)) == contents(expected)
