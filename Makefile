@@ -26,20 +26,21 @@ lint: build $(VENV)/group-test $(VENV)/group-lint
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/cython-lint" $(filter %.pyx %.pxd %.pxi,$(COMPILED_SOURCES))
 	"$(BIN)/mypy"
-	"$(BIN)/stubtest" pileup --mypy-config-file pyproject.toml --allowlist .ci/stubtest-allowlist.txt
+	"$(BIN)/stubtest" pileup --mypy-config-file pyproject.toml
 
 benchmark: build $(VENV)/group-test $(VENV)/group-peers
 	"$(BIN)/python" -m benchmarks $(ARGS)
 
 # The wheel is built from the sdist, which shows that the sdist is complete.
+# On Linux, LDSHARED keeps this interpreter's library path out of the wheel.
 wheel: $(VENV)/group-wheel
-	rm -rf build/unrepaired dist
-	"$(BIN)/python" -m build --outdir build/unrepaired
-	mkdir dist && mv build/unrepaired/*.tar.gz dist
+	rm -rf build/wheel dist
 ifeq ($(shell uname -s),Linux)
-	"$(BIN)/auditwheel" repair --strip --wheel-dir dist build/unrepaired/*.whl
+	LDSHARED="$(CC) -shared" "$(BIN)/python" -m build --quiet --outdir build/wheel
+	"$(BIN)/auditwheel" repair --strip --wheel-dir dist build/wheel/*.whl
+	mv build/wheel/*.tar.gz dist
 else
-	mv build/unrepaired/*.whl dist
+	"$(BIN)/python" -m build --quiet --outdir dist
 endif
 	"$(BIN)/abi3audit" --strict --summary dist/*.whl
 
@@ -60,5 +61,6 @@ $(VENV)/group-%: pyproject.toml $(VENV)/created
 
 # Installing compiles everything; after that, only what has changed is compiled again.
 $(VENV)/built: $(VENV)/group-build setup.py $(COMPILED_SOURCES)
+	@echo "Compiling; the first time takes a minute or two."
 	$(if $(filter $<,$?),$(PIP) --no-build-isolation --editable .,"$(BIN)/python" setup.py --quiet build_ext --inplace)
 	touch $@
