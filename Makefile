@@ -53,7 +53,7 @@ $(VENV)/created:
 	$(PIP) 'pip>=25.1'
 	touch $@
 
-# The peers' own requirements no longer install, and the modules that we compare with need none.
+# Some of the peers' requirements no longer install, and are not needed for comparing.
 $(VENV)/group-peers: PIP += --no-deps
 $(VENV)/group-%: pyproject.toml $(VENV)/created
 	$(PIP) --group $*
