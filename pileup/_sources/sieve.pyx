@@ -1,14 +1,22 @@
 """Pick lines by contig and position, without looking any further along them."""
 
 cimport cython
-from libc.stdint cimport INT64_MAX, int64_t
-from libc.string cimport memchr, memcmp, memmove, memset
+from libc.stdint cimport INT64_MAX, int64_t, uint16_t, uint64_t
+from libc.string cimport memchr, memcmp, memcpy, memmove, memset
 
 from array import array
+
+
+cdef extern from "line_ends.h" nogil:
+    Py_ssize_t find_line_ends(const char* text, Py_ssize_t size, uint16_t* ends)
+
 
 cdef enum:
     MOST_DIGITS = 18
     NAMES_PER_BLOCK = 16
+    LONGEST_NAME_MET = 64
+    STEM_WORDS = 8
+    STRETCH = 8192
 
 
 cdef struct Name:
@@ -21,6 +29,24 @@ cdef struct Key:
     int64_t position
     const char* rest
     char separator
+
+
+# The start of a line, up to the last two digits of its position. A hundred lines share it.
+cdef struct Stem:
+    uint64_t words[STEM_WORDS]
+    uint64_t masks[STEM_WORDS]
+    Py_ssize_t size
+    int64_t position
+
+
+# What one pass over a block knows so far. Each position from `low` to `high` has one verdict.
+cdef struct Pass:
+    Stem stem
+    int64_t low, high
+    bint is_wanted
+    char met[NAMES_PER_BLOCK][LONGEST_NAME_MET]
+    Py_ssize_t met_sizes[NAMES_PER_BLOCK]
+    Py_ssize_t met_count
 
 
 cdef inline const char* skip_spaces(const char* at, const char* end) noexcept nogil:
@@ -63,16 +89,51 @@ cdef bint read_key(const char* at, const char* end, Key* key) noexcept nogil:
     return key.contig.size > 0 and key.position > 0 and at < end and at[0] == key.separator
 
 
-cdef inline bint read_next_key(const char* at, const char* end, Key* key) noexcept nogil:
-    """The same, for a tidy line on the contig that `key` already holds."""
-    cdef Py_ssize_t i, size = key.contig.size
-    if end - at <= size or at[size] != c"\t":
-        return False
-    for i in range(size):
-        if at[i] != key.contig.start[i]:
-            return False
-    at = read_position(at + size + 1, end, key)
-    return key.position > 0 and at < end and at[0] == c"\t"
+cdef void take_stem(Stem* stem, const char* line, const Key* key) noexcept nogil:
+    """Remember how a line starts. One that is untidy gives no stem."""
+    cdef Py_ssize_t size = key.rest - 3 - line
+    stem.size = 0
+    if key.separator == c"\t" and 0 < size <= 8 * STEM_WORDS and two_digits(line + size) >= 0:
+        memcpy(stem.words, line, size)
+        memset(stem.masks, 0, sizeof(stem.masks))
+        memset(stem.masks, 0xFF, size)
+        stem.size = size
+        stem.position = key.position - key.position % 100
+
+
+cdef inline int two_digits(const char* at) noexcept nogil:
+    """Give the value of two digits before a tab, or else -1."""
+    cdef unsigned char tens = at[0] - c"0", units = at[1] - c"0"
+    return 10 * tens + units if tens < 10 and units < 10 and at[2] == c"\t" else -1
+
+
+cdef inline int64_t position_by_stem(
+    const Stem* stem, const char* line, const char* block_end
+) noexcept nogil:
+    """Give a line's position if it has this stem, or else 0."""
+    cdef uint64_t word, difference = 0
+    cdef Py_ssize_t i
+    if stem.size == 0 or block_end - line < stem.size + 8:
+        return 0
+    for i in range((stem.size + 7) >> 3):
+        memcpy(&word, line + 8 * i, 8)
+        difference |= (word ^ stem.words[i]) & stem.masks[i]
+    cdef int rest = two_digits(line + stem.size)
+    return stem.position + rest if difference == 0 and rest >= 0 else 0
+
+
+cdef void note_contig(Pass* state, Name name) noexcept nogil:
+    cdef Py_ssize_t count = state.met_count
+    if count == NAMES_PER_BLOCK or name.size > LONGEST_NAME_MET:
+        return
+    if (
+        count == 0
+        or name.size != state.met_sizes[count - 1]
+        or memcmp(name.start, state.met[count - 1], name.size) != 0
+    ):
+        memcpy(state.met[count], name.start, name.size)
+        state.met_sizes[count] = name.size
+        state.met_count += 1
 
 
 def locate(bytes line not None):
@@ -138,48 +199,50 @@ cdef class Sieve:
         if lines.shape[0] == 0 or lines[lines.shape[0] - 1] != c"\n":
             raise ValueError("the text must end in a line feed")
         cdef char* text = <char*>&lines[0]
-        cdef char[NAMES_PER_BLOCK][64] met
-        cdef Py_ssize_t[NAMES_PER_BLOCK] met_sizes
-        cdef Py_ssize_t i, met_count = 0, contig = -1
-        cdef const char* at = text
-        cdef const char* stop = text + lines.shape[0]
-        cdef const char* end
-        cdef char* out = text
-        # Writing lags, so that the line which `key` points into stays intact.
-        cdef const char* run = text
-        cdef Py_ssize_t dropped = 0
-        cdef Key key, other
-        # Every position from `low` to `high` has the same verdict.
-        cdef int64_t low = 1, high = 0
-        cdef bint wanted = False, keep, has_key = False, keeping = False
+        cdef Py_ssize_t i, size
+        cdef Pass state
+        memset(&state, 0, sizeof(state))
         with nogil:
-            while at < stop:
-                end = <const char*>memchr(at, c"\n", stop - at)
-                keep = False
-                if not (has_key and read_next_key(at, end, &key)):
-                    if read_key(at, end, &other):
-                        if not has_key or compare(other.contig, key.contig) != 0:
-                            contig = self._find_contig(other.contig)
-                            low, high = 1, 0
-                            if met_count < NAMES_PER_BLOCK and other.contig.size <= 64:
-                                memmove(met[met_count], other.contig.start, other.contig.size)
-                                met_sizes[met_count] = other.contig.size
-                                met_count += 1
-                        key = other
-                        has_key = True
-                    else:
-                        keep = True
-                if not keep:
-                    if not low <= key.position <= high:
-                        wanted = self._judge(contig, key.position, &low, &high)
-                    keep = wanted
-                if keep != keeping:
-                    out = flush(out, run, at, dropped)
-                    run, dropped, keeping, has_key = at, 0, keep, False
+            size = self._sift(text, lines.shape[0], &state)
+        return size, [state.met[i][:state.met_sizes[i]] for i in range(state.met_count)]
+
+    cdef Py_ssize_t _sift(self, char* text, Py_ssize_t size, Pass* state) noexcept nogil:
+        cdef uint16_t[STRETCH + 1] ends
+        cdef Py_ssize_t i, done = 0, dropped = 0
+        cdef const char* line = text
+        cdef const char* end
+        cdef int64_t position
+        cdef bint keep, is_keeping = False
+        # Lines that share a verdict are written together, once it changes.
+        cdef const char* run = text
+        cdef char* out = text
+        while done < size:
+            for i in range(find_line_ends(text + done, min(size - done, STRETCH), ends)):
+                end = text + done + ends[i]
+                position = position_by_stem(&state.stem, line, text + size)
+                if position > 0 and state.low <= position <= state.high:
+                    keep = state.is_wanted
+                else:
+                    keep = self._keeps(line, end, state)
+                if keep != is_keeping:
+                    out = flush(out, run, line, dropped)
+                    run, dropped, is_keeping = line, 0, keep
                 dropped += not keep
-                at = end + 1
-            out = flush(out, run, stop, dropped)
-        return out - text, [met[i][:met_sizes[i]] for i in range(met_count)]
+                line = end + 1
+            done += STRETCH
+        return flush(out, run, text + size, dropped) - text
+
+    cdef bint _keeps(self, const char* line, const char* end, Pass* state) noexcept nogil:
+        """Judge a line from scratch."""
+        cdef Key key
+        if not read_key(line, end, &key):
+            return True
+        note_contig(state, key.contig)
+        take_stem(&state.stem, line, &key)
+        state.is_wanted = self._judge(
+            self._find_contig(key.contig), key.position, &state.low, &state.high
+        )
+        return state.is_wanted
 
     cdef Py_ssize_t _find_contig(self, Name name) noexcept nogil:
         cdef Py_ssize_t middle, first = 0, last = self._count

@@ -172,3 +172,24 @@ def test_a_bad_target_names_its_line(tmp_path, line):
     with pytest.raises(PileupError) as caught:
         read(TEXT, targets=tmp_path / "t")
     assert (caught.value.source, caught.value.line) == (str(tmp_path / "t"), 2)
+
+
+@pytest.mark.parametrize("contig", ["c", "chr1", "7", "12", "n" * 60, "n" * 63, "n" * 200])
+def test_consecutive_lines_with_any_byte_damaged(contig):
+    """Lines that start like the one before take a shortcut, which must change no verdict."""
+    rng = random.Random(contig)
+    lines = [site(contig, position) for position in (*range(1, 120), *range(990, 1210))]
+    for index in rng.sample(range(len(lines)), 100):
+        line = bytearray(lines[index])
+        line[len(contig) + rng.randint(-1, 5)] = rng.choice(b"0159:/ \tx")
+        lines[index] = bytes(line)
+    regions = [f"{contig}:{span}" for span in ("5-12", "99-101", "1050-1050", "1100-1199")]
+
+    def expected(line):
+        name, position, *_ = (field.strip(b" ") for field in line.split(b"\t"))
+        if not (name and position.isdigit() and int(position)):
+            return line
+        wanted = {*range(5, 13), 99, 100, 101, 1050, *range(1100, 1200)}
+        return line if name == contig.encode() and int(position) in wanted else b"\n"
+
+    assert read(b"".join(lines), region=regions) == b"".join(map(expected, lines))
