@@ -5,6 +5,7 @@ from __future__ import annotations
 import errno
 import io
 import os
+import signal
 import stat
 import sys
 from collections.abc import Iterator
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from _typeshed import ReadableBuffer
 
 _BGZF_SUFFIXES = (".gz", ".bgz")
+_CREATE = os.O_WRONLY | os.O_CREAT | os.O_EXCL
 _DESCRIPTOR_FOLDERS = ("/dev/fd", "/proc/")
 
 
@@ -102,8 +104,9 @@ def _replacing(path: str) -> Iterator[str | None]:
     temporary = os.path.join(folder, f".{name[:40]}.{os.urandom(6).hex()}.partial")
     mode = 0o666 if existing is None else stat.S_IMODE(existing.st_mode) & 0o777
     try:
-        os.close(os.open(temporary, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode | stat.S_IWUSR))
-        yield temporary
+        with _removed_on_termination(temporary):
+            os.close(os.open(temporary, _CREATE, mode | stat.S_IWUSR))
+            yield temporary
         if existing is not None:
             _copy_permissions(existing, temporary)
         os.replace(temporary, target)
@@ -113,6 +116,31 @@ def _replacing(path: str) -> Iterator[str | None]:
         if isinstance(error, OSError) and error.filename == temporary:
             raise OSError(error.errno, error.strerror, path) from None
         raise
+
+
+@contextmanager
+def _removed_on_termination(path: str) -> Iterator[None]:
+    """Clean up before dying of a signal, as a job does at its time limit."""
+
+    def remove_and_die(number: int, _: object) -> None:
+        with suppress(OSError):
+            os.unlink(path)
+        signal.signal(number, signal.SIG_DFL)
+        signal.raise_signal(number)
+
+    handled = []
+    # Only the main thread may set a handler, and one that a program has set stays.
+    with suppress(ValueError):
+        for name in ("SIGTERM", "SIGHUP"):
+            number = getattr(signal, name, None)
+            if number is not None and signal.getsignal(number) is signal.SIG_DFL:
+                signal.signal(number, remove_and_die)
+                handled.append(number)
+    try:
+        yield
+    finally:
+        for number in handled:
+            signal.signal(number, signal.SIG_DFL)
 
 
 def _names_a_descriptor(path: str) -> bool:
