@@ -1,0 +1,187 @@
+"""Large files: threads, compression, regions, pipes and memory."""
+
+from __future__ import annotations
+
+import gzip
+import random
+import shlex
+import subprocess
+import sys
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pysam
+
+import pileup
+from benchmarks.measure import Bench, Command, Row, Unavailable, check_agreement, exhaust
+from benchmarks.workloads import CONTIG, FIRST_POSITION, READS, cached, repeated, workload
+
+_MEMORY_LIMIT = 200
+_POSITIONS = range(FIRST_POSITION, FIRST_POSITION + READS["wgs"].sites - 1000)
+
+
+def _count(source: Any, **options: Any) -> None:
+    exhaust(pileup.iter_counts(source, **options))
+
+
+def _compressed(program: str, suffix: str) -> Path:
+    def make(path: Path) -> None:
+        with workload("wgs").open("rb") as source, path.open("wb") as target:
+            try:
+                subprocess.run([program, "-c"], stdin=source, stdout=target, check=True)
+            except FileNotFoundError:
+                raise Unavailable(f"{program} is not installed") from None
+
+    return cached(f"wgs.pileup.{suffix}", make)
+
+
+def _bgzf() -> Path:
+    """wgs as BGZF, with an index."""
+    path = _compressed("bgzip", "bgz")
+    columns = {"seq_col": 0, "start_col": 1, "end_col": 1}
+    cached(f"{path.name}.tbi", lambda to: pysam.tabix_index(str(path), index=str(to), **columns))
+    return path
+
+
+def _peak_megabytes(statement: str, path: Path) -> float:
+    program = f"import sys, pileup\npath = sys.argv[1]\n{statement}"
+    return Command([sys.executable, "-c", program, path]).peak_megabytes()
+
+
+def measure_threads(bench: Bench) -> Iterator[Row]:
+    for name, path in (("wgs", workload("wgs")), ("wgs as BGZF", _bgzf())):
+        one, two = bench.best_times(*(partial(_count, path, threads=n) for n in (1, 2)))
+        unit = "times as fast as threads=1"
+        yield Row("iter_counts, threads=2", name, one / two, unit, at_least=1.6, seconds=two)
+
+
+def measure_bgzf(bench: Bench) -> Iterator[Row]:
+    path = _bgzf()
+    theirs, ours = bench.best_times(
+        Command(["bgzip", "-dc", "-@2", path]), partial(_count, path, threads=2)
+    )
+    unit = "times bgzip -dc -@2"
+    yield Row("iter_counts, threads=2", "wgs as BGZF", ours / theirs, unit, 1.3, seconds=ours)
+
+
+def _against_own_tool(
+    bench: Bench, program: str, suffix: str, at_most: float | None = None
+) -> Iterator[Row]:
+    path = _compressed(program, suffix)
+    theirs, *ours = bench.best_times(
+        Command([program, "-dc", path]),
+        *(partial(_count, path, threads=n) for n in (1, 2)),
+        repeat=3,
+    )
+    for threads, seconds in enumerate(ours, 1):
+        label, unit = f"iter_counts, threads={threads}", f"times {program} -dc"
+        yield Row(label, f"wgs as {program}", seconds / theirs, unit, at_most, seconds=seconds)
+
+
+def measure_gzip(bench: Bench) -> Iterator[Row]:
+    return _against_own_tool(bench, "gzip", "gzip", at_most=0.5)
+
+
+def measure_zstd(bench: Bench) -> Iterator[Row]:
+    return _against_own_tool(bench, "zstd", "zst")
+
+
+def measure_pipe(bench: Bench) -> Iterator[Row]:
+    path = workload("wgs")
+
+    def count() -> None:
+        with subprocess.Popen(["cat", path], stdout=subprocess.PIPE) as producer:
+            _count(producer.stdout, threads=1)
+
+    theirs, ours = bench.best_times(
+        Command(["sh", "-c", f"cat {shlex.quote(str(path))} | wc -l"]), count
+    )
+    yield Row("iter_counts from a pipe", "wgs", ours / theirs, "times cat | wc -l", seconds=ours)
+
+
+def measure_region(bench: Bench) -> Iterator[Row]:
+    path = _bgzf()
+    starts = random.Random(1).sample(_POSITIONS, 50)
+
+    def fetch(start: int) -> list[str]:
+        with pysam.TabixFile(str(path)) as file:
+            return list(file.fetch(CONTIG, start - 1, start + 999))
+
+    def count(start: int) -> pileup.Counts:
+        return pileup.read_counts(path, region=f"{CONTIG}:{start}-{start + 999}")
+
+    check_agreement(
+        {
+            "pysam": [int(line.split("\t")[1]) for start in starts for line in fetch(start)],
+            "pileup": [position for start in starts for position in count(start).pos.tolist()],
+        }
+    )
+    theirs, ours = bench.best_times(
+        lambda: exhaust(map(fetch, starts)), lambda: exhaust(map(count, starts))
+    )
+    label, unit = "read_counts, 1 kb through an index", "times pysam's fetch"
+    yield Row(label, "wgs as BGZF", ours / theirs, unit, at_most=2, seconds=ours / len(starts))
+
+
+def measure_targets(bench: Bench) -> Iterator[Row]:
+    path = workload("wgs")
+    targets = [(CONTIG, position) for position in random.Random(1).sample(_POSITIONS, 1000)]
+    whole, scan = bench.best_times(
+        partial(_count, path, threads=1), partial(_count, path, threads=1, targets=targets)
+    )
+    label = "iter_counts, 1,000 targets, no index"
+    yield Row(label, "wgs", scan / whole, "times counting all", at_most=1, seconds=scan)
+
+
+def _bomb() -> Path:
+    """A small gzip file of 20 million lines, each as short as a site can be."""
+
+    def make(path: Path) -> None:
+        path.write_bytes(gzip.compress(b"c\t1\tA\t0\n" * 10**6) * 20)
+
+    return cached("bomb.pileup.gzip", make)
+
+
+def measure_memory(bench: Bench) -> Iterator[Row]:
+    label = "iter_counts, threads=4, peak memory"
+    inputs = {
+        "wgs, ten times": repeated("wgs", 10),
+        "wgs as BGZF": _bgzf(),
+        "wgs as gzip": _compressed("gzip", "gzip"),
+        "a gzip bomb": _bomb(),
+    }
+    for name, path in inputs.items():
+        peak = _peak_megabytes("for batch in pileup.iter_counts(path, threads=4): pass", path)
+        yield Row(label, name, peak, "MB", at_most=_MEMORY_LIMIT)
+
+
+def measure_memory_of_read_counts(bench: Bench) -> Iterator[Row]:
+    path = repeated("wgs", 10)
+    columns = ("contig", "pos", "ref", "depth", "alleles", "insertions", "deletions")
+    size = sum(getattr(batch, c).nbytes for batch in pileup.iter_counts(path) for c in columns)
+    peak = _peak_megabytes("pileup.read_counts(path)", path)
+    label, unit = f"read_counts, peak memory above {_MEMORY_LIMIT} MB", "times its result"
+    yield Row(label, "wgs, ten times", (peak - _MEMORY_LIMIT) * 1e6 / size, unit, at_most=1.5)
+
+
+_READ_ENDLESS_LINE = """
+import subprocess
+endless = "import os\\nwhile True: os.write(1, b'.' * 2**20)"
+with subprocess.Popen([sys.executable, "-c", endless], stdout=subprocess.PIPE) as producer:
+    try:
+        pileup.read_counts(producer.stdout)
+    except pileup.PileupError as error:
+        assert "longer than" in str(error)
+    finally:
+        producer.kill()
+"""
+
+
+def measure_endless_line(bench: Bench) -> Iterator[Row]:
+    peaks = []
+    (seconds,) = bench.best_times(
+        lambda: peaks.append(_peak_megabytes(_READ_ENDLESS_LINE, Path())), repeat=1
+    )
+    yield Row("refusal, peak memory", "an endless line", peaks[0], "MB", 1000, seconds=seconds)
