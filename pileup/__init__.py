@@ -20,6 +20,7 @@ _HOMES = {
     "_calls": ["Calls", "iter_calls", "read_calls"],
     "_core": ["ALLELES"],
     "_counts": ["Counts", "Indels"],
+    "_details": ["Modification"],
     "_errors": ["PileupError", "PileupWarning"],
     "_export.dask": ["read_dask"],
     "_iterate": ["Batches", "iter_counts", "read_counts"],

@@ -266,6 +266,30 @@ cdef Step next_call(Cursor* cursor, RawCall* call) noexcept nogil:
     return read_call(cursor, call)
 
 
+cdef Py_ssize_t take_plain_calls(
+    Cursor* cursor, uint8_t* base, uint8_t* is_reverse, uint8_t* is_match
+) noexcept nogil:
+    """Read the run of calls that are a symbol and nothing else, and return how many there were.
+
+    Each array gets one value per call. It needs room for all the calls that the field has left.
+    """
+    cdef const Rules* rules = cursor.rules
+    cdef const uint8_t* at = cursor.at
+    cdef Py_ssize_t taken = 0, size = cursor.stop - at
+    cdef uint8_t ref_base = cursor.ref_base
+    cdef Meaning meaning
+    while taken < size and rules.transitions[<int>START][at[taken]].action == TAKE_SYMBOL:
+        meaning = rules.meanings[at[taken]]
+        base[taken] = ref_base if meaning.is_match else meaning.base
+        is_reverse[taken] = meaning.is_reverse
+        is_match[taken] = meaning.is_match
+        taken += 1
+    if 0 < taken < size and rules.transitions[<int>AFTER_SYMBOL][at[taken]].action != FINISH:
+        taken -= 1  # More belongs to the last symbol.
+    cursor.at += taken
+    return taken
+
+
 cdef void copy_sequence(RawIndel indel, uint8_t* out) noexcept nogil:
     """Write an indel's `length` bases in upper case, pads as `*`, and Ns if there is no text."""
     cdef bint in_brackets = False
@@ -300,15 +324,18 @@ cdef Py_ssize_t count_remaining_calls(Cursor* cursor) noexcept nogil:
 
 
 def split_modifications(bytes text not None):
-    """Return (strand, code, score) for each item in brackets that the state machine accepted.
+    """Return (strand, code, score, offset) for each modification that the state machine accepted.
 
-    The code is a letter or a ChEBI number; the score is None if there is none.
+    `text` is a call's brackets and then its insertion's text. The code is a letter or a ChEBI
+    number, the score is None if there is none, and the offset is the number of bases before it.
     """
-    items = re.findall(r"([+-])(?:([A-Za-z])|\((\d+)\))(\d*)", text.decode("ascii"))
-    return [
-        (strand, letter or int(chebi), int(score) if score else None)
-        for strand, letter, chebi, score in items
-    ]
+    found = []
+    offset = 0
+    for bases, items in re.findall(r"([^[]*)(\[.*?\]|$)", text.decode("ascii")):
+        offset += len(bases)
+        for strand, letter, chebi, score in re.findall(r"([+-])(?:(\w)|\((\d+)\))(\d*)", items):
+            found.append((strand, letter or int(chebi), int(score) if score else None, offset))
+    return found
 
 
 # Counting

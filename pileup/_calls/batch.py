@@ -1,0 +1,211 @@
+"""The calls of many sites, as flat arrays."""
+
+from __future__ import annotations
+
+from bisect import bisect_right
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pileup._batch import Batch
+from pileup._calls.expand import split_column
+from pileup._calls.storage import ExtraFields, SparseText
+from pileup._details import Extras, modifications_from
+from pileup._errors import PileupError, decode
+from pileup._export.columns import Coded, Column, Nullable, Texts
+from pileup._extra_columns import ExtraColumn, mapping_quality_column
+from pileup._origin import Origin
+
+if TYPE_CHECKING:
+    import pandas
+    import polars
+    import pyarrow
+
+PER_CALL = (
+    "base",
+    "quality",
+    "is_reverse",
+    "is_match",
+    "is_start",
+    "is_end",
+    "insertion_length",
+    "deletion_length",
+    "_start_quality",
+)
+SPARSE = ("_insertions", "_deletions", "_modifications")
+_CHARACTERS = tuple(map(chr, range(128)))
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class Calls(Batch):
+    """The m calls of n sites and s samples, in the order of the file. ``len()`` is n.
+
+    Beside the attributes below, it has `contigs`, `contig`, `chrom`, `pos`, `ref`, `samples`,
+    `depth` and `consensus`, as every batch has.
+
+    Attributes:
+        offsets: int64 (n * s + 1): sample j of site i has the calls from ``offsets[i * s + j]``
+            up to the next offset.
+        base: ``S1`` (m): upper case, matches resolved, ``*`` for a gap and ``>`` for a skip.
+        quality: int16 (m): the base quality; -1 if the file has none.
+        is_reverse: bool (m): whether the read is on the reverse strand.
+        is_match: bool (m): whether the call is written ``.`` or ``,``.
+        is_start: bool (m): whether the read starts here.
+        is_end: bool (m): whether the read ends here.
+        insertion_length: int32 (m): how many bases are inserted after the call.
+        deletion_length: int32 (m): how many bases are deleted after it.
+    """
+
+    offsets: NDArray[np.int64]
+    base: NDArray[np.bytes_]
+    quality: NDArray[np.int16]
+    is_reverse: NDArray[np.bool_]
+    is_match: NDArray[np.bool_]
+    is_start: NDArray[np.bool_]
+    is_end: NDArray[np.bool_]
+    insertion_length: NDArray[np.int32]
+    deletion_length: NDArray[np.int32]
+    # The mapping quality that follows `^`, or -1.
+    _start_quality: NDArray[np.int16]
+    _insertions: SparseText
+    _deletions: SparseText
+    _modifications: SparseText
+    _extra_fields: ExtraFields
+    # Once batches are joined: the first site of each, and where it came from.
+    _parts: list[tuple[int, Origin | None]] = field(default_factory=list)
+
+    @cached_property
+    def site(self) -> NDArray[np.int64]:
+        """int64 (m): each call's site, as an index into `pos`."""
+        per_site = np.diff(self.offsets[:: len(self.samples)])
+        return np.arange(len(self), dtype=np.int64).repeat(per_site)
+
+    @cached_property
+    def sample(self) -> NDArray[np.int32]:
+        """int32 (m): each call's sample, as an index into `samples`."""
+        samples = np.tile(np.arange(len(self.samples), dtype=np.int32), len(self))
+        return samples.repeat(np.diff(self.offsets))
+
+    @cached_property
+    def mapping_quality(self) -> NDArray[np.int16]:
+        """int16 (m): from its column, else from ``^``, else -1."""
+        name = mapping_quality_column(self._extra_fields.layout)
+        if name is None:
+            return self._start_quality
+        qualities = self._extra_column(self._extra_fields.layout.extra_columns.index(name))
+        assert isinstance(qualities, np.ndarray)
+        return np.minimum(qualities, np.iinfo(np.int16).max).astype(np.int16)
+
+    @cached_property
+    def insertion(self) -> NDArray[np.object_]:
+        """object (m): the inserted bases in upper case, or None."""
+        return self._insertions.objects(len(self.base), decode, None)
+
+    @cached_property
+    def deletion(self) -> NDArray[np.object_]:
+        """object (m): the deleted bases in upper case, or None."""
+        return self._deletions.objects(len(self.base), decode, None)
+
+    @cached_property
+    def modifications(self) -> NDArray[np.object_]:
+        """object (m): a tuple of `Modification`, those of the inserted bases included."""
+        return self._modifications.objects(len(self.base), modifications_from, ())
+
+    @property
+    def extras(self) -> Mapping[str, NDArray[Any]]:
+        """Each extra column by name, as an array (m) of int64, or of str and None."""
+        return Extras(self._extra_fields.layout.extra_columns, self._extra_array)
+
+    def to_pandas(self, extras: bool = True) -> pandas.DataFrame:
+        """Give the table that ``pileup calls`` prints, as a pandas DataFrame."""
+        from pileup._export import frames
+
+        return frames.to_pandas(self._columns(extras))
+
+    def to_polars(self, extras: bool = True) -> polars.DataFrame:
+        """Give the table that ``pileup calls`` prints, as a polars DataFrame."""
+        from pileup._export import frames
+
+        return frames.to_polars(self._columns(extras))
+
+    def to_arrow(self, extras: bool = True) -> pyarrow.Table:
+        """Give the table that ``pileup calls`` prints, as a pyarrow Table."""
+        from pileup._export import frames
+
+        return frames.to_arrow(self._columns(extras))
+
+    def _columns(self, extras: bool = True) -> dict[str, Column]:
+        calls = len(self.base)
+        mapping_quality = self.mapping_quality if extras else self._start_quality
+        return {
+            "chrom": Coded(self.contig[self.site], self.contigs),
+            "pos": self.pos[self.site],
+            "ref": Coded(self.ref.view(np.uint8)[self.site], _CHARACTERS),
+            "sample": Coded(self.sample, self.samples),
+            "base": Coded(self.base.view(np.uint8), _CHARACTERS),
+            "quality": Nullable(self.quality, self.quality >= 0),
+            "mapping_quality": Nullable(mapping_quality, mapping_quality >= 0),
+            "is_reverse": self.is_reverse,
+            "is_start": self.is_start,
+            "is_end": self.is_end,
+            "insertion": self._insertions.column(calls),
+            "deletion": self._deletions.column(calls),
+            "modifications": self._modifications.column(calls),
+            **(self._extra_table() if extras else {}),
+        }
+
+    def _extra_table(self) -> dict[str, NDArray[np.int64] | Texts]:
+        """Give the extra columns, less those that `mapping_quality` repeats."""
+        names = enumerate(self._extra_fields.layout.extra_columns)
+        return {name: self._extra_column(i) for i, name in names if name not in ("mq", "MAPQ")}
+
+    def _extra_column(self, index: int) -> NDArray[np.int64] | Texts:
+        column = ExtraColumn(self._extra_fields.layout, index)
+        values = split_column(column, self._extra_fields, index, self._error_at)
+        return Texts(*values) if isinstance(values, tuple) else values
+
+    @cached_property
+    def _extra_arrays(self) -> dict[int, NDArray[Any]]:
+        return {}
+
+    def _extra_array(self, index: int) -> NDArray[Any]:
+        if index not in self._extra_arrays:
+            column = self._extra_column(index)
+            self._extra_arrays[index] = _strings(column) if isinstance(column, Texts) else column
+        return self._extra_arrays[index]
+
+    def _filtered(self, keep: NDArray[np.bool_]) -> Calls:
+        """Drop calls from a batch that still has all of them."""
+        kept = np.flatnonzero(keep)
+        has_extras = bool(self._extra_fields.layout.extra_columns)
+        return replace(
+            self,
+            offsets=kept.searchsorted(self.offsets),
+            _extra_fields=self._extra_fields._replace(kept=keep if has_extras else None),
+            **{name: getattr(self, name).take(kept, mode="clip") for name in PER_CALL},
+            **{name: getattr(self, name).select(keep, kept) for name in SPARSE},
+        )
+
+    def _error_at(self, site: int, cause: str, column: int | None = None) -> PileupError:
+        if self._parts:
+            first, origin = self._parts[bisect_right(self._parts, site, key=lambda p: p[0]) - 1]
+            if origin is not None:
+                error = PileupError(cause, column=column)
+                return origin.locate(error, origin.lines_before(int(site) - first))
+        return super()._error_at(site, cause, column)
+
+
+def _strings(column: Texts) -> NDArray[np.object_]:
+    """A read's name recurs at each of its sites, so equal strings share one object."""
+    text = bytes(column.data)
+    pieces = [text[start:stop] for start, stop in pairwise(column.offsets.tolist())]
+    decoded = {piece: decode(piece) for piece in set(pieces)}
+    strings = np.fromiter(map(decoded.__getitem__, pieces), object, len(pieces))
+    if column.valid is not None:
+        strings[~column.valid] = None
+    return strings

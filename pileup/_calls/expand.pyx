@@ -1,0 +1,236 @@
+"""Expand the lines of a scanned block into arrays with one entry per call."""
+
+import numpy as np
+
+from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t
+from libc.string cimport memchr, memcpy
+
+from pileup._buffer cimport Buffer
+from pileup._core cimport (
+    CALL_FOUND,
+    Cursor,
+    Grammar,
+    RawCall,
+    RawIndel,
+    copy_sequence,
+    next_call,
+    start_calls,
+    take_plain_calls,
+)
+from pileup._extra_columns cimport ExtraColumn, Item
+from pileup._lines cimport LineParser, SampleFields, Span
+
+from pileup._core import grammar_for
+
+
+cdef class Pieces:
+    """Collects the arguments of a `SparseText`."""
+
+    cdef Buffer owners, lengths, text
+
+    def __cinit__(self):
+        self.owners, self.lengths, self.text = Buffer(), Buffer(), Buffer()
+
+    cdef int note(self, Py_ssize_t owner, Py_ssize_t length) except -1 nogil:
+        (<int64_t*>self.owners.extend(sizeof(int64_t)))[0] = owner
+        (<int32_t*>self.lengths.extend(sizeof(int32_t)))[0] = <int32_t>length
+        return 0
+
+    cdef int add_indel(self, Py_ssize_t owner, RawIndel indel) except -1 nogil:
+        if indel.text.size > 0:
+            copy_sequence(indel, self.text.extend(indel.length))
+        return self.note(owner, indel.length)
+
+    cdef tuple take(self):
+        return (
+            np.frombuffer(self.owners.take(), np.int64),
+            np.frombuffer(self.lengths.take(), np.int32),
+            np.frombuffer(self.text.take(), np.uint8),
+        )
+
+
+cdef inline int append(Buffer buffer, Span text) except -1 nogil:
+    memcpy(buffer.extend(text.size), text.data, text.size)
+    return 0
+
+
+cdef class Expansion:
+    """Every call of a block, whatever the filters.
+
+    Attributes:
+        arrays: The arrays of `Calls` that have one entry per call.
+        pieces: The arguments of a `SparseText` for the insertions, deletions and modifications.
+        extras: The arguments of an `ExtraFields`, after the layout.
+    """
+
+    cdef readonly dict arrays
+    cdef readonly tuple pieces, extras
+
+    cdef LineParser line
+    cdef Grammar grammar
+    cdef int16_t quality_offset
+    cdef uint8_t[::1] base, is_reverse, is_match, is_start, is_end
+    cdef int16_t[::1] quality, start_quality
+    cdef int32_t[::1] insertion_length, deletion_length
+    cdef Pieces insertions, deletions, modifications
+    cdef Buffer extra_text, extra_lengths, extra_columns
+
+    def __cinit__(self, layout, int16_t quality_offset, scanned):
+        self.line = LineParser(layout)
+        self.grammar = grammar_for(layout)
+        self.quality_offset = quality_offset
+        self.insertions, self.deletions, self.modifications = Pieces(), Pieces(), Pieces()
+        self.extra_text, self.extra_lengths, self.extra_columns = Buffer(), Buffer(), Buffer()
+        self._allocate(scanned.counts.depth.sum(dtype=np.int64))
+
+        cdef const uint8_t[::1] text = scanned.block.buffer
+        cdef const int64_t[::1] starts = scanned.line_starts
+        cdef const uint8_t* stop = &text[0] + <Py_ssize_t>scanned.block.stop
+        cdef const uint8_t* start
+        cdef Py_ssize_t site, sample, first = 0
+        with nogil:
+            for site in range(starts.shape[0]):
+                start = &text[starts[site]]
+                self.line.parse(start, <const uint8_t*>memchr(start, c"\n", stop - start))
+                for sample in range(self.line.sample_count):
+                    self._expand(&self.line.samples[sample], first)
+                    first += self.line.samples[sample].depth
+
+        self.pieces = (self.insertions.take(), self.deletions.take(), self.modifications.take())
+        self.extras = (
+            np.frombuffer(self.extra_text.take(), np.uint8),
+            np.frombuffer(self.extra_lengths.take(), np.int32),
+            np.frombuffer(self.extra_columns.take(), np.int32),
+        )
+
+    cdef int _allocate(self, Py_ssize_t calls) except -1:
+        """Most calls are a bare symbol, so what only the others set gets its default in bulk."""
+        self.base = base = np.empty(calls, np.uint8)
+        self.is_reverse = is_reverse = np.empty(calls, np.uint8)
+        self.is_match = is_match = np.empty(calls, np.uint8)
+        self.is_start = is_start = np.zeros(calls, np.uint8)
+        self.is_end = is_end = np.zeros(calls, np.uint8)
+        self.quality = quality = np.empty(calls, np.int16)
+        self.start_quality = start_quality = np.full(calls, -1, np.int16)
+        self.insertion_length = insertion_length = np.zeros(calls, np.int32)
+        self.deletion_length = deletion_length = np.zeros(calls, np.int32)
+        if not self.line.has_qualities:
+            quality.fill(-1)
+        self.arrays = {
+            "base": base.view("S1"),
+            "quality": quality,
+            "is_reverse": is_reverse.view(bool),
+            "is_match": is_match.view(bool),
+            "is_start": is_start.view(bool),
+            "is_end": is_end.view(bool),
+            "insertion_length": insertion_length,
+            "deletion_length": deletion_length,
+            "_start_quality": start_quality,
+        }
+        return 0
+
+    cdef int _expand(self, const SampleFields* fields, Py_ssize_t first) except -1 nogil:
+        """The scan has made sure that the bases and the qualities hold `depth` calls."""
+        cdef Cursor cursor = start_calls(&self.grammar.rules, fields.bases, self.line.ref)
+        cdef RawCall call
+        cdef Py_ssize_t i = first
+        while True:
+            i += take_plain_calls(&cursor, &self.base[i], &self.is_reverse[i], &self.is_match[i])
+            if cursor.at == cursor.stop or next_call(&cursor, &call) != CALL_FOUND:
+                break
+            self._store(&call, i)
+            i += 1
+
+        cdef int16_t* quality = &self.quality[first]
+        cdef Span written = fields.qualities
+        cdef int16_t offset = self.quality_offset
+        for i in range(written.size):
+            quality[i] = written.data[i] - offset
+
+        for i in range(self.line.extra_count):
+            append(self.extra_text, fields.extras[i])
+            append_number(self.extra_lengths, fields.extras[i].size)
+        if self.line.extra_count > 0:
+            append_number(self.extra_columns, fields.column)
+        return 0
+
+    cdef int _store(self, const RawCall* call, Py_ssize_t i) except -1 nogil:
+        self.base[i] = call.base
+        self.is_reverse[i] = call.is_reverse
+        self.is_match[i] = call.is_match
+        self.is_start[i] = call.is_start
+        self.is_end[i] = call.is_end
+        self.start_quality[i] = <int16_t>call.mapping_quality
+        if call.insertion.length > 0:
+            self.insertion_length[i] = call.insertion.length
+            self.insertions.add_indel(i, call.insertion)
+        if call.deletion.length > 0:
+            self.deletion_length[i] = call.deletion.length
+            self.deletions.add_indel(i, call.deletion)
+
+        cdef Span inserted = call.insertion.text
+        if inserted.size <= call.insertion.length:
+            inserted.size = 0  # It has no brackets.
+        if call.modifications.size + inserted.size > 0:
+            append(self.modifications.text, call.modifications)
+            append(self.modifications.text, inserted)
+            self.modifications.note(i, call.modifications.size + inserted.size)
+        return 0
+
+
+cdef inline int append_number(Buffer numbers, Py_ssize_t number) except -1 nogil:
+    (<int32_t*>numbers.extend(sizeof(int32_t)))[0] = <int32_t>number
+    return 0
+
+
+def split_column(ExtraColumn column not None, fields, Py_ssize_t index, error_at):
+    """Split one column of an `ExtraFields` into a value per call that was kept.
+
+    Returns:
+        int64 numbers; or for text, the arguments of `Texts`.
+
+    Raises:
+        PileupError: A field does not match its depth. `error_at(site, cause, column)` makes it.
+    """
+    cdef const uint8_t[::1] text = fields.text
+    cdef const int32_t[::1] lengths = fields.lengths, depths = fields.depths
+    cdef const uint8_t[::1] kept = None if fields.kept is None else fields.kept.view(np.uint8)
+    cdef Py_ssize_t width = len(fields.layout.extra_columns)
+    cdef Py_ssize_t calls = fields.depths.sum() if kept is None else np.count_nonzero(kept)
+    cdef int64_t[::1] numbers = np.zeros(calls + 1, np.int64)  # or, for text, offsets
+    cdef uint8_t[::1] is_present = np.empty(0 if column.is_numeric else calls, np.uint8)
+
+    cdef Buffer room = Buffer(), values = Buffer()
+    cdef Item* items
+    cdef Span field
+    cdef Py_ssize_t cell, i, bad = -1, start = 0, seen = 0, done = 0
+    with nogil:
+        for cell in range(depths.shape[0]):
+            for i in range(width):
+                if i == index:
+                    field = Span(&text[start], lengths[cell * width + i])
+                start += lengths[cell * width + i]
+            items = <Item*>room.reserve(depths[cell] * sizeof(Item))
+            if not column.split(field, depths[cell], items):
+                bad = cell
+                break
+            for i in range(depths[cell]):
+                if kept is not None and not kept[seen + i]:
+                    continue
+                if column.is_numeric:
+                    numbers[done] = items[i].number
+                else:
+                    is_present[done] = items[i].text.data != NULL
+                    if is_present[done]:
+                        append(values, items[i].text)
+                    numbers[done + 1] = values.size
+                done += 1
+            seen += depths[cell]
+
+    if bad >= 0:
+        site, sample = divmod(bad, len(fields.layout.samples))
+        error = column.mismatch(field, depths[bad], sample, fields.bases_columns[bad])
+        raise error_at(site, error.cause, error.column)
+    if column.is_numeric:
+        return numbers.base[:calls]
+    return numbers.base, values.take(), is_present.base.view(bool)

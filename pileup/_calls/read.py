@@ -1,0 +1,97 @@
+"""Calls in batches or all at once."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import partial
+from typing import Any, Unpack
+
+from pileup._batch import GrowingArray, SiteJoiner
+from pileup._calls.batch import PER_CALL, SPARSE, Calls
+from pileup._calls.expand import Expansion
+from pileup._calls.storage import ExtraFields, SparseText, offsets_of
+from pileup._iterate import Batches
+from pileup._options import Options, ReadOptions
+from pileup._reader import Reading, Scanned
+from pileup._sources import Source
+
+
+def iter_calls(source: Source, **options: Unpack[ReadOptions]) -> Batches[Calls]:
+    """Read each read's call at each site, a batch of sites at a time, in constant memory.
+
+    Args:
+        source: A path, ``"-"``, an open file or a partition.
+        **options: The options that all readers take.
+
+    Raises:
+        PileupError: On bad input, once the sites before it have been given.
+    """
+    checked = Options.from_keywords(options)
+    return Batches(source, checked, lambda reading: partial(calls_of, reading))
+
+
+def read_calls(source: Source, **options: Unpack[ReadOptions]) -> Calls:
+    """Read the calls of a whole pileup, at 17 bytes each. Takes what `iter_calls` takes."""
+    with iter_calls(source, **options) as batches:
+        return _join(batches._empty(), batches)
+
+
+def calls_of(reading: Reading, scanned: Scanned) -> Calls:
+    """Give the calls of a block that pass the reading's filters."""
+    options, depth = reading.options, scanned.counts.depth
+    expansion = Expansion(reading.layout, options.quality_offset, scanned)
+    insertions, deletions, modifications = (SparseText(*arrays) for arrays in expansion.pieces)
+    calls = Calls(
+        **scanned.counts._site_fields(),
+        **expansion.arrays,
+        offsets=offsets_of(depth),
+        _insertions=insertions,
+        _deletions=deletions,
+        _modifications=modifications,
+        _extra_fields=ExtraFields(reading.layout, *expansion.extras, depth.flatten()),
+    )
+    if options.min_base_quality == options.min_mapping_quality == 0:
+        return calls
+    keep = calls.quality >= (options.min_base_quality or -1)
+    if options.min_mapping_quality > 0:
+        keep &= calls.mapping_quality >= options.min_mapping_quality
+    return calls._filtered(keep)
+
+
+def _join(empty: Calls, batches: Iterable[Calls]) -> Calls:
+    """Make one Calls of many, holding on to none of them. `empty` gives the shapes."""
+    sites = SiteJoiner(empty)
+    offsets = GrowingArray(empty.offsets)
+    arrays = {name: GrowingArray(getattr(empty, name)) for name in PER_CALL}
+    packed = {name: _TupleJoiner(getattr(empty, name)) for name in (*SPARSE, "_extra_fields")}
+    parts = []
+    for batch in batches:
+        calls_before = len(arrays["base"])
+        parts.append((len(sites), batch._origin))
+        sites.add(batch)
+        offsets.add(batch.offsets[1:] + calls_before)
+        for name, array in arrays.items():
+            array.add(getattr(batch, name))
+        for name in SPARSE:
+            text = getattr(batch, name)
+            packed[name].add(text._replace(owners=text.owners + calls_before))
+        packed["_extra_fields"].add(batch._extra_fields)
+    joined: dict[str, Any] = {name: part.finish() for name, part in (arrays | packed).items()}
+    return Calls(**sites.finish(), **joined, offsets=offsets.finish(), _parts=parts)
+
+
+class _TupleJoiner:
+    """Joins the arrays of named tuples, and keeps the first one's other fields."""
+
+    def __init__(self, empty: SparseText | ExtraFields) -> None:
+        self._empty = empty
+        fields = empty._asdict().items()
+        self._arrays = {name: GrowingArray(a) for name, a in fields if hasattr(a, "dtype")}
+
+    def add(self, part: SparseText | ExtraFields) -> None:
+        for name, array in self._arrays.items():
+            array.add(getattr(part, name))
+
+    def finish(self) -> SparseText | ExtraFields:
+        arrays: dict[str, Any] = {name: array.finish() for name, array in self._arrays.items()}
+        return self._empty._replace(**arrays)

@@ -1,0 +1,79 @@
+"""The text that `Calls` keeps packed until it is asked for."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pileup._export.columns import Texts
+from pileup._layout import Layout
+
+
+def offsets_of(lengths: NDArray[np.integer[Any]]) -> NDArray[np.int64]:
+    """Give where each of a row of pieces starts, and then where the last ends."""
+    offsets = np.zeros(lengths.size + 1, np.int64)
+    np.cumsum(lengths, dtype=np.int64, out=offsets[1:])
+    return offsets
+
+
+class SparseText(NamedTuple):
+    """Text that few calls have.
+
+    Attributes:
+        owners: The calls that have some, in order.
+        lengths: How many bytes each has.
+        text: All of it, end to end. Empty for indels of which the file gives only the length.
+    """
+
+    owners: NDArray[np.int64]
+    lengths: NDArray[np.int32]
+    text: NDArray[np.uint8]
+
+    def spelled_out(self) -> NDArray[np.uint8]:
+        """Give `text`, or the Ns that stand in for it."""
+        return self.text if len(self.text) else np.full(self.lengths.sum(), ord("N"), np.uint8)
+
+    def select(self, keep: NDArray[np.bool_], kept: NDArray[np.intp]) -> SparseText:
+        """Keep some calls, given both as a mask and as its indices."""
+        stays = keep[self.owners]
+        text = self.text[stays.repeat(self.lengths)] if len(self.text) else self.text
+        return SparseText(kept.searchsorted(self.owners[stays]), self.lengths[stays], text)
+
+    def objects(self, calls: int, decode: Callable[[bytes], object], default: object) -> Any:
+        """Give an array of one Python object per call."""
+        objects = np.empty(calls, object)
+        objects.fill(default)
+        text = self.spelled_out().tobytes()
+        spans = pairwise(offsets_of(self.lengths).tolist())
+        objects[self.owners] = np.fromiter((decode(text[a:b]) for a, b in spans), object)
+        return objects
+
+    def column(self, calls: int) -> Texts:
+        """Give a table's column, null where a call has no text."""
+        lengths = np.zeros(calls, np.int32)
+        lengths[self.owners] = self.lengths
+        return Texts(offsets_of(lengths), self.spelled_out(), lengths > 0)
+
+
+class ExtraFields(NamedTuple):
+    """The extra columns as written. A cell is one sample of one site.
+
+    Attributes:
+        layout: Names the columns.
+        text: The fields end to end, by cell and then by column.
+        lengths: How many bytes each field has.
+        bases_columns: The field number of each cell's bases, for errors.
+        depths: Each cell's depth. It is a copy, since compiled code trusts it.
+        kept: For each call of the file, whether the filters kept it. None without filters.
+    """
+
+    layout: Layout
+    text: NDArray[np.uint8]
+    lengths: NDArray[np.int32]
+    bases_columns: NDArray[np.int32]
+    depths: NDArray[np.int32]
+    kept: NDArray[np.bool_] | None = None
