@@ -1,0 +1,19 @@
+"""One record per line, for loops in Python."""
+
+from pileup._records.call import Call
+from pileup._records.legacy import Consensus, IndelCall
+from pileup._records.parse import parse_bases, parse_line
+from pileup._records.reader import Reader, open
+from pileup._records.site import Sample, Site
+
+__all__ = [
+    "Call",
+    "Consensus",
+    "IndelCall",
+    "Reader",
+    "Sample",
+    "Site",
+    "open",
+    "parse_bases",
+    "parse_line",
+]

@@ -1,0 +1,125 @@
+"""The inner loop of a reader: from a scanned block to one Site after another."""
+
+from dataclasses import replace
+
+cimport cython
+from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.string cimport memchr, memcpy
+
+from pileup._records.decoder cimport Decoder, Row
+from pileup._records.site cimport Site
+
+
+@cython.final
+cdef class Sites:
+    """The sites of a scanned block. A record is made only when it is taken.
+
+    Attributes:
+        indel_lines: (sites before it, text) for each legacy indel line.
+    """
+
+    cdef readonly list indel_lines
+    cdef Decoder decoder
+    cdef bytes text
+    cdef const uint8_t* first_byte
+    cdef const uint8_t* last_byte
+    cdef Py_ssize_t text_offset
+    cdef tuple contigs
+    cdef const int64_t[::1] line_starts, pos
+    cdef const int32_t[::1] contig
+    cdef const uint8_t[::1] ref
+    cdef const int32_t[:, ::1] depth
+    cdef const int32_t[:, :, :, ::1] alleles
+    cdef object origin, lean_origin
+
+    def __cinit__(self, Decoder decoder not None, scanned):
+        counts, block = scanned.counts, scanned.block
+        self.decoder = decoder
+        self.text = bytes(block.view())
+        self.first_byte = self.text
+        self.last_byte = self.first_byte + len(self.text) - 1
+        self.text_offset = block.start
+        self.line_starts = scanned.line_starts
+        self.contigs, self.contig, self.pos = counts.contigs, counts.contig, counts.pos
+        self.ref, self.depth, self.alleles = counts.ref.view("u1"), counts.depth, counts.alleles
+        self.indel_lines = [
+            (sites, bytes(block.buffer[start:stop])) for sites, start, stop in scanned.indel_lines
+        ]
+        if decoder.extra_names:
+            self.origin = counts._origin
+
+    def __len__(self):
+        return self.pos.shape[0]
+
+    def __getitem__(self, Py_ssize_t i):
+        if not 0 <= i < self.pos.shape[0]:
+            raise IndexError(i)
+        return self.make(i)
+
+    cdef Site make(self, Py_ssize_t i):
+        cdef Site site = Site.__new__(Site)
+        cdef const uint8_t* start = self.first_byte + (self.line_starts[i] - self.text_offset)
+        cdef const uint8_t* stop = <const uint8_t*>memchr(start, c"\n", self.last_byte + 1 - start)
+        cdef Row* rows = site._keep(self.decoder, start, stop)
+        cdef Py_ssize_t sample
+        for sample in range(self.depth.shape[1]):
+            memcpy(rows[sample].alleles, &self.alleles[i, sample, 0, 0], sizeof(rows.alleles))
+            rows[sample].depth = self.depth[i, sample]
+        site.chrom = self.contigs[self.contig[i]]
+        site.pos = self.pos[i]
+        site.ref_byte = self.ref[i]
+        if self.origin is not None:
+            site.place = self._place(i)
+        return site
+
+    cdef tuple _place(self, Py_ssize_t i):
+        """An extra column may yet turn out bad, and the error must name the line."""
+        if self.lean_origin is None:
+            # A record must not keep alive what grows with the block.
+            has_detours = self.origin.detours is not None
+            self.lean_origin = replace(self.origin, detours=None) if has_detours else self.origin
+        if self.lean_origin is self.origin:
+            return self.origin, i
+        return self.lean_origin, self.origin.lines_before(i)
+
+
+def attach(Site site not None, indel_call):
+    """Give a site its indel call, before any user has seen it."""
+    site.indel_call = indel_call
+
+
+cdef class SiteStream:
+    """Hands out a run of one block's sites, and asks `_next_slowly` when the run is over.
+
+    No Python code runs between finding the next site and claiming it, so threads may share it.
+    """
+
+    cdef Sites sites
+    cdef Py_ssize_t next_site, stop_site
+
+    def __iter__(self):
+        return self
+
+    def __next__(self):
+        cdef Sites sites
+        while self.next_site >= self.stop_site:
+            site = self._next_slowly()
+            if site is not None:
+                return site
+        sites = self.sites  # Another thread may start the next run meanwhile.
+        self.next_site += 1
+        return sites.make(self.next_site - 1)
+
+    def _next_slowly(self):
+        """Return a Site, or start a run and return None, or raise StopIteration."""
+        raise StopIteration
+
+    def _is_in_run(self):
+        return self.next_site < self.stop_site
+
+    def _start_run(self, Sites sites, Py_ssize_t start, Py_ssize_t stop):
+        if not 0 <= start <= stop <= (0 if sites is None else len(sites)):
+            raise IndexError(stop)
+        self.next_site = self.stop_site = 0
+        self.sites = sites
+        self.next_site, self.stop_site = start, stop
