@@ -12,6 +12,8 @@ from benchmarks.measure import Command, Row
 from benchmarks.suites import _python_counters
 from tests import reference
 
+pytestmark = pytest.mark.unsanitized
+
 
 @pytest.fixture
 def tiny_workloads(monkeypatch, tmp_path):
