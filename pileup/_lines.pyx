@@ -129,6 +129,14 @@ cdef inline bint is_count(Span field) noexcept nogil:
     return 0 <= parse_number(field) <= INT32_MAX
 
 
+cdef bint starts_site(Fields fields) noexcept nogil:
+    """Tell whether a name, a number and one letter come next."""
+    next_field(&fields)
+    cdef Span position = next_field(&fields)
+    cdef Span ref = next_field(&fields)
+    return parse_number(position) > 0 and ref.size == 1 and is_letter(ref.data[0])
+
+
 cdef bint is_name(Span field) noexcept nogil:
     cdef Py_ssize_t i
     for i in range(field.size):
@@ -337,14 +345,21 @@ cdef class LineParser:
     cdef LineKind _read_gatk_sample(self, SampleFields* sample) noexcept nogil:
         """GATK writes no depth, and free text may follow the qualities."""
         cdef Py_ssize_t i
+        if self.chrom.data[0] == c'"':
+            self._fields.taken = 1
+            return self._refuse("the line is in quotes, from {text} on", self.chrom)
         sample.column = 4
         sample.bases = next_field(&self._fields)
         sample.qualities = next_field(&self._fields)
         if sample.bases.size > INT32_MAX:
             return self._refuse("too many bases: {text}", sample.bases)
+        if sample.bases.size == 0 and self.chrom.data[0] == c"#":
+            return self._refuse(WRONG_WIDTH, NOTHING)  # a comment of three words
         sample.depth = <int32_t>sample.bases.size
         for i in range(self.extra_count):
             sample.extras[i] = next_field(&self._fields)
+        if starts_site(self._fields):
+            return self._refuse("a line break seems to be missing in this line", NOTHING)
         return SITE_LINE
 
     cdef LineKind _read_indel_line(self) noexcept nogil:
@@ -413,6 +428,6 @@ cdef class LineParser:
         )
         if self._faulty_field.data == NOTHING.data:
             raise PileupError(f"{cause.replace(' 1 fields', ' 1 field')}: {quote(line)}")
-        if is_quoted(self._faulty_field):
+        if span_bytes(self._faulty_field).startswith(b'"'):
             cause += f"; {QUOTING_ADVICE}"
         raise PileupError(cause, column=self._fields.taken)

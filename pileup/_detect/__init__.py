@@ -9,6 +9,7 @@ from dataclasses import replace
 
 from pileup._detect.foreign import describe_unknown, recognize_format, recognize_header
 from pileup._detect.poll import Poll
+from pileup._detect.shapes import could_be_title
 from pileup._errors import PileupError, printable, quote, warn
 from pileup._layout import Layout
 from pileup._lines import COMMENT_PREFIXES, LOG_PREFIXES, split_fields
@@ -158,7 +159,7 @@ class _Top:
         for number, line in self._lines[:_MOST_TITLES]:
             # Among lines with tabs, one that has none is a single field.
             is_prose = b"\t" in self._first_data and b"\t" not in line
-            if not is_prose and _has_numbers(line):
+            if not is_prose and not could_be_title(split_fields(line)):
                 break
             titles.append((number, line))
         return titles
@@ -179,10 +180,6 @@ class _Top:
             raise PileupError(describe_unknown(texts[0]), line=lines[0][0])
 
 
-def _has_numbers(line: bytes) -> bool:
-    return any(field.isdigit() for field in split_fields(line)[1:4:2])
-
-
 def _is_header(line: bytes) -> bool:
     fields = split_fields(line)
-    return len(fields) > 4 and fields[1].lower().startswith(b"pos") and not _has_numbers(line)
+    return len(fields) > 4 and fields[1].lower().startswith(b"pos") and could_be_title(fields)

@@ -81,8 +81,8 @@ def _parse(flags: str | tuple[str, ...]) -> Flags:
         if option == "--output-extra":
             names = value.split(",")
             columns.update(name for name in names if name in _READ_FIELDS)
-            # samtools passes over any other name, with a warning.
-            tags += [name for name in names if len(name) == 2]
+            # samtools passes over any other name, and forgets the tags of an earlier option.
+            tags = [name for name in names if len(name) == 2]
     given = [option for option, _ in options]
     values = {option: encode(value)[:1] or b"\0" for option, value in options}
     quirks = Quirks(

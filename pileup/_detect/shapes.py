@@ -15,6 +15,7 @@ _CODES = b"ACGTNRYKMSWBDHV"
 _TELLTALE_STARTS = b".,^"
 _STARTS = _TELLTALE_STARTS + b"*#<>" + _CODES + _CODES.lower()
 _MOST_DEPTH_DIGITS = 10
+_NO_QUIRKS = Quirks()
 # No sample is followed by more columns than this before the next one starts.
 _WIDEST_BLOCK = 256
 
@@ -48,9 +49,21 @@ def resembles_site(fields: list[bytes]) -> bool:
     if len(fields) < 4:
         return False
     has_reference = len(fields[2]) == 1 and not fields[2].isdigit()
-    if fields[1].isdigit() and has_reference:
+    has_position = fields[1][:1].isdigit()
+    if has_position and has_reference:
         return True
-    return _holds_reads(fields, 3, Quirks()) and (has_reference or fields[1].isdigit())
+    return (has_position or has_reference) and (
+        _holds_reads(fields, 3, _NO_QUIRKS) or _is_consensus(fields) or _is_gatk(fields)
+    )
+
+
+def could_be_title(fields: list[bytes]) -> bool:
+    """Tell a title or a header from a damaged site, which must not be skipped as one."""
+    if any(field.isdigit() for field in fields[1:4:2]):
+        return False
+    if len(fields) > 2 and len(fields[-1]) > 1 and _are_spelled_out(*fields[-2:]):
+        return False
+    return not any(_holds_reads(fields, start, _NO_QUIRKS) for start in range(_WIDEST_BLOCK))
 
 
 def fitting_shapes(fields: list[bytes], quirks: Quirks) -> list[Shape]:
@@ -60,8 +73,7 @@ def fitting_shapes(fields: list[bytes], quirks: Quirks) -> list[Shape]:
     if _is_consensus(fields):
         return list(_single_sample_shapes("consensus", fields[7:], quirks))
     if not fields[3].isdigit():
-        is_gatk = fields[3].isalpha() and len(fields[3]) == len(fields[4])
-        return [Shape("gatk")] if is_gatk else []
+        return [Shape("gatk")] if _is_gatk(fields) else []
     if fields[4].startswith(b"@"):
         return _maq_shapes(fields[3:])
     blocks = fields[3:]
@@ -117,6 +129,15 @@ def _is_consensus(fields: list[bytes]) -> bool:
     )
 
 
+def _is_gatk(fields: list[bytes]) -> bool:
+    # With a `.` for a reference base it would be a line of VCF.
+    return len(fields) > 4 and fields[2] != b"." and _are_spelled_out(*fields[3:5])
+
+
+def _are_spelled_out(bases: bytes, qualities: bytes) -> bool:
+    return 0 < len(bases) == len(qualities) and not bases.strip(_CODES)
+
+
 def _maq_shapes(block: list[bytes]) -> list[Shape]:
     marked = sum(field.startswith(b"@") for field in block[1:4])
     shape = Shape("maq", extras=int(marked == 3), has_qualities=marked > 1)
@@ -132,6 +153,8 @@ def _single_sample_shapes(dialect: Dialect, block: list[bytes], quirks: Quirks) 
     filled = _filled_length(block)
     if not _is_block(block, 0, quirks):
         if filled <= 2 and _is_bare_block(block, 0, quirks):
+            if block[0] == b"0":  # Its qualities may have been trimmed away.
+                yield Shape(dialect)
             yield Shape(dialect, has_qualities=False)
         return
     if _hides_sample(block, quirks):

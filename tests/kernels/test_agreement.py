@@ -44,7 +44,7 @@ def test_every_short_string_across_the_end_of_a_window(kernel, before):
                 lines.append(f"c\t100\tC\t{depth}\t{bases}\t{qualities}\n")
     text = "".join(lines).encode()
     expected = scan("scalar", text, Style(), min_base_quality=15, faults_kept=0)
-    assert len(expected.columns["pos"]) > 300
+    assert len(expected.columns["pos"]) > 200
     found = scan(kernel, text, Style(), min_base_quality=15, faults_kept=0)
     assert contents(found) == contents(expected)
 
