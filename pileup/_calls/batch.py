@@ -140,8 +140,7 @@ class Calls(Batch):
         return frames.to_arrow(self._columns(extras))
 
     def _columns(self, extras: bool = True) -> dict[str, Column]:
-        calls = len(self.base)
-        mapping_quality = self.mapping_quality if extras else self._start_quality
+        mapping_quality = self._table_mapping_quality(extras)
         return {
             "chrom": Coded(self.contig[self.site], self.contigs),
             "pos": self.pos[self.site],
@@ -153,16 +152,21 @@ class Calls(Batch):
             "is_reverse": self.is_reverse,
             "is_start": self.is_start,
             "is_end": self.is_end,
-            "insertion": self._insertions.column(calls),
-            "deletion": self._deletions.column(calls),
-            "modifications": self._modifications.column(calls),
-            **(self._extra_table() if extras else {}),
+            **self._detail_columns(extras),
         }
 
-    def _extra_table(self) -> dict[str, NDArray[np.int64] | Texts]:
-        """Give the extra columns, less those that `mapping_quality` repeats."""
-        names = enumerate(self._extra_fields.layout.extra_columns)
-        return {name: self._extra_column(i) for i, name in names if name not in ("mq", "MAPQ")}
+    def _table_mapping_quality(self, extras: bool) -> NDArray[np.int16]:
+        return self.mapping_quality if extras else self._start_quality
+
+    def _detail_columns(self, extras: bool) -> dict[str, NDArray[np.int64] | Texts]:
+        """Give the last columns of the table, less those that `mapping_quality` repeats."""
+        names = enumerate(self._extra_fields.layout.extra_columns if extras else ())
+        return {
+            "insertion": self._insertions.column(len(self.base)),
+            "deletion": self._deletions.column(len(self.base)),
+            "modifications": self._modifications.column(len(self.base)),
+            **{name: self._extra_column(i) for i, name in names if name not in ("mq", "MAPQ")},
+        }
 
     def _extra_column(self, index: int) -> NDArray[np.int64] | Texts:
         column = ExtraColumn(self._extra_fields.layout, index)

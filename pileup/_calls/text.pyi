@@ -1,0 +1,3 @@
+from pileup._calls.batch import Calls
+
+def format_calls(calls: Calls, extras: bool) -> bytes: ...

@@ -1,0 +1,37 @@
+"""List each read's call at each site, as a tab-separated table."""
+
+from __future__ import annotations
+
+import argparse
+
+from pileup._calls.read import calls_of
+from pileup._calls.text import format_calls
+from pileup._cli import common
+from pileup._export.table import write_table
+from pileup._options import Options
+from pileup._reader import Reading
+
+EXAMPLE = "pileup calls example.pileup -Q 20 -r chr1:100-110"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--no-extras",
+        dest="extras",
+        action="store_false",
+        help="ignore the extra columns, as for a file in which they do not match the depth",
+    )
+    common.add_output_argument(parser, ".gz gives BGZF, .parquet gives Parquet")
+    common.add_input_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    options = Options.from_keywords(common.options_from(args))
+    with Reading(common.source_from(args), options) as reading:
+        write_table(
+            reading,
+            args.output,
+            columns=lambda scanned: calls_of(reading, scanned)._columns(args.extras),
+            text=lambda scanned: format_calls(calls_of(reading, scanned), args.extras),
+            header=common.is_first_part(args),
+        )
