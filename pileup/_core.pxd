@@ -88,8 +88,8 @@ cdef Py_ssize_t take_plain_calls(
     Cursor* cursor, uint8_t* base, uint8_t* is_reverse, uint8_t* is_match
 ) noexcept nogil
 cdef void copy_sequence(RawIndel indel, uint8_t* out) noexcept nogil
-cdef int64_t take_mapping_quality(Span* column, bint is_list) noexcept nogil
 cdef str describe_malformed(Cursor cursor, Span bases)
+cdef int64_t take_mapping_quality(Span* column, bint is_list) noexcept nogil
 
 
 cdef class SiteCounter:

@@ -1,0 +1,52 @@
+"""What the commands that replace other programs share."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Callable
+
+from pileup._cli import common
+from pileup._options import Options
+from pileup._output import open_output
+from pileup._reader import Reading, Scanned
+
+DEFAULT_QUALITY = 20
+QUALITY_OFFSETS = {"sanger": 33, "illumina": 64}
+_HIGHEST_COUNT = 2**31 - 1
+
+
+def count(text: str) -> int:
+    """Convert an argument that is a number of reads or of samples."""
+    if not text.isdecimal() or int(text) > _HIGHEST_COUNT:
+        raise argparse.ArgumentTypeError(f"expected a number from 0 to {_HIGHEST_COUNT}: {text!r}")
+    return int(text)
+
+
+def either(args: argparse.Namespace, theirs: str, ours: str, flags: str) -> None:
+    """Let the original's argument stand for ours, unless both were given."""
+    if getattr(args, theirs) is not None:
+        if getattr(args, ours) is not None:
+            raise ValueError(f"give {flags}, not both")
+        setattr(args, ours, getattr(args, theirs))
+
+
+def start_reading(args: argparse.Namespace) -> Reading:
+    """Open what the command is to read."""
+    if args.output is not None and args.output.lower().endswith(".parquet"):
+        raise ValueError("this command writes text only; `pileup counts` writes Parquet")
+    options = Options.from_keywords(common.options_from(args))
+    return Reading(common.source_from(args), options)
+
+
+def write_rows(
+    args: argparse.Namespace, reading: Reading, header: bytes, rows: Callable[[Scanned], bytes]
+) -> None:
+    """Write the table. Nothing is written if the first block shows that the arguments are wrong."""
+    with open_output(args.output) as output:
+        blocks = reading.map(rows)
+        first = next(blocks, b"")
+        if common.is_first_part(args):
+            output.write(header)
+        output.write(first)
+        for block in blocks:
+            output.write(block)

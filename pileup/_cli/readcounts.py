@@ -1,0 +1,159 @@
+"""Write the table of IARC's mpileup2readcounts, or that of `VarScan readcounts`."""
+
+from __future__ import annotations
+
+import argparse
+
+from pileup._cli import common, peers
+from pileup._errors import printable, warn
+from pileup._peer_tables.iarc import format_iarc, iarc_header
+from pileup._peer_tables.variants_file import read_variants, variants_of
+from pileup._peer_tables.varscan import format_varscan, varscan_header
+from pileup._reader import Scanned
+from pileup._walk import Sites
+
+EXAMPLE = """
+pileup readcounts --style iarc 0 -5 false 3 0 < example.pileup
+pileup readcounts --style varscan example.pileup --sample 1 --output-file a.readcounts
+"""
+
+# In the order in which mpileup2readcounts takes them.
+_IARC_SETTINGS = ("sample", "bq_cut", "ignore_indels", "min_ao", "min_af")
+_OWN_OPTIONS = {
+    "iarc": _IARC_SETTINGS[1:],
+    "varscan": ("min_coverage", "min_base_qual", "variants_file"),
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--style", choices=_OWN_OPTIONS, required=True, help="whose table to write")
+    add(
+        "--sample",
+        type=peers.count,
+        metavar="N",
+        help="the sample to read, from 1 (default: all for iarc, the first for varscan)",
+    )
+    common.add_output_argument(parser)
+    add("--output-file", dest="output", metavar="FILE", help="the same as -o")
+
+    add = parser.add_argument_group("iarc").add_argument
+    add("--bq-cut", type=int, metavar="N", help="count only bases of a quality above N")
+    add("--ignore-indels", action="store_true", default=None, help="write NA for all indels")
+    add(
+        "--min-ao",
+        type=peers.count,
+        metavar="N",
+        help="with all samples, keep sites where one has N reads of another allele",
+    )
+    add("--min-af", type=_fraction, metavar="F", help="likewise, for that allele's fraction")
+
+    add = parser.add_argument_group("varscan").add_argument
+    add(
+        "--min-coverage",
+        type=peers.count,
+        metavar="N",
+        help="leave out sites of a lower depth (default: 1)",
+    )
+    add("--min-base-qual", type=int, metavar="N", help="the same as -Q (default: 20)")
+    add(
+        "--variants-file",
+        metavar="FILE",
+        help="only these sites, each with its variant second: contig, position, ref, variant",
+    )
+
+    common.add_input_arguments(parser)
+    parser.add_argument(
+        "settings",
+        nargs="*",
+        metavar="SETTING",
+        help="for iarc, the original's five: SAMPLE (0 for all) BQ_CUT true|false MIN_AO MIN_AF",
+    )
+
+
+def run(args: argparse.Namespace) -> None:
+    for style, names in _OWN_OPTIONS.items():
+        for name in names:
+            if style != args.style and getattr(args, name) is not None:
+                raise ValueError(f"{_flag(name)} belongs to --style {style}")
+    if args.style == "iarc":
+        _run_iarc(args)
+    else:
+        _run_varscan(args)
+
+
+def _run_iarc(args: argparse.Namespace) -> None:
+    if args.settings:
+        _take_settings(args)
+    args.above_cut = None if args.bq_cut is None else max(0, args.bq_cut + 1)
+    peers.either(args, "above_cut", "min_base_quality", "--bq-cut or --min-base-quality")
+    sample = args.sample - 1 if args.sample else None
+    if sample is not None and (args.min_ao or args.min_af):
+        warn("with one sample chosen every site is written, whatever min_ao and min_af are")
+
+    with peers.start_reading(args) as reading:
+
+        def rows(block: Scanned) -> bytes:
+            sites = Sites(block, reading.layout, reading.options)
+            limits = args.min_ao or 0, args.min_af or 0
+            return format_iarc(sites, sample, bool(args.ignore_indels), *limits)
+
+        peers.write_rows(args, reading, iarc_header(len(reading.layout.samples), sample), rows)
+
+
+def _take_settings(args: argparse.Namespace) -> None:
+    """Turn the original's five arguments, with FILE before or after them, into options."""
+    words = [args.file, *args.settings]
+    args.file = None
+    if len(words) == len(_IARC_SETTINGS) + 1:
+        args.file = words.pop() if words[2] in ("true", "false") else words.pop(0)
+    try:
+        sample, cut, ignore, reads, fraction = words
+        ignores = {"true": True, "false": False}[ignore]
+        values = peers.count(sample), int(cut), ignores, peers.count(reads), _fraction(fraction)
+    except (ValueError, KeyError, argparse.ArgumentTypeError):
+        expected = "SAMPLE BQ_CUT true|false MIN_AO MIN_AF, such as 0 -5 false 3 0.1"
+        raise ValueError(f"expected {expected}, not {' '.join(words)}") from None
+    for name, value in zip(_IARC_SETTINGS, values, strict=True):
+        if getattr(args, name) is not None:
+            raise ValueError(f"give {_flag(name)} or the five settings, not both")
+        setattr(args, name, value)
+
+
+def _run_varscan(args: argparse.Namespace) -> None:
+    if args.settings:
+        raise ValueError(f"unrecognized arguments: {' '.join(args.settings)}")
+    peers.either(args, "min_base_qual", "min_base_quality", "--min-base-qual or --min-base-quality")
+    if args.min_base_quality is None:
+        args.min_base_quality = peers.DEFAULT_QUALITY
+    min_depth = 1 if args.min_coverage is None else args.min_coverage
+    sample = 0 if args.sample is None else args.sample - 1
+    variants = None if args.variants_file is None else read_variants(args.variants_file)
+    if variants is not None and args.targets is None:
+        args.targets = list(variants)  # so that other lines are passed over, or sought past
+
+    with peers.start_reading(args) as reading:
+        samples = len(reading.layout.samples)
+        if args.sample is None and samples > 1:
+            name = printable(reading.name)
+            warn(f"{name} has {samples} samples: reading the first; --sample chooses another")
+
+        def rows(block: Scanned) -> bytes:
+            sites = Sites(block, reading.layout, reading.options, needs_mapping_qualities=True)
+            listed = None if variants is None else variants_of(block.counts, variants)
+            return format_varscan(sites, sample, min_depth, listed)
+
+        peers.write_rows(args, reading, varscan_header(args.min_base_quality), rows)
+
+
+def _fraction(text: str) -> float:
+    try:
+        if 0 <= float(text) <= 1:
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"expected a fraction from 0 to 1: {text!r}")
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")

@@ -1,0 +1,3 @@
+from pileup._walk import Sites
+
+def format_sync(sites: Sites) -> bytes: ...

@@ -1,0 +1,6 @@
+from pileup._walk import Sites
+
+def varscan_header(min_base_quality: int) -> bytes: ...
+def format_varscan(
+    sites: Sites, sample: int, min_depth: int, variants: list[bytes | None] | None
+) -> bytes: ...

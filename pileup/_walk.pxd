@@ -1,0 +1,87 @@
+cimport cython
+from libc.stdint cimport int32_t, int64_t, uint8_t
+
+from pileup._buffer cimport Buffer
+from pileup._core cimport (
+    ALLELE_COUNT, CALL_FOUND, Cursor, Grammar, RawCall, next_call, take_mapping_quality,
+)
+from pileup._lines cimport LineParser, SampleFields, Span
+from pileup._text cimport Names
+
+
+# A walk over the calls of one sample. The fields up to `is_damaged` describe the current call.
+cdef struct Walk:
+    RawCall call
+    int quality
+    int64_t mapping_quality
+    bint passes      # its base quality reaches the reader's limit
+    bint is_damaged  # the mapping qualities so far did not match the calls
+
+    const SampleFields* fields
+    Cursor cursor
+    Py_ssize_t taken
+    Span mapping_qualities
+    bint reads_mapping_qualities, mapping_is_list
+    int quality_offset, min_base_quality, min_mapping_quality
+
+
+@cython.final
+cdef class Sites:
+    cdef object counts
+    cdef Py_ssize_t count, sample_count
+    cdef const uint8_t* ref
+    cdef const int32_t* depth
+    cdef const int32_t* alleles
+
+    cdef const int32_t* _insertions
+    cdef const int32_t* _deletions
+    cdef const int32_t[::1] _contig
+    cdef const int64_t[::1] _pos, _line_starts
+    cdef const uint8_t[::1] _text
+    cdef Names _contigs
+    cdef LineParser _line
+    cdef Py_ssize_t _parsed_site, _mapping_column
+    cdef Grammar _grammar
+    cdef Walk _new_walk
+    cdef list _arrays
+
+    cdef const void* _hold(self, array, dtype, tuple shape) except? NULL
+    cdef int check_sample(self, Py_ssize_t sample) except -1
+    cdef uint8_t* start_row(
+        self, Buffer text, Py_ssize_t site, uint8_t ref, Py_ssize_t numbers
+    ) except NULL nogil
+    cdef bint may_have_indels(self, Py_ssize_t site, Py_ssize_t sample) noexcept nogil
+    cdef int start_walk(self, Walk* walk, Py_ssize_t site, Py_ssize_t sample) except -1 nogil
+
+
+cdef inline const int32_t* forward_counts(
+    Sites sites, Py_ssize_t site, Py_ssize_t sample
+) noexcept nogil:
+    """A count per allele, filtered. Those of the reverse strand follow."""
+    return sites.alleles + (site * sites.sample_count + sample) * 2 * ALLELE_COUNT
+
+
+cdef inline int32_t both_strands(const int32_t* forward, int allele) noexcept nogil:
+    return forward[allele] + forward[ALLELE_COUNT + allele]
+
+
+cdef inline bint has_marks(const Walk* walk) noexcept nogil:
+    """With one byte per call, there is no room for a start, an end or an indel."""
+    return walk.fields.bases.size > walk.fields.depth
+
+
+cdef inline bint advance(Walk* walk) noexcept nogil:
+    """Go to the next call whose mapping quality passes. Its base quality may not."""
+    while next_call(&walk.cursor, &walk.call) == CALL_FOUND:
+        if walk.taken < walk.fields.qualities.size:
+            walk.quality = walk.fields.qualities.data[walk.taken] - walk.quality_offset
+        walk.taken += 1
+        walk.passes = walk.quality >= walk.min_base_quality
+        if not walk.reads_mapping_qualities:
+            return True
+        walk.mapping_quality = take_mapping_quality(&walk.mapping_qualities, walk.mapping_is_list)
+        walk.is_damaged |= not 0 <= walk.mapping_quality <= 255
+        if walk.mapping_quality >= walk.min_mapping_quality:
+            return True
+    walk.is_damaged |= walk.mapping_qualities.size > 0
+    return False

@@ -1,0 +1,96 @@
+"""A scanned block as compiled consumers need it: its counts, and its calls on demand."""
+
+import numpy as np
+
+cimport cython
+from libc.stdint cimport uint8_t
+from libc.string cimport memchr
+
+from pileup._buffer cimport Buffer
+from pileup._core cimport ALLELE_COUNT, start_calls
+from pileup._lines cimport SITE_LINE, LineParser
+from pileup._text cimport NUMBER_ROOM, Names, put_byte, put_field, put_name
+
+from pileup._core import grammar_for
+
+
+@cython.final
+cdef class Sites:
+    """The sites of one block. Use it only during that block's conversion."""
+
+    def __cinit__(self, scanned, layout, options, bint needs_mapping_qualities=False):
+        self.counts = counts = scanned.counts
+        self.count = n = len(counts)
+        self.sample_count = s = len(layout.samples)
+        self._arrays = []
+        self.ref = <const uint8_t*>self._hold(counts.ref, "S1", (n,))
+        self.depth = <const int32_t*>self._hold(counts.depth, np.int32, (n, s))
+        self.alleles = <const int32_t*>self._hold(counts.alleles, np.int32, (n, s, 2, ALLELE_COUNT))
+        self._insertions = <const int32_t*>self._hold(counts.insertions, np.int32, (n, s, 2))
+        self._deletions = <const int32_t*>self._hold(counts.deletions, np.int32, (n, s, 2))
+        self._contig, self._pos = counts.contig, counts.pos
+        self._contigs = Names(counts.contigs)
+
+        self._text = memoryview(scanned.block.buffer)[:scanned.block.stop]
+        self._line_starts = scanned.line_starts
+        self._line = LineParser(layout)
+        self._parsed_site = -1
+        self._grammar = grammar_for(layout)
+
+        self._new_walk.quality_offset = options.quality_offset
+        self._new_walk.min_base_quality = options.min_base_quality
+        self._new_walk.min_mapping_quality = options.min_mapping_quality
+        columns = [name for name in ("MAPQ", "mq") if name in layout.extra_columns]
+        if columns and (needs_mapping_qualities or options.min_mapping_quality > 0):
+            self._new_walk.reads_mapping_qualities = True
+            self._new_walk.mapping_is_list = columns[0] == "MAPQ"
+            self._mapping_column = layout.extra_columns.index(columns[0])
+
+    cdef const void* _hold(self, array, dtype, tuple shape) except? NULL:
+        """Return where an array's items lie, which stay there while this object lives."""
+        array = np.ascontiguousarray(array, dtype).reshape(shape)
+        self._arrays.append(array)
+        cdef const uint8_t[::1] memory = array.reshape(-1).view(np.uint8)
+        return &memory[0]
+
+    cdef int check_sample(self, Py_ssize_t sample) except -1:
+        if not 0 <= sample < self.sample_count:
+            raise ValueError(f"there is no sample {sample + 1}: the file has {self.sample_count}")
+        return 0
+
+    cdef uint8_t* start_row(
+        self, Buffer text, Py_ssize_t site, uint8_t ref, Py_ssize_t numbers
+    ) except NULL nogil:
+        """Write a site's contig, position and `ref`, with room after them for so many numbers."""
+        cdef uint8_t* out = text.reserve(self._contigs.longest + (numbers + 2) * NUMBER_ROOM)
+        out = put_field(put_name(out, self._contigs, self._contig[site]), self._pos[site])
+        return put_byte(put_byte(out, c"\t"), ref)
+
+    cdef bint may_have_indels(self, Py_ssize_t site, Py_ssize_t sample) noexcept nogil:
+        """Tell from the counts alone. They leave out the indels of the calls that were dropped."""
+        cdef Py_ssize_t cell = 2 * (site * self.sample_count + sample)
+        return (
+            self._new_walk.min_base_quality > 0
+            or self._insertions[cell] or self._insertions[cell + 1]
+            or self._deletions[cell] or self._deletions[cell + 1]
+        )
+
+    cdef int start_walk(self, Walk* walk, Py_ssize_t site, Py_ssize_t sample) except -1 nogil:
+        """Put `walk` before a sample's first call. A walk of another site ends all of this one."""
+        cdef const uint8_t* start
+        cdef const uint8_t* stop
+        if site != self._parsed_site:
+            start = &self._text[self._line_starts[site]]
+            stop = <const uint8_t*>memchr(
+                start, c"\n", self._text.shape[0] - self._line_starts[site]
+            )
+            if stop == NULL or self._line.parse(start, stop) != SITE_LINE:
+                with gil:
+                    raise RuntimeError("the block has changed since it was scanned")
+            self._parsed_site = site
+        walk[0] = self._new_walk
+        walk.fields = &self._line.samples[sample]
+        walk.cursor = start_calls(&self._grammar.rules, walk.fields.bases, self._line.ref)
+        if walk.reads_mapping_qualities:
+            walk.mapping_qualities = walk.fields.extras[self._mapping_column]
+        return 0
