@@ -21,10 +21,10 @@ if TYPE_CHECKING:
     import pyarrow
 
 
-def to_pandas(columns: Columns) -> pandas.DataFrame:
+def to_pandas(columns: Columns, categorical: bool = True) -> pandas.DataFrame:
     """Make a pandas DataFrame that the caller may change without changing the batch."""
     pd = require("pandas", "pandas")
-    converted = {name: _pandas_column(pd, column) for name, column in columns.items()}
+    converted = {name: _pandas_column(pd, column, categorical) for name, column in columns.items()}
     return pd.DataFrame(converted, copy=False)
 
 
@@ -79,9 +79,11 @@ def arrow_stream(
     return reader.__arrow_c_stream__(requested_schema)
 
 
-def _pandas_column(pd: Any, column: Column) -> Any:
+def _pandas_column(pd: Any, column: Column, categorical: bool) -> Any:
     if isinstance(column, Coded):
         codes, names = _distinct(column)
+        if not categorical:
+            return pd.array(names, dtype="string").take(codes)
         return pd.Categorical.from_codes(codes, categories=pd.Index(names, dtype=str))
     if isinstance(column, Texts):
         rows, texts = _decode_texts(column)

@@ -1,0 +1,118 @@
+"""Counts as a Dask DataFrame."""
+
+from __future__ import annotations
+
+import errno
+import glob
+import math
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypeAlias, Unpack
+
+import numpy as np
+
+from pileup._counts import Counts
+from pileup._errors import PileupError
+from pileup._export import frames
+from pileup._export.columns import Coded
+from pileup._export.extras import require
+from pileup._iterate import iter_counts, read_counts
+from pileup._options import ReadOptions, check_range
+from pileup._sources import Partition, partitions
+
+if TYPE_CHECKING:
+    import dask.dataframe
+    import pandas
+
+_Path: TypeAlias = str | os.PathLike[str]
+
+
+def read_dask(
+    paths: _Path | Iterable[_Path],
+    *,
+    strands: bool = False,
+    indels: bool = False,
+    include_path: bool = False,
+    partition_bytes: int = 2**26,
+    **options: Unpack[ReadOptions],
+) -> dask.dataframe.DataFrame:
+    """Give the table that ``pileup counts`` prints as a lazy Dask DataFrame.
+
+    Only the top of each file is read now. The workers must see the files under the same paths.
+
+    Args:
+        paths: A path or a glob pattern, or several. The rows come in this order.
+        strands: Count each strand apart.
+        indels: Add the columns ``ins_alleles`` and ``del_alleles``.
+        include_path: Add the column ``path``, to tell the samples of several files apart.
+        partition_bytes: How many bytes of a plain or BGZF file, as stored, make one partition.
+            A file compressed in another way is a single partition.
+        **options: The options that all readers take. `threads` is per task, and defaults to 1.
+
+    Raises:
+        PileupError: A path is no regular file, or no pileup. A bad line raises it on computing.
+    """
+    dd = require("dask.dataframe", "dask")
+    check_range("partition_bytes", partition_bytes, 1)
+    task = _Task(strands, indels, include_path, _for_workers(options))
+    pieces = []
+    for name in _expand(paths):
+        (whole,) = partitions(name, 1)
+        with iter_counts(whole, indels=indels, **task.options) as batches:
+            meta = task.frame(batches._empty(), name)
+        pieces += [(piece, name) for piece in _cut(name, partition_bytes)]
+    return dd.from_map(task, *zip(*pieces, strict=True), meta=meta, label="read-pileup")
+
+
+@dataclass(frozen=True)
+class _Task:
+    """What a worker does with a partition."""
+
+    strands: bool
+    indels: bool
+    include_path: bool
+    options: ReadOptions
+
+    def __call__(self, piece: Partition, name: str) -> pandas.DataFrame:
+        return self.frame(read_counts(piece, indels=self.indels, **self.options), name)
+
+    def frame(self, counts: Counts, name: str) -> pandas.DataFrame:
+        columns = counts._columns(self.strands)
+        if self.include_path:
+            columns["path"] = Coded(np.zeros(counts.depth.size, np.int32), [name])
+        # Categories would differ between partitions, which much of Dask cannot handle.
+        return frames.to_pandas(columns, categorical=False)
+
+
+def _cut(name: str, partition_bytes: int) -> list[Partition]:
+    try:
+        return partitions(name, max(1, math.ceil(os.path.getsize(name) / partition_bytes)))
+    except PileupError:  # compressed as one stream
+        return partitions(name, 1)
+
+
+def _for_workers(options: ReadOptions) -> ReadOptions:
+    """Make the options picklable, reusable, and independent of the working directory."""
+    settled: Any = {**options, "threads": options.get("threads") or 1}
+    for name, value in options.items():
+        if name == "targets" and isinstance(value, str | os.PathLike):
+            settled[name] = os.path.abspath(value)
+        elif isinstance(value, Iterable) and not isinstance(value, str | bytes):
+            settled[name] = list(value)
+    return ReadOptions(**settled)
+
+
+def _expand(paths: _Path | Iterable[_Path]) -> list[str]:
+    names = []
+    for path in [paths] if isinstance(paths, str | os.PathLike) else paths:
+        if not isinstance(path, str | os.PathLike):
+            raise TypeError(f"read_dask takes paths, not {type(path).__name__}")
+        name = os.fspath(path)
+        found = [name] if name == "-" or os.path.lexists(name) else sorted(glob.glob(name))
+        if not found:
+            raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), name)
+        names += found
+    if not names:
+        raise ValueError("read_dask needs at least one path")
+    return names
