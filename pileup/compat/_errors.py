@@ -1,0 +1,7 @@
+"""An error that code written for the replaced parsers can still catch."""
+
+from pileup._errors import PileupError
+
+
+class TooShortError(PileupError, IndexError):
+    """A missing column or quality, for which the replaced parsers raise IndexError."""
