@@ -133,9 +133,10 @@ INLINE size_t count_window(const uint8_t *at, Window text, size_t *size, int goe
     add_by_strand(cells.alleles + usual.allele, REVERSE, counted & forward, counted & reverse);
     if (signs) {
         Mask carriers = indels.inserting | indels.deleting;
-        Mask is_reverse = reverse | ~below(text, splat('a'));
-        /* `#`, `<` and an unusual `,` are reversed too, but seldom carry an indel. */
-        Mask unclear = below(text, splat('A')) & ~(forward | reverse | equal(text, splat('*')));
+        Mask commas = equal(text, splat(','));
+        Mask is_reverse = commas | ~below(text, splat('a'));
+        /* `#` and `<` are reversed too, but seldom carry an indel. */
+        Mask unclear = equal(text, splat('#')) | equal(text, splat('<'));
         if (RARELY(!takes_indels || (carriers & (unclear | ~marks.symbols)) ||
                    (indels.sequences & ~letters_among(text, INDEL_LETTERS)))) {
             return DECLINED;
