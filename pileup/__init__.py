@@ -3,19 +3,21 @@
 Start with `read_counts` for arrays of allele counts, or `open` for one record per line.
 """
 
-from typing import TYPE_CHECKING as _TYPE_CHECKING
-
 __version__ = "0.1.0"
 
+# Names load on first use, so that a command pays only for what it needs. Type checkers read
+# __init__.pyi instead.
 _HOMES = {
-    "_alignment": ["Read", "iter_reads", "plot", "view"],
-    "_analysis": [
-        "call_consensus",
-        "compute_stats",
-        "filter_lines",
-        "iter_coverage",
-        "iter_variants",
-    ],
+    "_alignment.picture": ["plot"],
+    "_alignment.read": ["Read"],
+    "_alignment.rebuild": ["iter_reads"],
+    "_alignment.screen": ["view"],
+    "_analysis.consensus": ["ConsensusSequence", "call_consensus"],
+    "_analysis.coverage": ["Coverage", "iter_coverage"],
+    "_analysis.filter": ["filter_lines"],
+    "_analysis.stats": ["Stats", "Summary", "compute_stats"],
+    "_analysis.variant": ["Variant", "VariantSample"],
+    "_analysis.variants": ["iter_variants"],
     "_batch": ["ConsensusColumns"],
     "_calls": ["Calls", "iter_calls", "read_calls"],
     "_core": ["ALLELES"],
@@ -42,16 +44,16 @@ _HOMES = {
 
 __all__ = sorted(name for names in _HOMES.values() for name in names)
 
-if not _TYPE_CHECKING:
-    # Names load on first use, so that a command pays only for what it needs.
-    def __getattr__(name: str) -> object:
-        from importlib import import_module
 
-        for module, names in _HOMES.items():
-            if name in names:
-                globals()[name] = getattr(import_module(f"pileup.{module}"), name)
-                return globals()[name]
-        raise AttributeError(f"module 'pileup' has no attribute {name!r}")
+def __getattr__(name: str) -> object:
+    from importlib import import_module
 
-    def __dir__() -> list[str]:
-        return [*__all__, "__version__"]
+    for module, names in _HOMES.items():
+        if name in names:
+            globals()[name] = getattr(import_module(f"pileup.{module}"), name)
+            return globals()[name]
+    raise AttributeError(f"module 'pileup' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

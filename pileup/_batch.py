@@ -93,6 +93,13 @@ class Batch(ABC):
             "depth": self.depth.reshape(-1),
         }
 
+    def _rows_by_contig(self) -> list[NDArray[np.int64]]:
+        """Give the sites of each of `contigs`."""
+        if len(self.contigs) <= 1:
+            return [np.arange(len(self), dtype=np.int64)] * len(self.contigs)
+        order = self.contig.argsort(kind="stable").astype(np.int64)
+        return np.split(order, np.bincount(self.contig).cumsum()[:-1])
+
     def _site_fields(self) -> dict[str, Any]:
         """Give the arguments that make another kind of batch for the same sites."""
         return {name: getattr(self, name) for name in Batch.__dataclass_fields__}

@@ -91,6 +91,13 @@ def check_range(name: str, value: int, lowest: int, highest: int | None = None) 
         raise ValueError(f"{name} must be {allowed}, not {value}")
 
 
+def check_fraction(name: str, value: float, may_be_zero: bool = True) -> None:
+    """Refuse an argument that is no number from 0 to 1."""
+    if not 0 <= value <= 1 or (value == 0 and not may_be_zero):
+        allowed = "from 0 to 1" if may_be_zero else "above 0 and at most 1"
+        raise ValueError(f"{name} must be a fraction {allowed}, not {value}")
+
+
 def _check_sample_names(names: Sequence[str]) -> None:
     if isinstance(names, str) or not all(isinstance(name, str) for name in names):
         raise TypeError(f"samples must be a list of names, not {names!r}")

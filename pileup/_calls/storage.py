@@ -43,7 +43,9 @@ class SparseText(NamedTuple):
         text = self.text[stays.repeat(self.lengths)] if len(self.text) else self.text
         return SparseText(kept.searchsorted(self.owners[stays]), self.lengths[stays], text)
 
-    def objects(self, calls: int, decode: Callable[[bytes], object], default: object) -> Any:
+    def objects(
+        self, calls: int, decode: Callable[[bytes], object], default: object
+    ) -> NDArray[np.object_]:
         """Give an array of one Python object per call."""
         objects = np.empty(calls, object)
         objects.fill(default)

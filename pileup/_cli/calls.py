@@ -8,8 +8,6 @@ from pileup._calls.read import calls_of
 from pileup._calls.text import format_calls
 from pileup._cli import common
 from pileup._export.table import write_table
-from pileup._options import Options
-from pileup._reader import Reading
 
 EXAMPLE = "pileup calls example.pileup -Q 20 -r chr1:100-110"
 
@@ -26,8 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    options = Options.from_keywords(common.options_from(args))
-    with Reading(common.source_from(args), options) as reading:
+    with common.reading_from(args) as reading:
         write_table(
             reading,
             args.output,

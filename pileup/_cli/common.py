@@ -9,10 +9,14 @@ from typing import cast
 
 from pileup import _sources
 from pileup._options import Options, ReadOptions
+from pileup._reader import Reading
 
 
-def add_input_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add FILE and the reader's options. Each `dest` is the option's name."""
+def add_input_arguments(parser: argparse.ArgumentParser, has_parts: bool = True) -> None:
+    """Add FILE and the reader's options. Each `dest` is the option's name.
+
+    `has_parts` is False for a command whose parts' outputs, joined, would not equal the whole.
+    """
     parser.add_argument(
         "file", nargs="?", metavar="FILE", help="a pileup, compressed or not (default: stdin)"
     )
@@ -33,7 +37,9 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
         help="read only this, such as chr1:1000-2000; may be repeated",
     )
     add("-l", "--targets", metavar="FILE", help="read only the sites in a BED or position list")
-    add("--samples", type=_names, metavar="A,B", help="name the samples (default: sample1, ...)")
+    add(
+        "--samples", type=comma_list, metavar="A,B", help="name the samples (default: sample1, ...)"
+    )
     add(
         "--mpileup-flags",
         metavar="FLAGS",
@@ -50,7 +56,17 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     add("--errors", choices=["raise", "skip"], help=argparse.SUPPRESS)
     add("--max-line-bytes", type=int, metavar="N", help="refuse longer lines (default: 2^28)")
     add("-@", "--threads", type=int, metavar="N", help="cores to use (default: all, up to 4)")
-    add("--part", type=_part, metavar="I/N", help="read only part I of N, for job arrays")
+    if has_parts:
+        add("--part", type=_part, metavar="I/N", help="read only part I of N, for job arrays")
+    else:
+        add("--part", type=_no_part, help=argparse.SUPPRESS)
+
+
+def add_lengths_argument(parser: argparse.ArgumentParser, effect: str) -> None:
+    """Add ``--lengths``."""
+    parser.add_argument(
+        "--lengths", metavar="FAI", help=f"the contigs' lengths, as in ref.fa.fai: {effect}"
+    )
 
 
 def add_output_argument(parser: argparse.ArgumentParser, formats: str = ".gz gives BGZF") -> None:
@@ -73,7 +89,14 @@ def source_from(args: argparse.Namespace) -> _sources.Source:
     if path == "-":
         raise ValueError("--part needs a FILE: a pipe cannot be cut")
     number, count = args.part
-    return _sources.partitions(path, count)[number - 1]
+    part: _sources.Partition = _sources.partitions(path, count)[number - 1]
+    return part
+
+
+def reading_from(args: argparse.Namespace) -> Reading:
+    """Open what the command is to read."""
+    options = Options.from_keywords(options_from(args))
+    return Reading(source_from(args), options)
 
 
 def is_first_part(args: argparse.Namespace) -> bool:
@@ -87,8 +110,15 @@ def options_from(args: argparse.Namespace) -> ReadOptions:
     return cast(ReadOptions, {name: value for name, value in given.items() if value is not None})
 
 
-def _names(text: str) -> list[str]:
+def comma_list(text: str) -> list[str]:
+    """Read an argument such as ``a,b``."""
     return text.split(",")
+
+
+def _no_part(_: str) -> None:
+    raise argparse.ArgumentTypeError(
+        "this command's parts could not be joined; give each job a contig with -r instead"
+    )
 
 
 def _part(text: str) -> tuple[int, int]:

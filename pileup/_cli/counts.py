@@ -6,8 +6,6 @@ import argparse
 
 from pileup._cli import common
 from pileup._export.table import write_table
-from pileup._options import Options
-from pileup._reader import Reading
 from pileup._text import format_counts
 
 EXAMPLE = "pileup counts example.pileup -Q 20 --strands --samples a,b"
@@ -21,8 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    options = Options.from_keywords(common.options_from(args))
-    with Reading(common.source_from(args), options) as reading:
+    with common.reading_from(args) as reading:
         write_table(
             reading,
             args.output,

@@ -8,7 +8,7 @@ import math
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeAlias, Unpack
+from typing import TYPE_CHECKING, Any, TypeAlias, Unpack, cast
 
 import numpy as np
 
@@ -100,7 +100,7 @@ def _for_workers(options: ReadOptions) -> ReadOptions:
             settled[name] = os.path.abspath(value)
         elif isinstance(value, Iterable) and not isinstance(value, str | bytes):
             settled[name] = list(value)
-    return ReadOptions(**settled)
+    return cast(ReadOptions, settled)
 
 
 def _expand(paths: _Path | Iterable[_Path]) -> list[str]:

@@ -8,7 +8,7 @@ from typing import Any, Literal
 from pileup._errors import decode
 from pileup._lines import split_fields
 
-_ALLELES_OF = {
+ALLELES_OF = {
     **{base: (base, base) for base in "ACGT"},
     **dict(zip("RYKMSW", map(tuple, ["AG", "CT", "GT", "AC", "CG", "AT"]), strict=True)),
     **dict(zip("BDHV", map(tuple, ["CGT", "AGT", "ACT", "ACG"]), strict=True)),
@@ -50,7 +50,7 @@ class Consensus:
     @property
     def alleles(self) -> tuple[str, ...]:
         """The genotype as bases: two of them, three for ``B D H V``, and none for ``N``."""
-        return _ALLELES_OF[self.genotype]
+        return ALLELES_OF[self.genotype]
 
     @property
     def is_snp(self) -> bool:

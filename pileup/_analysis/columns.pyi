@@ -1,0 +1,16 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from pileup._walk import Sites
+
+def depths(sites: Sites, gaps: bool = True, skips: bool = False) -> NDArray[np.int32]: ...
+def consensus_letters(
+    sites: Sites, min_depth: int, ambiguity: float
+) -> tuple[NDArray[np.uint8], list[tuple[int, int]]]: ...
+def variant_candidates(
+    sites: Sites, min_depth: int, min_reads: int, min_frequency: float
+) -> tuple[NDArray[np.uint8], NDArray[np.bool_]]: ...
+def non_reference_calls(sites: Sites) -> NDArray[np.int32]: ...
+def totals(
+    sites: Sites, rows: NDArray[np.int64]
+) -> tuple[NDArray[np.int64], NDArray[np.int64]]: ...

@@ -1,0 +1,27 @@
+"""Fisher's exact test, as the score of strand bias."""
+
+from libc.math cimport exp, lgamma, log
+from libc.stdint cimport int64_t
+
+
+cdef inline double log_choose(double n, double k) noexcept:
+    return lgamma(n + 1) - lgamma(k + 1) - lgamma(n - k + 1)
+
+
+def strand_bias(int64_t ref_forward, int64_t ref_reverse, int64_t alt_forward, int64_t alt_reverse):
+    """Return the two-sided p-value on the Phred scale. It is finite however small p is."""
+    cdef double ref = ref_forward + ref_reverse, alt = alt_forward + alt_reverse
+    cdef double forward = ref_forward + alt_forward
+    cdef double observed = log_choose(alt, alt_forward) + log_choose(ref, ref_forward)
+    # Go through every table with these margins. Its odds are the log of its chance over the
+    # observed table's, and it has k forward reads of the ALT allele.
+    cdef double k = max(0.0, forward - ref), last = min(alt, forward), tail = 0
+    cdef double odds = log_choose(alt, k) + log_choose(ref, forward - k) - observed
+    while k <= last:
+        if odds < 1e-6:  # Equal chances differ by rounding.
+            tail += exp(odds)
+        if k < last:
+            odds += log((alt - k) * (forward - k) / ((k + 1) * (ref - forward + k + 1)))
+        k += 1
+    cdef double log_p = observed - log_choose(ref + alt, forward) + log(max(tail, 1.0))
+    return 0.0 if log_p > -1e-9 else -10 * log_p / log(10)

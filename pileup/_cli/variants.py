@@ -1,0 +1,46 @@
+"""Write the SNVs and indels that pass all thresholds in some sample, as VCF.
+
+This is a threshold filter, not a statistical caller. A legacy `pileup -c` file
+gives its own calls instead. The pileup must have been made with a reference.
+"""
+
+from __future__ import annotations
+
+import argparse
+from dataclasses import fields
+
+from pileup._analysis.variants import Thresholds
+from pileup._cli import common
+from pileup._export.vcf import write_vcf
+from pileup._output import open_output
+
+EXAMPLE = "pileup variants example.pileup -Q 20 --samples a,b --min-frequency 0.2 -o out.vcf.gz"
+
+_HELP = {
+    "min_depth": "the depth that the sample must have",
+    "min_alt_reads": "the reads that the allele must have",
+    "min_frequency": "the fraction of the depth that the allele must have",
+    "min_genotype_frequency": "the fraction from which an allele is part of GT",
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    for threshold in fields(Thresholds):
+        is_count = isinstance(threshold.default, int)
+        parser.add_argument(
+            "--" + threshold.name.replace("_", "-"),
+            type=int if is_count else float,
+            default=threshold.default,
+            metavar="N" if is_count else "FRACTION",
+            help=f"{_HELP[threshold.name]} (default: %(default)s)",
+        )
+    common.add_lengths_argument(parser, "the header lists these, so records need not wait for it")
+    common.add_output_argument(parser)
+    common.add_input_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    thresholds = Thresholds(**{name: getattr(args, name) for name in _HELP})
+    with common.reading_from(args) as reading, open_output(args.output) as output:
+        whole = None if args.part is None else args.file
+        write_vcf(output, reading, thresholds, args.lengths, common.is_first_part(args), whole)

@@ -1,0 +1,165 @@
+"""Write variants as VCF 4.2."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import closing
+from dataclasses import replace
+from functools import lru_cache
+from typing import BinaryIO
+
+from pileup import __version__
+from pileup._analysis.extent import ContigLengths, Extent
+from pileup._analysis.legacy import indel_lines_of
+from pileup._analysis.variant import Variant, VariantSample
+from pileup._analysis.variants import Thresholds, variants_by_block
+from pileup._errors import encode, quote, warn
+from pileup._export.names import header_name
+from pileup._export.spool import Spool
+from pileup._options import Options
+from pileup._reader import Reading, Scanned
+
+_NOT_IN_CONTIG_NAMES = "\\,\"`'()[]{}<>"
+_NOT_FIRST_IN_CONTIG_NAMES = "#*="
+_SAMPLE_FIELDS = {
+    "GT": ("1", "String", "Genotype"),
+    "DP": ("1", "Integer", "Calls that pass the quality filters, with gaps and without skips"),
+    "AD": ("R", "Integer", "Reads of each allele"),
+    "ADF": ("R", "Integer", "Reads of each allele on the forward strand"),
+    "ADR": ("R", "Integer", "Reads of each allele on the reverse strand"),
+    "AF": ("A", "Float", "Reads of each ALT allele over DP"),
+    "SP": ("1", "Integer", "Strand bias: Phred-scaled p-value of Fisher's exact test"),
+    "GQ": ("1", "Integer", "Genotype quality, as in the input"),
+}
+_COLUMNS = ("#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT")
+
+
+def write_vcf(
+    output: BinaryIO,
+    reading: Reading,
+    thresholds: Thresholds,
+    lengths: ContigLengths | None,
+    header: bool = True,
+    whole: str | None = None,
+) -> None:
+    """Write the variants of a reading.
+
+    The header must list the contigs. Unless `lengths` tells them, the records wait until the
+    reading has ended or, where it is only a part, the file `whole` is read for them.
+    """
+    extent = Extent(reading, lengths)
+    contigs: dict[str, int | None] = dict(extent.lengths or {})
+    is_legacy = reading.layout.dialect == "consensus"
+
+    def records() -> Iterator[bytes]:
+        for counts, variants in variants_by_block(reading, thresholds):
+            extent.check(counts)
+            for name in (*counts.contigs, *(variant.chrom for variant in variants)):
+                contigs.setdefault(name)
+            yield _format_records(variants)
+
+    with closing(Spool()) as spool:
+        body = records()
+        if header and lengths is None and whole is None:
+            for text in body:
+                spool.add("body", text)
+            body = spool.read("body")
+        elif header and lengths is None and whole is not None:
+            contigs |= dict.fromkeys(_contigs_of(whole, reading.options))
+        if header:
+            rule = None if is_legacy else thresholds
+            output.write(_format_header(contigs, reading.layout.samples, rule))
+        output.writelines(body)
+
+
+def _contigs_of(path: str, options: Options) -> Iterator[str]:
+    def names(scanned: Scanned) -> list[str]:
+        calls = [line.call for line in indel_lines_of(scanned)]
+        return [*scanned.counts.contigs, *(call.chrom for call in calls if call.kind)]
+
+    # Each part reports its own bad lines.
+    with Reading(path, replace(options, errors="skip"), bad_lines_kept=1) as reading:
+        for block in reading.map(names):
+            yield from block
+
+
+def _format_header(
+    contigs: Mapping[str, int | None], samples: Sequence[str], thresholds: Thresholds | None
+) -> bytes:
+    """Give the header. `thresholds` is None where the calls are a legacy file's own."""
+    if thresholds is None:
+        method = "The genotypes and qualities are those that samtools pileup -c called"
+    else:
+        method = (
+            "A threshold filter, not a statistical caller. An ALT allele has, in some sample, DP "
+            f"of at least {thresholds.min_depth}, AD of at least {thresholds.min_alt_reads} and AF "
+            f"of at least {thresholds.min_frequency:g}. GT is the one or two commonest alleles "
+            f"with a fraction of at least {thresholds.min_genotype_frequency:g}"
+        )
+    lines = [
+        "##fileformat=VCFv4.2",
+        f"##source=pileup {__version__}",
+        f"##method={method}",
+        '##FILTER=<ID=PASS,Description="All filters passed">',
+    ]
+    for name, length in contigs.items():
+        size = "" if length is None else f",length={length}"
+        lines.append(f"##contig=<ID={_contig_name(name)}{size}>")
+    lines.append('##INFO=<ID=DP,Number=1,Type=Integer,Description="DP summed over the samples">')
+    lines += [
+        f'##FORMAT=<ID={key},Number={number},Type={kind},Description="{description}">'
+        for key, (number, kind, description) in _SAMPLE_FIELDS.items()
+        if key != "GQ" or thresholds is None
+    ]
+    lines.append("\t".join([*_COLUMNS, *samples]))
+    for name in [name for name in contigs if _contig_name(name) != name][:1]:
+        warn(f"VCF does not allow the contig name {quote(name)}: it is {quote(_contig_name(name))}")
+    return encode("\n".join(lines) + "\n")
+
+
+def _format_records(variants: Iterable[Variant]) -> bytes:
+    return encode("".join(map(_record, variants)))
+
+
+@lru_cache(maxsize=256)
+def _contig_name(name: str) -> str:
+    first = header_name(name[:1], _NOT_IN_CONTIG_NAMES + _NOT_FIRST_IN_CONTIG_NAMES)
+    return first + header_name(name[1:], _NOT_IN_CONTIG_NAMES)
+
+
+def _record(variant: Variant) -> str:
+    depths = [sample.depth for sample in variant.samples if sample.depth is not None]
+    has_quality = variant.samples[0].genotype_quality is not None
+    fields = [
+        _contig_name(variant.chrom),
+        str(variant.pos),
+        ".",
+        variant.ref,
+        ",".join(variant.alts),
+        _numbers([variant.quality]),
+        "PASS",
+        f"DP={sum(depths)}" if depths else ".",
+        "GT:DP:AD:ADF:ADR:AF:SP" + ":GQ" * has_quality,
+        *map(_sample, variant.samples),
+    ]
+    return "\t".join(fields) + "\n"
+
+
+def _sample(sample: VariantSample) -> str:
+    bias = sample.strand_bias
+    fields = [
+        _numbers(sample.genotype, "/"),
+        _numbers([sample.depth]),
+        _numbers(sample.reads),
+        _numbers(sample.forward or [None]),
+        _numbers(sample.reverse or [None]),
+        ",".join(["." if value is None else f"{value:.4g}" for value in sample.frequencies]),
+        "." if bias is None else str(round(bias)),
+    ]
+    if sample.genotype_quality is not None:
+        fields.append(str(sample.genotype_quality))
+    return ":".join(fields)
+
+
+def _numbers(values: Iterable[int | None], separator: str = ",") -> str:
+    return separator.join(["." if value is None else str(value) for value in values])
