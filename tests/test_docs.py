@@ -131,7 +131,6 @@ def test_main_help_names_every_command_and_has_an_example(run_pileup):
 
 @pytest.mark.parametrize("command", COMMANDS)
 def test_help_has_an_example_with_real_options(command, run_pileup):
-    pytest.importorskip(f"pileup._cli.{command}")
     result = run_pileup(command, "--help")
     assert result.status == 0
     usage, example = re.split(r"^examples?:$", result.stdout, flags=re.I | re.M)

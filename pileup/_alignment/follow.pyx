@@ -1,0 +1,377 @@
+"""Tie each call to the read that it belongs to, by its rank in the line or by its name."""
+
+from collections import deque
+
+cimport cython
+from libc.stdint cimport int64_t, uint8_t
+from libc.string cimport memchr, memcmp
+
+from pileup._alignment.track cimport NO_QUALITY, UNKNOWN, Entry, Identity, Track, new_track
+from pileup._buffer cimport Buffer
+from pileup._core cimport ALLELE_GAP, CALL_FOUND, Cursor, Grammar, next_call, start_calls
+from pileup._lines cimport SITE_LINE, LineParser, SampleFields, Span, parse_number, span_bytes
+
+from pileup._core import grammar_for
+from pileup._errors import decode
+
+cdef enum:
+    # A named read that stays unseen for longer is over. Most introns are longer, so one that a
+    # filter hides splits its read and does not pass for bases.
+    PATIENCE = 50
+
+
+class LostTrack(Exception):
+    """The line `Follower.site` does not go on from the one before it."""
+
+
+@cython.final
+@cython.internal
+cdef class Lane:
+    """The reads of one sample that are under way."""
+
+    cdef str sample
+    cdef list previous  # those of the line before, in its order
+    cdef dict by_name   # lists of them, with those that a filter hides for now
+
+
+@cython.final
+cdef class Follower:
+    """Takes checked lines in order of position, and gives reads in the order in which they start.
+
+    With the method "none", each call is a read of its own.
+    """
+
+    cdef readonly Py_ssize_t site  # the line in hand, among those last added
+    cdef readonly bytes doubtful_name  # the first that was shared by reads that looked alike
+
+    cdef LineParser line
+    cdef Grammar grammar
+    cdef readonly bint follows_ranks
+    cdef bint follows_names
+    cdef Py_ssize_t name_column, mq_column, mapq_column, flag_column, position_column
+    cdef int quality_offset, min_base_quality, min_mapping_quality
+    cdef Buffer entries, items
+    cdef list lanes, ready
+    cdef object queue
+    cdef Track oldest
+    cdef bytes contig
+    cdef str chrom
+    cdef int64_t pos
+
+    def __cinit__(self, layout, options, str method not None, name_column=None):
+        columns = {name: index for index, name in enumerate(layout.extra_columns)}
+        self.line = LineParser(layout)
+        self.grammar = grammar_for(layout)
+        self.follows_ranks = method == "rank"
+        self.follows_names = method == "name"
+        if self.follows_names and name_column not in range(self.line.extra_count):
+            raise ValueError(f"there is no extra column {name_column}")
+        self.name_column = name_column if self.follows_names else UNKNOWN
+        self.mq_column = columns.get("mq", UNKNOWN)
+        self.mapq_column = columns.get("MAPQ", UNKNOWN)
+        self.flag_column = columns.get("FLAG", UNKNOWN)
+        self.position_column = columns.get("POS", UNKNOWN)
+        self.quality_offset = options.quality_offset
+        self.min_base_quality = options.min_base_quality
+        self.min_mapping_quality = options.min_mapping_quality
+        self.entries, self.items = Buffer(), Buffer()
+        self.queue = deque()
+        self.ready, self.lanes = [], []
+        self.contig = b""
+        cdef Lane lane
+        for sample in layout.samples:
+            lane = Lane()
+            lane.sample, lane.previous, lane.by_name = sample, [], {}
+            self.lanes.append(lane)
+
+    def add_lines(self, bytes text not None, const int64_t[::1] starts not None):
+        """Follow the reads through the lines that begin at `starts`. May raise LostTrack."""
+        cdef const uint8_t* first = text
+        cdef const uint8_t* stop
+        cdef Py_ssize_t site, size = len(text)
+        for site in range(starts.shape[0]):
+            self.site = site
+            if not 0 <= starts[site] < size:
+                raise ValueError("a line starts outside the text")
+            stop = <const uint8_t*>memchr(first + starts[site], c"\n", size - starts[site])
+            if stop == NULL or self.line.parse(first + starts[site], stop) != SITE_LINE:
+                raise ValueError("a line is no site")
+            self._add_line()
+
+    def close_reads(self):
+        """End the reads that are under way: the next line, if any, does not go on from here."""
+        cdef Lane lane
+        while self.oldest is not None:
+            self._release_oldest()
+        for lane in self.lanes:
+            lane.previous = []
+            lane.by_name = {}
+
+    def take_reads(self):
+        """Hand over the reads that have ended, up to the first that has not."""
+        cdef list tracks = self.ready
+        self.ready = []
+        return [(<Track>track).to_read() for track in tracks]
+
+    cdef int _add_line(self) except -1:
+        cdef Span chrom = self.line.chrom
+        cdef bint is_new_contig = not are_equal(chrom, Span(self.contig, len(self.contig)))
+        cdef bint goes_on = not is_new_contig and self.line.pos == self.pos + 1
+        cdef Py_ssize_t sample, depth
+        cdef Entry* entries
+        if is_new_contig or not (self.follows_names or (self.follows_ranks and goes_on)):
+            self.close_reads()
+        if is_new_contig:
+            self.contig = span_bytes(chrom)
+            self.chrom = decode(self.contig)
+        elif self.line.pos <= self.pos:
+            raise ValueError("the lines are not in order")
+        self.pos = self.line.pos
+
+        for sample in range(self.line.sample_count):
+            depth = self.line.samples[sample].depth
+            entries = self._read_entries(&self.line.samples[sample])
+            if self.follows_names:
+                self._follow_names(self.lanes[sample], entries, depth)
+            else:
+                self._follow_ranks(self.lanes[sample], entries, depth, goes_on & self.follows_ranks)
+        while self.oldest is not None and (self.oldest.is_closed or self._is_lost(self.oldest)):
+            self._release_oldest()
+        return 0
+
+    # The columns
+
+    cdef Entry* _read_entries(self, const SampleFields* fields) except NULL:
+        cdef Py_ssize_t i, depth = fields.depth
+        if depth > fields.bases.size:
+            raise ValueError("a line has not been checked")
+        cdef Entry* entries = <Entry*>self.entries.reserve(depth * sizeof(Entry))
+        cdef Entry* entry
+        cdef Cursor cursor = start_calls(&self.grammar.rules, fields.bases, self.line.ref)
+        cdef bint has_qualities = fields.qualities.size == depth
+        for i in range(depth):
+            entry = &entries[i]
+            if next_call(&cursor, &entry.call) != CALL_FOUND:
+                raise ValueError("a line has not been checked")
+            entry.name.data = NULL
+            entry.identity = Identity(UNKNOWN, UNKNOWN, UNKNOWN)
+            entry.strand = entry.call.is_reverse
+            if entry.call.allele == ALLELE_GAP and not entry.call.is_reverse:
+                entry.strand = UNKNOWN
+            entry.quality = NO_QUALITY
+            if has_qualities:
+                entry.quality = fields.qualities.data[i] - self.quality_offset
+            entry.is_masked = entry.quality < self.min_base_quality
+        if self.line.extra_count > 0 and depth > 0:
+            self._read_extras(fields, entries)
+        return entries
+
+    cdef int _read_extras(self, const SampleFields* fields, Entry* entries) except -1:
+        """A column that does not match the depth, as old releases wrote, is passed over."""
+        cdef Py_ssize_t i, depth = fields.depth
+        cdef Span* items = <Span*>self.items.reserve(depth * sizeof(Span))
+        if split_list(fields, self.mapq_column, items):
+            for i in range(depth):
+                entries[i].identity.mapping_quality = parse_number(items[i])
+        elif self.mq_column != UNKNOWN and fields.extras[self.mq_column].size == depth:
+            for i in range(depth):
+                entries[i].identity.mapping_quality = fields.extras[self.mq_column].data[i] - c"!"
+        if split_list(fields, self.flag_column, items):
+            for i in range(depth):
+                entries[i].identity.flag = parse_number(items[i])
+        if split_list(fields, self.position_column, items):
+            for i in range(depth):
+                entries[i].identity.position = parse_number(items[i])
+        if self.follows_names:
+            if not split_list(fields, self.name_column, items):
+                names = span_bytes(fields.extras[self.name_column]).count(b",") + 1
+                raise LostTrack(f"depth is {depth} but the list of read names has {names}")
+            for i in range(depth):
+                entries[i].name = items[i]
+        return 0
+
+    # By rank
+
+    cdef int _follow_ranks(
+        self, Lane lane, const Entry* entries, Py_ssize_t depth, bint goes_on
+    ) except -1:
+        cdef list tracks = lane.previous
+        cdef Py_ssize_t i, rank = 0, continuing = 0
+        cdef const char* conflict
+        cdef Track track
+        for i in range(depth):
+            continuing += not entries[i].call.is_start
+        if goes_on and continuing != len(tracks):
+            self._refuse(
+                lane, f"the reads under way ({len(tracks)}) and the calls without '^' "
+                f"({continuing}) differ in number"
+            )
+        for i in range(depth):
+            if entries[i].call.is_start or not goes_on:
+                track = self._begin(lane, &entries[i])
+                tracks.insert(rank, track)
+            else:
+                track = <Track>tracks[rank]
+                conflict = find_conflict(track, &entries[i], self.pos)
+                if conflict != NULL:
+                    self._refuse(lane, f"the read of call {i + 1} {conflict.decode()}")
+            track.add(&entries[i], self.pos)
+            if track.is_closed:
+                del tracks[rank]
+            else:
+                rank += 1
+        return 0
+
+    cdef int _refuse(self, Lane lane, str cause) except -1:
+        if len(self.lanes) > 1:
+            cause = f"sample {self.lanes.index(lane) + 1}: {cause}"
+        raise LostTrack(cause)
+
+    # By name
+
+    cdef int _follow_names(self, Lane lane, const Entry* entries, Py_ssize_t depth) except -1:
+        cdef list tracks = [None] * depth
+        cdef list rivals = []
+        cdef Py_ssize_t i, expected = 0, known = len(lane.previous)
+        cdef bint has_gaps = False
+        cdef Track track
+        for i in range(depth):
+            # A `*` fits either mate, so it waits until the calls that show a strand are placed.
+            if entries[i].strand == UNKNOWN and not entries[i].call.is_start:
+                has_gaps = True
+                continue
+            track = <Track>lane.previous[expected] if expected < known else None
+            if track is None or not self._is_plainly_next(track, &entries[i]):
+                track = self._find(lane, &entries[i], rivals)
+            if track.end == self.pos - 1 and track.start < self.pos:
+                expected = track.rank + 1
+            tracks[i] = self._extend(lane, track, &entries[i], i)
+        if has_gaps:
+            for i in range(depth):
+                if tracks[i] is None:
+                    track = self._find(lane, &entries[i], rivals)
+                    tracks[i] = self._extend(lane, track, &entries[i], i)
+        lane.previous = tracks
+        # Reads that look alike keep their order, which settles it only if all of them show.
+        for track in rivals:
+            if track.end != self.pos and self.doubtful_name is None:
+                self.doubtful_name = track.name
+        return 0
+
+    cdef inline bint _is_plainly_next(self, Track track, const Entry* entry) noexcept:
+        return (
+            not track.has_namesake
+            and not entry.call.is_start
+            and are_equal(track.name_text, entry.name)
+            and self._can_take(track, entry)
+        )
+
+    cdef inline bint _can_take(self, Track track, const Entry* entry) noexcept:
+        return (
+            not track.is_closed
+            and track.end < self.pos
+            and not self._is_lost(track)
+            and find_conflict(track, entry, self.pos) == NULL
+        )
+
+    cdef inline bint _is_lost(self, Track track) noexcept:
+        return self.pos - max(track.end, track.deleted_until) > PATIENCE + 1
+
+    cdef Track _find(self, Lane lane, const Entry* entry, list rivals):
+        """Give the read that a call belongs to, perhaps a new one. Note others that fit as well."""
+        cdef list namesakes = lane.by_name.setdefault(span_bytes(entry.name), [])
+        cdef Track track, best = None
+        if not entry.call.is_start:
+            for track in namesakes:
+                if not self._can_take(track, entry):
+                    continue
+                if best is None or best.deleted_until < self.pos <= track.deleted_until:
+                    best = track
+                elif not track.deleted_until < self.pos <= best.deleted_until:
+                    rivals.append(track)
+        if best is None:
+            best = self._begin(lane, entry)
+            namesakes.append(best)
+            if len(namesakes) > 1:
+                best.has_namesake = (<Track>namesakes[0]).has_namesake = True
+        return best
+
+    cdef inline Track _extend(self, Lane lane, Track track, const Entry* entry, Py_ssize_t rank):
+        track.add(entry, self.pos)
+        track.rank = rank
+        if track.is_closed:
+            forget(lane, track)
+        return track
+
+    # The order of the results
+
+    cdef Track _begin(self, Lane lane, const Entry* entry):
+        cdef Track track = new_track(entry, self.chrom, self.pos, lane.sample)
+        if self.oldest is None:
+            self.oldest = track
+        else:
+            self.queue.append(track)
+        return track
+
+    cdef int _release_oldest(self) except -1:
+        cdef Track track = self.oldest
+        cdef Lane lane
+        if self.follows_names and not track.is_closed:
+            for lane in self.lanes:
+                if lane.sample is track.sample:
+                    forget(lane, track)
+        track.is_closed = True
+        if self.min_mapping_quality == 0 or track.mapping_quality >= self.min_mapping_quality:
+            self.ready.append(track)
+        self.oldest = self.queue.popleft() if self.queue else None
+        return 0
+
+
+cdef int forget(Lane lane, Track track) except -1:
+    cdef list namesakes = lane.by_name[track.name]
+    namesakes.remove(track)
+    if not namesakes:
+        del lane.by_name[track.name]
+    return 0
+
+
+cdef inline const char* find_conflict(Track track, const Entry* entry, int64_t pos) noexcept:
+    """Say why a call cannot be a read's, or give NULL."""
+    # Without a branch on the strand itself, which is unpredictable: only 0 and 1 add up to 1.
+    if track.strand + entry.strand == 1:
+        return "changes its strand"
+    if pos <= track.deleted_until and entry.call.allele != ALLELE_GAP:
+        return "has a base inside its own deletion"
+    if differ(track.identity.mapping_quality, entry.identity.mapping_quality):
+        return "changes its mapping quality"
+    if differ(track.identity.flag, entry.identity.flag):
+        return "changes its FLAG"
+    if differ(track.identity.position, entry.identity.position):
+        return "changes its POS"
+    return NULL
+
+
+cdef inline bint differ(int64_t one, int64_t other) noexcept:
+    return one != other and one != UNKNOWN and other != UNKNOWN
+
+
+cdef inline bint are_equal(Span one, Span other) noexcept:
+    return one.size == other.size and memcmp(one.data, other.data, one.size) == 0
+
+
+cdef bint split_list(const SampleFields* fields, Py_ssize_t column, Span* items) noexcept:
+    """Cut an extra column at its commas, and tell whether it has one item per call."""
+    if column == UNKNOWN:
+        return False
+    cdef const uint8_t* at = fields.extras[column].data
+    cdef const uint8_t* stop = at + fields.extras[column].size
+    cdef const uint8_t* comma
+    cdef Py_ssize_t i
+    for i in range(fields.depth):
+        comma = <const uint8_t*>memchr(at, c",", stop - at)
+        if comma == NULL:
+            items[i] = Span(at, stop - at)
+            return i + 1 == fields.depth
+        items[i] = Span(at, comma - at)
+        at = comma + 1
+    return False

@@ -1,0 +1,100 @@
+"""Rebuild reads from their calls."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from typing import Literal, NamedTuple, TypeAlias, Unpack
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pileup._alignment.follow import Follower, LostTrack
+from pileup._alignment.read import Read
+from pileup._analysis.extent import Extent
+from pileup._analysis.order import SortedReading, Stretch
+from pileup._errors import PileupError, printable, quote, warn
+from pileup._options import Options, ReadOptions
+from pileup._reader import Reading, Scanned
+from pileup._sources import Source
+from pileup._unnamed_columns import name_column
+
+Method: TypeAlias = Literal["auto", "name", "rank"]
+
+_REMEDY = (
+    "following reads by rank needs a pileup from which no call was dropped: "
+    "make it with `samtools mpileup -Q0`, or add `--output-QNAME`"
+)
+
+
+class Lines(NamedTuple):
+    """A block's text, and where each site's line starts in it."""
+
+    text: bytes
+    starts: NDArray[np.int64]
+
+    @classmethod
+    def of(cls, scanned: Scanned) -> Lines:
+        return cls(bytes(scanned.block.view()), scanned.line_starts - scanned.block.start)
+
+
+def iter_reads(
+    source: Source, *, follow: Method = "auto", **options: Unpack[ReadOptions]
+) -> Iterator[Read]:
+    """Rebuild the reads of all samples, in the order in which they start.
+
+    A region cuts the reads at its ends. `min_base_quality` turns bases into ``N``.
+
+    Args:
+        source: A path, ``"-"``, an open file or a partition. It must be sorted.
+        follow: How a call is tied to its read: by ``"name"``, which needs ``--output-QNAME``, or
+            by ``"rank"`` in the line, which needs ``-Q0``. By default by name if there is one.
+        **options: The options that all readers take.
+
+    Raises:
+        PileupError: On bad input, and where the lines show that reads cannot be followed.
+    """
+    if follow not in ("auto", "name", "rank"):
+        raise ValueError(f"follow must be 'auto', 'name' or 'rank', not {follow!r}")
+    return _reads(source, Options.from_keywords(options), follow)
+
+
+def _reads(source: Source, options: Options, method: Method) -> Iterator[Read]:
+    with Reading(source, options) as reading:
+        names = None if method == "rank" else name_column(reading)
+        if names is None and method == "name":
+            raise PileupError(
+                "there is no column of read names: make the pileup with `samtools mpileup "
+                "--output-QNAME`, or if it has such a column, name it through mpileup_flags",
+                reading.name,
+            )
+        follower = follower_for(reading, names)
+        stretches = SortedReading(reading, Extent(reading, None)).stretches(Lines.of)
+        yield from follow_reads(follower, stretches)
+        if follower.doubtful_name is not None:
+            warn(
+                f"{printable(reading.name)}: reads that share a name, such as "
+                f"{quote(follower.doubtful_name)}, may have swapped bases; "
+                "`samtools mpileup --output-extra QNAME,FLAG` tells them apart"
+            )
+
+
+def follow_reads(follower: Follower, stretches: Iterable[Stretch[Lines]]) -> Iterator[Read]:
+    """Give the reads of some lines."""
+    for stretch in stretches:
+        try:
+            follower.add_lines(stretch.made.text, stretch.made.starts[stretch.rows])
+        except LostTrack as lost:
+            cause = f"{lost}; {_REMEDY}" if follower.follows_ranks else str(lost)
+            raise stretch.counts._error_at(stretch.rows.start + follower.site, cause) from None
+        yield from follower.take_reads()
+    follower.close_reads()
+    yield from follower.take_reads()
+
+
+def follower_for(reading: Reading, names: int | None) -> Follower:
+    """Follow reads by the extra column `names`, or else by rank, if the dialect allows it."""
+    layout = reading.layout
+    if layout.dialect in ("maq", "gatk"):
+        cause = f"a {layout.dialect} pileup does not mark where reads start and end"
+        raise PileupError(cause, reading.name)
+    return Follower(layout, reading.options, "rank" if names is None else "name", names)
