@@ -37,7 +37,7 @@ def generate_counts(
 
 
 def _count(line: str | bytes | Sequence[Any]) -> tuple[str, int, int, int, int]:
-    columns = split_site(line) if isinstance(line, (str, bytes)) else tuple(line)
+    columns: Sequence[Any] = split_site(line) if isinstance(line, (str, bytes)) else tuple(line)
     if len(columns) < 6:
         raise PileupError(f"expected six columns but found {len(columns)}")
     depth = int(columns[3])

@@ -1,0 +1,195 @@
+"""pysam's view of one read at one column, as far as a pileup tells it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Generic, NoReturn, TypeVar
+
+from pileup._errors import PileupError
+from pileup._layout import Layout
+from pileup._records import Call
+
+T = TypeVar("T")
+
+_REVERSE_FLAG = 16
+_OPTION_OF_COLUMN = {"bp": "-O", "QNAME": "--output-QNAME", "mq": "-s"}
+
+
+@dataclass(frozen=True)
+class Columns:
+    """What a file can tell about its reads.
+
+    Attributes:
+        source: The file's name.
+        layout: Its columns.
+        names: For each column that it has, by its proper name, its name in `layout`.
+        marks_reverse_gaps: Whether it is known to be made with ``--reverse-del``.
+    """
+
+    source: str
+    layout: Layout
+    names: Mapping[str, str]
+    marks_reverse_gaps: bool
+
+    def value(self, call: Call, column: str, purpose: str) -> Any:
+        if column not in self.names:
+            self.refuse(purpose, _OPTION_OF_COLUMN.get(column, f"--output-extra {column}"))
+        return call.extras[self.names[column]]
+
+    def refuse(self, purpose: str, option: str) -> NoReturn:
+        raise PileupError(
+            f"{purpose} needs a pileup made with `samtools mpileup {option}`; if this one was, "
+            "give its options as mpileup_flags",
+            self.source,
+        )
+
+
+class _OneItem(Generic[T]):
+    """A read's sequence or qualities, of which a column holds a single item."""
+
+    def __init__(self, item: T | None, read: PileupRead) -> None:
+        self._item, self._read = item, read
+
+    def __getitem__(self, index: int) -> T:
+        if self._item is None or index != self._read.query_position:
+            raise PileupError(
+                "a column holds only the base at query_position; pileup.iter_reads rebuilds reads"
+            )
+        return self._item
+
+
+class PileupRead:
+    """One read at one column."""
+
+    __slots__ = ("_call", "_chrom", "_columns")
+
+    def __init__(self, call: Call, chrom: str, columns: Columns) -> None:
+        self._call, self._chrom, self._columns = call, chrom, columns
+
+    @property
+    def alignment(self) -> AlignedSegment:
+        return AlignedSegment(self)
+
+    @property
+    def indel(self) -> int:
+        """The length of the insertion that follows, or minus that of the deletion."""
+        inserted = (self._call.insertion or "").replace("*", "")
+        return len(inserted) or -len(self._call.deletion or "")
+
+    @property
+    def is_del(self) -> int:
+        """1 for a gap and, as in pysam, for a skip too."""
+        return int(self._call.base in "*>")
+
+    @property
+    def is_refskip(self) -> int:
+        return int(self._call.base == ">")
+
+    @property
+    def is_head(self) -> int:
+        return int(self._call.is_start)
+
+    @property
+    def is_tail(self) -> int:
+        return int(self._call.is_end)
+
+    @property
+    def query_position(self) -> int | None:
+        """The offset in the read, from 0. None for a gap or a skip."""
+        return None if self.is_del else self.query_position_or_next
+
+    @property
+    def query_position_or_next(self) -> int:
+        return int(self._columns.value(self._call, "bp", "query_position")) - 1
+
+
+class AlignedSegment:
+    """The read behind a `PileupRead`."""
+
+    __slots__ = ("_call", "_columns", "_read")
+
+    def __init__(self, read: PileupRead) -> None:
+        self._read, self._call, self._columns = read, read._call, read._columns
+
+    @property
+    def query_name(self) -> str:
+        return str(self._columns.value(self._call, "QNAME", "query_name"))
+
+    @property
+    def mapping_quality(self) -> int:
+        """From ``-s``, it is capped at 93."""
+        if "MAPQ" in self._columns.names:
+            return int(self._call.extras["MAPQ"])
+        return int(self._columns.value(self._call, "mq", "mapping_quality"))
+
+    @property
+    def flag(self) -> int:
+        return int(self._columns.value(self._call, "FLAG", "flag"))
+
+    @property
+    def is_reverse(self) -> bool:
+        if self._call.base != "*" or self._call.is_reverse or self._columns.marks_reverse_gaps:
+            return self._call.is_reverse
+        if "FLAG" not in self._columns.names:
+            self._columns.refuse("the strand of a gap", "--reverse-del")
+        return bool(self.flag & _REVERSE_FLAG)
+
+    @property
+    def is_forward(self) -> bool:
+        return not self.is_reverse
+
+    @property
+    def reference_name(self) -> str:
+        return self._read._chrom
+
+    @property
+    def reference_start(self) -> int:
+        return int(self._columns.value(self._call, "POS", "reference_start")) - 1
+
+    @property
+    def next_reference_start(self) -> int:
+        return int(self._columns.value(self._call, "PNEXT", "next_reference_start")) - 1
+
+    @property
+    def query_length(self) -> int:
+        return int(self._columns.value(self._call, "RLEN", "query_length"))
+
+    @property
+    def query_sequence(self) -> _OneItem[str]:
+        """It can be indexed at `query_position` only."""
+        return _OneItem(None if self._read.is_del else self._call.base, self._read)
+
+    @property
+    def query_qualities(self) -> _OneItem[int]:
+        """It can be indexed at `query_position` only."""
+        return _OneItem(None if self._read.is_del else self._call.quality, self._read)
+
+    def has_tag(self, tag: str) -> bool:
+        return self._columns.value(self._call, tag, f"the tag {tag}") is not None
+
+    def get_tag(self, tag: str) -> str:
+        """Give a tag as text, since a pileup does not keep its type."""
+        if not self.has_tag(tag):
+            raise KeyError(f"tag {tag!r} not present")
+        return str(self._call.extras[tag])
+
+
+def _flag_property(bit: int) -> property:
+    return property(lambda read: bool(read.flag & bit))
+
+
+for _name, _bit in {
+    "is_paired": 0x1,
+    "is_proper_pair": 0x2,
+    "is_unmapped": 0x4,
+    "mate_is_unmapped": 0x8,
+    "mate_is_reverse": 0x20,
+    "is_read1": 0x40,
+    "is_read2": 0x80,
+    "is_secondary": 0x100,
+    "is_qcfail": 0x200,
+    "is_duplicate": 0x400,
+    "is_supplementary": 0x800,
+}.items():
+    setattr(AlignedSegment, _name, _flag_property(_bit))

@@ -1,0 +1,122 @@
+"""The view of a pileup's text against pysam on the BAM from which the text was made."""
+
+import re
+
+import pysam
+import pytest
+
+from pileup import PileupError
+from pileup.compat.pysam import PileupFile
+
+FLAGS = ("-s", "-O", "--output-extra", "QNAME,FLAG,POS,MAPQ,XZ")
+
+
+@pytest.fixture
+def bam(one_sample):
+    with pysam.AlignmentFile(one_sample.bams[0]) as file:
+        yield file
+
+
+@pytest.fixture
+def settings(one_sample):
+    with pysam.FastaFile(one_sample.fasta) as fasta:
+        yield {"truncate": True, "stepper": "samtools", "compute_baq": False, "fastafile": fasta}
+
+
+def describe_read(read):
+    alignment, offset = read.alignment, read.query_position
+    return [
+        *(read.indel, read.is_del, read.is_refskip, read.is_head, read.is_tail, offset),
+        *(alignment.query_name, alignment.mapping_quality, alignment.is_reverse, alignment.flag),
+        *(alignment.reference_start, alignment.is_duplicate, read.query_position_or_next),
+        alignment.has_tag("XZ") and alignment.get_tag("XZ"),
+        offset is not None and alignment.query_sequence[offset],
+        offset is not None and alignment.query_qualities[offset],
+    ]
+
+
+def describe(column):
+    return [
+        *(column.reference_name, column.reference_pos, column.nsegments, column.get_num_aligned()),
+        *(column.get_query_qualities(), column.get_mapping_qualities()),
+        *(column.get_query_positions(), column.get_query_names()),
+        list(column.get_query_sequences()),
+        # After a gap or a skip, pysam shifts an insertion's bases by one.
+        [
+            re.sub(r"(?<=[*<>]\+)(\d+).*", r"\1", text)
+            for text in column.get_query_sequences(mark_matches=True, add_indels=True)
+        ],
+        # pysam cuts an entry in two at a mapping quality that is written as a colon.
+        "".join(column.get_query_sequences(mark_ends=True)).replace(":", ""),
+        [describe_read(read) for read in column.pileups],
+    ]
+
+
+@pytest.mark.parametrize(
+    ("place", "filters"),
+    [
+        ((), {}),
+        (("chr1", 99, 160), {"min_base_quality": 0}),
+        (("chr2",), {"min_base_quality": 40, "min_mapping_quality": 30}),
+        ((), {"region": "chr1:100-160", "flag_filter": 16}),
+        (("chr2", 250), {"flag_require": 16}),
+    ],
+)
+def test_columns_equal_pysams(place, filters, one_sample, bam, settings):
+    with PileupFile(one_sample.mpileup(*FLAGS), mpileup_flags=FLAGS) as text:
+        ours = [describe(column) for column in text.pileup(*place, **filters, **settings)]
+    theirs = [describe(column) for column in bam.pileup(*place, **filters, **settings)]
+    assert len(ours) == len(theirs) > 40
+    for one, other in zip(ours, theirs, strict=True):
+        assert one == other
+
+
+@pytest.mark.parametrize("arguments", [("chr1",), ("chr2", 10, 250), ("chr1", 0, 1, None, 0)])
+def test_count_coverage_equals_pysams(arguments, one_sample, bam):
+    ours = PileupFile(one_sample.mpileup()).count_coverage(*arguments)
+    assert ours == bam.count_coverage(*arguments)
+    assert sum(map(sum, ours)) > 0
+
+
+def test_names_and_offsets_are_found_without_the_flags(one_sample, bam, settings):
+    text = PileupFile(one_sample.mpileup("-s", "-O", "--output-QNAME", "--output-BP-5"))
+    for ours, theirs in zip(text.pileup("chr2"), bam.pileup("chr2", **settings), strict=True):
+        assert ours.get_query_names() == theirs.get_query_names()
+        assert ours.get_query_positions() == theirs.get_query_positions()
+
+
+@pytest.mark.parametrize(
+    ("ask", "option"),
+    [
+        (lambda column: column.get_query_names(), "--output-QNAME"),
+        (lambda column: column.get_query_positions(), "mpileup -O"),
+        (lambda column: column.get_mapping_qualities(), "mpileup -s"),
+        (lambda column: column.pileups[0].alignment.is_read1, "--output-extra FLAG"),
+        (lambda column: column.pileups[0].alignment.get_tag("CB"), "--output-extra CB"),
+    ],
+)
+def test_what_the_text_lacks_names_the_option(ask, option, one_sample):
+    # Columns that look like offsets and names, but are not.
+    text = PileupFile(one_sample.mpileup("--output-BP-5", "--output-extra", "RNAME,XZ"))
+    with pytest.raises(PileupError, match=option):
+        ask(next(text.pileup()))
+
+
+def test_a_gaps_strand_is_not_guessed(tmp_path):
+    path = tmp_path / "gap.pileup"
+    path.write_text("c:1\t5\tA\t1\t*\tI\n")
+    with pytest.raises(PileupError, match="--reverse-del"):
+        _ = next(PileupFile(path).pileup("c:1")).pileups[0].alignment.is_reverse
+    column = next(PileupFile(path, mpileup_flags="--reverse-del").pileup("c:1", 4, 5))
+    assert column.pileups[0].alignment.is_forward
+
+
+def test_one_of_several_samples(three_samples):
+    with pytest.raises(ValueError, match="3 samples"):
+        PileupFile(three_samples.mpileup())
+    text = PileupFile(three_samples.mpileup(), sample="sample3")
+    with pysam.AlignmentFile(three_samples.bams[2]) as bam:
+        expected = [(column.pos, column.n) for column in bam.pileup()]
+    assert [(column.pos, column.n) for column in text.pileup()] == expected
+    assert text.references == ("chr1", "chr2")
+    assert list(text.pileup("chr1", 5, 5)) == []
