@@ -8,3 +8,11 @@ cdef class Buffer:
     cdef uint8_t* reserve(self, Py_ssize_t extra) except NULL nogil
     cdef uint8_t* extend(self, Py_ssize_t extra) except NULL nogil
     cdef bytes take(self)
+
+
+cdef class ArrayStore:
+    cdef tuple row_shape
+    cdef object dtype
+    cdef list arrays
+
+    cdef object take(self, Py_ssize_t rows)

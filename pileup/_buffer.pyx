@@ -1,7 +1,18 @@
-"""Memory that grows without the GIL."""
+"""Memory that grows without the GIL, and memory that is used again."""
 
+import numpy as np
+
+from cpython.list cimport PyList_GetItem
+from cpython.object cimport PyObject
 from libc.stdint cimport uint8_t
 from libc.stdlib cimport free, realloc
+
+
+cdef extern from "Python.h":
+    Py_ssize_t reference_count "Py_REFCNT"(PyObject* item)
+
+cdef enum:
+    MOST_ARRAYS_WATCHED = 8
 
 
 cdef class Buffer:
@@ -34,3 +45,30 @@ cdef class Buffer:
         contents = (<const char*>self.data)[:self.size] if self.size else b""
         self.size = 0
         return contents
+
+
+cdef class ArrayStore:
+    """Makes arrays of one type of row, and uses again those that nothing else refers to.
+
+    Fresh pages cost as much as parsing, and malloc returns a block's arrays to the system.
+    """
+
+    def __cinit__(self, tuple row_shape, dtype):
+        self.row_shape, self.dtype = row_shape, dtype
+        self.arrays = []
+
+    cdef object take(self, Py_ssize_t rows):
+        """Give an uninitialised array with at least so many rows, and not many more."""
+        cdef Py_ssize_t i
+        for i in reversed(range(len(self.arrays))):
+            # Every view of an array, and every buffer exported from one, holds a reference to it.
+            if reference_count(PyList_GetItem(self.arrays, i)) == 1:
+                array = self.arrays.pop(i)
+                if rows <= len(array) <= rows + rows // 4:
+                    break
+        else:
+            array = np.empty((rows + rows // 16, *self.row_shape), self.dtype)
+        if len(self.arrays) == MOST_ARRAYS_WATCHED:
+            del self.arrays[0]
+        self.arrays.append(array)
+        return array

@@ -8,7 +8,7 @@ from cpython.buffer cimport PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
 from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.string cimport memchr, memcmp
 
-from pileup._buffer cimport Buffer
+from pileup._buffer cimport ArrayStore, Buffer
 from pileup._core cimport ALLELE_COUNT, SiteCounter
 from pileup._indels cimport IndelTally
 from pileup._lines cimport INDEL_LINE, LOG_LINE, SITE_LINE, LineParser, Span, span_bytes
@@ -111,7 +111,8 @@ cdef class Scanner:
     cdef bint skips_bad_lines
     cdef Py_ssize_t faults_kept, other_lines, sites_expected
     cdef Buffer contig_starts, indel_lines, log_lines, detours
-    cdef dict row_types, columns
+    cdef dict stores, columns
+    cdef bytes last_contig
 
     def __cinit__(self, layout, options, bint indels, str kernel, Py_ssize_t faults_kept):
         self.line = LineParser(layout)
@@ -124,7 +125,8 @@ cdef class Scanner:
         self.indel_lines, self.log_lines = Buffer(), Buffer()
 
         samples = self.line.sample_count
-        self.row_types = {
+        row_types = {
+            "contig": ((), np.int32),
             "line_starts": ((), np.int64),
             "pos": ((), np.int64),
             "ref": ((), np.dtype("S1")),
@@ -134,8 +136,10 @@ cdef class Scanner:
             "deletions": ((samples, 2), np.int32),
         }
         if self.line.is_consensus:
-            self.row_types["genotype"] = ((), np.dtype("S1"))
-            self.row_types["consensus_qualities"] = ((3,), np.int32)
+            row_types["genotype"] = ((), np.dtype("S1"))
+            row_types["consensus_qualities"] = ((3,), np.int32)
+        self.stores = {name: ArrayStore(*row_type) for name, row_type in row_types.items()}
+        self.last_contig = b""
 
         self.job.samples = samples
         self.job.extra_columns = self.line.extra_count
@@ -176,10 +180,13 @@ cdef class Scanner:
         self.log_lines.size = 0
         scan.faults = []
         self._allocate(self.sites_expected)
+        cdef Span last_contig = Span(self.last_contig, len(self.last_contig))
 
         while True:
             try:
                 with nogil:
+                    if job.at == &buffer[start]:
+                        self._resume(last_contig)
                     self._scan_lines()
             except PileupError as error:
                 if scan.fault_count < self.faults_kept:
@@ -197,6 +204,18 @@ cdef class Scanner:
         self.sites_expected = job.site
         self._hand_over(scan)
         return scan
+
+    cdef int _resume(self, Span contig) except -1 nogil:
+        """Offer the first lines to the kernel, which takes only a contig that has been checked."""
+        cdef Job* job = &self.job
+        if self.kernel == NULL or contig.size == 0:
+            return 0
+        job.contig, job.contig_size = contig.data, contig.size
+        self.kernel(job)
+        if job.site > 0:
+            return note(self.contig_starts, 0, contig)
+        job.contig_size = 0
+        return 0
 
     cdef int _scan_lines(self) except -1 nogil:
         """Go on until the text ends, the arrays are full or a line is bad."""
@@ -264,8 +283,7 @@ cdef class Scanner:
         cdef Py_ssize_t most_sites = job.site + (job.stop - job.at) // (2 * job.samples + 4) + 1
         job.capacity = min(most_sites, sites_expected + sites_expected // 8 + 16)
         columns = {
-            name: np.empty((job.capacity, *shape), dtype)
-            for name, (shape, dtype) in self.row_types.items()
+            name: (<ArrayStore>store).take(job.capacity) for name, store in self.stores.items()
         }
         if job.site > 0:
             for name, column in columns.items():
@@ -292,7 +310,7 @@ cdef class Scanner:
         scan.columns = {name: column[:sites] for name, column in self.columns.items()}
         self.columns = None
         self.counter.alleles = self.counter.insertions = self.counter.deletions = None
-        scan.contigs, scan.columns["contig"] = self._number_contigs()
+        scan.contigs = self._number_contigs(<int32_t*>first_byte(scan.columns["contig"]))
         if self.counter.indels is not None:
             scan.indels = self.counter.indels.take()
         scan.indel_lines = self._places(self.indel_lines)
@@ -302,16 +320,21 @@ cdef class Scanner:
         scan.lines = sites + self.other_lines
         return 0
 
-    cdef tuple _number_contigs(self):
+    cdef tuple _number_contigs(self, int32_t* contig):
         cdef const Note* starts = <Note*>self.contig_starts.data
         cdef Py_ssize_t i, count = self.contig_starts.size // sizeof(Note)
         cdef dict numbers = {}
-        contig = np.empty(self.job.site, np.int32)
+        cdef Py_ssize_t site, stop
+        cdef int32_t number
+        name = self.last_contig
         for i in range(count):
             stop = starts[i + 1].site if i + 1 < count else self.job.site
             name = span_bytes(starts[i].text)
-            contig[starts[i].site:stop] = numbers.setdefault(name, len(numbers))
-        return tuple([decode(name) for name in numbers]), contig
+            number = numbers.setdefault(name, len(numbers))
+            for site in range(starts[i].site, stop):
+                contig[site] = number
+        self.last_contig = name
+        return tuple([decode(name) for name in numbers])
 
     cdef list _places(self, Buffer noted):
         cdef const Note* notes = <Note*>noted.data

@@ -21,6 +21,7 @@ class Style:
     has_reference: bool = True
     ending: str = "\n"
     contig: str = "chr1"
+    depth_limits: tuple[int, ...] = (12, 40, 70, 70, 200)
     # Pads, IUPAC codes and modifications in indels, very long indels, odd references.
     is_exotic: bool = False
 
@@ -58,7 +59,7 @@ def damage(rng: random.Random, line: bytes) -> bytes:
 
 
 def _sample(rng: random.Random, style: Style) -> list[str]:
-    depth = rng.choice([0, 1, *(rng.randrange(top) for top in (12, 40, 70, 70, 200))])
+    depth = rng.choice([0, 1, *(rng.randrange(top) for top in style.depth_limits)])
     if depth == 0:
         return [
             "0",

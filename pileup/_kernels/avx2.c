@@ -53,8 +53,6 @@ INLINE Mask letters_among(Window text, const uint8_t by_low_nibble[16]) {
     return mask_of(letters_in_half(text.low, table), letters_in_half(text.high, table));
 }
 
-#define deposit deposit_by_adding
-
 #include "lines.h"
 
 TARGETED void pileup_run_avx2(Job *job) { run(job); }

@@ -30,6 +30,8 @@
 #define WINDOW 64
 
 typedef uint64_t Mask;
+/* Of a mask that is cut down to this, the compiler computes only the first half. */
+typedef uint32_t HalfMask;
 #define ALL (~(Mask)0)
 
 #ifdef PILEUP_X86_64
@@ -55,8 +57,8 @@ INLINE size_t last_bit(Mask mask) {
 }
 
 /* Move the low bits of `bits` to the places set in `places`. Other bits of the result are
- * unspecified. This is `pdep` for CPUs that lack it or, like AMD before Zen 3, run it slowly. */
-INLINE Mask deposit_by_adding(Mask bits, Mask places, Mask field) {
+ * unspecified. `pdep` does this, but ARM lacks it and AMD before Zen 3 runs it slowly. */
+INLINE Mask deposit(Mask bits, Mask places, Mask field) {
     Mask holes = field & ~places;
     do {
         /* Adding a number's upper part to it shifts that part up. Three at a time cover a typical

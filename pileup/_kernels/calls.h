@@ -4,7 +4,6 @@
  *   load(at), splat(byte), plus_one(window)
  *   equal(window, splat), below(window, splat), differing(window, window); `below` is signed
  *   letters_among(window, table): bytes whose lower case is in a table indexed by low nibble
- *   deposit(bits, places, field): see deposit_by_adding
  *
  * Whatever is not plainly right is DECLINED: the state machine then counts it or words the error.
  */
@@ -49,13 +48,14 @@ typedef struct {
     Mask symbols; /* all but those and the mapping qualities; indels are still in */
 } Marks;
 
-INLINE Marks find_marks(Window text, Mask field) {
+INLINE Marks find_marks(Mask carets, Mask dollars, Mask field) {
     Marks marks;
-    Mask carets = equal(text, splat('^')) & field, rest;
+    Mask rest;
+    carets &= field;
     /* In `^^` the second is a mapping quality. A third would be left over as a bad symbol. */
     marks.starts = carets & ~(carets << 1);
     rest = field & ~(3 * marks.starts);
-    marks.ends = equal(text, splat('$')) & rest;
+    marks.ends = dollars & rest;
     marks.symbols = rest ^ marks.ends;
     return marks;
 }
@@ -63,6 +63,11 @@ INLINE Marks find_marks(Window text, Mask field) {
 /* Marks with no call to belong to. `tails` are the bytes that a `$` may follow. */
 INLINE Mask stray_marks(Marks marks, Mask tails) {
     return (marks.starts & ~(marks.symbols >> 2)) | (marks.ends & ~(tails << 1));
+}
+
+/* Whether every call is one of the `usual` symbols, with no indel. */
+INLINE int are_all(Marks marks, Mask usual) {
+    return !((marks.symbols & ~usual) | stray_marks(marks, marks.symbols));
 }
 
 typedef struct {
@@ -112,7 +117,7 @@ INLINE void add_by_strand(int32_t *counts, size_t stride, Mask forward, Mask rev
 INLINE size_t count_window(const uint8_t *at, Window text, size_t *size, int goes_on, Usual usual,
                            int filters, Mask passing, int takes_indels, Cells cells) {
     Mask field = low_bits(*size);
-    Marks marks = find_marks(text, field);
+    Marks marks = find_marks(equal(text, splat('^')), equal(text, splat('$')), field);
     Mask forward = equal(text, usual.forward), reverse = equal(text, usual.reverse);
     Mask signs = (equal(text, splat('+')) | equal(text, splat('-'))) & marks.symbols;
     Mask counted, unusual;

@@ -41,22 +41,13 @@ static int has(unsigned bits, unsigned wanted) { return (bits & wanted) == wante
 int pileup_usable_kernels(Kernel found[MOST_KERNELS]) {
     const unsigned popcnt = 1u << 23, osxsave = 1u << 27, avx = 1u << 28;
     const unsigned bmi1 = 1u << 3, avx2 = 1u << 5, bmi2 = 1u << 8;
-    const unsigned avx512f = 1u << 16, avx512bw = 1u << 30, avx512vl = 1u << 31;
-    const unsigned ymm_state = 0x06, zmm_state = 0xE6;
-    unsigned features, saved;
-    int count = 0;
+    const unsigned ymm_state = 0x06;
 
     if (identify(0).eax < 7 || !has(identify(1).ecx, popcnt | osxsave | avx)) return 0;
-    features = identify(7).ebx;
-    saved = saved_registers();
-    if (!has(features, bmi1 | avx2 | bmi2) || !has(saved, ymm_state)) return 0;
-    if (has(features, avx512f | avx512bw | avx512vl) && has(saved, zmm_state)) {
-        found[count].name = "avx512";
-        found[count++].run = pileup_run_avx512;
-    }
-    found[count].name = "avx2";
-    found[count++].run = pileup_run_avx2;
-    return count;
+    if (!has(identify(7).ebx, bmi1 | avx2 | bmi2) || !has(saved_registers(), ymm_state)) return 0;
+    found[0].name = "avx2";
+    found[0].run = pileup_run_avx2;
+    return 1;
 }
 
 #elif defined(PILEUP_ARM64)

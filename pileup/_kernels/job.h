@@ -16,7 +16,7 @@ typedef struct {
     ptrdiff_t site;      /* the next row */
     ptrdiff_t capacity;  /* the number of rows */
 
-    const uint8_t *contig; /* the only name that lines may have; it lies within the text */
+    const uint8_t *contig; /* the only name that lines may have */
     ptrdiff_t contig_size;
     ptrdiff_t samples;
     ptrdiff_t extra_columns;
@@ -43,7 +43,7 @@ typedef struct {
     void (*run)(Job *);
 } Kernel;
 
-#define MOST_KERNELS 2
+#define MOST_KERNELS 1
 
 /* List the kernels that this CPU can run, best first, and return how many there are. */
 int pileup_usable_kernels(Kernel found[MOST_KERNELS]);
@@ -51,7 +51,6 @@ int pileup_usable_kernels(Kernel found[MOST_KERNELS]);
 #if defined(__x86_64__) || (defined(_M_X64) && !defined(_M_ARM64EC))
 #define PILEUP_X86_64
 void pileup_run_avx2(Job *job);
-void pileup_run_avx512(Job *job);
 #elif defined(__aarch64__) && !defined(__AARCH64EB__)
 #define PILEUP_ARM64
 void pileup_run_neon(Job *job);

@@ -23,6 +23,7 @@ typedef struct {
     int is_plain; /* one sample, with qualities and no other column */
     int filters;
     Splat lowest_quality_plus_one, passing_quality;
+    Splat lowest_symbol_plus_one, dot, comma, caret, dollar;
 } Shape;
 
 /* The bytes that lie outside `lowest` to `~`. Adding one wraps DEL round to the negative bytes. */
@@ -47,9 +48,9 @@ INLINE const uint8_t *read_number(const uint8_t *at, int most, int64_t *number) 
 }
 
 /* Without a reference every call is a letter, and most are the same as the first. */
-INLINE Usual usual_symbols(const uint8_t *bases, size_t reference_allele) {
+INLINE Usual usual_symbols(Shape shape, const uint8_t *bases, size_t reference_allele) {
     Usual usual;
-    usual.forward = splat('.'), usual.reverse = splat(','), usual.allele = reference_allele;
+    usual.forward = shape.dot, usual.reverse = shape.comma, usual.allele = reference_allele;
     if (reference_allele == N) {
         uint8_t first = bases[bases[0] == '^' ? 2 : 0];
         if (LIKELY(REFERENCE_ALLELE[first])) {
@@ -85,7 +86,12 @@ INLINE const uint8_t *check_qualities(const Job *job, Shape shape, const uint8_t
 }
 
 INLINE Shape shape_of(const Job *job, int is_plain, int filters) {
+    /* Given constants, GCC would build each of these anew for every line. */
+    static const volatile uint8_t opaque[] = {'!' + 1, '.', ',', '^', '$'};
     Shape shape;
+    shape.lowest_symbol_plus_one = splat(opaque[0]);
+    shape.dot = splat(opaque[1]), shape.comma = splat(opaque[2]);
+    shape.caret = splat(opaque[3]), shape.dollar = splat(opaque[4]);
     shape.is_plain = is_plain, shape.filters = filters;
     shape.lowest_quality_plus_one = splat(job->lowest_quality + 1);
     shape.passing_quality = splat(job->passing_quality);
@@ -100,12 +106,18 @@ INLINE Cells cells_of(const Job *job, size_t index) {
     return cells;
 }
 
+INLINE void clear(Cells cells) {
+    memset(cells.alleles, 0, 2 * ALLELES * sizeof(int32_t));
+    memset(cells.insertions, 0, 2 * sizeof(int32_t));
+    memset(cells.deletions, 0, 2 * sizeof(int32_t));
+}
+
 /* Bases of any length, then their qualities. */
 INLINE const uint8_t *count_long(const Job *job, Shape shape, const uint8_t *at, size_t depth,
                                  size_t reference_allele, Cells cells) {
     const uint8_t *stop = at + length_within(at, splat('!' + 1));
     const uint8_t *after = check_qualities(job, shape, stop, depth);
-    Usual usual = usual_symbols(at, reference_allele);
+    Usual usual = usual_symbols(shape, at, reference_allele);
     size_t calls = 0, forward_calls = 0, reverse_calls = 0;
     if (after == NULL) return NULL;
 
@@ -177,28 +189,26 @@ INLINE const uint8_t *count_sample(const Job *job, Shape shape, const uint8_t *a
         depth = (size_t)number;
     }
     job->depth[index] = (int32_t)depth;
-    memset(cells.alleles, 0, 2 * ALLELES * sizeof(int32_t));
-    memset(cells.insertions, 0, 2 * sizeof(int32_t));
-    memset(cells.deletions, 0, 2 * sizeof(int32_t));
+    clear(cells);
     if (RARELY(depth == 0)) {
         return skip_placeholders(bases, 1 + job->has_qualities + job->extra_columns);
     }
 
     text = load(bases);
-    size = first_bit(outside(text, splat('!' + 1)));
+    size = first_bit(outside(text, shape.lowest_symbol_plus_one));
     if (RARELY(size == WINDOW)) {
         at = count_long_apart(job, shape.filters, bases, depth, reference_allele, index);
         if (RARELY(at == NULL)) return NULL;
     } else {
-        Usual usual = usual_symbols(bases, reference_allele);
+        Usual usual = usual_symbols(shape, bases, reference_allele);
         Mask field = low_bits(size), passing;
-        Marks marks = find_marks(text, field);
+        Marks marks = find_marks(equal(text, shape.caret), equal(text, shape.dollar), field);
         Mask forward = equal(text, usual.forward), reverse = equal(text, usual.reverse);
 
         at = check_qualities(job, shape, bases + size, depth);
         if (RARELY(at == NULL)) return NULL;
         passing = passing_calls(job, shape, bases + size + 1, depth);
-        if (LIKELY(!((marks.symbols & ~(forward | reverse)) | stray_marks(marks, marks.symbols)))) {
+        if (LIKELY(are_all(marks, forward | reverse))) {
             Mask counted = marks.symbols;
             if (RARELY(count_bits(marks.symbols) != depth)) return NULL;
             if (shape.filters) counted &= deposit(passing, marks.symbols, field);
@@ -210,6 +220,59 @@ INLINE const uint8_t *count_sample(const Job *job, Shape shape, const uint8_t *a
         }
     }
     return shape.is_plain ? at : skip_columns(at, job->extra_columns);
+}
+
+/* As many samples as have a few matches and nothing else, each with the tab after it.
+ *
+ * A cohort is bound by the chain from one sample's start to the next one's. Here half a window
+ * holds the depth and the bases, so that neither waits for the other. */
+INLINE const uint8_t *count_shallow_samples(const Job *job, Shape shape, const uint8_t *at,
+                                            size_t allele, size_t *index, size_t stop) {
+    Cells cells = cells_of(job, *index);
+    int32_t *depths = job->depth + *index, *last = job->depth + stop;
+    for (; depths < last; depths++) {
+        Window text = load(at);
+        HalfMask stops = (HalfMask)outside(text, shape.lowest_symbol_plus_one), field, counted;
+        HalfMask forward = (HalfMask)equal(text, shape.dot);
+        HalfMask reverse = (HalfMask)equal(text, shape.comma);
+        HalfMask carets = (HalfMask)equal(text, shape.caret);
+        HalfMask dollars = (HalfMask)equal(text, shape.dollar);
+        size_t end = first_bit(stops & (stops - 1));
+        size_t first = at[0] - (size_t)'0', second = at[1] - (size_t)'0';
+        size_t has_two_digits = second < 10;
+        size_t depth = first + ((9 * first + second) & (0 - has_two_digits));
+        Window qualities;
+        Marks marks;
+
+        if (RARELY(first - 1 > 8 || at[1 + has_two_digits] != '\t')) break;
+        if (RARELY(end == WINDOW || at[end] != '\t')) break;
+        field = (HalfMask)(low_bits(end) & (ALL << 2 << has_two_digits));
+        marks = find_marks(carets, dollars, field);
+        if (RARELY(!are_all(marks, forward | reverse) || count_bits(marks.symbols) != depth)) break;
+        qualities = load(at + end + 1);
+        stops = (HalfMask)outside(qualities, shape.lowest_quality_plus_one);
+        if (RARELY(first_bit(stops) != depth || at[end + 1 + depth] != '\t')) break;
+
+        counted = (HalfMask)marks.symbols;
+        if (shape.filters) {
+            Mask passing = (Mask)(HalfMask)~below(qualities, shape.passing_quality);
+            counted &= (HalfMask)deposit(passing << 2 << has_two_digits, marks.symbols, field);
+        }
+        *depths = (int32_t)depth;
+        clear(cells);
+        cells.alleles[allele] = (int32_t)count_bits(counted & forward);
+        cells.alleles[allele + REVERSE] = (int32_t)count_bits(counted & reverse);
+        cells.alleles += 2 * ALLELES, cells.insertions += 2, cells.deletions += 2;
+        at += end + depth + 2;
+    }
+    *index = (size_t)(depths - job->depth);
+    return at;
+}
+
+APART const uint8_t *count_shallow_apart(const Job *job, int filters, const uint8_t *at,
+                                         size_t allele, size_t *index, size_t stop) {
+    if (filters) return count_shallow_samples(job, shape_of(job, 0, 1), at, allele, index, stop);
+    return count_shallow_samples(job, shape_of(job, 0, 0), at, allele, index, stop);
 }
 
 INLINE const uint8_t *read_consensus(const Job *job, const uint8_t *at, size_t site) {
@@ -228,7 +291,7 @@ INLINE const uint8_t *read_consensus(const Job *job, const uint8_t *at, size_t s
 /* In a sorted file, a line starts like the one before it up to the position's last two digits. */
 typedef struct {
     Window text;
-    Mask shared;
+    HalfMask shared;
     size_t size;
     int64_t hundreds;
 } Prefix;
@@ -238,7 +301,7 @@ INLINE const uint8_t *read_place(const Job *job, const uint8_t *line, Prefix *pr
     const uint8_t *at = line + prefix->size;
     size_t tens = at[0] - (size_t)'0', ones = at[1] - (size_t)'0';
     Window text = load(line);
-    if (LIKELY(!(differing(text, prefix->text) & prefix->shared) && tens < 10 && ones < 10 &&
+    if (LIKELY(!((HalfMask)differing(text, prefix->text) & prefix->shared) && tens < 10 && ones < 10 &&
                at[2] == '\t' && prefix->hundreds)) {
         *pos = prefix->hundreds + (int64_t)(10 * tens + ones);
         return at + 3;
@@ -248,10 +311,10 @@ INLINE const uint8_t *read_place(const Job *job, const uint8_t *line, Prefix *pr
     if (memcmp(line, job->contig, (size_t)job->contig_size) != 0) return NULL;
     at = read_number(line + job->contig_size + 1, 18, pos);
     if (at == NULL || *pos == 0) return NULL;
-    if (*pos >= 100 && at - 3 - line <= WINDOW) {
+    if (*pos >= 100 && at - 3 - line <= WINDOW / 2) {
         prefix->text = text;
         prefix->size = (size_t)(at - 3 - line);
-        prefix->shared = low_bits(prefix->size);
+        prefix->shared = (HalfMask)low_bits(prefix->size);
         prefix->hundreds = *pos - *pos % 100;
     }
     return at;
@@ -262,6 +325,9 @@ INLINE void count_lines(Job *job, int is_plain, int filters) {
     const size_t samples = is_plain ? 1 : (size_t)job->samples;
     const uint8_t *line = job->at;
     size_t site = (size_t)job->site;
+    const int has_three_columns = job->has_qualities && !job->extra_columns;
+    const size_t shallow_line_size = has_three_columns && samples > 1 ? 16 + 36 * samples : 0;
+    int is_shallow = 0; /* going by the line before */
     Prefix prefix;
     prefix.text = load(line), prefix.shared = 0, prefix.size = 0, prefix.hundreds = 0;
 
@@ -277,11 +343,16 @@ INLINE void count_lines(Job *job, int is_plain, int filters) {
         if (!is_plain && job->genotype && (at = read_consensus(job, at, site)) == NULL) break;
 
         for (;; at++) {
+            if (!is_plain && is_shallow) {
+                size_t last = (site + 1) * samples - 1;
+                at = count_shallow_apart(job, filters, at, reference_allele, &index, last);
+            }
             if (RARELY((at = count_sample(job, shape, at, reference_allele, index)) == NULL)) goto out;
             if (++index == (site + 1) * samples) break;
             if (RARELY(*at != '\t')) goto out;
         }
         if (RARELY(*at != '\n') && (*at != '\r' || *++at != '\n')) break;
+        is_shallow = (size_t)(at - line) < shallow_line_size && reference_allele != N;
         line = at + 1;
     }
 out:

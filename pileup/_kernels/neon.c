@@ -51,8 +51,6 @@ INLINE Mask letters_among(Window text, const uint8_t by_low_nibble[16]) {
     return mask_of(text);
 }
 
-#define deposit deposit_by_adding
-
 #include "lines.h"
 
 void pileup_run_neon(Job *job) { run(job); }

@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeAlias
 from pileup._errors import PileupError
 
 # Bytes of text in a chunk. Read it as `blocks.BLOCK_SIZE`, so that tests can change it.
-BLOCK_SIZE = 2**19
+BLOCK_SIZE = 2**20
 # Readable bytes on either side of a block, for vector loads.
 PADDING = 256
 # Room in front of a chunk for the unfinished line of the chunk before it.

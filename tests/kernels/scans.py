@@ -17,6 +17,11 @@ CASES = {
     "no reference, filtered": (Style(has_reference=False), {"min_base_quality": 20}),
     "cohort": (Style(samples=3), {}),
     "cohort, filtered, CRLF": (Style(samples=2, ending="\r\n"), {"min_base_quality": 60}),
+    "shallow cohort": (Style(samples=6, depth_limits=(8, 12, 14, 32)), {}),
+    "shallow cohort, filtered": (
+        Style(samples=6, depth_limits=(8, 12, 14, 32)),
+        {"min_base_quality": 40},
+    ),
     "five columns": (Style(has_qualities=False, contig="1"), {}),
     "extras": (Style(samples=2, extra_columns=("mq", "bp"), contig="c" * 55), {}),
     "mapping quality": (

@@ -49,11 +49,18 @@ def test_every_short_string_across_the_end_of_a_window(kernel, before):
     assert contents(found) == contents(expected)
 
 
-def test_every_byte_in_every_place(kernel):
-    line = b"chr1\t1234\tA\t12\t^I.,+2AC$gT*-1a..,,..<\tIIII5555++++\t3\t.,.\tI5I\n"
-    style = Style(samples=2)
+@pytest.mark.parametrize(
+    "samples",
+    [
+        [b"12\t^I.,+2AC$gT*-1a..,,..<\tIIII5555++++", b"3\t.,.\tI5I"],
+        [b"12\t^I.,$.....,,..,\tIIII5555++++", b"3\t.,^$.$\tI5I", b"1\t.\tI"],
+    ],
+)
+def test_every_byte_in_every_place(kernel, samples):
+    line = b"\t".join([b"chr1\t1234\tA", *samples]) + b"\n"
+    style = Style(samples=len(samples))
     lines = [
-        line + line[:place] + bytes([byte]) + line[place + 1 :]
+        line + line + line[:place] + bytes([byte]) + line[place + 1 :]
         for place in range(len(line) - 1)
         for byte in range(256)
     ]
