@@ -3,8 +3,9 @@
 from pileup._records.call import Call
 from pileup._records.legacy import Consensus, IndelCall
 from pileup._records.parse import parse_bases, parse_line
-from pileup._records.reader import Reader, open
+from pileup._records.reader import open
 from pileup._records.site import Sample, Site
+from pileup._records.stream import Reader
 
 __all__ = [
     "Call",

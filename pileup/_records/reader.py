@@ -6,19 +6,17 @@ import threading
 import weakref
 from collections.abc import Generator, Iterator
 from functools import partial
-from typing import NamedTuple, Self, Unpack
+from typing import NamedTuple, Unpack
 
-from pileup._errors import printable
-from pileup._layout import Layout
 from pileup._options import Options, ReadOptions
 from pileup._reader import Reading
 from pileup._records.decoder import Decoder, decoder_for
 from pileup._records.site import Site, make_site
-from pileup._records.stream import Sites, SiteStream, attach
+from pileup._records.stream import Reader, Run, Sites, attach
 from pileup._sources import Source
 
 
-class _Run(NamedTuple):
+class _Stretch(NamedTuple):
     """Sites of one block that no indel line can follow."""
 
     sites: Sites
@@ -26,49 +24,27 @@ class _Run(NamedTuple):
     stop: int
 
 
-class Reader(SiteStream):
-    """An iterator over the sites of a file, as `open` gives it.
+class Feed:
+    """Supplies a `Reader`: with runs of sites, and with the sites that need more care."""
 
-    The file is closed at its end, on an error, on leaving a ``with`` block, and when the reader
-    is dropped. Threads may share a reader: each site goes to one of them.
-    """
-
-    def __init__(self, source: Source, **options: Unpack[ReadOptions]) -> None:
-        self._reading = reading = Reading(source, Options.from_keywords(options))
+    def __init__(self, source: Source, options: ReadOptions, run: Run) -> None:
+        self.reading = reading = Reading(source, Options.from_keywords(options))
         self._close = weakref.finalize(self, reading.close)
+        self._run = run
         decoder = decoder_for(reading.layout, reading.options)
         self._blocks = reading.map(partial(Sites, decoder))
         self._steps = _attach_indel_lines(self._blocks, decoder)
         self._lock = threading.Lock()
         self._end: BaseException | None = None
 
-    @property
-    def layout(self) -> Layout:
-        """The columns of the file."""
-        return self._reading.layout
-
-    @property
-    def name(self) -> str:
-        """The file's name, as errors give it."""
-        return self._reading.name
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self.close()
-
-    def __repr__(self) -> str:
-        return f"<Reader of {printable(self.name)}: {self.layout}>"
-
     def close(self) -> None:
-        """Stop reading. The records already given stay valid."""
         with self._lock:
             self._finish(GeneratorExit())
 
-    def _next_slowly(self) -> Site | None:
+    def advance(self) -> Site | None:
+        """Return a site, or start a run and return None, or raise StopIteration."""
         with self._lock:
-            if self._is_in_run():
+            if self._run:
                 return None  # Another thread started it while this one waited.
             if isinstance(self._end, StopIteration):
                 raise StopIteration
@@ -79,7 +55,7 @@ class Reader(SiteStream):
                 step = next(self._steps)
                 if isinstance(step, Site):
                     return step
-                self._start_run(*step)
+                self._run.start(*step)
             except BaseException as end:
                 self._finish(StopIteration() if isinstance(end, StopIteration) else end)
                 raise
@@ -87,7 +63,7 @@ class Reader(SiteStream):
 
     def _finish(self, end: BaseException) -> None:
         self._end = self._end or end
-        self._start_run(None, 0, 0)
+        self._run.start(None, 0, 0)
         self._steps.close()
         self._blocks.close()
         self._close()
@@ -107,7 +83,7 @@ def open(source: Source, **options: Unpack[ReadOptions]) -> Reader:
     return Reader(source, **options)
 
 
-def _attach_indel_lines(blocks: Iterator[Sites], decoder: Decoder) -> Generator[Site | _Run]:
+def _attach_indel_lines(blocks: Iterator[Sites], decoder: Decoder) -> Generator[Site | _Stretch]:
     """Hold back each site that comes before an indel line or the end of a block."""
     held: Site | None = None
     try:
@@ -117,7 +93,7 @@ def _attach_indel_lines(blocks: Iterator[Sites], decoder: Decoder) -> Generator[
                 if stop > start:
                     if held is not None:
                         yield held
-                    yield _Run(sites, start, stop - 1)
+                    yield _Stretch(sites, start, stop - 1)
                     held, start = sites[stop - 1], stop
                 if line is not None:
                     yield from _joined(held, make_site(decoder, line))

@@ -10,7 +10,7 @@ cdef class Counted:
     cdef bytes memory    # owns what the pointers and spans lead to
     cdef const Row* row  # NULL in a site of several samples
     cdef uint8_t ref_byte
-    cdef dict _counts, _forward, _reverse
+    cdef dict _counts
 
     cdef const Row* _row(self, str name) except NULL
 

@@ -72,16 +72,12 @@ cdef class Counted:
     @property
     def forward(self):
         """`counts` for the forward strand."""
-        if self._forward is None:
-            self._forward = by_allele(self._row("forward"), True, False)
-        return self._forward
+        return by_allele(self._row("forward"), True, False)
 
     @property
     def reverse(self):
         """`counts` for the reverse strand."""
-        if self._reverse is None:
-            self._reverse = by_allele(self._row("reverse"), False, True)
-        return self._reverse
+        return by_allele(self._row("reverse"), False, True)
 
 
 cdef str describe_counts(const Row* row):

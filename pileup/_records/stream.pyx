@@ -9,6 +9,8 @@ from libc.string cimport memchr, memcpy
 from pileup._records.decoder cimport Decoder, Row
 from pileup._records.site cimport Site
 
+from pileup._errors import printable
+
 
 @cython.final
 cdef class Sites:
@@ -24,6 +26,7 @@ cdef class Sites:
     cdef const uint8_t* first_byte
     cdef const uint8_t* last_byte
     cdef Py_ssize_t text_offset
+    cdef bint has_only_sites
     cdef tuple contigs
     cdef const int64_t[::1] line_starts, pos
     cdef const int32_t[::1] contig
@@ -45,6 +48,7 @@ cdef class Sites:
         self.indel_lines = [
             (sites, bytes(block.buffer[start:stop])) for sites, start, stop in scanned.indel_lines
         ]
+        self.has_only_sites = counts._origin.detours is None
         if decoder.extra_names:
             self.origin = counts._origin
 
@@ -59,7 +63,11 @@ cdef class Sites:
     cdef Site make(self, Py_ssize_t i):
         cdef Site site = Site.__new__(Site)
         cdef const uint8_t* start = self.first_byte + (self.line_starts[i] - self.text_offset)
-        cdef const uint8_t* stop = <const uint8_t*>memchr(start, c"\n", self.last_byte + 1 - start)
+        cdef const uint8_t* stop
+        if self.has_only_sites and i + 1 < self.pos.shape[0]:
+            stop = start + (self.line_starts[i + 1] - self.line_starts[i] - 1)
+        else:
+            stop = <const uint8_t*>memchr(start, c"\n", self.last_byte + 1 - start)
         cdef Row* rows = site._keep(self.decoder, start, stop)
         cdef Py_ssize_t sample
         for sample in range(self.depth.shape[1]):
@@ -88,38 +96,72 @@ def attach(Site site not None, indel_call):
     site.indel_call = indel_call
 
 
-cdef class SiteStream:
-    """Hands out a run of one block's sites, and asks `_next_slowly` when the run is over.
-
-    No Python code runs between finding the next site and claiming it, so threads may share it.
-    """
+@cython.final
+cdef class Run:
+    """The sites of one block that a reader hands out without asking its `Feed`."""
 
     cdef Sites sites
     cdef Py_ssize_t next_site, stop_site
 
-    def __iter__(self):
-        return self
-
-    def __next__(self):
-        cdef Sites sites
-        while self.next_site >= self.stop_site:
-            site = self._next_slowly()
-            if site is not None:
-                return site
-        sites = self.sites  # Another thread may start the next run meanwhile.
-        self.next_site += 1
-        return sites.make(self.next_site - 1)
-
-    def _next_slowly(self):
-        """Return a Site, or start a run and return None, or raise StopIteration."""
-        raise StopIteration
-
-    def _is_in_run(self):
+    def __bool__(self):
         return self.next_site < self.stop_site
 
-    def _start_run(self, Sites sites, Py_ssize_t start, Py_ssize_t stop):
+    def start(self, Sites sites, Py_ssize_t start, Py_ssize_t stop):
         if not 0 <= start <= stop <= (0 if sites is None else len(sites)):
             raise IndexError(stop)
         self.next_site = self.stop_site = 0
         self.sites = sites
         self.next_site, self.stop_site = start, stop
+
+
+cdef class Reader:
+    """An iterator over the sites of a file, as `open` gives it.
+
+    The file is closed at its end, on an error, on leaving a ``with`` block, and when the reader
+    is dropped. Threads may share a reader: each site goes to one of them.
+    """
+
+    cdef Run run
+    cdef object feed
+
+    def __cinit__(self, source, **options):
+        from pileup._records.reader import Feed
+
+        self.run = Run()
+        self.feed = Feed(source, options, self.run)
+
+    @property
+    def layout(self):
+        """The columns of the file."""
+        return self.feed.reading.layout
+
+    @property
+    def name(self):
+        """The file's name, as errors give it."""
+        return self.feed.reading.name
+
+    def close(self):
+        """Stop reading. The records already given stay valid."""
+        self.feed.close()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *exception):
+        self.close()
+
+    def __repr__(self):
+        return f"<Reader of {printable(self.name)}: {self.layout}>"
+
+    def __iter__(self):
+        return self
+
+    def __next__(self):
+        # No Python code runs between finding the next site and claiming it, so threads may share.
+        while self.run.next_site >= self.run.stop_site:
+            site = self.feed.advance()
+            if site is not None:
+                return site
+        cdef Sites sites = self.run.sites  # Another thread may start the next run meanwhile.
+        self.run.next_site += 1
+        return sites.make(self.run.next_site - 1)

@@ -155,19 +155,13 @@ cdef inline Py_ssize_t tally_lone_symbols(
     """
     cdef const uint8_t* symbols = cursor.at
     cdef Py_ssize_t i = 0, size = cursor.stop - symbols, limit = min(size, qualities.size)
-    cdef int32_t passes, matches, reverse_matches
+    cdef int32_t passes = 0, matches, reverse_matches
     cdef int ref_slot = forward_slot(cursor.ref_base)
-    cdef LoneSymbol symbol
     while i < limit and LONE_SYMBOLS[symbols[i]].is_call:
-        i += 1
-    # What follows the run may belong to its last symbol.
-    limit = i - (0 < i < size)
-
-    i = 0
-    while i < limit:
-        symbol = LONE_SYMBOLS[symbols[i]]
-        if not symbol.is_match:
-            add_calls(tally, symbol.slot, qualities.data[i] >= lowest_quality)
+        if not LONE_SYMBOLS[symbols[i]].is_match:
+            if is_marked(symbols, i, size):
+                break
+            add_calls(tally, LONE_SYMBOLS[symbols[i]].slot, qualities.data[i] >= lowest_quality)
             i += 1
             continue
         matches = reverse_matches = 0
@@ -176,11 +170,20 @@ cdef inline Py_ssize_t tally_lone_symbols(
             matches += passes
             reverse_matches += passes & LONE_SYMBOLS[symbols[i]].slot
             i += 1
+        if is_marked(symbols, i - 1, size):
+            limit = i = i - 1
+            matches -= passes
+            reverse_matches -= passes & LONE_SYMBOLS[symbols[i]].slot
         add_calls(tally, ref_slot, matches - reverse_matches)
         add_calls(tally, ref_slot + 1, reverse_matches)
         tally.matches += matches
-    cursor.at += limit
-    return limit
+    cursor.at += i
+    return i
+
+
+cdef inline bint is_marked(const uint8_t* symbols, Py_ssize_t i, Py_ssize_t size) noexcept nogil:
+    """Tell whether what follows a symbol may belong to it."""
+    return i + 1 < size and not LONE_SYMBOLS[symbols[i + 1]].is_call
 
 
 def count_matches(bases, Py_ssize_t depth):

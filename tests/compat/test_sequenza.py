@@ -1,6 +1,7 @@
 from __future__ import annotations
 
 import inspect
+import pickle
 import re
 
 import pytest
@@ -100,3 +101,12 @@ def test_results_share_nothing():
 def test_bad_arguments(arguments, error):
     with pytest.raises(error):
         acgt(*arguments)
+
+
+def test_arguments_bind_as_in_python():
+    named = {"nostart": 1, "reference": "A", "qlimit": 40, "depth": 3, "quality": "I+#"}
+    assert acgt("^].,.", **named)["A"] == 1
+    assert pickle.loads(pickle.dumps(acgt)) is acgt
+    for arguments, keywords in [(3, {}), (8, {}), (4, {"depth": 1}), (4, {"limit": 1})]:
+        with pytest.raises(TypeError, match="argument"):
+            acgt(*["A"] * arguments, **keywords)

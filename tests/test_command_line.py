@@ -1,0 +1,67 @@
+"""What all commands share: statuses, messages and the choice of kernel."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+import pileup
+from pileup._cli.main import COMMANDS
+
+GOOD = "c\t1\tA\t2\t.,\tII\n"
+BAD = "c\t2\tA\t3\t.,\tIII\n"
+WRITERS = [name for name in COMMANDS if name not in ("check", "readcounts")]
+
+
+@pytest.mark.unsanitized
+@pytest.mark.parametrize("command", WRITERS)
+def test_a_bad_line_gives_one_line_and_keeps_the_old_output(command, run_pileup, tmp_path):
+    source, output = tmp_path / "x.pileup", tmp_path / "old.png"
+    source.write_text(GOOD + BAD)
+    output.write_text("old")
+    result = run_pileup(command, source, "-o", output)
+    assert result.status == 1
+    assert result.stderr == f"pileup: {source}:2: depth is 3 but the bases column holds 2 calls\n"
+    assert output.read_text() == "old"
+    assert len(list(tmp_path.iterdir())) == 2
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        [],
+        ["counts", "-Q-1"],
+        ["counts", "-r", "c:9-1"],
+        ["counts", "--samples", "a,a"],
+        ["consensus", "--ambiguity", "25"],
+        ["variants", "--min-frequency", "nan"],
+        ["coverage", "--window", "0"],
+        ["coverage", "--part", "1/2"],
+        ["view", "-r", "c:1-1000000"],
+    ],
+)
+def test_wrong_usage(arguments, run_pileup):
+    result = run_pileup(*arguments, stdin=GOOD)
+    assert (result.status, result.stdout) == (2, "")
+
+
+def test_a_missing_file(run_pileup):
+    result = run_pileup("counts", "no.pileup")
+    assert (result.status, result.stderr) == (1, "pileup: no.pileup: No such file or directory\n")
+
+
+def test_a_kernel_can_be_forced(run_pileup, monkeypatch):
+    for kernel in pileup.kernels():
+        monkeypatch.setenv("PILEUP_KERNEL", kernel)
+        assert f"kernel: {kernel}" in run_pileup("--version").stdout
+    monkeypatch.setenv("PILEUP_KERNEL", "abacus")
+    assert "'abacus', but this CPU can run only" in run_pileup("counts", stdin=GOOD).stderr
+
+
+def test_the_public_names_are_those_of_the_stub_and_the_manual():
+    stub = ast.parse(Path(pileup.__file__).with_suffix(".pyi").read_text())
+    imports = [node for node in stub.body if isinstance(node, ast.ImportFrom)]
+    assert sorted(alias.name for node in imports for alias in node.names) == pileup.__all__
+    manual = "".join(page.read_text() for page in Path(__file__).parents[1].glob("docs/*.md"))
+    assert [name for name in pileup.__all__ if f"`{name}" not in manual] == []
+    assert all(getattr(pileup, name) for name in pileup.__all__)
