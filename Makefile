@@ -10,7 +10,7 @@ COMPILED_SOURCES := $(shell find pileup -name '*.pyx' -o -name '*.pxd' -o -name 
 # cython-lint looks for its helpers on PATH.
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo build test lint benchmark wheel clean
+.PHONY: demo build test lint benchmark sanitize fuzz wheel clean
 .DELETE_ON_ERROR:
 
 demo: build
@@ -30,6 +30,14 @@ lint: build $(VENV)/group-test $(VENV)/group-lint
 
 benchmark: build $(VENV)/group-test $(VENV)/group-peers
 	"$(BIN)/python" -m benchmarks $(ARGS)
+
+sanitize: $(VENV)/built $(VENV)/group-test $(VENV)/group-peers
+	bash .ci/sanitize.sh $(ARGS)
+
+# ARGS names the targets; by default all run, for FUZZ_SECONDS each.
+FUZZ_SECONDS ?= 240
+fuzz: $(VENV)/built $(VENV)/group-test $(VENV)/group-fuzz
+	bash .ci/fuzz.sh $(FUZZ_SECONDS) $(ARGS)
 
 # The wheel is built from the sdist, which shows that the sdist is complete.
 # On Linux, LDSHARED keeps this interpreter's library path out of the wheel.

@@ -1,0 +1,28 @@
+#!/usr/bin/env bash
+# Run the tests under gcc's AddressSanitizer and UBSan, on Linux. Arguments go to pytest.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+copy=$PWD/build/sanitize
+[[ ${CC:-} == *gcc* ]] || CC=gcc
+
+CC=$CC CFLAGS="-O1 -g1 -fsanitize=address,undefined -fno-sanitize-recover=all" \
+    bash .ci/instrumented_copy.sh "$copy"
+cd "$copy"
+
+# Reports go to files, since pytest and the tests' own subprocesses swallow standard error.
+export ASAN_OPTIONS="detect_leaks=0:allocator_may_return_null=1:log_path=$copy/report"
+export UBSAN_OPTIONS="print_stacktrace=1:log_path=$copy/report"
+export PYTHONPATH=$copy PYTHONMALLOC=malloc
+runtime="$(gcc -print-file-name=libasan.so) $(gcc -print-file-name=libstdc++.so)"
+
+status=0
+for kernel in $(LD_PRELOAD=$runtime python -c 'import pileup; print(*pileup.kernels())'); do
+    echo "Under the sanitizers, with the $kernel kernel"
+    LD_PRELOAD=$runtime PILEUP_KERNEL=$kernel python -m pytest --quiet -m 'not unsanitized' \
+        --numprocesses auto --maxprocesses 4 --dist worksteal "$@" || status=1
+done
+if compgen -G 'report.*' >/dev/null; then
+    cat report.*
+    status=1
+fi
+[[ -n ${kernel:-} ]] && exit "$status"

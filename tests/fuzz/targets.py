@@ -1,0 +1,259 @@
+"""What `make fuzz` runs. A target takes any bytes, and allows a right result or a clear error."""
+
+import atexit
+import bz2
+import contextlib
+import functools
+import gzip
+import io
+import lzma
+import os
+import random
+import tempfile
+import warnings
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+
+import pileup
+from pileup._sources import bgzf, blocks, parse_region
+from tests import reference
+from tests.analysis.helpers import LEGACY
+from tests.expected import assert_counts_equal
+from tests.random_lines import Style, random_lines
+
+HERE = Path(__file__).parent
+CASES = sorted((HERE.parent / "cases").glob("*.pileup"))
+_SCRATCH = tempfile.TemporaryDirectory()
+atexit.register(_SCRATCH.cleanup)
+
+# What the first byte chooses in `lines`: the style, and the same layout for each parser.
+_LAYOUTS = [
+    (Style(depth_limits=(9, 70)), {}, {}),
+    (Style(depth_limits=(9, 70), has_reference=False), {}, {}),
+    (Style(depth_limits=(9, 70), is_exotic=True), {}, {}),
+    (Style(depth_limits=(6, 13), samples=3), {"samples": ["a", "b", "c"]}, {"samples": 3}),
+    (
+        Style(depth_limits=(9,), extra_columns=("mq",)),
+        {"mpileup_flags": "-s", "min_mapping_quality": 20},
+        {"has_mapping_qualities": True, "min_mapping_quality": 20},
+    ),
+]
+
+
+def _target(function):
+    @functools.wraps(function)
+    def run(data):
+        choice = data[0] if data else 0
+        size = 40 + choice if choice & 64 else 2**14
+        with warnings.catch_warnings(), mock.patch.object(blocks, "BLOCK_SIZE", size):
+            warnings.simplefilter("ignore", pileup.PileupWarning)
+            function(choice, data[1:])
+
+    return run
+
+
+def _outcome(source, **options):
+    """The counts in a form that compares, or the error's place and cause."""
+    try:
+        counts = pileup.read_counts(source, threads=1, **options)
+    except pileup.PileupError as error:
+        message = str(error)
+    else:
+        arrays = (counts.pos, counts.ref, counts.depth, counts.alleles, counts.insertions)
+        return [counts.chrom.tolist(), *(array.tobytes() for array in (*arrays, counts.deletions))]
+    assert message.isprintable()
+    return message
+
+
+def _outcome_of_every_kernel(text, **options):
+    outcomes = []
+    for kernel in pileup.kernels():
+        with mock.patch.dict(os.environ, PILEUP_KERNEL=kernel):
+            outcomes.append(_outcome(io.BytesIO(text), **options))
+    assert outcomes == outcomes[:1] * len(outcomes)
+    return outcomes[0]
+
+
+@_target
+def lines(choice, text):
+    """Kernels against the state machine, and that against the reference parser."""
+    style, ours, theirs = _LAYOUTS[choice % 32 % len(_LAYOUTS)]
+    # A good first line settles the layout and the contig, so the kernel sees what follows.
+    sample = "\t2\t.,\tII" + "\tII" * len(style.extra_columns)
+    text = f"chr1\t100\tA{sample * style.samples}\n".encode() * 2 + text
+    quality = 20 if choice & 32 else 0
+    options = {"samples": ["a"], "min_base_quality": quality, **ours}
+    _outcome_of_every_kernel(text, errors="skip", **options)
+    if isinstance(_outcome_of_every_kernel(text, **options), str):
+        return
+    # The reference parser takes names as they are, and knows no comments or line endings.
+    if any(byte in text for byte in (b" ", b"\r", b"\n#", b"\xef\xbb\xbf")):
+        return
+    with contextlib.suppress(reference.MalformedLine):
+        expected = reference.read_counts(text, min_base_quality=quality, **theirs)
+        assert_counts_equal(pileup.read_counts(io.BytesIO(text), threads=1, **options), expected)
+
+
+def _line_seeds():
+    for choice, (style, _, _) in enumerate(_LAYOUTS):
+        for seed in range(4):
+            text = b"".join(random_lines(random.Random(seed), style, 3))
+            yield bytes([choice + 32 * seed]) + text
+
+
+@_target
+def layout(choice, text):
+    """Any text with no option. What the counts accept, every other reader must agree with."""
+    options = {"threads": 1, "errors": "skip" if choice & 128 else "raise"}
+    if isinstance(_outcome_of_every_kernel(text, errors=options["errors"]), str):
+        with contextlib.suppress(pileup.PileupError):
+            repr(pileup.parse_line(text))
+        return
+    counts = pileup.read_counts(io.BytesIO(text), indels=True, **options)
+    sites = [site for site in pileup.open(io.BytesIO(text), **options) if not _is_lone(site)]
+    totals = [[list(sample.counts.values()) for sample in site.samples] for site in sites]
+    assert totals == counts.alleles.sum(axis=2).tolist()
+    calls = pileup.read_calls(io.BytesIO(text), **options)
+    assert np.diff(calls.offsets).tolist() == counts.depth.ravel().tolist()
+    assert counts.indels.forward.sum() + counts.indels.reverse.sum() == (
+        np.count_nonzero(calls.insertion_length) + np.count_nonzero(calls.deletion_length)
+    )
+    if calls.insertion_length.sum() + calls.deletion_length.sum() < 10**5:
+        with contextlib.suppress(pileup.PileupError):
+            _ANALYSES[choice % len(_ANALYSES)](io.BytesIO(text), **options)
+
+
+def _is_lone(site):
+    return site.indel_call is not None and bytes(site) == site.indel_call._line
+
+
+def _consensus(source, **options):
+    # A sequence is as long as its last position is high.
+    if pileup.read_counts(io.BytesIO(source.getvalue()), **options).pos.max(initial=0) < 10**5:
+        for record in pileup.call_consensus(source, min_depth=1, qualities=True, **options):
+            assert len(record.sequence) == len(record.qualities)
+
+
+def _variants(source, **options):
+    for variant in pileup.iter_variants(source, min_depth=1, min_alt_reads=1, **options):
+        alleles = [variant.ref, *variant.alts]
+        assert len(set(alleles)) == len(alleles) > 1
+        assert not "".join(alleles).strip("ACGTN")
+
+
+_ANALYSES = [
+    _consensus,
+    _variants,
+    lambda source, **options: list(pileup.iter_coverage(source, zeros=True, **options)),
+    lambda source, **options: list(pileup.filter_lines(source, min_frequency=0.1, **options)),
+    lambda source, **options: list(pileup.iter_reads(source, **options)),
+    lambda source, **options: [
+        repr(s.calls) for x in pileup.open(source, **options) for s in x.samples
+    ],
+    lambda source, **options: dict(pileup.read_calls(source, **options).extras),
+    pileup.compute_stats,
+    pileup.view,
+]
+
+
+def _layout_seeds():
+    texts = [path.read_bytes()[:1000] for path in CASES]
+    texts += [LEGACY.encode(), b"c\t1\tA\t2\t@,.\t@II\t@55\t1,2,\n", b"c 1 A AC II\n"]
+    texts.append(b"c\t1\tA\t2\t^I.^I,\tII\tr1,r2\nc\t2\tA\t2\t.$,$\tII\tr1,r2\n")
+    return [bytes([choice]) + text for text in texts for choice in range(len(_ANALYSES))]
+
+
+def _bgzf(text, size=150):
+    members = (bgzf.compress_member(text[i : i + size]) for i in range(0, len(text), size))
+    return b"".join(members) + bgzf.END_MEMBER
+
+
+@_target
+def compressed(choice, data):
+    """A result must be that of the text which the standard library inflates."""
+    path = Path(_SCRATCH.name, "data")
+    path.write_bytes(data)
+    found = _outcome(path if choice & 1 else io.BytesIO(data), max_line_bytes=2**16)
+    if not isinstance(found, str) and data.startswith(b"\x1f\x8b"):
+        assert found == _outcome(io.BytesIO(gzip.decompress(data)))
+        with contextlib.suppress(pileup.PileupError):
+            parts = [pileup.read_counts(part).pos for part in pileup.partitions(path, 3)]
+            assert np.concatenate(parts).tobytes() == found[1]
+
+
+def _compressed_seeds():
+    text = b"".join(random_lines(random.Random(1), Style(depth_limits=(9,)), 12))
+    for compress in (_bgzf, gzip.compress, bz2.compress, lzma.compress):
+        yield from (bytes([choice]) + compress(text) for choice in (0, 1, 65))
+
+
+@functools.cache
+def _indexed_file():
+    """Sites on three contigs, of which one has a colon in its name."""
+    sites = [(c, pos) for c in ("a", "a:1", "b") for pos in (1, 2, 3, 20_000, 20_001, 2**20)]
+    path = Path(_SCRATCH.name, "indexed.gz")
+    path.write_bytes(
+        _bgzf(b"".join(b"%b\t%d\tA\t1\t.\tI\n" % (c.encode(), p) for c, p in sites), 60)
+    )
+    return path, sites
+
+
+def _sites(source, **options):
+    counts = pileup.read_counts(source, threads=1, **options)
+    return list(zip(counts.chrom.tolist(), counts.pos.tolist(), strict=True))
+
+
+@_target
+def indexes(choice, index):
+    """An index may lie by omission, but no site outside the region may come, and none twice."""
+    path, sites = _indexed_file()
+    Path(f"{path}.csi").write_bytes(_bgzf(index, 2**15))
+    low = (1, 3, 20_001)[choice % 3]
+    with contextlib.suppress(pileup.PileupError):
+        found = _sites(path, region=[f"b:{low}-", f"{{a}}:{low}-30000"])
+        wanted = [(c, p) for c, p in sites if p >= low and (c == "b" or (c == "a" and p <= 30_000))]
+        assert found == [site for site in wanted if site in found]
+
+
+def _index_seeds():
+    import pysam
+
+    copy = Path(_SCRATCH.name, "copy.gz")
+    copy.write_bytes(_indexed_file()[0].read_bytes())
+    for suffix in ("tbi", "csi"):
+        pysam.tabix_index(str(copy), True, 0, 1, 1, csi=suffix == "csi")
+        yield b"\0" + gzip.decompress(Path(f"{copy}.{suffix}").read_bytes())
+
+
+@_target
+def regions(choice, data):
+    """A region's text, or a file of targets."""
+    path, sites = _indexed_file()
+    text = io.BytesIO(gzip.decompress(path.read_bytes()))
+    if choice & 1:
+        targets = Path(_SCRATCH.name, "targets.bed" if choice & 2 else "targets")
+        targets.write_bytes(data)
+        with contextlib.suppress(pileup.PileupError):
+            found = _sites(text, targets=targets)
+            assert found == [site for site in sites if site in found]
+        return
+    region = data.decode(errors="surrogateescape")
+    with contextlib.suppress(ValueError):
+        found = _sites(text, region=region)
+        contig, start, end = parse_region(region, ("a", "a:1", "b"))
+        assert found == [(c, p) for c, p in sites if c == contig and start <= p <= (end or p)]
+
+
+def _region_seeds():
+    return [b"\0a", b"\0b:2-20,000", b"\0{a:1}:1k-", b"\1a\t2\nb 3\n", b"\3track x\nb\t0\t2\tn\n"]
+
+
+TARGETS = {
+    "lines": (lines, _line_seeds),
+    "layout": (layout, _layout_seeds),
+    "compressed": (compressed, _compressed_seeds),
+    "indexes": (indexes, _index_seeds),
+    "regions": (regions, _region_seeds),
+}
