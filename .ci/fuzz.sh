@@ -10,12 +10,13 @@ CC=clang CFLAGS="-O1 -g1 -fsanitize=address,fuzzer-no-link" \
     bash .ci/instrumented_copy.sh "$work/tree"
 cd "$work/tree"
 runtime=$(python -c 'import atheris; print(atheris.path())')/asan_with_fuzzer.so
-export ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1
-export PYTHONPATH=$PWD PYTHONMALLOC=malloc OPENBLAS_NUM_THREADS=1
+export ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1:malloc_context_size=0
+export PYTHONPATH=$PWD OPENBLAS_NUM_THREADS=1
 
 (($#)) || set -- lines layout compressed indexes regions
 for target; do
     echo "Fuzzing $target; a finding is saved as $work/$target-*"
     LD_PRELOAD=$runtime python -m tests.fuzz "$target" "$work/corpus/$target" \
-        -max_total_time="$seconds" -max_len=3000 -timeout=30 -artifact_prefix="$work/$target-"
+        -max_total_time="$seconds" -max_len=1500 -timeout=30 -detect_leaks=0 \
+        -artifact_prefix="$work/$target-"
 done

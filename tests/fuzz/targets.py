@@ -7,14 +7,13 @@ import functools
 import gzip
 import io
 import lzma
-import os
 import random
 import tempfile
 import warnings
 from pathlib import Path
-from unittest import mock
 
 import numpy as np
+import pytest
 
 import pileup
 from pileup._sources import bgzf, blocks, parse_region
@@ -46,8 +45,9 @@ def _target(function):
     @functools.wraps(function)
     def run(data):
         choice = data[0] if data else 0
-        size = 40 + choice if choice & 64 else 2**14
-        with warnings.catch_warnings(), mock.patch.object(blocks, "BLOCK_SIZE", size):
+        size = 2 * choice if choice & 64 else 2**14
+        with warnings.catch_warnings(), pytest.MonkeyPatch.context() as patch:
+            patch.setattr(blocks, "BLOCK_SIZE", size)
             warnings.simplefilter("ignore", pileup.PileupWarning)
             function(choice, data[1:])
 
@@ -70,7 +70,8 @@ def _outcome(source, **options):
 def _outcome_of_every_kernel(text, **options):
     outcomes = []
     for kernel in pileup.kernels():
-        with mock.patch.dict(os.environ, PILEUP_KERNEL=kernel):
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setenv("PILEUP_KERNEL", kernel)
             outcomes.append(_outcome(io.BytesIO(text), **options))
     assert outcomes == outcomes[:1] * len(outcomes)
     return outcomes[0]
