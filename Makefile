@@ -26,7 +26,8 @@ lint: build $(VENV)/group-test $(VENV)/group-lint
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/cython-lint" $(filter %.pyx %.pxd %.pxi,$(COMPILED_SOURCES))
 	"$(BIN)/mypy"
-	"$(BIN)/stubtest" pileup --mypy-config-file pyproject.toml
+	"$(BIN)/stubtest" --mypy-config-file pyproject.toml --allowlist .ci/stubtest_allowlist.txt \
+		$(subst /,.,$(basename $(filter %.pyx,$(COMPILED_SOURCES))))
 
 benchmark: build $(VENV)/group-test $(VENV)/group-peers
 	"$(BIN)/python" -m benchmarks $(ARGS)

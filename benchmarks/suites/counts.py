@@ -21,8 +21,8 @@ _TARGETS = {"wgs": 3, "deep": 2, "longread": 5, "cohort": 5, "noref": 3.5}
 _SLOW_PEER_LINES = 100_000
 
 
-def _count(path: Path, min_base_quality: int = 0) -> None:
-    exhaust(pileup.iter_counts(path, threads=1, min_base_quality=min_base_quality))
+def _count(path: Path, min_base_quality: int = 0, threads: int = 1) -> None:
+    exhaust(pileup.iter_counts(path, threads=threads, min_base_quality=min_base_quality))
 
 
 def _totals(path: Path) -> list[int]:
@@ -41,6 +41,14 @@ def measure_workloads(bench: Bench) -> Iterator[Row]:
     for name, target in _TARGETS.items():
         yield _time_workload(bench, name, target)
     yield _time_workload(bench, "wgs_extras", _TARGETS["wgs"])
+
+
+def measure_aims(bench: Bench) -> Iterator[Row]:
+    """The marks beyond the targets."""
+    path = workload("wgs")
+    for threads, aim in ((1, 2), (2, 1.2)):
+        job = functools.partial(_count, path, threads=threads)
+        yield bench.against_wc(f"iter_counts, threads={threads}", "wgs", job, at_most=aim)
 
 
 def measure_quality_filter(bench: Bench) -> Iterator[Row]:

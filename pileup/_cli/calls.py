@@ -7,7 +7,9 @@ import argparse
 from pileup._calls.read import calls_of
 from pileup._calls.text import format_calls
 from pileup._cli import common
+from pileup._errors import PileupError
 from pileup._export.table import write_table
+from pileup._reader import Scanned
 
 EXAMPLE = "pileup calls example.pileup -Q 20 -r chr1:100-110"
 
@@ -25,10 +27,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     with common.reading_from(args) as reading:
+
+        def text(scanned: Scanned) -> bytes:
+            calls = calls_of(reading, scanned)
+            try:
+                return format_calls(calls, args.extras)
+            except PileupError as error:
+                error.cause += "; --no-extras ignores such columns"
+                raise
+
         write_table(
             reading,
             args.output,
             columns=lambda scanned: calls_of(reading, scanned)._columns(args.extras),
-            text=lambda scanned: format_calls(calls_of(reading, scanned), args.extras),
+            text=text,
             header=common.is_first_part(args),
         )

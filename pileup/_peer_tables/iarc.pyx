@@ -19,7 +19,9 @@ cdef const char* BASES = "ACGT"
 def iarc_header(Py_ssize_t sample_count, sample):
     """Return the header for one sample, or for all if `sample` is None."""
     columns = b"\tdepth\tA\tT\tC\tG\ta\tt\tc\tg\tInsertion\tDeletion"
-    return b"chr\tloc\tref" + (columns * sample_count + b"\t" if sample is None else columns) + b"\n"
+    if sample is None:
+        columns = columns * sample_count + b"\t"
+    return b"chr\tloc\tref" + columns + b"\n"
 
 
 def format_iarc(

@@ -71,7 +71,9 @@ cdef class Rows:
         return self.sites.depth[site * self.sites.sample_count + self.sample]
 
     cdef int write_depth_only(self, Py_ssize_t site) except -1 nogil:
-        cdef uint8_t* out = self.sites.start_row(self.text, site, upper_case(self.sites.ref[site]), 2)
+        cdef uint8_t* out = self.sites.start_row(
+            self.text, site, upper_case(self.sites.ref[site]), 2
+        )
         self.text.size = put_bytes(put_field(out, self.depth(site)), b"\t\n", 2) - self.text.data
         return 0
 
@@ -154,7 +156,9 @@ cdef class Rows:
                 support = self.mismatches[i]
         return self.write_entry(variant, &support, c"\t")
 
-    cdef int write_entry(self, Span name, const Support* support, uint8_t separator) except -1 nogil:
+    cdef int write_entry(
+        self, Span name, const Support* support, uint8_t separator
+    ) except -1 nogil:
         cdef int64_t reads = read_count(support)
         cdef uint8_t* out = put_byte(self.text.reserve(name.size + 7 * NUMBER_ROOM), c"\t")
         out = put_number(put_byte(put_bytes(out, name.data, name.size), separator), reads)

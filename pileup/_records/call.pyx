@@ -25,7 +25,9 @@ cdef class SampleExtras:
     `column` is the field number of the bases. `place` is (origin, lines before it), or None.
     """
 
-    def __cinit__(self, Decoder decoder not None, tuple fields not None, depth, sample, column, place):
+    def __cinit__(
+        self, Decoder decoder not None, tuple fields not None, depth, sample, column, place
+    ):
         if len(fields) != len(decoder.extra_columns) or depth < 0:
             raise ValueError("the fields do not fit the layout")
         self.decoder, self.fields, self.depth = decoder, fields, depth

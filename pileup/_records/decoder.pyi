@@ -1,4 +1,4 @@
-from functools import lru_cache
+from collections.abc import Callable
 from typing import final
 
 from pileup._layout import Layout
@@ -18,8 +18,6 @@ class Decoder:
     @property
     def filters(self) -> tuple[int, int, int]: ...
 
-@lru_cache
-def shared_decoder(
-    layout: Layout, min_base_quality: int, min_mapping_quality: int, quality_offset: int
-) -> Decoder: ...
+shared_decoder: Callable[[Layout, int, int, int], Decoder]
+
 def decoder_for(layout: Layout, options: Options) -> Decoder: ...

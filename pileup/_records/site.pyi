@@ -2,6 +2,7 @@ from typing import final
 
 from typing_extensions import disjoint_base
 
+from pileup._core import ALLELES as ALLELES
 from pileup._origin import Origin
 from pileup._records.call import Call, SampleExtras
 from pileup._records.decoder import Decoder

@@ -1,5 +1,5 @@
 # cython: nonecheck=True
-"""A line as a record. It owns a copy of its text and its counts, and decodes the rest when asked."""
+"""A line as a record. It owns a copy of its text and counts, and decodes the rest when asked."""
 
 from collections import Counter
 
@@ -9,7 +9,9 @@ from cpython.dict cimport PyDict_Copy
 from libc.stdint cimport int32_t, uint8_t
 from libc.string cimport memcpy, memset
 
-from pileup._core cimport ALLELE_COUNT, CALL_FOUND, Cursor, RawCall, next_call, start_calls, upper_case
+from pileup._core cimport (
+    ALLELE_COUNT, CALL_FOUND, Cursor, RawCall, next_call, start_calls, upper_case,
+)
 from pileup._lines cimport (
     INDEL_LINE,
     SITE_LINE,

@@ -104,10 +104,26 @@ class PileupRead:
         return int(self._columns.value(self._call, "bp", "query_position")) - 1
 
 
+def _flag_bit(bit: int) -> property:
+    return property(lambda read: bool(read.flag & bit))
+
+
 class AlignedSegment:
     """The read behind a `PileupRead`."""
 
     __slots__ = ("_call", "_columns", "_read")
+
+    is_paired = _flag_bit(0x1)
+    is_proper_pair = _flag_bit(0x2)
+    is_unmapped = _flag_bit(0x4)
+    mate_is_unmapped = _flag_bit(0x8)
+    mate_is_reverse = _flag_bit(0x20)
+    is_read1 = _flag_bit(0x40)
+    is_read2 = _flag_bit(0x80)
+    is_secondary = _flag_bit(0x100)
+    is_qcfail = _flag_bit(0x200)
+    is_duplicate = _flag_bit(0x400)
+    is_supplementary = _flag_bit(0x800)
 
     def __init__(self, read: PileupRead) -> None:
         self._read, self._call, self._columns = read, read._call, read._columns
@@ -173,23 +189,3 @@ class AlignedSegment:
         if not self.has_tag(tag):
             raise KeyError(f"tag {tag!r} not present")
         return str(self._call.extras[tag])
-
-
-def _flag_property(bit: int) -> property:
-    return property(lambda read: bool(read.flag & bit))
-
-
-for _name, _bit in {
-    "is_paired": 0x1,
-    "is_proper_pair": 0x2,
-    "is_unmapped": 0x4,
-    "mate_is_unmapped": 0x8,
-    "mate_is_reverse": 0x20,
-    "is_read1": 0x40,
-    "is_read2": 0x80,
-    "is_secondary": 0x100,
-    "is_qcfail": 0x200,
-    "is_duplicate": 0x400,
-    "is_supplementary": 0x800,
-}.items():
-    setattr(AlignedSegment, _name, _flag_property(_bit))

@@ -1,0 +1,42 @@
+"""Draw the README's chart from a run: `python -m benchmarks.chart results.json speed.svg`."""
+
+from __future__ import annotations
+
+import json
+import sys
+from pathlib import Path
+
+import matplotlib
+from matplotlib.figure import Figure
+
+_OURS = {"iter_counts": "pileup, one thread", "iter_counts, threads=2": "pileup, two threads"}
+_NOT_COUNTERS = ("iter_counts,", "pileup counts")
+
+
+def draw(results: Path, output: Path) -> None:
+    """Compare all that counted wgs, as multiples of `wc -l`."""
+    ratios = {"wc -l": 1.0} | {
+        _OURS.get(row["name"], row["name"]): row["value"]
+        for row in json.loads(results.read_text(encoding="utf-8"))["rows"]
+        if row["suite"] == "counts"
+        and row["workload"].partition(",")[0] == "wgs"
+        and row["unit"] == "times wc -l"
+        and (row["name"] in _OURS or not row["name"].startswith(_NOT_COUNTERS))
+    }
+    names = sorted(ratios, key=ratios.__getitem__, reverse=True)
+    values = [ratios[name] for name in names]
+    figure = Figure(figsize=(7.5, 0.9 + 0.32 * len(names)), layout="constrained")
+    axes = figure.subplots()
+    colours = ["#2050e0" if name in _OURS.values() else "#b0b0b0" for name in names]
+    bars = axes.barh(names, values, color=colours)
+    axes.bar_label(bars, [f"{v:,.0f}" if v >= 10 else f"{v:.1f}" for v in values], padding=3)
+    axes.set(xscale="log", xlim=(0.5, 3 * max(values)))
+    axes.set_xlabel("Time to count a 30x pileup, in multiples of wc -l (log scale)")
+    axes.xaxis.set_major_formatter("{x:,.0f}")
+    axes.spines[["top", "right"]].set_visible(False)
+    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "pileup"}):
+        figure.savefig(output, metadata={"Date": None})
+
+
+if __name__ == "__main__":
+    draw(*map(Path, sys.argv[1:]))
