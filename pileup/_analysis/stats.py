@@ -112,7 +112,8 @@ def compute_stats(
 
     whole = _Sums.empty(len(names))
     by_sample: list[list[Stats]] = [[] for _ in names]
-    for chrom, sums in contigs.items():
+    for chrom in list(contigs):
+        sums = contigs.pop(chrom)
         sites = sums.histograms[0].total()
         for sample, name in enumerate(names):
             sums.histograms[sample][0] += max((extent.size(chrom) or 0) - sites, 0)

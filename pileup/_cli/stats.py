@@ -23,5 +23,7 @@ def run(args: argparse.Namespace) -> None:
     source = common.source_from(args)
     with open_output(args.output) as output:
         summary = compute_stats(source, lengths=args.lengths, **common.options_from(args))
-        text = report.as_json(summary) if args.json else report.as_text(summary, bool(args.lengths))
-        output.write(text.encode())
+        if args.json:
+            output.writelines(map(str.encode, report.as_json(summary)))
+        else:
+            output.write(report.as_text(summary, bool(args.lengths)).encode())

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict
+from dataclasses import fields
 from itertools import groupby
 
 from pileup._analysis.stats import BREADTHS, Stats, Summary
@@ -21,9 +21,14 @@ _NOTE = (
 )
 
 
-def as_json(summary: Summary) -> str:
-    """Give the fields of `Summary` and `Stats` under their own names."""
-    return json.dumps(asdict(summary), indent=2) + "\n"
+def as_json(summary: Summary) -> Iterator[str]:
+    """Give the fields of `Summary` and `Stats` under their own names, with a line per `Stats`."""
+    for opening, rows in (('{"contigs": [', summary.contigs), ('\n], "totals": [', summary.totals)):
+        yield opening
+        for number, stats in enumerate(rows):
+            row = {field.name: getattr(stats, field.name) for field in fields(stats)}
+            yield ("," if number else "") + "\n  " + json.dumps(row)
+    yield "\n]}\n"
 
 
 def as_text(summary: Summary, knows_lengths: bool) -> str:
