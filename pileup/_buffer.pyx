@@ -13,6 +13,7 @@ cdef extern from "Python.h":
 
 cdef enum:
     MOST_ARRAYS_WATCHED = 8
+    LARGEST_ARRAY_WATCHED = 4 << 20  # bytes
 
 
 cdef class Buffer:
@@ -70,5 +71,6 @@ cdef class ArrayStore:
             array = np.empty((rows + rows // 16, *self.row_shape), self.dtype)
         if len(self.arrays) == MOST_ARRAYS_WATCHED:
             del self.arrays[0]
-        self.arrays.append(array)
+        if array.nbytes <= LARGEST_ARRAY_WATCHED:
+            self.arrays.append(array)
         return array

@@ -271,18 +271,21 @@ cdef Py_ssize_t take_plain_calls(
 ) noexcept nogil:
     """Read the run of calls that are a symbol and nothing else, and return how many there were.
 
-    Each array gets one value per call. It needs room for all the calls that the field has left.
+    Each array needs room for all the calls that the field has left. `base` and `is_match` must
+    hold what they would for matches; they are written only for the other calls.
     """
     cdef const Rules* rules = cursor.rules
     cdef const uint8_t* at = cursor.at
     cdef Py_ssize_t taken = 0, size = cursor.stop - at
-    cdef uint8_t ref_base = cursor.ref_base
-    cdef Meaning meaning
-    while taken < size and rules.transitions[<int>START][at[taken]].action == TAKE_SYMBOL:
-        meaning = rules.meanings[at[taken]]
-        base[taken] = ref_base if meaning.is_match else meaning.base
+    cdef const Meaning* meaning
+    while taken < size:
+        meaning = &rules.meanings[at[taken]]
+        if not meaning.is_match:
+            if rules.transitions[<int>START][at[taken]].action != TAKE_SYMBOL:
+                break
+            base[taken] = meaning.base
+            is_match[taken] = False
         is_reverse[taken] = meaning.is_reverse
-        is_match[taken] = meaning.is_match
         taken += 1
     if 0 < taken < size and rules.transitions[<int>AFTER_SYMBOL][at[taken]].action != FINISH:
         taken -= 1  # More belongs to the last symbol.

@@ -24,6 +24,9 @@ from pileup._sources import PADDING, Block, Source, open_input
 T = TypeVar("T")
 
 _HIGHEST_CAPPED_QUALITY = 93
+_BYTES_TO_SAMPLE = 2**12
+# A sample's counts take 76 bytes, however few its text takes.
+_SHORT_SAMPLE = 12
 
 
 class Scanned(NamedTuple):
@@ -75,6 +78,9 @@ class Reading:
             self.name = self._input.name
             self.layout = detect_layout(self._input.head, options, self.name)
             self.options = self._usable_options(options)
+            top = self._input.head(_BYTES_TO_SAMPLE)
+            if len(top) < _SHORT_SAMPLE * top.count(b"\n") * len(self.layout.samples):
+                self.use_small_blocks()
         except BaseException:
             self._input.close()
             raise
@@ -88,6 +94,10 @@ class Reading:
     def close(self) -> None:
         """Stop the threads, and close the file if it was opened here."""
         self._input.close()
+
+    def use_small_blocks(self) -> None:
+        """Call this before `map` if the results are many times as large as their text."""
+        self._input.use_small_blocks()
 
     def no_sites(self, indels: bool = False) -> Scanned:
         """Give an empty block of this file's shape."""

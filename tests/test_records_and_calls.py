@@ -200,3 +200,12 @@ def test_a_closed_reader_does_not_pass_for_an_ended_one(one_sample):
     with pytest.raises(ValueError, match="closed"):
         next(reader)
     assert site.depth == len(one_sample.sites()[0].samples[0])
+
+
+@pytest.mark.parametrize("ending", ["", "\r", " ", "\t", "\t*", "\t*\t*", " \t* "])
+@pytest.mark.parametrize("separator", ["\t", " \t ", " ", "  "])
+def test_calls_of_untidy_lines(ending, separator):
+    rows = [["c", "1", "A", "3", "^].t$,", "I5*"], ["c", "2", "A", "1", "*", "*"]]
+    text = "c\t1\tA\t0\t*\t*\n" * 9 + "".join(separator.join(row) + ending + "\n" for row in rows)
+    calls = pileup.read_calls(io.StringIO(text))
+    assert (b"".join(calls.base), calls.quality.tolist()) == (b"ATA*", [40, 20, 9, 9])

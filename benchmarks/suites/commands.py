@@ -38,6 +38,13 @@ def measure_memory(bench: Bench) -> Iterator[Row]:
         yield Row(f"pileup {arguments[0]}, peak memory", "wgs, ten times", peak, "MB", at_most=300)
 
 
+def measure_parquet_memory(bench: Bench) -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as directory:
+        command = pileup_command("counts", repeated("wgs", 10), "-o", Path(directory, "x.parquet"))
+        peak = command.peak_megabytes()
+    yield Row("pileup counts to Parquet, peak memory", "wgs, ten times", peak, "MB", at_most=500)
+
+
 def measure_ivar(bench: Bench) -> Iterator[Row]:
     if shutil.which("ivar") is None:
         raise Unavailable("ivar is not installed")

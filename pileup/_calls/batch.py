@@ -33,8 +33,6 @@ PER_CALL = (
     "is_match",
     "is_start",
     "is_end",
-    "insertion_length",
-    "deletion_length",
     "_start_quality",
 )
 SPARSE = ("_insertions", "_deletions", "_modifications")
@@ -57,8 +55,6 @@ class Calls(Batch):
         is_match: bool (m): whether the call is written ``.`` or ``,``.
         is_start: bool (m): whether the read starts here.
         is_end: bool (m): whether the read ends here.
-        insertion_length: int32 (m): how many bases are inserted after the call.
-        deletion_length: int32 (m): how many bases are deleted after it.
     """
 
     offsets: NDArray[np.int64]
@@ -68,8 +64,6 @@ class Calls(Batch):
     is_match: NDArray[np.bool_]
     is_start: NDArray[np.bool_]
     is_end: NDArray[np.bool_]
-    insertion_length: NDArray[np.int32]
-    deletion_length: NDArray[np.int32]
     # The mapping quality that follows `^`, or -1.
     _start_quality: NDArray[np.int16]
     _insertions: SparseText
@@ -100,6 +94,16 @@ class Calls(Batch):
         qualities = self._extra_column(self._extra_fields.layout.extra_columns.index(name))
         assert isinstance(qualities, np.ndarray)
         return np.minimum(qualities, np.iinfo(np.int16).max).astype(np.int16)
+
+    @cached_property
+    def insertion_length(self) -> NDArray[np.int32]:
+        """int32 (m): how many bases are inserted after the call."""
+        return self._insertions.all_lengths(len(self.base))
+
+    @cached_property
+    def deletion_length(self) -> NDArray[np.int32]:
+        """int32 (m): how many bases are deleted after the call."""
+        return self._deletions.all_lengths(len(self.base))
 
     @cached_property
     def insertion(self) -> NDArray[np.object_]:

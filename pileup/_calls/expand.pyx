@@ -3,7 +3,7 @@
 import numpy as np
 
 from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t
-from libc.string cimport memchr, memcpy
+from libc.string cimport memchr, memcpy, memset
 
 from pileup._buffer cimport Buffer
 from pileup._core cimport (
@@ -18,7 +18,7 @@ from pileup._core cimport (
     take_plain_calls,
 )
 from pileup._extra_columns cimport ExtraColumn, Item
-from pileup._lines cimport LineParser, SampleFields, Span
+from pileup._lines cimport LineParser, SampleFields, Span, byte_before
 
 from pileup._core import grammar_for
 
@@ -54,6 +54,27 @@ cdef inline int append(Buffer buffer, Span text) except -1 nogil:
     return 0
 
 
+cdef inline bint find_last_columns(
+    SampleFields* fields, const uint8_t* end, int32_t depth
+) noexcept nogil:
+    """Find a checked line's bases and qualities from its end, unless it is untidy there.
+
+    The depth tells where they lie, which is quicker than splitting the line again.
+    """
+    if depth < 2 or byte_before(end) <= c" " or byte_before(end - 1) <= c" ":
+        return False
+    cdef const uint8_t* separator = end - depth - 1
+    if byte_before(separator) <= c" ":
+        return False
+    cdef const uint8_t* bases = separator - depth
+    while byte_before(bases) > c" ":
+        bases -= 1
+    fields.depth = depth
+    fields.bases = Span(bases, separator - bases)
+    fields.qualities = Span(separator + 1, depth)
+    return True
+
+
 cdef class Expansion:
     """Every call of a block, whatever the filters.
 
@@ -71,7 +92,6 @@ cdef class Expansion:
     cdef int16_t quality_offset
     cdef uint8_t[::1] base, is_reverse, is_match, is_start, is_end
     cdef int16_t[::1] quality, start_quality
-    cdef int32_t[::1] insertion_length, deletion_length
     cdef Pieces insertions, deletions, modifications
     cdef Buffer extra_text, extra_lengths, extra_columns
 
@@ -86,14 +106,27 @@ cdef class Expansion:
         cdef const uint8_t[::1] text = scanned.block.buffer
         cdef const int64_t[::1] starts = scanned.line_starts
         cdef const uint8_t* stop = &text[0] + <Py_ssize_t>scanned.block.stop
+        cdef const uint8_t[::1] ref = scanned.counts.ref.view(np.uint8)
+        cdef const int32_t[:, ::1] depth = scanned.counts.depth
         cdef const uint8_t* start
+        cdef const uint8_t* end
+        cdef SampleFields last
         cdef Py_ssize_t site, sample, first = 0
+        cdef bint ends_in_qualities = (
+            layout.dialect in ("samtools", "consensus")
+            and (len(layout.samples), layout.has_qualities, layout.extra_columns) == (1, True, ())
+        )
         with nogil:
             for site in range(starts.shape[0]):
                 start = &text[starts[site]]
-                self.line.parse(start, <const uint8_t*>memchr(start, c"\n", stop - start))
+                end = <const uint8_t*>memchr(start, c"\n", stop - start)
+                if ends_in_qualities and find_last_columns(&last, end, depth[site, 0]):
+                    self._expand(&last, ref[site], first)
+                    first += depth[site, 0]
+                    continue
+                self.line.parse(start, end)
                 for sample in range(self.line.sample_count):
-                    self._expand(&self.line.samples[sample], first)
+                    self._expand(&self.line.samples[sample], ref[site], first)
                     first += self.line.samples[sample].depth
 
         self.pieces = (self.insertions.take(), self.deletions.take(), self.modifications.take())
@@ -107,13 +140,12 @@ cdef class Expansion:
         """Most calls are a bare symbol, so what only the others set gets its default in bulk."""
         self.base = base = np.empty(calls, np.uint8)
         self.is_reverse = is_reverse = np.empty(calls, np.uint8)
-        self.is_match = is_match = np.empty(calls, np.uint8)
+        self.is_match = is_match = np.ones(calls, np.uint8)
         self.is_start = is_start = np.zeros(calls, np.uint8)
         self.is_end = is_end = np.zeros(calls, np.uint8)
         self.quality = quality = np.empty(calls, np.int16)
-        self.start_quality = start_quality = np.full(calls, -1, np.int16)
-        self.insertion_length = insertion_length = np.zeros(calls, np.int32)
-        self.deletion_length = deletion_length = np.zeros(calls, np.int32)
+        self.start_quality = start_quality = np.empty(calls, np.int16)
+        memset(&self.start_quality[0], -1, calls * sizeof(int16_t))
         if not self.line.has_qualities:
             quality.fill(-1)
         self.arrays = {
@@ -123,17 +155,18 @@ cdef class Expansion:
             "is_match": is_match.view(bool),
             "is_start": is_start.view(bool),
             "is_end": is_end.view(bool),
-            "insertion_length": insertion_length,
-            "deletion_length": deletion_length,
             "_start_quality": start_quality,
         }
         return 0
 
-    cdef int _expand(self, const SampleFields* fields, Py_ssize_t first) except -1 nogil:
+    cdef int _expand(
+        self, const SampleFields* fields, uint8_t ref, Py_ssize_t first
+    ) except -1 nogil:
         """The scan has made sure that the bases and the qualities hold `depth` calls."""
-        cdef Cursor cursor = start_calls(&self.grammar.rules, fields.bases, self.line.ref)
+        cdef Cursor cursor = start_calls(&self.grammar.rules, fields.bases, ref)
         cdef RawCall call
         cdef Py_ssize_t i = first
+        memset(&self.base[first], cursor.ref_base, fields.depth)
         while True:
             i += take_plain_calls(&cursor, &self.base[i], &self.is_reverse[i], &self.is_match[i])
             if cursor.at == cursor.stop or next_call(&cursor, &call) != CALL_FOUND:
@@ -162,10 +195,8 @@ cdef class Expansion:
         self.is_end[i] = call.is_end
         self.start_quality[i] = <int16_t>call.mapping_quality
         if call.insertion.length > 0:
-            self.insertion_length[i] = call.insertion.length
             self.insertions.add_indel(i, call.insertion)
         if call.deletion.length > 0:
-            self.deletion_length[i] = call.deletion.length
             self.deletions.add_indel(i, call.deletion)
 
         cdef Span inserted = call.insertion.text

@@ -31,7 +31,7 @@ def iter_calls(source: Source, **options: Unpack[ReadOptions]) -> Batches[Calls]
 
 
 def read_calls(source: Source, **options: Unpack[ReadOptions]) -> Calls:
-    """Read the calls of a whole pileup, at 17 bytes each. Takes what `iter_calls` takes."""
+    """Read the calls of a whole pileup, at 9 bytes each. Takes what `iter_calls` takes."""
     with iter_calls(source, **options) as batches:
         return _join(batches._empty(), batches)
 

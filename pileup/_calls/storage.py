@@ -54,10 +54,15 @@ class SparseText(NamedTuple):
         objects[self.owners] = np.fromiter((decode(text[a:b]) for a, b in spans), object)
         return objects
 
-    def column(self, calls: int) -> Texts:
-        """Give a table's column, null where a call has no text."""
+    def all_lengths(self, calls: int) -> NDArray[np.int32]:
+        """Give a length for every call."""
         lengths = np.zeros(calls, np.int32)
         lengths[self.owners] = self.lengths
+        return lengths
+
+    def column(self, calls: int) -> Texts:
+        """Give a table's column, null where a call has no text."""
+        lengths = self.all_lengths(calls)
         return Texts(offsets_of(lengths), self.spelled_out(), lengths > 0)
 
 

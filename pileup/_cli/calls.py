@@ -27,6 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     with common.reading_from(args) as reading:
+        reading.use_small_blocks()
 
         def text(scanned: Scanned) -> bytes:
             calls = calls_of(reading, scanned)

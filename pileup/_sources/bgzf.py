@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from pileup._errors import PileupError
 from pileup._sources import compression
-from pileup._sources.blocks import Block, Buffers, Chunk, Chunks, chunk_sizes
+from pileup._sources.blocks import Block, Buffers, Chunk, Chunks
 from pileup._sources.streams import File, FileStream, Stream
 
 HEADER_SIZE = 18
@@ -210,7 +210,7 @@ def range_chunks(file: File, start: int, stop: int, buffers: Buffers) -> Chunks:
 def _group(
     found: Iterator[Member | None], buffers: Buffers, start: int, stop: int | None
 ) -> Chunks:
-    sizes = chunk_sizes()
+    sizes = buffers.chunk_sizes()
     wanted = next(sizes)
     group: list[Member] = []
     held = 0

@@ -45,7 +45,14 @@ class Buffers:
     """Lends buffers to any thread. The one last returned goes out first: it is still in cache."""
 
     def __init__(self) -> None:
+        self.chunk_size = BLOCK_SIZE
         self._spare: list[bytearray] = []
+
+    def chunk_sizes(self) -> Iterator[int]:
+        """Give the size of each chunk in turn. The first is small: often no more is wanted."""
+        yield min(self.chunk_size, _FIRST_CHUNK_SIZE)
+        while True:
+            yield self.chunk_size
 
     def take(self, size: int) -> Block:
         """Give a block of `size` bytes to be filled."""
@@ -97,13 +104,6 @@ class Chunk(NamedTuple):
 
 # None says that a pipe has run dry: deliver what there is before asking for the next chunk.
 Chunks: TypeAlias = Iterator[Chunk | None]
-
-
-def chunk_sizes() -> Iterator[int]:
-    """Give the size of each chunk in turn. The first is small: often no more is wanted."""
-    yield min(BLOCK_SIZE, _FIRST_CHUNK_SIZE)
-    while True:
-        yield BLOCK_SIZE
 
 
 def line_too_long(limit: int) -> PileupError:

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import NamedTuple, Protocol, cast
 
 from pileup._errors import PileupError
-from pileup._sources.blocks import Buffers, Chunk, Chunks, chunk_sizes
+from pileup._sources.blocks import Buffers, Chunk, Chunks
 from pileup._sources.streams import Stream
 
 _READ_SIZE = 2**17
@@ -123,7 +123,7 @@ def cut_short(name: str) -> PileupError:
 
 def decompress(stream: Stream, codec: Codec, buffers: Buffers, data: bytes = b"") -> Chunks:
     """Decompress `data` and then the stream, member after member, a bounded amount at a time."""
-    sizes = chunk_sizes()
+    sizes = buffers.chunk_sizes()
     decompressor, failure = _start(codec)
     between_members = False
     cost = 0

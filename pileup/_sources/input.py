@@ -28,6 +28,7 @@ Source: TypeAlias = str | os.PathLike[str] | IO[bytes] | IO[str] | io.IOBase | P
 T = TypeVar("T")
 
 _LABEL_BYTES = 200
+_SMALL_BLOCK_SIZE = 2**18
 
 
 class _Outcome(NamedTuple, Generic[T]):
@@ -128,6 +129,10 @@ class Input:
             progress.erase()
         self._refuse_if_closed()
         self._report_on_whole()
+
+    def use_small_blocks(self) -> None:
+        """Bound the memory of a worker whose results are many times as large as their text."""
+        self._buffers.chunk_size = min(self._buffers.chunk_size, _SMALL_BLOCK_SIZE)
 
     def offset_of(self, block_offset: int, lines_before: int) -> int:
         """After a seek, give the byte to name for a line, from its block's offset and its rank."""

@@ -11,7 +11,8 @@ from typing import Generic, Protocol, TypeVar
 
 # A small input is done before a thread would have started.
 _JOBS_BEFORE_THREADS = 3
-_JOBS_AHEAD_PER_THREAD = 2
+# Beyond one per thread. Each holds a block's results until the consumer takes them.
+_SPARE_JOBS = 2
 
 
 class Cancellable(Protocol):
@@ -105,7 +106,7 @@ class _Pool(Generic[Job, Result]):
                     break
                 if job is not None:
                     self._submit(job)
-                ahead = 0 if job is None else _JOBS_AHEAD_PER_THREAD * self._threads
+                ahead = 0 if job is None else self._threads + _SPARE_JOBS
                 while len(self._undelivered) > ahead:
                     yield self._next_result()
             while self._undelivered:

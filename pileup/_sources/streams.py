@@ -16,7 +16,7 @@ from functools import partial
 from typing import IO, Any
 
 from pileup._errors import PileupError, encode
-from pileup._sources.blocks import Block, Buffers, Chunk, Chunks, chunk_sizes
+from pileup._sources.blocks import Block, Buffers, Chunk, Chunks
 
 # How long a chunk may wait for a slow pipe to fill it.
 _LINGER_SECONDS = 0.02
@@ -62,7 +62,7 @@ class File:
 
     def chunks(self, start: int, stop: int, buffers: Buffers) -> Chunks:
         """Cut a range into chunks, each of which is read by the thread that will scan it."""
-        sizes = chunk_sizes()
+        sizes = buffers.chunk_sizes()
         while start < stop:
             size = min(next(sizes), stop - start)
             yield Chunk(partial(self._load, start, size, buffers), start, size)
@@ -112,7 +112,7 @@ class Stream:
 
     def chunks(self, buffers: Buffers) -> Chunks:
         """Read all that is left as it is."""
-        for size in chunk_sizes():
+        for size in buffers.chunk_sizes():
             if self.is_dry():
                 yield None
             block = buffers.take(size)

@@ -118,12 +118,19 @@ def layout(choice, text):
     assert totals == counts.alleles.sum(axis=2).tolist()
     calls = pileup.read_calls(io.BytesIO(text), **options)
     assert np.diff(calls.offsets).tolist() == counts.depth.ravel().tolist()
+    if calls.insertion_length.sum() + calls.deletion_length.sum() > 10**5:
+        return
+    found = [call for site in sites for sample in site.samples for call in _calls_of(sample)]
+    assert found == list(zip(calls.base.astype(str).tolist(), calls.quality.tolist(), strict=True))
     assert counts.indels.forward.sum() + counts.indels.reverse.sum() == (
         np.count_nonzero(calls.insertion_length) + np.count_nonzero(calls.deletion_length)
     )
-    if calls.insertion_length.sum() + calls.deletion_length.sum() < 10**5:
-        with contextlib.suppress(pileup.PileupError):
-            _ANALYSES[choice % len(_ANALYSES)](io.BytesIO(text), **options)
+    with contextlib.suppress(pileup.PileupError):
+        _ANALYSES[choice % len(_ANALYSES)](io.BytesIO(text), **options)
+
+
+def _calls_of(sample):
+    return [(call.base, -1 if call.quality is None else call.quality) for call in sample.calls]
 
 
 def _is_lone(site):
