@@ -77,7 +77,8 @@ class Command:
         return int(Command(probe, self.environment).output()) / 1e6
 
     def _run(self, stdout: int) -> bytes:
-        environment = {**os.environ, **self.environment}
+        # An installed package has its bytecode; without it each start would compile the source.
+        environment = {**os.environ, "PYTHONDONTWRITEBYTECODE": "", **self.environment}
         try:
             return subprocess.run(
                 self.arguments, stdin=subprocess.DEVNULL, stdout=stdout, env=environment, check=True

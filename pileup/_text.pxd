@@ -39,8 +39,8 @@ cdef inline uint8_t* put_two_digits(uint8_t* out, uint32_t value) noexcept nogil
 cdef inline uint8_t* put_number(uint8_t* out, int64_t value) noexcept nogil:
     cdef uint64_t rest = value
     cdef uint32_t tens
-    cdef uint8_t digits[2 * NUMBER_ROOM]
-    cdef uint8_t* first = digits + NUMBER_ROOM
+    cdef uint64_t limit = 1000
+    cdef uint8_t* stop
     if rest < 100:
         # No branch on the number of digits: among counts it is unpredictable.
         tens = (<uint32_t>rest * 103) >> 10
@@ -50,13 +50,18 @@ cdef inline uint8_t* put_number(uint8_t* out, int64_t value) noexcept nogil:
     if value < 0:
         out = put_byte(out, c"-")
         rest = 0 - rest
-    while rest > 0:
-        first -= 2
-        put_two_digits(first, rest % 100)
+    stop = out + 1 + (rest >= 10) + (rest >= 100)
+    while rest >= limit:
+        stop += 1
+        limit *= 10
+    out = stop
+    while rest >= 10:
+        out -= 2
+        put_two_digits(out, rest % 100)
         rest //= 100
-    first += first[0] == c"0"
-    memcpy(out, first, 20)
-    return out + (digits + NUMBER_ROOM - first)
+    if rest > 0:
+        (out - 1)[0] = c"0" + rest
+    return stop
 
 
 cdef inline uint8_t* put_field(uint8_t* out, int64_t value) noexcept nogil:

@@ -65,3 +65,9 @@ def test_the_public_names_are_those_of_the_stub_and_the_manual():
     manual = "".join(page.read_text() for page in Path(__file__).parents[1].glob("docs/*.md"))
     assert [name for name in pileup.__all__ if f"`{name}" not in manual] == []
     assert all(getattr(pileup, name) for name in pileup.__all__)
+
+
+def test_numbers_of_every_length_are_printed(run_pileup):
+    numbers = [str(10**power + step) for power in range(1, 18) for step in (-1, 0, 1)]
+    rows = run_pileup("counts", stdin="".join(f"c\t{pos}\tA\t1\t.\tI\n" for pos in numbers)).rows
+    assert [row[1] for row in rows[1:]] == numbers

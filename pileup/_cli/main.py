@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import gc
 import os
 import sys
 import warnings
@@ -40,7 +41,10 @@ def run() -> NoReturn:
     """Be the ``pileup`` program."""
     # NumPy's BLAS would start a thread per core at import, and nothing here uses it.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Looking for cycles among the imported objects, at the start and at exit, is a tenth of a run.
+    gc.set_threshold(100_000)
     status = main(sys.argv[1:])
+    gc.freeze()
     try:
         if sys.stdout is not None:
             sys.stdout.flush()
