@@ -224,46 +224,49 @@ INLINE const uint8_t *count_sample(const Job *job, Shape shape, const uint8_t *a
 
 /* As many samples as have a few matches and nothing else, each with the tab after it.
  *
- * A cohort is bound by the chain from one sample's start to the next one's. Here half a window
- * holds the depth and the bases, so that neither waits for the other. */
+ * A cohort is bound by the chain from one sample's start to the next one's. Few shallow samples
+ * have a `^` or `$`, so the depth alone foretells their end, and half a window confirms it. */
 INLINE const uint8_t *count_shallow_samples(const Job *job, Shape shape, const uint8_t *at,
                                             size_t allele, size_t *index, size_t stop) {
     Cells cells = cells_of(job, *index);
     int32_t *depths = job->depth + *index, *last = job->depth + stop;
     for (; depths < last; depths++) {
-        Window text = load(at);
-        HalfMask stops = (HalfMask)outside(text, shape.lowest_symbol_plus_one), field, counted;
-        HalfMask forward = (HalfMask)equal(text, shape.dot);
-        HalfMask reverse = (HalfMask)equal(text, shape.comma);
-        HalfMask carets = (HalfMask)equal(text, shape.caret);
-        HalfMask dollars = (HalfMask)equal(text, shape.dollar);
-        size_t end = first_bit(stops & (stops - 1));
         size_t first = at[0] - (size_t)'0', second = at[1] - (size_t)'0';
         size_t has_two_digits = second < 10;
-        size_t depth = first + ((9 * first + second) & (0 - has_two_digits));
-        Window qualities;
-        Marks marks;
+        size_t depth = first + ((9 * first + second) & (0 - has_two_digits)), size = depth;
+        const uint8_t *bases = at + 2 + has_two_digits;
+        Window text = load(bases), qualities;
+        Mask forward = (HalfMask)equal(text, shape.dot);
+        Mask reverse = (HalfMask)equal(text, shape.comma);
+        Mask field, counted;
 
-        if (RARELY(first - 1 > 8 || at[1 + has_two_digits] != '\t')) break;
-        if (RARELY(end == WINDOW || at[end] != '\t')) break;
-        field = (HalfMask)(low_bits(end) & (ALL << 2 << has_two_digits));
-        marks = find_marks(carets, dollars, field);
-        if (RARELY(!are_all(marks, forward | reverse) || count_bits(marks.symbols) != depth)) break;
-        qualities = load(at + end + 1);
-        stops = (HalfMask)outside(qualities, shape.lowest_quality_plus_one);
-        if (RARELY(first_bit(stops) != depth || at[end + 1 + depth] != '\t')) break;
-
-        counted = (HalfMask)marks.symbols;
+        if (RARELY(first - 1 > 8 || bases[-1] != '\t')) break;
+        counted = field = low_bits(depth);
+        if (RARELY(field & ~(forward | reverse)) || RARELY(bases[size] != '\t')) {
+            Mask carets = (HalfMask)equal(text, shape.caret);
+            Marks marks;
+            size = first_bit((HalfMask)outside(text, shape.lowest_symbol_plus_one));
+            if (size == WINDOW || bases[size] != '\t') break;
+            field = low_bits(size);
+            marks = find_marks(carets, (HalfMask)equal(text, shape.dollar), field);
+            if (!are_all(marks, forward | reverse) || count_bits(marks.symbols) != depth) break;
+            counted = marks.symbols;
+        }
+        qualities = load(bases + size + 1);
+        if (RARELY(first_bit((HalfMask)outside(qualities, shape.lowest_quality_plus_one)) != depth ||
+                   bases[size + 1 + depth] != '\t')) {
+            break;
+        }
         if (shape.filters) {
-            Mask passing = (Mask)(HalfMask)~below(qualities, shape.passing_quality);
-            counted &= (HalfMask)deposit(passing << 2 << has_two_digits, marks.symbols, field);
+            Mask passing = (HalfMask)~below(qualities, shape.passing_quality);
+            counted &= LIKELY(size == depth) ? passing : deposit(passing, counted, field);
         }
         *depths = (int32_t)depth;
         clear(cells);
         cells.alleles[allele] = (int32_t)count_bits(counted & forward);
         cells.alleles[allele + REVERSE] = (int32_t)count_bits(counted & reverse);
         cells.alleles += 2 * ALLELES, cells.insertions += 2, cells.deletions += 2;
-        at += end + depth + 2;
+        at = bases + size + depth + 2;
     }
     *index = (size_t)(depths - job->depth);
     return at;
