@@ -28,6 +28,7 @@ assert sys.version_info >= (3, 11) and not sysconfig.get_config_var("Py_GIL_DISA
 print("%d.%d" % sys.version_info[:2])' 2>/dev/null) || continue
     interpreters[$version]=${interpreters[$version]:-$candidate}
 done < <(
+    set +e # Each of these fails if it finds nothing.
     type -aP python3 python3.{11..20}
     compgen -G "${PYENV_ROOT:-$HOME/.pyenv}/versions/*/bin/python3"
     compgen -G "${RUNNER_TOOL_CACHE:-/opt/hostedtoolcache}/Python/*/x64/bin/python3"

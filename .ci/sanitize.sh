@@ -10,16 +10,19 @@ CC=$CC CFLAGS="-O1 -g1 -fsanitize=address,undefined -fno-sanitize-recover=all" \
 cd "$copy"
 
 # Reports go to files, since pytest and the tests' own subprocesses swallow standard error.
-export ASAN_OPTIONS="detect_leaks=0:allocator_may_return_null=1:log_path=$copy/report"
+export ASAN_OPTIONS="detect_leaks=0:allocator_may_return_null=1:malloc_context_size=2:log_path=$copy/report"
 export UBSAN_OPTIONS="print_stacktrace=1:log_path=$copy/report"
 export PYTHONPATH=$copy PYTHONMALLOC=malloc
 runtime="$(gcc -print-file-name=libasan.so) $(gcc -print-file-name=libstdc++.so)"
 
 status=0
+skipped=()
 for kernel in $(LD_PRELOAD=$runtime python -c 'import pileup; print(*pileup.kernels())'); do
     echo "Under the sanitizers, with the $kernel kernel"
     LD_PRELOAD=$runtime PILEUP_KERNEL=$kernel python -m pytest --quiet -m 'not unsanitized' \
-        --numprocesses auto --maxprocesses 4 --dist worksteal "$@" || status=1
+        --numprocesses auto --maxprocesses 4 --dist worksteal "${skipped[@]}" "$@" || status=1
+    # Once is enough for the tests that choose their own kernel, or are about supplying text.
+    skipped=(--ignore=tests/kernels --ignore=tests/sources --ignore=tests/compat)
 done
 if compgen -G 'report.*' >/dev/null; then
     cat report.*

@@ -13,6 +13,8 @@ import pytest
 from pileup._cli.main import COMMANDS
 from tests.doc_examples import find_examples
 
+pytestmark = pytest.mark.unsanitized
+
 ROOT = Path(__file__).parent.parent
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")])
 
