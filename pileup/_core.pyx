@@ -21,7 +21,7 @@ from libc.string cimport memchr, memset
 
 from pileup._lines cimport LineParser, SampleFields, Span, byte_before, parse_number, span_bytes
 
-from pileup._errors import PileupError, quote
+from pileup._errors import PileupError, plural, quote
 
 ALLELES = ("A", "C", "G", "T", "N", "gap", "skip")
 
@@ -514,7 +514,3 @@ cdef str describe_qualities(const SampleFields* fields, int lowest):
     if min(qualities, default=lowest) < lowest:
         return f"the quality {quote(chr(min(qualities)))} is below the quality offset of {lowest}"
     return None
-
-
-cdef str plural(Py_ssize_t number, str noun):
-    return f"{number} {noun}" if number == 1 else f"{number} {noun}s"

@@ -86,6 +86,11 @@ def quote(text: bytes | str) -> str:
     return f"'{printable(text[:_QUOTED_LENGTH])}'{ellipsis}"
 
 
+def plural(number: int, noun: str) -> str:
+    """Count something in a message."""
+    return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
+
+
 def _escape(character: str) -> str:
     if "\udc80" <= character <= "\udcff":
         return f"\\x{ord(character) - 0xDC00:02x}"

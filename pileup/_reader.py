@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from pileup._counts import Counts, counts_from
 from pileup._detect import detect_layout
-from pileup._errors import PileupError, printable, quote, warn
+from pileup._errors import PileupError, plural, printable, quote, warn
 from pileup._layout import Layout
 from pileup._options import Options
 from pileup._origin import Origin
@@ -143,7 +143,7 @@ class Reading:
                     lines_before, fault = outcome.faults[0]
                     raise origin.locate(fault, lines_before)
         if self.bad_lines and self._warns_of_bad_lines:
-            skipped = f"{self.bad_line_count} bad line{'' if self.bad_line_count == 1 else 's'}"
+            skipped = plural(self.bad_line_count, "bad line")
             warn(f"skipped {skipped}; the first was {self.bad_lines[0]}")
 
     def _scanner(self, indels: bool) -> Scanner:

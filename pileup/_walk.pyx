@@ -12,6 +12,7 @@ from pileup._lines cimport SITE_LINE, LineParser
 from pileup._text cimport NUMBER_ROOM, Names, put_byte, put_field, put_name
 
 from pileup._core import grammar_for
+from pileup._extra_columns import mapping_quality_column
 
 
 @cython.final
@@ -40,11 +41,11 @@ cdef class Sites:
         self._new_walk.quality_offset = options.quality_offset
         self._new_walk.min_base_quality = options.min_base_quality
         self._new_walk.min_mapping_quality = options.min_mapping_quality
-        columns = [name for name in ("MAPQ", "mq") if name in layout.extra_columns]
-        if columns and (needs_mapping_qualities or options.min_mapping_quality > 0):
+        column = mapping_quality_column(layout)
+        if column and (needs_mapping_qualities or options.min_mapping_quality > 0):
             self._new_walk.reads_mapping_qualities = True
-            self._new_walk.mapping_is_list = columns[0] == "MAPQ"
-            self._mapping_column = layout.extra_columns.index(columns[0])
+            self._new_walk.mapping_is_list = column == "MAPQ"
+            self._mapping_column = layout.extra_columns.index(column)
 
     cdef const void* _hold(self, array, dtype, tuple shape) except? NULL:
         """Return where an array's items lie, which stay there while this object lives."""

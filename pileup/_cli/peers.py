@@ -6,7 +6,6 @@ import argparse
 from collections.abc import Callable
 
 from pileup._cli import common
-from pileup._options import Options
 from pileup._output import open_output
 from pileup._reader import Reading, Scanned
 
@@ -34,8 +33,7 @@ def start_reading(args: argparse.Namespace) -> Reading:
     """Open what the command is to read."""
     if args.output is not None and args.output.lower().endswith(".parquet"):
         raise ValueError("this command writes text only; `pileup counts` writes Parquet")
-    options = Options.from_keywords(common.options_from(args))
-    return Reading(common.source_from(args), options)
+    return common.reading_from(args)
 
 
 def write_rows(

@@ -21,7 +21,7 @@ from pileup._detect.shapes import (
     resembles_site,
     split_blocks,
 )
-from pileup._errors import PileupError
+from pileup._errors import PileupError, plural
 from pileup._layout import Layout
 from pileup._lines import COMMENT_PREFIXES, split_fields
 from pileup._options import Options
@@ -162,12 +162,12 @@ class Poll:
     def _describe_conflict(self, found: Shape) -> str:
         if self._names is not None and len(self._names) != found.samples:
             return (
-                f"samples gives {_count(len(self._names), 'name')} "
-                f"but the input has {_count(found.samples, 'sample')}"
+                f"samples gives {plural(len(self._names), 'name')} "
+                f"but the input has {plural(found.samples, 'sample')}"
             )
         order = self._flags.column_orders[0]
         return (
-            f"mpileup_flags gives {_count(len(order), 'extra column')} ({', '.join(order)}) "
+            f"mpileup_flags gives {plural(len(order), 'extra column')} ({', '.join(order)}) "
             f"but the input has {found.extras}; give the options exactly as samtools got them"
         )
 
@@ -196,7 +196,3 @@ class Poll:
 @lru_cache(maxsize=8)
 def _default_names(count: int) -> tuple[str, ...]:
     return tuple(f"sample{number}" for number in range(1, count + 1))
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
