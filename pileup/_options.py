@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import operator
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, KeysView, Sequence, Set
 from dataclasses import dataclass, fields
 from typing import Literal, TypeAlias, TypedDict
 
@@ -12,6 +12,11 @@ Targets: TypeAlias = str | os.PathLike[str] | Iterable[tuple[str, int]]
 
 _DEFAULT_THREAD_LIMIT = 4
 _HIGHEST_QUALITY_BYTE = ord("~")
+_EXPECTED_TEXT = {
+    "samples": "samples must be a list of names",
+    "region": "a region must be a string such as 'chr1:100-200'",
+    "mpileup_flags": "mpileup_flags must be a string such as '-s -O', or a list of its words",
+}
 
 
 class ReadOptions(TypedDict, total=False):
@@ -31,7 +36,10 @@ class ReadOptions(TypedDict, total=False):
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """The options, checked, with their defaults filled in."""
+    """The options, checked, with their defaults filled in.
+
+    Whatever was given, `samples`, `region` and `mpileup_flags` hold a str or a tuple of them.
+    """
 
     min_base_quality: int = 0
     min_mapping_quality: int = 0
@@ -45,10 +53,17 @@ class Options:
     max_line_bytes: int = 2**28
 
     def __post_init__(self) -> None:
-        for name in ("samples", "mpileup_flags", "region", "targets"):
-            # A generator would be used up by the first of several readings.
-            if isinstance(value := getattr(self, name), Iterator):
-                object.__setattr__(self, name, tuple(value))
+        if _is_unordered(self.samples):
+            raise TypeError(
+                "samples must be a list of names in the order of the file's columns, "
+                "and a set has no order"
+            )
+        for name in _EXPECTED_TEXT:
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, _plain_text(name, value))
+        # A generator would be used up by the first of several readings.
+        if isinstance(self.targets, Iterator):
+            object.__setattr__(self, "targets", tuple(self.targets))
         check_range("min_base_quality", self.min_base_quality, 0, 255)
         check_range("min_mapping_quality", self.min_mapping_quality, 0, 255)
         check_range("quality_offset", self.quality_offset, 33, _HIGHEST_QUALITY_BYTE)
@@ -98,8 +113,32 @@ def check_fraction(name: str, value: float, may_be_zero: bool = True) -> None:
         raise ValueError(f"{name} must be a fraction {allowed}, not {value}")
 
 
+def _is_unordered(value: object) -> bool:
+    return isinstance(value, Set) and not isinstance(value, KeysView | Sequence)
+
+
+def _plain_text(name: str, value: object) -> str | tuple[str, ...]:
+    """Turn an array, a Series or any other iterable of strings into a tuple of plain ones."""
+    if getattr(value, "ndim", None) == 0 and hasattr(value, "item"):
+        value = value.item()
+    if isinstance(value, str):
+        return str.__str__(value)
+    if isinstance(value, bytes | bytearray) or not isinstance(value, Iterable):
+        raise TypeError(f"{_EXPECTED_TEXT[name]}, not {value!r}")
+    # A data frame would give the names of its columns.
+    if len(getattr(value, "shape", ())) > 1:
+        raise TypeError(f"{_EXPECTED_TEXT[name]}, not a table; give one column of it")
+    words = []
+    for entry in value:
+        word = entry.as_py() if hasattr(entry, "as_py") else entry
+        if not isinstance(word, str):
+            raise TypeError(f"{_EXPECTED_TEXT[name]}, not {word!r}")
+        words.append(str.__str__(word))
+    return tuple(sorted(words) if _is_unordered(value) else words)
+
+
 def _check_sample_names(names: Sequence[str]) -> None:
-    if isinstance(names, str) or not all(isinstance(name, str) for name in names):
+    if isinstance(names, str):
         raise TypeError(f"samples must be a list of names, not {names!r}")
     if len(names) == 0:
         raise ValueError("samples must hold at least one name")
