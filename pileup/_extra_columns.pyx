@@ -6,9 +6,9 @@ from pileup._buffer cimport Buffer
 from pileup._lines cimport Span, parse_number, span_bytes
 
 from pileup._errors import PileupError, decode, printable, quote
+from pileup._layout import NUMBER_LISTS
 
 QUALITY_BYTES = ("mq", "qual2")
-NUMBER_LISTS = ("bp", "bp5", "cycle", "FLAG", "POS", "MAPQ", "PNEXT", "RLEN")
 NAME_LISTS = ("QNAME", "RNAME", "RNEXT")
 
 

@@ -7,6 +7,8 @@ from typing import Literal, TypeAlias
 
 Dialect: TypeAlias = Literal["samtools", "consensus", "maq", "gatk"]
 
+NUMBER_LISTS = ("bp", "bp5", "cycle", "FLAG", "POS", "MAPQ", "PNEXT", "RLEN")
+
 
 @dataclass(frozen=True)
 class Quirks:

@@ -6,8 +6,8 @@ import re
 from collections.abc import Sequence
 
 from pileup._detect.shapes import Shape
+from pileup._layout import NUMBER_LISTS
 
-_NUMERIC_COLUMNS = frozenset(("bp", "bp5", "FLAG", "POS", "MAPQ", "PNEXT", "RLEN"))
 _NUMBERS = re.compile(rb"[-0-9,]+")
 _CYCLES = re.compile(rb"[-0-9,]*[0-9],")
 # The start of a column shows its kind as well as the whole of it.
@@ -47,7 +47,7 @@ def choose_order(orders: Sequence[tuple[str, ...]], blocks: list[list[bytes]]) -
 def _could_hold(name: str, value: bytes, depth: int) -> bool:
     if name == "mq":
         return len(value) == depth
-    if name in _NUMERIC_COLUMNS:
+    if name in NUMBER_LISTS:
         return len(value) >= 2 * depth - 1 and bool(_NUMBERS.fullmatch(value, 0, _ENOUGH_BYTES))
     return True
 
