@@ -28,22 +28,60 @@ class Reads:
     """How one set of alignments is simulated. The rates are per base."""
 
     sites: int
-    depth: int
+    depth: float
     length: int = 150
     mismatch_rate: float = 0.003
     indel_rate: float = 0.0001
     samples: int = 1
+    contigs: int = 1
+    intron: int = 0  # its length, in half of the reads
+    is_methylated: bool = False
+    barcodes: int = 0
+
+    @property
+    def first_position(self) -> int:
+        return FIRST_POSITION if self.contigs == 1 else 1
+
+    @property
+    def contig_names(self) -> list[str]:
+        if self.contigs == 1:
+            return [CONTIG]
+        return [f"contig{number + 1}" for number in range(self.contigs)]
 
 
 READS = {
     "wgs": Reads(sites=2_000_000, depth=30),
+    "exome": Reads(sites=600_000, depth=120),
     "deep": Reads(sites=15_000, depth=5_000),
     "longread": Reads(
         sites=1_000_000, depth=40, length=8_000, mismatch_rate=0.02, indel_rate=0.025
     ),
+    "noisy": Reads(sites=600_000, depth=60, length=5_000, mismatch_rate=0.05, indel_rate=0.06),
+    "methyl": Reads(
+        sites=800_000,
+        depth=30,
+        length=8_000,
+        mismatch_rate=0.005,
+        indel_rate=0.005,
+        is_methylated=True,
+    ),
+    # Skips add three times this depth.
+    "rnaseq": Reads(sites=400_000, depth=50, intron=900),
     "cohort": Reads(sites=300_000, depth=8, samples=20),
+    "lowpass": Reads(sites=150_000, depth=0.7, length=60, mismatch_rate=0.01, samples=100),
+    "contigs": Reads(sites=3_000_000, depth=6, length=100, mismatch_rate=0.01, contigs=10_000),
+    "cells": Reads(sites=150_000, depth=40, length=90, barcodes=2_000),
 }
-WORKLOADS = (*READS, "noref", "wgs_extras")
+WORKLOADS = (
+    *("wgs", "exome", "deep", "noref", "longread", "noisy"),
+    *("methyl", "rnaseq", "cohort", "lowpass", "contigs", "cells"),
+)
+# Beside `-B -Q0 -d0`.
+MPILEUP_FLAGS = {
+    "methyl": ["-M"],
+    "cells": ["-s", "--output-extra", "CB"],
+    "wgs_extras": ["-s", "-O"],
+}
 
 
 def data_directory() -> Path:
@@ -68,12 +106,12 @@ def cached(name: str, make: Callable[[Path], object]) -> Path:
 
 
 def workload(name: str) -> Path:
-    """The pileup of one of `WORKLOADS`. `noref` is wgs without `-f`; `wgs_extras` has `-s -O`."""
+    """The pileup of one of `WORKLOADS`, or `wgs_extras`. `noref` is wgs without `-f`."""
 
     def pile_up(path: Path) -> None:
         reads = "wgs" if name in ("noref", "wgs_extras") else name
         flags = [] if name == "noref" else ["-f", fasta(reads)]
-        flags += ["-s", "-O"] if name == "wgs_extras" else []
+        flags += MPILEUP_FLAGS.get(name, [])
         arguments = ["-B", "-Q0", "-d0", "-o", path, *flags, *bams(reads)]
         pysam.samtools.mpileup(*map(str, arguments), catch_stdout=False)
 
@@ -97,7 +135,8 @@ def repeated(name: str, times: int = 10) -> Path:
         text = workload(name).read_bytes()
         with path.open("wb") as target:
             for index in range(times):
-                target.write(text.replace(f"{CONTIG}\t1".encode(), f"chr{index + 1}\t1".encode()))
+                copy = text.replace(f"{CONTIG}\t1".encode(), f"chr{index + 1}\t1".encode())
+                target.write(copy.replace(b"contig", b"contig%d_" % index))
 
     return cached(f"{name}.x{times}.pileup", copy)
 
@@ -106,9 +145,13 @@ def fasta(name: str) -> Path:
     """The indexed reference of one of `READS`."""
 
     def write(path: Path) -> None:
-        sequence = b"N" * (FIRST_POSITION - 1) + _BASES[_genome(name)].tobytes()
-        lines = (sequence[start : start + 60] for start in range(0, len(sequence), 60))
-        path.write_bytes(b"\n".join([f">{CONTIG}".encode(), *lines, b""]))
+        reads = READS[name]
+        contigs = _BASES[_genome(name)].reshape(reads.contigs, -1)
+        with path.open("wb") as stream:
+            for contig, bases in zip(reads.contig_names, contigs, strict=True):
+                sequence = b"N" * (reads.first_position - 1) + bases.tobytes()
+                lines = (sequence[start : start + 60] for start in range(0, len(sequence), 60))
+                stream.write(b"\n".join([f">{contig}".encode(), *lines, b""]))
 
     path = cached(f"{name}.fa", write)
     cached(f"{name}.fa.fai", lambda index: pysam.samtools.faidx(str(path), "--fai-idx", str(index)))
@@ -145,33 +188,65 @@ def _genome(name: str) -> NDArray[np.uint8]:
 
 
 def _sam_lines(name: str, sample: int) -> Iterator[bytes]:
-    reads, random = READS[name], _generator(name, sample)
-    windows = np.lib.stride_tricks.sliding_window_view(_genome(name), reads.length)
-    starts = np.sort(random.integers(len(windows), size=reads.sites * reads.depth // reads.length))
-    contig = CONTIG.encode()
+    reads, random, genome = READS[name], _generator(name, sample), _genome(name)
+    contig_size = reads.sites // reads.contigs
+    places = contig_size - reads.length - reads.intron + 1
+    count = int(reads.sites * reads.depth) // reads.length
+    contigs, starts = np.divmod(
+        np.sort(random.integers(places * reads.contigs, size=count)), places
+    )
+    names = [contig.encode() for contig in reads.contig_names]
+    barcodes = _generator(name, "barcodes").choice(_BASES, (reads.barcodes, 16))
     yield b"@HD\tVN:1.6\tSO:coordinate\n"
-    yield b"@SQ\tSN:%b\tLN:%d\n" % (contig, FIRST_POSITION - 1 + reads.sites)
+    for contig in names:
+        yield b"@SQ\tSN:%b\tLN:%d\n" % (contig, reads.first_position - 1 + contig_size)
 
     batch_size = _BASES_PER_BATCH // reads.length
-    for first in range(0, len(starts), batch_size):
-        batch = starts[first : first + batch_size]
-        codes = windows[batch].ravel()
+    for first in range(0, count, batch_size):
+        batch = slice(first, first + batch_size)
+        size = len(starts[batch])
+        offsets = np.arange(reads.length)
+        splices = np.full(size, reads.length)
+        if reads.intron:
+            splices[::2] = random.integers(1, reads.length, size=len(splices[::2]))
+            offsets = offsets + reads.intron * (offsets >= splices[:, None])
+        codes = genome[(contigs[batch] * contig_size + starts[batch])[:, None] + offsets].ravel()
         wrong = random.integers(codes.size, size=random.binomial(codes.size, reads.mismatch_rate))
         codes[wrong] = (codes[wrong] + random.integers(1, 4, size=wrong.size)) % 4
         bases = _BASES[codes].tobytes()
         # Insertions may lengthen the batch's last read.
         qualities = random.choice(_QUALITIES, codes.size + reads.length).tobytes()
-        flags = random.choice([0, 16], len(batch)).tolist()
-        indel_counts = random.binomial(reads.length, reads.indel_rate, len(batch)).tolist()
-        for index, pos in enumerate((batch + FIRST_POSITION).tolist()):
+        flags = random.choice([0, 16], size).tolist()
+        indel_counts = random.binomial(reads.length, reads.indel_rate, size).tolist()
+        rows = zip(contigs[batch].tolist(), starts[batch].tolist(), splices.tolist(), strict=True)
+        for index, (contig, start, splice) in enumerate(rows):
             at = index * reads.length
-            cigar, sequence = _add_indels(
-                bases[at : at + reads.length], indel_counts[index], random
+            sequence = bases[at : at + reads.length]
+            if splice < reads.length:
+                cigar = b"%dM%dN%dM" % (splice, reads.intron, reads.length - splice)
+            else:
+                cigar, sequence = _add_indels(sequence, indel_counts[index], random)
+            tags = b""
+            if reads.is_methylated:
+                tags += _methylation_tags(sequence, flags[index] != 0, random)
+            if reads.barcodes:
+                tags += b"\tCB:Z:%b-1" % barcodes[random.integers(reads.barcodes)].tobytes()
+            yield b"read%d\t%d\t%b\t%d\t60\t%b\t*\t0\t0\t%b\t%b%b\n" % (
+                *(first + index, flags[index], names[contig], start + reads.first_position, cigar),
+                *(sequence, qualities[at : at + len(sequence)], tags),
             )
-            yield b"read%d\t%d\t%b\t%d\t60\t%b\t*\t0\t0\t%b\t%b\n" % (
-                *(first + index, flags[index], contig, pos, cigar),
-                *(sequence, qualities[at : at + len(sequence)]),
-            )
+
+
+def _methylation_tags(sequence: bytes, is_reverse: bool, random: np.random.Generator) -> bytes:
+    """MM and ML tags with a 5mC score at every CpG of the read as it was sequenced."""
+    if is_reverse:
+        sequence = sequence[::-1].translate(bytes.maketrans(b"ACGT", b"TGCA"))
+    letters = np.frombuffer(sequence + b"N", np.uint8)
+    cytosines = np.flatnonzero(letters == ord("C"))
+    ranks = np.flatnonzero(letters[cytosines + 1] == ord("G"))
+    skipped = b"".join(b",%d" % gap for gap in (np.diff(ranks, prepend=-1) - 1).tolist())
+    scores = b"".join(b",%d" % score for score in random.integers(256, size=len(ranks)).tolist())
+    return b"\tMM:Z:C+m%b;\tML:B:C%b" % (skipped, scores)
 
 
 def _add_indels(bases: bytes, count: int, random: np.random.Generator) -> tuple[bytes, bytes]:
