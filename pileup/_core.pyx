@@ -216,12 +216,14 @@ cdef inline Step read_call(Cursor* cursor, RawCall* call) noexcept nogil:
         elif transition.action == TAKE_FIRST_INDEL_BASE:
             indel.text = Span(at, 1)
             bases_due = indel.length - 1
+            call.is_reverse |= shows_reverse_gap(call.symbol, byte)
 
         elif transition.action == TAKE_INDEL_BASE:
             if bases_due == 0:
                 break  # The indel is complete, so this is the next call's symbol.
             indel.text.size = at + 1 - indel.text.data
             bases_due -= 1
+            call.is_reverse |= shows_reverse_gap(call.symbol, byte)
 
         elif transition.action == OPEN_MODIFICATIONS:
             if indel == NULL:
@@ -249,6 +251,11 @@ cdef inline Step read_call(Cursor* cursor, RawCall* call) noexcept nogil:
     call.text = Span(cursor.at, at - cursor.at)
     cursor.at = at
     return CALL_FOUND
+
+
+cdef inline bint shows_reverse_gap(uint8_t symbol, uint8_t indel_base) noexcept nogil:
+    """A plain `*` hides its read's strand, but the case of an indel on it does not."""
+    return symbol == c"*" and indel_base >= c"a"
 
 
 cdef inline bint is_too_long(RawIndel indel) noexcept nogil:

@@ -84,7 +84,7 @@ def _call(
     call = rng.choice("ACGTNacgtnRy*#<>.," if rng.random() < mismatches else usual)
     if style.is_exotic and rng.random() < indels / 20:
         call += rng.choice(["[+m204]", "[-h+(76792)9]", "[]"])
-    if style.is_exotic or call not in "#<>.," or call in usual:
+    if style.is_exotic or call not in "*#<>.," or call in usual:
         for sign in "+-":
             if rng.random() < indels / 2:
                 call += sign + _indel(rng, style, sign)

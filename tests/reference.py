@@ -70,13 +70,16 @@ def parse_bases(
         if symbol not in _SYMBOLS:
             raise MalformedLine(f"{symbol!r} is no base")
         modifications = cursor.accept_pattern(_MODIFICATIONS)
+        indels_start = cursor.index
         insertion = _take_indel(cursor, True, bare_insertions) if cursor.accept("+") else ""
         deletion = _take_indel(cursor, False, bare_deletions) if cursor.accept("-") else ""
+        indels = _MODIFICATIONS.sub("", bases[indels_start : cursor.index])
+        is_reverse_gap = symbol == "*" and indels != indels.upper()
         is_end = cursor.accept("$")
         entries.append(
             {
                 "base": {".": ref, ",": ref, "#": "*", "<": ">"}.get(symbol, symbol).upper(),
-                "is_reverse": symbol in ",#<" or symbol.islower(),
+                "is_reverse": symbol in ",#<" or symbol.islower() or is_reverse_gap,
                 "is_match": symbol in ".,",
                 "is_start": is_start,
                 "is_end": is_end,

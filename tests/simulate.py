@@ -139,7 +139,8 @@ class Simulation:
 
         Args:
             reference: False for the truth of a pileup made without `-f`.
-            reverse_del: True for one made with `--reverse-del`. Otherwise gaps count as forward.
+            reverse_del: True for one made with `--reverse-del`. Otherwise gaps count as forward,
+                but for those that carry an indel.
         """
         sites = []
         for contig, sequence in self.genome.items():
@@ -239,11 +240,12 @@ def _calls_of(read: Alignment, contig: str, reference: bool, reverse_del: bool) 
 
     qualities = (*read.qualities, 0)  # A read that ends in a gap has no next base.
     for index, entry in enumerate(entries):
+        shows_strand = entry["base"] != "*" or entry["insertion"] or entry["deletion"]
         yield Call(
             **entry,
             quality=min(qualities[entry["offset"] - 1], _HIGHEST_PRINTED_QUALITY),
             mapping_quality=min(read.mapping_quality, _HIGHEST_PRINTED_QUALITY),
-            is_reverse=read.is_reverse and (entry["base"] != "*" or reverse_del),
+            is_reverse=read.is_reverse and bool(shows_strand or reverse_del),
             is_start=index == 0,
             is_end=index == len(entries) - 1,
             alignment=read,

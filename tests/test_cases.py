@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import json
 from pathlib import Path
 from typing import Any
@@ -96,3 +97,14 @@ def test_errors(name: str, reader: str) -> None:
         read(path)
     assert (raised.value.source, raised.value.line) == (str(path), EXPECTED[name]["error"]["line"])
     assert raised.match(f":\\d+: .*({CAUSES[name]})")
+
+
+@pytest.mark.parametrize("bases", ["*+2cc", "*-1a", "*+1*-2ac", "^!*+3*c*$"])
+def test_gap_with_a_lower_case_indel_is_reverse(bases: str) -> None:
+    line = f"c\t1\tA\t3\t*{bases}{bases.upper()}\tIII\n"
+    text = line.encode() * 3  # The kernels start at a block's second line.
+    counts = pileup.read_counts(io.BytesIO(text), indels=True)
+    assert counts.alleles[:, 0, :, pileup.ALLELES.index("gap")].tolist() == [[2, 1]] * 3
+    assert {*counts.indels.forward, *counts.indels.reverse} == {1}
+    assert pileup.read_calls(io.BytesIO(text)).is_reverse.tolist() == [False, True, False] * 3
+    assert [call.is_reverse for call in pileup.parse_line(line).calls] == [False, True, False]

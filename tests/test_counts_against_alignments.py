@@ -86,8 +86,10 @@ def test_samtools_options(three_samples, flags, truth):
 
 def test_indel_lengths_without_sequences(one_sample):
     flags = ["--no-output-ins", "--no-output-del"]
-    counts = pileup.read_counts(one_sample.mpileup(*flags), mpileup_flags=" ".join(flags))
-    assert_counts_equal(counts, one_sample.counts())
+    # An indel without letters cannot show the strand of its gap.
+    path = one_sample.mpileup(*flags, "--reverse-del")
+    counts = pileup.read_counts(path, mpileup_flags=" ".join(flags))
+    assert_counts_equal(counts, one_sample.counts(reverse_del=True))
 
 
 @pytest.mark.parametrize(("base", "mapping"), [(1, 0), (93, 0), (94, 0), (0, 1), (0, 93), (13, 30)])

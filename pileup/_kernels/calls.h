@@ -140,8 +140,8 @@ INLINE size_t count_window(const uint8_t *at, Window text, size_t *size, int goe
         Mask carriers = indels.inserting | indels.deleting;
         Mask commas = equal(text, splat(','));
         Mask is_reverse = commas | ~below(text, splat('a'));
-        /* `#` and `<` are reversed too, but seldom carry an indel. */
-        Mask unclear = equal(text, splat('#')) | equal(text, splat('<'));
+        /* `#` and `<` are reversed too, and `*` may be, but they seldom carry an indel. */
+        Mask unclear = equal(text, splat('#')) | equal(text, splat('<')) | equal(text, splat('*'));
         if (RARELY(!takes_indels || (carriers & (unclear | ~marks.symbols)) ||
                    (indels.sequences & ~letters_among(text, INDEL_LETTERS)))) {
             return DECLINED;

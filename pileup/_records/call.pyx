@@ -65,7 +65,8 @@ cdef class Call:
     """One read's entry at a site.
 
     Attributes:
-        is_reverse: Whether the read is on the reverse strand. A plain ``*`` counts as forward.
+        is_reverse: Whether the read is on the reverse strand. A ``*`` hides it and counts as
+            forward, unless it carries a lower-case indel.
         is_match: Whether the call is written ``.`` or ``,``.
         is_start: Whether the read starts here.
         is_end: Whether the read ends here.

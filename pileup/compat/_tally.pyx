@@ -109,6 +109,7 @@ cdef Py_ssize_t tally_remaining(
     cdef Py_ssize_t index = 0
     cdef Step step
     cdef bint passes
+    cdef int slot
     memset(tally, 0, sizeof(Tally))
     while True:
         if selection.lowest_quality < 0:
@@ -135,7 +136,9 @@ cdef Py_ssize_t tally_remaining(
                 tally.insertions[call.is_reverse] += call.insertion.length > 0
                 tally.deletions[call.is_reverse] += call.deletion.length > 0
         else:
-            add_calls(tally, forward_slot(call.base) + call.is_reverse, passes)
+            # The replaced parsers take every `*` for forward, whatever indel it carries.
+            slot = forward_slot(call.base) + (call.is_reverse & (call.symbol != c"*"))
+            add_calls(tally, slot, passes)
             tally.matches += passes & call.is_match
 
 

@@ -103,8 +103,7 @@ class PileupColumn:
 
 
 def _spell(call: Call, written: str, mark_matches: bool, mark_ends: bool, add_indels: bool) -> str:
-    # A plain `*` hides its strand, but the indel that it carries shows it.
-    is_reverse = call.is_reverse or (call.base == "*" and written[2 * call.is_start :].islower())
+    is_reverse = call.is_reverse
     if call.base in "*>":
         text = ("<" if is_reverse else ">") if call.base == ">" else "*"
         text *= add_indels
