@@ -17,12 +17,15 @@ from pileup._sources import compression
 from pileup._sources.blocks import Block, Buffers, Chunk, Chunks
 from pileup._sources.streams import File, FileStream, Stream
 
+# As bgzip writes it. Other subfields beside the size make a header longer.
 HEADER_SIZE = 18
+_EXTRA_START = 12
 MEMBER_LIMIT = 2**16
 # The text of a member that we write: it fits the limit even if it does not compress.
 TEXT_PER_MEMBER = 0xFF00
 MAGIC = b"\x1f\x8b\x08\x04"
-_EXTRA_FIELD = b"\x06\x00BC\x02\x00"
+_SIZE_SUBFIELD = b"BC\x02\x00"
+_EXTRA_FIELD = b"\x06\x00" + _SIZE_SUBFIELD
 _HEADER = MAGIC + b"\0\0\0\0\0\xff" + _EXTRA_FIELD
 END_MEMBER = _HEADER + b"\x1b\x00\x03" + bytes(9)
 _TRAILER = struct.Struct("<II")
@@ -37,16 +40,36 @@ class Member(NamedTuple):
     text_size: int
 
 
+def header_size(data: bytes | bytearray, start: int = 0) -> int:
+    """Tell how many bytes from `start` on `member_size` needs, as far as `data` shows."""
+    if len(data) < start + _EXTRA_START or not data.startswith(MAGIC, start):
+        return HEADER_SIZE
+    return max(HEADER_SIZE, _EXTRA_START + data[start + 10] + (data[start + 11] << 8))
+
+
 def member_size(data: bytes | bytearray, start: int = 0) -> int:
     """Read the size of the member whose header is at `start`. Give 0 if none is."""
-    if (
-        len(data) < start + HEADER_SIZE
-        or not data.startswith(MAGIC, start)
-        or not data.startswith(_EXTRA_FIELD, start + 10)
-    ):
+    stop = start + header_size(data, start)
+    if len(data) < stop or not data.startswith(MAGIC, start):
         return 0
-    size = data[start + 16] + (data[start + 17] << 8) + 1
-    return size if size >= len(END_MEMBER) else 0
+    at = start + _EXTRA_START
+    while at + 6 <= stop:
+        if data.startswith(_SIZE_SUBFIELD, at):
+            size = data[at + 4] + (data[at + 5] << 8) + 1
+            return size if size >= stop - start + len(END_MEMBER) - HEADER_SIZE else 0
+        at += 4 + data[at + 2] + (data[at + 3] << 8)
+    return 0
+
+
+def member_size_at(file: File, offset: int) -> int:
+    """Read the size of the member that starts at a byte of the file. Give 0 if none does."""
+    header = file.read(offset, HEADER_SIZE)
+    return member_size(header) or member_size(file.read(offset, header_size(header)))
+
+
+def is_bgzf(stream: Stream) -> bool:
+    """Tell whether a stream starts with a member, consuming nothing."""
+    return member_size(stream.peek(header_size(stream.peek(HEADER_SIZE)))) > 0
 
 
 def compress_member(text: bytearray) -> bytes:
@@ -112,7 +135,7 @@ def _member(data: bytes | bytearray, start: int, size: int, offset: int) -> Memb
 
 def read_member(file: File, offset: int) -> Member:
     """Read the member that starts at a byte of the file."""
-    size = member_size(file.read(offset, HEADER_SIZE))
+    size = member_size_at(file, offset)
     if not size or offset + size > file.size:
         raise _corrupt(offset)
     return _member(file.read(offset, size), 0, size, offset)
@@ -128,7 +151,12 @@ def texts_from(file: File, start: int) -> Iterator[tuple[int, bytes]]:
 
 def check_end(file: File) -> None:
     """Refuse an incomplete file, for readers that will not reach its end."""
-    if file.read(max(file.size - len(END_MEMBER), 0), len(END_MEMBER)) != END_MEMBER:
+    if file.read(max(file.size - len(END_MEMBER), 0), len(END_MEMBER)) == END_MEMBER:
+        return
+    # Any member without text will do, as it does for a reader that gets there.
+    tail = file.read(max(file.size - MEMBER_LIMIT, 0), MEMBER_LIMIT)
+    at = tail.rfind(MAGIC)
+    if at < 0 or at + member_size(tail, at) != len(tail) or not tail.endswith(bytes(8)):
         raise _missing_end()
 
 
@@ -167,7 +195,7 @@ def members(stream: Stream, offset: int = 0, last: int | None = None) -> Iterato
         data = data[start:]
         start = 0
         is_padding = data.startswith(b"\0")
-        if is_padding or (not size and len(data) >= HEADER_SIZE):
+        if is_padding or (not size and len(data) >= header_size(data)):
             if may_end and (is_padding or data.startswith(compression.GZIP.magics)):
                 error = OtherGzipError(
                     f"BGZF gives way to other data at byte {offset}; compress it again with bgzip"

@@ -14,6 +14,8 @@ from pileup._sources.streams import Stream
 _READ_SIZE = 2**17
 # Enough for xz -9. The limit of zstd's own decoder is the same.
 _WINDOW_LIMIT = 2**27
+_GZIP_HEADER_LIMIT = 2**17
+_GZIP_CHECKSUM, _GZIP_EXTRA, _GZIP_NAME, _GZIP_COMMENT = 2, 4, 8, 16
 
 
 class Decompressor(Protocol):
@@ -126,6 +128,7 @@ def decompress(stream: Stream, codec: Codec, buffers: Buffers, data: bytes = b""
     sizes = buffers.chunk_sizes()
     decompressor, failure = _start(codec)
     between_members = False
+    at_header = True
     cost = 0
     while True:
         if not data and (between_members or decompressor.needs_input):
@@ -143,15 +146,36 @@ def decompress(stream: Stream, codec: Codec, buffers: Buffers, data: bytes = b""
             if not data:
                 continue
             decompressor, failure = _start(codec)
+        # isal loses its place in a header that comes in pieces.
+        while at_header and codec is GZIP and _is_part_of_gzip_header(data):
+            if stream.is_dry():
+                yield None
+            if not (more := stream.read(_READ_SIZE)):
+                raise cut_short(codec.name)
+            data += more
+            cost += len(more)
         try:
             text = decompressor.decompress(data, next(sizes))
         except failure as error:
             raise _explain(codec, error) from None
-        between_members = decompressor.eof
+        at_header = between_members = decompressor.eof
         data = decompressor.unused_data if between_members else b""
         if text:
             yield Chunk.of(text, buffers, cost)
             cost = 0
+
+
+def _is_part_of_gzip_header(data: bytes) -> bool:
+    if not GZIP.magics[0].startswith(data[:2]) or len(data) > _GZIP_HEADER_LIMIT:
+        return False
+    size = 10
+    flags = data[3] if len(data) >= size else 0
+    if flags & _GZIP_EXTRA:
+        size += 2 + int.from_bytes(data[size : size + 2], "little")
+    for text in (_GZIP_NAME, _GZIP_COMMENT):
+        if flags & text:
+            size = data.find(b"\0", size) + 1 or len(data) + 1
+    return len(data) < size + (2 if flags & _GZIP_CHECKSUM else 0)
 
 
 def _start(codec: Codec) -> tuple[Decompressor, type[Exception]]:

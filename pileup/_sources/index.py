@@ -158,7 +158,7 @@ class Index:
 
     def _line_at(self, offset: int) -> Landmark | None:
         """Find the first line from a virtual offset on that the index should list."""
-        if not bgzf.member_size(self._file.read(offset >> 16, bgzf.HEADER_SIZE)):
+        if not bgzf.member_size_at(self._file, offset >> 16):
             raise self._misfit(f"no block starts at byte {offset >> 16}")
         # From one byte earlier, to see the end of the line before.
         back = 1 if offset & 0xFFFF else 0
@@ -199,7 +199,7 @@ def _inflate_file(path: str) -> bytearray:
     buffers = Buffers()
     with ExitStack() as stack:
         stream = open_source(path, stack).stream
-        if not bgzf.member_size(stream.peek(bgzf.HEADER_SIZE)):
+        if not bgzf.is_bgzf(stream):
             raise ValueError("it is no tabix index")
         for chunk in filter(None, bgzf.stream_chunks(stream, buffers)):
             data += chunk.read(buffers)

@@ -60,7 +60,7 @@ def partitions(path: str | os.PathLike[str], n: int) -> list[Partition]:
 
 def _refuse_if_uncuttable(opened: Opened) -> None:
     codec = compression.codec_of(opened.stream)
-    if codec and not bgzf.member_size(opened.stream.peek(bgzf.HEADER_SIZE)):
+    if codec and not bgzf.is_bgzf(opened.stream):
         raise PileupError(
             f"{codec.name} data cannot be cut into parts; "
             f"convert it with `{codec.name} -dc FILE | bgzip > NEW.gz`",

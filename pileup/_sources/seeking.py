@@ -66,7 +66,7 @@ class SortedRange:
         # The members after the one that the range starts in.
         self._members: list[int] = []
         offset = start >> 16
-        while size := bgzf.member_size(file.read(offset, bgzf.HEADER_SIZE)):
+        while size := bgzf.member_size_at(file, offset):
             offset += size
             if offset << 16 >= stop:
                 break
@@ -95,7 +95,8 @@ class SortedRange:
         return self._firsts[member]
 
     def _probe(self, member: int) -> list[tuple[int, bytes]]:
-        data = self._file.read(member + bgzf.HEADER_SIZE, _PROBE_BYTES)
+        data = self._file.read(member, _PROBE_BYTES)
+        del data[: bgzf.header_size(data)]
         with suppress(zlib.error):
             text = zlib.decompressobj(-zlib.MAX_WBITS).decompress(data, _PROBE_BYTES)
             return [(member << 16, text)]

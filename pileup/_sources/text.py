@@ -32,9 +32,7 @@ class Text:
 
     def __init__(self, stream: Stream, buffers: Buffers, max_line_bytes: int) -> None:
         self.codec = compression.codec_of(stream)
-        self.is_bgzf = (
-            self.codec is compression.GZIP and bgzf.member_size(stream.peek(bgzf.HEADER_SIZE)) > 0
-        )
+        self.is_bgzf = self.codec is compression.GZIP and bgzf.is_bgzf(stream)
         self.is_mended = False
         self.mark_size = 0
         self._buffers = buffers

@@ -37,12 +37,16 @@ def sites(count: int, contig: str = "chr1") -> bytes:
     return b"".join(site(contig, position, position % 7 + 1) for position in range(1, count + 1))
 
 
-def bgzip(text: bytes, member_size: int = 0xFF00, level: int = 1) -> bytes:
-    """BGZF from the specification, with members as small as a test needs."""
+def bgzip(
+    text: bytes, member_size: int = 0xFF00, level: int = 1, before: bytes = b"", after: bytes = b""
+) -> bytes:
+    """BGZF from the specification, with small members and other subfields if a test needs them."""
     members = []
     for piece in [*(text[at : at + member_size] for at in range(0, len(text), member_size)), b""]:
         body = zlib.compress(piece, level if piece else 6, -15)
-        header = struct.pack("<4BI2BH2BHH", 31, 139, 8, 4, 0, 0, 255, 6, 66, 67, 2, len(body) + 25)
+        others = len(before + after)
+        extra = before + struct.pack("<2sHH", b"BC", 2, len(body) + others + 25) + after
+        header = struct.pack("<4BI2BH", 31, 139, 8, 4, 0, 0, 255, len(extra)) + extra
         members.append(header + body + struct.pack("<II", zlib.crc32(piece), len(piece)))
     return b"".join(members)
 

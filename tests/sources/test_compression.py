@@ -4,12 +4,14 @@ import gzip
 import io
 import lzma
 import random
+import struct
 import sys
 import zlib
 
 import pysam
 import pytest
 
+import pileup
 from pileup._errors import PileupError
 from pileup._options import Options
 from pileup._sources import bgzf, blocks, open_input
@@ -83,6 +85,33 @@ def test_gzip_with_a_name_in_its_header():
     with gzip.GzipFile("x.pileup", "wb", fileobj=data) as file:
         file.write(TEXT)
     assert read(Trickle(data.getvalue() * 2)) == TEXT * 2
+
+
+@pytest.mark.parametrize("flags", range(0, 32, 2))
+def test_any_gzip_header_may_be_split_across_reads(flags):
+    header = bytes([31, 139, 8, flags, 0, 0, 0, 0, 0, 3])
+    for flag, field in ((4, b"\x07\0XY\x03\0a\0c"), (8, b"x.pileup\0"), (16, b"a comment\0")):
+        header += field if flags & flag else b""
+    if flags & 2:
+        header += struct.pack("<H", zlib.crc32(header) & 0xFFFF)
+    member = header + gzip.compress(TEXT)[10:]
+    assert gzip.decompress(member) == TEXT
+    for step in (1, 3, 13, len(member) + 11):
+        assert read(Trickle(member * 2, step)) == TEXT * 2
+    with pytest.raises(PileupError, match="cut short"):
+        read(member + header[:-1])
+
+
+@pytest.mark.parametrize("side", ["before", "after"])
+def test_bgzf_with_other_subfields(tmp_path, side):
+    # Its contents resemble the subfield that holds the size.
+    data = bgzip(TEXT, 100, **{side: b"XY\x06\0BC\x02\0\x30\0"})
+    assert gzip.decompress(data) == TEXT
+    for whole in (data, bgzip(TEXT)[: -len(bgzf.END_MEMBER)] + data):
+        (tmp_path / "x").write_bytes(whole)
+        text = gzip.decompress(whole)
+        assert read(tmp_path / "x") == read(Trickle(whole, 5)) == text
+        assert b"".join(map(read, pileup.partitions(tmp_path / "x", 5))) == text
 
 
 def test_zstd_that_starts_with_a_skippable_frame():
