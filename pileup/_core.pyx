@@ -19,9 +19,12 @@ import string
 from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.string cimport memchr, memset
 
-from pileup._lines cimport LineParser, SampleFields, Span, byte_before, parse_number, span_bytes
+from pileup._lines cimport (
+    Fields, LineParser, SampleFields, Span, byte_before, next_field, parse_number, span_bytes
+)
 
 from pileup._errors import PileupError, plural, quote
+from pileup._hidden_samples import refuse_unless_extras
 
 ALLELES = ("A", "C", "G", "T", "N", "gap", "skip")
 
@@ -371,6 +374,8 @@ cdef class SiteCounter:
         cdef Py_ssize_t sample
         for sample in range(line.sample_count):
             self._count_sample(&line.samples[sample], line.ref, site, sample)
+        if line.extra_count >= 3:
+            refuse_hidden_samples(line, &self.grammar.rules)
         return 0
 
     cdef int _count_sample(
@@ -436,6 +441,40 @@ cdef class SiteCounter:
         if self.names_samples:
             cause = f"sample {sample + 1}: {cause}"
         raise PileupError(cause, column=column)
+
+
+cdef int refuse_hidden_samples(LineParser line, const Rules* rules) except -1 nogil:
+    """Extra columns are not validated, so a sample in their place would be lost in silence."""
+    cdef Fields fields = line._line  # `line.samples` has no extras at depth 0
+    cdef Span depth, bases, qualities
+    cdef Py_ssize_t sample, index
+    for sample in range(line.sample_count):
+        while fields.has_more and fields.taken < line.samples[sample].column + line.has_qualities:
+            next_field(&fields)
+        bases = next_field(&fields)
+        qualities = next_field(&fields)
+        for index in range(line.extra_count - 2):
+            depth = bases
+            bases = qualities
+            qualities = next_field(&fields)
+            if is_sample(rules, parse_number(depth), bases, qualities):
+                with gil:
+                    refuse_unless_extras(
+                        line.layout, line.samples[sample].depth, index, fields.taken - 2,
+                        (span_bytes(depth), span_bytes(bases), span_bytes(qualities)),
+                    )
+    return 0
+
+
+cdef bint is_sample(const Rules* rules, int64_t depth, Span bases, Span qualities) noexcept nogil:
+    if depth == 0:
+        return is_lone_star(bases) and is_lone_star(qualities)
+    cdef Cursor cursor = start_calls(rules, bases, c"N")
+    return qualities.size == depth and count_remaining_calls(&cursor) == depth
+
+
+cdef inline bint is_lone_star(Span field) noexcept nogil:
+    return field.size == 1 and field.data[0] == c"*"
 
 
 cdef inline bint are_qualities(const SampleFields* fields, uint8_t lowest) noexcept nogil:

@@ -23,6 +23,10 @@ class Quirks:
     tag_columns: int = 0
     tag_separator: bytes = b","
     missing_tag: bytes = b"*"
+    # What the first lines show of unnamed columns: which of them hold whole numbers, and what
+    # seems to stand for a missing tag.
+    number_columns: frozenset[int] = field(default=frozenset(), compare=False)
+    placeholders_seen: frozenset[bytes] = field(default=frozenset(), compare=False)
     # Title and header lines found above the data, without their line endings.
     titles: frozenset[bytes] = frozenset()
 

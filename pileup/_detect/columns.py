@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 from pileup._detect.shapes import Shape
-from pileup._layout import NUMBER_LISTS
+from pileup._layout import NUMBER_LISTS, Quirks
 
 _NUMBERS = re.compile(rb"[-0-9,]+")
 _CYCLES = re.compile(rb"[-0-9,]*[0-9],")
 # The start of a column shows its kind as well as the whole of it.
 _ENOUGH_BYTES = 200
+_ENOUGH_VALUES = 20
+_SEPARATORS = re.compile(rb"[,;|]")
 
 
 def name_columns(shape: Shape, blocks: list[list[bytes]]) -> tuple[str, ...]:
@@ -29,6 +32,25 @@ def name_columns(shape: Shape, blocks: list[list[bytes]]) -> tuple[str, ...]:
     if names and _most([_is_cycles(block[-1]) for block in blocks]) and names[-1] != "mq":
         names[-1] = "cycle"
     return tuple(names)
+
+
+def note_contents(quirks: Quirks, names: tuple[str, ...], blocks: list[list[bytes]]) -> Quirks:
+    """Add what unnamed columns hold, by which a sample can be told from them further down."""
+    numbers, placeholders = set(), set()
+    for index, name in enumerate(names):
+        values = {
+            value
+            for block in blocks
+            if name.startswith("extra")
+            for value in _SEPARATORS.split(block[3 + index], _ENOUGH_VALUES)[:_ENOUGH_VALUES]
+        }
+        marks = {value for value in values if len(value) == 1 and not value.isalnum()}
+        placeholders |= marks
+        if values > marks and all(_NUMBERS.fullmatch(value) for value in values - marks):
+            numbers.add(index)
+    return replace(
+        quirks, number_columns=frozenset(numbers), placeholders_seen=frozenset(placeholders)
+    )
 
 
 def choose_order(orders: Sequence[tuple[str, ...]], blocks: list[list[bytes]]) -> tuple[str, ...]:

@@ -10,7 +10,7 @@ from collections import Counter
 from dataclasses import replace
 from functools import lru_cache
 
-from pileup._detect.columns import choose_order, name_columns
+from pileup._detect.columns import choose_order, name_columns, note_contents
 from pileup._detect.flags import parse_flags
 from pileup._detect.shapes import (
     Shape,
@@ -98,6 +98,8 @@ class Poll:
         shape = self._winner()
         extras = self._name_extras(shape) if shape.extras else ()
         quirks = self._flags.quirks
+        if shape.extras >= 3:
+            quirks = note_contents(quirks, extras, self._blocks_with_reads(shape))
         if shape.samples > 1 and self._has_short_blocks(shape):
             quirks = replace(quirks, short_empty_samples=True)
         names = _default_names(shape.samples) if self._names is None else tuple(self._names)

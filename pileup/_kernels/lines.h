@@ -165,7 +165,24 @@ INLINE const uint8_t *skip_placeholders(const uint8_t *at, ptrdiff_t columns) {
     return at;
 }
 
+/* Three extra columns may be a sample of another file, joined to this one. The core judges a
+ * number whose next field but one is that long (a star, after 0), and any field with a space. */
+APART const uint8_t *skip_columns_unless_sample(const uint8_t *at, ptrdiff_t columns) {
+    int64_t last = -1, last_but_one = -1;
+    for (; columns > 0; columns--) {
+        size_t size;
+        if (*at++ != '\t') return NULL;
+        size = length_within(at, splat('!' + 1));
+        if (last_but_one == 0 ? *at == '*' : last_but_one == (int64_t)size) return NULL;
+        last_but_one = last;
+        if (size > 18 || read_number(at, 18, &last) == NULL) last = -1;
+        at += size;
+    }
+    return at;
+}
+
 INLINE const uint8_t *skip_columns(const uint8_t *at, ptrdiff_t columns) {
+    if (columns >= 3) return skip_columns_unless_sample(at, columns);
     for (; columns > 0; columns--) {
         if (*at++ != '\t') return NULL;
         at += length_within(at, splat(' ' + 1));
