@@ -8,14 +8,14 @@ from pileup._analysis.filter import filter_lines
 from pileup._analysis.stats import Stats, Summary, compute_stats
 from pileup._analysis.variant import Variant, VariantSample
 from pileup._analysis.variants import iter_variants
-from pileup._batch import ConsensusColumns
 from pileup._calls import Calls, iter_calls, read_calls
 from pileup._core import ALLELES
-from pileup._counts import Counts, Indels
+from pileup._count_reader import iter_counts, read_counts
+from pileup._counts import Counts
 from pileup._details import Modification
 from pileup._errors import PileupError, PileupWarning
 from pileup._export.dask import read_dask
-from pileup._iterate import Batches, iter_counts, read_counts
+from pileup._iterate import Batches
 from pileup._layout import Layout
 from pileup._records import (
     Call,
@@ -28,6 +28,8 @@ from pileup._records import (
     parse_bases,
     parse_line,
 )
+from pileup._scan.block_counts import Indels
+from pileup._scan.site_columns import ConsensusColumns
 from pileup._scanner import kernels
 from pileup._sources import Partition, partitions
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from pileup._counts import Counts
 from pileup._errors import PileupError, printable
 from pileup._layout import Layout
 from pileup._options import Options
 from pileup._reader import Reading
+from pileup._scan.block_counts import BlockCounts
 from pileup._sources import Source
 
 _DIALECTS = {
@@ -87,7 +87,7 @@ class _Order:
         self.first_fault: PileupError | None = None
         self._last: tuple[str, int] | None = None
 
-    def add(self, counts: Counts) -> None:
+    def add(self, counts: BlockCounts) -> None:
         if len(counts) == 0:
             return
         if self.first_fault is None and (site := self._first_misplaced(counts)) is not None:
@@ -99,7 +99,7 @@ class _Order:
         self.contigs.update(dict.fromkeys(counts.contigs))
         self._last = _place(counts, -1)
 
-    def _first_misplaced(self, counts: Counts) -> int | None:
+    def _first_misplaced(self, counts: BlockCounts) -> int | None:
         contig, pos = counts.contig, counts.pos
         is_known = np.array([name in self.contigs for name in counts.contigs])
         if is_known[0] and self._last is not None:
@@ -114,7 +114,7 @@ class _Order:
         return int(misplaced.argmax()) + 1 if misplaced.any() else None
 
 
-def _place(counts: Counts, site: int) -> tuple[str, int]:
+def _place(counts: BlockCounts, site: int) -> tuple[str, int]:
     return counts.contigs[counts.contig[site]], int(counts.pos[site])
 
 

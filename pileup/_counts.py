@@ -4,16 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
-from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pileup._batch import Batch, ConsensusColumns, GrowingArray, SiteJoiner
+from pileup._batch import Batch
 from pileup._core import ALLELES
 from pileup._export.columns import Column, Texts
+from pileup._reader import Scanned
+from pileup._scan.block_counts import BlockCounts, Indels
+from pileup._tables.joining import GrowingArray, SiteJoiner
 
 if TYPE_CHECKING:
     import pandas
@@ -24,55 +25,8 @@ _SKIP = ALLELES.index("skip")
 _COUNT_NAMES = (*ALLELES, "ins", "del")
 
 
-@dataclass(eq=False, repr=False)
-class Indels:
-    """Insertions and deletions by sequence: one row for each that a sample has at a site.
-
-    Within a sample, insertions come before deletions, and the commonest of each comes first.
-    A column is an attribute, or ``indels["name"]``.
-
-    Attributes:
-        site: The row of `Counts` that it belongs to.
-        sample: An index into `Counts.samples`.
-        is_insertion: False for a deletion.
-        forward: How many forward reads carry it.
-        reverse: How many reverse reads carry it.
-    """
-
-    site: NDArray[np.int64]
-    sample: NDArray[np.int32]
-    is_insertion: NDArray[np.bool_]
-    forward: NDArray[np.int32]
-    reverse: NDArray[np.int32]
-    # Row i's sequence is _text[_offsets[i]:_offsets[i + 1]].
-    _offsets: NDArray[np.int64]
-    _text: NDArray[np.uint8]
-
-    @cached_property
-    def sequence(self) -> NDArray[np.object_]:
-        """The bases, in upper case. A pad is ``*``; where only the length is known they are Ns."""
-        text = self._text.tobytes().decode("ascii")
-        return np.array([text[a:b] for a, b in pairwise(self._offsets.tolist())], dtype=object)
-
-    def keys(self) -> tuple[str, ...]:
-        """Name the columns, so that ``pandas.DataFrame(dict(indels))`` works."""
-        return ("site", "sample", "is_insertion", "sequence", "forward", "reverse")
-
-    def __getitem__(self, name: str) -> NDArray[Any]:
-        if name not in self.keys():
-            raise KeyError(name)
-        column: NDArray[Any] = getattr(self, name)
-        return column
-
-    def __len__(self) -> int:
-        return len(self.site)
-
-    def __repr__(self) -> str:
-        return f"<Indels: {len(self):,} rows>"
-
-
 @dataclass(eq=False, repr=False, kw_only=True)
-class Counts(Batch):
+class Counts(Batch, BlockCounts):
     """The calls of n sites and s samples, counted. Strand 0 is forward.
 
     Beside the attributes below, it has `contigs`, `contig`, `chrom`, `pos`, `ref`, `samples`,
@@ -84,11 +38,6 @@ class Counts(Batch):
         deletions: int32 (n, s, 2): the calls that a deletion follows.
         indels: The same by sequence, if read with ``indels=True``.
     """
-
-    alleles: NDArray[np.int32]
-    insertions: NDArray[np.int32]
-    deletions: NDArray[np.int32]
-    indels: Indels | None = None
 
     def frequencies(self) -> NDArray[np.float64]:
         """Give each allele's share, (n, s, 7), of the calls that are not skips; NaN if none."""
@@ -129,36 +78,16 @@ class Counts(Batch):
             for name, (_, reverse) in zip(_COUNT_NAMES, by_strand, strict=True):
                 columns[f"{name}_rev"] = reverse
         if self.indels is not None:
-            from pileup._text import format_indel_column
+            from pileup._count_rows import format_indel_column
 
             columns["ins_alleles"] = Texts(*format_indel_column(self, True))
             columns["del_alleles"] = Texts(*format_indel_column(self, False))
         return columns
 
 
-def counts_from(
-    columns: dict[str, NDArray[Any]],
-    contigs: tuple[str, ...],
-    samples: tuple[str, ...],
-    indels: Iterable[NDArray[Any]] | None,
-) -> Counts:
-    """Wrap the arrays that the scanner filled."""
-    consensus = None
-    if "genotype" in columns:
-        consensus = ConsensusColumns(columns["genotype"], *columns["consensus_qualities"].T.copy())
-    return Counts(
-        contigs=contigs,
-        contig=columns["contig"],
-        pos=columns["pos"],
-        ref=columns["ref"],
-        samples=samples,
-        depth=columns["depth"],
-        consensus=consensus,
-        alleles=columns["alleles"],
-        insertions=columns["insertions"],
-        deletions=columns["deletions"],
-        indels=None if indels is None else Indels(*indels),
-    )
+def counts_of(scanned: Scanned) -> Counts:
+    """Give a block's counts as users get them."""
+    return Counts(**{name: getattr(scanned.counts, name) for name in Counts.__dataclass_fields__})
 
 
 def join_counts(empty: Counts, batches: Iterable[Counts]) -> Counts:

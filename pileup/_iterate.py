@@ -1,4 +1,4 @@
-"""Counts in batches or all at once, and the iterator that hands batches out."""
+"""The iterator that hands batches out."""
 
 from __future__ import annotations
 
@@ -6,13 +6,12 @@ import os
 import threading
 import weakref
 from collections.abc import Callable, Generator
-from typing import Generic, Self, TypeVar, Unpack
+from typing import Generic, Self, TypeVar
 
 from pileup._batch import Batch
-from pileup._counts import Counts, join_counts
 from pileup._export.columns import Columns
 from pileup._layout import Layout
-from pileup._options import Options, ReadOptions
+from pileup._options import Options
 from pileup._reader import Reading, Scanned
 from pileup._sources import Source
 
@@ -103,29 +102,3 @@ class Batches(Generic[B]):
         with Batches(*self._arguments) if can_reopen else self as batches:
             for batch in batches:
                 yield batch._columns()
-
-
-def iter_counts(
-    source: Source, *, indels: bool = False, **options: Unpack[ReadOptions]
-) -> Batches[Counts]:
-    """Count the alleles of a pileup, a batch of sites at a time, in constant memory.
-
-    Args:
-        source: A path, ``"-"``, an open file or a partition.
-        indels: Also tally insertions and deletions by sequence.
-        **options: The options that all readers take.
-
-    Raises:
-        PileupError: On bad input, once the sites before it have been given.
-    """
-    return Batches(source, Options.from_keywords(options), lambda _: _counts_of, indels)
-
-
-def read_counts(source: Source, *, indels: bool = False, **options: Unpack[ReadOptions]) -> Counts:
-    """Count the alleles of a whole pileup. The arguments are those of `iter_counts`."""
-    with iter_counts(source, indels=indels, **options) as batches:
-        return join_counts(batches._empty(), batches)
-
-
-def _counts_of(scanned: Scanned) -> Counts:
-    return scanned.counts

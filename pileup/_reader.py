@@ -12,12 +12,12 @@ from typing import Generic, NamedTuple, Self, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from pileup._counts import Counts, counts_from
 from pileup._detect import detect_layout
 from pileup._errors import PileupError, plural, printable, quote, warn
 from pileup._layout import Layout
 from pileup._options import Options
 from pileup._origin import Origin
+from pileup._scan.block_counts import BlockCounts, counts_from
 from pileup._scanner import Scanner, chosen_kernel
 from pileup._sources import PADDING, Block, Source, open_input
 
@@ -39,7 +39,7 @@ class Scanned(NamedTuple):
         indel_lines: (sites before it in this block, start, stop) for each legacy indel line.
     """
 
-    counts: Counts
+    counts: BlockCounts
     block: Block
     line_starts: NDArray[np.int64]
     indel_lines: list[tuple[int, int, int]]

@@ -10,10 +10,10 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from pileup._counts import Counts
 from pileup._errors import PileupError, decode, encode, printable, quote
 from pileup._options import check_range
 from pileup._reader import Reading
+from pileup._scan.block_counts import BlockCounts
 from pileup._sources.regions import LAST_POSITION, readings_of
 
 ContigLengths: TypeAlias = str | os.PathLike[str] | Mapping[str, int]
@@ -54,7 +54,7 @@ class Extent:
             return f"the contig {quote(chrom)} is not among the contig lengths given"
         return f"{printable(chrom)}:{pos} lies beyond the contig's length, {self.lengths[chrom]}"
 
-    def check(self, counts: Counts) -> None:
+    def check(self, counts: BlockCounts) -> None:
         """Refuse a batch that has a site beyond the `limit`."""
         if self.lengths is not None:
             limits = np.array([self.limit(chrom) for chrom in counts.contigs], np.int64)

@@ -15,10 +15,10 @@ from pileup._analysis.legacy import IndelLine, indel_lines_of
 from pileup._analysis.reads import matches_with_indels
 from pileup._analysis.reference import ReferenceCheck
 from pileup._analysis.rows import copy_lines
-from pileup._counts import Counts
 from pileup._errors import quote
 from pileup._options import Options, ReadOptions, check_fraction, check_range
 from pileup._reader import Reading, Scanned
+from pileup._scan.block_counts import BlockCounts
 from pileup._sources import Source
 from pileup._walk import Sites
 
@@ -52,7 +52,7 @@ class _Limits:
 class _Filtered(NamedTuple):
     """A block's kept lines, in one more piece than it has indel lines."""
 
-    counts: Counts
+    counts: BlockCounts
     keep: NDArray[np.bool_]
     pieces: list[bytes]
     indel_lines: list[IndelLine]

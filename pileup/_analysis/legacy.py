@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, NamedTuple
 
-from pileup._counts import Counts
 from pileup._errors import PileupError
 from pileup._reader import Scanned
+from pileup._scan.block_counts import BlockCounts
 
 if TYPE_CHECKING:
     from pileup._records.legacy import IndelCall
@@ -17,7 +17,7 @@ class IndelLine(NamedTuple):
 
     call: IndelCall
     text: bytes
-    block: Counts
+    block: BlockCounts
     sites_before: int
     lines_before: int
 
@@ -30,7 +30,7 @@ class IndelLine(NamedTuple):
         assert self.block._origin is not None
         return self.block._origin.locate(PileupError(cause), self.lines_before)
 
-    def follows(self, counts: Counts, site: int) -> bool:
+    def follows(self, counts: BlockCounts, site: int) -> bool:
         """Tell whether a site is the one that this line belongs to."""
         place = counts.contigs[counts.contig[site]], counts.pos[site]
         return place == (self.call.chrom, self.call.pos)

@@ -9,14 +9,14 @@ import numpy as np
 from pileup._analysis.legacy import IndelLine, indel_lines_of
 from pileup._analysis.reads import INSERTED_BASES, REFERENCE_BASES
 from pileup._analysis.variant import BASES, Variant, VariantSample, reference_bases
-from pileup._counts import Counts
 from pileup._errors import printable, warn
 from pileup._reader import Reading
+from pileup._scan.block_counts import BlockCounts
 
 
-def legacy_variants(reading: Reading) -> Iterator[tuple[Counts, list[Variant]]]:
+def legacy_variants(reading: Reading) -> Iterator[tuple[BlockCounts, list[Variant]]]:
     """Give each block's sites, and the calls in it that are not the reference."""
-    previous: Counts | None = None
+    previous: BlockCounts | None = None
     unanchored = 0
     for counts, lines in reading.map(lambda scanned: (scanned.counts, indel_lines_of(scanned))):
         found = [(site, _snv(counts, site)) for site in _called_sites(counts)]
@@ -35,7 +35,7 @@ def legacy_variants(reading: Reading) -> Iterator[tuple[Counts, list[Variant]]]:
         )
 
 
-def _called_sites(counts: Counts) -> list[int]:
+def _called_sites(counts: BlockCounts) -> list[int]:
     assert counts.consensus is not None
     genotype, ref = (a.view(np.uint8) | 0x20 for a in (counts.consensus.genotype, counts.ref))
     sites: list[int] = np.flatnonzero(
@@ -44,7 +44,7 @@ def _called_sites(counts: Counts) -> list[int]:
     return sites
 
 
-def _snv(counts: Counts, site: int) -> Variant:
+def _snv(counts: BlockCounts, site: int) -> Variant:
     from pileup._records.legacy import ALLELES_OF
 
     assert counts.consensus is not None
@@ -66,7 +66,7 @@ def _snv(counts: Counts, site: int) -> Variant:
     return Variant(chrom, int(counts.pos[site]), ref, tuple(alleles[1:]), (sample,), quality)
 
 
-def _anchor(line: IndelLine, counts: Counts | None) -> str | None:
+def _anchor(line: IndelLine, counts: BlockCounts | None) -> str | None:
     site = line.sites_before - 1
     if counts is None or not line.follows(counts, site):
         return None

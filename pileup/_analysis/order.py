@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from pileup._analysis.extent import Extent
 from pileup._analysis.legacy import IndelLine, indel_lines_of
-from pileup._counts import Counts
 from pileup._errors import printable
 from pileup._reader import Reading, Scanned
+from pileup._scan.block_counts import BlockCounts
 
 T = TypeVar("T")
 
@@ -24,7 +24,7 @@ class Stretch(NamedTuple, Generic[T]):
     """Neighbouring sites of one contig: the `rows` of a block, and what a worker made of it."""
 
     chrom: str
-    counts: Counts
+    counts: BlockCounts
     rows: slice
     made: T
 
@@ -58,7 +58,7 @@ class SortedReading:
     ) -> Iterator[Stretch[T] | IndelLine]:
         """Give the sites and, each in its place, the indel lines of a legacy file."""
 
-        def work(scanned: Scanned) -> tuple[Counts, T, list[IndelLine]]:
+        def work(scanned: Scanned) -> tuple[BlockCounts, T, list[IndelLine]]:
             return scanned.counts, convert(scanned), indel_lines_of(scanned) if wanted else []
 
         for counts, made, indel_lines in self._reading.map(work):
@@ -71,7 +71,7 @@ class SortedReading:
                 start = line.sites_before
             yield from self._cut(counts, start, len(counts), made)
 
-    def _cut(self, counts: Counts, start: int, stop: int, made: T) -> Iterator[Stretch[T]]:
+    def _cut(self, counts: BlockCounts, start: int, stop: int, made: T) -> Iterator[Stretch[T]]:
         if start == stop:
             return
         pos, contig = counts.pos[start:stop], counts.contig[start:stop]

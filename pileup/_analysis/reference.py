@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from pileup._counts import Counts
 from pileup._errors import PileupError, printable, quote, warn
+from pileup._scan.block_counts import BlockCounts
 
 # Reads do not align to so long a run of N, so the rest of the file need not be waited for.
 _MOST_SITES_IN_DOUBT = 100_000
@@ -25,7 +25,7 @@ class ReferenceCheck:
         """Whether there were reads, but no reference yet. Results must wait while it is."""
         return self._sites_in_doubt > 0 and not self._has_seen_reference
 
-    def add(self, counts: Counts) -> None:
+    def add(self, counts: BlockCounts) -> None:
         """Look at a batch, and raise the error if there is no more doubt."""
         if all(map(self._has_reference.get, counts.contigs)):
             return

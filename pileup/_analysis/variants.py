@@ -15,10 +15,10 @@ from pileup._analysis.legacy_variants import legacy_variants
 from pileup._analysis.reads import tally_edits
 from pileup._analysis.reference import ReferenceCheck
 from pileup._analysis.variant import BASES, Variant, VariantSample, reference_bases
-from pileup._counts import Counts
 from pileup._errors import printable, warn
 from pileup._options import Options, ReadOptions, check_fraction, check_range
 from pileup._reader import Reading, Scanned
+from pileup._scan.block_counts import BlockCounts
 from pileup._sources import Source
 from pileup._walk import Sites
 
@@ -97,10 +97,10 @@ def _variants(source: Source, options: Options, thresholds: Thresholds) -> Itera
 
 def variants_by_block(
     reading: Reading, thresholds: Thresholds
-) -> Iterator[tuple[Counts, list[Variant]]]:
+) -> Iterator[tuple[BlockCounts, list[Variant]]]:
     """Give each block's sites, and the variants that are ready by then."""
     if reading.layout.dialect != "consensus":
-        blocks: Iterator[tuple[Counts, list[Variant]]]
+        blocks: Iterator[tuple[BlockCounts, list[Variant]]]
         blocks = reading.map(partial(_search_block, reading, thresholds))
     else:
         blocks = legacy_variants(reading)
@@ -121,7 +121,7 @@ def variants_by_block(
 
 def _search_block(
     reading: Reading, thresholds: Thresholds, scanned: Scanned
-) -> tuple[Counts, list[Variant]]:
+) -> tuple[BlockCounts, list[Variant]]:
     counts = scanned.counts
     sites = Sites(scanned, reading.layout, reading.options)
     has_snv, may_have_indel = variant_candidates(
@@ -148,7 +148,7 @@ def _search_block(
 
 def _select(
     thresholds: Thresholds,
-    counts: Counts,
+    counts: BlockCounts,
     site: int,
     depths: list[int],
     ref: str,

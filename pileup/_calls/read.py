@@ -6,7 +6,6 @@ from collections.abc import Iterable
 from functools import partial
 from typing import Any, Unpack
 
-from pileup._batch import GrowingArray, SiteJoiner
 from pileup._calls.batch import PER_CALL, SPARSE, Calls
 from pileup._calls.expand import Expansion
 from pileup._calls.storage import ExtraFields, SparseText, offsets_of
@@ -14,6 +13,7 @@ from pileup._iterate import Batches
 from pileup._options import Options, ReadOptions
 from pileup._reader import Reading, Scanned
 from pileup._sources import Source
+from pileup._tables.joining import GrowingArray, SiteJoiner
 
 
 def iter_calls(source: Source, **options: Unpack[ReadOptions]) -> Batches[Calls]:

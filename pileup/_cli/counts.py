@@ -5,8 +5,9 @@ from __future__ import annotations
 import argparse
 
 from pileup._cli import common
+from pileup._count_rows import format_counts
+from pileup._counts import counts_of
 from pileup._export.table import write_table
-from pileup._text import format_counts
 
 EXAMPLE = "pileup counts example.pileup -Q 20 --strands --samples a,b"
 
@@ -23,7 +24,7 @@ def run(args: argparse.Namespace) -> None:
         write_table(
             reading,
             args.output,
-            columns=lambda scanned: scanned.counts._columns(args.strands),
+            columns=lambda scanned: counts_of(scanned)._columns(args.strands),
             text=lambda scanned: format_counts(scanned.counts, args.strands),
             header=common.is_first_part(args),
             indels=args.indels,

@@ -12,12 +12,12 @@ from typing import TYPE_CHECKING, Any, TypeAlias, Unpack, cast
 
 import numpy as np
 
+from pileup._count_reader import iter_counts, read_counts
 from pileup._counts import Counts
 from pileup._errors import PileupError
 from pileup._export import frames
 from pileup._export.columns import Coded
 from pileup._export.extras import require
-from pileup._iterate import iter_counts, read_counts
 from pileup._options import ReadOptions, check_range
 from pileup._sources import Partition, partitions
 

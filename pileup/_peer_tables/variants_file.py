@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from pileup._counts import Counts
 from pileup._errors import PileupError, decode, quote
+from pileup._scan.block_counts import BlockCounts
 
 Variants = dict[tuple[str, int], bytes]
 
@@ -35,6 +35,6 @@ def read_variants(path: str) -> Variants:
     return variants
 
 
-def variants_of(counts: Counts, variants: Variants) -> list[bytes | None]:
+def variants_of(counts: BlockCounts, variants: Variants) -> list[bytes | None]:
     """Give the allele of each site, or None for a site that is not listed."""
     return list(map(variants.get, zip(counts.chrom.tolist(), counts.pos.tolist(), strict=True)))

@@ -15,8 +15,8 @@ from typing import Any, Self, Unpack
 
 import numpy as np
 
+from pileup._count_reader import iter_counts
 from pileup._errors import PileupError, encode
-from pileup._iterate import iter_counts
 from pileup._options import Options, ReadOptions, check_range
 from pileup._reader import Reading
 from pileup._records import Call, Reader, Site

@@ -1,0 +1,32 @@
+"""Counts in batches or all at once."""
+
+from __future__ import annotations
+
+from typing import Unpack
+
+from pileup._counts import Counts, counts_of, join_counts
+from pileup._iterate import Batches
+from pileup._options import Options, ReadOptions
+from pileup._sources import Source
+
+
+def iter_counts(
+    source: Source, *, indels: bool = False, **options: Unpack[ReadOptions]
+) -> Batches[Counts]:
+    """Count the alleles of a pileup, a batch of sites at a time, in constant memory.
+
+    Args:
+        source: A path, ``"-"``, an open file or a partition.
+        indels: Also tally insertions and deletions by sequence.
+        **options: The options that all readers take.
+
+    Raises:
+        PileupError: On bad input, once the sites before it have been given.
+    """
+    return Batches(source, Options.from_keywords(options), lambda _: counts_of, indels)
+
+
+def read_counts(source: Source, *, indels: bool = False, **options: Unpack[ReadOptions]) -> Counts:
+    """Count the alleles of a whole pileup. The arguments are those of `iter_counts`."""
+    with iter_counts(source, indels=indels, **options) as batches:
+        return join_counts(batches._empty(), batches)

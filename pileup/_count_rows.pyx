@@ -1,0 +1,116 @@
+"""Counts as the rows of a tab-separated table."""
+
+import numpy as np
+
+from libc.stdint cimport int32_t, int64_t, uint8_t
+
+from pileup._buffer cimport Buffer
+from pileup._core cimport ALLELE_COUNT
+from pileup._text cimport (
+    NUMBER_ROOM, Names, put_byte, put_bytes, put_field, put_name, put_number,
+)
+
+
+cdef class IndelLists:
+    """Writes one cell after another of the form `AG:2:1,T:0:1`."""
+
+    cdef const int64_t[::1] site, offsets
+    cdef const int32_t[::1] sample, forward, reverse
+    cdef const uint8_t[::1] is_insertion, text
+    cdef bint wants_insertions
+    cdef Py_ssize_t row
+
+    def __cinit__(self, indels, bint wants_insertions):
+        self.site, self.sample = indels.site, indels.sample
+        self.forward, self.reverse = indels.forward, indels.reverse
+        self.is_insertion = indels.is_insertion.view(np.uint8)
+        self.offsets, self.text = indels._offsets, indels._text
+        self.wants_insertions = wants_insertions
+        if any([len(indels[name]) != len(indels) for name in ("sample", "forward", "reverse")]) or (
+            not len(indels) == self.is_insertion.shape[0] == self.offsets.shape[0] - 1
+        ):
+            raise ValueError("the columns of the indels differ in length")
+
+    cdef int write(self, Buffer text, Py_ssize_t site, Py_ssize_t sample) except -1 nogil:
+        cdef Py_ssize_t row, size, start = text.size
+        cdef uint8_t* out
+        while self.row < self.site.shape[0]:
+            row = self.row
+            if self.site[row] != site or self.sample[row] != sample:
+                break
+            self.row += 1
+            if self.is_insertion[row] != self.wants_insertions:
+                continue
+            size = self.offsets[row + 1] - self.offsets[row]
+            out = text.reserve(size + 3 * NUMBER_ROOM)
+            if text.size > start:
+                out = put_byte(out, c",")
+            out = put_bytes(out, &self.text[self.offsets[row]], size)
+            out = put_number(put_byte(out, c":"), self.forward[row])
+            out = put_number(put_byte(out, c":"), self.reverse[row])
+            text.size = out - text.data
+        if text.size == start:
+            text.extend(1)[0] = c"."
+        return 0
+
+
+def format_indel_column(counts, bint insertions):
+    """Return the offsets and the text of the column `ins_alleles` or `del_alleles`."""
+    cdef IndelLists lists = IndelLists(counts.indels, insertions)
+    cdef Py_ssize_t site, sample, sites = len(counts), samples = len(counts.samples)
+    cdef int64_t[::1] offsets = np.zeros(sites * samples + 1, np.int64)
+    cdef Buffer text = Buffer()
+    with nogil:
+        for site in range(sites):
+            for sample in range(samples):
+                lists.write(text, site, sample)
+                offsets[site * samples + sample + 1] = text.size
+    return offsets.base, text.take()
+
+
+def format_counts(counts, bint strands):
+    """Return the rows that `pileup counts` prints for a batch fresh from the scanner."""
+    cdef Names contigs = Names(counts.contigs), samples = Names(counts.samples)
+    cdef const int32_t[::1] contig = counts.contig
+    cdef const int64_t[::1] pos = counts.pos
+    cdef const uint8_t[::1] ref = counts.ref.view(np.uint8)
+    cdef const int32_t[:, ::1] depth = counts.depth
+    cdef const int32_t[:, :, :, ::1] alleles = counts.alleles
+    cdef const int32_t[:, :, ::1] insertions = counts.insertions, deletions = counts.deletions
+    cdef IndelLists inserted = None, deleted = None
+    if counts.indels is not None:
+        inserted, deleted = IndelLists(counts.indels, True), IndelLists(counts.indels, False)
+
+    cdef Buffer text = Buffer()
+    cdef Py_ssize_t site, sample, strand, allele
+    cdef Py_ssize_t row_room = contigs.longest + samples.longest + 22 * NUMBER_ROOM
+    cdef const int32_t* cell
+    cdef uint8_t* out
+    with nogil:
+        text.reserve(pos.shape[0] * depth.shape[1] * (64 + 24 * strands))
+        for site in range(pos.shape[0]):
+            for sample in range(depth.shape[1]):
+                out = put_name(text.reserve(row_room), contigs, contig[site])
+                out = put_field(out, pos[site])
+                out = put_byte(put_byte(put_byte(out, c"\t"), ref[site]), c"\t")
+                out = put_field(put_name(out, samples, sample), depth[site, sample])
+                cell = &alleles[site, sample, 0, 0]
+                if strands:
+                    for strand in range(2):
+                        for allele in range(ALLELE_COUNT):
+                            out = put_field(out, cell[strand * ALLELE_COUNT + allele])
+                        out = put_field(out, insertions[site, sample, strand])
+                        out = put_field(out, deletions[site, sample, strand])
+                else:
+                    for allele in range(ALLELE_COUNT):
+                        out = put_field(out, cell[allele] + cell[ALLELE_COUNT + allele])
+                    out = put_field(out, insertions[site, sample, 0] + insertions[site, sample, 1])
+                    out = put_field(out, deletions[site, sample, 0] + deletions[site, sample, 1])
+                if inserted is not None:
+                    text.size = put_byte(out, c"\t") - text.data
+                    inserted.write(text, site, sample)
+                    text.extend(1)[0] = c"\t"
+                    deleted.write(text, site, sample)
+                    out = text.reserve(1)
+                text.size = put_byte(out, c"\n") - text.data
+    return text.take()

@@ -1,0 +1,80 @@
+"""The columns that describe a run of sites, whatever else is known of them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pileup._errors import PileupError
+from pileup._origin import Origin
+
+
+@dataclass(eq=False)
+class ConsensusColumns:
+    """The calls of a legacy ``pileup -c`` file, one per site.
+
+    Attributes:
+        genotype: ``S1``: the call, as an IUPAC letter.
+        quality: int32: the Phred confidence in the call.
+        snp_quality: int32: the Phred confidence that the site differs from the reference.
+        rms_mapping_quality: int32: the root mean square of the reads' mapping qualities.
+    """
+
+    genotype: NDArray[np.bytes_]
+    quality: NDArray[np.int32]
+    snp_quality: NDArray[np.int32]
+    rms_mapping_quality: NDArray[np.int32]
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class SiteColumns:
+    """Columns for n sites and s samples. ``len()`` is n.
+
+    Attributes:
+        contigs: The names of the contigs in this batch, in order of appearance.
+        contig: int32 (n): an index into `contigs`.
+        pos: int64 (n): the position, from 1.
+        ref: ``S1`` (n): the reference base, in the file's case.
+        samples: The samples' names.
+        depth: int32 (n, s): the depth as in the file, whatever the filters drop.
+        consensus: The consensus columns of a legacy ``pileup -c`` file, else None.
+    """
+
+    contigs: tuple[str, ...]
+    contig: NDArray[np.int32]
+    pos: NDArray[np.int64]
+    ref: NDArray[np.bytes_]
+    samples: tuple[str, ...]
+    depth: NDArray[np.int32]
+    consensus: ConsensusColumns | None = None
+    _origin: Origin | None = None
+
+    @cached_property
+    def chrom(self) -> NDArray[np.object_]:
+        """The contig's name for each site."""
+        return np.array(self.contigs, dtype=object)[self.contig]
+
+    def __len__(self) -> int:
+        return len(self.pos)
+
+    def _rows_by_contig(self) -> list[NDArray[np.int64]]:
+        """Give the sites of each of `contigs`."""
+        if len(self.contigs) <= 1:
+            return [np.arange(len(self), dtype=np.int64)] * len(self.contigs)
+        order = self.contig.argsort(kind="stable").astype(np.int64)
+        return np.split(order, np.bincount(self.contig).cumsum()[:-1])
+
+    def _site_fields(self) -> dict[str, Any]:
+        """Give the arguments that make another kind of batch for the same sites."""
+        return {name: getattr(self, name) for name in SiteColumns.__dataclass_fields__}
+
+    def _error_at(self, site: int, cause: str, column: int | None = None) -> PileupError:
+        """Make an error that names a site's line."""
+        error = PileupError(cause, column=column)
+        if self._origin is None:
+            return error
+        return self._origin.locate(error, self._origin.lines_before(int(site)))
