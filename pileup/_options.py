@@ -5,7 +5,7 @@ from __future__ import annotations
 import operator
 import os
 from collections.abc import Iterable, Iterator, KeysView, Sequence, Set
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias, TypedDict
 
 Targets: TypeAlias = str | os.PathLike[str] | Iterable[tuple[str, int]]
@@ -29,6 +29,7 @@ class ReadOptions(TypedDict, total=False):
     mpileup_flags: str | Sequence[str] | None
     region: str | Sequence[str] | None
     targets: Targets | None
+    reference: str | os.PathLike[str] | None
     errors: Literal["raise", "skip"]
     threads: int | None
     max_line_bytes: int
@@ -48,9 +49,12 @@ class Options:
     mpileup_flags: str | Sequence[str] | None = None
     region: str | Sequence[str] | None = None
     targets: Targets | None = None
+    reference: str | os.PathLike[str] | None = None
     errors: Literal["raise", "skip"] = "raise"
     threads: int | None = None
     max_line_bytes: int = 2**28
+    # No keyword of the user's: see `with_columns`.
+    wanted_columns: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if _is_unordered(self.samples):
@@ -64,6 +68,8 @@ class Options:
         # A generator would be used up by the first of several readings.
         if isinstance(self.targets, Iterator):
             object.__setattr__(self, "targets", tuple(self.targets))
+        if not isinstance(self.reference, str | os.PathLike | None):
+            raise TypeError(f"reference must be the path of a FASTA file, not {self.reference!r}")
         check_range("min_base_quality", self.min_base_quality, 0, 255)
         check_range("min_mapping_quality", self.min_mapping_quality, 0, 255)
         check_range("quality_offset", self.quality_offset, 33, _HIGHEST_QUALITY_BYTE)
@@ -79,11 +85,18 @@ class Options:
     @classmethod
     def from_keywords(cls, keywords: ReadOptions) -> Options:
         """Check the keywords that a user passed."""
-        known = [field.name for field in fields(cls)]
+        known = ReadOptions.__annotations__
         for name in keywords:
             if name not in known:
                 raise TypeError(f"unknown option {name!r}; the options are {', '.join(known)}")
         return cls(**keywords)
+
+    def with_columns(self, *names: str) -> Options:
+        """Have samtools add extra columns, such as "mq", "QNAME" or a tag, if it is run here.
+
+        This does nothing for pileup text, so look in the layout for what there is.
+        """
+        return replace(self, wanted_columns=(*self.wanted_columns, *names))
 
     @property
     def thread_count(self) -> int:

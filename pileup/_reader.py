@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import weakref
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Mapping
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
@@ -62,6 +62,7 @@ class Reading:
         name: The source's name, as errors give it.
         layout: Its columns.
         options: The options.
+        lengths: The contigs' lengths, in order, from the alignments' header or the reference.
         bad_lines: With ``errors="skip"``, the errors of the first lines skipped so far.
         bad_line_count: How many lines were skipped so far.
     """
@@ -73,6 +74,7 @@ class Reading:
         self._bad_lines_kept = bad_lines_kept or 1
         self.bad_lines: list[PileupError] = []
         self.bad_line_count = 0
+        self.lengths: Mapping[str, int] | None = None
         self._input = open_input(source, options)
         try:
             self.name = self._input.name

@@ -13,7 +13,7 @@ EXAMPLE = "samtools mpileup -f ref.fa a.bam | pileup acgt -p - -n 10 -o a.acgt.g
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    # Here -q is the original's, so the mapping quality keeps only its long name.
+    # Here -q and -f are the original's, so ours keep only their long names.
     parser.conflict_handler = "resolve"
     common.add_input_arguments(parser)
     add = parser.add_argument

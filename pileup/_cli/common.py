@@ -21,6 +21,7 @@ def add_input_arguments(parser: argparse.ArgumentParser, has_parts: bool = True)
         "file", nargs="?", metavar="FILE", help="a pileup, compressed or not (default: stdin)"
     )
     add = parser.add_argument_group("reading").add_argument
+    add("-f", "--reference", metavar="FASTA", help="the reference genome, plain or BGZF")
     add("-Q", "--min-base-quality", type=int, metavar="N", help="drop calls of a lower quality")
     add(
         "-q",
@@ -106,7 +107,7 @@ def is_first_part(args: argparse.Namespace) -> bool:
 
 def options_from(args: argparse.Namespace) -> ReadOptions:
     """Give the reader's options that were set."""
-    given = {name: getattr(args, name, None) for name in Options.__dataclass_fields__}
+    given = {name: getattr(args, name, None) for name in ReadOptions.__annotations__}
     return cast(ReadOptions, {name: value for name, value in given.items() if value is not None})
 
 
