@@ -9,13 +9,12 @@ from collections.abc import Container, Iterator
 from typing import NamedTuple
 
 from pileup._errors import quote
+from pileup._sources.coordinates import LAST_POSITION as LAST_POSITION
+from pileup._sources.coordinates import read_coordinate
 
-LAST_POSITION = 2**62
-
-_NUMBER = r"[0-9][0-9,]{0,40}(?:(?:\.[0-9]{1,9})?[kKmMgG])?"
-_RANGE = re.compile(rf"\s*({_NUMBER})?\s*(?:-\s*({_NUMBER})?)?")
+# The dash that ends the start is not the sign of an exponent.
+_DASH = re.compile(r"(?<![0-9.][eE])-")
 _BRACED = re.compile(r"\{(.+)\}(?::(.*))?", re.DOTALL)
-_UNITS = {"k": 10**3, "m": 10**6, "g": 10**9}
 
 
 class Region(NamedTuple):
@@ -54,30 +53,50 @@ def readings_of(text: str) -> list[Region]:
     if not text:
         raise ValueError("a region cannot be empty")
     if braced := _BRACED.fullmatch(text):
-        if positions := _RANGE.fullmatch(braced[2] or ""):
-            return [_region(braced[1], positions, text)]
-        raise ValueError(f"the region {quote(text)} should end in START-END")
+        try:
+            start, end = _read_range(braced[2] or "")
+        except ValueError as error:
+            raise ValueError(_describe(text, error)) from None
+        return [_region(braced[1], start, end, text)]
     contig, _, rest = text.rpartition(":")
-    if contig and (positions := _RANGE.fullmatch(rest)):
-        return [_region(contig, positions, text), Region(text)]
-    return [Region(text)]
+    try:
+        start, end = _read_range(rest)
+    except ValueError:
+        return [Region(text)]
+    return [_region(contig, start, end, text), Region(text)] if contig else [Region(text)]
 
 
-def _region(contig: str, positions: re.Match[str], text: str) -> Region:
-    start = max(_position(positions[1] or "1"), 1)
-    if positions[2] is None:
-        return Region(contig, start)
-    end = _position(positions[2])
-    if end < start:
+def describe_bad_range(text: str, contig: str) -> str | None:
+    """Say what is wrong with a region that is taken to be a part of `contig`, if anything is."""
+    try:
+        _read_range(text[len(contig) + 1 :])
+    except ValueError as error:
+        return _describe(text, error)
+    return None
+
+
+def _describe(text: str, error: ValueError) -> str:
+    return f"the region {quote(text)} should end in START-END, but its {error}"
+
+
+def _read_range(text: str) -> tuple[int, int | None]:
+    # As for samtools, commas may stand anywhere.
+    start, *end = (part.strip() for part in _DASH.split(text.replace(",", ""), maxsplit=1))
+    return _read_bound(start or "1", "start"), _read_bound(end[0], "end") if any(end) else None
+
+
+def _read_bound(text: str, meaning: str) -> int:
+    try:
+        return read_coordinate(text, takes_units=True)
+    except ValueError as error:
+        raise ValueError(f"{meaning} {error}") from None
+
+
+def _region(contig: str, start: int, end: int | None, text: str) -> Region:
+    start = max(start, 1)
+    if end is not None and end < start:
         raise ValueError(f"the region {quote(text)} ends before it starts")
     return Region(contig, start, end)
-
-
-def _position(text: str) -> int:
-    unit = _UNITS.get(text[-1].lower(), 1)
-    whole, _, fraction = text.replace(",", "").rstrip("kKmMgG").partition(".")
-    scale: int = 10 ** len(fraction)
-    return min(int(whole + fraction) * unit // scale, LAST_POSITION)
 
 
 class Intervals:

@@ -4,19 +4,27 @@ from __future__ import annotations
 
 import operator
 import os
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack
+from typing import TypeAlias
 
 from pileup._errors import PileupError, encode, quote
+from pileup._lines import split_fields
 from pileup._options import Targets
-from pileup._sources.blocks import Buffers, line_too_long
-from pileup._sources.opening import open_source
+from pileup._sources.coordinates import read_coordinate, without_point
 from pileup._sources.regions import Intervals
-from pileup._sources.text import Text
+from pileup._sources.side_table import CONTIG_HEADINGS, MISSING_NUMBER, Row, SideTable
 
-_MAX_LINE_BYTES = 2**24
-_MOST_DIGITS = 18
+# A contig, and a first and a last position from 1.
+_Target: TypeAlias = tuple[bytes, int, int]
+
+_ROW_FORM = "a contig and a position, or a line of BED"
+_POSITION_HEADINGS = ("pos", "position")
+_BED_NAME = re.compile(r"\.bed(\.\w+)?$", re.IGNORECASE)
+_ALLELE = re.compile(rb"[ACGT]+|[acgt]+|[Nn]")
+_NEARLY_A_NUMBER = re.compile(rb"([0-9][0-9.,]*)(e[-+][0-9]+|[a-z]*)", re.IGNORECASE)
+_SPACED_THOUSANDS = re.compile(rb"[1-9][0-9]{0,2}( [0-9]{3})+")
 
 
 def read_targets(targets: Targets) -> dict[bytes, Intervals]:
@@ -30,14 +38,14 @@ def read_targets(targets: Targets) -> dict[bytes, Intervals]:
     return dict(wanted)
 
 
-def _from_pairs(pairs: Iterable[tuple[str, int]]) -> Iterator[tuple[bytes, int, int]]:
+def _from_pairs(pairs: Iterable[tuple[str, int]]) -> Iterator[_Target]:
     advice = "targets must be a path, or pairs such as [('chr1', 100)]"
     if not isinstance(pairs, Iterable):
         raise TypeError(f"{advice}, not {pairs!r}")
     for pair in pairs:
         try:
             contig, position = pair
-            name, position = encode(contig), operator.index(position)
+            name, position = encode(contig), operator.index(without_point(position))
         except (TypeError, ValueError, AttributeError):
             raise TypeError(f"{advice}, but holds {pair!r}") from None
         if position < 1:
@@ -45,51 +53,98 @@ def _from_pairs(pairs: Iterable[tuple[str, int]]) -> Iterator[tuple[bytes, int, 
         yield name, position, position
 
 
-def _from_file(path: str | os.PathLike[str]) -> Iterator[tuple[bytes, int, int]]:
-    with ExitStack() as stack:
-        opened = open_source(path, stack)
-        number = 1
+def _from_file(path: str | os.PathLike[str]) -> Iterator[_Target]:
+    with SideTable(path, "a list of targets", _ROW_FORM) as table:
+        # A VCF, for one, has its header in a comment.
+        if not table.headings and table.comment[1:2] == ["pos"]:
+            table.headings = table.comment
+        contig = table.column(*CONTIG_HEADINGS) or 0
+        start = table.column("start", "chromstart")
+        end = table.column("end", "chromend", "stop")
+        position = table.column(*_POSITION_HEADINGS)
+        rows = (_with_blanks_split(table, row) if b" " in row.line else row for row in table)
+        if start and end:
+            yield from _named_intervals(table, rows, contig, start, end)
+        elif position and not end:
+            yield from (_position(table, row, contig, position) for row in rows)
+        else:
+            yield from _unnamed_targets(table, rows)
+
+
+def _named_intervals(
+    table: SideTable, rows: Iterable[Row], contig: int, start: int, end: int
+) -> Iterator[_Target]:
+    # Bioconductor's ranges count from 1, which their width shows.
+    width = table.column("width")
+    for row in rows:
+        name, first, last = _interval(table, row, contig, start, table.coordinate(row, end, "end"))
+        is_from_one = width and table.coordinate(row, width, "width") == last - first + 2
+        yield name, first - 1 if is_from_one else first, last
+
+
+def _unnamed_targets(table: SideTable, rows: Iterable[Row]) -> Iterator[_Target]:
+    """As for samtools, a line is BED if its third field is a number, and else a position.
+
+    But a line of BED whose end is damaged must not pass for a position.
+    """
+    has_intervals = False
+    doubt: PileupError | None = None
+    for row in rows:
+        if len(row.fields) < 3 or _ALLELE.fullmatch(row.fields[2]):
+            yield _position(table, row, 0, 1)
+            continue
         try:
-            buffers = Buffers()
-            for line in _lines(Text(opened.stream, buffers, _MAX_LINE_BYTES), buffers):
-                if target := _parse(line):
-                    yield target
-                number += 1
+            end = table.coordinate(row, 2, "end")
         except PileupError as error:
-            cause = error.cause.replace("not a pileup", "not a list of targets").split(";")[0]
-            raise PileupError(cause, opened.name, number) from None
+            if _is_damaged_end(row.fields[2], table.coordinate(row, 1, "start"), table.name):
+                raise
+            doubt = doubt or error
+            if not has_intervals:
+                yield _position(table, row, 0, 1)
+        else:
+            has_intervals = True
+            yield _interval(table, row, 0, 1, end)
+        if doubt and has_intervals:
+            raise doubt
 
 
-def _lines(text: Text, buffers: Buffers) -> Iterator[bytes]:
-    rest = b""
-    for chunk in filter(None, text.chunks()):
-        *lines, rest = (rest + chunk.read(buffers)).split(b"\n")
-        yield from lines
-        if len(rest) > _MAX_LINE_BYTES:
-            raise line_too_long(_MAX_LINE_BYTES)
-    yield rest
+def _is_damaged_end(field: bytes, start: int, file_name: str) -> bool:
+    """Tell such an end from a note on a position, which may be a name or a frequency."""
+    if MISSING_NUMBER.fullmatch(field):
+        return start == 0 or _BED_NAME.search(file_name) is not None
+    try:
+        is_frequency = abs(float(field)) < 1
+    except ValueError:
+        is_frequency = False
+    return not is_frequency and _NEARLY_A_NUMBER.fullmatch(field.removeprefix(b"-")) is not None
 
 
-def _parse(line: bytes) -> tuple[bytes, int, int] | None:
-    """Read a line as samtools does: it is BED if its third field is a number."""
-    fields = line.split(maxsplit=3)
-    if not fields or fields[0].startswith(b"#"):
-        return None
-    if len(fields) < 2 or not _is_number(fields[1]):
-        if fields[0] in (b"track", b"browser"):
-            return None
-        raise PileupError(
-            f"a target is a contig and a position, or a line of BED, not {quote(line.strip())}"
-        )
-    first = int(fields[1])
-    if len(fields) == 2 or not _is_number(fields[2]):
-        if first == 0:
-            raise PileupError("the positions in a list of targets start at 1, not 0")
-        return fields[0], first, first
-    if int(fields[2]) < first:
-        raise PileupError(f"the BED interval {quote(line.strip())} ends before it starts")
-    return fields[0], first + 1, int(fields[2])
+def _position(table: SideTable, row: Row, contig: int, column: int) -> _Target:
+    position = table.coordinate(row, column, "position")
+    if position == 0:
+        raise table.error(row, "the positions in a list of targets start at 1, not 0", column)
+    return table.contig(row, contig), position, position
 
 
-def _is_number(field: bytes) -> bool:
-    return field.isdigit() and len(field) <= _MOST_DIGITS
+def _interval(table: SideTable, row: Row, contig: int, start: int, last: int) -> _Target:
+    before = table.coordinate(row, start, "start")
+    if last < before:
+        raise table.error(row, f"the BED interval {quote(row.line.strip())} ends before it starts")
+    return table.contig(row, contig), before + 1, last
+
+
+def _with_blanks_split(table: SideTable, row: Row) -> Row:
+    """An editor may have turned only some of the tabs into spaces."""
+    if b"\t" not in row.line or not any(b" " in field for field in row.fields[:3]):
+        return row
+    for field in row.fields[1:3] if len(row.fields) > 2 else ():
+        if _SPACED_THOUSANDS.fullmatch(field):
+            raise table.error(row, f"{quote(field)} may be one number or two; write digits alone")
+    words = split_fields(b"\t".join(row.fields), at_any_blank=True)
+    if table.headings and len(row.fields) >= len(table.headings):
+        return row
+    try:
+        read_coordinate(words[1] if len(words) > 1 and all(row.fields[:2]) else b"")
+    except ValueError:
+        return row
+    return row._replace(fields=words)

@@ -1,0 +1,272 @@
+"""The rows of a side input, as Windows, R, pandas and spreadsheets save a table.
+
+In every such table a contig's name is followed by a number, which tells rows from titles.
+"""
+
+from __future__ import annotations
+
+import csv
+import os
+import re
+from collections.abc import Iterator
+from contextlib import ExitStack, suppress
+from itertools import chain, islice
+from typing import NamedTuple, Self
+
+from pileup._errors import PileupError, decode, encode, printable, quote, warn
+from pileup._lines import split_fields
+from pileup._sources.blocks import Buffers, line_too_long
+from pileup._sources.coordinates import read_coordinate
+from pileup._sources.opening import open_source
+from pileup._sources.text import Text
+
+CONTIG_HEADINGS = ("chrom", "chr", "chromosome", "contig", "seqnames", "seqname", "scaffold")
+# What R, pandas and spreadsheets write in place of a number.
+MISSING_NUMBER = re.compile(rb"(?i)<?n/?a>?|nan|null|none|[-+]?inf(inity)?|#[a-z/0]+[!?]?|#+")
+
+_MAX_LINE_BYTES = 2**24
+_MOST_TITLES = 100
+_QUOTE = ord('"')
+_SEPARATOR_HINT = re.compile(rb"sep=.")
+_FIRST_SEPARATOR = re.compile(rb' *(?:"[^"]*"|[^ ,;]*) *([,;])')
+_LOOKS_LIKE_REGION = re.compile(rb"\S+:[0-9,]+-[0-9,]+")
+_DAMAGED = re.compile(rb"[-+]?[0-9][0-9., ]*[A-Za-z]?")
+_HAS_LETTER = re.compile(rb"[A-Za-z\x80-\xff]")
+_USUAL_HEADING = re.compile(r"[vx][0-9]+|column[0-9]+|name|(chrom)?start|pos(ition)?|length|size")
+
+
+class Row(NamedTuple):
+    """A line, its number from 1, and its fields without quotes or the spaces around them."""
+
+    number: int
+    line: bytes
+    fields: list[bytes]
+
+
+class SideTable:
+    """An open table. Use it in `with`, and iterate over it once.
+
+    Comments, empty rows, titles, the header and a column of row labels are left out.
+
+    Args:
+        path: The file, compressed or not.
+        kind: What it should be, for messages: "a list of targets".
+        row_form: What a row should hold, likewise.
+
+    Attributes:
+        name: The file's name.
+        headings: The header's names in lower case, with only their letters and digits.
+        comment: The same for the last comment above the rows.
+    """
+
+    def __init__(self, path: str | os.PathLike[str], kind: str, row_form: str) -> None:
+        self.headings: list[str] = []
+        self.comment: list[str] = []
+        self._kind = kind
+        self._row_form = row_form
+        self._header: list[bytes] | None = None
+        self._has_labels = False
+        self._titles: list[Row] = []
+        self._last_comment: list[bytes] = []
+        with ExitStack() as stack:
+            opened = open_source(path, stack)
+            self.name = opened.name
+            buffers = Buffers()
+            try:
+                text = Text(opened.stream, buffers, _MAX_LINE_BYTES)
+            except PileupError as error:
+                raise self._reworded(error, 1) from None
+            self._rows = self._read_top(self._split(_lines(text, buffers)))
+            self._closing = stack.pop_all()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._closing.close()
+
+    def __iter__(self) -> Iterator[Row]:
+        # A "title" that starts as a row does was a damaged row.
+        suspects = {title.fields[0]: title for title in self._titles}
+        for row in self._rows:
+            if row.fields == self._header:  # files joined with `cat`
+                continue
+            if self._has_labels:
+                if self._header is None and _is_number(row.fields, 1):
+                    raise self.misfit(row)
+                del row.fields[0]
+            if suspects and row.fields and row.fields[0] in suspects:
+                raise self.misfit(suspects[row.fields[0]])
+            yield row
+        if self._titles:
+            warn(f"{printable(self.name)}: skipped the title {quote(self._titles[0].line.strip())}")
+
+    def column(self, *headings: str) -> int | None:
+        """Find the column with the first of these headings that the header has."""
+        return next((self.headings.index(name) for name in headings if name in self.headings), None)
+
+    def coordinate(self, row: Row, column: int, meaning: str) -> int:
+        """Read a field that must be a number. `meaning` names it in the error."""
+        if column >= len(row.fields):
+            raise self.misfit(row)
+        try:
+            return read_coordinate(row.fields[column])
+        except ValueError as error:
+            raise self.error(row, f"the {meaning} {error}", column) from None
+
+    def contig(self, row: Row, column: int) -> bytes:
+        """Read a field that must be a name."""
+        if column >= len(row.fields) or not row.fields[column]:
+            raise self.misfit(row)
+        return row.fields[column]
+
+    def error(self, row: Row, cause: str, column: int | None = None) -> PileupError:
+        """Make an error that names a row."""
+        field = None if column is None else column + 1 + self._has_labels
+        return PileupError(cause, self.name, row.number, field)
+
+    def misfit(self, row: Row) -> PileupError:
+        """Make the error for a line that is no row."""
+        return self.error(row, f"expected {self._row_form}, not {quote(row.line.strip())}")
+
+    def _split(self, lines: Iterator[bytes]) -> Iterator[Row]:
+        number = 0
+        is_in_cell = False
+        try:
+            for number, line in enumerate(lines, 1):
+                fields = _fields_of(line)
+                # A quoted cell may run over lines, but a stray quote must not swallow rows.
+                continues_cell = is_in_cell and not _is_number(fields, 1)
+                is_odd = _QUOTE in line and line.count(b'"') % 2 == 1
+                is_in_cell = is_odd != continues_cell
+                if continues_cell or not any(fields):
+                    continue
+                if fields[0].startswith(b"#"):
+                    self._last_comment = fields
+                    is_in_cell = False
+                elif _is_number(fields, 1) or not _is_markup(line, fields):
+                    yield Row(number, line, fields)
+        except PileupError as error:
+            raise self._reworded(error, number + 1) from None
+
+    def _read_top(self, rows: Iterator[Row]) -> Iterator[Row]:
+        """Take the titles and the header, and give the other rows."""
+        titles = self._titles
+        first = next(rows, None)
+        while first and _is_title(first) and len(titles) < _MOST_TITLES:
+            titles.append(first)
+            first = next(rows, None)
+        self.comment = [name for name in map(_heading, self._last_comment) if name]
+        top = [first, *islice(rows, 1)] if first else []
+        if _starts_with_column_numbers(top):
+            self._header = top.pop(0).fields
+        elif titles and _is_header(titles[-1].fields):
+            self._header = titles.pop().fields
+        if titles and (not top or len(titles) == _MOST_TITLES):
+            raise self.misfit(titles[0])
+        header = self._header or (titles[-1].fields if titles else None)
+        if top:
+            self._has_labels = _has_row_labels(header, top[0].fields)
+        if self._has_labels and header and self._header is None:
+            self._header = titles.pop().fields
+        if self._header:
+            is_label_named = self._has_labels and len(self._header) == len(top[0].fields)
+            self.headings = [_heading(name) for name in self._header[is_label_named:]]
+        return chain(top, rows)
+
+    def _reworded(self, error: PileupError, line: int) -> PileupError:
+        cause = re.sub("not (a pileup|pileup text)", f"not {self._kind}", error.cause)
+        if "spreadsheet" not in cause:
+            cause = cause.partition(";")[0]
+        return PileupError(cause, self.name, line)
+
+
+def _lines(text: Text, buffers: Buffers) -> Iterator[bytes]:
+    rest = b""
+    for chunk in filter(None, text.chunks()):
+        lines = (rest + chunk.read(buffers)).splitlines(keepends=True)
+        # Even a last line that has its carriage return may still lack its line feed.
+        rest = lines.pop() if lines and not lines[-1].endswith(b"\n") else b""
+        yield from lines
+        if len(rest) > _MAX_LINE_BYTES:
+            raise line_too_long(_MAX_LINE_BYTES)
+    yield rest
+
+
+def _fields_of(line: bytes) -> list[bytes]:
+    """Split at tabs, or else at the commas, semicolons or spaces that end the first field."""
+    fields = split_fields(line)
+    has_tabs = b"\t" in line.rstrip()
+    if _QUOTE not in line and (has_tabs or _is_number(fields, 1)):
+        return fields
+    line = line.removeprefix(b"\xef\xbb\xbf").strip(b" \r\n")
+    found = _FIRST_SEPARATOR.match(line)
+    separator = "\t" if has_tabs else decode(found[1]) if found else " "
+    with suppress(csv.Error):
+        cells = next(csv.reader([decode(line)], delimiter=separator, skipinitialspace=True), [])
+        return [encode(cell).strip() for cell in cells]
+    return fields
+
+
+def _is_number(fields: list[bytes], column: int) -> bool:
+    if column >= len(fields):
+        return False
+    try:
+        read_coordinate(fields[column])
+    except ValueError:
+        return False
+    return True
+
+
+def _is_markup(line: bytes, fields: list[bytes]) -> bool:
+    """A genome browser's settings, a code fence, Excel's hint, or the end mark of DOS."""
+    return (
+        fields[0].partition(b" ")[0] in (b"track", b"browser")
+        or line.startswith((b"```", b"\x1a"))
+        or _SEPARATOR_HINT.fullmatch(line.strip()) is not None
+    )
+
+
+def _is_title(row: Row) -> bool:
+    """Tell whether a line above the rows has nothing of a row, not even a damaged one."""
+    first, *others = row.fields
+    words = row.line.split()
+    return not (
+        first.startswith((b"@HD", b"@SQ", b">"))
+        or _LOOKS_LIKE_REGION.fullmatch(first)
+        or (b"\t" in row.line and _is_number(words, 1))
+        or any(_is_number(others, column) for column in range(2))
+        or any(MISSING_NUMBER.fullmatch(field) or _DAMAGED.fullmatch(field) for field in others[:1])
+    )
+
+
+def _heading(field: bytes) -> str:
+    return re.sub("[^a-z0-9]", "", decode(field).lower())
+
+
+def _is_header(fields: list[bytes]) -> bool:
+    names = [_heading(field) for field in fields]
+    return len(names) > 1 and any(_USUAL_HEADING.fullmatch(name) for name in names)
+
+
+def _starts_with_column_numbers(top: list[Row]) -> bool:
+    """pandas numbers the columns that have no names. Contigs may be numbered too."""
+    if len(top) < 2:
+        return False
+    has_index = top[0].fields[0] == b""
+    names = top[0].fields[has_index:]
+    is_counting = len(names) > 1 and names == [b"%d" % column for column in range(len(names))]
+    return is_counting and (has_index or not top[1].fields[0].isdigit())
+
+
+def _has_row_labels(header: list[bytes] | None, fields: list[bytes]) -> bool:
+    """Unless told not to, R and pandas put a column of row numbers first, with no heading."""
+    if header and len(header) > 2 and header[0] == b"":
+        return True
+    if not (fields[0].isdigit() and _is_number(fields, 2)):
+        return False
+    if header and len(header) == len(fields) - 1 and fields[-1]:
+        return True
+    is_named = header is not None and _is_header(header)
+    is_name = _HAS_LETTER.search(fields[1]) and not MISSING_NUMBER.fullmatch(fields[1])
+    return not is_named and bool(is_name) and not _is_number(fields, 1)

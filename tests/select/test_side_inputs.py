@@ -1,0 +1,182 @@
+"""BED, lists of positions and lengths, as people and their programs save them."""
+
+import gzip
+
+import pytest
+
+from pileup._errors import PileupError, PileupWarning
+from pileup._sources.coordinates import read_coordinate
+from pileup._sources.lengths import read_lengths
+from pileup._sources.targets import read_targets
+
+INTERVALS = [("chr1", 100, 200), ("2", 99_999, 100_000), ("chr1", 1500, 2000)]
+POSITIONS = [("chr1", 200), ("2", 100_000), ("chrX", 1500)]
+
+
+def table(rows, separator="\t", number="{}", name="{}", header=None, label=None, end="\n"):
+    lines = [header] if header else []
+    for index, (contig, *numbers) in enumerate(rows):
+        labels = [label.format(index)] if label else []
+        lines.append(separator.join([*labels, name.format(contig), *map(number.format, numbers)]))
+    return "".join(line + end for line in lines)
+
+
+def saved_forms(rows, names):
+    """Give a table's bytes as each program saves it."""
+    clean = table(rows)
+    tabbed, quoted = "\t".join(names), [f'"{name}"' for name in names]
+    numbered = [str(column) for column in range(len(names))]
+    texts = {
+        "clean": clean,
+        "spaces": table(rows, "  "),
+        "spaces around": table(rows, " \t "),
+        "CRLF": table(rows, end="\r\n"),
+        "CR": table(rows, end="\r"),
+        "mixed endings": clean.replace("\n", "\r\n", 1).replace("\n2", "\n\r2"),
+        "no last ending": clean.rstrip(),
+        "comments": "# made by\tme\n\n" + clean.replace("\n", '\n  \n#"\n'),
+        "joined": "\ufeff" + clean.replace("\n2", "\n\ufeff2"),
+        "header": table(rows, header=tabbed),
+        "header twice": table(rows[:1], header=tabbed) + table(rows[1:], header=tabbed),
+        "floats": table(rows, number="{}.0"),
+        "exponents": table(rows, number="{:.4e}"),
+        "numpy.savetxt": table(rows, " ", number="{:.18e}"),
+        "write.table": table(rows, " ", name='"{}"', header=" ".join(quoted), label='"{}"'),
+        "write.table, no names": table(rows, name='"{}"', header='"V1"\t"V2"\t"V3"'),
+        "write.csv": table(rows, ",", "{:g}", '"{}"', ",".join(['""', *quoted]), '"{}"'),
+        "write.csv2": table(rows, ";", "{:.4e}", '"{}"', ";".join(quoted)).replace(".", ","),
+        "to_csv": table(rows, ",", header=",".join(["", *names]), label="{}"),
+        "to_csv, numbered": table(rows, header="\t".join(numbered)),
+        "to_csv, both numbered": table(rows, header="\t".join(["", *numbered]), label="{}"),
+        "all in quotes": table(rows, number='"{}"', name='"{}"'),
+        "thousands": table(rows, number="{:,}"),
+        "thousands in CSV": "sep=,\r\n" + table(rows, ",", '"{:,}"', end="\r\n") + ",,\r\n",
+        "no-break spaces": table(rows, ";", "{:,}").replace(",", "\xa0"),
+        "empty cells": table(rows, end="\t\t\n") + "\t\t\t\n",
+        "cell of two lines": table(rows, "\t", end='\tA\t"one\ntwo"\n'),
+        "stray quote": table(rows, end='\tA\t"one\n'),
+    }
+    return {name: text.encode() for name, text in texts.items()} | {
+        "UTF-16": table(rows, header=tabbed, end="\r\n").encode("utf-16"),
+        "cp1252": table(rows, end="\tA\té\r\n").encode("cp1252"),
+        "gzip": gzip.compress(clean.encode()),
+    }
+
+
+def spans(path):
+    return {
+        name.decode(): list(zip(found.starts, found.ends, strict=True))
+        for name, found in read_targets(path).items()
+    }
+
+
+@pytest.fixture
+def save(tmp_path):
+    def save(content, name="side.txt"):
+        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+        return tmp_path / name
+
+    return save
+
+
+@pytest.mark.parametrize("form", saved_forms(POSITIONS, ["a", "b"]))
+def test_every_saved_form_gives_the_clean_result(save, form):
+    bed = save(saved_forms(INTERVALS, ["chrom", "start", "end"])[form])
+    assert spans(bed) == {"chr1": [(101, 200), (1501, 2000)], "2": [(100_000, 100_000)]}
+    positions = save(saved_forms(POSITIONS, ["CHROM", "POS"])[form])
+    assert spans(positions) == {name: [(at, at)] for name, at in POSITIONS}
+    lengths = save(saved_forms(POSITIONS, ["name", "length"])[form])
+    assert list(read_lengths(lengths).items()) == POSITIONS
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("chrom\tpos\tdepth\nc\t5\t30\n", (5, 5)),
+        ("##fileformat=VCFv4.2\n#CHROM\tPOS\tID\nc\t5\t77\n", (5, 5)),
+        ("c\t5\trs1\nc\t5\tNA\nc\t5\t0.25\nc\t5\t1:5:A:G\nc\t5\t\n", (5, 5)),
+        ("gene\tchr\tstart\tend\nA B\tc\t4\t9\n", (5, 9)),
+        ("seqnames,start,end,width\nc,5,9,5\n", (5, 9)),
+        ("chrom,start,end,width\nc,4,9,5\n", (5, 9)),
+        ('"1"\t"c"\t4\t9\n', (5, 9)),
+        ("c 4\t9\nc\t4 9\n", (5, 9)),
+        ('browser position c:1-9\ntrack name="a b"\nc\t4\t9\n', (5, 9)),
+    ],
+)
+def test_what_the_columns_of_targets_mean(save, text, expected):
+    assert spans(save(text)) == {"c": [expected]}
+
+
+@pytest.mark.parametrize(
+    ("text", "line", "message"),
+    [
+        ("c\t\t200\n", 1, "start is empty"),
+        ("c\t1\t5\nc\t\t200\n", 2, "start is empty"),
+        ("c\t1\t5\nc\t100\t\n", 2, "end is empty"),
+        ("c\t100\tNA\nc\t1\t5\n", 1, "end must be .* not 'NA'"),
+        ("c\t1\t5\nc\t100\tabout 200\tx\n", 2, "end must be"),
+        ("c\t100\t200.5\n", 1, "end must be a whole number"),
+        ("c\t100\t200x\n", 1, "end must be"),
+        ("c\t100\t-200\n", 1, "end must be"),
+        ("c\tNA\tNA\nd\t1\t5\n", 1, "not 'NA'"),
+        ("c\t1.5\nd\t5\n", 1, "position must be"),
+        ("c\tfive\tnine\nc\t1\t5\n", 1, "expected a contig"),
+        ("\t1\t5\n", 1, "expected a contig"),
+        ("c\t1.000\t2.000\n", 1, "ambiguous"),
+        ("c\t1 200\t1 300\n", 1, "one number or two"),
+        ("c:5-9\nd\t5\n", 1, "expected a contig"),
+        ("c\nd\n", 1, "expected a contig"),
+        ("@HD\tVN:1.0\nc\t5\t9\t+\tx\n", 1, "'VN:1.0'"),
+        ("chrom,start,end\nc,5\n", 2, "expected a contig"),
+        ("BAM\1", 1, "a BAM file, not a list of targets$"),
+    ],
+)
+def test_a_damaged_or_ambiguous_target_is_an_error(save, text, line, message):
+    path = save(text)
+    with pytest.raises(PileupError, match=message) as caught:
+        read_targets(path)
+    assert (caught.value.source, caught.value.line) == (str(path), line)
+
+
+def test_a_file_called_bed_has_no_missing_ends(save):
+    with pytest.raises(PileupError, match="end must be"):
+        read_targets(save("c\t100\tNA\n", "t.bed"))
+
+
+def test_a_title_gives_a_warning(save):
+    with pytest.warns(PileupWarning, match="skipped the title 'My panel'"):
+        assert spans(save("My panel\n\nchrom\tstart\tend\nc\t4\t9\n")) == {"c": [(5, 9)]}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("c\t5\nc\t5\n", "listed twice"),
+        ("c\t5.5\n", "whole number"),
+        ("c\t1e30\n", "too large"),
+        ("c\t0\t500\n", "seems to be BED"),
+        (">c\nACGT\n", "samtools faidx"),
+    ],
+)
+def test_bad_lengths(save, text, message):
+    with pytest.raises(PileupError, match=message):
+        read_lengths(save(text))
+
+
+def test_whole_floats_stand_for_integers():
+    assert read_lengths({"c": 5.0}) == {"c": 5}
+    assert spans([("c", 5.0)]) == {"c": [(5, 5)]}
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["1200000", "+1.2E6", "12,00,000", "1.200.000", "1'200'000", "1200000,0", "\uff11200000"],
+)
+def test_spellings_of_a_coordinate(text):
+    assert read_coordinate(text) == read_coordinate(text.encode()) == 1_200_000
+
+
+@pytest.mark.parametrize("text", ["", ".", "1e", "1e-1", "1_0", "2k", "1,5", "1200,000", "10²"])
+def test_what_is_no_coordinate(text):
+    with pytest.raises(ValueError, match=r"empty|whole number"):
+        read_coordinate(text)
