@@ -9,15 +9,16 @@ import signal
 import stat
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from typing import TYPE_CHECKING, BinaryIO, cast
 
-from pileup._sources import bgzf, progress
+from pileup._sources import progress
+from pileup._writers.encoders import Encoder, Encoding, TabsToCsv, compressor
+from pileup._writers.file_names import promise_of
 
 if TYPE_CHECKING:
     from _typeshed import ReadableBuffer
 
-_BGZF_SUFFIXES = (".gz", ".bgz")
 _CREATE = os.O_WRONLY | os.O_CREAT | os.O_EXCL
 _DESCRIPTOR_FOLDERS = ("/dev/fd", "/proc/")
 
@@ -27,21 +28,24 @@ def open_output(path: str | os.PathLike[str] | None) -> Iterator[BinaryIO]:
     """Open a binary file for results.
 
     Args:
-        path: None or "-" for standard output. A name that ends in ``.gz`` gives BGZF. A regular
-            file is replaced only once the block ends without an error.
+        path: None or "-" for standard output. Text is compressed as the name says, and in a
+            ``.csv`` file its tabs become commas. A regular file is replaced only once the block
+            ends without an error.
     """
     if path is None or path == "-":
-        yield _standard_output()
-        sys.stdout.buffer.flush()
+        yield cast(BinaryIO, _StandardOutput())
+        flush_standard_output()
         return
     path = os.fspath(path)
-    with _replacing(path) as temporary, _writing(temporary or path, path) as file:
-        if path.lower().endswith(_BGZF_SUFFIXES):
-            compressor = _BgzfWriter(file)
-            yield cast(BinaryIO, compressor)
-            compressor.finish()
-        else:
-            yield file
+    promise = promise_of(path)
+    with ExitStack() as stack:
+        temporary = stack.enter_context(_replacing(path))
+        file = stack.enter_context(_writing(temporary or path, path))
+        if promise.compression:
+            file = stack.enter_context(_encoding(file, compressor(promise.compression)))
+        if promise.format == "CSV":
+            file = stack.enter_context(_encoding(file, TabsToCsv()))
+        yield file
 
 
 @contextmanager
@@ -55,15 +59,27 @@ def output_path(path: str | os.PathLike[str]) -> Iterator[str]:
         yield temporary or path
 
 
-def _standard_output() -> BinaryIO:
-    if sys.stdout is None:
-        raise OSError(errno.EBADF, "standard output is closed")
-    sys.stdout.flush()
-    output = sys.stdout.buffer
-    # Under `python -u` it is a raw file, whose write() may take only a part.
-    if output.isatty() or isinstance(output, io.RawIOBase):
-        return cast(BinaryIO, _PromptWriter(output))
-    return output
+def flush_standard_output() -> None:
+    """Pass on what has been written so far."""
+    if sys.stdout is not None:
+        try:
+            sys.stdout.flush()
+        except OSError as error:
+            raise _as_on_posix(error) from None
+
+
+def _as_on_posix(error: OSError) -> OSError:
+    """Windows calls a write to a pipe whose reader has gone an invalid argument."""
+    if sys.platform == "win32" and error.errno == errno.EINVAL:
+        return BrokenPipeError(errno.EPIPE, os.strerror(errno.EPIPE))
+    return error
+
+
+@contextmanager
+def _encoding(file: BinaryIO, encoding: Encoding) -> Iterator[BinaryIO]:
+    encoder = Encoder(file, encoding)
+    yield cast(BinaryIO, encoder)
+    encoder.finish()
 
 
 @contextmanager
@@ -179,12 +195,15 @@ class _NamedFile(io.FileIO):
             raise
 
 
-class _PromptWriter(io.BufferedIOBase):
-    """Writes all that it is given at once, clear of the progress bar."""
+class _StandardOutput(io.BufferedIOBase):
+    """Writes all that it is given, and on a terminal at once and clear of the progress bar."""
 
-    def __init__(self, file: BinaryIO) -> None:
-        self._file = file
-        self._is_terminal = file.isatty()
+    def __init__(self) -> None:
+        if sys.stdout is None:
+            raise OSError(errno.EBADF, "standard output is closed")
+        flush_standard_output()
+        self._file = sys.stdout.buffer
+        self._is_terminal = self._file.isatty()
 
     def writable(self) -> bool:
         return True
@@ -200,35 +219,12 @@ class _PromptWriter(io.BufferedIOBase):
         size = len(rest)
         if size and self._is_terminal:
             progress.erase()
-        while rest:
-            rest = rest[self._file.write(rest) :]
-        self._file.flush()
+        try:
+            # Under `python -u` it is a raw file, whose write() may take only a part.
+            while rest:
+                rest = rest[self._file.write(rest) :]
+        except OSError as error:
+            raise _as_on_posix(error) from None
+        if self._is_terminal:
+            flush_standard_output()
         return size
-
-
-class _BgzfWriter(io.BufferedIOBase):
-    """Compresses into a file. Without `finish`, any reader can tell that it is incomplete."""
-
-    def __init__(self, file: BinaryIO) -> None:
-        self._file = file
-        self._text = bytearray()
-
-    def writable(self) -> bool:
-        return True
-
-    def write(self, data: ReadableBuffer, /) -> int:
-        before = len(self._text)
-        self._text += memoryview(data)
-        size = len(self._text) - before
-        while len(self._text) >= bgzf.TEXT_PER_MEMBER:
-            self._write_member()
-        return size
-
-    def finish(self) -> None:
-        if self._text:
-            self._write_member()
-        self._file.write(bgzf.END_MEMBER)
-
-    def _write_member(self) -> None:
-        self._file.write(bgzf.compress_member(self._text[: bgzf.TEXT_PER_MEMBER]))
-        del self._text[: bgzf.TEXT_PER_MEMBER]

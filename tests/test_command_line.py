@@ -16,7 +16,7 @@ WRITERS = [name for name in COMMANDS if name not in ("check", "readcounts")]
 @pytest.mark.unsanitized
 @pytest.mark.parametrize("command", WRITERS)
 def test_a_bad_line_gives_one_line_and_keeps_the_old_output(command, run_pileup, tmp_path):
-    source, output = tmp_path / "x.pileup", tmp_path / "old.png"
+    source, output = tmp_path / "x.pileup", tmp_path / ("old.png" if command == "plot" else "old")
     source.write_text(GOOD + BAD)
     output.write_text("old")
     result = run_pileup(command, source, "-o", output)

@@ -357,7 +357,7 @@ def test_iarc_takes_the_file_before_or_after_its_settings(run_pileup, three_samp
         ("sync x --input y", "not both"),
         ("sync --fastq-type sanger --quality-offset 64", "not both"),
         ("sync --min-qual -1", "from 0 to 255"),
-        ("sync -o x.parquet", "text only"),
+        ("sync -o x.parquet", "cannot write a .parquet file"),
         ("acgt", "has 2 samples"),
         ("acgt --sample 3", "no sample 3"),
         ("acgt --sample 0", "no sample 0"),

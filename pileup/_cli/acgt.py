@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     common.add_input_arguments(parser)
     add = parser.add_argument
     add("-p", "--mpileup", metavar="FILE", help="the same as FILE")
-    common.add_output_argument(parser)
+    common.add_output_argument(parser, "CSV")
     add("-n", type=peers.count, default=1, help="leave out sites of a lower depth (default: 1)")
     add = parser.add_argument_group("calls to count").add_argument
     add("-q", "--qlimit", type=int, metavar="N", help="the same as -Q (default: 20)")
@@ -43,7 +43,7 @@ def run(args: argparse.Namespace) -> None:
     shift = peers.QUALITY_OFFSETS[args.qformat or "sanger"] - peers.QUALITY_OFFSETS["sanger"]
     args.min_base_quality = max(0, limit + shift)
 
-    with peers.start_reading(args) as reading:
+    with common.reading_from(args) as reading:
         samples = len(reading.layout.samples)
         if args.sample is None and samples > 1:
             raise ValueError(f"{reading.name} has {samples} samples: choose one with --sample")

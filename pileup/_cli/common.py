@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import argparse
-import os
 import sys
 from typing import cast
 
 from pileup import _sources
+from pileup._errors import printable
 from pileup._options import Options, ReadOptions
 from pileup._reader import Reading
+from pileup._writers.file_names import check_name, describe_names, promise_of
 
 
 def add_input_arguments(parser: argparse.ArgumentParser, has_parts: bool = True) -> None:
@@ -70,11 +71,33 @@ def add_lengths_argument(parser: argparse.ArgumentParser, effect: str) -> None:
     )
 
 
-def add_output_argument(parser: argparse.ArgumentParser, formats: str = ".gz gives BGZF") -> None:
-    """Add ``-o``."""
+def add_output_argument(
+    parser: argparse.ArgumentParser, *formats: str, alias: str | None = None
+) -> None:
+    """Add ``-o``, which refuses a name that promises any format but these."""
+
+    def checked(path: str) -> str:
+        try:
+            check_name(path, formats)
+        except ValueError as error:
+            raise argparse.ArgumentTypeError(printable(str(error))) from None
+        return path
+
     parser.add_argument(
-        "-o", "--output", metavar="FILE", help=f"appears only when complete; {formats}"
+        *("-o", "--output", *([alias] if alias else [])),
+        type=checked,
+        metavar="FILE",
+        help=f"appears only when complete; {describe_names(formats)}",
     )
+
+
+def wants_format(args: argparse.Namespace, name: str) -> bool:
+    """Tell whether a flag such as ``--json``, or else the output's name, asks for a format."""
+    suffix, promised, _ = promise_of(args.output)
+    is_flagged: bool = getattr(args, name.lower())
+    if is_flagged and promised not in (None, name):
+        raise ValueError(f"--{name.lower()} cannot write a {suffix} file")
+    return is_flagged or promised == name
 
 
 def source_from(args: argparse.Namespace) -> _sources.Source:
@@ -82,9 +105,6 @@ def source_from(args: argparse.Namespace) -> _sources.Source:
     if args.file is None and (sys.stdin is None or sys.stdin.isatty()):
         raise ValueError("name a FILE, or pipe a pileup in")
     path: str = "-" if args.file is None else args.file
-    output = getattr(args, "output", None)
-    if output and os.path.isfile(output) and path != "-" and os.path.samefile(path, output):
-        raise ValueError(f"the output would replace the input, {path}")
     if args.part is None:
         return path
     if path == "-":

@@ -34,11 +34,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--fastq", action="store_true", help="write FASTQ, with a quality for each base")
     common.add_lengths_argument(parser, "pad each contig with N to its end")
-    common.add_output_argument(parser)
+    common.add_output_argument(parser, "FASTA", "FASTQ")
     common.add_input_arguments(parser, has_parts=False)
 
 
 def run(args: argparse.Namespace) -> None:
+    args.fastq = common.wants_format(args, "FASTQ")
     rule = ConsensusRule(args.min_depth, args.ambiguity, args.fastq)
     with common.reading_from(args) as reading, open_output(args.output) as output:
         samples = reading.layout.samples

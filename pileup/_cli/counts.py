@@ -15,7 +15,7 @@ EXAMPLE = "pileup counts example.pileup -Q 20 --strands --samples a,b"
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--strands", action="store_true", help="count each strand apart")
     parser.add_argument("--indels", action="store_true", help="also list indels by sequence")
-    common.add_output_argument(parser, ".gz gives BGZF, .parquet gives Parquet")
+    common.add_output_argument(parser, "CSV", "Parquet")
     common.add_input_arguments(parser)
 
 

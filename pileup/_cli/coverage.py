@@ -33,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--zeros", action="store_true", help="also write the runs with no depth")
     add("--header", action="store_true", help="name the columns in a first line")
     common.add_lengths_argument(parser, "windows and --zeros then reach each contig's end")
-    common.add_output_argument(parser)
+    common.add_output_argument(parser, "bedGraph", "BED", "CSV")
     common.add_input_arguments(parser, has_parts=False)
 
 

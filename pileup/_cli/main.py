@@ -10,9 +10,10 @@ import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from importlib import import_module
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TextIO
 
 from pileup import __version__
+from pileup._cli.overwriting import refuse_overwriting
 from pileup._errors import PileupError, PileupWarning, printable
 
 # Only the chosen command is imported, so the summaries stand here.
@@ -43,15 +44,43 @@ def run() -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Looking for cycles among the imported objects, at the start and at exit, is a tenth of a run.
     gc.set_threshold(100_000)
+    _occupy_closed_descriptors()
     status = main(sys.argv[1:])
     gc.freeze()
-    try:
-        if sys.stdout is not None:
-            sys.stdout.flush()
-    except OSError:
-        # Reported already. Python would try the flush again at exit, and complain.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    if status == _INTERRUPTED:
+        # A shell stops its loop only if the signal itself ends the process. After an uncaught
+        # KeyboardInterrupt Python sees to that, once it has cleaned up.
+        _discard(sys.stdout)
+        sys.excepthook = lambda *_: None
+        raise KeyboardInterrupt
+    for stream in (sys.stdout, sys.stderr):
+        try:
+            if stream is not None:
+                stream.flush()
+        except OSError:
+            # Python would try again at exit, complain, and change the status.
+            _discard(stream)
     sys.exit(status)
+
+
+def _occupy_closed_descriptors() -> None:
+    """Keep the files that we open from becoming standard input, output or error."""
+    for descriptor in range(3):
+        try:
+            os.fstat(descriptor)
+        except OSError:
+            # A folder can be neither read nor written, not even as /dev/stdin or /dev/stdout.
+            is_null = descriptor == 2 or sys.platform == "win32"
+            stand_in = os.open(os.devnull, os.O_RDWR) if is_null else os.open("/", os.O_RDONLY)
+            os.set_inheritable(stand_in, True)
+    if sys.stderr is None:
+        # print() and argparse would fall back on standard output.
+        sys.stderr = open(os.devnull, "w", errors="replace")  # noqa: SIM115
+
+
+def _discard(stream: TextIO | None) -> None:
+    if stream is not None:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def main(argv: Sequence[str]) -> int:
@@ -59,6 +88,7 @@ def main(argv: Sequence[str]) -> int:
     try:
         parser, args = _parse(argv)
         try:
+            refuse_overwriting(parser, args)
             return _run_command(args)
         except PileupError:
             raise
@@ -79,14 +109,14 @@ def main(argv: Sequence[str]) -> int:
 
 
 def _run_command(args: argparse.Namespace) -> int:
+    from pileup._output import flush_standard_output
     from pileup._sources import progress
 
-    with warnings.catch_warnings(), progress.shown():
+    with warnings.catch_warnings(), progress.shown(when_idle=flush_standard_output):
         warnings.simplefilter("always", PileupWarning)
         warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
         status: int | None = args.run(args)
-    if sys.stdout is not None:
-        sys.stdout.flush()
+    flush_standard_output()
     return status or 0
 
 

@@ -29,13 +29,6 @@ def either(args: argparse.Namespace, theirs: str, ours: str, flags: str) -> None
         setattr(args, ours, getattr(args, theirs))
 
 
-def start_reading(args: argparse.Namespace) -> Reading:
-    """Open what the command is to read."""
-    if args.output is not None and args.output.lower().endswith(".parquet"):
-        raise ValueError("this command writes text only; `pileup counts` writes Parquet")
-    return common.reading_from(args)
-
-
 def write_rows(
     args: argparse.Namespace, reading: Reading, header: bytes, rows: Callable[[Scanned], bytes]
 ) -> None:

@@ -34,8 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="the sample to read, from 1 (default: all for iarc, the first for varscan)",
     )
-    common.add_output_argument(parser)
-    add("--output-file", dest="output", metavar="FILE", help="the same as -o")
+    common.add_output_argument(parser, "CSV", alias="--output-file")
 
     add = parser.add_argument_group("iarc").add_argument
     add("--bq-cut", type=int, metavar="N", help="count only bases of a quality above N")
@@ -91,7 +90,7 @@ def _run_iarc(args: argparse.Namespace) -> None:
     if sample is not None and (args.min_ao or args.min_af):
         warn("with one sample chosen every site is written, whatever min_ao and min_af are")
 
-    with peers.start_reading(args) as reading:
+    with common.reading_from(args) as reading:
 
         def rows(block: Scanned) -> bytes:
             sites = Sites(block, reading.layout, reading.options)
@@ -132,7 +131,7 @@ def _run_varscan(args: argparse.Namespace) -> None:
     if variants is not None and args.targets is None:
         args.targets = list(variants)  # so that other lines are passed over, or sought past
 
-    with peers.start_reading(args) as reading:
+    with common.reading_from(args) as reading:
         samples = len(reading.layout.samples)
         if args.sample is None and samples > 1:
             name = printable(reading.name)

@@ -13,7 +13,7 @@ EXAMPLE = "pileup sync --input example.pileup --output example.sync --min-qual 2
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--input", metavar="FILE", help="the same as FILE")
-    common.add_output_argument(parser)
+    common.add_output_argument(parser, "CSV")
     parser.add_argument(
         "--min-qual",
         type=int,
@@ -34,7 +34,7 @@ def run(args: argparse.Namespace) -> None:
     args.fastq_offset = peers.QUALITY_OFFSETS.get(args.fastq_type)
     peers.either(args, "input", "file", "--input or FILE")
     peers.either(args, "fastq_offset", "quality_offset", "--fastq-type or --quality-offset")
-    with peers.start_reading(args) as reading:
+    with common.reading_from(args) as reading:
         layout, options = reading.layout, reading.options
         peers.write_rows(
             args, reading, b"", lambda block: format_sync(Sites(block, layout, options))

@@ -35,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             help=f"{_HELP[threshold.name]} (default: %(default)s)",
         )
     common.add_lengths_argument(parser, "the header lists these, so records need not wait for it")
-    common.add_output_argument(parser)
+    common.add_output_argument(parser, "VCF")
     common.add_input_arguments(parser)
 
 

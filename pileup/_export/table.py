@@ -7,6 +7,7 @@ from collections.abc import Callable
 from pileup._export.columns import Columns
 from pileup._output import open_output
 from pileup._reader import Reading, Scanned
+from pileup._writers.file_names import promise_of
 
 
 def write_table(
@@ -29,7 +30,7 @@ def write_table(
         indels: Whether the blocks need indels by sequence.
     """
     schema = columns(reading.no_sites(indels))
-    if path is not None and path.lower().endswith(".parquet"):
+    if path is not None and promise_of(path).format == "Parquet":
         from pileup._export.parquet import write_parquet
 
         write_parquet(path, schema, reading.map(columns, indels))

@@ -244,6 +244,7 @@ def _chain(chunks: Chunks, buffers: Buffers) -> Iterator[Link | None]:
     for chunk in chunks:
         if chunk is None:
             yield None
+            progress.idle()
         else:
             link = Link(chunk, link)
             yield link

@@ -6,7 +6,7 @@ import os
 import sys
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -18,12 +18,17 @@ _BAR_WIDTH = 20
 
 _enabled = False
 _drawn_width = 0
+_when_idle: Callable[[], None] | None = None
 
 
 @contextmanager
-def shown() -> Iterator[None]:
-    """Draw a bar for whatever is read within, if standard error is a terminal."""
-    global _enabled
+def shown(when_idle: Callable[[], None] | None = None) -> Iterator[None]:
+    """Draw a bar for whatever is read within, if standard error is a terminal.
+
+    Args:
+        when_idle: Called whenever all that has arrived is done, before waiting for more.
+    """
+    global _enabled, _when_idle
     show_warning = warnings.showwarning
 
     def show_warning_on_clean_line(*args: Any, **kwargs: Any) -> None:
@@ -31,13 +36,20 @@ def shown() -> Iterator[None]:
         show_warning(*args, **kwargs)
 
     _enabled = sys.stderr is not None and sys.stderr.isatty()
+    _when_idle = when_idle
     warnings.showwarning = show_warning_on_clean_line
     try:
         yield
     finally:
         erase()
-        _enabled = False
+        _enabled, _when_idle = False, None
         warnings.showwarning = show_warning
+
+
+def idle() -> None:
+    """Note that the reader is about to wait for its producer."""
+    if _when_idle is not None:
+        _when_idle()
 
 
 def erase() -> None:

@@ -129,7 +129,7 @@ def test_a_signal_during_output_leaves_the_old_file(tmp_path, name):
         process.send_signal(getattr(signal, name))
         status = process.wait(20)
         assert process.stderr.read() == b""
-    assert status == (130 if name == "SIGINT" else -getattr(signal, name))
+    assert status == -getattr(signal, name)
     assert (tmp_path / "out").read_bytes() == b"old"
     left = [path.name for path in tmp_path.iterdir() if path.name != "out"]
     assert [file.startswith(".") for file in left] == [True] * (name == "SIGKILL")
