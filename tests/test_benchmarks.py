@@ -20,7 +20,14 @@ def tiny_workloads(monkeypatch, tmp_path):
     monkeypatch.setenv("PILEUP_BENCH_DATA", str(tmp_path))
     monkeypatch.setattr(workloads, "FIRST_POSITION", 1001)
     for name, reads in workloads.READS.items():
-        tiny = dataclasses.replace(reads, sites=900, depth=10, length=min(reads.length, 600))
+        tiny = dataclasses.replace(
+            reads,
+            sites=900,
+            depth=10,
+            length=min(reads.length, 600),
+            contigs=min(reads.contigs, 3),
+            intron=min(reads.intron, 450),
+        )
         monkeypatch.setitem(workloads.READS, name, tiny)
 
 
