@@ -4,7 +4,8 @@ import numpy as np
 
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
-from pileup._core cimport ALLELE_COUNT, ALLELE_GAP, ALLELE_N, ALLELE_SKIP, RawIndel, copy_sequence
+from pileup._core cimport ALLELE_COUNT, ALLELE_GAP, ALLELE_N, ALLELE_SKIP, copy_sequence
+from pileup._indels cimport Indel, IndelTally, by_sequence, read_count
 from pileup._walk cimport Sites, Walk, advance, forward_counts
 
 cdef enum:
@@ -48,19 +49,27 @@ cdef int check_place(Sites sites, Py_ssize_t site, Py_ssize_t sample) except -1:
     return sites.check_sample(sample)
 
 
-cdef str plain_bases(RawIndel indel, bytes table):
-    """Spell an indel in A, C, G, T and N. Pads are no bases."""
-    if indel.length == 0:
-        return ""
-    sequence = bytearray(indel.length)
-    copy_sequence(indel, sequence)
-    return sequence.translate(table, b"*" if table is INSERTED_BASES else b"").decode("ascii")
+cdef int add_edit(IndelTally tally, const Walk* walk) except -1 nogil:
+    """Tally what a read inserts and deletes as one sequence, with a mark between the two."""
+    cdef int32_t inserted = walk.call.insertion.length, deleted = walk.call.deletion.length
+    cdef uint8_t* text = tally.add(0, 0, False, walk.call.is_reverse, inserted + 1 + deleted)
+    text[inserted] = c"_" if walk.call.allele == ALLELE_GAP else c"-"
+    if inserted > 0:
+        copy_sequence(walk.call.insertion, text)
+    if deleted > 0:
+        copy_sequence(walk.call.deletion, text + inserted + 1)
+    return 0
 
 
-cdef tuple edit_of(const Walk* walk):
-    """Give what a read inserts and deletes, less a common end: equal outcomes are one allele."""
-    cdef str inserted = plain_bases(walk.call.insertion, INSERTED_BASES)
-    cdef str deleted = plain_bases(walk.call.deletion, REFERENCE_BASES)
+cdef bint follows_base(const Indel* edit):
+    return b"-" in (<const char*>edit.sequence)[:edit.length]
+
+
+cdef tuple edit_of(const Indel* edit):
+    """Spell both in A, C, G, T and N, less a common end: equal outcomes are one allele."""
+    before, after = (<const char*>edit.sequence)[:edit.length].replace(b"_", b"-").split(b"-")
+    cdef str inserted = before.translate(INSERTED_BASES, b"*").decode("ascii")
+    cdef str deleted = after.translate(REFERENCE_BASES).decode("ascii")
     cdef Py_ssize_t kept_inserted = len(inserted), kept_deleted = len(deleted)
     while (
         kept_inserted and kept_deleted and inserted[kept_inserted - 1] == deleted[kept_deleted - 1]
@@ -79,7 +88,9 @@ def tally_edits(Sites sites not None, Py_ssize_t site):
         Also the longest deleted sequence.
     """
     cdef Walk walk
-    cdef Py_ssize_t sample
+    cdef IndelTally edits = IndelTally()
+    cdef const Indel* edit
+    cdef Py_ssize_t sample, i
     cdef int strand, allele
     cdef int32_t plain[2]
     cdef const int32_t* cell
@@ -95,14 +106,20 @@ def tally_edits(Sites sites not None, Py_ssize_t site):
             for allele in range(<int>ALLELE_GAP):
                 plain[strand] += cell[strand * ALLELE_COUNT + allele]
         if has_any_indel(sites, site, sample):
+            edits.clear()
             sites.start_walk(&walk, site, sample)
             while next_counted(&walk):
-                if not has_indel(&walk):
-                    continue
-                inserted, deleted = edit_of(&walk)
+                if has_indel(&walk):
+                    add_edit(edits, &walk)
+            edits.pool(by_sequence)
+            for i in range(edits.count):
+                edit = &edits.items[i]
+                inserted, deleted = edit_of(edit)
                 if inserted or deleted:
-                    tally.setdefault((inserted, len(deleted)), [0, 0])[walk.call.is_reverse] += 1
-                    plain[walk.call.is_reverse] -= walk.call.allele != ALLELE_GAP
+                    reads = tally.setdefault((inserted, len(deleted)), [0, 0])
+                    for strand in range(2):
+                        reads[strand] += edit.support.reads[strand]
+                        plain[strand] -= edit.support.reads[strand] * follows_base(edit)
                 if len(deleted) > len(longest):
                     longest = deleted
         tally["", 0] = [plain[0], plain[1]]
@@ -114,6 +131,9 @@ def majority_insertion(Sites sites not None, Py_ssize_t site, Py_ssize_t sample)
     """Return the insertion that more than half of the reads carry and its quality, or None."""
     cdef Walk walk
     cdef int64_t depth = 0, all_qualities = 0
+    cdef IndelTally insertions = IndelTally()
+    cdef const Indel* insertion
+    cdef Py_ssize_t i
     cdef dict tally = {}
     check_place(sites, site, sample)
     sites.start_walk(&walk, site, sample)
@@ -121,9 +141,16 @@ def majority_insertion(Sites sites not None, Py_ssize_t site, Py_ssize_t sample)
         depth += 1
         all_qualities += walk.quality
         if walk.call.insertion.length > 0:
-            sums = tally.setdefault(plain_bases(walk.call.insertion, INSERTED_BASES), [0, 0])
-            sums[0] += 1
-            sums[1] += walk.quality
+            add_edit(insertions, &walk)
+            insertions.last().length = walk.call.insertion.length
+            insertions.last().support.quality_sum = walk.quality
+    insertions.pool(by_sequence)
+    for i in range(insertions.count):
+        insertion = &insertions.items[i]
+        written = (<const char*>insertion.sequence)[:insertion.length]
+        sums = tally.setdefault(written.translate(INSERTED_BASES, b"*").decode("ascii"), [0, 0])
+        sums[0] += read_count(&insertion.support)
+        sums[1] += insertion.support.quality_sum
     for sequence, (reads, qualities) in tally.items():
         if sequence and 2 * reads > depth:
             return sequence, min(max(2 * qualities - all_qualities, 0), HIGHEST_QUALITY)

@@ -6,8 +6,9 @@ from pileup._buffer cimport Buffer
 from pileup._core cimport (
     ALLELE_A, ALLELE_C, ALLELE_COUNT, ALLELE_G, ALLELE_N, ALLELE_T, upper_case,
 )
+from pileup._indels cimport IndelTally, read_count
 from pileup._lines cimport Span
-from pileup._peer_tables.alleles cimport IndelAlleles, compare_ignoring_case, read_count
+from pileup._peer_tables.alleles cimport add_indels, alphabetically, compare_ignoring_case, name_of
 from pileup._walk cimport (
     Sites, Walk, advance, both_strands, forward_counts, has_marks,
 )
@@ -38,7 +39,7 @@ def format_iarc(
     sites.check_sample(first)
 
     cdef Buffer text = Buffer()
-    cdef IndelAlleles indels = IndelAlleles(as_written=True)
+    cdef IndelTally indels = IndelTally()
     cdef Py_ssize_t site, index, row_start
     cdef int64_t depth, reads
     cdef bint has_reads, has_fraction
@@ -80,15 +81,15 @@ cdef inline bint reaches(int64_t reads, int64_t depth, double fraction) noexcept
 
 
 cdef int collect_indels(
-    IndelAlleles indels, Sites sites, Py_ssize_t site, Py_ssize_t sample
+    IndelTally indels, Sites sites, Py_ssize_t site, Py_ssize_t sample
 ) except -1 nogil:
     cdef Walk walk
     indels.clear()
     if sites.may_have_indels(site, sample):
         sites.start_walk(&walk, site, sample)
         while has_marks(&walk) and advance(&walk):
-            indels.add(&walk)
-        indels.merge()
+            add_indels(indels, &walk, as_written=True)
+        indels.pool(alphabetically)
     return 0
 
 
@@ -108,13 +109,13 @@ cdef int64_t write_bases(Buffer text, const int32_t* counts) except -1 nogil:
     return depth
 
 
-cdef int write_indels(Buffer text, IndelAlleles indels, uint8_t sign) except -1 nogil:
+cdef int write_indels(Buffer text, IndelTally indels, uint8_t sign) except -1 nogil:
     """Write a cell such as `2:AG|1:ag`."""
     cdef Py_ssize_t i, start = text.size
     cdef Span name
     cdef uint8_t* out
     for i in range(indels.count):
-        name = indels.items[i].name
+        name = name_of(&indels.items[i])
         if name.data[0] == sign:
             out = text.reserve(name.size + 2 * NUMBER_ROOM)
             out = put_byte(out, c"\t" if text.size == start else c"|")
@@ -133,12 +134,12 @@ cdef inline int64_t commonest_mismatch(const int32_t* counts, uint8_t ref) noexc
     return most
 
 
-cdef int64_t commonest_indel(IndelAlleles indels) noexcept nogil:
+cdef int64_t commonest_indel(IndelTally indels) noexcept nogil:
     """The strands are listed apart, but they count together."""
     cdef int64_t most = 0, reads = 0
     cdef Py_ssize_t i
     for i in range(indels.count):
-        if i > 0 and compare_ignoring_case(indels.items[i - 1].name, indels.items[i].name) != 0:
+        if i > 0 and compare_ignoring_case(&indels.items[i - 1], &indels.items[i]) != 0:
             reads = 0
         reads += read_count(&indels.items[i].support)
         most = max(most, reads)

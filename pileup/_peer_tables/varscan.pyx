@@ -6,8 +6,9 @@ from libc.string cimport memcmp, memset
 
 from pileup._buffer cimport Buffer
 from pileup._core cimport ALLELE_N, upper_case
+from pileup._indels cimport IndelTally, Support, read_count
 from pileup._lines cimport Span
-from pileup._peer_tables.alleles cimport IndelAlleles, Support, add_read, read_count
+from pileup._peer_tables.alleles cimport add_indels, add_read, alphabetically, name_of
 from pileup._walk cimport Sites, Walk, advance
 from pileup._text cimport NUMBER_ROOM, put_byte, put_bytes, put_field, put_number
 
@@ -58,14 +59,14 @@ cdef class Rows:
     cdef uint8_t ref
     cdef Support matches
     cdef Support mismatches[<int>ALLELE_N]
-    cdef IndelAlleles indels
+    cdef IndelTally indels
     cdef int64_t passing, matches_with_indel
 
     def __cinit__(self, Sites sites not None, Py_ssize_t sample):
         self.sites = sites
         self.sample = sample
         self.text = Buffer()
-        self.indels = IndelAlleles(as_written=False)
+        self.indels = IndelTally()
 
     cdef int32_t depth(self, Py_ssize_t site) noexcept nogil:
         return self.sites.depth[site * self.sites.sample_count + self.sample]
@@ -87,9 +88,11 @@ cdef class Rows:
             self.write_variant(variant)
 
         cdef Py_ssize_t i
+        cdef Span name
         for i in range(self.indels.count):
-            if not is_same(self.indels.items[i].name, variant):
-                self.write_entry(self.indels.items[i].name, &self.indels.items[i].support, c":")
+            name = name_of(&self.indels.items[i])
+            if not is_same(name, variant):
+                self.write_entry(name, &self.indels.items[i].support, c":")
         for i in range(<int>ALLELE_N):
             if read_count(&self.mismatches[i]) > 0 and not is_same(Span(BASES + i, 1), variant):
                 self.write_entry(Span(BASES + i, 1), &self.mismatches[i], c":")
@@ -114,7 +117,7 @@ cdef class Rows:
                 walk.call.allele < ALLELE_N and walk.call.base == self.ref
             )
             if walk.call.insertion.length > 0 or walk.call.deletion.length > 0:
-                self.indels.add(&walk)
+                add_indels(self.indels, &walk, as_written=False)
                 if is_match:
                     self.matches_with_indel += 1
                     continue
@@ -124,7 +127,7 @@ cdef class Rows:
                 add_read(
                     &self.mismatches[walk.call.allele], &walk, walk.call.is_reverse, walk.passes
                 )
-        self.indels.merge()
+        self.indels.pool(alphabetically)
         if walk.is_damaged:
             self.refuse_mapping_qualities(site)
         return 0
@@ -149,7 +152,7 @@ cdef class Rows:
         cdef Py_ssize_t i
         memset(&support, 0, sizeof(support))
         for i in range(self.indels.count):
-            if is_same(self.indels.items[i].name, variant):
+            if is_same(name_of(&self.indels.items[i]), variant):
                 support = self.indels.items[i].support
         for i in range(<int>ALLELE_N):
             if is_same(Span(BASES + i, 1), variant):

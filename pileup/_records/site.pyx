@@ -1,8 +1,6 @@
 # cython: nonecheck=True
 """A line as a record. It owns a copy of its text and counts, and decodes the rest when asked."""
 
-from collections import Counter
-
 cimport cython
 from cpython.bytes cimport PyBytes_AsString, PyBytes_FromStringAndSize
 from cpython.dict cimport PyDict_Copy
@@ -12,6 +10,7 @@ from libc.string cimport memcpy, memset
 from pileup._core cimport (
     ALLELE_COUNT, CALL_FOUND, Cursor, RawCall, next_call, start_calls, upper_case,
 )
+from pileup._indels cimport Indel, IndelTally, commonest_first, read_count
 from pileup._lines cimport (
     INDEL_LINE,
     SITE_LINE,
@@ -174,18 +173,36 @@ cdef class Sample(Counted):
 
     cdef tuple _tally_indels(self):
         if self._indels is None:
-            calls = self._make_calls(True)
-            self._indels = (
-                commonest_first([(<Call>call).insertion for call in calls]),
-                commonest_first([(<Call>call).deletion for call in calls]),
-            )
+            self._indels = tally_indels(self._make_calls(True))
         return self._indels
 
 
-cdef dict commonest_first(list sequences):
-    if not sequences:
-        return {}
-    return dict(Counter(sorted(filter(None, sequences))).most_common())
+cdef tuple tally_indels(list calls):
+    """Count the reads with each inserted sequence, and with each deleted one."""
+    cdef dict inserted = {}, deleted = {}
+    if not calls:
+        return inserted, deleted
+    cdef IndelTally tally = IndelTally()
+    cdef Call call
+    cdef const Indel* indel
+    cdef Py_ssize_t i
+    for call in calls:
+        add_sequence(tally, call.insertion, True)
+        add_sequence(tally, call.deletion, False)
+    tally.pool(commonest_first)
+    for i in range(tally.count):
+        indel = &tally.items[i]
+        sequence = (<const char*>indel.sequence)[:indel.length].decode("ascii")
+        (inserted if indel.is_insertion else deleted)[sequence] = read_count(&indel.support)
+    return inserted, deleted
+
+
+cdef int add_sequence(IndelTally tally, str sequence, bint is_insertion) except -1:
+    cdef bytes text
+    if sequence:
+        text = sequence.encode("ascii")
+        memcpy(tally.add(0, 0, is_insertion, False, len(text)), <const char*>text, len(text))
+    return 0
 
 
 def restore_sample(
