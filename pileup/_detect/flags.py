@@ -2,40 +2,19 @@
 
 from __future__ import annotations
 
-import getopt
-import os
-import re
-import shlex
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-from pileup._errors import encode, printable
+from pileup._errors import encode
 from pileup._layout import Quirks
-
-# The options of every release. Those that do not shape the output are listed only so that
-# their values are not taken for options, and so that a misspelt option is noticed.
-_MPILEUP_LETTERS = "6aABDEgIMOpRsSuvVxXb:C:d:e:f:F:G:h:l:L:m:o:q:Q:r:t:"
-_MPILEUP_WORDS = """
-    adjust-MQ= adjust-mq= bam-list= BCF bcf count-orphans customized-index
-    disable-overlap-removal excl-flags= exclude-RG= exclude-rg= ext-prob= fasta-ref= ff=
-    gap-frac= ignore-overlaps ignore-overlaps-removal ignore-RG ignore-rg illumina1.3+
-    incl-flags= input-fmt= input-fmt-option= max-depth= max-idepth= min-BQ= min-bq= min-ireads=
-    min-MQ= min-mq= no-BAQ no-baq no-output-del no-output-ends no-output-ins no-output-ins-mods
-    open-prob= output= output-BP output-bp output-BP-5 output-bp-5 output-empty= output-extra=
-    output-mods output-MQ output-mq output-QNAME output-qname output-sep= output-tags=
-    per-sample-mF per-sample-mf platforms= positions= redo-BAQ redo-baq reference= region=
-    reverse-del rf= skip-indels tandem-qual= uncompressed VCF vcf verbosity= write-index
-"""
-_LEGACY_LETTERS = "2aABcgiPsSvC:d:f:G:I:l:m:M:N:Q:r:R:t:T:"
+from pileup._mpileup_flags import Command, parse_command
 
 _COLUMNS_OF_OPTION = {
     "-s": ("mq",),
-    "--output-mq": ("mq",),
     "-O": ("bp",),
-    "--output-bp": ("bp",),
-    "--output-bp-5": ("bp5",),
-    "--output-qname": ("QNAME",),
+    "--output-BP-5": ("bp5",),
+    "--output-QNAME": ("QNAME",),
     "-2": ("base2", "qual2"),
     "-P": ("cycle",),
 }
@@ -59,75 +38,32 @@ class Flags(NamedTuple):
 
 def parse_flags(flags: str | Sequence[str] | None) -> Flags:
     """Read samtools' options, alone or in the command line or pipeline that held them."""
-    if flags is None:
-        return _NO_FLAGS
-    if isinstance(flags, str):
-        return _parse(flags)
-    if isinstance(flags, bytes) or not isinstance(flags, Sequence):
-        raise TypeError(f"mpileup_flags must be a string or a list of strings, not {flags!r}")
-    return _parse(tuple(str(word) for word in flags))
-
-
-_NO_FLAGS = Flags()
+    return _flags_of(parse_command(flags))
 
 
 @lru_cache(maxsize=16)
-def _parse(flags: str | tuple[str, ...]) -> Flags:
+def _flags_of(command: Command) -> Flags:
     columns: set[str] = set()
     tags: list[str] = []
-    options = _read_options(_split(flags) if isinstance(flags, str) else list(flags))
-    for option, value in options:
+    for option, value in command.options:
         columns.update(_COLUMNS_OF_OPTION.get(option, ()))
-        if option == "--output-extra":
+        if option == "--output-extra" and value is not None:
             names = value.split(",")
             columns.update(name for name in names if name in _READ_FIELDS)
             # samtools passes over any other name, and forgets the tags of an earlier option.
             tags = [name for name in names if len(name) == 2]
-    given = [option for option, _ in options]
-    values = {option: encode(value)[:1] or b"\0" for option, value in options}
     quirks = Quirks(
-        bare_insertions=given.count("--no-output-ins") == 1,
-        bare_deletions=given.count("--no-output-del") == 1,
+        bare_insertions=command.count("--no-output-ins") == 1,
+        bare_deletions=command.count("--no-output-del") == 1,
         tag_columns=len(tags),
-        tag_separator=values.get("--output-sep", b","),
-        missing_tag=values.get("--output-empty", b"*"),
+        tag_separator=_first_byte(command.value("--output-sep"), b","),
+        missing_tag=_first_byte(command.value("--output-empty"), b"*"),
     )
     return Flags(_column_orders(columns, _distinct_names(tags)), quirks)
 
 
-def _split(command: str) -> list[str]:
-    try:
-        return shlex.split(re.sub(r"\\\r?\n", " ", command))
-    except ValueError as error:
-        raise ValueError(f"mpileup_flags: {str(error).lower()}") from None
-
-
-def _read_options(words: list[str]) -> list[tuple[str, str]]:
-    """Parse the words as those of `samtools mpileup`, or failing that of `samtools pileup`."""
-    for index, word in enumerate(words):
-        follows_samtools = index == 0 or "samtools" in os.path.basename(words[index - 1])
-        if word in ("mpileup", "pileup") and follows_samtools:
-            words = words[index + 1 :]
-            break
-    try:
-        # Until 0.1.19 -M took a number.
-        modern = [word for word in words if not re.fullmatch(r"-M\d+", word)]
-        return _getopt(modern, _MPILEUP_LETTERS, _MPILEUP_WORDS.split())
-    except getopt.GetoptError as error:
-        try:
-            return _getopt(words, _LEGACY_LETTERS, [])
-        except getopt.GetoptError:
-            raise ValueError(f"mpileup_flags: {printable(error.msg)}") from None
-
-
-def _getopt(words: list[str], letters: str, long_options: list[str]) -> list[tuple[str, str]]:
-    options = []
-    while words:
-        found, words = getopt.getopt(words, letters, long_options)
-        options += [(name.lower() if name[1] == "-" else name, value) for name, value in found]
-        if words and re.search(r"[|;]|&&", words.pop(0)):
-            break  # The rest is another command.
-    return options
+def _first_byte(value: str | None, default: bytes) -> bytes:
+    return default if value is None else encode(value)[:1] or b"\0"
 
 
 def _distinct_names(tags: list[str]) -> tuple[str, ...]:

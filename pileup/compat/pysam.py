@@ -6,7 +6,6 @@ Coordinates are pysam's: from 0, with the end not included.
 from __future__ import annotations
 
 import os
-import re
 from array import array
 from collections.abc import Iterator
 from functools import cached_property
@@ -17,6 +16,7 @@ import numpy as np
 
 from pileup._count_reader import iter_counts
 from pileup._errors import PileupError, encode
+from pileup._mpileup_flags import parse_command
 from pileup._options import Options, ReadOptions, check_range
 from pileup._reader import Reading
 from pileup._records import Call, Reader, Site
@@ -150,7 +150,7 @@ class PileupFile:
             found = {"QNAME": name_column(reading), "bp": offset_column(reading)}
         names = {name: name for name in extras}
         names |= {name: extras[index] for name, index in found.items() if index is not None}
-        marks_gaps = re.search(r"--reverse-del\b", str(options.get("mpileup_flags"))) is not None
+        marks_gaps = parse_command(reading.options.mpileup_flags).count("--reverse-del") > 0
         self._columns = Columns(reading.name, reading.layout, names, marks_gaps)
         self._sample = _sample_index(reading.layout.samples, sample)
 
