@@ -20,6 +20,7 @@ from pileup._unnamed_columns import name_column
 
 Method: TypeAlias = Literal["auto", "name", "rank"]
 
+_LINES_AT_ONCE = 1000
 _REMEDY = (
     "following reads by rank needs a pileup from which no call was dropped: "
     "make it with `samtools mpileup -Q0`, or add `--output-QNAME`"
@@ -42,7 +43,8 @@ def iter_reads(
 ) -> Iterator[Read]:
     """Rebuild the reads of all samples, in the order in which they start.
 
-    A region cuts the reads at its ends. `min_base_quality` turns bases into ``N``.
+    A region or a partition cuts the reads at its ends, as `Read.has_start` and `Read.has_end`
+    show. `min_base_quality` turns bases into ``N``.
 
     Args:
         source: A path, ``"-"``, an open file or a partition. It must be sorted.
@@ -81,14 +83,18 @@ def _reads(source: Source, options: Options, method: Method) -> Iterator[Read]:
 def follow_reads(follower: Follower, stretches: Iterable[Stretch[Lines]]) -> Iterator[Read]:
     """Give the reads of some lines."""
     for stretch in stretches:
-        try:
-            follower.add_lines(stretch.made.text, stretch.made.starts[stretch.rows])
-        except LostTrack as lost:
-            cause = f"{lost}; {_REMEDY}" if follower.follows_ranks else str(lost)
-            raise stretch.counts._error_at(stretch.rows.start + follower.site, cause) from None
-        yield from follower.take_reads()
+        # A few lines at a time, so that reads are made while their calls are in the cache.
+        for first in range(stretch.rows.start, stretch.rows.stop, _LINES_AT_ONCE):
+            starts = stretch.made.starts[first : min(first + _LINES_AT_ONCE, stretch.rows.stop)]
+            try:
+                follower.add_lines(stretch.made.text, starts)
+            except LostTrack as lost:
+                yield from follower
+                cause = f"{lost}; {_REMEDY}" if follower.follows_ranks else str(lost)
+                raise stretch.counts._error_at(first + follower.site, cause) from None
+            yield from follower
     follower.close_reads()
-    yield from follower.take_reads()
+    yield from follower
 
 
 def follower_for(reading: Reading, names: int | None) -> Follower:

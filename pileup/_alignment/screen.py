@@ -92,8 +92,10 @@ def view(
         packed = _pack(follow_reads(follower, window.stretches), window, _READ_SPACING, max_rows)
     except PileupError as error:
         warn(f"each site's calls are stacked, so a row is not a read: {error}")
-        follower = Follower(reading.layout, reading.options, "none")
+        follower = Follower(reading.layout, reading.options, "none", most_calls=max_rows)
         packed = _pack(follow_reads(follower, window.stretches), window, 0, max_rows)
+        for name, left_out in zip(reading.layout.samples, follower.left_out, strict=True):
+            packed.setdefault(name, _Rows()).left_out = left_out
     samples = {name: packed.get(name, _Rows()) for name in reading.layout.samples}
     return "\n".join(_panels(window, samples, width, color))
 
