@@ -3,41 +3,51 @@
 from __future__ import annotations
 
 import os
-from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
+from collections.abc import Iterable
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pileup._alignment.bins import DEPTH, KINDS, READS, SITES, Bins, bin_contigs
+from pileup._alignment.bins import (
+    INDELS,
+    KINDS,
+    MOST_BINS,
+    MOST_VARIANTS,
+    SNVS,
+    Contig,
+    bin_contigs,
+)
 from pileup._errors import PileupError, printable
 from pileup._export.extras import require
 from pileup._options import Options, ReadOptions, check_fraction
 from pileup._output import output_path
 from pileup._reader import Reading
 from pileup._sources import Source
+from pileup._writers.picture_track import (
+    COLOURS,
+    MOST_LETTERS,
+    Style,
+    Track,
+    draw_track,
+    legend_keys,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _FORMATS = ("png", "svg", "pdf")
-_MOST_BINS = 1500
-_MOST_LETTERS = 120
-# With more variant bins than this in a track, bars would hide the depth.
-_MOST_BARS = 200
+_MOST_BARS = MOST_VARIANTS  # positions; more would be too thin to show a colour
+_MOST_PINS = 80  # in a track; more would run together
+# Tracks that zoom together cost the square of their number.
+_MOST_LINKED_TRACKS = 16
+_WIDTH = 11  # inches, as all lengths here
+_MOST_PIXELS_HIGH = 30_000
 _LONGEST_LABEL = 30
-_GREY = "#c4c4c4"
-_COLOURS = ("#00a000", "#2050e0", "#d17105", "#e01010", "#8a2be2", "#000000")
-_MARKERS = {"insertion": "v", "deletion": "X"}
+_MOST_LEVEL = 8  # names of contigs; more stand upright
 # Names are text, never TeX.
 _SETTINGS: dict[Any, Any] = {"text.usetex": False, "text.parse_math": False, "font.size": 9}
-
-
-class _Track(NamedTuple):
-    """All bins on one axis: n + 1 edges, and the sums (n, samples, 13) with the mean as depth."""
-
-    edges: NDArray[np.float64]
-    sums: NDArray[np.float64]
 
 
 def plot(
@@ -70,7 +80,7 @@ def plot(
         )
     matplotlib = require("matplotlib", "plot")
     with Reading(source, Options.from_keywords(options)) as reading:
-        contigs = bin_contigs(reading, min_frequency, _MOST_BINS)
+        contigs = bin_contigs(reading, min_frequency)
     if not contigs:
         raise PileupError("there are no sites to draw", reading.name)
     with matplotlib.rc_context(_SETTINGS):
@@ -81,97 +91,107 @@ def plot(
     return figure
 
 
-def _draw(contigs: dict[str, Bins], samples: tuple[str, ...], title: str | None) -> Figure:
-    from matplotlib.figure import Figure
-
-    height = 1 + len(samples) * min(max(16 / len(samples), 0.5), 1.7)
-    figure = Figure(figsize=(11, height), dpi=min(150, 30_000 / height), layout="constrained")
-    axes = list(figure.subplots(len(samples), sharex=True, squeeze=False)[:, 0])
-    track, borders = _lay_out(list(contigs.values()))
-    is_dense = bool((track.sums[:, :, SITES].any(axis=2).sum(axis=0) > _MOST_BARS).any())
-    for sample, (name, own) in enumerate(zip(samples, axes, strict=True)):
-        _draw_sample(own, track.edges, track.sums[:, sample], is_dense)
-        own.set_ylabel(_label(name), rotation=0, ha="right", va="center", fontweight="bold")
-        for border in borders[1:-1]:
-            own.axvline(border, color="#555555", linewidth=0.6)
-    _label_positions(axes[-1], contigs, borders)
-    _add_legend(figure, max(bins.size for bins in contigs.values()) > 1, is_dense)
+def _draw(contigs: dict[str, Contig], samples: tuple[str, ...], title: str | None) -> Figure:
+    tracks, borders = _lay_out(list(contigs.values()))
+    style = Style(
+        has_bars=borders[-1] - borders[0] <= _MOST_BARS,
+        is_binned=any(contig.bins.size > 1 for contig in contigs.values()),
+        is_compact=len(samples) > _MOST_LINKED_TRACKS,
+    )
+    names = _contig_names(contigs, borders)
+    figure, axes = _new_figure([_label(name) for name in samples], names, bool(title))
+    for own, track in zip(axes, tracks, strict=True):
+        draw_track(own, track, style)
+        if len(borders) > 2:
+            own.vlines(borders[1:-1], *own.get_ylim(), color="#555555", linewidth=0.6)
+        # The frame would hide a bin at the very end.
+        margin = 0 if style.has_bars else (borders[-1] - borders[0]) / 200
+        own.set_xlim(borders[0] - margin, borders[-1] + margin)
+    _label_positions(axes[-1], contigs, names)
+    _add_legend(figure, legend_keys(tracks, style))
     if title:
-        axes[0].set_title(printable(title))
+        axes[0].set_title(printable(title), y=1)
     return figure
 
 
-def _lay_out(contigs: list[Bins]) -> tuple[_Track, list[float]]:
+def _lay_out(contigs: list[Contig]) -> tuple[list[Track], list[float]]:
     """Put the contigs end to end. The first keeps its own positions."""
-    total = sum(bins.last - bins.first + 1 for bins in contigs)
-    borders = [contigs[0].first - 0.5]
-    all_edges, all_sums = [np.array(borders)], []
-    for bins in contigs:
+    total = sum(bins.last - bins.first + 1 for bins, _ in contigs)
+    borders = [contigs[0].bins.first - 0.5]
+    all_edges, all_values = [np.array(borders)], []
+    found = [(np.zeros(0), np.zeros(0, np.int64), np.zeros((0, len(KINDS)), np.int64))]
+    for bins, variants in contigs:
         length = bins.last - bins.first + 1
-        bins.coarsen(max(-(-_MOST_BINS * length // total), 1))
+        bins.coarsen(max(-(-MOST_BINS * length // total), 1))
         indexes = np.arange(bins.indexes[0], bins.indexes[-1] + 2)
-        edges = (indexes * bins.size - (bins.first - 1)).clip(0, length)
-        sums = np.zeros((len(indexes) - 1, *bins.sums.shape[1:]))
-        sums[bins.indexes - indexes[0]] = bins.sums
-        sums[:, :, DEPTH] /= np.diff(edges)[:, None]
-        all_edges.append(edges[1:] + borders[-1])
-        all_sums.append(sums)
+        values = np.zeros((len(indexes) - 1, *bins.values.shape[1:]), np.int64)
+        values[bins.indexes - indexes[0]] = bins.values
+        all_values.append(values)
+        all_edges.append((indexes[1:] * bins.size - (bins.first - 1)).clip(0, length) + borders[-1])
+        found += [(v.pos - bins.first + 0.5 + borders[-1], v.sample, v.reads) for v in variants]
         borders.append(borders[-1] + length)
-    return _Track(np.concatenate(all_edges), np.concatenate(all_sums)), borders
+
+    edges, values = np.concatenate(all_edges), np.concatenate(all_values)
+    places, samples, reads = map(np.concatenate, zip(*found, strict=True))
+    order = np.lexsort((places, samples))
+    starts = samples[order].searchsorted(np.arange(1, values.shape[1]))
+    tracks = []
+    for sample, own in enumerate(np.split(order, starts)):
+        is_dense = total > _MOST_BARS and values[:, sample, [SNVS, INDELS]].sum() > _MOST_PINS
+        tracks.append(
+            Track(edges, values[:, sample], None if is_dense else places[own], reads[own])
+        )
+    return tracks, borders
 
 
-def _draw_sample(
-    axes: Axes, edges: NDArray[np.float64], sums: NDArray[np.float64], is_dense: bool
-) -> None:
-    depth, sites = sums[:, DEPTH], sums[:, SITES]
-    reads = sums[:, READS] / np.maximum(sites, 1)
-    middles, span = (edges[:-1] + edges[1:]) / 2, edges[-1] - edges[0]
-    if span <= _MOST_LETTERS:
-        axes.bar(middles, depth, 0.9, color=_GREY)
-    else:
-        axes.stairs(depth, edges, fill=True, color=_GREY)
-    top = max(depth.max(), 1 if is_dense or depth.max() == 0 else reads[:, :4].sum(axis=1).max())
+def _new_figure(
+    samples: list[str], contig_names: dict[float, str], has_title: bool
+) -> tuple[Figure, list[Axes]]:
+    """Place the tracks by arithmetic: matplotlib's layout engines take too long for many."""
+    from matplotlib.figure import Figure
 
-    if is_dense:
-        # Below the axis: how many variant sites of each kind a bin holds.
-        heights = 0.3 * top * sites / max(sites.sum(axis=1).max(), 1)
-        for floor, height, colour in zip(
-            -heights.cumsum(axis=1).T, heights.T, _COLOURS, strict=True
-        ):
-            axes.stairs(floor, edges, baseline=floor + height, fill=True, color=colour)
-    for kind, name in enumerate(() if is_dense else KINDS):
-        shown, colour = sites[:, kind] > 0, _COLOURS[kind]
-        if name in _MARKERS:
-            # An indel lies after its site.
-            level = np.full(shown.sum(), top * (1.06 if name == "deletion" else 1.16))
-            axes.plot(edges[1:][shown], level, _MARKERS[name], color=colour)
-        else:
-            below = reads[shown, :kind].sum(axis=1)
-            width = max(0.9, span / 500)
-            axes.bar(middles[shown], reads[shown, kind], width, below, color=colour)
-
-    axes.set_xlim(edges[0], edges[-1])
-    axes.set_ylim(-0.32 * top if is_dense else 0, 1.24 * top)
-    axes.locator_params(axis="y", nbins=4, integer=True)
-    axes.set_yticks([tick for tick in axes.get_yticks() if 0 <= tick <= 1.1 * top])
-    axes.spines[["top", "right"]].set_visible(False)
+    names_height = _text_width(contig_names.values()) if len(contig_names) > _MOST_LEVEL else 0
+    left, right = 0.85 + _text_width(samples), 0.55
+    above, below = 0.45 + 0.25 * has_title, max(0.65, 0.25 + names_height)
+    pitch = min(max(16 / len(samples), 0.3), 1.7)
+    height = above + len(samples) * pitch + below
+    figure = Figure(figsize=(_WIDTH, height), dpi=min(150, _MOST_PIXELS_HIGH / height))
+    axes: list[Axes] = []
+    for row, name in enumerate(samples, 1):
+        bottom = height - above - row * pitch
+        own = figure.add_axes(
+            (left / _WIDTH, bottom / height, 1 - (left + right) / _WIDTH, 0.92 * pitch / height),
+            sharex=axes[0] if axes and len(samples) <= _MOST_LINKED_TRACKS else None,
+        )
+        own.set_ylabel(name, rotation=0, ha="right", va="center", fontweight="bold")
+        own.yaxis.set_label_coords(-0.7 / (_WIDTH - left - right), 0.5)
+        own.xaxis.set_visible(row == len(samples))
+        own.spines[["top", "right"]].set_visible(False)
+        axes.append(own)
+    return figure, axes
 
 
-def _label_positions(axes: Axes, contigs: dict[str, Bins], borders: list[float]) -> None:
-    span = borders[-1] - borders[0]
+def _contig_names(contigs: dict[str, Contig], borders: list[float]) -> dict[float, str]:
+    """Give the middle of each contig that is wide enough for its name."""
+    return {
+        (start + end) / 2: _label(name)
+        for name, (start, end) in zip(contigs, pairwise(borders), strict=True)
+        if end - start >= (borders[-1] - borders[0]) / 100
+    }
+
+
+def _label_positions(axes: Axes, contigs: dict[str, Contig], names: dict[float, str]) -> None:
     if len(contigs) > 1:
-        wide = np.diff(borders) >= span / 100
-        middles = (np.array(borders[:-1]) + borders[1:]) / 2
-        names = [_label(name) for name, is_wide in zip(contigs, wide, strict=True) if is_wide]
-        axes.set_xticks(middles[wide], names, rotation=90 if len(names) > 8 else 0)
+        axes.set_xticks(list(names), names.values(), rotation=90 * (len(names) > _MOST_LEVEL))
         return
-    ((chrom, bins),) = contigs.items()
+    ((chrom, (bins, _)),) = contigs.items()
+    span = bins.last - bins.first + 1
     axes.locator_params(axis="x", nbins=8, integer=True, min_n_ticks=1)
     axes.xaxis.set_major_formatter("{x:,.0f}")
     axes.set_xlabel(_label(chrom) + f" (bins of {bins.size:,} bases)" * (bins.size > 1))
-    if span <= _MOST_LETTERS:
+    if span <= MOST_LETTERS:
         axes.tick_params(axis="x", pad=14, length=0)
-        colours = dict(zip(KINDS, _COLOURS, strict=True))
+        colours = dict(zip(KINDS, COLOURS, strict=True))
         for pos, base in bins.ref.items():
             axes.annotate(
                 base.decode(),
@@ -186,20 +206,16 @@ def _label_positions(axes: Axes, contigs: dict[str, Bins], borders: list[float])
             )
 
 
-def _add_legend(figure: Figure, is_binned: bool, is_dense: bool) -> None:
+def _add_legend(figure: Figure, keys: list[tuple[str, str, str]]) -> None:
     from matplotlib.lines import Line2D
 
-    depth = "mean depth" if is_binned else "depth"
-    if is_dense:
-        depth += "; below it, variant sites:"
-    markers = {} if is_dense else _MARKERS
     handles = [
-        Line2D([], [], linestyle="", marker=markers.get(name, "s"), color=colour, label=name)
-        for name, colour in zip((depth, *KINDS), (_GREY, *_COLOURS), strict=True)
+        Line2D([], [], linestyle="", marker=marker, color=colour, label=name)
+        for name, marker, colour in keys
     ]
     figure.legend(
         handles=handles,
-        loc="outside upper right",
+        loc="upper right",
         ncols=len(handles),
         frameon=False,
         handletextpad=0,
@@ -210,3 +226,8 @@ def _add_legend(figure: Figure, is_binned: bool, is_dense: bool) -> None:
 def _label(name: str) -> str:
     text = printable(name)
     return text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 3] + "..."
+
+
+def _text_width(labels: Iterable[str]) -> float:
+    """Guess generously."""
+    return 0.1 * max(map(len, labels))

@@ -3,6 +3,7 @@
 import re
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 
 import pileup
@@ -46,12 +47,27 @@ def test_rows_left_out_are_counted():
     assert pileup.view(source(SMALL), max_rows=1).splitlines()[-1].startswith("(2 more")
 
 
+def test_stacked_calls_left_out_are_counted():
+    text = line(1, "A", "..,T") + line(2, "C", "t..")
+    with pytest.warns(UserWarning, match="stacked"):
+        rows = pileup.view(source(text), max_rows=2).splitlines()[4:]
+    assert rows == [".t", "..", "(3 more in the region than these rows can hold)"]
+
+
 def test_colour_is_for_terminals_and_changes_no_text(run_pileup):
     text = SMALL.replace("c\t1", "\x9b2J\t1")
     plain = run_pileup("view", stdin=text).stdout
     coloured = run_pileup("view", "--color=always", stdin=text).stdout
     assert plain.replace("\n", "").isprintable()
     assert re.sub(r"\x1b\[[\d;]+m", "", coloured) == plain != coloured
+
+
+def inside(figure, path):
+    """The pixels of a picture's first track, without its frame."""
+    from matplotlib.image import imread
+
+    left, bottom, right, top = figure.axes[0].bbox.extents.astype(int)
+    return imread(path)[::-1][bottom + 3 : top, left + 3 : right, :3]
 
 
 @pytest.mark.unsanitized
@@ -76,6 +92,49 @@ class TestPlot:
         means, edges, _ = axes.patches[0].get_data()
         assert 700 < len(means) <= 1501
         assert (means * (edges[1:] - edges[:-1])).sum() == pytest.approx(2 * len(text))
+
+    @pytest.mark.usefixtures("any_block_size")
+    def test_neighbouring_variants_in_one_bin_stay_apart(self):
+        calls = {500: "TTTTTT....", 501: "GGGGGGGG..", 502: ".-1A" * 3 + "." * 7}
+        text = [line(pos, "A", calls.get(pos, "." * 10)) for pos in (1, *calls, 900_000)]
+        (axes,) = pileup.plot(source(*text)).axes
+        pins = [tuple(point) for marks in axes.lines for point in marks.get_xydata()]
+        assert sorted(pins) == [(500, 6), (501, 8), (502, 3)]
+        assert axes.get_ylim()[1] < 14
+
+    @pytest.mark.parametrize("step", [1, 7, 100_000])
+    def test_many_deletions_make_no_black_band(self, step, tmp_path):
+        text = [line(1 + i * step, "A", ".-1A.-1A..") for i in range(1200)]
+        figure = pileup.plot(source(*text), tmp_path / "x.png")
+        assert (inside(figure, tmp_path / "x.png").max(axis=2) < 0.2).mean() < 0.001
+        snvs, indels = (patch.get_data().values for patch in figure.axes[0].patches[-2:])
+        assert not snvs.any()
+        assert (indels < 0).all()
+
+    @pytest.mark.parametrize("between", [None, "", "."])
+    def test_sparse_depth_is_in_sight(self, between, tmp_path):
+        depths = {1: 80, 70_000_000: 40, 200_000_000: 80}
+        calls = {} if between is None else {at + i: between for at in depths for i in range(1, 300)}
+        calls |= {pos: "." * depth for pos, depth in depths.items()}
+        text = [line(pos, "A", calls[pos]) for pos in sorted(calls)]
+        pixels = inside(pileup.plot(source(*text), tmp_path / "x.png"), tmp_path / "x.png")
+        heights = (pixels.min(axis=2) < 0.95).mean(axis=0)
+        tallest = [third.max() for third in np.array_split(heights, 3)]
+        assert tallest == pytest.approx([0.8, 0.4, 0.8], abs=0.05)
+
+    def test_a_pile_of_repeats_does_not_flatten_the_rest(self):
+        text = [line(pos, "A", "." * (5000 if pos == 1 else 10)) for pos in range(1, 10**7, 10**5)]
+        (axes,) = pileup.plot(source(*text)).axes
+        assert axes.get_ylim()[1] < 50
+        assert [note.get_text() for note in axes.texts] == ["up to\n5,000"]
+
+    def test_many_samples_each_have_their_track(self):
+        samples = ["." * depth + "TT" for depth in range(20)]
+        text = [line(pos, "A", *samples) for pos in (5, 6)]
+        figure = pileup.plot(source(*text), min_frequency=0.5)
+        assert [axes.patches[0].get_data().values[0] for axes in figure.axes] == [*range(2, 22)]
+        assert [len(axes.patches) for axes in figure.axes] == [3] * 3 + [1] * 17
+        assert {axes.get_xlim() for axes in figure.axes} == {(4.5, 6.5)}
 
     def test_names_stay_text(self, tmp_path):
         name = r"$\x{$<b>&"
