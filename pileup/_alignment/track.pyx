@@ -2,7 +2,6 @@
 
 cimport cython
 from cpython.mem cimport PyMem_Free, PyMem_Realloc
-from cpython.ref cimport Py_INCREF
 from cpython.object cimport PyObject
 from libc.stdint cimport int64_t, uint8_t
 
@@ -19,6 +18,7 @@ cdef extern from "Python.h":
     tuple PyTuple_New(Py_ssize_t size)
     int PyTuple_SetItem(object items, Py_ssize_t index, PyObject* stolen)
     PyObject* PyTuple_GetItem(object items, Py_ssize_t index)
+    void Py_INCREF(PyObject* item)
     void PyObject_GC_UnTrack(void* item)
 
 cdef enum:
@@ -207,6 +207,6 @@ cdef tuple tuple_of(Buffer qualities):
     # Numbers form no cycles, so the collector need not walk through them.
     PyObject_GC_UnTrack(<PyObject*>items)
     for i in range(count):
-        Py_INCREF(<object>QUALITY_OBJECTS[values[i]])
+        Py_INCREF(QUALITY_OBJECTS[values[i]])
         PyTuple_SetItem(items, i, QUALITY_OBJECTS[values[i]])
     return items

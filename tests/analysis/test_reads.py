@@ -66,6 +66,26 @@ def test_a_changed_strand_is_a_contradiction():
         list(pileup.iter_reads(source(line(1, "A", ".,"), line(2, "A", ",."))))
 
 
+def named(pos, bases, names):
+    return line(pos, "A", bases).replace("\n", f"\t{','.join(names)}\n")
+
+
+def test_reads_of_one_name_keep_their_order_while_no_call_is_missing():
+    names, options = ["x"] * 900, {"mpileup_flags": "--output-QNAME"}
+    text = named(1, "CGT" * 300, names) + named(2, "TCG" * 300, names)
+    reads = pileup.iter_reads(source(text), **options)
+    assert [read.sequence for read in reads] == ["CT", "GC", "TG"] * 300
+    with pytest.raises(pileup.PileupError, match=r":3: more than 500 reads are called 'x'.*-Q0"):
+        list(pileup.iter_reads(source(text, named(3, "C", "x")), **options))
+
+
+def test_reads_that_ended_before_an_error_are_given():
+    reads = pileup.iter_reads(source(line(1, "A", "^!C$^!.^!."), line(2, "A", ".")))
+    assert next(reads).sequence == "C"
+    with pytest.raises(pileup.PileupError, match="differ in number"):
+        next(reads)
+
+
 def test_a_region_cuts_reads(one_sample):
     reads = list(pileup.iter_reads(one_sample.mpileup(), region="chr1:200-210"))
     sites = [s for s in one_sample.sites() if s.chrom == "chr1" and 200 <= s.pos <= 210]
