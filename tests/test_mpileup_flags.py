@@ -83,12 +83,13 @@ def test_the_shortest_abbreviations_that_samtools_takes() -> None:
         return subprocess.run(command, capture_output=True, text=True, check=False).stderr
 
     usage = says()
+    whole_options = {"--input-fmt", *re.findall(r"--[\w-]+", usage)}
     for full, value in re.findall(r"^ +(?:\S+, )?(--[\w.+-]+)( [A-Z]{3})?", usage, re.MULTILINE):
         rest = ["0"] if value else []
         prefixes = (full[:length] for length in range(3, len(full) + 1))
+        prefixes = (word for word in prefixes if word == full or word not in whole_options)
         shortest = next(word for word in prefixes if "ambiguous" not in says(word, "--unknown"))
-        if shortest != "--input-fmt":  # an option of its own, which the usage leaves out
-            assert parse_command([shortest, *rest]) == parse_command([full, *rest])
+        assert parse_command([shortest, *rest]) == parse_command([full, *rest])
 
 
 def test_every_spelling_of_an_option_has_one_name() -> None:
