@@ -6,7 +6,10 @@ import operator
 import os
 from collections.abc import Iterable, Iterator, KeysView, Sequence, Set
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Literal, TypeAlias, TypedDict
+
+from pileup._cpus import usable_cores
 
 Targets: TypeAlias = str | os.PathLike[str] | Iterable[tuple[str, int]]
 
@@ -101,11 +104,7 @@ class Options:
     @property
     def thread_count(self) -> int:
         """The cores to use in all."""
-        if self.threads is not None:
-            return self.threads
-        if hasattr(os, "sched_getaffinity"):
-            return min(len(os.sched_getaffinity(0)), _DEFAULT_THREAD_LIMIT)
-        return min(os.cpu_count() or 1, _DEFAULT_THREAD_LIMIT)
+        return self.threads or min(usable_cores(), _DEFAULT_THREAD_LIMIT)
 
 
 def check_range(name: str, value: int, lowest: int, highest: int | None = None) -> None:
@@ -144,6 +143,9 @@ def _plain_text(name: str, value: object) -> str | tuple[str, ...]:
     words = []
     for entry in value:
         word = entry.as_py() if hasattr(entry, "as_py") else entry
+        # As in a list for subprocess, or ["-Q", 0].
+        if name == "mpileup_flags" and isinstance(word, os.PathLike | Real):
+            word = os.fsdecode(word) if isinstance(word, os.PathLike) else str(word)
         if not isinstance(word, str):
             raise TypeError(f"{_EXPECTED_TEXT[name]}, not {word!r}")
         words.append(str.__str__(word))
