@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import gzip
+import os
 import random
 import shlex
 import subprocess
@@ -99,6 +100,33 @@ def measure_pipe(bench: Bench) -> Iterator[Row]:
         Command(["sh", "-c", f"cat {shlex.quote(str(path))} | wc -l"]), count
     )
     yield Row("iter_counts from a pipe", "wgs", ours / theirs, "times cat | wc -l", seconds=ours)
+
+
+def measure_text_mode(bench: Bench) -> Iterator[Row]:
+    path = workload("wgs")
+
+    def from_pipe(is_text: bool) -> None:
+        with subprocess.Popen(["cat", path], stdout=subprocess.PIPE, text=is_text) as producer:
+            producer.stdout.readline()
+            _count(producer.stdout, threads=1)
+
+    def from_popen() -> None:
+        with os.popen(f"cat {shlex.quote(str(path))}") as file:
+            _count(file, threads=1)
+
+    def from_file(mode: str) -> None:
+        with path.open(mode) as file:
+            file.readline()
+            _count(file, threads=1)
+
+    for name, text, binary in (
+        ("os.popen", from_popen, partial(from_pipe, False)),
+        ("a text pipe after readline()", partial(from_pipe, True), partial(from_pipe, False)),
+        ("a text file after readline()", partial(from_file, "r"), partial(from_file, "rb")),
+    ):
+        ours, floor = bench.best_times(text, binary, repeat=3)
+        unit = "times a binary one"
+        yield Row(f"iter_counts from {name}", "wgs", ours / floor, unit, at_most=5, seconds=ours)
 
 
 def measure_region(bench: Bench) -> Iterator[Row]:

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import codecs
 import io
 import os
 import stat
 import sys
 from contextlib import ExitStack
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
 
 from pileup._errors import PileupError
-from pileup._sources.streams import File, FileStream, Stream, stream_of
+from pileup._sources.streams import File, FileStream, ObjectStream, Stream
+from pileup._sources.text_streams import text_stream_of
 
 
 class Opened(NamedTuple):
@@ -26,7 +28,9 @@ def open_source(source: Any, stack: ExitStack) -> Opened:
     if isinstance(source, str) and source == "-":
         if sys.stdin is None:
             raise PileupError("standard input is closed", "<stdin>")
-        return Opened("<stdin>", stream_of(sys.stdin))
+        # Its encoding is the locale's, which says nothing about the data.
+        is_unread = type(sys.stdin) is io.TextIOWrapper and _is_unread(sys.stdin)
+        return Opened("<stdin>", _stream_of(sys.stdin.buffer if is_unread else sys.stdin))
     if isinstance(source, str | os.PathLike):
         return _open_path(os.fsdecode(source), stack)
     if not hasattr(source, "read"):
@@ -36,7 +40,7 @@ def open_source(source: Any, stack: ExitStack) -> Opened:
             f"not {type(source).__name__}{hint}"
         )
     name = getattr(source, "name", None)
-    return Opened(name if name and isinstance(name, str) else "<stream>", stream_of(source))
+    return Opened(name if name and isinstance(name, str) else "<stream>", _stream_of(source))
 
 
 def _open_path(path: str, stack: ExitStack) -> Opened:
@@ -53,4 +57,26 @@ def _open_path(path: str, stack: ExitStack) -> Opened:
     if stat.S_ISREG(status.st_mode) and status.st_size:
         file = File(raw, status)
         return Opened(path, FileStream(file), file)
-    return Opened(path, stream_of(raw))
+    return Opened(path, ObjectStream(raw))
+
+
+def _stream_of(file: IO[Any]) -> Stream:
+    """Wrap an open binary or text file, from where it stands."""
+    # What os.popen returns only stands in for a file.
+    if type(inner := getattr(file.read, "__self__", None)) is io.TextIOWrapper:
+        file = inner
+        # The bytes under it are much faster to read.
+        if codecs.lookup(inner.encoding).name in ("utf-8", "ascii") and _is_unread(inner):
+            return ObjectStream(inner.buffer)
+    if isinstance(file, io.TextIOBase) or isinstance(file.read(0), str):
+        return text_stream_of(file)
+    return ObjectStream(file)
+
+
+def _is_unread(file: io.TextIOWrapper[Any]) -> bool:
+    try:
+        # This changes nothing, but is refused once text has been read ahead.
+        file.reconfigure(errors=file.errors)
+    except io.UnsupportedOperation:
+        return False
+    return True

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import io
 import os
 import select
@@ -15,11 +14,11 @@ from contextlib import suppress
 from functools import partial
 from typing import IO, Any
 
-from pileup._errors import PileupError, encode
+from pileup._errors import PileupError
 from pileup._sources.blocks import Block, Buffers, Chunk, Chunks
 
 # How long a chunk may wait for a slow pipe to fill it.
-_LINGER_SECONDS = 0.02
+LINGER_SECONDS = 0.02
 _PIPE_SIZE = 2**20
 _PEEK_SIZE = 2**16
 _PROBE_SIZE = 2**14
@@ -106,7 +105,7 @@ class Stream:
             return data
         return self._read_some(size)
 
-    def is_dry(self, patience: float = _LINGER_SECONDS) -> bool:
+    def is_dry(self, patience: float = LINGER_SECONDS) -> bool:
         """Tell whether the next read may have to wait, after waiting `patience` seconds."""
         return not self._peeked and not self._has_more(patience)
 
@@ -128,7 +127,7 @@ class Stream:
             view[: len(data)] = data
             return len(data)
         filled = count = self._read_some_into(view)
-        deadline = time.monotonic() + _LINGER_SECONDS
+        deadline = time.monotonic() + LINGER_SECONDS
         while count and filled < len(view):
             patience = deadline - time.monotonic()
             if patience <= 0 or not self._has_more(patience):
@@ -173,8 +172,8 @@ class ObjectStream(Stream):
     def __init__(self, file: IO[bytes]) -> None:
         self._file = file
         self._ended = False
-        self._never_waits = _is_seekable(file)
-        self._descriptor = _descriptor_of(file)
+        self._never_waits = is_seekable(file)
+        self._descriptor = descriptor_of(file)
         self._first_size = 0
         # A plain read would wait for the whole amount.
         prompt = not self._never_waits and isinstance(file, io.BufferedIOBase)
@@ -182,7 +181,7 @@ class ObjectStream(Stream):
         if self._descriptor is not None:
             status = os.fstat(self._descriptor)
             if stat.S_ISFIFO(status.st_mode):
-                _enlarge_pipe(self._descriptor)
+                enlarge_pipe(self._descriptor)
             elif stat.S_ISREG(status.st_mode) and status.st_size:
                 self._first_size = status.st_size
                 self.size = status.st_size - file.tell()
@@ -231,70 +230,22 @@ class ObjectStream(Stream):
             raise _shrank()
 
 
-class TextStream(Stream):
-    """An open text file, as UTF-8."""
-
-    def __init__(self, file: IO[str]) -> None:
-        self._file = file
-        self._never_waits = _is_seekable(file) or not hasattr(file, "readline")
-
-    def _has_more(self, patience: float) -> bool:
-        return self._never_waits
-
-    def _read_some(self, size: int) -> bytes:
-        try:
-            data = encode(self._file.read(size) if self._never_waits else self._file.readline(size))
-        except UnicodeError as error:
-            raise PileupError(f"{error}; open the file in binary mode, or give its path") from None
-        # A character may take several bytes.
-        self._peeked += data[size:]
-        return data[:size]
-
-    def peek(self, size: int) -> bytes:
-        # Text is never compressed, and that is all that a peek is for.
-        return b""
-
-    def _fill(self, view: memoryview) -> int:
-        data = self.read(len(view))
-        view[: len(data)] = data
-        return len(data)
-
-
-def stream_of(file: IO[Any]) -> Stream:
-    """Wrap an open binary or text file, from where it stands."""
-    if type(file) is io.TextIOWrapper and _is_unread_utf8(file):
-        return ObjectStream(file.buffer)
-    if isinstance(file, io.TextIOBase) or isinstance(file.read(0), str):
-        return TextStream(file)
-    return ObjectStream(file)
-
-
-def _is_unread_utf8(file: io.TextIOWrapper) -> bool:
-    """Tell whether the bytes under a text file can stand in for it, which is much faster."""
-    if codecs.lookup(file.encoding).name not in ("utf-8", "ascii"):
-        return False
-    try:
-        # This changes nothing, but is refused once text has been read ahead.
-        file.reconfigure(errors=file.errors)
-    except io.UnsupportedOperation:
-        return False
-    return True
-
-
-def _is_seekable(file: IO[Any]) -> bool:
+def is_seekable(file: IO[Any]) -> bool:
+    """Tell whether a file is of a kind that never keeps its reader waiting."""
     try:
         return file.seekable() and not file.isatty()
     except AttributeError:
         return False
 
 
-def _descriptor_of(file: object) -> int | None:
+def descriptor_of(file: object) -> int | None:
+    """Give the descriptor under a plain binary file."""
     # Wrappers such as GzipFile also have a fileno(), but other bytes come out of it.
     raw = file.raw if type(file) is io.BufferedReader else file
     return raw.fileno() if type(raw) is io.FileIO else None
 
 
-def _enlarge_pipe(descriptor: int) -> None:
+def enlarge_pipe(descriptor: int) -> None:
     """Let the producer run ahead while a block is scanned."""
     if sys.platform == "linux":
         import fcntl
