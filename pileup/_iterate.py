@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import threading
 import weakref
 from collections.abc import Callable, Generator
 from typing import Generic, Self, TypeVar
@@ -14,6 +13,7 @@ from pileup._layout import Layout
 from pileup._options import Options
 from pileup._reader import Reading, Scanned
 from pileup._sources import Source
+from pileup._sources.forking import ForkSafeLock
 
 B = TypeVar("B", bound=Batch)
 
@@ -37,7 +37,7 @@ class Batches(Generic[B]):
         self._close = weakref.finalize(self, reading.close)
         self._convert = make_converter(reading)
         self._batches = reading.map(self._convert, indels)
-        self._lock = threading.Lock()
+        self._lock = ForkSafeLock()
         self._has_started = False
         self._end: BaseException | None = None
 

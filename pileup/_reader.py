@@ -80,7 +80,7 @@ class Reading:
             self.name = self._input.name
             self.layout = detect_layout(self._input.head, options, self.name)
             self.options = self._usable_options(options)
-            top = self._input.head(_BYTES_TO_SAMPLE)
+            top = self._input.top(_BYTES_TO_SAMPLE)
             if len(top) < _SHORT_SAMPLE * top.count(b"\n") * len(self.layout.samples):
                 self.use_small_blocks()
         except BaseException:

@@ -203,10 +203,10 @@ def test_mapping_qualities_are_found_after_a_long_uncovered_stretch() -> None:
 @pytest.mark.parametrize(
     "line", ["0 * *", "3 .,. III", "3 .,. III 0 * * 1 . I", "2 ., II ]] 1,2", "C 9 0 60 1 . I"]
 )
-def test_an_ordinary_file_is_settled_in_the_first_window(line: str) -> None:
+def test_an_ordinary_file_is_settled_by_its_first_lines(line: str) -> None:
     sizes: list[int] = []
     detect(sites(*[line] * 5000), sizes)
-    assert len(sizes) == 1
+    assert max(sizes) < 200
 
 
 def test_ten_thousand_samples() -> None:

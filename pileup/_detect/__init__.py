@@ -20,6 +20,8 @@ __all__ = ["detect_layout", "detect_line_layout"]
 # Each window is looked at only if those before it leave a doubt.
 _WINDOW_BYTES = (2**11, 2**14, 2**18, 2**22)
 _LINES_PER_WINDOW = 24
+# So as not to wait for more of a slow producer's lines than it takes.
+_LINES_ONE_BY_ONE = 13
 _MOST_TITLES = 100
 _DEFAULT_OPTIONS = Options()
 _PLAIN = Layout()
@@ -92,7 +94,8 @@ def detect_line_layout(line: bytes, options: Options = _DEFAULT_OPTIONS) -> Layo
 def _windows(head: Callable[[int], bytes]) -> Iterator[list[bytes]]:
     """Give the lines that each wider window adds."""
     seen = 0
-    for size in _WINDOW_BYTES:
+    for window in (*[0] * _LINES_ONE_BY_ONE, *_WINDOW_BYTES):
+        size = window or min(seen + 1, _WINDOW_BYTES[0])
         if size <= seen:
             continue
         try:

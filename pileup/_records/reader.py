@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import threading
 import weakref
 from collections.abc import Generator, Iterator
 from functools import partial
@@ -14,6 +13,7 @@ from pileup._records.decoder import Decoder, decoder_for
 from pileup._records.site import Site, make_site
 from pileup._records.stream import Reader, Run, Sites, attach
 from pileup._sources import Source
+from pileup._sources.forking import ForkSafeLock
 
 
 class _Stretch(NamedTuple):
@@ -33,8 +33,8 @@ class Feed:
         self._run = run
         decoder = decoder_for(reading.layout, reading.options)
         self._blocks = reading.map(partial(Sites, decoder))
-        self._steps = _attach_indel_lines(self._blocks, decoder)
-        self._lock = threading.Lock()
+        self._steps = _attach_indel_lines(self._blocks, decoder, reading.layout.dialect)
+        self._lock = ForkSafeLock()
         self._end: BaseException | None = None
 
     def close(self) -> None:
@@ -83,33 +83,48 @@ def open(source: Source, **options: Unpack[ReadOptions]) -> Reader:
     return Reader(source, **options)
 
 
-def _attach_indel_lines(blocks: Iterator[Sites], decoder: Decoder) -> Generator[Site | _Stretch]:
-    """Hold back each site that comes before an indel line or the end of a block."""
-    held: Site | None = None
+def _attach_indel_lines(
+    blocks: Iterator[Sites], decoder: Decoder, dialect: str
+) -> Generator[Site | _Stretch]:
+    """Hold back each site that comes before an indel line, or may at the end of a block."""
+    last: Site | None = None
+    held: list[Site] = []
     try:
         for sites in blocks:
             start = 0
             for stop, line in [*sites.indel_lines, (len(sites), None)]:
                 if stop > start:
-                    if held is not None:
-                        yield held
+                    yield from _taken(held)
                     yield _Stretch(sites, start, stop - 1)
-                    held, start = sites[stop - 1], stop
+                    last, start = sites[stop - 1], stop
+                    held.append(last)
                 if line is not None:
-                    yield from _joined(held, make_site(decoder, line))
-                    held = None
+                    indel_line = make_site(decoder, line)
+                    if last is not None and _place(last) == _place(indel_line):
+                        attach(last, indel_line.indel_call)
+                    else:
+                        held.append(indel_line)
+                    last = None
+                # A live producer's next line may be long in coming.
+                if last is None or (line is None and not _expects_indel_line(last, dialect)):
+                    yield from _taken(held)
     except Exception:
-        if held is not None:
-            yield held
+        yield from held
         raise
-    if held is not None:
-        yield held
+    yield from held
 
 
-def _joined(site: Site | None, indel_line: Site) -> tuple[Site, ...]:
-    if site is None:
-        return (indel_line,)
-    if (site.chrom, site.pos) != (indel_line.chrom, indel_line.pos):
-        return site, indel_line
-    attach(site, indel_line.indel_call)
-    return (site,)
+def _expects_indel_line(site: Site, dialect: str) -> bool:
+    """Without ``-c``, only ``pileup -i`` wrote them: for one sample, where a read has an indel."""
+    if dialect == "consensus":
+        return True
+    return len(site.samples) == 1 and any(sign in site.samples[0].bases for sign in "+-")
+
+
+def _place(site: Site) -> tuple[str, int]:
+    return site.chrom, site.pos
+
+
+def _taken(held: list[Site]) -> Iterator[Site]:
+    while held:
+        yield held.pop(0)

@@ -98,6 +98,10 @@ class Input:
         with self._naming_errors():
             return self._text.head(size)
 
+    def top(self, size: int) -> bytes:
+        """Give up to `size` bytes from the top of the file, of those that `head` has read."""
+        return self._text.top(size)
+
     def map(self, make_worker: Callable[[], Callable[[Block], T]]) -> Generator[T, None, None]:
         """Give each block to a worker, and yield the results in order.
 

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+import os
 import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from queue import Empty, SimpleQueue
-from typing import Generic, Protocol, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
+from weakref import WeakSet
 
 # A small input is done before a thread would have started.
 _JOBS_BEFORE_THREADS = 3
 # Beyond one per thread. Each holds a block's results until the consumer takes them.
 _SPARE_JOBS = 2
+# How long a fork waits for a helper. It may be waiting for the very thread that forks.
+_FORK_PATIENCE_SECONDS = 5
 
 
 class Cancellable(Protocol):
@@ -92,6 +96,8 @@ class _Pool(Generic[Job, Result]):
         self._undelivered: deque[_Task[Job, Result]] = deque()
         self._unstarted: SimpleQueue[_Task[Job, Result] | None] = SimpleQueue()
         self._stopping = False
+        self._is_orphaned = False
+        _POOLS.add(self)
 
     def map(self, jobs: Iterator[Job | None]) -> Generator[Result, None, None]:
         fault = None
@@ -131,18 +137,38 @@ class _Pool(Generic[Job, Result]):
                 self._threads = len(self._helpers) + 1
 
     def _next_result(self) -> Result:
+        if self._is_orphaned:
+            raise RuntimeError("the process forked in the middle of a read; open the file again")
         first = self._undelivered[0]
         while first.unfinished.locked():
             try:
                 task = self._unstarted.get_nowait()
             except Empty:
                 break
-            assert task is not None
+            if task is None:  # Meant for a helper, as another thread is about to fork.
+                self._unstarted.put(None)
+                continue
             # Ctrl-C does not wait for its turn.
             task.run(self._own_worker, Exception)
         result = first.result()
         self._undelivered.popleft()
         return result
+
+    def retire_helpers(self) -> None:
+        """Have the helpers finish all jobs and end. Further jobs bring new ones."""
+        helpers = list(self._helpers)
+        for _ in helpers:
+            self._unstarted.put(None)
+        for helper in helpers:
+            if helper.is_alive() and helper is not threading.current_thread():
+                helper.join(_FORK_PATIENCE_SECONDS)
+        for helper in helpers:
+            if helper.ident is not None and not helper.is_alive():
+                self._helpers.remove(helper)
+
+    def note_fork(self) -> None:
+        """In the child, the jobs of any helper that is left will never be done."""
+        self._is_orphaned = self._is_orphaned or bool(self._helpers)
 
     def _help(self) -> None:
         try:
@@ -154,6 +180,7 @@ class _Pool(Generic[Job, Result]):
 
     def _stop(self) -> None:
         self._stopping = True
+        _POOLS.discard(self)
         for task in self._undelivered:
             task.job.cancel()
         for _ in self._helpers:
@@ -164,3 +191,20 @@ class _Pool(Generic[Job, Result]):
             # The garbage collector may close an abandoned iterator from any thread.
             if helper.is_alive() and helper is not threading.current_thread():
                 helper.join()
+
+
+_POOLS: WeakSet[_Pool[Any, Any]] = WeakSet()
+
+
+def _before_fork() -> None:
+    for pool in list(_POOLS):
+        pool.retire_helpers()
+
+
+def _after_fork_in_child() -> None:
+    for pool in _POOLS:
+        pool.note_fork()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_before_fork, after_in_child=_after_fork_in_child)

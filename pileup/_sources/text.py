@@ -76,6 +76,10 @@ class Text:
         with memoryview(ahead) as view:
             return bytes(view[:stop])
 
+    def top(self, size: int) -> bytes:
+        """Give up to `size` bytes of what has been read ahead, waiting for no more."""
+        return bytes(self._ahead[:size])
+
     def chunks(self) -> Chunks:
         """Give all the text from the top. It can be done once."""
         ahead, self._ahead = self._ahead, bytearray()
