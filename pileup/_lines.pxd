@@ -27,6 +27,15 @@ cdef struct Fields:
     Py_ssize_t taken
 
 
+# Where a line lies, by its first fields.
+cdef struct SiteKey:
+    Span chrom
+    Span position  # as written
+    int64_t pos
+    Span ref
+    bint is_certain  # else the line splits in two ways, and only its layout can tell which is right
+
+
 cdef struct SampleFields:
     int32_t depth
     Span bases         # empty at depth 0, like the qualities and the extras
@@ -53,6 +62,7 @@ cdef inline uint8_t byte_before(const uint8_t* at) noexcept nogil:
 cdef Fields start_fields(const uint8_t* start, const uint8_t* stop) noexcept nogil
 cdef Span next_field(Fields* fields) noexcept nogil
 cdef int64_t parse_number(Span field) noexcept nogil
+cdef bint read_key(const uint8_t* start, const uint8_t* stop, SiteKey* key) noexcept nogil
 
 
 cdef class LineParser:
@@ -77,6 +87,7 @@ cdef class LineParser:
     cdef Span _faulty_field
 
     cdef int parse(self, const uint8_t* start, const uint8_t* stop) except -1 nogil
+    cdef LineKind try_parse(self, const uint8_t* start, const uint8_t* stop) noexcept nogil
 
     cdef LineKind _read_again(self) noexcept nogil
     cdef LineKind _read_line(self) noexcept nogil

@@ -17,19 +17,31 @@ cdef const char* WRONG_WIDTH = "the line has {found} fields, but this file's lin
 cdef Span NOTHING = Span(<const uint8_t*>b"", 0)
 
 
-def split_fields(bytes line not None, bint at_any_blank=False):
+def split_fields(bytes line not None, bint at_any_blank=False, Py_ssize_t most=-1):
     """Return the fields of a line, without the spaces around them. A blank line has none.
 
     With `at_any_blank`, spaces end a field even in a line that has tabs.
+    With `most`, only the first so many are returned.
     """
     cdef const uint8_t* start = line
     cdef Fields fields = start_fields(start, start + len(line))
     if at_any_blank:
         fields = by_blanks(fields)
     found = []
-    while fields.has_more:
+    while fields.has_more and fields.taken != most:
         found.append(span_bytes(next_field(&fields)))
     return found
+
+
+def count_fields(bytes line not None):
+    """Count a line's fields up to the last that is neither empty nor a lone `*`."""
+    cdef const uint8_t* start = line
+    cdef Fields fields = start_fields(start, start + len(line))
+    cdef Py_ssize_t count = 0
+    while fields.has_more:
+        if not is_placeholder(next_field(&fields)):
+            count = fields.taken
+    return count
 
 
 cdef Fields start_fields(const uint8_t* start, const uint8_t* stop) noexcept nogil:
@@ -57,6 +69,15 @@ cdef inline Fields by_blanks(Fields fields) noexcept nogil:
     fields.by_tabs = False
     fields.has_more = fields.at < fields.stop
     return fields
+
+
+cdef inline bint is_mixed(Fields line) noexcept nogil:
+    """An editor may have turned only some of the tabs into spaces."""
+    return line.by_tabs and has_space(Span(line.at, line.stop - line.at))
+
+
+cdef inline bint has_space(Span text) noexcept nogil:
+    return memchr(text.data, c" ", text.size) != NULL
 
 
 cdef inline Span next_word(Fields* fields) noexcept nogil:
@@ -103,6 +124,44 @@ cdef int64_t parse_number(Span field) noexcept nogil:
             return -1
         value = 10 * value + (field.data[i] - c"0")
     return value
+
+
+def locate(bytes line not None):
+    """Give a line's contig, its position and whether it is an indel line, or else None."""
+    cdef const uint8_t* start = line
+    cdef SiteKey key
+    if not read_key(start, start + len(line), &key):
+        return None
+    return span_bytes(key.chrom), key.pos, is_star(key.ref)
+
+
+cdef bint read_key(const uint8_t* start, const uint8_t* stop, SiteKey* key) noexcept nogil:
+    """Find the contig and position that a LineParser would. False if it would find none."""
+    cdef Fields line = start_fields(start, stop)
+    cdef Fields fields = line, words
+    cdef SiteKey other
+    if not take_key(&fields, key):
+        words = by_blanks(line)
+        return is_mixed(line) and take_key(&words, key)
+    if not has_space(key.chrom):
+        return True
+    words = by_blanks(line)
+    if take_key(&words, &other) and other.ref.size == 1:
+        if not (key.ref.size == 1 and is_count(next_field(&fields)) and fields.has_more):
+            key[0] = other
+        key.is_certain = False
+    return True
+
+
+cdef inline bint take_key(Fields* fields, SiteKey* key) noexcept nogil:
+    key.chrom = next_field(fields)
+    key.position = next_field(fields)
+    key.pos = parse_number(key.position)
+    key.is_certain = True
+    if key.chrom.size == 0 or key.pos < 1 or not fields.has_more:
+        return False
+    key.ref = next_field(fields)
+    return True
 
 
 cdef inline Span peek_field(Fields fields) noexcept nogil:
@@ -205,13 +264,16 @@ cdef class LineParser:
 
         What the bases and the qualities hold is left for the core to check.
         """
+        cdef LineKind kind = self.try_parse(start, stop)
+        return self._excuse_or_raise() if kind == BAD_LINE else kind
+
+    cdef LineKind try_parse(self, const uint8_t* start, const uint8_t* stop) noexcept nogil:
+        """Like `parse`, but give BAD_LINE for an error, and for a comment, title or log line."""
         self._fields = self._line = start_fields(start, stop)
         if not self._fields.has_more:
             return IGNORED_LINE
         cdef LineKind kind = self._read_line()
-        if kind == BAD_LINE:
-            kind = self._read_again()
-        return self._excuse_or_raise() if kind == BAD_LINE else kind
+        return self._read_again() if kind == BAD_LINE else kind
 
     cdef LineKind _read_again(self) noexcept nogil:
         """Try the rarer ways to read a line."""
@@ -223,8 +285,7 @@ cdef class LineParser:
             self._fields = line
             kind = self._read_line()
             self._short_empty_samples = not self._short_empty_samples
-        if kind == BAD_LINE and line.by_tabs and memchr(line.at, c" ", line.stop - line.at) != NULL:
-            # An editor may have turned only some of the tabs into spaces.
+        if kind == BAD_LINE and is_mixed(line):
             self._fields = self._line = by_blanks(line)
             kind = self._read_line()
         if kind == BAD_LINE:
@@ -301,8 +362,11 @@ cdef class LineParser:
         if is_quoted(sample.bases):
             return self._refuse("the bases {text} are in quotes", sample.bases)
         sample.qualities = next_field(fields) if self.has_qualities else NOTHING
-        if sample.qualities.size != depth and is_quoted(sample.qualities):
-            return self._refuse("the qualities {text} are in quotes", sample.qualities)
+        if sample.qualities.size != depth:
+            if is_quoted(sample.qualities):
+                return self._refuse("the qualities {text} are in quotes", sample.qualities)
+            if sample.qualities.size == 0 and has_space(sample.bases):
+                return self._refuse("the bases {text} hold a space", sample.bases)
         for i in range(self.extra_count):
             sample.extras[i] = field = next_field(fields)
             if i >= self._first_tab_separated_tag:

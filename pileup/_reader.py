@@ -79,6 +79,7 @@ class Reading:
         try:
             self.name = self._input.name
             self.layout = detect_layout(self._input.head, options, self.name)
+            self._input.use_layout(self.layout)
             self.options = self._usable_options(options)
             top = self._input.top(_BYTES_TO_SAMPLE)
             if len(top) < _SHORT_SAMPLE * top.count(b"\n") * len(self.layout.samples):

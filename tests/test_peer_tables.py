@@ -282,7 +282,7 @@ def test_variants_file_with_targets_and_without_sites(run_pileup, tmp_path):
     assert len(run_pileup(*VARSCAN, "--variants-file", variants, stdin=text).rows) == 1
 
 
-@pytest.mark.parametrize("bad", ["c 1 C T", "c\t0", "c\tten", "c\t1\tC\t\x1b[2J"])
+@pytest.mark.parametrize("bad", ["c", "c\t0", "c\tten", "c\t1\tC\t\x1b[2J"])
 def test_a_bad_line_in_the_variants_file(run_pileup, tmp_path, bad):
     (tmp_path / "variants").write_text(f"c\t1\n{bad}\n")
     result = run_pileup(*VARSCAN, "--variants-file", tmp_path / "variants", stdin=line(SITE))

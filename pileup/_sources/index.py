@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import os
 import struct
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from contextlib import ExitStack
-from itertools import chain
+from itertools import chain, starmap
 from typing import NamedTuple
 
 from pileup._errors import PileupError, printable, quote, warn
@@ -14,11 +14,16 @@ from pileup._sources import bgzf
 from pileup._sources.bins import BinReader
 from pileup._sources.blocks import Buffers
 from pileup._sources.opening import open_source
-from pileup._sources.regions import LAST_POSITION, Intervals
+from pileup._sources.regions import Intervals
 from pileup._sources.seeking import Landmark, SortedRange, landmarks
 from pileup._sources.streams import File
 
-_SIZE_LIMIT = 2**27
+_NAMES_LIMIT = 2**29
+_SMALL_INDEX = 2**15
+# A byte of an index takes about as long to read as so many of its file take to scan.
+_SCAN_COST_RATIO = 3
+_FEW_CONTIGS = 100
+_BYTES_PER_WANTED_CONTIG = 2**14
 _ZERO_BASED = 0x10000
 _VCF_PRESET = 2
 # Format, the columns of contig, start and end, comment byte, lines skipped, size of the names.
@@ -41,31 +46,48 @@ def find_index(path: str) -> str | None:
     return max(found, key=os.path.getmtime, default=None)
 
 
+def is_slower_than_scan(path: str, file: File, wanted_contigs: int) -> bool:
+    """An index costs more than it saves where contigs are tiny, or every block has a wanted one."""
+    size = os.path.getsize(path)
+    return (size > _SMALL_INDEX and size * _SCAN_COST_RATIO > file.size) or (
+        wanted_contigs > max(_FEW_CONTIGS, file.size // _BYTES_PER_WANTED_CONTIG)
+    )
+
+
 class Index:
     """What an index says about the wanted sites.
 
     Attributes:
-        contigs: All the contigs that it knows.
-        comment_mark: Lines that start with this byte are not in it.
+        contigs: The watched contigs that the file has, and some of the others.
+        lists_all_wanted: False if tabix may have passed over wanted lines, or misread them.
         size: About how many compressed bytes hold the wanted sites.
     """
 
-    def __init__(self, path: str, file: File, wanted: Mapping[bytes, Intervals]) -> None:
+    def __init__(
+        self, path: str, file: File, wanted: Mapping[bytes, Intervals], watched: Container[bytes]
+    ) -> None:
         self._path = path
         self._file = file
         self._wanted = wanted
-        self._runs: list[_Run] = []
-        self._first_run: _Run | None = None
+        # Where the lines end that tabix was told to skip, if there are sites among them.
+        self._unlisted_stop = 0
         bgzf.check_end(file)
-        try:
-            end = self._read(_inflate_file(path))
-        except (ValueError, struct.error) as error:
-            reason = "it is cut short" if isinstance(error, struct.error) else error
-            raise self._error(f"cannot be used: {reason}") from None
-        self._check_end(end)
+        with ExitStack() as stack:
+            try:
+                reader = BinReader(_inflated_pieces(path, stack))
+                first_run, has_skipped = self._read(reader, watched)
+            except ValueError as error:
+                raise self._error(f"cannot be used: {error}") from None
+        self.contigs = reader.contigs
+        self.lists_all_wanted = not (
+            reader.has_split_names or any(name.startswith(self._comment_mark) for name in wanted)
+        )
+        self._check_end(reader.end)
         # An empty answer needs some evidence too.
-        if self._first_run and not self._runs:
-            self._check_start(self._first_run)
+        if first_run and not self._runs:
+            self._check_start(first_run)
+        if has_skipped and first_run:
+            self._look_at_top(reader.start)
         # Whole seconds, as copying may lose the rest.
         if int(os.path.getmtime(path)) < int(file.modified):
             warn(f"{printable(path)}: the index is older than the file that it indexes")
@@ -74,7 +96,7 @@ class Index:
 
     def spans(self) -> Iterator[tuple[int, int]]:
         """Give disjoint ranges of virtual offsets, in order, that hold every wanted line."""
-        start = stop = checked = 0
+        start, stop, checked = 0, self._unlisted_stop, 0
         for run in _merge_overlaps(self._runs):
             if run.start != checked or not checked:
                 self._check_start(run)
@@ -97,50 +119,58 @@ class Index:
             lines = SortedRange(self._file, run.start, run.stop)
             yield from (lines.span(low, high) for low, high in parts)
 
-    def _read(self, data: bytearray) -> int:
-        """Collect the runs of the wanted sites, and give the offset at which the last line ends."""
-        is_csi = data.startswith(b"CSI\x01")
+    def _read(self, reader: BinReader, watched: Container[bytes]) -> tuple[_Run | None, bool]:
+        """Collect the wanted runs. Give any one run, and whether lines at the top were skipped."""
+        magic = reader.take(4)
+        is_csi = magic == b"CSI\x01"
         if is_csi:
-            min_shift, depth, columns_size = struct.unpack_from("<3i", data, 4)
-            if columns_size < _COLUMNS.size:
+            min_shift, depth, header_size = struct.unpack("<3i", reader.take(12))
+            if header_size < _COLUMNS.size:
                 raise ValueError("it is the index of a BAM or BCF file")
-            columns_start, bins_start = 16, 16 + columns_size + 4
-            (count,) = struct.unpack_from("<i", data, bins_start - 4)
-        elif data.startswith(b"TBI\x01"):
-            min_shift, depth, columns_start = 14, 5, 8
-            (count,) = struct.unpack_from("<i", data, 4)
+        elif magic == b"TBI\x01":
+            min_shift, depth, count = 14, 5, reader.take(4)
         else:
             raise ValueError("it is no tabix index")
-        flags, contig_column, start_column, end_column, mark, _, names_size = _COLUMNS.unpack_from(
-            data, columns_start
+        flags, contig_column, start_column, end_column, mark, skipped, names_size = _COLUMNS.unpack(
+            reader.take(_COLUMNS.size)
         )
-        names_start = columns_start + _COLUMNS.size
-        names = bytes(data[names_start : names_start + max(names_size, 0)]).split(b"\0")[:-1]
-        if len(names) != count:
+        if max(names_size, header_size if is_csi else 0) > _NAMES_LIMIT:
+            raise ValueError("it is too large")
+        names = reader.take(names_size)
+        if is_csi:
+            reader.take(header_size - _COLUMNS.size - names_size)
+            count = reader.take(4)
+        if names.count(0) != int.from_bytes(count, "little"):
             raise ValueError("its list of contigs is damaged")
         is_point = flags & 0xFFFF == _VCF_PRESET or (flags & 0xFFFF == 0 and end_column in (0, 2))
         if (contig_column, start_column) != (1, 2) or not is_point:
             raise ValueError("it was made for other columns")
-        if not is_csi:
-            bins_start = names_start + names_size
-        self.contigs = {name.strip(b" ") for name in names}
-        self.comment_mark = bytes([mark & 0xFF])
-        reader = BinReader(data, bins_start, min_shift, depth, is_csi)
-        self._read_bins(reader, names, shift=1 if flags & _ZERO_BASED else 0)
-        return reader.end
+        self._comment_mark = bytes([mark & 0xFF])
+        shift = 1 if flags & _ZERO_BASED else 0
 
-    def _read_bins(self, reader: BinReader, names: list[bytes], shift: int) -> None:
-        for number, written in enumerate(names):
-            name = written.strip(b" ")
-            wanted = self._wanted.get(name)
-            low, high = (wanted.starts[0], wanted.ends[-1]) if wanted else (LAST_POSITION + 1, 0)
-            if number == 0 and not wanted:
-                low, high = 1, LAST_POSITION
-            for start, stop, first, last in reader.next_contig(low + shift, high + shift):
-                run = _Run(start, stop, first - shift, last - shift, name)
-                self._first_run = self._first_run or run
-                if wanted and next(wanted.within(run.low, run.high), None):
-                    self._runs.append(run)
+        def bounds(name: bytes) -> tuple[int, int] | None:
+            found = self._wanted.get(name)
+            return (found.starts[0] + shift, found.ends[-1] + shift) if found else None
+
+        def run_of(start: int, stop: int, first: int, last: int, name: bytes) -> _Run:
+            return _Run(start, stop, first - shift, last - shift, name)
+
+        runs = starmap(
+            run_of, reader.read_contigs(names, watched, bounds, min_shift, depth, is_csi)
+        )
+        self._runs = [
+            run for run in runs if any(self._wanted[run.contig].within(run.low, run.high))
+        ]
+        reader.finish()
+        return run_of(*reader.first_chunk) if reader.first_chunk else None, skipped > 0
+
+    def _look_at_top(self, listed_start: int) -> None:
+        """`tabix -S` skips lines whether or not they are a header."""
+        for line in landmarks(bgzf.texts_from(self._file, 0), mid_line=False):
+            if line.offset >= listed_start:
+                break
+            self.contigs.add(line.contig)
+            self._unlisted_stop = listed_start
 
     def _check_start(self, run: _Run) -> None:
         found = self._line_at(run.start)
@@ -167,7 +197,8 @@ class Index:
         if back and not first[1].startswith(b"\n"):
             raise self._misfit(f"it points into a line in the block at byte {offset >> 16}")
         found = landmarks(chain([first], texts), mid_line=False)
-        return next((line for line in found if not line.contig.startswith(self.comment_mark)), None)
+        listed = (line for line in found if not line.contig.startswith(self._comment_mark))
+        return next(listed, None)
 
     def _misfit(self, reason: str) -> PileupError:
         return self._error(f"does not fit this file: {reason}")
@@ -194,15 +225,9 @@ def _merge_overlaps(runs: list[_Run]) -> Iterator[_Run]:
         yield merged
 
 
-def _inflate_file(path: str) -> bytearray:
-    data = bytearray()
+def _inflated_pieces(path: str, stack: ExitStack) -> Iterator[bytes]:
     buffers = Buffers()
-    with ExitStack() as stack:
-        stream = open_source(path, stack).stream
-        if not bgzf.is_bgzf(stream):
-            raise ValueError("it is no tabix index")
-        for chunk in filter(None, bgzf.stream_chunks(stream, buffers)):
-            data += chunk.read(buffers)
-            if len(data) > _SIZE_LIMIT:
-                raise ValueError("it is too large")
-    return data
+    stream = open_source(path, stack).stream
+    if not bgzf.is_bgzf(stream):
+        raise ValueError("it is no tabix index")
+    return (chunk.read(buffers) for chunk in filter(None, bgzf.stream_chunks(stream, buffers)))

@@ -21,6 +21,7 @@ from pileup._sources.seeking import landmarks
 from pileup._sources.text import Text
 
 if TYPE_CHECKING:
+    from pileup._layout import Layout
     from pileup._sources.index import Index
     from pileup._sources.selection import Selection
 
@@ -134,6 +135,11 @@ class Input:
         self._refuse_if_closed()
         self._report_on_whole()
 
+    def use_layout(self, layout: Layout) -> None:
+        """Have the selection split lines exactly as the scanner will."""
+        if self._selection is not None:
+            self._selection.layout = layout
+
     def use_small_blocks(self) -> None:
         """Bound the memory of a worker whose results are many times as large as their text."""
         self._buffers.chunk_size = min(self._buffers.chunk_size, _SMALL_BLOCK_SIZE)
@@ -198,13 +204,13 @@ class Input:
         # tabix takes a byte-order mark for part of a name.
         if not selection or not file or not self._text.is_bgzf or self._text.mark_size:
             return None
-        from pileup._sources.index import Index, find_index
+        from pileup._sources.index import Index, find_index, is_slower_than_scan
 
         path = find_index(file.path)
-        if path is None:
+        if path is None or is_slower_than_scan(path, file, selection.contig_count):
             return None
-        index = Index(path, file, selection.intervals)
-        if any(name.startswith(index.comment_mark) for name in selection.intervals):
+        index = Index(path, file, selection.intervals, selection.watched)
+        if not index.lists_all_wanted:
             return None
         selection.refuse_ambiguity(index.contigs)
         selection.warn_of_missing(index.contigs, self.name)

@@ -8,8 +8,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
+from pileup._lines import locate
 from pileup._sources import bgzf
-from pileup._sources.sieve import locate
 from pileup._sources.streams import File
 
 # Enough of a line to hold its first three fields.

@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable
+from itertools import chain, islice
 
 from pileup._errors import PileupError, decode, encode, printable, quote, warn
+from pileup._layout import Layout
+from pileup._lines import LineParser
 from pileup._options import Options
 from pileup._sources.blocks import Block
-from pileup._sources.regions import LAST_POSITION, Intervals, readings_of
+from pileup._sources.regions import LAST_POSITION, Intervals, describe_bad_range, readings_of
 from pileup._sources.sieve import Sieve
 from pileup._sources.targets import read_targets
 
 _MOST_NAMES_KEPT = 1000
 _MOST_NAMES_SHOWN = 3
+# A name that ends so was meant as a range, even where the file lacks the contig before it.
+_DIGITS_AND_MARKS = re.compile(rb":[0-9,]+(\.\.|[^\w:.,-])\W*[0-9,]+$")
 
 
 class Selection:
@@ -21,12 +27,17 @@ class Selection:
 
     Attributes:
         intervals: The wanted positions, for each contig that has any.
+        watched: Those contigs, and all others whose presence a message depends on.
+        layout: The file's, once it is known.
     """
 
     def __init__(self, options: Options) -> None:
         # For each contig asked for, the names that could be meant, the likelier first.
         self._asked: dict[tuple[bytes, ...], None] = {}
+        # The regions that may be a contig followed by a malformed range, with each such contig.
+        self._suspects: list[tuple[tuple[bytes, ...], str, bytes]] = []
         self._met: set[bytes] = set()
+        self.layout: Layout | None = None
         wanted = None if options.region is None else self._read_regions(options.region)
         if options.targets is not None:
             targets = read_targets(options.targets)
@@ -37,17 +48,25 @@ class Selection:
                 _warn_if_disjoint(wanted, targets)
                 wanted = {n: wanted[n].intersect(targets[n]) for n in wanted if n in targets}
         self.intervals = {name: found for name, found in (wanted or {}).items() if found.starts}
-        watched: dict[bytes, tuple[Collection[int], Collection[int]]] = {
-            spelling: ((), ())
-            for names in self._asked
-            for spelling in (*names, *_other_spellings(names[0]))
-        }
+        # Only the first missing contig gets a suggestion, and it is seldom far down the list.
+        others = [_other_spellings(names[0]) for names in islice(self._asked, _MOST_NAMES_KEPT)]
+        others.append([contig for _, _, contig in self._suspects])
+        watched: dict[bytes, tuple[Collection[int], Collection[int]]] = dict.fromkeys(
+            chain(*self._asked, *others), ((), ())
+        )
         watched |= {name: (found.starts, found.ends) for name, found in self.intervals.items()}
+        self.watched = watched.keys()
         self._sieve = Sieve(watched)
+
+    @property
+    def contig_count(self) -> int:
+        """How many contigs were asked for, taking each region in its likelier meaning."""
+        return len({names[0] for names in self._asked})
 
     def apply(self, block: Block) -> None:
         """Shrink each unwanted line of a block to a line feed."""
-        size, met = self._sieve.apply(block.view())
+        parser = None if self.layout is None else LineParser(self.layout)
+        size, met = self._sieve.apply(block.view(), parser)
         block.stop = block.start + size
         if len(self._met) < _MOST_NAMES_KEPT:
             self._met.update(met)
@@ -57,7 +76,10 @@ class Selection:
         return self._sieve.seen() | self._met
 
     def refuse_ambiguity(self, contigs: Collection[bytes]) -> None:
-        """Raise an error if a region has two meanings among these contigs."""
+        """Raise an error if a region has two meanings among these contigs, or a malformed one."""
+        for names, fault, contig in self._suspects:
+            if not any(name in contigs for name in names) and contig in contigs:
+                raise PileupError(fault)
         for names in self._asked:
             if len(names) > 1 and all(name in contigs for name in names):
                 part, whole = (printable(decode(name)) for name in names)
@@ -69,6 +91,9 @@ class Selection:
     def warn_of_missing(self, contigs: Collection[bytes], source_name: str) -> None:
         """Give one warning about all that were asked for and are not among these contigs."""
         missing = [names for names in self._asked if not any(name in contigs for name in names)]
+        for names, fault, _ in self._suspects:
+            if names in missing and _DIGITS_AND_MARKS.search(names[-1]):
+                raise PileupError(fault, source_name)
         absent = list(dict.fromkeys(names[0] for names in missing))
         if not absent:
             return
@@ -76,7 +101,7 @@ class Selection:
         if len(absent) > _MOST_NAMES_SHOWN:
             shown += f" and {len(absent) - _MOST_NAMES_SHOWN} more"
         message = f"{printable(source_name)}: no sites on contig{'s' * (len(absent) > 1)} {shown}"
-        if near := _near_match(missing[0], contigs):
+        if near := near_match(missing[0], contigs):
             message += f"; did you mean {quote(near)}?"
         warn(message)
 
@@ -86,7 +111,12 @@ class Selection:
         wanted: defaultdict[bytes, Intervals] = defaultdict(Intervals)
         for text in regions:
             readings = readings_of(text)
-            self._asked[tuple(encode(region.contig) for region in readings)] = None
+            names = tuple(encode(region.contig) for region in readings)
+            self._asked[names] = None
+            whole = text.strip()
+            for colon in (at for at, character in enumerate(whole) if character == ":"):
+                if fault := describe_bad_range(whole, whole[:colon]):
+                    self._suspects.append((names, fault, encode(whole[:colon])))
             for contig, start, end in readings:
                 wanted[encode(contig)].add(start, end or LAST_POSITION)
         for intervals in wanted.values():
@@ -112,7 +142,8 @@ def _other_spelling_in(name: bytes, contigs: Collection[bytes]) -> bytes | None:
     return next((other for other in _other_spellings(name) if other in contigs), None)
 
 
-def _near_match(names: tuple[bytes, ...], contigs: Collection[bytes]) -> bytes | None:
+def near_match(names: tuple[bytes, ...], contigs: Collection[bytes]) -> bytes | None:
+    """Find the contig that was perhaps meant by one of these names, the likelier first."""
     if other := _other_spelling_in(names[0], contigs):
         return other
     import difflib
@@ -128,6 +159,4 @@ def _near_match(names: tuple[bytes, ...], contigs: Collection[bytes]) -> bytes |
     for name in names:
         if close := difflib.get_close_matches(decode(name).lower(), folded, n=1, cutoff=0.8):
             return folded[close[0]]
-    if b":" in names[0] and (before := names[0].rpartition(b":")[0]) in contigs:
-        return before
     return None

@@ -1,10 +1,12 @@
 """Pick lines by contig and position, without looking any further along them."""
 
 cimport cython
-from libc.stdint cimport INT64_MAX, int64_t, uint16_t, uint64_t
-from libc.string cimport memchr, memcmp, memcpy, memmove, memset
+from libc.stdint cimport INT64_MAX, int64_t, uint8_t, uint16_t, uint64_t
+from libc.string cimport memcmp, memcpy, memmove, memset
 
 from array import array
+
+from pileup._lines cimport BAD_LINE, LineParser, SiteKey, Span, read_key
 
 
 cdef extern from "line_ends.h" nogil:
@@ -12,23 +14,10 @@ cdef extern from "line_ends.h" nogil:
 
 
 cdef enum:
-    MOST_DIGITS = 18
     NAMES_PER_BLOCK = 16
     LONGEST_NAME_MET = 64
     STEM_WORDS = 8
     STRETCH = 8192
-
-
-cdef struct Name:
-    const char* start
-    Py_ssize_t size
-
-
-cdef struct Key:
-    Name contig
-    int64_t position
-    const char* rest
-    char separator
 
 
 # The start of a line, up to the last two digits of its position. A hundred lines share it.
@@ -49,66 +38,26 @@ cdef struct Pass:
     Py_ssize_t met_count
 
 
-cdef inline const char* skip_spaces(const char* at, const char* end) noexcept nogil:
-    while at < end and at[0] == c" ":
-        at += 1
-    return at
-
-
-cdef inline const char* read_position(const char* at, const char* end, Key* key) noexcept nogil:
-    cdef int64_t position = 0
-    if end - at > MOST_DIGITS:
-        end = at + MOST_DIGITS
-    while at < end and c"0" <= at[0] <= c"9":
-        position = 10 * position + (at[0] - c"0")
-        at += 1
-    key.position = position
-    return at
-
-
-cdef bint read_key(const char* at, const char* end, Key* key) noexcept nogil:
-    """Read the first two fields of a line. False unless they are a site's and more follows."""
-    if end - at >= 3 and memcmp(at, b"\xef\xbb\xbf", 3) == 0:
-        at += 3
-    at = skip_spaces(at, end)
-    key.separator = c"\t"
-    cdef const char* after = <const char*>memchr(at, c"\t", end - at)
-    if after == NULL:
-        key.separator = c" "
-        after = <const char*>memchr(at, c" ", end - at)
-        if after == NULL:
-            return False
-    key.contig.start = at
-    key.contig.size = after - at
-    while key.contig.size and at[key.contig.size - 1] == c" ":
-        key.contig.size -= 1
-    at = read_position(skip_spaces(after + 1, end), end, key)
-    if key.separator == c"\t":
-        at = skip_spaces(at, end)
-    key.rest = at + 1
-    return key.contig.size > 0 and key.position > 0 and at < end and at[0] == key.separator
-
-
-cdef void take_stem(Stem* stem, const char* line, const Key* key) noexcept nogil:
+cdef void take_stem(Stem* stem, const uint8_t* line, const SiteKey* key) noexcept nogil:
     """Remember how a line starts. One that is untidy gives no stem."""
-    cdef Py_ssize_t size = key.rest - 3 - line
+    cdef Py_ssize_t size = key.position.data + key.position.size - 2 - line
     stem.size = 0
-    if key.separator == c"\t" and 0 < size <= 8 * STEM_WORDS and two_digits(line + size) >= 0:
+    if key.is_certain and 0 < size <= 8 * STEM_WORDS and two_digits(line + size) >= 0:
         memcpy(stem.words, line, size)
         memset(stem.masks, 0, sizeof(stem.masks))
         memset(stem.masks, 0xFF, size)
         stem.size = size
-        stem.position = key.position - key.position % 100
+        stem.position = key.pos - key.pos % 100
 
 
-cdef inline int two_digits(const char* at) noexcept nogil:
+cdef inline int two_digits(const uint8_t* at) noexcept nogil:
     """Give the value of two digits before a tab, or else -1."""
     cdef unsigned char tens = at[0] - c"0", units = at[1] - c"0"
     return 10 * tens + units if tens < 10 and units < 10 and at[2] == c"\t" else -1
 
 
 cdef inline int64_t position_by_stem(
-    const Stem* stem, const char* line, const char* block_end
+    const Stem* stem, const uint8_t* line, const uint8_t* block_end
 ) noexcept nogil:
     """Give a line's position if it has this stem, or else 0."""
     cdef uint64_t word, difference = 0
@@ -122,30 +71,18 @@ cdef inline int64_t position_by_stem(
     return stem.position + rest if difference == 0 and rest >= 0 else 0
 
 
-cdef void note_contig(Pass* state, Name name) noexcept nogil:
+cdef void note_contig(Pass* state, Span name) noexcept nogil:
     cdef Py_ssize_t count = state.met_count
     if count == NAMES_PER_BLOCK or name.size > LONGEST_NAME_MET:
         return
     if (
         count == 0
         or name.size != state.met_sizes[count - 1]
-        or memcmp(name.start, state.met[count - 1], name.size) != 0
+        or memcmp(name.data, state.met[count - 1], name.size) != 0
     ):
-        memcpy(state.met[count], name.start, name.size)
+        memcpy(state.met[count], name.data, name.size)
         state.met_sizes[count] = name.size
         state.met_count += 1
-
-
-def locate(bytes line not None):
-    """Give a line's contig, its position and whether it is an indel line, or else None."""
-    cdef const char* start = line
-    cdef const char* end = start + len(line)
-    cdef Key key
-    if not read_key(start, end, &key):
-        return None
-    cdef const char* at = skip_spaces(key.rest, end)
-    cdef bint is_indel = end - at > 1 and at[0] == c"*" and at[1] in b" \t"
-    return key.contig.start[:key.contig.size], key.position, is_indel
 
 
 @cython.final
@@ -190,40 +127,44 @@ cdef class Sieve:
             if self._seen[i]
         }
 
-    def apply(self, unsigned char[::1] lines not None):
+    def apply(self, unsigned char[::1] lines not None, LineParser parser):
         """Shrink each unwanted line to a line feed, in place. A line that is no site stays.
+
+        `parser` decides where a line splits in two ways. Without it, the likelier way holds.
 
         Returns:
             The size of what is left, and the first few contigs met.
         """
         if lines.shape[0] == 0 or lines[lines.shape[0] - 1] != c"\n":
             raise ValueError("the text must end in a line feed")
-        cdef char* text = <char*>&lines[0]
+        cdef uint8_t* text = &lines[0]
         cdef Py_ssize_t i, size
         cdef Pass state
         memset(&state, 0, sizeof(state))
         with nogil:
-            size = self._sift(text, lines.shape[0], &state)
+            size = self._sift(text, lines.shape[0], &state, parser)
         return size, [state.met[i][:state.met_sizes[i]] for i in range(state.met_count)]
 
-    cdef Py_ssize_t _sift(self, char* text, Py_ssize_t size, Pass* state) noexcept nogil:
+    cdef Py_ssize_t _sift(
+        self, uint8_t* text, Py_ssize_t size, Pass* state, LineParser parser
+    ) noexcept nogil:
         cdef uint16_t[STRETCH + 1] ends
         cdef Py_ssize_t i, done = 0, dropped = 0
-        cdef const char* line = text
-        cdef const char* end
+        cdef const uint8_t* line = text
+        cdef const uint8_t* end
         cdef int64_t position
         cdef bint keep, is_keeping = False
         # Lines that share a verdict are written together, once it changes.
-        cdef const char* run = text
-        cdef char* out = text
+        cdef const uint8_t* run = text
+        cdef uint8_t* out = text
         while done < size:
-            for i in range(find_line_ends(text + done, min(size - done, STRETCH), ends)):
+            for i in range(find_line_ends(<char*>text + done, min(size - done, STRETCH), ends)):
                 end = text + done + ends[i]
                 position = position_by_stem(&state.stem, line, text + size)
                 if position > 0 and state.low <= position <= state.high:
                     keep = state.is_wanted
                 else:
-                    keep = self._keeps(line, end, state)
+                    keep = self._keeps(line, end, state, parser)
                 if keep != is_keeping:
                     out = flush(out, run, line, dropped)
                     run, dropped, is_keeping = line, 0, keep
@@ -232,25 +173,29 @@ cdef class Sieve:
             done += STRETCH
         return flush(out, run, text + size, dropped) - text
 
-    cdef bint _keeps(self, const char* line, const char* end, Pass* state) noexcept nogil:
+    cdef bint _keeps(
+        self, const uint8_t* line, const uint8_t* end, Pass* state, LineParser parser
+    ) noexcept nogil:
         """Judge a line from scratch."""
-        cdef Key key
+        cdef SiteKey key
         if not read_key(line, end, &key):
             return True
-        note_contig(state, key.contig)
+        if not key.is_certain and parser is not None and parser.try_parse(line, end) != BAD_LINE:
+            key.chrom, key.pos = parser.chrom, parser.pos
+        note_contig(state, key.chrom)
         take_stem(&state.stem, line, &key)
         state.is_wanted = self._judge(
-            self._find_contig(key.contig), key.position, &state.low, &state.high
+            self._find_contig(key.chrom), key.pos, &state.low, &state.high
         )
         return state.is_wanted
 
-    cdef Py_ssize_t _find_contig(self, Name name) noexcept nogil:
+    cdef Py_ssize_t _find_contig(self, Span name) noexcept nogil:
         cdef Py_ssize_t middle, first = 0, last = self._count
-        cdef Name candidate
+        cdef Span candidate
         cdef Py_ssize_t order
         while first < last:
             middle = (first + last) // 2
-            candidate.start = self._names + self._name_bounds[middle]
+            candidate.data = <const uint8_t*>self._names + self._name_bounds[middle]
             candidate.size = self._name_bounds[middle + 1] - self._name_bounds[middle]
             order = compare(candidate, name)
             if order == 0:
@@ -284,13 +229,13 @@ cdef class Sieve:
         return False
 
 
-cdef inline Py_ssize_t compare(Name a, Name b) noexcept nogil:
-    cdef int order = memcmp(a.start, b.start, min(a.size, b.size))
+cdef inline Py_ssize_t compare(Span a, Span b) noexcept nogil:
+    cdef int order = memcmp(a.data, b.data, min(a.size, b.size))
     return order if order else a.size - b.size
 
 
-cdef inline char* flush(
-    char* out, const char* start, const char* stop, Py_ssize_t dropped
+cdef inline uint8_t* flush(
+    uint8_t* out, const uint8_t* start, const uint8_t* stop, Py_ssize_t dropped
 ) noexcept nogil:
     """Write a run of lines that are all kept, or else `dropped` line feeds in their place."""
     if dropped:

@@ -113,6 +113,40 @@ def test_what_tabix_leaves_out_is_found_by_a_scan(tmp_path):
     assert b"".join(selected(path, region="chr1")) == sites(3)
 
 
+@pytest.mark.parametrize("skipped", [1, 2, 40])
+@pytest.mark.parametrize("header", [b"", b"chrom\tpos\n"])
+def test_sites_that_tabix_was_told_to_skip_are_read(tmp_path, header, skipped):
+    text = site("first", 9) + sites(90) + sites(90, "chr2")
+    path = write_indexed(tmp_path / "x.gz", header + text, 300, line_skip=skipped)
+    for region in ("first", "chr1:1-50", "chr1:80", "chr2:5-5"):
+        found = [line for line in selected(path, region=region) if line != header]
+        assert found == selected(text, region=region)
+
+
+def test_lines_that_tabix_splits_in_another_way(tmp_path):
+    last = b"chr1 7 A\t1\t.\tI\n"
+    path = write_indexed(tmp_path / "x.gz", sites(3) + last)
+    assert selected(path, region="chr1:4-") == [last]
+    marked = b"\xef\xbb\xbf" + site("chr2", 5)
+    assert selected(write_indexed(path, sites(3) + marked), region="chr2") == [marked]
+
+
+def test_many_contigs(tmp_path, monkeypatch):
+    path = write_indexed(tmp_path / "x.gz", b"".join(site(f"c{n}", 1) for n in range(20_000)))
+
+    def is_scanned(region):
+        with open_input(path, Options(region=region)) as opened:
+            return opened.knows_line_numbers
+
+    assert is_scanned("c19999")
+    monkeypatch.setattr("pileup._sources.index._SCAN_COST_RATIO", 0)
+    assert not is_scanned("c19999")
+    assert is_scanned([f"c{n}" for n in range(0, 20_000, 50)])
+    assert selected(path, region=["c19999", "c7"]) == [site("c7", 1), site("c19999", 1)]
+    with pytest.warns(PileupWarning, match="did you mean 'c15000'"):
+        assert read(path, region="chrc15000") == b""
+
+
 def test_an_old_index_gives_a_warning(tmp_path):
     path = write_indexed(tmp_path / "x.gz", sites(9))
     os.utime(f"{path}.tbi", (0, path.stat().st_mtime - 10))

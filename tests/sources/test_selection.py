@@ -1,11 +1,13 @@
 """Regions and targets, by scanning."""
 
 import gzip
+import io
 import random
 
 import numpy as np
 import pytest
 
+import pileup
 from pileup._errors import PileupError, PileupWarning
 from pileup._sources import Region, parse_region
 from tests.sources.helpers import read, selected, site, sites
@@ -29,6 +31,9 @@ def keys(source=TEXT, **options):
         ("chr1:0-5", ("chr1", 1, 5)),
         (" chr1:1,000-2,000\n", ("chr1", 1000, 2000)),
         ("chr1:1.5k-2M", ("chr1", 1500, 2_000_000)),
+        ("chr1:1.01e2-2e2", ("chr1", 101, 200)),
+        ("chr1:100.0-200.0", ("chr1", 100, 200)),
+        ("chr1:1000e-1-+2E+02", ("chr1", 100, 200)),
         ("a:b:3-4", ("a:b", 3, 4)),
         ("a:b", ("a:b", 1, None)),
         ("{a:1}", ("a:1", 1, None)),
@@ -115,7 +120,6 @@ def test_contigs_with_colons():
         ({"region": "1:5-6"}, "no sites on contig '1'; did you mean 'chr1'"),
         ({"region": "MT"}, "did you mean 'chrM'"),
         ({"region": "CHR2"}, "did you mean 'chr2'"),
-        ({"region": "chr2:five-nine"}, "did you mean 'chr2'"),
         ({"region": "HLA-A*01:1"}, r"did you mean 'HLA-A\*01:01'"),
         ({"region": "chr11"}, "no sites on contig 'chr11'$"),
         ({"targets": [(str(n), 1) for n in range(1, 9)]}, "'3' and 5 more; did you mean 'chr1'"),
@@ -126,6 +130,49 @@ def test_a_missing_contig_gives_one_warning(options, message):
     with pytest.warns(PileupWarning, match=message) as caught:
         assert keys(**options) == []
     assert len(caught) == 1
+
+
+@pytest.mark.parametrize("tail", ["5..9", "5\u20139", "5-9x", "5:9", "5-7-9", "5.5-9", "five-nine"])
+def test_a_malformed_range_is_an_error_unless_a_contig_has_that_name(tail):
+    with pytest.raises(PileupError, match="should end in START-END"):
+        read(TEXT, region=f"chr1:{tail}")
+    assert keys(TEXT + site(f"chr1:{tail}", 7), region=f"chr1:{tail}") == [f"chr1:{tail}:7"]
+
+
+def test_a_malformed_range_on_an_absent_contig():
+    with pytest.raises(PileupError, match="should end in START-END"):
+        read(TEXT, region="chr9:100..200")
+
+
+def _untidy_line(rng, contig, position):
+    depth = rng.randint(0, 2)
+    fields = [contig, str(position), rng.choice("AG"), str(depth), *["*"] * 2]
+    if depth:
+        fields[4:] = ["".join(rng.choices(letters, k=depth)) for letters in (".,A", "015I")]
+    blanks = ["\t"] if " " in contig or rng.random() < 0.3 else ["\t", "\t", " ", "  ", " \t"]
+    line = "".join(field + rng.choice(blanks) for field in fields[:-1]) + fields[-1]
+    return rng.choice(["", "", " ", "\ufeff"]) + line + rng.choice(["\n", "\n", "\r\n", "\t\n"])
+
+
+@pytest.mark.filterwarnings("ignore:.*no sites on contig")
+@pytest.mark.parametrize("seed", range(4))
+def test_selecting_equals_reading_all_and_masking(seed):
+    rng = random.Random(seed)
+    contigs = ["c", "1", "c 4", "c 4 G", "#c"]
+    for _ in range(25):
+        places = [(rng.choice(contigs), rng.choice([1, 2, 4, 104, 105])) for _ in range(60)]
+        text = sites(3, "c") + "".join(_untidy_line(rng, *place) for place in places).encode()
+        whole = pileup.read_counts(io.BytesIO(text))
+        assert len(whole) == 3 + len(places)
+        contig, low = rng.choice(places)
+        high = low + rng.choice([0, 2, 100])
+        mask = (whole.chrom == contig) & (low <= whole.pos) & (whole.pos <= high)
+        pairs = [(contig, position) for position in range(low, high + 1)]
+        for options in ({"region": f"{contig}:{low}-{high}"}, {"targets": pairs}):
+            part = pileup.read_counts(io.BytesIO(text), **options)
+            assert part.chrom.tolist() == whole.chrom[mask].tolist()
+            assert np.array_equal(part.pos, whole.pos[mask])
+            assert np.array_equal(part.alleles, whole.alleles[mask])
 
 
 def test_the_near_match_is_found_among_many_contigs():
@@ -187,6 +234,8 @@ def test_consecutive_lines_with_any_byte_damaged(contig):
 
     def expected(line):
         name, position, *_ = (field.strip(b" ") for field in line.split(b"\t"))
+        if not (name and position.isdigit() and int(position)) and b" " in line:
+            name, position, *_ = line.split()
         if not (name and position.isdigit() and int(position)):
             return line
         wanted = {*range(5, 13), 99, 100, 101, 1050, *range(1100, 1200)}
