@@ -3,16 +3,51 @@
 from __future__ import annotations
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
+from contextlib import suppress
 from itertools import pairwise
 from typing import NamedTuple
 
+from pileup._errors import PileupError
 from pileup._lines import split_fields
+from pileup._options import Options
 from pileup._reader import Reading
+from pileup._records.parse import parse_bases
+from pileup._sources import Block, open_input
 
-_BYTES_TO_LOOK_AT = 2**16
+_FIRST_LOOK = 2**16
+# Among thousands of barcodes, it takes this much text to see two reads share one.
+_CLOSER_LOOK = 2**21
+# What is read of a pipe has to be kept, so the search for its first read ends here.
+_MOST_BYTES_KEPT = 2**25
+_MOST_CELLS = 400
+_LONGEST_NAME = 254  # in SAM
+_UNCOVERED_LINES = re.compile(rb"(?:#[^\n]*\n|\S+[\t ]+\d+[\t ]+\S[\t *0\r]*\n|\r?\n)*+")
 _REVERSE_BASE = re.compile(rb"[,acgt]")
 _PAIR = re.compile(rb"[0-9]{1,10},[0-9]{1,10}")
+_NUMBERS = re.compile(rb"[0-9,]+")
+
+_OF_A_SEQUENCER = re.compile(
+    rb"""
+      [\w-]+ (:[\w-]+)* (:\d+){4}                   # Illumina
+    | [0-9a-f]{8} (-[0-9a-f]{4}){3} -[0-9a-f]{12}   # Nanopore
+    | m\w+ /\d+ /                                   # PacBio
+    | [SED]RR\d+ \.\d                               # the archives
+    """,
+    re.VERBOSE,
+)
+_OF_A_TAG = re.compile(
+    rb"""
+      .? | [-+.\de]+ (/[AB])?                       # a character, a number, a molecule (MI)
+    | (\d+[MIDNSHP=X])+                             # a CIGAR (MC)
+    | \d+ ((\^[A-Z]+|[A-Z])\d+)+                    # MD
+    | ([A-D]\d\d){4}                                # a haplotag (BX)
+    | [!-K]* [!-,;-@] [!-K]* | [F:]+                # qualities (CY, UY)
+    | .* [\s@;] .*                                  # what no name holds
+    """,
+    re.VERBOSE,
+)
+_BARCODE = re.compile(rb"[ACGTN]{4,}(-\d+)?")
 
 
 class _Cell(NamedTuple):
@@ -28,16 +63,17 @@ def name_column(reading: Reading) -> int | None:
     """Find the extra column of ``--output-QNAME``. Ask before the reading begins."""
     if "QNAME" in reading.layout.extra_columns:
         return reading.layout.extra_columns.index("QNAME")
-    unnamed, samples = _top_of(reading)
-    cells = [cell for sample in samples for cell in sample]
-    return next((column for column in unnamed if _holds_names(cells, column)), None)
+    column, cells = _likely_name_column(reading, _FIRST_LOOK)
+    if column is None or _are_from_a_sequencer(_values(cells, column)):
+        return column
+    return _likely_name_column(reading, _CLOSER_LOOK)[0]
 
 
 def offset_column(reading: Reading) -> int | None:
     """Find the extra column of ``-O``. Ask before the reading begins."""
     if "bp" in reading.layout.extra_columns:
         return reading.layout.extra_columns.index("bp")
-    unnamed, samples = _top_of(reading)
+    unnamed, samples = _first_cells(reading, _FIRST_LOOK)
     # Where no read ends and the depth stays, the next line most likely has the same reads.
     pairs = [
         (one, other)
@@ -49,14 +85,26 @@ def offset_column(reading: Reading) -> int | None:
     return next((column for column in unnamed if _holds_offsets(pairs, column)), None)
 
 
-def _top_of(reading: Reading) -> tuple[list[int], list[list[_Cell]]]:
+def _likely_name_column(reading: Reading, size: int) -> tuple[int | None, list[_Cell]]:
+    unnamed, samples = _first_cells(reading, size)
+    cells = [cell for sample in samples for cell in sample]
+    # Only mapping qualities and offsets can come before the names, and all tags come after.
+    for column in (column for column in unnamed if column <= 2):
+        if _holds_names(cells, column):
+            return column, cells
+        if not all(_could_precede_names(cell, column) for cell in cells):
+            break
+    return None, cells
+
+
+def _first_cells(reading: Reading, size: int) -> tuple[list[int], list[list[_Cell]]]:
     """Give the unnamed columns, and each sample's first cells."""
     columns, samples = reading.layout.extra_columns, len(reading.layout.samples)
     unnamed = [index for index, name in enumerate(columns) if name.startswith("extra")]
     if not unnamed or reading.layout.dialect != "samtools":
         return [], []
     width = 3 + len(columns)
-    lines = map(split_fields, reading._input.head(_BYTES_TO_LOOK_AT).splitlines())
+    lines = (split_fields(line) for line in _first_covered_text(reading, size).splitlines())
     sites = [fields for fields in lines if len(fields) == 3 + width * samples]
     return unnamed, [
         [_Cell(f[0], f[at + 1], f[at + 2], f[at + 3 : at + width]) for f in sites if f[at] != b"0"]
@@ -64,15 +112,93 @@ def _top_of(reading: Reading) -> tuple[list[int], list[list[_Cell]]]:
     ]
 
 
+def _first_covered_text(reading: Reading, size: int) -> bytes:
+    """Give lines from the first that has a read. With ``-a``, millions may come before it."""
+    file = reading._input._file
+    start, wanted = 0, size
+    while True:
+        text = reading._input.head(wanted)
+        start = _after_uncovered_lines(text, start)
+        if len(text) - start >= size or len(text) < wanted:
+            break
+        if start > (_MOST_BYTES_KEPT if file is None else _FIRST_LOOK):
+            if file is not None:
+                text, start = _read_anew(file.path, reading.options, size), 0
+            break
+        wanted = max(start + size, 2 * wanted)
+    return text[start : text.find(b"\n", start + size - 1) + 1 or None]
+
+
+def _read_anew(path: str, options: Options, size: int) -> bytes:
+    text = b""
+    options = Options(threads=1, max_line_bytes=options.max_line_bytes)
+    # The reading proper reports any fault, in its turn.
+    with suppress(PileupError), open_input(path, options) as lines:
+        for block in lines.map(lambda: _text_of):
+            text += block if text else block[_after_uncovered_lines(block, 0) :]
+            if len(text) >= size:
+                break
+    return text
+
+
+def _text_of(block: Block) -> bytes:
+    return bytes(block.view())
+
+
+def _after_uncovered_lines(text: bytes, start: int) -> int:
+    lines = _UNCOVERED_LINES.match(text, start)
+    return lines.end() if lines else start
+
+
+def _values(cells: list[_Cell], column: int) -> set[bytes]:
+    return {value for cell in cells for value in cell.extras[column].split(b",")}
+
+
+def _are_from_a_sequencer(names: set[bytes]) -> bool:
+    return all(_OF_A_SEQUENCER.match(name) for name in names)
+
+
+def _could_precede_names(cell: _Cell, column: int) -> bool:
+    field = cell.extras[column]
+    return len(field) == len(cell.qualities) or bool(_NUMBERS.fullmatch(field))
+
+
 def _holds_names(cells: list[_Cell], column: int) -> bool:
-    """Names are words that, unlike contigs and read groups, only mates share."""
-    names = {name for cell in cells for name in cell.extras[column].split(b",")}
-    if names & {b"*", *(cell.chrom for cell in cells)}:
+    """Names are words that, unlike contigs, read groups and barcodes, only mates share."""
+    lists = [cell for cell in cells if len(cell.extras[column]) > len(cell.qualities)]
+    names = _values(cells, column)
+    if not lists or names & {b"*", b".", *(cell.chrom for cell in cells)}:
         return False
-    deepest = max((len(cell.qualities) for cell in cells), default=0)
+    deepest = max(len(cell.qualities) for cell in cells)
     starts = sum(cell.bases.replace(b"^^", b"^").count(b"^") for cell in cells)
-    has_words = any(len(name) > 1 and name.strip(b"0123456789.-+e") for name in names)
-    return has_words and 2 * len(names) >= max(deepest, starts)
+    if 2 * len(names) < max(deepest, starts) or max(map(len, names)) > _LONGEST_NAME:
+        return False
+    if _are_from_a_sequencer(names):
+        return True
+    # A name may end in a barcode, but is a name without it.
+    words = {_BARCODE.sub(b"", name) for name in names}
+    if len(words) < len(names) and (len(words) == 1 or 2 * len(words) < len(names)):
+        return False
+    like_tags = sum(bool(_OF_A_TAG.fullmatch(word)) for word in words)
+    return 2 * like_tags <= len(words) and _only_mates_share(lists, column)
+
+
+def _only_mates_share(cells: list[_Cell], column: int) -> bool:
+    """Mates lie on opposite strands. Reads that share a tag do so at most half of the time."""
+    sharers: dict[bool, set[bytes]] = {True: set(), False: set()}
+    for cell in cells[:: len(cells) // _MOST_CELLS + 1]:
+        names = cell.extras[column].split(b",")
+        if len(set(names)) == len(names):
+            continue
+        strands = defaultdict(list)
+        with suppress(PileupError):
+            for name, call in zip(names, parse_bases(cell.bases).calls, strict=False):
+                if call.base != "*":  # which may hide its strand
+                    strands[name].append(call.is_reverse)
+        for name, its_strands in strands.items():
+            if len(its_strands) > 1:
+                sharers[sorted(its_strands) == [False, True]].add(name)
+    return 4 * len(sharers[False]) <= len(sharers[True])
 
 
 def _holds_offsets(pairs: list[tuple[_Cell, _Cell]], column: int) -> bool:
