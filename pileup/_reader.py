@@ -59,6 +59,7 @@ class Reading:
     """An open source. Call `map` once.
 
     Attributes:
+        source: What was opened.
         name: The source's name, as errors give it.
         layout: Its columns.
         options: The options.
@@ -69,6 +70,7 @@ class Reading:
 
     def __init__(self, source: Source, options: Options, bad_lines_kept: int | None = None) -> None:
         """With `bad_lines_kept`, the caller reports skipped lines, and no warning is given."""
+        self.source = source
         self._kernel = chosen_kernel()
         self._warns_of_bad_lines = bad_lines_kept is None
         self._bad_lines_kept = bad_lines_kept or 1

@@ -1,0 +1,139 @@
+"""The stretch of the genome that a partition answers for.
+
+A piece has the positions from its first site up to the first site of the next piece that has any.
+The first piece with a site also has all before it, and the last one all after it, along with the
+contigs that have no line. So each position belongs to exactly one piece.
+"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Generator, Iterable, Sequence
+from contextlib import closing
+from dataclasses import replace
+from functools import cache, cached_property
+from typing import NamedTuple, TypeVar
+
+from pileup._errors import decode
+from pileup._options import Options
+from pileup._reader import Reading, Scanned
+from pileup._sources import Partition, Source, partitions
+
+T = TypeVar("T")
+
+_BYTES_READ_RATHER_THAN_HALVED = 2**22
+
+
+class Place(NamedTuple):
+    """A site's contig and position."""
+
+    chrom: str
+    pos: int
+
+
+class Share:
+    """What a reading has of its file. Other pieces are opened only when a question needs them.
+
+    Attributes:
+        piece: The partition that is read, or None if the reading has the whole file.
+    """
+
+    def __init__(self, reading: Reading) -> None:
+        source = reading.source
+        self.piece = source if isinstance(source, Partition) and source.count > 1 else None
+        self._reading = reading
+
+    @cached_property
+    def is_empty(self) -> bool:
+        """Whether no position at all belongs to this piece."""
+        if self.piece is None or self._first is not None:
+            return False
+        return self.piece.index > 0 or self._next is not None
+
+    @cached_property
+    def start(self) -> Place | None:
+        """The first place that belongs to this piece, or None if it starts where the file does."""
+        if self.piece is None or self._first is None:
+            return None
+        return self._first if self._first_place(self._pieces(range(self.piece.index))) else None
+
+    @property
+    def stop(self) -> Place | None:
+        """The first place that belongs to a later piece, or None if there is none."""
+        return None if self.is_empty else self._next
+
+    def read_on(self, convert: Callable[[Scanned], T]) -> Generator[T]:
+        """Convert the blocks that follow the piece, for a result that reaches beyond its end."""
+        for piece in self._later_pieces():
+            yield from peek(piece, self.options, convert)
+
+    def contigs_of_file(self) -> set[str]:
+        """Name the contigs that have a site in any piece. The file must be sorted."""
+        assert self.piece is not None
+        path = self.piece.path
+        pieces = partitions(path, os.path.getsize(path) // _BYTES_READ_RATHER_THAN_HALVED + 1)
+        found: set[str] = set()
+
+        @cache
+        def contig_at(index: int) -> str | None:
+            place = self._first_place(pieces[index : index + 1])
+            return None if place is None else place.chrom
+
+        def search(low: int, high: int) -> None:
+            chrom = contig_at(low)
+            if chrom is not None and chrom == contig_at(high):
+                found.add(chrom)
+            elif high - low > 1:
+                search(low, (low + high) // 2)
+                search((low + high) // 2, high)
+            elif chrom is not None:
+                found.update(*peek(pieces[low], self.options, lambda block: block.counts.contigs))
+
+        search(0, len(pieces))
+        return found
+
+    @cached_property
+    def options(self) -> Options:
+        """Options that select the same sites in another reading of the file."""
+        options, selection = self._reading.options, self._reading._input._selection
+        targets = options.targets
+        if selection and isinstance(targets, str | os.PathLike) and not os.path.isfile(targets):
+            # A pipe cannot be read twice.
+            regions = [
+                f"{{{decode(name)}}}:{start}-{end}"
+                for name, wanted in selection.intervals.items()
+                for start, end in zip(wanted.starts, wanted.ends, strict=True)
+            ]
+            return replace(options, region=regions, targets=None)
+        return options
+
+    @cached_property
+    def _first(self) -> Place | None:
+        return None if self.piece is None else self._first_place([self.piece])
+
+    @cached_property
+    def _next(self) -> Place | None:
+        return self._first_place(self._later_pieces())
+
+    def _later_pieces(self) -> Iterable[Partition]:
+        piece = self.piece
+        return () if piece is None else self._pieces(range(piece.index + 1, piece.count))
+
+    def _pieces(self, indexes: Sequence[int]) -> Generator[Partition]:
+        assert self.piece is not None
+        for index in indexes:
+            yield replace(self.piece, index=index)
+
+    def _first_place(self, pieces: Iterable[Partition]) -> Place | None:
+        for piece in pieces:
+            with closing(peek(piece, self.options, lambda block: block.counts)) as blocks:
+                for counts in filter(len, blocks):
+                    return Place(counts.contigs[0], int(counts.pos[0]))
+        return None
+
+
+def peek(source: Source, options: Options, convert: Callable[[Scanned], T]) -> Generator[T]:
+    """Convert blocks that are another reading's to check: it reports their bad lines."""
+    with Reading(source, replace(options, errors="skip", threads=1), bad_lines_kept=1) as reading:
+        reading.use_small_blocks()
+        yield from reading.map(convert)
