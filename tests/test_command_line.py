@@ -36,7 +36,7 @@ def test_a_bad_line_gives_one_line_and_keeps_the_old_output(command, run_pileup,
         ["consensus", "--ambiguity", "25"],
         ["variants", "--min-frequency", "nan"],
         ["coverage", "--window", "0"],
-        ["coverage", "--part", "1/2"],
+        ["stats", "--part", "1/2"],
         ["view", "-r", "c:1-1000000"],
     ],
 )

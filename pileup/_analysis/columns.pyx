@@ -4,36 +4,11 @@ import numpy as np
 
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
-from pileup._core cimport ALLELE_COUNT, ALLELE_GAP, ALLELE_N, ALLELE_SKIP, upper_case
+from pileup._core cimport ALLELE_GAP, ALLELE_N, ALLELE_SKIP, upper_case
 from pileup._walk cimport Sites, both_strands, forward_counts
 
 # Indexed by a bit for each of A, C, G and T.
 cdef const char* IUPAC_CODES = "NACMGRSVTWYHKDBN"
-
-cdef uint8_t ALLELE_OF_REFERENCE[256]
-for _byte in range(256):
-    ALLELE_OF_REFERENCE[_byte] = ALLELE_N
-for _allele, _byte in enumerate(bytearray(b"ACGTacgt")):
-    ALLELE_OF_REFERENCE[_byte] = _allele % 4
-
-
-cdef inline int32_t base_calls(const int32_t* cell) noexcept nogil:
-    return cell[0] + cell[1] + cell[2] + cell[3] + cell[<int>ALLELE_N]
-
-
-cdef inline int32_t depth_of(const int32_t* cell) noexcept nogil:
-    """The denominator of `Counts.frequencies`: every call but the skips."""
-    return base_calls(cell) + base_calls(cell + ALLELE_COUNT) + both_strands(cell, ALLELE_GAP)
-
-
-cdef inline int32_t insertions_of(Sites sites, Py_ssize_t site, Py_ssize_t sample) noexcept nogil:
-    cdef const int32_t* strands = sites._insertions + 2 * (site * sites.sample_count + sample)
-    return strands[0] + strands[1]
-
-
-cdef inline int32_t deletions_of(Sites sites, Py_ssize_t site, Py_ssize_t sample) noexcept nogil:
-    cdef const int32_t* strands = sites._deletions + 2 * (site * sites.sample_count + sample)
-    return strands[0] + strands[1]
 
 
 def depths(Sites sites not None, bint gaps=True, bint skips=False):
@@ -119,7 +94,7 @@ def variant_candidates(
     cdef int base, others
     with nogil:
         for site in range(sites.count):
-            others = ~(1 << ALLELE_OF_REFERENCE[sites.ref[site]])
+            others = ~(1 << allele_of_reference(sites.ref[site]))
             if not c"A" <= upper_case(sites.ref[site]) <= c"Z" or sites.ref[site] in b"Nn":
                 others = 0
             for sample in range(sites.sample_count):
@@ -147,36 +122,6 @@ def non_reference_calls(Sites sites not None):
             for sample in range(sites.sample_count):
                 cell = forward_counts(sites, site, sample)
                 found[site, sample] = (
-                    depth_of(cell) - both_strands(cell, ALLELE_OF_REFERENCE[sites.ref[site]])
+                    depth_of(cell) - both_strands(cell, allele_of_reference(sites.ref[site]))
                 )
     return found.base
-
-
-def totals(Sites sites not None, const int64_t[::1] rows not None):
-    """Sum some sites, for each sample.
-
-    Returns:
-        The calls (s, 5, 2, 7) by reference base, strand and allele, and the insertions and
-        deletions (s, 2).
-    """
-    cdef int64_t[:, :, ::1] calls = np.zeros(
-        (sites.sample_count, ALLELE_N + 1, 2 * ALLELE_COUNT), np.int64
-    )
-    cdef int64_t[:, ::1] indels = np.zeros((sites.sample_count, 2), np.int64)
-    cdef Py_ssize_t row, site, sample, i
-    cdef const int32_t* cell
-    cdef int64_t* sums
-    with nogil:
-        for row in range(rows.shape[0]):
-            site = rows[row]
-            if not 0 <= site < sites.count:
-                with gil:
-                    raise IndexError(site)
-            for sample in range(sites.sample_count):
-                cell = forward_counts(sites, site, sample)
-                sums = &calls[sample, ALLELE_OF_REFERENCE[sites.ref[site]], 0]
-                for i in range(2 * ALLELE_COUNT):
-                    sums[i] += cell[i]
-                indels[sample, 0] += insertions_of(sites, site, sample)
-                indels[sample, 1] += deletions_of(sites, site, sample)
-    return calls.base.reshape(-1, ALLELE_N + 1, 2, ALLELE_COUNT), indels.base

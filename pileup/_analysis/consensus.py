@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import groupby
-from typing import NamedTuple, Unpack
+from typing import NamedTuple, TypeAlias, Unpack
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pileup._analysis.columns import consensus_letters, depths
-from pileup._analysis.extent import ContigLengths, Extent
+from pileup._analysis.extent import ContigLengths, Extent, by_record
 from pileup._analysis.legacy import IndelLine
-from pileup._analysis.order import SortedReading
+from pileup._analysis.order import SortedReading, Stretch
 from pileup._analysis.reads import consensus_qualities, majority_insertion
 from pileup._errors import PileupError
 from pileup._options import Options, ReadOptions, check_fraction, check_range
@@ -27,6 +27,9 @@ _BASES_PER_PIECE = 2**20
 _HIGHEST_QUALITY = 93
 _QUALITY_0 = ord("!")
 _DROPPED = b"\0"
+
+# A position, and from there on the bases and qualities of each sample.
+_Part: TypeAlias = tuple[int, tuple[list[bytes], list[bytes]]]
 
 
 @dataclass(frozen=True, slots=True)
@@ -150,15 +153,9 @@ def consensus_pieces(
     in_order = SortedReading(reading, extent)
     items = in_order.with_indel_lines(partial(_call_block, reading, rule), wanted=is_legacy)
     for chrom, group in groupby(items, lambda item: item.chrom):
-        contig = new_contig(chrom)
-        for item in group:
-            if isinstance(item, IndelLine):
-                yield from contig.add_indel_line(item)
-            else:
-                yield from contig.add(item.made.cut(item.rows.start, item.rows.stop))
-        yield from contig.finish()
+        yield from new_contig(chrom).pieces(group)
     for chrom in extent.unseen(in_order.contigs):
-        yield from new_contig(chrom).finish()
+        yield from new_contig(chrom).pieces(())
 
 
 def _call_block(reading: Reading, rule: ConsensusRule, scanned: Scanned) -> _Letters:
@@ -185,17 +182,29 @@ class _Contig:
     """Lays the letters of one contig out over its wanted positions."""
 
     def __init__(self, extent: Extent, rule: ConsensusRule, samples: int, chrom: str) -> None:
-        self._chrom, self._rule, self._samples = chrom, rule, samples
-        self._limit = extent.limit(chrom)
-        self._starts, self._ends = extent.spans(chrom)
+        self._rule, self._samples = rule, samples
+        self._records = extent.records(chrom)
+        self._starts, self._ends = extent.segments(chrom)
         self._done = self._deleted_until = 0
         no_rows = np.empty((0, samples), np.uint8)
         self._no_letters = _Letters(np.empty(0, np.int64), no_rows, no_rows, ())
 
-    def add(self, found: _Letters) -> Iterator[Piece]:
-        return self._lay_out(found, int(found.pos[-1]))
+    def pieces(self, items: Iterable[Stretch[_Letters] | IndelLine]) -> Iterator[Piece]:
+        return (
+            Piece(record, *text) for record, text in by_record(self._records, self._parts(items))
+        )
 
-    def add_indel_line(self, line: IndelLine) -> Iterator[Piece]:
+    def _parts(self, items: Iterable[Stretch[_Letters] | IndelLine]) -> Iterator[_Part]:
+        for item in items:
+            if isinstance(item, IndelLine):
+                yield from self._add_indel_line(item)
+            else:
+                found = item.made.cut(item.rows.start, item.rows.stop)
+                yield from self._lay_out(found, int(found.pos[-1]))
+        known_ends = self._ends[self._ends < LAST_POSITION]
+        yield from self._lay_out(self._no_letters, int(known_ends.max(initial=0)))
+
+    def _add_indel_line(self, line: IndelLine) -> Iterator[_Part]:
         call = line.call
         yield from self._lay_out(self._no_letters, call.pos)
         is_shallow = call.depth is not None and call.depth < self._rule.min_depth
@@ -206,19 +215,9 @@ class _Contig:
         elif call.is_insertion:
             sequence = call.alleles[0][1:].replace("=", "N").encode()
             quality = bytes([_QUALITY_0 + min(call.quality or 0, _HIGHEST_QUALITY)])
-            record = self._record(int(self._ends.searchsorted(call.pos)))
-            yield Piece(record, [sequence], [quality * len(sequence)] * self._rule.qualities)
+            yield call.pos, ([sequence], [quality * len(sequence)] * self._rule.qualities)
 
-    def finish(self) -> Iterator[Piece]:
-        known_ends = self._ends[self._ends < LAST_POSITION]
-        return self._lay_out(self._no_letters, int(known_ends.max(initial=0)))
-
-    def _record(self, span: int) -> Region:
-        start, end = int(self._starts[span]), int(self._ends[span])
-        is_open = end == LAST_POSITION or (start, end) == (1, self._limit)
-        return Region(self._chrom, start, None if is_open else end)
-
-    def _lay_out(self, found: _Letters, last: int) -> Iterator[Piece]:
+    def _lay_out(self, found: _Letters, last: int) -> Iterator[_Part]:
         """Give all wanted positions up to `last`."""
         while (span := int(self._ends.searchsorted(self._done + 1))) < len(self._ends):
             first = max(self._done + 1, int(self._starts[span]))
@@ -226,7 +225,7 @@ class _Contig:
                 return
             self._done = min(last, int(self._ends[span]), first + _BASES_PER_PIECE // self._samples)
             start, stop = found.pos.searchsorted([first, self._done + 1])
-            yield Piece(self._record(span), *self._spell(found.cut(start, stop), first))
+            yield first, self._spell(found.cut(start, stop), first)
 
     def _spell(self, found: _Letters, first: int) -> tuple[list[bytes], list[bytes]]:
         shape = (self._samples, self._done + 1 - first)

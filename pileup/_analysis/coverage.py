@@ -2,26 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass
-from itertools import groupby
-from typing import Any, TypeAlias, Unpack
+from typing import Any, NamedTuple, TypeAlias, Unpack
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pileup._analysis.columns import depths
-from pileup._analysis.extent import ContigLengths, Extent, Spans
-from pileup._analysis.order import SortedReading
+from pileup._analysis.extent import ContigLengths, Extent
+from pileup._analysis.order import Order, SortedReading
+from pileup._analysis.samples import check_select, find_samples
+from pileup._analysis.share import Place
+from pileup._analysis.steps import Stepper
 from pileup._options import Options, ReadOptions, check_range
 from pileup._reader import Reading, Scanned
+from pileup._scan.block_counts import BlockCounts
 from pileup._sources import Source
-from pileup._sources.regions import LAST_POSITION
 from pileup._walk import Sites
 
-_Positions: TypeAlias = NDArray[np.int64]
-# Starts from 0, ends, and a value for each sample.
-_Rows: TypeAlias = tuple[_Positions, _Positions, NDArray[Any]]
+# The contig, the position and the depths of each site.
+_Sites: TypeAlias = tuple[NDArray[np.int32], NDArray[np.int64], NDArray[np.int32]]
 
 _VALUES_PER_BATCH = 2**17
 
@@ -56,10 +58,22 @@ class CoverageRule:
     gaps: bool
     skips: bool
     zeros: bool
+    select: Sequence[str | int] | None = None
 
     def __post_init__(self) -> None:
         if self.window is not None:
             check_range("window", self.window, 1, 2**40)
+        check_select(self.select)
+
+    @property
+    def fills_gaps(self) -> bool:
+        return self.zeros or self.window is not None
+
+    def samples_of(self, reading: Reading) -> tuple[str, ...]:
+        """Name the samples that have a column."""
+        names = reading.layout.samples
+        chosen = find_samples(names, self.select)
+        return names if chosen is None else tuple(names[i] for i in chosen)
 
 
 def iter_coverage(
@@ -70,6 +84,7 @@ def iter_coverage(
     skips: bool = False,
     zeros: bool = False,
     lengths: ContigLengths | None = None,
+    select: Sequence[str | int] | None = None,
     **options: Unpack[ReadOptions],
 ) -> Iterator[Coverage]:
     """Give the depth in batches of intervals, in constant memory.
@@ -82,120 +97,125 @@ def iter_coverage(
         skips: Whether skipped bases (introns) count.
         zeros: Also give the runs in which no sample has any depth.
         lengths: A ``.fai`` file or a mapping. Without it, a contig ends at its last line.
+        select: Give only these samples, in this order: names, or numbers from 1.
         **options: The options that all readers take.
     """
-    rule = CoverageRule(window, gaps, skips, zeros)
+    rule = CoverageRule(window, gaps, skips, zeros, select)
     return _coverage(source, Options.from_keywords(options), rule, lengths)
+
+
+class CoverageRows(NamedTuple):
+    """Intervals of several contigs. `table` is valid until the next ones are asked for.
+
+    Attributes:
+        contigs: The names to which the first column refers.
+        table: Rows of contig, start, end and, for each sample, the run's depth or the window's sum.
+    """
+
+    contigs: Sequence[str]
+    table: NDArray[np.int64]
 
 
 def _coverage(
     source: Source, options: Options, rule: CoverageRule, lengths: ContigLengths | None
 ) -> Iterator[Coverage]:
     with Reading(source, options) as reading:
-        yield from coverage_of(reading, rule, lengths)
+        samples = rule.samples_of(reading)
+        for contigs, table in coverage_rows(reading, rule, lengths):
+            for rows in np.split(table, np.flatnonzero(np.diff(table[:, 0])) + 1):
+                start, end, values = rows[:, 1].copy(), rows[:, 2].copy(), rows[:, 3:]
+                depth = values / (end - start)[:, None] if rule.window else values.astype(np.int32)
+                yield Coverage(contigs[rows[0, 0]], start, end, samples, depth)
 
 
-def coverage_of(
+def coverage_rows(
     reading: Reading, rule: CoverageRule, lengths: ContigLengths | None
-) -> Iterator[Coverage]:
-    """Do the work of `iter_coverage` on an open source."""
-    samples = reading.layout.samples
+) -> Iterator[CoverageRows]:
+    """Do the work of `iter_coverage` on an open source.
+
+    A row that reaches over a cut between partitions belongs, whole, to the piece before the cut.
+    """
     extent = Extent(reading, lengths)
+    share = extent.share
+    chosen = find_samples(reading.layout.samples, rule.select)
+    walk = _Walk(extent, rule, len(rule.samples_of(reading)))
     in_order = SortedReading(reading, extent)
 
     def block_depths(scanned: Scanned) -> NDArray[np.int32]:
-        return depths(Sites(scanned, reading.layout, reading.options), rule.gaps, rule.skips)
+        depth = depths(Sites(scanned, reading.layout, reading.options), rule.gaps, rule.skips)
+        return depth if chosen is None else depth.take(chosen, axis=1)
 
-    def batches(chrom: str, sites: Iterator[_Sites]) -> Iterator[Coverage]:
-        wanted = _Wanted(extent.spans(chrom))
-        if rule.window is not None:
-            rows = _windows(sites, wanted, rule.window, len(samples))
-        else:
-            rows = _runs(sites, wanted, rule.zeros, len(samples))
-        return (Coverage(chrom, a, b, samples, depth) for a, b, depth in rows if len(a))
-
-    for chrom, group in groupby(in_order.stretches(block_depths), lambda part: part.chrom):
-        yield from batches(chrom, ((part.pos, part.made[part.rows]) for part in group))
-    for chrom in extent.unseen(in_order.contigs):
-        yield from batches(chrom, iter(()))
+    for counts, good, depth in in_order.blocks(block_depths):
+        yield from walk.add(counts, good, depth)
+    if share.stop is not None:
+        with closing(share.read_on(lambda block: (block.counts, block_depths(block)))) as blocks:
+            yield from walk.go_beyond(share.stop, blocks)
+    else:
+        yield from walk.finish(extent.unseen(in_order.contigs) if rule.fills_gaps else [])
 
 
-# Positions from 1, and the depths (n, s) there.
-_Sites: TypeAlias = tuple[_Positions, NDArray[Any]]
+class _Walk:
+    """Feeds a `Stepper`, and keeps the rows that belong to this partition."""
 
+    def __init__(self, extent: Extent, rule: CoverageRule, samples: int) -> None:
+        self._extent = extent
+        batch_rows = _VALUES_PER_BATCH // (samples + 3) + 1
+        self._stepper = Stepper(samples, rule.window or 0, rule.zeros, batch_rows)
+        self._no_sites = np.empty(0, "i4"), np.empty(0, "i8"), np.empty((0, samples), "i4")
+        self._open: tuple[str, ...] = ()
+        self._start = extent.share.start
+        self._stop: Place | None = None
+        if self._start is not None:
+            self._stepper.begin_at(self._start.pos - 1)
 
-class _Wanted:
-    """The wanted parts of a contig, as in BED, handed out from left to right."""
+    def add(
+        self, counts: BlockCounts, count: int, depth: NDArray[np.int32]
+    ) -> Iterator[CoverageRows]:
+        """Take the first `count` sites of a block."""
+        contigs = counts.contigs[: counts.contig[count - 1] + 1]
+        if self._open and self._open[0] != contigs[0]:
+            yield from self.finish([])
+        self._open = contigs[-1:]
+        sites = counts.contig[:count], counts.pos[:count], depth[:count]
+        yield from self._rows(contigs, sites, ends_last=False)
 
-    def __init__(self, spans: Spans) -> None:
-        self._starts, self._ends = spans[0] - 1, spans[1]
-        self.known_end = int(self._ends[self._ends < LAST_POSITION].max(initial=0))
-        self.done = 0
+    def finish(self, more_contigs: Sequence[str]) -> Iterator[CoverageRows]:
+        """End the open contig, and go through some that have no site."""
+        yield from self._rows([*self._open, *more_contigs], self._no_sites, ends_last=True)
+        self._open = ()
 
-    def next_start(self, place: int) -> int:
-        """Give the start of the part that holds a place, or else of the next one."""
-        part = self._ends.searchsorted(place, "right")
-        return int(self._starts[part]) if part < len(self._starts) else LAST_POSITION
+    def go_beyond(
+        self, stop: Place, blocks: Iterable[tuple[BlockCounts, NDArray[np.int32]]]
+    ) -> Iterator[CoverageRows]:
+        """Give the rows up to the one that holds the next piece's first site."""
+        if self._open != (stop.chrom,):
+            yield from self.finish([])
+        self._stop = stop
+        order = Order(self._extent)
+        for counts, depth in blocks:
+            if not len(counts):
+                continue
+            good, error = order.add(counts)
+            count = int(counts.contig[:good].searchsorted(1)) * (counts.contigs[0] == stop.chrom)
+            if count:
+                yield from self.add(counts, count, depth)
+            if self._stepper.start >= stop.pos:
+                return
+            if error and count == good:
+                raise error
+            if count < len(counts):
+                break
+        yield from self.finish([])
 
-    def take(self, stop: int, *cuts: _Positions) -> tuple[_Positions, _Positions]:
-        """Give the parts from `done` to `stop`, cut into intervals."""
-        near = slice(self._ends.searchsorted(self.done), self._starts.searchsorted(stop))
-        starts, ends = self._starts[near], self._ends[near]
-        edges = np.sort(np.concatenate([*cuts, starts, ends]).clip(self.done, stop), kind="stable")
-        self.done = stop
-        first, last = edges[:-1], edges[1:]
-        is_wanted = starts.searchsorted(first, "right") > ends.searchsorted(first, "right")
-        keep = is_wanted & (first < last)
-        return first[keep], last[keep]
-
-
-def _runs(sites: Iterator[_Sites], wanted: _Wanted, zeros: bool, samples: int) -> Iterator[_Rows]:
-    def finished(runs: _Rows, stop: int) -> _Rows:
-        starts, ends, depth = runs
-        if not depth.all():
-            keep = depth.any(axis=1)
-            starts, ends, depth = starts[keep], ends[keep], depth[keep]
-        if not zeros:
-            return starts, ends, depth
-        all_starts, all_ends = wanted.take(stop, starts, ends)
-        all_depths = np.zeros((len(all_starts), samples), np.int32)
-        all_depths[all_starts.searchsorted(starts)] = depth
-        return all_starts, all_ends, all_depths
-
-    # The last run waits, for the next sites may lengthen it.
-    held: _Rows = (np.empty(0, np.int64), np.empty(0, np.int64), np.empty((0, samples), np.int32))
-    for pos, depth in sites:
-        starts, ends = np.concatenate([held[0], pos - 1]), np.concatenate([held[1], pos])
-        depth = np.concatenate([held[2], depth])
-        breaks = (starts[1:] != ends[:-1]) | (depth[1:] != depth[:-1]).any(axis=1)
-        lasts = np.flatnonzero(np.append(breaks, True))
-        firsts = np.append(0, lasts[:-1] + 1)
-        starts, ends, depth = starts[firsts], ends[lasts], depth.take(firsts, axis=0)
-        held = starts[-1:], ends[-1:], depth[-1:]
-        stop = int(ends[:-1][depth[:-1].any(axis=1)].max(initial=wanted.done)) if zeros else 0
-        yield finished((starts[:-1], ends[:-1], depth[:-1]), stop)
-    yield finished(held, int(held[1].max(initial=wanted.known_end)))
-
-
-def _windows(sites: Iterator[_Sites], wanted: _Wanted, size: int, samples: int) -> Iterator[_Rows]:
-    def means(pos: _Positions, sums: NDArray[np.int64], stop: int) -> Iterator[_Rows]:
-        """`sums[i]` is the depth of all sites before the ith."""
-        while (start := max(wanted.done, wanted.next_start(wanted.done))) < stop:
-            cuts = (start // size + 1 + np.arange(_VALUES_PER_BATCH // samples + 1)) * size
-            cuts = cuts[: (stop - start) // size + 2]
-            starts, ends = wanted.take(min(stop, int(cuts[-1])), cuts)
-            totals = sums[pos.searchsorted(ends, "right")] - sums[pos.searchsorted(starts, "right")]
-            yield starts, ends, totals / (ends - starts)[:, None]
-
-    # The last window waits, as one site that has all its depth.
-    nothing = np.zeros((1, samples), np.int64)
-    held_pos, held_depth = np.zeros(1, np.int64), nothing
-    for pos, depth in sites:
-        pos = np.concatenate([held_pos, pos])
-        sums = np.concatenate([nothing, held_depth, depth]).cumsum(axis=0)
-        last = int(pos[-1]) - 1
-        stop = max(last // size * size, wanted.next_start(last))
-        yield from means(pos, sums, stop)
-        held_pos, held_depth = pos[-1:], sums[-1:] - sums[pos.searchsorted(stop, "right")]
-    stop = max(int(held_pos[0]), wanted.known_end)
-    yield from means(held_pos, np.concatenate([nothing, held_depth]), stop)
+    def _rows(
+        self, contigs: Sequence[str], sites: _Sites, ends_last: bool
+    ) -> Iterator[CoverageRows]:
+        self._stepper.hand_over(self._extent.whole_spans(contigs), len(contigs), sites, ends_last)
+        while (table := self._stepper.take()) is not None:
+            if self._start is not None and self._start.chrom == contigs[0]:
+                table = table[int(table[0, 0] == 0 and table[0, 1] < self._start.pos) :]
+            own = table if self._stop is None else table[table[:, 1] < self._stop.pos]
+            if len(own):
+                yield CoverageRows(contigs, own)
+            if len(own) < len(table):
+                return

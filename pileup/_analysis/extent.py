@@ -2,51 +2,79 @@
 
 from __future__ import annotations
 
-import os
-from collections.abc import Container, Iterator, Mapping
-from dataclasses import replace
-from typing import TypeAlias
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from functools import cached_property
+from itertools import compress, filterfalse, repeat
+from operator import attrgetter
+from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pileup._errors import PileupError, decode, encode, printable, quote
-from pileup._options import check_range
+from pileup._analysis.share import Share
+from pileup._errors import decode, printable, quote
 from pileup._reader import Reading
 from pileup._scan.block_counts import BlockCounts
-from pileup._sources.regions import LAST_POSITION, readings_of
+from pileup._sources.lengths import ContigLengths as ContigLengths
+from pileup._sources.lengths import read_lengths
+from pileup._sources.regions import LAST_POSITION, Intervals, Region, readings_of
 
-ContigLengths: TypeAlias = str | os.PathLike[str] | Mapping[str, int]
+T = TypeVar("T")
 Spans: TypeAlias = tuple[NDArray[np.int64], NDArray[np.int64]]
 
-_LONGEST_INDEX_LINE = 2**16
+
+class SpanTable(NamedTuple):
+    """The wanted parts of several contigs, in order. An unknown end is LAST_POSITION.
+
+    Attributes:
+        contig: For each part, an index into the contigs asked for.
+        starts: Its first position.
+        ends: Its last position.
+    """
+
+    contig: NDArray[np.int64]
+    starts: NDArray[np.int64]
+    ends: NDArray[np.int64]
 
 
 class Extent:
-    """The contigs, cut down to the regions and targets.
+    """The contigs, cut down to the regions, the targets and a partition's share.
 
     Attributes:
-        lengths: The contigs' lengths, if the user gave them.
+        lengths: The contigs' lengths, as given or else from the alignments or the reference.
+        share: What the reading has of its file.
     """
 
     def __init__(
         self, reading: Reading, lengths: ContigLengths | None, follows_targets: bool = True
     ) -> None:
-        self.lengths = None if lengths is None else _read_lengths(lengths)
-        options = reading.options
+        self.lengths = reading.lengths if lengths is None else read_lengths(lengths)
+        self.share = Share(reading)
+        region = reading.options.region
+        self._region_texts = [region] if isinstance(region, str) else region
+        self._wanted: dict[str, Intervals] | None = None
         selection = reading._input._selection
-        if options.targets is not None and not follows_targets:
-            from pileup._sources.selection import Selection
+        if follows_targets and selection is not None:
+            names = map(decode, selection.intervals)
+            self._wanted = dict(zip(names, selection.intervals.values(), strict=True))
+        elif self._region_texts is not None:
+            self._wanted = {chrom: _joined(spans) for chrom, spans in self._regions.items()}
 
-            selection = (
-                None if options.region is None else Selection(replace(options, targets=None))
-            )
-        self._wanted = None if selection is None else selection.intervals
-        self._regions = [options.region] if isinstance(options.region, str) else options.region
+    @property
+    def knows_ends(self) -> bool:
+        """Whether any contig can have a known size."""
+        return self.lengths is not None or self._wanted is not None
 
     def limit(self, chrom: str) -> int:
         """Give the last position that a contig can have."""
         return LAST_POSITION if self.lengths is None else self.lengths.get(chrom, 0)
+
+    def limits(self, contigs: Sequence[str]) -> NDArray[np.int64]:
+        """Give the `limit` of each contig."""
+        if self.lengths is None:
+            return np.full(len(contigs), LAST_POSITION, np.int64)
+        return np.fromiter(map(self.lengths.get, contigs, repeat(0)), np.int64, len(contigs))
 
     def describe_outside(self, chrom: str, pos: int) -> str:
         """Say what is wrong with a position beyond the `limit`."""
@@ -54,62 +82,160 @@ class Extent:
             return f"the contig {quote(chrom)} is not among the contig lengths given"
         return f"{printable(chrom)}:{pos} lies beyond the contig's length, {self.lengths[chrom]}"
 
-    def check(self, counts: BlockCounts) -> None:
-        """Refuse a batch that has a site beyond the `limit`."""
+    def first_outside(self, counts: BlockCounts) -> int:
+        """Find a batch's first site beyond the `limit`. If there is none, give its length."""
         if self.lengths is not None:
-            limits = np.array([self.limit(chrom) for chrom in counts.contigs], np.int64)
-            for site in np.flatnonzero(counts.pos > limits[counts.contig])[:1]:
-                chrom = counts.contigs[counts.contig[site]]
-                raise counts._error_at(site, self.describe_outside(chrom, counts.pos[site]))
+            for site in np.flatnonzero(counts.pos > self.limits(counts.contigs)[counts.contig])[:1]:
+                return int(site)
+        return len(counts)
+
+    def whole_spans(self, contigs: Sequence[str]) -> SpanTable:
+        """Give the wanted parts of some contigs, whichever piece they belong to."""
+        contig = np.arange(len(contigs), dtype=np.int64)
+        if self._wanted is None:
+            starts, ends = np.ones_like(contig), np.full_like(contig, LAST_POSITION)
+        else:
+            wanted = list(map(self._wanted.get, contigs, repeat(Intervals())))
+            firsts, lasts = (list(map(attrgetter(name), wanted)) for name in ("starts", "ends"))
+            contig = contig.repeat(np.fromiter(map(len, firsts), np.intp))
+            starts, ends = (np.frombuffer(b"".join(edges), np.int64) for edges in (firsts, lasts))
+        return _not_empty(contig, starts, np.minimum(ends, self.limits(contigs)[contig]))
 
     def spans(self, chrom: str) -> Spans:
         """Give the first and last positions of each wanted part; LAST_POSITION if unknown."""
-        starts, ends = np.array([[1], [LAST_POSITION]], np.int64)
-        if self._wanted is not None:
-            wanted = self._wanted.get(encode(chrom))
-            starts = np.array(wanted.starts if wanted else (), np.int64)
-            ends = np.array(wanted.ends if wanted else (), np.int64)
-        inside = starts <= self.limit(chrom)
-        return starts[inside], np.minimum(ends[inside], self.limit(chrom))
+        return self._own([chrom], self.whole_spans([chrom]))[1:]
 
-    def size(self, chrom: str) -> int | None:
-        """Count the wanted positions of a contig, if its end is known."""
-        starts, ends = self.spans(chrom)
-        if len(ends) and ends[-1] == LAST_POSITION:
-            return None
-        return int((ends - starts + 1).sum())
+    def sizes(self, contigs: Sequence[str]) -> NDArray[np.int64]:
+        """Count the wanted positions of each contig. Where its end is unknown, give 0."""
+        whole = self.whole_spans(contigs)
+        is_open = np.zeros(len(contigs), bool)
+        is_open[whole.contig[whole.ends == LAST_POSITION]] = True
+        sizes = np.zeros(len(contigs), np.int64)
+        if not is_open.all():
+            contig, starts, ends = self._own(contigs, whole)
+            np.add.at(sizes, contig, ends - starts + 1)
+            sizes[is_open] = 0
+        return sizes
 
-    def unseen(self, seen: Container[str]) -> Iterator[str]:
-        """Name the wanted contigs of known size that have no line."""
+    def unseen(self, seen: Collection[str]) -> list[str]:
+        """Name the contigs that have wanted positions but no line, given those that were read."""
+        share = self.share
+        if share.stop is not None:
+            # The next piece may start a contig, whose first positions then belong to this one.
+            chrom = share.stop.chrom
+            return [chrom] if chrom not in seen and len(self.spans(chrom)[0]) else []
+        if not self.knows_ends or share.is_empty:
+            return []
+        contigs = list(filterfalse(seen.__contains__, self.lengths or self._wanted or ()))
+        if contigs and share.start is not None:
+            seen = share.contigs_of_file()
+            contigs = list(filterfalse(seen.__contains__, contigs))
         # Where a contig is called "a:1-9", the region of that name is no part of a contig "a".
-        misread = {readings_of(text)[0].contig for text in self._regions or () if text in seen}
-        for chrom in self.lengths or map(decode, self._wanted or ()):
-            if chrom not in seen and chrom not in misread and self.size(chrom):
-                yield chrom
+        misread = {readings_of(text)[0].contig for text in self._region_texts or () if text in seen}
+        contigs = list(filterfalse(misread.__contains__, contigs))
+        return list(compress(contigs, self.sizes(contigs).tolist()))
+
+    def records(self, chrom: str) -> list[Region]:
+        """Give each region on a contig by itself, in order, or without regions the contig.
+
+        They may touch or overlap. The end is None if it is unknown, or if the record is the whole
+        contig. Targets play no part.
+        """
+        asked = [(1, LAST_POSITION)] if self._region_texts is None else self._regions.get(chrom, [])
+        low, high = self._own_range(chrom)
+        limit = self.limit(chrom)
+        spans = sorted({(start, min(end, limit)) for start, end in asked})
+        return [
+            Region(
+                chrom, first, None if last == LAST_POSITION or (first, last) == (1, limit) else last
+            )
+            for start, end in spans
+            if (first := max(start, low)) <= (last := min(end, high))
+        ]
+
+    def segments(self, chrom: str) -> Spans:
+        """Give the `spans`, cut wherever one of the `records` starts or ends."""
+        starts, ends = self.spans(chrom)
+        if len(self._regions.get(chrom, ())) < 2:
+            return starts, ends
+        cuts = [cut for start, end in self._regions[chrom] for cut in (start, end + 1)]
+        edges = np.array(sorted({*cuts, *starts.tolist(), *(ends + 1).tolist()}), np.int64)
+        is_wanted = starts.searchsorted(edges[:-1], "right") > ends.searchsorted(edges[:-1])
+        return edges[:-1][is_wanted], edges[1:][is_wanted] - 1
+
+    @cached_property
+    def _regions(self) -> dict[str, list[tuple[int, int]]]:
+        regions = defaultdict(list)
+        for text in self._region_texts or ():
+            for chrom, start, end in readings_of(text):
+                regions[chrom].append((start, end or LAST_POSITION))
+        return dict(regions)
+
+    def _own_range(self, chrom: str) -> tuple[int, int]:
+        share = self.share
+        if share.is_empty:
+            return 1, 0
+        low = share.start.pos if share.start and share.start.chrom == chrom else 1
+        high = share.stop.pos - 1 if share.stop and share.stop.chrom == chrom else LAST_POSITION
+        return low, high
+
+    def _own(self, contigs: Sequence[str], spans: SpanTable) -> SpanTable:
+        """Cut away what belongs to other pieces. Only the first and last contig are shared."""
+        if self.share.piece is None:
+            return spans
+        contig, starts, ends = spans
+        for place in (self.share.start, self.share.stop):
+            if place is not None and place.chrom in contigs:
+                low, high = self._own_range(place.chrom)
+                is_shared = contig == contigs.index(place.chrom)
+                starts = np.where(is_shared, np.maximum(starts, low), starts)
+                ends = np.where(is_shared, np.minimum(ends, high), ends)
+        return _not_empty(contig, starts, ends)
 
 
-def _read_lengths(lengths: ContigLengths) -> dict[str, int]:
-    if isinstance(lengths, Mapping):
-        for chrom, length in lengths.items():
-            if not isinstance(chrom, str):
-                raise TypeError(f"a contig's name must be a string, not {chrom!r}")
-            check_range(f"the length of {quote(chrom)}", length, 0, LAST_POSITION - 1)
-        return {chrom: int(length) for chrom, length in lengths.items()}
+def by_record(
+    records: Sequence[Region], parts: Iterable[tuple[int, T]]
+) -> Iterator[tuple[Region, T]]:
+    """Hand the parts of a contig to its records, one whole record after another.
 
-    name = os.fsdecode(lengths)
-    found: dict[str, int] = {}
-    with open(name, "rb") as index:
-        for number, line in enumerate(iter(lambda: index.readline(_LONGEST_INDEX_LINE), b""), 1):
-            fields = line.strip().split(b"\t" if b"\t" in line else None)
-            if not line.strip():
-                continue
-            if len(fields) < 2 or not fields[1].isdigit() or len(fields[1]) > 18:
-                cause = (
-                    "expected a contig's name and length, as in the .fai file that "
-                    f"`samtools faidx` writes, not {quote(line.strip())}"
-                )
-                raise PileupError(cause, name, number)
-            if (chrom := decode(fields[0])) in found:
-                raise PileupError(f"the contig {quote(chrom)} is listed twice", name, number)
-            found[chrom] = int(fields[1])
-    return found
+    Args:
+        records: As `Extent.records` gives them.
+        parts: In order, each with a position of the one of `Extent.segments` that it lies in.
+            Those that a later record needs too are held until its turn.
+    """
+    held: dict[int, list[T]] = {}
+    current = started = 0
+
+    def has(record: int, pos: int) -> bool:
+        return pos <= (records[record].end or LAST_POSITION)
+
+    waiting: list[int] = []
+    for pos, part in parts:
+        while started < len(records) and records[started].start <= pos:
+            waiting.append(started)
+            started += 1
+        while current < started and not has(current, pos):
+            current += 1
+            for earlier in held.pop(current, ()):
+                yield records[current], earlier
+        if current < started:
+            yield records[current], part
+        waiting = [record for record in waiting if record > current and has(record, pos)]
+        for record in waiting:
+            held.setdefault(record, []).append(part)
+    for record in sorted(held):
+        yield from zip(repeat(records[record]), held[record])
+
+
+def _not_empty(
+    contig: NDArray[np.int64], starts: NDArray[np.int64], ends: NDArray[np.int64]
+) -> SpanTable:
+    keep = starts <= ends
+    return SpanTable(contig[keep], starts[keep], ends[keep])
+
+
+def _joined(spans: Iterable[tuple[int, int]]) -> Intervals:
+    joined = Intervals()
+    for start, end in sorted(spans):
+        joined.add(start, end)
+    return joined

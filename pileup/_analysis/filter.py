@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple, Unpack
@@ -10,12 +11,13 @@ from typing import Any, NamedTuple, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
+from pileup._analysis.backlog import Backlog
 from pileup._analysis.columns import depths, non_reference_calls
 from pileup._analysis.legacy import IndelLine, indel_lines_of
 from pileup._analysis.reads import matches_with_indels
 from pileup._analysis.reference import ReferenceCheck
 from pileup._analysis.rows import copy_lines
-from pileup._errors import quote
+from pileup._analysis.samples import check_select, find_samples
 from pileup._options import Options, ReadOptions, check_fraction, check_range
 from pileup._reader import Reading, Scanned
 from pileup._scan.block_counts import BlockCounts
@@ -84,45 +86,31 @@ def filter_lines(
         **options: The options that all readers take.
     """
     limits = _Limits(min_depth, max_depth, min_frequency, max_frequency, all_samples)
-    if isinstance(select, str | int) or (select is not None and len(select) == 0):
-        raise ValueError(f"select must be a list of samples, not {select!r}")
+    check_select(select)
     return filter(None, _lines(source, Options.from_keywords(options), limits, select))
 
 
 def _lines(
     source: Source, options: Options, limits: _Limits, select: Sequence[str | int] | None
 ) -> Iterator[bytes]:
-    with Reading(source, options) as reading:
-        samples = None if select is None else _find_samples(reading.layout.samples, select)
-        reference = ReferenceCheck(reading.name)
+    with Reading(source, options) as reading, closing(Backlog()) as waiting:
+        samples = find_samples(reading.layout.samples, select)
+        reference = ReferenceCheck(reading)
         previous: _Filtered | None = None
-        waiting: list[bytes] = []
         for block in reading.map(partial(_filter_block, reading, limits, samples)):
             if limits.needs_reference:
                 reference.add(block.counts)
-            waiting.append(block.pieces[0])
+            kept = [block.pieces[0]]
             for line, piece in zip(block.indel_lines, block.pieces[1:], strict=True):
                 is_kept = _keeps_indel_line(line, block if line.sites_before else previous, limits)
-                waiting += [line.text, piece] if is_kept else [piece]
+                kept += [line.text, piece] if is_kept else [piece]
             previous = block if len(block.counts) else previous
-            if not reference.is_in_doubt:
-                yield b"".join(waiting)
-                waiting.clear()
+            if reference.is_in_doubt:
+                waiting.add(b"".join(kept))
+            else:
+                yield from waiting.take()
+                yield b"".join(kept)
         reference.finish()
-
-
-def _find_samples(names: Sequence[str], select: Sequence[str | int]) -> NDArray[np.int64] | None:
-    """Give the samples' indexes, or None for all of them as they are."""
-    known = {str(i + 1): i for i in range(len(names))} | {name: i for i, name in enumerate(names)}
-    indexes = []
-    for sample in select:
-        if isinstance(sample, str) and sample in known:
-            indexes.append(known[sample])
-        elif not isinstance(sample, str) and 1 <= sample <= len(names):
-            indexes.append(sample - 1)
-        else:
-            raise ValueError(f"there is no sample {sample!r} among {quote(', '.join(names))}")
-    return None if indexes == list(range(len(names))) else np.array(indexes, np.int64)
 
 
 def _filter_block(

@@ -2,29 +2,51 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Iterable
+import struct
+from collections import deque
+from contextlib import closing
 from dataclasses import dataclass
-from functools import partial
-from itertools import accumulate
-from typing import NamedTuple, Unpack
+from itertools import compress, repeat
+from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pileup._analysis.columns import depths, totals
 from pileup._analysis.extent import ContigLengths, Extent
+from pileup._analysis.order import Order
+from pileup._analysis.repeats import RepeatCheck
+from pileup._analysis.sums import BlockSums, Sums
 from pileup._options import Options, ReadOptions
 from pileup._reader import Reading, Scanned
+from pileup._scan.block_counts import BlockCounts
 from pileup._sources import Source
 from pileup._walk import Sites
 
 BREADTHS = (1, 10, 30)
-_LONGEST_HISTOGRAM = 2**16
+_PACKING = struct.Struct(f"={len(BREADTHS)}d16q")
+
+
+class _Packed:
+    """Makes the dicts of `Stats` when they are first read. They take five times all the rest."""
+
+    __slots__ = ("_packed",)
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name):
+            if name not in ("breadth", "substitutions"):
+                raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+            values = iter(_PACKING.unpack(self._packed))
+            shares = [next(values) for _ in BREADTHS]
+            breadth = dict(zip(BREADTHS, shares if self.positions else repeat(None), strict=False))
+            matrix = {ref: {base: next(values) for base in "ACGT"} for ref in "ACGT"}
+            object.__setattr__(self, "breadth", breadth)
+            object.__setattr__(self, "substitutions", matrix)
+            return getattr(self, name)
 
 
 @dataclass(frozen=True, slots=True)
-class Stats:
+class Stats(_Packed):
     """One sample on one contig, or on all of them. A rate is None where nothing was there to count.
 
     Attributes:
@@ -70,29 +92,32 @@ class Summary:
     totals: list[Stats]
 
 
-class _Sums(NamedTuple):
-    """For each sample: the positions by depth, and the arrays of `totals`."""
+class StatsTable(NamedTuple):
+    """The fields of `Stats` for s samples and n contigs, and for all contigs as one more.
 
-    histograms: list[Counter[int]]
-    calls: NDArray[np.int64]
-    indels: NDArray[np.int64]
+    Attributes:
+        samples: The samples' names.
+        contigs: The contigs' names.
+        numbers: Each field that is a number, (s, n + 1). NaN stands for None.
+        breadth: (s, n + 1, 3).
+        substitutions: (s, n + 1, 16).
+        knows_lengths: Whether the contigs' lengths were known.
+    """
 
-    @classmethod
-    def empty(cls, samples: int) -> _Sums:
-        calls, indels = np.zeros((samples, 5, 2, 7), np.int64), np.zeros((samples, 2), np.int64)
-        return cls([Counter() for _ in range(samples)], calls, indels)
-
-    def add(self, other: _Sums) -> None:
-        for histogram, more in zip(self.histograms, other.histograms, strict=True):
-            histogram.update(more)
-        self.calls[...] += other.calls
-        self.indels[...] += other.indels
+    samples: tuple[str, ...]
+    contigs: list[str]
+    numbers: dict[str, NDArray[Any]]
+    breadth: NDArray[np.float64]
+    substitutions: NDArray[np.int64]
+    knows_lengths: bool
 
 
 def compute_stats(
     source: Source, *, lengths: ContigLengths | None = None, **options: Unpack[ReadOptions]
 ) -> Summary:
     """Summarise each sample on each contig. The file need not be sorted.
+
+    A position that comes twice is an error.
 
     Args:
         source: A path, ``"-"``, an open file or a partition.
@@ -101,87 +126,83 @@ def compute_stats(
         **options: The options that all readers take.
     """
     with Reading(source, Options.from_keywords(options)) as reading:
-        names = reading.layout.samples
-        extent = Extent(reading, lengths)
-        contigs: dict[str, _Sums] = {}
-        for block in reading.map(partial(_sum_block, reading, extent)):
-            for chrom, sums in block.items():
-                if contigs.setdefault(chrom, sums) is not sums:
-                    contigs[chrom].add(sums)
-    contigs |= {chrom: _Sums.empty(len(names)) for chrom in extent.unseen(contigs)}
-
-    whole = _Sums.empty(len(names))
-    by_sample: list[list[Stats]] = [[] for _ in names]
-    for chrom in list(contigs):
-        sums = contigs.pop(chrom)
-        sites = sums.histograms[0].total()
-        for sample, name in enumerate(names):
-            sums.histograms[sample][0] += max((extent.size(chrom) or 0) - sites, 0)
-            by_sample[sample].append(_describe(sums, sample, name, chrom, sites))
-        whole.add(sums)
-    sites = sum(stats.sites for stats in by_sample[0])
-    return Summary(
-        [stats for rows in by_sample for stats in rows],
-        [_describe(whole, sample, name, None, sites) for sample, name in enumerate(names)],
-    )
+        table = stats_table(reading, lengths)
+    contigs, totals = [], []
+    for sample in range(len(table.samples)):
+        *own, total = _stats_of(table, sample)
+        contigs += own
+        totals.append(total)
+    return Summary(contigs, totals)
 
 
-def _sum_block(reading: Reading, extent: Extent, scanned: Scanned) -> dict[str, _Sums]:
-    counts = scanned.counts
-    extent.check(counts)
-    sites = Sites(scanned, reading.layout, reading.options)
-    depth = depths(sites)
-    found = {}
-    for chrom, rows in zip(counts.contigs, counts._rows_by_contig(), strict=True):
-        own = depth if len(rows) == len(depth) else depth[rows]
-        found[chrom] = _Sums(list(map(_histogram, own.T)), *totals(sites, rows))
-    return found
+def stats_table(reading: Reading, lengths: ContigLengths | None) -> StatsTable:
+    """Do the work of `compute_stats` on an open source."""
+    extent = Extent(reading, lengths)
+    contigs, sums = _add_up(reading, extent)
+    if extent.knows_ends:
+        unseen = extent.unseen(set(contigs))
+        contigs += compress(unseen, extent.sizes(unseen).tolist())
+    sizes = extent.sizes(contigs)
+    if sum(sizes.tolist()) >= 2**62:
+        raise ValueError("the contigs or regions hold more positions than can be counted")
+    calls, depths = sums.finish(sizes, np.array(BREADTHS, np.int64))
+    sites, positions, depth, twice_median = np.moveaxis(depths[..., :4], -1, 0)
+    forward, reverse, insertions, deletions = np.moveaxis(calls[..., 16:], -1, 0)
+    matrix = calls[..., :16]
+    compared = matrix.sum(axis=-1)
+    numbers = {
+        "sites": sites,
+        "positions": positions,
+        "mean_depth": _ratio(depth, positions),
+        "median_depth": _ratio(twice_median, 2 * (positions > 0)),
+        "mismatch_rate": _ratio(compared - matrix[..., ::5].sum(axis=-1), compared),
+        "insertion_rate": _ratio(insertions, depth),
+        "deletion_rate": _ratio(deletions, depth),
+        "forward_fraction": _ratio(forward, forward + reverse),
+    }
+    breadth = _ratio(depths[..., 4:], positions[..., None])
+    knows_lengths = extent.lengths is not None
+    return StatsTable(reading.layout.samples, contigs, numbers, breadth, matrix, knows_lengths)
 
 
-def _histogram(depth: NDArray[np.int32]) -> Counter[int]:
-    if depth.max() < _LONGEST_HISTOGRAM:
-        numbers = np.bincount(depth)
-        values = np.flatnonzero(numbers)
-        return Counter(dict(zip(values.tolist(), numbers[values].tolist(), strict=True)))
-    return Counter(depth.tolist())
+def _add_up(reading: Reading, extent: Extent) -> tuple[list[str], Sums]:
+    def sum_block(scanned: Scanned) -> tuple[BlockCounts, BlockSums]:
+        return scanned.counts, BlockSums(Sites(scanned, reading.layout, reading.options))
+
+    sums = Sums(len(reading.layout.samples))
+    # Only in a sorted file does a position with no line belong to one partition.
+    order = Order(extent) if extent.share.piece and extent.knows_ends else None
+    with closing(RepeatCheck()) as repeats:
+        for counts, block in reading.map(sum_block):
+            if order is not None:
+                order.check(counts)
+            if (site := extent.first_outside(counts)) < len(counts):
+                chrom, pos = counts.contigs[counts.contig[site]], int(counts.pos[site])
+                raise counts._error_at(site, extent.describe_outside(chrom, pos))
+            sums.add(block, repeats.check(counts))
+    if order is not None:
+        order.finish()
+    return list(repeats.contigs), sums
 
 
-def _describe(sums: _Sums, sample: int, name: str, chrom: str | None, sites: int) -> Stats:
-    histogram, calls = sums.histograms[sample], sums.calls[sample]
-    positions = histogram.total()
-    depth = sum(value * number for value, number in histogram.items())
-    matrix = calls[:4, :, :4].sum(axis=1)
-    compared = int(matrix.sum())
-    forward, reverse = calls[:, :, :5].sum(axis=(0, 2)).tolist()
-    insertions, deletions = sums.indels[sample].tolist()
-    return Stats(
-        sample=name,
-        chrom=chrom,
-        sites=sites,
-        positions=positions,
-        mean_depth=_ratio(depth, positions),
-        median_depth=_median(histogram.items()) if positions else None,
-        breadth={
-            least: _ratio(sum(n for value, n in histogram.items() if value >= least), positions)
-            for least in BREADTHS
-        },
-        mismatch_rate=_ratio(compared - int(matrix.trace()), compared),
-        insertion_rate=_ratio(insertions, depth),
-        deletion_rate=_ratio(deletions, depth),
-        forward_fraction=_ratio(forward, forward + reverse),
-        substitutions={
-            ref: dict(zip("ACGT", row, strict=True))
-            for ref, row in zip("ACGT", matrix.tolist(), strict=True)
-        },
-    )
+def _ratio(part: NDArray[Any], whole: NDArray[Any]) -> NDArray[np.float64]:
+    ratios: NDArray[np.float64] = np.full(part.shape, np.nan)
+    np.divide(part, whole, out=ratios, where=whole > 0)
+    return ratios
 
 
-def _ratio(part: int, whole: int) -> float | None:
-    return part / whole if whole else None
-
-
-def _median(histogram: Iterable[tuple[int, int]]) -> float:
-    values, numbers = zip(*sorted(histogram), strict=True)
-    running = list(accumulate(numbers))
-    middles = np.searchsorted(running, [(running[-1] - 1) // 2, running[-1] // 2], "right")
-    return float(values[middles[0]] + values[middles[1]]) / 2
+def _stats_of(table: StatsTable, sample: int) -> list[Stats]:
+    """Give a sample's `Stats` for each contig, and then for all."""
+    rows = list(map(object.__new__, repeat(Stats, len(table.contigs) + 1)))
+    packed = np.hstack([table.breadth[sample].view(np.int64), table.substitutions[sample]])
+    columns: dict[str, Any] = {
+        "sample": repeat(table.samples[sample]),
+        "chrom": [*table.contigs, None],
+        "_packed": map(np.ndarray.tobytes, packed),
+    }
+    for name, values in table.numbers.items():
+        columns[name] = values[sample].astype(object)
+        columns[name][np.isnan(values[sample])] = None
+    for name, column in columns.items():
+        deque(map(object.__setattr__, rows, repeat(name), column), maxlen=0)
+    return rows

@@ -11,7 +11,9 @@ from typing import Unpack
 import numpy as np
 
 from pileup._analysis.columns import variant_candidates
+from pileup._analysis.extent import Extent
 from pileup._analysis.legacy_variants import legacy_variants
+from pileup._analysis.order import Order
 from pileup._analysis.reads import tally_edits
 from pileup._analysis.reference import ReferenceCheck
 from pileup._analysis.variant import BASES, Variant, VariantSample, reference_bases
@@ -75,7 +77,7 @@ def iter_variants(
     calls instead, whatever the thresholds.
 
     Args:
-        source: A path, ``"-"``, an open file or a partition.
+        source: A path, ``"-"``, an open file or a partition. It must be sorted.
         min_depth: The depth that the sample must have.
         min_alt_reads: The reads that the allele must have.
         min_frequency: The fraction of the depth that the allele must have.
@@ -91,12 +93,12 @@ def iter_variants(
 
 def _variants(source: Source, options: Options, thresholds: Thresholds) -> Iterator[Variant]:
     with Reading(source, options) as reading:
-        for _, variants in variants_by_block(reading, thresholds):
+        for _, variants in variants_by_block(reading, thresholds, Extent(reading, None)):
             yield from variants
 
 
 def variants_by_block(
-    reading: Reading, thresholds: Thresholds
+    reading: Reading, thresholds: Thresholds, extent: Extent
 ) -> Iterator[tuple[BlockCounts, list[Variant]]]:
     """Give each block's sites, and the variants that are ready by then."""
     if reading.layout.dialect != "consensus":
@@ -106,9 +108,11 @@ def variants_by_block(
         blocks = legacy_variants(reading)
         if thresholds != Thresholds():
             warn(f"{printable(reading.name)} has its own calls, to which no threshold is applied")
-    reference = ReferenceCheck(reading.name)
+    reference = ReferenceCheck(reading)
+    order = Order(extent)
     waiting: list[Variant] = []
     for counts, variants in blocks:
+        order.check(counts)
         reference.add(counts)
         waiting += variants
         if reference.is_in_doubt:
@@ -116,6 +120,7 @@ def variants_by_block(
         else:
             yield counts, waiting
             waiting = []
+    order.finish()
     reference.finish()
 
 

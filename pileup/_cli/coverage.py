@@ -1,23 +1,21 @@
-"""Write the depth as bedGraph, with one column of values per sample.
+"""Write the depth: as bedGraph for one sample, and for several with a column each.
 
-Each row is a run of equal depth, or with --window a mean. The file must be sorted.
+Each row is a run of equal depth, or with --window a mean. A table of several samples
+is no bedGraph: pick one with --select for a genome browser. The file must be sorted.
 """
 
 from __future__ import annotations
 
 import argparse
 
-import numpy as np
-
-from pileup._analysis.coverage import CoverageRule, coverage_of
-from pileup._analysis.rows import format_bedgraph
+from pileup._analysis.coverage import CoverageRule, coverage_rows
+from pileup._analysis.rows import format_coverage
 from pileup._cli import common
-from pileup._errors import encode
+from pileup._errors import encode, warn
 from pileup._output import open_output
+from pileup._writers.file_names import promise_of
 
 EXAMPLE = "pileup coverage example.pileup -Q 20 --window 500 --lengths ref.fa.fai"
-
-_PARTS_OF_A_MEAN = 10_000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,18 +29,29 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             help=f"count {what} bases (default: {'yes' if default else 'no'})",
         )
     add("--zeros", action="store_true", help="also write the runs with no depth")
+    add(
+        "--select",
+        type=common.comma_list,
+        metavar="A,B",
+        help="write only these samples: names, or numbers from 1",
+    )
     add("--header", action="store_true", help="name the columns in a first line")
     common.add_lengths_argument(parser, "windows and --zeros then reach each contig's end")
     common.add_output_argument(parser, "bedGraph", "BED", "CSV")
-    common.add_input_arguments(parser, has_parts=False)
+    common.add_input_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> None:
-    rule = CoverageRule(args.window, args.gaps, args.skips, args.zeros)
-    unit = 1 if args.window is None else _PARTS_OF_A_MEAN
-    with common.reading_from(args) as reading, open_output(args.output) as output:
-        if args.header:
-            output.write(encode("\t".join(["#chrom\tstart\tend", *reading.layout.samples]) + "\n"))
-        for batch in coverage_of(reading, rule, args.lengths):
-            values = (batch.depth if unit == 1 else np.rint(batch.depth * unit)).astype(np.int64)
-            output.write(format_bedgraph(encode(batch.chrom), batch.start, batch.end, values, unit))
+    rule = CoverageRule(args.window, args.gaps, args.skips, args.zeros, args.select)
+    with common.reading_from(args) as reading:
+        samples = rule.samples_of(reading)
+        if len(samples) > 1 and promise_of(args.output).format == "bedGraph":
+            warn(
+                f"a table of {len(samples)} samples is no bedGraph, and genome browsers will "
+                "refuse or misread it: pick one sample with --select"
+            )
+        with open_output(args.output) as output:
+            if args.header and common.is_first_part(args):
+                output.write(encode("\t".join(["#chrom\tstart\tend", *samples]) + "\n"))
+            for contigs, table in coverage_rows(reading, rule, args.lengths):
+                output.write(format_coverage(contigs, table, rule.window is not None))

@@ -23,7 +23,7 @@ COMMANDS = {
     "check": "describe a file and list its bad lines",
     "consensus": "write the consensus sequence as FASTA or FASTQ",
     "variants": "write the variants that pass thresholds as VCF",
-    "coverage": "write the depth as bedGraph",
+    "coverage": "write the depth as bedGraph, or as a table of several samples",
     "stats": "summarise depth, breadth and error rates",
     "filter": "pass on lines by depth, allele fraction and region",
     "view": "show the alignment in the terminal",

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 
-from pileup._analysis.stats import compute_stats
+from pileup._analysis.stats import stats_table
 from pileup._cli import common
 from pileup._export import report
 from pileup._output import open_output
@@ -20,10 +20,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    source = common.source_from(args)
-    with open_output(args.output) as output:
-        summary = compute_stats(source, lengths=args.lengths, **common.options_from(args))
-        if common.wants_format(args, "JSON"):
-            output.writelines(map(str.encode, report.as_json(summary)))
-        else:
-            output.write(report.as_text(summary, bool(args.lengths)).encode())
+    write = report.as_json if common.wants_format(args, "JSON") else report.as_text
+    with common.reading_from(args) as reading, open_output(args.output) as output:
+        output.writelines(map(str.encode, write(stats_table(reading, args.lengths))))

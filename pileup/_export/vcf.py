@@ -52,20 +52,19 @@ def write_vcf(
     is_legacy = reading.layout.dialect == "consensus"
 
     def records() -> Iterator[bytes]:
-        for counts, variants in variants_by_block(reading, thresholds):
-            extent.check(counts)
+        for counts, variants in variants_by_block(reading, thresholds, extent):
             for name in (*counts.contigs, *(variant.chrom for variant in variants)):
                 contigs.setdefault(name)
             yield _format_records(variants)
 
     with closing(Spool()) as spool:
         body = records()
-        if header and lengths is None and whole is None:
+        if header and extent.lengths is None and whole is None:
             for text in body:
                 spool.add("body", text)
             body = spool.read("body")
-        elif header and lengths is None and whole is not None:
-            contigs |= dict.fromkeys(_contigs_of(whole, reading.options))
+        elif header and extent.lengths is None and whole is not None:
+            contigs |= dict.fromkeys(_contigs_of(whole, extent.share.options))
         if header:
             rule = None if is_legacy else thresholds
             output.write(_format_header(contigs, reading.layout.samples, rule))

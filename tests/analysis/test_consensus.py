@@ -87,17 +87,6 @@ def test_a_legacy_file_gives_its_own_calls():
     assert [ord(c) - 33 for c in record.qualities] == [30, 41, 50, 50, 43, 45, 93, 46]
 
 
-@pytest.mark.parametrize("command", ["consensus", "coverage"])
-@pytest.mark.parametrize("last", [("c", 1), ("d", 5), ("d", 4)])
-def test_unsorted_input_is_refused(command, last, run_pileup, tmp_path):
-    text = line(9, "A", ".") + line(5, "A", ".", chrom="d") + line(last[1], "A", ".", chrom=last[0])
-    result = run_pileup(command, "-o", tmp_path / "out", stdin=text)
-    assert result.status == 1
-    assert "<stdin>:3: " in result.stderr
-    assert "must be sorted" in result.stderr
-    assert list(tmp_path.iterdir()) == []
-
-
 def test_names_cannot_break_a_header(run_pileup):
     text = line(2, "A", ".", chrom="x y\x9b0m")
     result = run_pileup("consensus", "--min-depth=1", "--samples", "s 1", stdin=text)

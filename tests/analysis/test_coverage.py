@@ -5,6 +5,7 @@ import pysam.samtools
 import pytest
 
 import pileup
+from pileup._analysis import coverage
 from tests.analysis.helpers import line, source
 
 pytestmark = pytest.mark.usefixtures("any_block_size")
@@ -83,3 +84,25 @@ def test_runs_and_windows_equal_a_plain_loop(seed):
     assert found() == [run for run in runs if any(run[-1])]
     window = rng.choice([1, 7, 50, 1000])
     assert found(window=window) == grouped(lambda i: i // window)
+
+
+def test_one_sample_is_a_bedgraph_and_several_are_not(run_pileup, tmp_path):
+    text = line(1, "A", ".", "..") + line(2, "A", "", "..") + line(3, "A", ".", "")
+    path = tmp_path / "depth.bedGraph"
+    assert "no bedGraph" in run_pileup("coverage", "-o", path, stdin=text).stderr
+    result = run_pileup("coverage", "--samples=a,b", "--select=b", "-o", path, stdin=text)
+    assert (result.stderr, path.read_text()) == ("", "c\t0\t2\t2\n")
+    batches = list(pileup.iter_coverage(source(text), select=[2, 1]))
+    assert batches[0].samples == ("sample2", "sample1")
+    assert [row[-1] for row in rows_of(batches)] == [[2, 1], [2, 0], [0, 1]]
+
+
+@pytest.mark.parametrize("rule", [{"zeros": True}, {"window": 2}])
+def test_rows_do_not_depend_on_the_size_of_a_batch(rule, three_samples, monkeypatch):
+    def rows():
+        lengths = {"chr1": 2000, "chr2": 2000, "empty": 9}
+        return rows_of(pileup.iter_coverage(three_samples.mpileup(), lengths=lengths, **rule))
+
+    expected = rows()
+    monkeypatch.setattr(coverage, "_VALUES_PER_BATCH", 1)
+    assert rows() == expected

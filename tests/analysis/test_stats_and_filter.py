@@ -1,10 +1,14 @@
+import dataclasses
 import json
+import pickle
 import statistics
 from collections import Counter
 
 import pytest
 
 import pileup
+from pileup._analysis import backlog, reference
+from pileup._export import report as report_module
 from tests.analysis.helpers import LEGACY, line, source
 
 pytestmark = pytest.mark.usefixtures("any_block_size")
@@ -98,3 +102,46 @@ def test_an_indel_line_goes_with_its_site(run_pileup):
     assert run_pileup("filter", stdin=LEGACY).stdout == LEGACY
     rows = run_pileup("filter", "--min-frequency=0.9", stdin=LEGACY).rows
     assert ["".join(row[1:3]) for row in rows] == ["3g", "3*", "5A", "7G", "7*"]
+
+
+def test_the_json_holds_what_the_function_gives(three_samples, run_pileup, monkeypatch):
+    monkeypatch.setattr(report_module, "_ROWS_AT_ONCE", 2)
+    path, regions = three_samples.mpileup(), ["chr1", "chr2:100-300", "chr2:9000-9001"]
+    summary = pickle.loads(pickle.dumps(pileup.compute_stats(path, region=regions)))
+    written = run_pileup("stats", path, "--json", *(f"--region={text}" for text in regions)).stdout
+    assert json.loads(written) == json.loads(json.dumps(dataclasses.asdict(summary)))
+
+
+def test_each_sample_has_its_own_tables(run_pileup, monkeypatch):
+    monkeypatch.setattr(report_module, "_ROWS_AT_ONCE", 2)
+    text = line(1, "A", "." * 1200, "") + line(1, "C", "t", "", chrom="d")
+    assert run_pileup("stats", stdin=text).stdout.split("\n\n")[:3] == [
+        """\
+sample1
+  contig  sites  positions      mean  median    >=1x   >=10x   >=30x  mismatch     ins     del  forward
+  c           1          1  1,200.00   1,200  100.0%  100.0%  100.0%    0.000%  0.000%  0.000%   100.0%
+  d           1          1      1.00       1  100.0%    0.0%    0.0%  100.000%  0.000%  0.000%     0.0%
+  (all)       2          2    600.50   600.5  100.0%   50.0%   50.0%    0.083%  0.000%  0.000%    99.9%""",  # noqa: E501
+        """\
+  ref \\ read      A  C  G  T
+  A           1,200  0  0  0
+  C               0  0  0  1
+  G               0  0  0  0
+  T               0  0  0  0""",
+        """\
+sample2
+  contig  sites  positions  mean  median  >=1x  >=10x  >=30x  mismatch  ins  del  forward
+  c           1          1  0.00       0  0.0%   0.0%   0.0%         -    -    -        -
+  d           1          1  0.00       0  0.0%   0.0%   0.0%         -    -    -        -
+  (all)       2          2  0.00       0  0.0%   0.0%   0.0%         -    -    -        -""",
+    ]
+
+
+def test_piped_lines_wait_on_disk_for_a_reference(run_pileup, monkeypatch):
+    monkeypatch.setattr(backlog, "_MOST_BYTES_IN_MEMORY", 500)
+    text = "".join(line(pos, "N" if pos < 90 else "A", "TTTT") for pos in range(1, 100))
+    assert run_pileup("filter", "--min-frequency=0.5", stdin=text).stdout == text
+    monkeypatch.setattr(reference, "_MOST_CALLS_IN_DOUBT", 300)
+    result = run_pileup("filter", "--min-frequency=0.5", stdin=text)
+    assert (result.status, result.stdout) == (1, "")
+    assert "every reference base is N" in result.stderr

@@ -1,0 +1,159 @@
+"""Turn the depths of sorted sites into runs of equal depth, or into sums over windows."""
+
+import numpy as np
+
+cimport cython
+from libc.stdint cimport int32_t, int64_t
+
+from pileup._sources.regions import LAST_POSITION
+
+cdef int64_t UNKNOWN_END = LAST_POSITION
+
+
+@cython.final
+cdef class Stepper:
+    """Walks along the wanted parts of one contig after another. Places are as in BED.
+
+    A row is open from `start` to `done`. As a stretch with no site can give any number of rows,
+    the work is handed over first, and the rows are then taken in bounded batches.
+    """
+
+    cdef readonly int64_t start
+    cdef int64_t done, window, window_end
+    cdef bint wants_zeros, has_depth
+    cdef int64_t[::1] values
+    cdef Py_ssize_t sample_count
+
+    cdef const int64_t[::1] span_stops, span_starts, span_ends, pos
+    cdef const int32_t[::1] site_contig
+    cdef const int32_t[:, ::1] depth
+    cdef Py_ssize_t contig, finished_count, span, site
+
+    cdef int64_t[:, ::1] rows
+    cdef Py_ssize_t row_count
+
+    def __cinit__(self, Py_ssize_t samples, int64_t window, bint zeros, Py_ssize_t batch_rows):
+        """A `window` of 0 asks for runs."""
+        self.sample_count, self.window = samples, window
+        self.wants_zeros = zeros or window > 0
+        self.values = np.zeros(samples, np.int64)
+        self.span_stops = np.zeros(0, np.int64)
+        # One step closes at most two rows.
+        self.rows = np.empty((batch_rows + 2, 3 + samples), np.int64)
+
+    def begin_at(self, int64_t place):
+        """Leave out the first contig up to a place."""
+        self.start = self.done = place
+
+    def hand_over(self, spans, Py_ssize_t contig_count, sites, bint ends_last):
+        """Set the next work. Its first contig is the one that was left open, if any was.
+
+        Args:
+            spans: The `SpanTable` of the contigs.
+            contig_count: How many they are.
+            sites: The contig, position and depths of each site, in order.
+            ends_last: Whether to finish the last contig too.
+        """
+        self.span_stops = np.bincount(spans.contig, minlength=contig_count).cumsum(dtype=np.int64)
+        self.span_starts, self.span_ends = spans.starts, spans.ends
+        self.site_contig, self.pos, self.depth = sites
+        if not (
+            self.site_contig.shape[0] == self.pos.shape[0] == self.depth.shape[0]
+            and self.depth.shape[1] == self.sample_count
+            and len(spans.contig) == self.span_starts.shape[0] == self.span_ends.shape[0]
+        ):
+            raise ValueError("the columns differ in length")
+        self.contig = self.site = self.span = 0
+        self.finished_count = contig_count - (not ends_last)
+        if contig_count:
+            self.span = spans.ends[:self.span_stops[0]].searchsorted(self.done, "right")
+
+    def take(self):
+        """Give the next rows of (contig, start, end, a value per sample), or None if all are out.
+
+        They are valid until the next call.
+        """
+        self.row_count = 0
+        with nogil:
+            self._work()
+        return self.rows.base[:self.row_count] if self.row_count else None
+
+    cdef void _work(self) noexcept nogil:
+        cdef Py_ssize_t last
+        while self.contig < self.span_stops.shape[0]:
+            while self.site < self.pos.shape[0] and self.site_contig[self.site] == self.contig:
+                if not self._skip_to(self.pos[self.site] - 1):
+                    return
+                self._add_site(&self.depth[self.site, 0])
+                self.site += 1
+            if self.contig == self.finished_count:
+                return
+            last = self.span_stops[self.contig] - 1
+            if last >= self.span and self.span_ends[last] == UNKNOWN_END:
+                last -= 1
+            if not self._skip_to(self.span_ends[last] if last >= self.span else 0):
+                return
+            self._close()
+            self.span = self.span_stops[self.contig]
+            self.contig += 1
+            self.start = self.done = self.window_end = 0
+
+    cdef inline bint _skip_to(self, int64_t place) noexcept nogil:
+        """Pass positions that have no line. Tell whether that is done, with room for a step."""
+        while self.row_count + 2 <= self.rows.shape[0]:
+            if self.done >= place:
+                return True
+            if self.span == self.span_stops[self.contig]:
+                self.start = self.done = place
+            elif self.done < self.span_starts[self.span] - 1:
+                self.start = self.done = min(self.span_starts[self.span] - 1, place)
+            else:
+                if self.has_depth and not self.window:
+                    self._close()
+                self._move_to(min(place, self.span_ends[self.span]))
+        return False
+
+    cdef inline void _add_site(self, const int32_t* depth) noexcept nogil:
+        cdef Py_ssize_t sample
+        cdef int64_t* values = &self.values[0]
+        cdef int64_t difference = 0, any_depth = 0
+        if self.span == self.span_stops[self.contig] or self.done >= self.pos[self.site]:
+            return
+        if self.window:
+            for sample in range(self.sample_count):
+                values[sample] += depth[sample]
+        else:
+            for sample in range(self.sample_count):
+                difference |= values[sample] ^ depth[sample]
+            if difference:
+                self._close()
+                for sample in range(self.sample_count):
+                    values[sample] = depth[sample]
+                    any_depth |= depth[sample]
+                self.has_depth = any_depth != 0
+        self._move_to(self.done + 1)
+
+    cdef inline void _move_to(self, int64_t place) noexcept nogil:
+        """Lengthen the row, at most to the end of its window, and close it if it ends there."""
+        if self.window:
+            if self.window_end <= self.done:
+                self.window_end = (self.done // self.window + 1) * self.window
+            place = min(place, self.window_end)
+        self.done = place
+        if place == self.span_ends[self.span]:
+            self._close()
+            self.span += 1
+        elif place == self.window_end:
+            self._close()
+
+    cdef inline void _close(self) noexcept nogil:
+        cdef int64_t* row = &self.rows[self.row_count, 0]
+        cdef int64_t* values = &self.values[0]
+        cdef Py_ssize_t sample
+        row[0], row[1], row[2] = self.contig, self.start, self.done
+        for sample in range(self.sample_count):
+            row[3 + sample] = values[sample]
+            values[sample] = 0
+        self.row_count += self.start < self.done and (self.has_depth or self.wants_zeros)
+        self.start = self.done
+        self.has_depth = False

@@ -1,0 +1,18 @@
+from typing import final
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pileup._walk import Sites
+
+@final
+class BlockSums:
+    def __new__(cls, sites: Sites) -> BlockSums: ...
+
+@final
+class Sums:
+    def __new__(cls, sample_count: int) -> Sums: ...
+    def add(self, block: BlockSums, numbers: NDArray[np.int64]) -> None: ...
+    def finish(
+        self, sizes: NDArray[np.int64], breadths: NDArray[np.int64]
+    ) -> tuple[NDArray[np.int64], NDArray[np.int64]]: ...
