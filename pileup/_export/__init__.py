@@ -1,1 +1,0 @@
-"""Batches as data frames, Arrow streams, Parquet files and Dask collections."""
