@@ -25,6 +25,7 @@ lint: build $(VENV)/group-test $(VENV)/group-lint
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/cython-lint" $(filter %.pyx %.pxd %.pxi,$(COMPILED_SOURCES))
+	"$(BIN)/python" .ci/check_layers.py
 	"$(BIN)/mypy"
 	"$(BIN)/stubtest" --mypy-config-file pyproject.toml --allowlist .ci/stubtest_allowlist.txt \
 		$(subst /,.,$(basename $(filter %.pyx,$(COMPILED_SOURCES))))

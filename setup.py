@@ -24,7 +24,7 @@ def compiler_flags() -> list[str]:
 
 
 def extension(name: str, *sources: Path) -> Extension:
-    kernels = sorted(KERNELS.iterdir()) if name == "pileup._scanner" else []
+    kernels = sorted(KERNELS.iterdir()) if name == "pileup._scan.scanner" else []
     return Extension(
         name,
         [file.as_posix() for file in (*sources, *kernels) if file.suffix != ".h"],

@@ -3,48 +3,53 @@
 Start with `read_counts` for arrays of allele counts, or `open` for one record per line.
 """
 
+import sys as _sys
+
+from pileup._pickles import FormerModules as _FormerModules
+
 __version__ = "0.1.0"
 
 # Names load on first use, so that a command pays only for what it needs. Type checkers read
-# __init__.pyi instead.
+# __init__.pyi instead. Those with an underscore are here for pickles alone.
 _HOMES = {
-    "_alignment.picture": ["plot"],
-    "_alignment.read": ["Read"],
-    "_alignment.rebuild": ["iter_reads"],
-    "_alignment.screen": ["view"],
     "_analysis.consensus": ["ConsensusSequence", "call_consensus"],
     "_analysis.coverage": ["Coverage", "iter_coverage"],
     "_analysis.filter": ["filter_lines"],
+    "_analysis.reads.functions": ["iter_reads"],
+    "_analysis.reads.result": ["Read"],
     "_analysis.stats": ["Stats", "Summary", "compute_stats"],
     "_analysis.variant": ["Variant", "VariantSample"],
     "_analysis.variants": ["iter_variants"],
-    "_calls": ["Calls", "iter_calls", "read_calls"],
+    "_calls.functions": ["iter_calls", "read_calls"],
+    "_calls.result": ["Calls"],
+    "_calls.storage": ["_ExtraFields", "_SparseText"],
     "_core": ["ALLELES"],
-    "_count_reader": ["iter_counts", "read_counts"],
-    "_counts": ["Counts"],
-    "_details": ["Modification"],
+    "_counts.functions": ["iter_counts", "read_counts"],
+    "_counts.result": ["Counts"],
     "_errors": ["PileupError", "PileupWarning"],
-    "_export.dask": ["read_dask"],
-    "_iterate": ["Batches"],
-    "_layout": ["Layout"],
-    "_records": [
-        "Call",
-        "Consensus",
-        "IndelCall",
-        "Reader",
-        "Sample",
-        "Site",
-        "open",
-        "parse_bases",
-        "parse_line",
-    ],
+    "_layout": ["Layout", "_Quirks"],
+    "_records.call": ["Call", "_SampleExtras", "_restore_call"],
+    "_records.decoder": ["_shared_decoder"],
+    "_records.feed": ["open"],
+    "_records.genotype_calls": ["Consensus", "IndelCall"],
+    "_records.parse": ["parse_bases", "parse_line"],
+    "_records.site": ["Sample", "Site", "_make_site", "_restore_sample"],
+    "_records.stream": ["Reader"],
     "_scan.block_counts": ["Indels"],
+    "_scan.call_annotations": ["Modification", "_Extras"],
+    "_scan.line_numbers": ["_Origin"],
+    "_scan.scanner": ["kernels"],
     "_scan.site_columns": ["ConsensusColumns"],
-    "_scanner": ["kernels"],
-    "_sources": ["Partition", "partitions"],
+    "_select.partition": ["Partition", "partitions"],
+    "_tables.batch_iterator": ["Batches"],
+    "_writers.dask": ["read_dask"],
+    "_writers.picture": ["plot"],
+    "_writers.screen": ["view"],
 }
 
-__all__ = sorted(name for names in _HOMES.values() for name in names)
+__all__ = sorted(name for names in _HOMES.values() for name in names if name[0] != "_")
+
+_sys.meta_path.append(_FormerModules())
 
 
 def __getattr__(name: str) -> object:
@@ -52,7 +57,7 @@ def __getattr__(name: str) -> object:
 
     for module, names in _HOMES.items():
         if name in names:
-            globals()[name] = getattr(import_module(f"pileup.{module}"), name)
+            globals()[name] = getattr(import_module(f"pileup.{module}"), name.removeprefix("_"))
             return globals()[name]
     raise AttributeError(f"module 'pileup' has no attribute {name!r}")
 

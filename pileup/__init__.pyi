@@ -1,37 +1,33 @@
-from pileup._alignment.picture import plot
-from pileup._alignment.read import Read
-from pileup._alignment.rebuild import iter_reads
-from pileup._alignment.screen import view
 from pileup._analysis.consensus import ConsensusSequence, call_consensus
 from pileup._analysis.coverage import Coverage, iter_coverage
 from pileup._analysis.filter import filter_lines
+from pileup._analysis.reads.functions import iter_reads
+from pileup._analysis.reads.result import Read
 from pileup._analysis.stats import Stats, Summary, compute_stats
 from pileup._analysis.variant import Variant, VariantSample
 from pileup._analysis.variants import iter_variants
-from pileup._calls import Calls, iter_calls, read_calls
+from pileup._calls.functions import iter_calls, read_calls
+from pileup._calls.result import Calls
 from pileup._core import ALLELES
-from pileup._count_reader import iter_counts, read_counts
-from pileup._counts import Counts
-from pileup._details import Modification
+from pileup._counts.functions import iter_counts, read_counts
+from pileup._counts.result import Counts
 from pileup._errors import PileupError, PileupWarning
-from pileup._export.dask import read_dask
-from pileup._iterate import Batches
 from pileup._layout import Layout
-from pileup._records import (
-    Call,
-    Consensus,
-    IndelCall,
-    Reader,
-    Sample,
-    Site,
-    open,
-    parse_bases,
-    parse_line,
-)
+from pileup._records.call import Call
+from pileup._records.feed import open
+from pileup._records.genotype_calls import Consensus, IndelCall
+from pileup._records.parse import parse_bases, parse_line
+from pileup._records.site import Sample, Site
+from pileup._records.stream import Reader
 from pileup._scan.block_counts import Indels
+from pileup._scan.call_annotations import Modification
+from pileup._scan.scanner import kernels
 from pileup._scan.site_columns import ConsensusColumns
-from pileup._scanner import kernels
-from pileup._sources import Partition, partitions
+from pileup._select.partition import Partition, partitions
+from pileup._tables.batch_iterator import Batches
+from pileup._writers.dask import read_dask
+from pileup._writers.picture import plot
+from pileup._writers.screen import view
 
 __version__: str
 __all__ = [

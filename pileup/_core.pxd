@@ -1,6 +1,6 @@
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
-from pileup._indels cimport IndelTally
+from pileup._buffers.indel_tally cimport IndelTally
 from pileup._lines cimport LineParser, SampleFields, Span
 
 

@@ -7,10 +7,13 @@ import sys
 import warnings
 from types import FrameType
 
+from pileup._pickles import public
+
 _QUOTED_LENGTH = 40
 _PACKAGE_FOLDER = os.path.dirname(__file__) + os.sep
 
 
+@public
 class PileupError(ValueError):
     """Input that cannot be read, with the place and the cause.
 
@@ -49,6 +52,7 @@ class PileupError(ValueError):
         return f"{place}: {self.cause}"
 
 
+@public
 class PileupWarning(UserWarning):
     """Input that was read, but not all of it or perhaps not as the user meant."""
 

@@ -5,11 +5,14 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
+from pileup._pickles import pickled, public
+
 Dialect: TypeAlias = Literal["samtools", "consensus", "maq", "gatk"]
 
 NUMBER_LISTS = ("bp", "bp5", "cycle", "FLAG", "POS", "MAPQ", "PNEXT", "RLEN")
 
 
+@pickled
 @dataclass(frozen=True)
 class Quirks:
     """How a file departs from what current samtools writes by default."""
@@ -31,6 +34,7 @@ class Quirks:
     titles: frozenset[bytes] = frozenset()
 
 
+@public
 @dataclass(frozen=True)
 class Layout:
     """The columns of a pileup file.

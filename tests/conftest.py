@@ -48,6 +48,18 @@ def corpus() -> Path:
     return Path(os.environ["PILEUP_CORPUS"])
 
 
+@pytest.fixture
+def block_size(monkeypatch: pytest.MonkeyPatch) -> Callable[[int], None]:
+    """Set the size of blocks for one test."""
+    return lambda size: monkeypatch.setattr("pileup._sources.blocks.BLOCK_SIZE", size)
+
+
+@pytest.fixture(params=[2**19, 300], ids=["one block", "many blocks"])
+def any_block_size(request: pytest.FixtureRequest, block_size: Callable[[int], None]) -> None:
+    """Run a test on a file as one block, and as many."""
+    block_size(request.param)
+
+
 @dataclass(frozen=True)
 class CommandResult:
     """What a run of the command line left behind."""

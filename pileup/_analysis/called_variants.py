@@ -6,12 +6,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pileup._analysis.legacy import IndelLine, indel_lines_of
-from pileup._analysis.reads import INSERTED_BASES, REFERENCE_BASES
+from pileup._analysis.indel_lines import IndelLine, indel_lines_of
+from pileup._analysis.read_evidence import INSERTED_BASES, REFERENCE_BASES
 from pileup._analysis.variant import BASES, Variant, VariantSample, reference_bases
 from pileup._errors import printable, warn
-from pileup._reader import Reading
 from pileup._scan.block_counts import BlockCounts
+from pileup._scan.reading import Reading
 
 
 def legacy_variants(reading: Reading) -> Iterator[tuple[BlockCounts, list[Variant]]]:
@@ -45,7 +45,7 @@ def _called_sites(counts: BlockCounts) -> list[int]:
 
 
 def _snv(counts: BlockCounts, site: int) -> Variant:
-    from pileup._records.legacy import ALLELES_OF
+    from pileup._records.genotype_calls import ALLELES_OF
 
     assert counts.consensus is not None
     ref = reference_bases(counts.ref[site])

@@ -9,9 +9,9 @@ import numpy as np
 from pileup._errors import PileupError, printable
 from pileup._layout import Layout
 from pileup._options import Options
-from pileup._reader import Reading
 from pileup._scan.block_counts import BlockCounts
-from pileup._sources import Source
+from pileup._scan.input import Source
+from pileup._scan.reading import Reading
 
 _DIALECTS = {
     "samtools": "samtools",

@@ -11,17 +11,18 @@ from typing import NamedTuple, TypeAlias, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from pileup._analysis.columns import consensus_letters, depths
+from pileup._analysis.depths import consensus_letters, depths
 from pileup._analysis.extent import ContigLengths, Extent, by_record
-from pileup._analysis.legacy import IndelLine
+from pileup._analysis.indel_lines import IndelLine
 from pileup._analysis.order import SortedReading, Stretch
-from pileup._analysis.reads import consensus_qualities, majority_insertion
+from pileup._analysis.read_evidence import consensus_qualities, majority_insertion
 from pileup._errors import PileupError
 from pileup._options import Options, ReadOptions, check_fraction, check_range
-from pileup._reader import Reading, Scanned
-from pileup._sources import Region, Source
-from pileup._sources.regions import LAST_POSITION
-from pileup._walk import Sites
+from pileup._pickles import public
+from pileup._scan.input import Source
+from pileup._scan.reading import Reading, Scanned
+from pileup._scan.walk import Sites
+from pileup._select.regions import LAST_POSITION, Region
 
 _BASES_PER_PIECE = 2**20
 _HIGHEST_QUALITY = 93
@@ -32,6 +33,7 @@ _DROPPED = b"\0"
 _Part: TypeAlias = tuple[int, tuple[list[bytes], list[bytes]]]
 
 
+@public
 @dataclass(frozen=True, slots=True)
 class ConsensusSequence:
     """One sample's consensus on one contig, or on one region of it.
@@ -73,6 +75,7 @@ class Piece(NamedTuple):
     qualities: list[bytes]
 
 
+@public
 def call_consensus(
     source: Source,
     *,

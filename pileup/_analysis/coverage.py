@@ -10,17 +10,18 @@ from typing import Any, NamedTuple, TypeAlias, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from pileup._analysis.columns import depths
+from pileup._analysis.depths import depths
 from pileup._analysis.extent import ContigLengths, Extent
 from pileup._analysis.order import Order, SortedReading
 from pileup._analysis.samples import check_select, find_samples
 from pileup._analysis.share import Place
 from pileup._analysis.steps import Stepper
 from pileup._options import Options, ReadOptions, check_range
-from pileup._reader import Reading, Scanned
+from pileup._pickles import public
 from pileup._scan.block_counts import BlockCounts
-from pileup._sources import Source
-from pileup._walk import Sites
+from pileup._scan.input import Source
+from pileup._scan.reading import Reading, Scanned
+from pileup._scan.walk import Sites
 
 # The contig, the position and the depths of each site.
 _Sites: TypeAlias = tuple[NDArray[np.int32], NDArray[np.int64], NDArray[np.int32]]
@@ -28,6 +29,7 @@ _Sites: TypeAlias = tuple[NDArray[np.int32], NDArray[np.int64], NDArray[np.int32
 _VALUES_PER_BATCH = 2**17
 
 
+@public
 @dataclass(frozen=True, eq=False)
 class Coverage:
     """The depth of s samples over n intervals of one contig. ``len()`` is n.
@@ -76,6 +78,7 @@ class CoverageRule:
         return names if chosen is None else tuple(names[i] for i in chosen)
 
 
+@public
 def iter_coverage(
     source: Source,
     *,

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pileup._analysis.columns import depths, variant_candidates
+from pileup._analysis.depths import depths, variant_candidates
 from pileup._errors import printable, warn
-from pileup._reader import Reading, Scanned
-from pileup._walk import Sites
+from pileup._scan.reading import Reading, Scanned
+from pileup._scan.walk import Sites
 
 KINDS = ("A", "C", "G", "T", "insertion", "deletion")
 # The last axis of a bin's values: the highest depth, the sum of depths, and two counts of sites.

@@ -3,7 +3,7 @@
 from libc.stdint cimport int32_t, uint8_t
 
 from pileup._core cimport ALLELE_COUNT, ALLELE_GAP, ALLELE_N
-from pileup._walk cimport Sites, both_strands
+from pileup._scan.walk cimport Sites, both_strands
 
 
 cdef inline int32_t base_calls(const int32_t* cell) noexcept nogil:

@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from pileup._walk import Sites
+from pileup._scan.walk import Sites
 
 def depths(sites: Sites, gaps: bool = True, skips: bool = False) -> NDArray[np.int32]: ...
 def consensus_letters(

@@ -5,7 +5,7 @@ import numpy as np
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
 from pileup._core cimport ALLELE_GAP, ALLELE_N, ALLELE_SKIP, upper_case
-from pileup._walk cimport Sites, both_strands, forward_counts
+from pileup._scan.walk cimport Sites, both_strands, forward_counts
 
 # Indexed by a bit for each of A, C, G and T.
 cdef const char* IUPAC_CODES = "NACMGRSVTWYHKDBN"

@@ -14,11 +14,11 @@ from numpy.typing import NDArray
 
 from pileup._analysis.share import Share
 from pileup._errors import decode, printable, quote
-from pileup._reader import Reading
 from pileup._scan.block_counts import BlockCounts
-from pileup._sources.lengths import ContigLengths as ContigLengths
-from pileup._sources.lengths import read_lengths
-from pileup._sources.regions import LAST_POSITION, Intervals, Region, readings_of
+from pileup._scan.reading import Reading
+from pileup._select.lengths import ContigLengths as ContigLengths
+from pileup._select.lengths import read_lengths
+from pileup._select.regions import LAST_POSITION, Intervals, Region, readings_of
 
 T = TypeVar("T")
 Spans: TypeAlias = tuple[NDArray[np.int64], NDArray[np.int64]]

@@ -12,17 +12,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pileup._analysis.backlog import Backlog
-from pileup._analysis.columns import depths, non_reference_calls
-from pileup._analysis.legacy import IndelLine, indel_lines_of
-from pileup._analysis.reads import matches_with_indels
+from pileup._analysis.depths import depths, non_reference_calls
+from pileup._analysis.indel_lines import IndelLine, indel_lines_of
+from pileup._analysis.output_lines import copy_lines
+from pileup._analysis.read_evidence import matches_with_indels
 from pileup._analysis.reference import ReferenceCheck
-from pileup._analysis.rows import copy_lines
 from pileup._analysis.samples import check_select, find_samples
 from pileup._options import Options, ReadOptions, check_fraction, check_range
-from pileup._reader import Reading, Scanned
+from pileup._pickles import public
 from pileup._scan.block_counts import BlockCounts
-from pileup._sources import Source
-from pileup._walk import Sites
+from pileup._scan.input import Source
+from pileup._scan.reading import Reading, Scanned
+from pileup._scan.walk import Sites
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,7 @@ class _Filtered(NamedTuple):
     indel_lines: list[IndelLine]
 
 
+@public
 def filter_lines(
     source: Source,
     *,

@@ -5,11 +5,11 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, NamedTuple
 
 from pileup._errors import PileupError
-from pileup._reader import Scanned
 from pileup._scan.block_counts import BlockCounts
+from pileup._scan.reading import Scanned
 
 if TYPE_CHECKING:
-    from pileup._records.legacy import IndelCall
+    from pileup._records.genotype_calls import IndelCall
 
 
 class IndelLine(NamedTuple):
@@ -40,7 +40,7 @@ def indel_lines_of(scanned: Scanned) -> list[IndelLine]:
     """Decode a block's indel lines."""
     if not scanned.indel_lines:
         return []
-    from pileup._records.legacy import indel_call_from
+    from pileup._records.genotype_calls import indel_call_from
 
     buffer = scanned.block.buffer
     counted, lines_before, lines = scanned.block.start, 0, []

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pileup._analysis.extent import Extent
-from pileup._analysis.legacy import IndelLine, indel_lines_of
+from pileup._analysis.indel_lines import IndelLine, indel_lines_of
 from pileup._errors import PileupError, printable
-from pileup._reader import Reading, Scanned
 from pileup._scan.block_counts import BlockCounts
+from pileup._scan.reading import Reading, Scanned
 
 T = TypeVar("T")
 

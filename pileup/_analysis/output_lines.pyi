@@ -3,7 +3,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from pileup._walk import Sites
+from pileup._scan.walk import Sites
 
 def format_coverage(contigs: Sequence[str], table: NDArray[np.int64], means: bool) -> bytes: ...
 def copy_lines(

@@ -4,10 +4,10 @@ from libc.math cimport llrint
 from libc.stdint cimport int64_t, uint8_t
 from libc.string cimport memchr
 
-from pileup._buffer cimport Buffer
+from pileup._buffers.buffer cimport Buffer
 from pileup._lines cimport SampleFields, Span
-from pileup._walk cimport Sites, Walk
-from pileup._text cimport (
+from pileup._scan.walk cimport Sites, Walk
+from pileup._buffers.formatting cimport (
     NUMBER_ROOM, Names, put_byte, put_bytes, put_field, put_name, put_two_digits,
 )
 

@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from pileup._walk import Sites
+from pileup._scan.walk import Sites
 
 INSERTED_BASES: bytes
 REFERENCE_BASES: bytes

@@ -5,8 +5,8 @@ import numpy as np
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
 from pileup._core cimport ALLELE_COUNT, ALLELE_GAP, ALLELE_N, ALLELE_SKIP, copy_sequence
-from pileup._indels cimport Indel, IndelTally, by_sequence, read_count
-from pileup._walk cimport Sites, Walk, advance, forward_counts
+from pileup._buffers.indel_tally cimport Indel, IndelTally, by_sequence, read_count
+from pileup._scan.walk cimport Sites, Walk, advance, forward_counts
 
 cdef enum:
     HIGHEST_QUALITY = 93

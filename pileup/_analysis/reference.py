@@ -13,9 +13,10 @@ from numpy.typing import NDArray
 from pileup._analysis.share import Share, peek
 from pileup._errors import PileupError, printable, quote, warn
 from pileup._options import Options
-from pileup._reader import Reading
 from pileup._scan.block_counts import BlockCounts
-from pileup._sources import Partition, Source
+from pileup._scan.input import Source
+from pileup._scan.reading import Reading
+from pileup._select.partition import Partition
 
 # Reads do not align to so long a run of N, so the rest of the file need not be waited for.
 _MOST_SITES_IN_DOUBT = 100_000

@@ -16,8 +16,9 @@ from typing import NamedTuple, TypeVar
 
 from pileup._errors import decode
 from pileup._options import Options
-from pileup._reader import Reading, Scanned
-from pileup._sources import Partition, Source, partitions
+from pileup._scan.input import Source
+from pileup._scan.reading import Reading, Scanned
+from pileup._select.partition import Partition, partitions
 
 T = TypeVar("T")
 

@@ -17,10 +17,11 @@ from pileup._analysis.order import Order
 from pileup._analysis.repeats import RepeatCheck
 from pileup._analysis.sums import BlockSums, Sums
 from pileup._options import Options, ReadOptions
-from pileup._reader import Reading, Scanned
+from pileup._pickles import public
 from pileup._scan.block_counts import BlockCounts
-from pileup._sources import Source
-from pileup._walk import Sites
+from pileup._scan.input import Source
+from pileup._scan.reading import Reading, Scanned
+from pileup._scan.walk import Sites
 
 BREADTHS = (1, 10, 30)
 _PACKING = struct.Struct(f"={len(BREADTHS)}d16q")
@@ -45,6 +46,7 @@ class _Packed:
             return getattr(self, name)
 
 
+@public
 @dataclass(frozen=True, slots=True)
 class Stats(_Packed):
     """One sample on one contig, or on all of them. A rate is None where nothing was there to count.
@@ -79,6 +81,7 @@ class Stats(_Packed):
     substitutions: dict[str, dict[str, int]]
 
 
+@public
 @dataclass(frozen=True, slots=True)
 class Summary:
     """The statistics of a file.
@@ -112,6 +115,7 @@ class StatsTable(NamedTuple):
     knows_lengths: bool
 
 
+@public
 def compute_stats(
     source: Source, *, lengths: ContigLengths | None = None, **options: Unpack[ReadOptions]
 ) -> Summary:

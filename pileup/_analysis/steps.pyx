@@ -5,7 +5,7 @@ import numpy as np
 cimport cython
 from libc.stdint cimport int32_t, int64_t
 
-from pileup._sources.regions import LAST_POSITION
+from pileup._select.regions import LAST_POSITION
 
 cdef int64_t UNKNOWN_END = LAST_POSITION
 

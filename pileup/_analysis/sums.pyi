@@ -3,7 +3,7 @@ from typing import final
 import numpy as np
 from numpy.typing import NDArray
 
-from pileup._walk import Sites
+from pileup._scan.walk import Sites
 
 @final
 class BlockSums:

@@ -11,9 +11,10 @@ from typing import NamedTuple
 from pileup._errors import PileupError
 from pileup._lines import split_fields
 from pileup._options import Options
-from pileup._reader import Reading
 from pileup._records.parse import parse_bases
-from pileup._sources import Block, open_input
+from pileup._scan.input import open_input
+from pileup._scan.reading import Reading
+from pileup._sources.blocks import Block
 
 _FIRST_LOOK = 2**16
 # Among thousands of barcodes, it takes this much text to see two reads share one.

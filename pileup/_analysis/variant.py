@@ -5,9 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from pileup._analysis.fisher import strand_bias
-from pileup._analysis.reads import REFERENCE_BASES
+from pileup._analysis.read_evidence import REFERENCE_BASES
+from pileup._pickles import public
 
 
+@public
 @dataclass(frozen=True, slots=True)
 class VariantSample:
     """One sample's evidence at a variant. Alleles are numbered as in VCF: 0 is the reference.
@@ -47,6 +49,7 @@ class VariantSample:
         return strand_bias(forward[0], reverse[0], sum(forward[1:]), sum(reverse[1:]))
 
 
+@public
 @dataclass(frozen=True, slots=True)
 class Variant:
     """The SNVs of a site, or the indels after it. An indel's alleles start with the site's base.

@@ -10,19 +10,20 @@ from typing import Unpack
 
 import numpy as np
 
-from pileup._analysis.columns import variant_candidates
+from pileup._analysis.called_variants import legacy_variants
+from pileup._analysis.depths import variant_candidates
 from pileup._analysis.extent import Extent
-from pileup._analysis.legacy_variants import legacy_variants
 from pileup._analysis.order import Order
-from pileup._analysis.reads import tally_edits
+from pileup._analysis.read_evidence import tally_edits
 from pileup._analysis.reference import ReferenceCheck
 from pileup._analysis.variant import BASES, Variant, VariantSample, reference_bases
 from pileup._errors import printable, warn
 from pileup._options import Options, ReadOptions, check_fraction, check_range
-from pileup._reader import Reading, Scanned
+from pileup._pickles import public
 from pileup._scan.block_counts import BlockCounts
-from pileup._sources import Source
-from pileup._walk import Sites
+from pileup._scan.input import Source
+from pileup._scan.reading import Reading, Scanned
+from pileup._scan.walk import Sites
 
 # Each allele's forward and reverse reads in one sample.
 _Tally = Mapping[str, Sequence[int]]
@@ -62,6 +63,7 @@ class Thresholds:
         return (alleles[0], alleles[-1])
 
 
+@public
 def iter_variants(
     source: Source,
     *,

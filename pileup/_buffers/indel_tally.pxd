@@ -1,7 +1,7 @@
 cimport cython
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
-from pileup._buffer cimport Buffer
+from pileup._buffers.buffer cimport Buffer
 
 
 # The reads that show one allele. The sums stay 0 unless the caller adds to them.

@@ -7,7 +7,7 @@ from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.stdlib cimport qsort
 from libc.string cimport memcmp, memcpy
 
-from pileup._buffer cimport Buffer
+from pileup._buffers.buffer cimport Buffer
 
 ctypedef int (*Comparison)(const void*, const void*) noexcept nogil
 

@@ -6,9 +6,9 @@ from numpy.typing import NDArray
 
 from pileup._calls.storage import ExtraFields
 from pileup._errors import PileupError
-from pileup._extra_columns import ExtraColumn
 from pileup._layout import Layout
-from pileup._reader import Scanned
+from pileup._scan.extra_columns import ExtraColumn
+from pileup._scan.reading import Scanned
 
 @final
 class Pieces: ...

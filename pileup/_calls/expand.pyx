@@ -5,7 +5,7 @@ import numpy as np
 from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t
 from libc.string cimport memchr, memcpy, memset
 
-from pileup._buffer cimport Buffer
+from pileup._buffers.buffer cimport Buffer
 from pileup._core cimport (
     CALL_FOUND,
     Cursor,
@@ -17,7 +17,7 @@ from pileup._core cimport (
     start_calls,
     take_plain_calls,
 )
-from pileup._extra_columns cimport ExtraColumn, Item
+from pileup._scan.extra_columns cimport ExtraColumn, Item
 from pileup._lines cimport LineParser, SampleFields, Span, byte_before
 
 from pileup._core import grammar_for

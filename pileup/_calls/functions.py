@@ -6,16 +6,18 @@ from collections.abc import Iterable
 from functools import partial
 from typing import Any, Unpack
 
-from pileup._calls.batch import PER_CALL, SPARSE, Calls
 from pileup._calls.expand import Expansion
+from pileup._calls.result import PER_CALL, SPARSE, Calls
 from pileup._calls.storage import ExtraFields, SparseText, offsets_of
-from pileup._iterate import Batches
 from pileup._options import Options, ReadOptions
-from pileup._reader import Reading, Scanned
-from pileup._sources import Source
+from pileup._pickles import public
+from pileup._scan.input import Source
+from pileup._scan.reading import Reading, Scanned
+from pileup._tables.batch_iterator import Batches
 from pileup._tables.joining import GrowingArray, SiteJoiner
 
 
+@public
 def iter_calls(source: Source, **options: Unpack[ReadOptions]) -> Batches[Calls]:
     """Read each read's call at each site, a batch of sites at a time, in constant memory.
 
@@ -30,6 +32,7 @@ def iter_calls(source: Source, **options: Unpack[ReadOptions]) -> Batches[Calls]
     return Batches(source, checked, lambda reading: partial(calls_of, reading))
 
 
+@public
 def read_calls(source: Source, **options: Unpack[ReadOptions]) -> Calls:
     """Read the calls of a whole pileup, at 9 bytes each. Takes what `iter_calls` takes."""
     with iter_calls(source, **options) as batches:

@@ -12,14 +12,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pileup._batch import Batch
 from pileup._calls.expand import split_column
 from pileup._calls.storage import ExtraFields, SparseText
-from pileup._details import Extras, modifications_from
 from pileup._errors import PileupError, decode
-from pileup._export.columns import Coded, Column, Nullable, Texts
-from pileup._extra_columns import ExtraColumn, mapping_quality_column
-from pileup._origin import Origin
+from pileup._pickles import public
+from pileup._scan.call_annotations import Extras, modifications_from
+from pileup._scan.extra_columns import ExtraColumn, mapping_quality_column
+from pileup._scan.line_numbers import Origin
+from pileup._tables.batch import Batch
+from pileup._tables.columns import Coded, Column, Nullable, Texts
 
 if TYPE_CHECKING:
     import pandas
@@ -39,6 +40,7 @@ SPARSE = ("_insertions", "_deletions", "_modifications")
 _CHARACTERS = tuple(map(chr, range(128)))
 
 
+@public
 @dataclass(eq=False, repr=False, kw_only=True)
 class Calls(Batch):
     """The m calls of n sites and s samples, in the order of the file. ``len()`` is n.
@@ -127,19 +129,19 @@ class Calls(Batch):
 
     def to_pandas(self, extras: bool = True) -> pandas.DataFrame:
         """Give the table that ``pileup calls`` prints, as a pandas DataFrame."""
-        from pileup._export import frames
+        from pileup._tables import frames
 
         return frames.to_pandas(self._columns(extras))
 
     def to_polars(self, extras: bool = True) -> polars.DataFrame:
         """Give the table that ``pileup calls`` prints, as a polars DataFrame."""
-        from pileup._export import frames
+        from pileup._tables import frames
 
         return frames.to_polars(self._columns(extras))
 
     def to_arrow(self, extras: bool = True) -> pyarrow.Table:
         """Give the table that ``pileup calls`` prints, as a pyarrow Table."""
-        from pileup._export import frames
+        from pileup._tables import frames
 
         return frames.to_arrow(self._columns(extras))
 

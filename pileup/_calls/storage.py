@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pileup._export.columns import Texts
 from pileup._layout import Layout
+from pileup._pickles import pickled
+from pileup._tables.columns import Texts
 
 
 def offsets_of(lengths: NDArray[np.integer[Any]]) -> NDArray[np.int64]:
@@ -20,6 +21,7 @@ def offsets_of(lengths: NDArray[np.integer[Any]]) -> NDArray[np.int64]:
     return offsets
 
 
+@pickled
 class SparseText(NamedTuple):
     """Text that few calls have.
 
@@ -66,6 +68,7 @@ class SparseText(NamedTuple):
         return Texts(offsets_of(lengths), self.spelled_out(), lengths > 0)
 
 
+@pickled
 class ExtraFields(NamedTuple):
     """The extra columns as written. A cell is one sample of one site.
 

@@ -1,3 +1,3 @@
-from pileup._calls.batch import Calls
+from pileup._calls.result import Calls
 
 def format_calls(calls: Calls, extras: bool) -> bytes: ...

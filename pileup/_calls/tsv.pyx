@@ -4,10 +4,10 @@ import numpy as np
 
 from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t
 
-from pileup._buffer cimport Buffer
-from pileup._text cimport NUMBER_ROOM, Names, put_byte, put_bytes, put_field, put_name
+from pileup._buffers.buffer cimport Buffer
+from pileup._buffers.formatting cimport NUMBER_ROOM, Names, put_byte, put_bytes, put_field, put_name
 
-from pileup._export.columns import Texts
+from pileup._tables.columns import Texts
 
 
 cdef inline uint8_t* put_letter(uint8_t* out, uint8_t letter) noexcept nogil:

@@ -5,9 +5,9 @@ from __future__ import annotations
 import argparse
 
 from pileup._cli import common, peers
-from pileup._peer_tables.acgt import HEADER, format_acgt
-from pileup._reader import Scanned
-from pileup._walk import Sites
+from pileup._scan.reading import Scanned
+from pileup._scan.walk import Sites
+from pileup._writers.peer_tables.acgt import HEADER, format_acgt
 
 EXAMPLE = "samtools mpileup -f ref.fa a.bam | pileup acgt -p - -n 10 -o a.acgt.gz"
 

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import argparse
 
-from pileup._calls.read import calls_of
-from pileup._calls.text import format_calls
+from pileup._calls.functions import calls_of
+from pileup._calls.tsv import format_calls
 from pileup._cli import common
 from pileup._errors import PileupError
-from pileup._export.table import write_table
-from pileup._reader import Scanned
+from pileup._scan.reading import Scanned
+from pileup._writers.table import write_table
 
 EXAMPLE = "pileup calls example.pileup -Q 20 -r chr1:100-110"
 

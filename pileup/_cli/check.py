@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import argparse
 
-from pileup._check import check, format_report
+from pileup._analysis.check import check, format_report
 from pileup._cli import common
 from pileup._options import Options, check_range
-from pileup._output import open_output
+from pileup._writers.output import open_output
 
 EXAMPLE = "pileup check example.pileup"
 

@@ -6,10 +6,11 @@ import argparse
 import sys
 from typing import cast
 
-from pileup import _sources
 from pileup._errors import printable
 from pileup._options import Options, ReadOptions
-from pileup._reader import Reading
+from pileup._scan.input import Source
+from pileup._scan.reading import Reading
+from pileup._select.partition import partitions
 from pileup._writers.file_names import check_name, describe_names, promise_of
 
 
@@ -100,7 +101,7 @@ def wants_format(args: argparse.Namespace, name: str) -> bool:
     return is_flagged or promised == name
 
 
-def source_from(args: argparse.Namespace) -> _sources.Source:
+def source_from(args: argparse.Namespace) -> Source:
     """Give what the command is to read. A ValueError is reported as wrong usage."""
     if args.file is None and (sys.stdin is None or sys.stdin.isatty()):
         raise ValueError("name a FILE, or pipe a pileup in")
@@ -110,7 +111,7 @@ def source_from(args: argparse.Namespace) -> _sources.Source:
     if path == "-":
         raise ValueError("--part needs a FILE: a pipe cannot be cut")
     number, count = args.part
-    part: _sources.Partition = _sources.partitions(path, count)[number - 1]
+    part: Source = partitions(path, count)[number - 1]
     return part
 
 

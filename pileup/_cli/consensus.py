@@ -11,8 +11,8 @@ import argparse
 
 from pileup._analysis.consensus import ConsensusRule, consensus_pieces
 from pileup._cli import common
-from pileup._export.fasta import write_sequences
-from pileup._output import open_output
+from pileup._writers.fasta import write_sequences
+from pileup._writers.output import open_output
 
 EXAMPLE = "pileup consensus example.pileup -Q 20 --samples a,b --lengths ref.fa.fai -o out.fa"
 

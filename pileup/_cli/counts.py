@@ -5,9 +5,9 @@ from __future__ import annotations
 import argparse
 
 from pileup._cli import common
-from pileup._count_rows import format_counts
-from pileup._counts import counts_of
-from pileup._export.table import write_table
+from pileup._counts.result import counts_of
+from pileup._counts.tsv import format_counts
+from pileup._writers.table import write_table
 
 EXAMPLE = "pileup counts example.pileup -Q 20 --strands --samples a,b"
 

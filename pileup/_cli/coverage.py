@@ -9,11 +9,11 @@ from __future__ import annotations
 import argparse
 
 from pileup._analysis.coverage import CoverageRule, coverage_rows
-from pileup._analysis.rows import format_coverage
+from pileup._analysis.output_lines import format_coverage
 from pileup._cli import common
 from pileup._errors import encode, warn
-from pileup._output import open_output
 from pileup._writers.file_names import promise_of
+from pileup._writers.output import open_output
 
 EXAMPLE = "pileup coverage example.pileup -Q 20 --window 500 --lengths ref.fa.fai"
 

@@ -10,7 +10,7 @@ import argparse
 
 from pileup._analysis.filter import filter_lines
 from pileup._cli import common
-from pileup._output import open_output
+from pileup._writers.output import open_output
 
 EXAMPLE = "pileup filter example.pileup --min-depth 10 --min-frequency 0.2 --select 2"
 

@@ -109,8 +109,8 @@ def main(argv: Sequence[str]) -> int:
 
 
 def _run_command(args: argparse.Namespace) -> int:
-    from pileup._output import flush_standard_output
-    from pileup._sources import progress
+    from pileup._scan import progress
+    from pileup._writers.output import flush_standard_output
 
     with warnings.catch_warnings(), progress.shown(when_idle=flush_standard_output):
         warnings.simplefilter("always", PileupWarning)
@@ -167,7 +167,7 @@ def _join_mpileup_flags(argv: Sequence[str]) -> list[str]:
 
 class _ShowVersion(argparse.Action):
     def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> NoReturn:
-        from pileup._scanner import chosen_kernel
+        from pileup._scan.scanner import chosen_kernel
 
         try:
             print(f"pileup {__version__} (kernel: {chosen_kernel()})")

@@ -6,8 +6,8 @@ import argparse
 from collections.abc import Callable
 
 from pileup._cli import common
-from pileup._output import open_output
-from pileup._reader import Reading, Scanned
+from pileup._scan.reading import Reading, Scanned
+from pileup._writers.output import open_output
 
 DEFAULT_QUALITY = 20
 QUALITY_OFFSETS = {"sanger": 33, "illumina": 64}

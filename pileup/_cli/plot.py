@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import argparse
 
-from pileup._alignment.picture import plot
 from pileup._cli import common
+from pileup._writers.picture import plot
 
 EXAMPLE = "pileup plot example.pileup -r chr1:100-200 --samples a,b -o out.png"
 

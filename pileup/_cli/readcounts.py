@@ -6,11 +6,11 @@ import argparse
 
 from pileup._cli import common, peers
 from pileup._errors import printable, warn
-from pileup._peer_tables.iarc import format_iarc, iarc_header
-from pileup._peer_tables.variants_file import read_variants, variants_of
-from pileup._peer_tables.varscan import format_varscan, varscan_header
-from pileup._reader import Scanned
-from pileup._walk import Sites
+from pileup._scan.reading import Scanned
+from pileup._scan.walk import Sites
+from pileup._writers.peer_tables.iarc import format_iarc, iarc_header
+from pileup._writers.peer_tables.variants_file import read_variants, variants_of
+from pileup._writers.peer_tables.varscan import format_varscan, varscan_header
 
 EXAMPLE = """
 pileup readcounts --style iarc 0 -5 false 3 0 < example.pileup

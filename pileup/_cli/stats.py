@@ -6,8 +6,8 @@ import argparse
 
 from pileup._analysis.stats import stats_table
 from pileup._cli import common
-from pileup._export import report
-from pileup._output import open_output
+from pileup._writers import report
+from pileup._writers.output import open_output
 
 EXAMPLE = "pileup stats example.pileup --samples a,b --lengths ref.fa.fai"
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import argparse
 
 from pileup._cli import common, peers
-from pileup._peer_tables.sync import format_sync
-from pileup._walk import Sites
+from pileup._scan.walk import Sites
+from pileup._writers.peer_tables.sync import format_sync
 
 EXAMPLE = "pileup sync --input example.pileup --output example.sync --min-qual 20"
 

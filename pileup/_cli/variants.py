@@ -11,8 +11,8 @@ from dataclasses import fields
 
 from pileup._analysis.variants import Thresholds
 from pileup._cli import common
-from pileup._export.vcf import write_vcf
-from pileup._output import open_output
+from pileup._writers.output import open_output
+from pileup._writers.vcf import write_vcf
 
 EXAMPLE = "pileup variants example.pileup -Q 20 --samples a,b --min-frequency 0.2 -o out.vcf.gz"
 

@@ -11,9 +11,9 @@ import argparse
 import os
 import shutil
 
-from pileup._alignment.screen import view
 from pileup._cli import common
-from pileup._output import open_output
+from pileup._writers.output import open_output
+from pileup._writers.screen import view
 
 EXAMPLE = "pileup view example.pileup -r chr1:110-185 --samples a,b"
 

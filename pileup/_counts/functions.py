@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from typing import Unpack
 
-from pileup._counts import Counts, counts_of, join_counts
-from pileup._iterate import Batches
+from pileup._counts.result import Counts, counts_of, join_counts
 from pileup._options import Options, ReadOptions
-from pileup._sources import Source
+from pileup._pickles import public
+from pileup._scan.input import Source
+from pileup._tables.batch_iterator import Batches
 
 
+@public
 def iter_counts(
     source: Source, *, indels: bool = False, **options: Unpack[ReadOptions]
 ) -> Batches[Counts]:
@@ -26,6 +28,7 @@ def iter_counts(
     return Batches(source, Options.from_keywords(options), lambda _: counts_of, indels)
 
 
+@public
 def read_counts(source: Source, *, indels: bool = False, **options: Unpack[ReadOptions]) -> Counts:
     """Count the alleles of a whole pileup. The arguments are those of `iter_counts`."""
     with iter_counts(source, indels=indels, **options) as batches:

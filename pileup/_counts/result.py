@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from pileup._batch import Batch
 from pileup._core import ALLELES
-from pileup._export.columns import Column, Texts
-from pileup._reader import Scanned
+from pileup._pickles import public
 from pileup._scan.block_counts import BlockCounts, Indels
+from pileup._scan.reading import Scanned
+from pileup._tables.batch import Batch
+from pileup._tables.columns import Column, Texts
 from pileup._tables.joining import GrowingArray, SiteJoiner
 
 if TYPE_CHECKING:
@@ -25,6 +26,7 @@ _SKIP = ALLELES.index("skip")
 _COUNT_NAMES = (*ALLELES, "ins", "del")
 
 
+@public
 @dataclass(eq=False, repr=False, kw_only=True)
 class Counts(Batch, BlockCounts):
     """The calls of n sites and s samples, counted. Strand 0 is forward.
@@ -49,19 +51,19 @@ class Counts(Batch, BlockCounts):
 
     def to_pandas(self, strands: bool = False) -> pandas.DataFrame:
         """Give the table that ``pileup counts`` prints, as a pandas DataFrame."""
-        from pileup._export import frames
+        from pileup._tables import frames
 
         return frames.to_pandas(self._columns(strands))
 
     def to_polars(self, strands: bool = False) -> polars.DataFrame:
         """Give the table that ``pileup counts`` prints, as a polars DataFrame."""
-        from pileup._export import frames
+        from pileup._tables import frames
 
         return frames.to_polars(self._columns(strands))
 
     def to_arrow(self, strands: bool = False) -> pyarrow.Table:
         """Give the table that ``pileup counts`` prints, as a pyarrow Table."""
-        from pileup._export import frames
+        from pileup._tables import frames
 
         return frames.to_arrow(self._columns(strands))
 
@@ -78,7 +80,7 @@ class Counts(Batch, BlockCounts):
             for name, (_, reverse) in zip(_COUNT_NAMES, by_strand, strict=True):
                 columns[f"{name}_rev"] = reverse
         if self.indels is not None:
-            from pileup._count_rows import format_indel_column
+            from pileup._counts.tsv import format_indel_column
 
             columns["ins_alleles"] = Texts(*format_indel_column(self, True))
             columns["del_alleles"] = Texts(*format_indel_column(self, False))

@@ -4,9 +4,9 @@ import numpy as np
 
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
-from pileup._buffer cimport Buffer
+from pileup._buffers.buffer cimport Buffer
 from pileup._core cimport ALLELE_COUNT
-from pileup._text cimport (
+from pileup._buffers.formatting cimport (
     NUMBER_ROOM, Names, put_byte, put_bytes, put_field, put_name, put_number,
 )
 

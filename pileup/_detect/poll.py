@@ -10,8 +10,7 @@ from collections import Counter
 from dataclasses import replace
 from functools import lru_cache
 
-from pileup._detect.columns import choose_order, name_columns, note_contents
-from pileup._detect.flags import parse_flags
+from pileup._detect.column_names import choose_order, name_columns, note_contents
 from pileup._detect.shapes import (
     Shape,
     fitting_shapes,
@@ -24,6 +23,7 @@ from pileup._detect.shapes import (
 from pileup._errors import PileupError, plural
 from pileup._layout import Layout
 from pileup._lines import COMMENT_PREFIXES, split_fields
+from pileup._mpileup_flags.written_columns import parse_flags
 from pileup._options import Options
 
 _SOUND_VOTE = 4

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Literal, TypeAlias, TypedDict
 
-from pileup._cpus import usable_cores
+from pileup._options.cpus import usable_cores
 
 Targets: TypeAlias = str | os.PathLike[str] | Iterable[tuple[str, int]]
 

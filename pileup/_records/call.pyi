@@ -1,9 +1,9 @@
 from collections.abc import Mapping
 from typing import Any, final
 
-from pileup._details import Modification
-from pileup._origin import Origin
 from pileup._records.decoder import Decoder
+from pileup._scan.call_annotations import Modification
+from pileup._scan.line_numbers import Origin
 
 @final
 class SampleExtras:

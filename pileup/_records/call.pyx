@@ -7,12 +7,13 @@ from cpython.bytes cimport PyBytes_AsString, PyBytes_FromStringAndSize
 from libc.stdint cimport uint8_t
 
 from pileup._core cimport RawCall, RawIndel, copy_sequence
-from pileup._extra_columns cimport ExtraColumn
+from pileup._scan.extra_columns cimport ExtraColumn
 from pileup._lines cimport Span, span_bytes
 from pileup._records.decoder cimport Decoder
 
-from pileup._details import Extras, modifications_from
+from pileup._scan.call_annotations import Extras, modifications_from
 from pileup._errors import PileupError
+from pileup._pickles import pickled, public
 
 cdef object NO_EXTRAS = Extras((), None)
 cdef tuple CHARACTERS = tuple(map(chr, range(256)))
@@ -141,6 +142,7 @@ cdef class Call:
         )
 
 
+@pickled
 def restore_call(tuple values, SampleExtras extras, index):
     cdef Call call = Call.__new__(Call)
     (
@@ -176,3 +178,7 @@ cdef str sequence_of(RawIndel indel):
     sequence = PyBytes_FromStringAndSize(NULL, indel.length)
     copy_sequence(indel, <uint8_t*>PyBytes_AsString(sequence))
     return sequence.decode("ascii")
+
+
+public(Call)
+pickled(SampleExtras)

@@ -8,12 +8,13 @@ cimport cython
 from libc.string cimport memcpy
 
 from pileup._core cimport ALLELE_COUNT, SiteCounter
-from pileup._extra_columns cimport ExtraColumn
+from pileup._scan.extra_columns cimport ExtraColumn
 from pileup._lines cimport LineParser
 
 from pileup._core import grammar_for
-from pileup._extra_columns import mapping_quality_column
+from pileup._scan.extra_columns import mapping_quality_column
 from pileup._options import Options
+from pileup._pickles import pickled
 
 
 @cython.final
@@ -73,6 +74,7 @@ cdef class Decoder:
         self.spare = bench
 
 
+@pickled
 @functools.lru_cache(maxsize=32)
 def shared_decoder(layout, min_base_quality, min_mapping_quality, quality_offset):
     return Decoder(layout, min_base_quality, min_mapping_quality, quality_offset)

@@ -8,12 +8,13 @@ from functools import partial
 from typing import NamedTuple, Unpack
 
 from pileup._options import Options, ReadOptions
-from pileup._reader import Reading
+from pileup._pickles import public
 from pileup._records.decoder import Decoder, decoder_for
 from pileup._records.site import Site, make_site
 from pileup._records.stream import Reader, Run, Sites, attach
-from pileup._sources import Source
-from pileup._sources.forking import ForkSafeLock
+from pileup._scan.forking import ForkSafeLock
+from pileup._scan.input import Source
+from pileup._scan.reading import Reading
 
 
 class _Stretch(NamedTuple):
@@ -69,6 +70,7 @@ class Feed:
         self._close()
 
 
+@public
 def open(source: Source, **options: Unpack[ReadOptions]) -> Reader:
     """Open a pileup, to read one `Site` per line.
 

@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 from pileup._errors import decode
 from pileup._lines import split_fields
+from pileup._pickles import public
 
 ALLELES_OF = {
     **{base: (base, base) for base in "ACGT"},
@@ -28,6 +29,7 @@ _INDEL_COLUMNS = {
 }
 
 
+@public
 @dataclass(frozen=True, slots=True)
 class Consensus:
     """The genotype called at a site.
@@ -63,6 +65,7 @@ class Consensus:
         return len(set(self.alleles)) > 1
 
 
+@public
 @dataclass(frozen=True, slots=True, kw_only=True)
 class IndelCall:
     """An indel line. The event lies after `pos`, and ``str()`` gives the line.

@@ -7,19 +7,21 @@ from functools import lru_cache
 
 from pileup._core import count_calls
 from pileup._detect import detect_line_layout
-from pileup._detect.flags import parse_flags
 from pileup._errors import PileupError, encode, quote
 from pileup._layout import Layout
+from pileup._mpileup_flags.written_columns import parse_flags
 from pileup._options import Options, check_range
-from pileup._reader import _missing_column
+from pileup._pickles import public
 from pileup._records.decoder import Decoder, decoder_for
 from pileup._records.site import Sample, Site, make_sample, make_site
+from pileup._scan.reading import _missing_column
 
 _Text = str | bytes | bytearray | memoryview
 _Words = str | Sequence[str] | None
 _MOST_CALLS = 2**31 - 1
 
 
+@public
 def parse_line(
     line: _Text,
     *,
@@ -50,6 +52,7 @@ def parse_line(
     return make_site(_decoder(layout, *filters), text)
 
 
+@public
 def parse_bases(
     bases: _Text,
     ref: str | bytes = "N",

@@ -3,10 +3,10 @@ from typing import final
 from typing_extensions import disjoint_base
 
 from pileup._core import ALLELES as ALLELES
-from pileup._origin import Origin
 from pileup._records.call import Call, SampleExtras
 from pileup._records.decoder import Decoder
-from pileup._records.legacy import Consensus, IndelCall
+from pileup._records.genotype_calls import Consensus, IndelCall
+from pileup._scan.line_numbers import Origin
 
 @disjoint_base
 class Counted:

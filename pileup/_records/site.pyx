@@ -10,7 +10,7 @@ from libc.string cimport memcpy, memset
 from pileup._core cimport (
     ALLELE_COUNT, CALL_FOUND, Cursor, RawCall, next_call, start_calls, upper_case,
 )
-from pileup._indels cimport Indel, IndelTally, commonest_first, read_count
+from pileup._buffers.indel_tally cimport Indel, IndelTally, commonest_first, read_count
 from pileup._lines cimport (
     INDEL_LINE,
     SITE_LINE,
@@ -25,7 +25,8 @@ from pileup._records.decoder cimport Decoder, Row, Workbench
 
 from pileup._core import ALLELES
 from pileup._errors import PileupError, decode, printable, quote
-from pileup._records.legacy import Consensus, indel_call_from
+from pileup._pickles import pickled, public
+from pileup._records.genotype_calls import Consensus, indel_call_from
 
 cdef tuple ALLELE_NAMES = ALLELES
 cdef dict NO_CALLS = dict.fromkeys(ALLELES, 0)
@@ -205,6 +206,7 @@ cdef int add_sequence(IndelTally tally, str sequence, bint is_insertion) except 
     return 0
 
 
+@pickled
 def restore_sample(
     Decoder decoder not None,
     Py_ssize_t index,
@@ -375,6 +377,7 @@ cdef class Site(Counted):
         return tuple(samples)
 
 
+@pickled
 def make_site(Decoder decoder not None, bytes line not None, indel_call=None, place=None):
     """Check one line, and make its Site. `place` is (origin, lines before it), for later errors."""
     cdef Site site = Site.__new__(Site)
@@ -410,3 +413,7 @@ def make_sample(Decoder decoder not None, uint8_t ref, bytes bases, bytes qualit
     bench.count(&row)
     decoder.give_back(bench)
     return restore_sample(decoder, 0, ref, bases, qualities, (<char*>&row)[:sizeof(Row)], None)
+
+
+public(Sample)
+public(Site)

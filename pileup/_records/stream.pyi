@@ -4,11 +4,11 @@ from typing_extensions import disjoint_base
 
 from pileup._layout import Layout
 from pileup._options import ReadOptions
-from pileup._reader import Scanned
 from pileup._records.decoder import Decoder
-from pileup._records.legacy import IndelCall
+from pileup._records.genotype_calls import IndelCall
 from pileup._records.site import Site
-from pileup._sources import Source
+from pileup._scan.input import Source
+from pileup._scan.reading import Scanned
 
 @final
 class Sites:

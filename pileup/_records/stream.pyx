@@ -10,6 +10,7 @@ from pileup._records.decoder cimport Decoder, Row
 from pileup._records.site cimport Site
 
 from pileup._errors import printable
+from pileup._pickles import public
 
 
 @cython.final
@@ -125,7 +126,7 @@ cdef class Reader:
     cdef object feed
 
     def __cinit__(self, source, **options):
-        from pileup._records.reader import Feed
+        from pileup._records.feed import Feed
 
         self.run = Run()
         self.feed = Feed(source, options, self.run)
@@ -165,3 +166,6 @@ cdef class Reader:
         cdef Sites sites = self.run.sites  # Another thread may start the next run meanwhile.
         self.run.next_site += 1
         return sites.make(self.run.next_site - 1)
+
+
+public(Reader)

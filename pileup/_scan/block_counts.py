@@ -11,9 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pileup._pickles import public
 from pileup._scan.site_columns import ConsensusColumns, SiteColumns
 
 
+@public
 @dataclass(eq=False, repr=False)
 class Indels:
     """Insertions and deletions by sequence: one row for each that a sample has at a site.

@@ -7,10 +7,12 @@ from typing import NamedTuple, TypeVar
 
 from pileup._core import split_modifications
 from pileup._errors import PileupError
+from pileup._pickles import pickled, public
 
 V = TypeVar("V")
 
 
+@public
 class Modification(NamedTuple):
     """A base modification, from ``samtools mpileup -M``.
 
@@ -32,6 +34,7 @@ def modifications_from(text: bytes) -> tuple[Modification, ...]:
     return tuple(map(Modification._make, split_modifications(text)))
 
 
+@pickled
 class Extras(Mapping[str, V]):
     """The extra columns by name. Each is decoded when used, so that a bad one spoils no other."""
 

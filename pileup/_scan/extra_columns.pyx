@@ -2,7 +2,7 @@
 
 from libc.stdint cimport int64_t, uint8_t
 
-from pileup._buffer cimport Buffer
+from pileup._buffers.buffer cimport Buffer
 from pileup._lines cimport Span, parse_number, span_bytes
 
 from pileup._errors import PileupError, decode, printable, quote

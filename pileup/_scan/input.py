@@ -12,18 +12,19 @@ from weakref import WeakSet
 
 from pileup._errors import PileupError, decode, printable, warn
 from pileup._options import Options
-from pileup._sources import bgzf, progress
+from pileup._scan import progress
+from pileup._scan.pool import map_in_order
+from pileup._select.partition import Partition, bounds_of
+from pileup._select.seeking import landmarks
+from pileup._sources import bgzf
 from pileup._sources.blocks import Block, Buffers, Chunk, Chunks, Link
+from pileup._sources.decoding import Text
 from pileup._sources.opening import open_source
-from pileup._sources.partition import Partition, bounds_of
-from pileup._sources.pool import map_in_order
-from pileup._sources.seeking import landmarks
-from pileup._sources.text import Text
 
 if TYPE_CHECKING:
     from pileup._layout import Layout
-    from pileup._sources.index import Index
-    from pileup._sources.selection import Selection
+    from pileup._select.selection import Selection
+    from pileup._select.tabix_index import Index
 
 Source: TypeAlias = str | os.PathLike[str] | IO[bytes] | IO[str] | io.IOBase | Partition
 T = TypeVar("T")
@@ -204,7 +205,7 @@ class Input:
         # tabix takes a byte-order mark for part of a name.
         if not selection or not file or not self._text.is_bgzf or self._text.mark_size:
             return None
-        from pileup._sources.index import Index, find_index, is_slower_than_scan
+        from pileup._select.tabix_index import Index, find_index, is_slower_than_scan
 
         path = find_index(file.path)
         if path is None or is_slower_than_scan(path, file, selection.contig_count):
@@ -244,7 +245,7 @@ class Input:
 def _selection_of(options: Options) -> Selection | None:
     if options.region is None and options.targets is None:
         return None
-    from pileup._sources.selection import Selection
+    from pileup._select.selection import Selection
 
     return Selection(options)
 

@@ -10,8 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pileup._errors import PileupError
+from pileup._pickles import pickled
 
 
+@pickled
 @dataclass(slots=True)
 class Origin:
     """The place of a block. Its line number is known only once the blocks before it are read.

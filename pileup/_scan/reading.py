@@ -16,10 +16,11 @@ from pileup._detect import detect_layout
 from pileup._errors import PileupError, plural, printable, quote, warn
 from pileup._layout import Layout
 from pileup._options import Options
-from pileup._origin import Origin
 from pileup._scan.block_counts import BlockCounts, counts_from
-from pileup._scanner import Scanner, chosen_kernel
-from pileup._sources import PADDING, Block, Source, open_input
+from pileup._scan.input import Source, open_input
+from pileup._scan.line_numbers import Origin
+from pileup._scan.scanner import Scanner, chosen_kernel
+from pileup._sources.blocks import PADDING, Block
 
 T = TypeVar("T")
 

@@ -8,12 +8,13 @@ from cpython.buffer cimport PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
 from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.string cimport memchr, memcmp
 
-from pileup._buffer cimport ArrayStore, Buffer
+from pileup._buffers.buffer cimport ArrayStore, Buffer
 from pileup._core cimport ALLELE_COUNT, SiteCounter
-from pileup._indels cimport IndelTally
+from pileup._buffers.indel_tally cimport IndelTally
 from pileup._lines cimport INDEL_LINE, LOG_LINE, SITE_LINE, LineParser, Span, span_bytes
 
 from pileup._errors import PileupError, decode
+from pileup._pickles import public
 
 
 cdef extern from "job.h" nogil:
@@ -50,6 +51,7 @@ cdef Kernel usable[MOST_KERNELS]
 cdef int usable_count = pileup_usable_kernels(usable)
 
 
+@public
 def kernels():
     """Return the names of the kernels that this CPU can run, best first.
 

@@ -10,9 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pileup._errors import PileupError
-from pileup._origin import Origin
+from pileup._pickles import public
+from pileup._scan.line_numbers import Origin
 
 
+@public
 @dataclass(eq=False)
 class ConsensusColumns:
     """The calls of a legacy ``pileup -c`` file, one per site.

@@ -2,7 +2,7 @@ from typing import final
 
 from pileup._layout import Layout
 from pileup._options import Options
-from pileup._reader import Scanned
+from pileup._scan.reading import Scanned
 
 @final
 class Sites:

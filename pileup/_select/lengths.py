@@ -8,8 +8,8 @@ from typing import TypeAlias
 
 from pileup._errors import PileupError, decode, quote
 from pileup._options import check_range
-from pileup._sources.coordinates import LAST_POSITION, without_point
-from pileup._sources.side_table import CONTIG_HEADINGS, SideTable
+from pileup._select.coordinates import LAST_POSITION, without_point
+from pileup._select.side_table import CONTIG_HEADINGS, SideTable
 
 ContigLengths: TypeAlias = str | os.PathLike[str] | Mapping[str, int]
 

@@ -8,12 +8,14 @@ from dataclasses import dataclass, field
 
 from pileup._errors import PileupError
 from pileup._options import check_range
+from pileup._pickles import public
+from pileup._select.seeking import landmarks
 from pileup._sources import bgzf, compression
 from pileup._sources.opening import Opened, open_source
-from pileup._sources.seeking import landmarks
 from pileup._sources.streams import File
 
 
+@public
 @dataclass(frozen=True)
 class Partition:
     """One of the pieces that `partitions` gives. Every reader takes it as a source.
@@ -33,6 +35,7 @@ class Partition:
         check_range("index", self.index, 0, self.count - 1)
 
 
+@public
 def partitions(path: str | os.PathLike[str], n: int) -> list[Partition]:
     """Cut a plain or BGZF file into `n` pieces of about equal size, without reading it through.
 

@@ -9,8 +9,8 @@ from collections.abc import Container, Iterator
 from typing import NamedTuple
 
 from pileup._errors import quote
-from pileup._sources.coordinates import LAST_POSITION as LAST_POSITION
-from pileup._sources.coordinates import read_coordinate
+from pileup._select.coordinates import LAST_POSITION as LAST_POSITION
+from pileup._select.coordinates import read_coordinate
 
 # The dash that ends the start is not the sign of an exponent.
 _DASH = re.compile(r"(?<![0-9.][eE])-")

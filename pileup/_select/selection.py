@@ -11,10 +11,10 @@ from pileup._errors import PileupError, decode, encode, printable, quote, warn
 from pileup._layout import Layout
 from pileup._lines import LineParser
 from pileup._options import Options
+from pileup._select.regions import LAST_POSITION, Intervals, describe_bad_range, readings_of
+from pileup._select.sieve import Sieve
+from pileup._select.targets import read_targets
 from pileup._sources.blocks import Block
-from pileup._sources.regions import LAST_POSITION, Intervals, describe_bad_range, readings_of
-from pileup._sources.sieve import Sieve
-from pileup._sources.targets import read_targets
 
 _MOST_NAMES_KEPT = 1000
 _MOST_NAMES_SHOWN = 3

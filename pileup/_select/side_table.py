@@ -15,10 +15,10 @@ from typing import NamedTuple, Self
 
 from pileup._errors import PileupError, decode, encode, printable, quote, warn
 from pileup._lines import split_fields
+from pileup._select.coordinates import read_coordinate
 from pileup._sources.blocks import Buffers, line_too_long
-from pileup._sources.coordinates import read_coordinate
+from pileup._sources.decoding import Text
 from pileup._sources.opening import open_source
-from pileup._sources.text import Text
 
 CONTIG_HEADINGS = ("chrom", "chr", "chromosome", "contig", "seqnames", "seqname", "scaffold")
 # What R, pandas and spreadsheets write in place of a number.

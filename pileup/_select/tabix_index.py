@@ -10,12 +10,12 @@ from itertools import chain, starmap
 from typing import NamedTuple
 
 from pileup._errors import PileupError, printable, quote, warn
+from pileup._select.regions import Intervals
+from pileup._select.seeking import Landmark, SortedRange, landmarks
+from pileup._select.tabix_bins import BinReader
 from pileup._sources import bgzf
-from pileup._sources.bins import BinReader
 from pileup._sources.blocks import Buffers
 from pileup._sources.opening import open_source
-from pileup._sources.regions import Intervals
-from pileup._sources.seeking import Landmark, SortedRange, landmarks
 from pileup._sources.streams import File
 
 _NAMES_LIMIT = 2**29

@@ -12,9 +12,9 @@ from typing import TypeAlias
 from pileup._errors import PileupError, encode, quote
 from pileup._lines import split_fields
 from pileup._options import Targets
-from pileup._sources.coordinates import read_coordinate, without_point
-from pileup._sources.regions import Intervals
-from pileup._sources.side_table import CONTIG_HEADINGS, MISSING_NUMBER, Row, SideTable
+from pileup._select.coordinates import read_coordinate, without_point
+from pileup._select.regions import Intervals
+from pileup._select.side_table import CONTIG_HEADINGS, MISSING_NUMBER, Row, SideTable
 
 # A contig, and a first and a last position from 1.
 _Target: TypeAlias = tuple[bytes, int, int]

@@ -1,1 +1,1 @@
-"""Named columns as text, Arrow, pandas, polars and Parquet, whatever result they describe."""
+"""Named columns as Arrow, pandas, polars and Parquet. Nothing here knows a kind of result."""

@@ -6,8 +6,8 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from pileup._export.columns import Coded, Column
 from pileup._scan.site_columns import SiteColumns
+from pileup._tables.columns import Coded, Column
 
 _CHARACTERS = tuple(map(chr, range(128)))
 
@@ -24,7 +24,7 @@ class Batch(SiteColumns, ABC):
 
     def __arrow_c_stream__(self, requested_schema: object = None) -> object:
         """Offer the table to DuckDB, polars and others, by the Arrow stream protocol."""
-        from pileup._export import frames
+        from pileup._tables import frames
 
         return frames.to_arrow(self._columns()).__arrow_c_stream__(requested_schema)
 

@@ -7,17 +7,19 @@ import weakref
 from collections.abc import Callable, Generator
 from typing import Generic, Self, TypeVar
 
-from pileup._batch import Batch
-from pileup._export.columns import Columns
 from pileup._layout import Layout
 from pileup._options import Options
-from pileup._reader import Reading, Scanned
-from pileup._sources import Source
-from pileup._sources.forking import ForkSafeLock
+from pileup._pickles import public
+from pileup._scan.forking import ForkSafeLock
+from pileup._scan.input import Source
+from pileup._scan.reading import Reading, Scanned
+from pileup._tables.batch import Batch
+from pileup._tables.columns import Columns
 
 B = TypeVar("B", bound=Batch)
 
 
+@public
 class Batches(Generic[B]):
     """An iterator over the batches of a file, none of them empty.
 
@@ -84,7 +86,7 @@ class Batches(Generic[B]):
 
         Each query reads a named file from its start. A pipe or an open file can be read only once.
         """
-        from pileup._export import frames
+        from pileup._tables import frames
 
         return frames.arrow_stream(self._empty()._columns(), self._tables, requested_schema)
 

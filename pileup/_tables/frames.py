@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pileup._errors import encode
-from pileup._export.columns import Coded, Column, Columns, Nullable, Texts
-from pileup._export.extras import require
+from pileup._tables.columns import Coded, Column, Columns, Nullable, Texts
+from pileup._tables.libraries import require
 
 if TYPE_CHECKING:
     import pandas

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, BinaryIO
 
-from pileup._export.columns import Columns
-from pileup._export.extras import require
-from pileup._export.frames import record_batches, to_record_batch
-from pileup._output import open_output
+from pileup._tables.columns import Columns
+from pileup._tables.frames import record_batches, to_record_batch
+from pileup._tables.libraries import require
 
 if TYPE_CHECKING:
     import pyarrow
@@ -20,21 +18,20 @@ _ROW_GROUP_BYTES = 32 * 2**20
 
 
 def write_parquet(
-    path: str | os.PathLike[str],
+    file: BinaryIO,
     schema_columns: Columns,
     batches: Callable[[], Iterator[Columns]] | Iterable[Columns],
 ) -> None:
-    """Write batches in constant memory, to a file that appears only when it is complete.
+    """Write batches in constant memory.
 
     Args:
-        path: The file to write.
+        file: Where to write.
         schema_columns: Columns of the same names and kinds as every batch's. They may be empty.
         batches: The batches, or a function that starts reading them.
     """
     pq = require("pyarrow.parquet", "arrow")
     schema = to_record_batch(schema_columns).schema
     with (
-        open_output(os.fspath(path)) as file,
         pq.ParquetWriter(
             file,
             schema,

@@ -1,0 +1,1 @@
+"""Results as files: tables, FASTA, VCF, reports, pictures and Dask frames."""

@@ -12,14 +12,15 @@ from typing import TYPE_CHECKING, Any, TypeAlias, Unpack, cast
 
 import numpy as np
 
-from pileup._count_reader import iter_counts, read_counts
-from pileup._counts import Counts
+from pileup._counts.functions import iter_counts, read_counts
+from pileup._counts.result import Counts
 from pileup._errors import PileupError
-from pileup._export import frames
-from pileup._export.columns import Coded
-from pileup._export.extras import require
 from pileup._options import ReadOptions, check_range
-from pileup._sources import Partition, partitions
+from pileup._pickles import public
+from pileup._select.partition import Partition, partitions
+from pileup._tables import frames
+from pileup._tables.columns import Coded
+from pileup._tables.libraries import require
 
 if TYPE_CHECKING:
     import dask.dataframe
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 _Path: TypeAlias = str | os.PathLike[str]
 
 
+@public
 def read_dask(
     paths: _Path | Iterable[_Path],
     *,

@@ -11,9 +11,9 @@ import numpy as np
 
 from pileup._analysis.consensus import Piece
 from pileup._errors import encode
-from pileup._export.names import header_name
-from pileup._export.spool import Spool
-from pileup._sources import Region
+from pileup._select.regions import Region
+from pileup._writers.header_names import header_name
+from pileup._writers.spool import Spool
 
 _LINE_LENGTH = 60
 

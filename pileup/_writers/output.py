@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import TYPE_CHECKING, BinaryIO, cast
 
-from pileup._sources import progress
+from pileup._scan import progress
 from pileup._writers.encoders import Encoder, Encoding, TabsToCsv, compressor
 from pileup._writers.file_names import promise_of
 

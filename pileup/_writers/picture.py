@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
-from pileup._alignment.bins import (
+from pileup._analysis.depth_profile import (
     INDELS,
     KINDS,
     MOST_BINS,
@@ -19,11 +19,12 @@ from pileup._alignment.bins import (
     bin_contigs,
 )
 from pileup._errors import PileupError, printable
-from pileup._export.extras import require
 from pileup._options import Options, ReadOptions, check_fraction
-from pileup._output import output_path
-from pileup._reader import Reading
-from pileup._sources import Source
+from pileup._pickles import public
+from pileup._scan.input import Source
+from pileup._scan.reading import Reading
+from pileup._tables.libraries import require
+from pileup._writers.output import output_path
 from pileup._writers.picture_track import (
     COLOURS,
     MOST_LETTERS,
@@ -50,6 +51,7 @@ _MOST_LEVEL = 8  # names of contigs; more stand upright
 _SETTINGS: dict[Any, Any] = {"text.usetex": False, "text.parse_math": False, "font.size": 9}
 
 
+@public
 def plot(
     source: Source,
     output: str | os.PathLike[str] | None = None,

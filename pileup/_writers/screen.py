@@ -11,19 +11,20 @@ from typing import NamedTuple, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from pileup._alignment.follow import Follower
-from pileup._alignment.read import Read
-from pileup._alignment.rebuild import Lines, follow_reads, follower_for
-from pileup._analysis.columns import consensus_letters
+from pileup._analysis.depths import consensus_letters
 from pileup._analysis.extent import Extent
 from pileup._analysis.order import SortedReading, Stretch
+from pileup._analysis.reads.follow import Follower
+from pileup._analysis.reads.functions import Lines, follow_reads, follower_for
+from pileup._analysis.reads.result import Read
+from pileup._analysis.unnamed_columns import name_column
 from pileup._errors import PileupError, printable, warn
 from pileup._options import Options, ReadOptions, check_range
-from pileup._reader import Reading, Scanned
-from pileup._sources import Source
-from pileup._sources.regions import LAST_POSITION
-from pileup._unnamed_columns import name_column
-from pileup._walk import Sites
+from pileup._pickles import public
+from pileup._scan.input import Source
+from pileup._scan.reading import Reading, Scanned
+from pileup._scan.walk import Sites
+from pileup._select.regions import LAST_POSITION
 
 _MOST_POSITIONS = 10_000
 _READ_SPACING = 2
@@ -59,6 +60,7 @@ class _Window(NamedTuple):
 _Row = dict[int, str]
 
 
+@public
 def view(
     source: Source,
     *,

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from pileup._export.columns import Columns
-from pileup._output import open_output
-from pileup._reader import Reading, Scanned
+from pileup._scan.reading import Reading, Scanned
+from pileup._tables.columns import Columns
 from pileup._writers.file_names import promise_of
+from pileup._writers.output import open_output
 
 
 def write_table(
@@ -31,9 +31,10 @@ def write_table(
     """
     schema = columns(reading.no_sites(indels))
     if path is not None and promise_of(path).format == "Parquet":
-        from pileup._export.parquet import write_parquet
+        from pileup._tables.parquet import write_parquet
 
-        write_parquet(path, schema, reading.map(columns, indels))
+        with open_output(path) as output:
+            write_parquet(output, schema, reading.map(columns, indels))
         return
     with open_output(path) as output:
         if header:

@@ -10,14 +10,14 @@ from typing import BinaryIO
 
 from pileup import __version__
 from pileup._analysis.extent import ContigLengths, Extent
-from pileup._analysis.legacy import indel_lines_of
+from pileup._analysis.indel_lines import indel_lines_of
 from pileup._analysis.variant import Variant, VariantSample
 from pileup._analysis.variants import Thresholds, variants_by_block
 from pileup._errors import encode, quote, warn
-from pileup._export.names import header_name
-from pileup._export.spool import Spool
 from pileup._options import Options
-from pileup._reader import Reading, Scanned
+from pileup._scan.reading import Reading, Scanned
+from pileup._writers.header_names import header_name
+from pileup._writers.spool import Spool
 
 _NOT_IN_CONTIG_NAMES = "\\,\"`'()[]{}<>"
 _NOT_FIRST_IN_CONTIG_NAMES = "#*="

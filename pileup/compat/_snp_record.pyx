@@ -7,7 +7,7 @@ from libc.stdint cimport int32_t, uint8_t
 from libc.string cimport memchr, memcmp
 
 from pileup._lines cimport Span
-from pileup.compat._columns cimport Columns, read_columns, read_integer, span_text
+from pileup.compat._fields cimport Columns, read_columns, read_integer, span_text
 from pileup.compat._tally cimport (
     SKIP_SLOT,
     SLOT_COUNT,
@@ -22,7 +22,7 @@ from pileup.compat._tally cimport (
 
 import collections
 
-from pileup.compat._columns import split_columns
+from pileup.compat._fields import split_columns
 from pileup.compat._errors import TooShortError
 
 

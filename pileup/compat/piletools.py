@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from typing import AnyStr, Generic, Self
 
 from pileup._errors import decode, encode
-from pileup.compat._columns import split_site
+from pileup.compat._fields import split_site
 from pileup.compat._lines import convert_lines
 
 __all__ = ["PileReader", "PileRecord"]

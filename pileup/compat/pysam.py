@@ -14,14 +14,14 @@ from typing import Any, Self, Unpack
 
 import numpy as np
 
-from pileup._count_reader import iter_counts
+from pileup._analysis.unnamed_columns import name_column, offset_column
+from pileup._counts.functions import iter_counts
 from pileup._errors import PileupError, encode
 from pileup._mpileup_flags import parse_command
 from pileup._options import Options, ReadOptions, check_range
-from pileup._reader import Reading
 from pileup._records import Call, Reader, Site
-from pileup._sources import Region, parse_region
-from pileup._unnamed_columns import name_column, offset_column
+from pileup._scan.reading import Reading
+from pileup._select.regions import Region, parse_region
 from pileup.compat._pysam_reads import AlignedSegment, Columns, PileupRead
 from pileup.compat._tally import split_calls
 

@@ -13,8 +13,9 @@ from typing import Any
 
 from pileup._errors import PileupError
 from pileup._options import Options
-from pileup._sources import Block, open_input
-from pileup._sources.selection import Selection
+from pileup._scan.input import open_input
+from pileup._select.selection import Selection
+from pileup._sources.blocks import Block
 from pileup.compat._snp_record import Attribute, BlockRecords, CountedSite
 from pileup.compat._tally import strip_to_symbols
 

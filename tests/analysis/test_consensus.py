@@ -3,7 +3,7 @@ import pytest
 
 import pileup
 from pileup._analysis import consensus
-from pileup._export import spool
+from pileup._writers import spool
 from tests.analysis.helpers import LEGACY, line, source
 
 pytestmark = pytest.mark.usefixtures("any_block_size")

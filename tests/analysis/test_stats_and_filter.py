@@ -8,7 +8,7 @@ import pytest
 
 import pileup
 from pileup._analysis import backlog, reference
-from pileup._export import report as report_module
+from pileup._writers import report as report_module
 from tests.analysis.helpers import LEGACY, line, source
 
 pytestmark = pytest.mark.usefixtures("any_block_size")

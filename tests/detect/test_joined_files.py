@@ -10,8 +10,8 @@ from typing import Any
 import pytest
 
 import pileup
+from tests.detect.test_layouts import sites
 from tests.simulate import Simulation, simulate
-from tests.test_detect import sites
 
 THREE_EXTRAS = {
     "-s -O --output-QNAME": "2 ., II ]] 1,2 r1,r2",

@@ -13,7 +13,7 @@ def main(target, corpus, *options):
     watching = atheris.instrument_imports(include=["pileup"])
     with contextlib.nullcontext() if target == "lines" else watching:
         pileup = importlib.import_module("pileup")
-        importlib.import_module("pileup._sources.index")
+        importlib.import_module("pileup._select.tabix_index")
         for name in pileup.__all__:
             getattr(pileup, name)
 

@@ -16,7 +16,8 @@ import numpy as np
 import pytest
 
 import pileup
-from pileup._sources import bgzf, blocks, parse_region
+from pileup._select.regions import parse_region
+from pileup._sources import bgzf, blocks
 from tests import reference
 from tests.analysis.helpers import LEGACY
 from tests.expected import assert_counts_equal

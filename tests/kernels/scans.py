@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from pileup._layout import Layout
 from pileup._options import Options
-from pileup._scanner import Scanner
-from pileup._sources import PADDING
+from pileup._scan.scanner import Scanner
+from pileup._sources.blocks import PADDING
 from tests.random_lines import Style, damage, random_lines
 
 # A style of line, and the filters to read it with.

@@ -12,7 +12,7 @@ import pytest
 
 import pileup
 from pileup._options import Options
-from pileup._reader import Reading
+from pileup._scan.reading import Reading
 
 # One file of each kind, with spaces for tabs.
 _SAMPLES = {

@@ -11,9 +11,8 @@ import time
 import pytest
 
 import pileup
-from pileup import _cpus
-from pileup._options import Options
-from pileup._sources import open_input
+from pileup._options import Options, cpus
+from pileup._scan.input import open_input
 from tests.sources.helpers import Trickle, helper_threads, pipe, read, site, sites, text_of
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs fork and poll")
@@ -155,8 +154,8 @@ def test_the_default_threads_keep_to_a_quota(tmp_path, monkeypatch, membership, 
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text + "\n")
         (tmp_path / name).with_name("cpu.cfs_period_us").write_text("100000\n")
-    monkeypatch.setattr(_cpus, "_MEMBERSHIPS", str(tmp_path / "cgroup"))
-    monkeypatch.setattr(_cpus, "_MOUNT", str(tmp_path))
+    monkeypatch.setattr(cpus, "_MEMBERSHIPS", str(tmp_path / "cgroup"))
+    monkeypatch.setattr(cpus, "_MOUNT", str(tmp_path))
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
     assert Options().thread_count == threads
     assert Options(threads=9).thread_count == 9

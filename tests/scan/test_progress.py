@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from pileup._errors import warn
-from pileup._sources import progress
+from pileup._scan import progress
 from tests.sources.helpers import read, sites
 
 

@@ -9,7 +9,7 @@ import time
 import pytest
 
 from pileup._options import Options
-from pileup._sources import open_input
+from pileup._scan.input import open_input
 from tests.sources.helpers import COMPRESSORS, helper_threads, pipe, sites, text_of
 
 TEXT = sites(400)

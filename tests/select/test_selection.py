@@ -9,7 +9,7 @@ import pytest
 
 import pileup
 from pileup._errors import PileupError, PileupWarning
-from pileup._sources import Region, parse_region
+from pileup._select.regions import Region, parse_region
 from tests.sources.helpers import read, selected, site, sites
 
 TEXT = sites(20) + sites(20, "chr2") + sites(20, "HLA-A*01:01") + sites(3, "chrM")

@@ -5,9 +5,9 @@ import gzip
 import pytest
 
 from pileup._errors import PileupError, PileupWarning
-from pileup._sources.coordinates import read_coordinate
-from pileup._sources.lengths import read_lengths
-from pileup._sources.targets import read_targets
+from pileup._select.coordinates import read_coordinate
+from pileup._select.lengths import read_lengths
+from pileup._select.targets import read_targets
 
 INTERVALS = [("chr1", 100, 200), ("2", 99_999, 100_000), ("chr1", 1500, 2000)]
 POSITIONS = [("chr1", 200), ("2", 100_000), ("chrX", 1500)]

@@ -10,7 +10,10 @@ import pytest
 
 from pileup._errors import PileupError, PileupWarning
 from pileup._options import Options
-from pileup._sources import Region, bgzf, open_input, partitions
+from pileup._scan.input import open_input
+from pileup._select.partition import partitions
+from pileup._select.regions import Region
+from pileup._sources import bgzf
 from tests.sources.helpers import bgzip, read, selected, site, sites
 
 
@@ -139,7 +142,7 @@ def test_many_contigs(tmp_path, monkeypatch):
             return opened.knows_line_numbers
 
     assert is_scanned("c19999")
-    monkeypatch.setattr("pileup._sources.index._SCAN_COST_RATIO", 0)
+    monkeypatch.setattr("pileup._select.tabix_index._SCAN_COST_RATIO", 0)
     assert not is_scanned("c19999")
     assert is_scanned([f"c{n}" for n in range(0, 20_000, 50)])
     assert selected(path, region=["c19999", "c7"]) == [site("c7", 1), site("c19999", 1)]

@@ -17,7 +17,8 @@ from contextlib import contextmanager, suppress
 from typing import Any, BinaryIO
 
 from pileup._options import Options
-from pileup._sources import PADDING, Block, open_input
+from pileup._scan.input import open_input
+from pileup._sources.blocks import PADDING, Block
 
 if sys.version_info >= (3, 14):
     from compression import zstd

@@ -14,7 +14,8 @@ import pytest
 import pileup
 from pileup._errors import PileupError
 from pileup._options import Options
-from pileup._sources import bgzf, blocks, open_input
+from pileup._scan.input import open_input
+from pileup._sources import bgzf, blocks
 from tests.sources.helpers import COMPRESSORS, Trickle, bgzip, pipe, read, sites
 
 TEXT = sites(40)

@@ -15,7 +15,7 @@ import pytest
 
 from pileup._errors import PileupError, PileupWarning
 from pileup._options import Options
-from pileup._sources import open_input
+from pileup._scan.input import open_input
 from tests.sources.helpers import Trickle, bgzip, pipe, read, site, sites, text_of
 
 TEXT = sites(12) + sites(3, "chré染")

@@ -13,8 +13,8 @@ import pysam
 import pytest
 
 from pileup._errors import PileupError
-from pileup._output import open_output, output_path
 from pileup._sources import bgzf
+from pileup._writers.output import open_output, output_path
 from tests.sources.helpers import read, sites
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX files")
@@ -139,7 +139,7 @@ def test_a_full_disk(tmp_path, name):
     (tmp_path / name).write_bytes(b"old")
     program = """if True:
         import os, resource, sys
-        from pileup._output import open_output
+        from pileup._writers.output import open_output
         resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))
         try:
             with open_output(sys.argv[1]) as file:

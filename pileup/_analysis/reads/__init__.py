@@ -1,1 +1,1 @@
-"""The alignment behind a pileup: as rebuilt reads, as text for a terminal, and as a picture."""
+"""Reads, rebuilt from their calls."""

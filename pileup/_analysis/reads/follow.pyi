@@ -3,7 +3,7 @@ from typing import Literal, final
 import numpy as np
 from numpy.typing import NDArray
 
-from pileup._alignment.read import Read
+from pileup._analysis.reads.result import Read
 from pileup._layout import Layout
 from pileup._options import Options
 

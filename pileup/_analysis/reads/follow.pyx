@@ -7,10 +7,10 @@ from cpython.object cimport PyObject
 from libc.stdint cimport int64_t, uint8_t
 from libc.string cimport memchr, memcmp, memset
 
-from pileup._alignment.track cimport (
+from pileup._analysis.reads.track cimport (
     NO_QUALITY, UNKNOWN, Entry, Identity, ReadMaker, Step, Track, mapping_quality_of, new_track,
 )
-from pileup._buffer cimport Buffer
+from pileup._buffers.buffer cimport Buffer
 from pileup._core cimport (
     ALLELE_GAP, CALL_FOUND, Cursor, Grammar, next_call, start_calls, take_plain_calls,
 )

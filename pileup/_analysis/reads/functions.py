@@ -8,15 +8,16 @@ from typing import Literal, NamedTuple, TypeAlias, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from pileup._alignment.follow import Follower, LostTrack
-from pileup._alignment.read import Read
 from pileup._analysis.extent import Extent
 from pileup._analysis.order import SortedReading, Stretch
+from pileup._analysis.reads.follow import Follower, LostTrack
+from pileup._analysis.reads.result import Read
+from pileup._analysis.unnamed_columns import name_column
 from pileup._errors import PileupError, printable, quote, warn
 from pileup._options import Options, ReadOptions
-from pileup._reader import Reading, Scanned
-from pileup._sources import Source
-from pileup._unnamed_columns import name_column
+from pileup._pickles import public
+from pileup._scan.input import Source
+from pileup._scan.reading import Reading, Scanned
 
 Method: TypeAlias = Literal["auto", "name", "rank"]
 
@@ -38,6 +39,7 @@ class Lines(NamedTuple):
         return cls(bytes(scanned.block.view()), scanned.line_starts - scanned.block.start)
 
 
+@public
 def iter_reads(
     source: Source, *, follow: Method = "auto", **options: Unpack[ReadOptions]
 ) -> Iterator[Read]:

@@ -4,7 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
+from pileup._pickles import public
 
+
+@public
 @dataclass(slots=True)
 class Read:
     """One alignment, rebuilt from its calls. Clipped bases are in no pileup, so it has none.

@@ -1,7 +1,7 @@
 cimport cython
 from libc.stdint cimport int64_t, uint8_t
 
-from pileup._buffer cimport Buffer
+from pileup._buffers.buffer cimport Buffer
 from pileup._core cimport RawCall
 from pileup._lines cimport Span
 

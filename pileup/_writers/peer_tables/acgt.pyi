@@ -1,4 +1,4 @@
-from pileup._walk import Sites
+from pileup._scan.walk import Sites
 
 HEADER: bytes
 

@@ -1,6 +1,6 @@
-from pileup._indels cimport Indel, IndelTally, Support
+from pileup._buffers.indel_tally cimport Indel, IndelTally, Support
 from pileup._lines cimport Span
-from pileup._walk cimport Walk
+from pileup._scan.walk cimport Walk
 
 
 cdef inline void add_read(

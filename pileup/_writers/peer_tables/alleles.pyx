@@ -4,8 +4,8 @@ from libc.stdint cimport int32_t, uint8_t
 from libc.string cimport memcmp, memcpy
 
 from pileup._core cimport RawIndel, copy_sequence, upper_case
-from pileup._indels cimport Indel, IndelTally
-from pileup._walk cimport Walk
+from pileup._buffers.indel_tally cimport Indel, IndelTally
+from pileup._scan.walk cimport Walk
 
 
 cdef int add_indels(IndelTally tally, const Walk* walk, bint as_written) except -1 nogil:

@@ -1,4 +1,4 @@
-from pileup._walk import Sites
+from pileup._scan.walk import Sites
 
 def iarc_header(sample_count: int, sample: int | None) -> bytes: ...
 def format_iarc(

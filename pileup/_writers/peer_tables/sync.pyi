@@ -1,3 +1,3 @@
-from pileup._walk import Sites
+from pileup._scan.walk import Sites
 
 def format_sync(sites: Sites) -> bytes: ...

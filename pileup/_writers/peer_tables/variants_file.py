@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pileup._errors import decode, quote
 from pileup._scan.block_counts import BlockCounts
-from pileup._sources.side_table import SideTable
+from pileup._select.side_table import SideTable
 
 Variants = dict[tuple[str, int], bytes]
 

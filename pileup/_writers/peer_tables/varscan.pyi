@@ -1,4 +1,4 @@
-from pileup._walk import Sites
+from pileup._scan.walk import Sites
 
 def varscan_header(min_base_quality: int) -> bytes: ...
 def format_varscan(

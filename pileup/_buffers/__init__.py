@@ -1,0 +1,1 @@
+"""Memory that compiled code fills without the GIL: bytes, formatted text and tallies."""

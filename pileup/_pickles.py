@@ -1,0 +1,78 @@
+"""The names under which pickles know our classes and functions.
+
+New pickles say ``pileup.Counts``, or ``pileup._Origin`` for a private part, so any module may move.
+Version 1 named private modules: those that are gone are made up when a pickle asks for them.
+"""
+
+from __future__ import annotations
+
+import sys
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+
+TYPE_CHECKING = False  # Importing `typing` would be most of the time of `import pileup`.
+if TYPE_CHECKING:
+    from typing import TypeVar
+
+    T = TypeVar("T")
+
+_FORMER_MODULES = {
+    "pileup._alignment",
+    "pileup._alignment.picture",
+    "pileup._alignment.read",
+    "pileup._alignment.rebuild",
+    "pileup._alignment.screen",
+    "pileup._batch",
+    "pileup._calls.batch",
+    "pileup._calls.read",
+    "pileup._details",
+    "pileup._export",
+    "pileup._export.dask",
+    "pileup._iterate",
+    "pileup._origin",
+    "pileup._records.legacy",
+    "pileup._records.reader",
+    "pileup._scanner",
+    "pileup._sources.partition",
+}
+
+
+def public(thing: T) -> T:
+    """Have pickles, reprs and tracebacks call a class or function ``pileup.NAME``."""
+    if isinstance(thing, type) and "__dataclass_fields__" in vars(thing):
+        from inspect import get_annotations
+
+        # Later they would be looked up in the wrong module.
+        thing.__annotations__ = get_annotations(thing, eval_str=True)
+    thing.__module__ = "pileup"
+    return thing
+
+
+def pickled(thing: T) -> T:
+    """Have pickles call a private class or function ``pileup._NAME``. List it in `pileup`."""
+    thing.__qualname__ = f"_{thing.__name__}"  # type: ignore[attr-defined]
+    thing.__module__ = "pileup"
+    return thing
+
+
+def find_by_old_name(name: str) -> object:
+    """Find what a version 1 pickle names, whichever module it was in."""
+    package = sys.modules["pileup"]
+    if name.startswith("_"):
+        raise AttributeError(name)
+    return getattr(package, name if name in package.__all__ else f"_{name}")
+
+
+class FormerModules:
+    """A finder and loader for ``sys.meta_path``."""
+
+    def find_spec(self, name: str, *_: object) -> ModuleSpec | None:
+        if name not in _FORMER_MODULES:
+            return None
+        return ModuleSpec(name, self, is_package=True)  # type: ignore[arg-type]
+
+    def create_module(self, _: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        vars(module)["__getattr__"] = find_by_old_name

@@ -1,0 +1,1 @@
+"""Which lines to read: regions, targets, contig lengths, indexes and partitions."""
