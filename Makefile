@@ -13,8 +13,8 @@ export PATH := $(BIN):$(PATH)
 .PHONY: demo build test lint benchmark sanitize fuzz wheel clean
 .DELETE_ON_ERROR:
 
-demo: build
-	"$(BIN)/pileup" counts examples/example.pileup --samples a,b --indels --region chr1:148-152
+demo: build $(VENV)/group-bam
+	"$(BIN)/pileup" counts examples/a.bam -f examples/ref.fa --indels --region chr1:148-152
 
 build: $(VENV)/built
 

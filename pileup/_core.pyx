@@ -276,6 +276,19 @@ cdef Step next_call(Cursor* cursor, RawCall* call) noexcept nogil:
     return read_call(cursor, call)
 
 
+cdef Py_ssize_t pass_plain_calls(Cursor* cursor) noexcept nogil:
+    """Step over the run of calls that are a symbol and nothing else. Return how many there were."""
+    cdef const Rules* rules = cursor.rules
+    cdef const uint8_t* at = cursor.at
+    cdef Py_ssize_t taken = 0, size = cursor.stop - at
+    while taken < size and rules.transitions[<int>START][at[taken]].action == TAKE_SYMBOL:
+        taken += 1
+    if 0 < taken < size and rules.transitions[<int>AFTER_SYMBOL][at[taken]].action != FINISH:
+        taken -= 1  # More belongs to the last symbol.
+    cursor.at += taken
+    return taken
+
+
 cdef Py_ssize_t take_plain_calls(
     Cursor* cursor, uint8_t* base, uint8_t* is_reverse, uint8_t* is_match
 ) noexcept nogil:

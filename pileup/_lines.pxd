@@ -74,6 +74,7 @@ cdef class LineParser:
     cdef Span chrom
     cdef int64_t pos
     cdef uint8_t ref
+    cdef const uint8_t* ref_field
     cdef ConsensusFields consensus
     cdef SampleFields* samples
     cdef Span indel_fields[MOST_INDEL_FIELDS]

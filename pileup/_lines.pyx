@@ -310,7 +310,7 @@ cdef class LineParser:
         field = next_field(fields)
         if field.size != 1 or not (is_letter(field.data[0]) or field.data[0] in b"*-."):
             return self._refuse("the reference base must be one letter, not {text}", field)
-        self.ref = field.data[0]
+        self.ref, self.ref_field = field.data[0], field.data
 
         if self.ref == c"*":
             field = peek_field(fields[0])

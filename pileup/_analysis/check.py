@@ -165,5 +165,7 @@ def _describe_columns(layout: Layout) -> str:
 
 
 def _describe_disorder(error: PileupError) -> str:
+    if error.line is None and error.offset is None:
+        return f"no: {error.cause}"
     place = f"line {error.line}" if error.line is not None else f"byte {error.offset}"
     return f"no: at {place}, {error.cause}"

@@ -92,7 +92,7 @@ def call_consensus(
     calls, with its homozygous indels.
 
     Args:
-        source: A path, ``"-"``, an open file or a partition. It must be sorted.
+        source: Alignments or pileup text, in any form that `iter_counts` takes. It must be sorted.
         min_depth: Positions with less depth, or with no line, are ``N``.
         ambiguity: Bases with at least this fraction join the winner in an IUPAC code.
         qualities: Also give a quality for each base.

@@ -93,7 +93,7 @@ def iter_coverage(
     """Give the depth in batches of intervals, in constant memory.
 
     Args:
-        source: A path, ``"-"``, an open file or a partition. It must be sorted.
+        source: Alignments or pileup text, in any form that `iter_counts` takes. It must be sorted.
         window: Give the mean of every window of so many positions, counting those with no line
             as 0. Without it, each interval is a run over which no sample's depth changes.
         gaps: Whether deleted bases count.

@@ -78,7 +78,7 @@ def filter_lines(
     The quality filters decide what counts towards the limits; they remove no call from a line.
 
     Args:
-        source: A path, ``"-"``, an open file or a partition.
+        source: Alignments or pileup text, in any form that `iter_counts` takes.
         min_depth: The least depth.
         max_depth: The greatest depth.
         min_frequency: The least fraction of calls that are not the reference or carry an indel.

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from contextlib import closing
 from dataclasses import replace
 from itertools import compress, filterfalse
@@ -14,9 +13,8 @@ from pileup._analysis.share import Share, peek
 from pileup._errors import PileupError, printable, quote, warn
 from pileup._options import Options
 from pileup._scan.block_counts import BlockCounts
-from pileup._scan.input import Source
+from pileup._scan.input import Source, whole_of
 from pileup._scan.reading import Reading
-from pileup._select.partition import Partition
 
 # Reads do not align to so long a run of N, so the rest of the file need not be waited for.
 _MOST_SITES_IN_DOUBT = 100_000
@@ -92,9 +90,8 @@ class ReferenceCheck:
             )
 
     def _try_to_settle(self) -> None:
-        source, options = self._reading.source, self._reading.options
-        path = source.path if isinstance(source, Partition) else source
-        if isinstance(path, str | os.PathLike) and path != "-" and os.path.isfile(path):
+        path, options = whole_of(self._reading.source), self._reading.options
+        if path is not None:
             is_selected = options.region is not None or options.targets is not None
             self._doubt = _Doubt()
             self._doubt.is_over = _has_reference(

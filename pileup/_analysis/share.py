@@ -18,7 +18,7 @@ from pileup._errors import decode
 from pileup._options import Options
 from pileup._scan.input import Source
 from pileup._scan.reading import Reading, Scanned
-from pileup._select.partition import Partition, partitions
+from pileup._select.partition import Partition
 
 T = TypeVar("T")
 
@@ -71,8 +71,8 @@ class Share:
     def contigs_of_file(self) -> set[str]:
         """Name the contigs that have a site in any piece. The file must be sorted."""
         assert self.piece is not None
-        path = self.piece.path
-        pieces = partitions(path, os.path.getsize(path) // _BYTES_READ_RATHER_THAN_HALVED + 1)
+        count = self.piece._file_size // _BYTES_READ_RATHER_THAN_HALVED + 1
+        pieces = [replace(self.piece, index=index, count=count) for index in range(count)]
         found: set[str] = set()
 
         @cache

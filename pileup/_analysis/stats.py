@@ -124,7 +124,7 @@ def compute_stats(
     A position that comes twice is an error.
 
     Args:
-        source: A path, ``"-"``, an open file or a partition.
+        source: Alignments or pileup text, in any form that `iter_counts` takes.
         lengths: A ``.fai`` file or a mapping. With it, positions that have no line count as depth
             0, as they do within `region` and `targets`.
         **options: The options that all readers take.

@@ -79,7 +79,7 @@ def iter_variants(
     calls instead, whatever the thresholds.
 
     Args:
-        source: A path, ``"-"``, an open file or a partition. It must be sorted.
+        source: Alignments or pileup text, in any form that `iter_counts` takes. It must be sorted.
         min_depth: The depth that the sample must have.
         min_alt_reads: The reads that the allele must have.
         min_frequency: The fraction of the depth that the allele must have.

@@ -22,7 +22,7 @@ def iter_calls(source: Source, **options: Unpack[ReadOptions]) -> Batches[Calls]
     """Read each read's call at each site, a batch of sites at a time, in constant memory.
 
     Args:
-        source: A path, ``"-"``, an open file or a partition.
+        source: Alignments or pileup text, in any form that `iter_counts` takes.
         **options: The options that all readers take.
 
     Raises:

@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.conflict_handler = "resolve"
     common.add_input_arguments(parser)
     add = parser.add_argument
-    add("-p", "--mpileup", metavar="FILE", help="the same as FILE")
+    add("-p", "--mpileup", nargs=1, metavar="FILE", help="the same as FILE")
     common.add_output_argument(parser, "CSV")
     add("-n", type=peers.count, default=1, help="leave out sites of a lower depth (default: 1)")
     add = parser.add_argument_group("calls to count").add_argument

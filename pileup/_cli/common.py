@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import os
 import sys
 from typing import cast
 
@@ -20,7 +21,10 @@ def add_input_arguments(parser: argparse.ArgumentParser, has_parts: bool = True)
     `has_parts` is False for a command whose parts' outputs, joined, would not equal the whole.
     """
     parser.add_argument(
-        "file", nargs="?", metavar="FILE", help="a pileup, compressed or not (default: stdin)"
+        "file",
+        nargs="*",
+        metavar="FILE",
+        help="a pileup, or BAM, CRAM or SAM files, one per sample (default: stdin)",
     )
     add = parser.add_argument_group("reading").add_argument
     add("-f", "--reference", metavar="FASTA", help="the reference genome, plain or BGZF")
@@ -30,7 +34,7 @@ def add_input_arguments(parser: argparse.ArgumentParser, has_parts: bool = True)
         "--min-mapping-quality",
         type=int,
         metavar="N",
-        help="drop calls of a lower mapping quality (needs mpileup -s)",
+        help="drop calls of a lower mapping quality (a pileup needs mpileup -s)",
     )
     add(
         "-r",
@@ -41,12 +45,16 @@ def add_input_arguments(parser: argparse.ArgumentParser, has_parts: bool = True)
     )
     add("-l", "--targets", metavar="FILE", help="read only the sites in a BED or position list")
     add(
-        "--samples", type=comma_list, metavar="A,B", help="name the samples (default: sample1, ...)"
+        "--samples",
+        type=comma_list,
+        metavar="A,B",
+        help="name the samples (default: from @RG, or sample1, ...)",
     )
     add(
         "--mpileup-flags",
         metavar="FLAGS",
-        help="the options that samtools was given, in quotes; names the extra columns",
+        help="samtools' options, in quotes: those that made the pileup, or "
+        "for alignments those to use (default: -B -Q0 -d0)",
     )
     add("--quality-offset", type=int, metavar="N", help="64 for old Illumina data (default: 33)")
     add(
@@ -103,21 +111,27 @@ def wants_format(args: argparse.Namespace, name: str) -> bool:
 
 def source_from(args: argparse.Namespace) -> Source:
     """Give what the command is to read. A ValueError is reported as wrong usage."""
-    if args.file is None and (sys.stdin is None or sys.stdin.isatty()):
+    if not args.file and (sys.stdin is None or sys.stdin.isatty()):
         raise ValueError("name a FILE, or pipe a pileup in")
-    path: str = "-" if args.file is None else args.file
+    paths: list[str] = args.file or ["-"]
+    if paths.count("-") > 1:
+        raise ValueError("standard input can be only one of the files")
+    # A name with a tab would pass for a line.
+    path = (
+        paths[0] if len(paths) == 1 else [name if name == "-" else _as_path(name) for name in paths]
+    )
     if args.part is None:
         return path
-    if path == "-":
+    if "-" in paths:
         raise ValueError("--part needs a FILE: a pipe cannot be cut")
     number, count = args.part
     part: Source = partitions(path, count)[number - 1]
     return part
 
 
-def reading_from(args: argparse.Namespace) -> Reading:
-    """Open what the command is to read."""
-    options = Options.from_keywords(options_from(args))
+def reading_from(args: argparse.Namespace, *columns: str) -> Reading:
+    """Open what the command is to read. For alignments, samtools adds the extra `columns`."""
+    options = Options.from_keywords(options_from(args)).with_columns(*columns)
     return Reading(source_from(args), options)
 
 
@@ -135,6 +149,12 @@ def options_from(args: argparse.Namespace) -> ReadOptions:
 def comma_list(text: str) -> list[str]:
     """Read an argument such as ``a,b``."""
     return text.split(",")
+
+
+def _as_path(name: str) -> os.PathLike[str]:
+    from pathlib import Path
+
+    return Path(name)
 
 
 def _no_part(_: str) -> None:

@@ -32,7 +32,7 @@ COMMANDS = {
     "acgt": "replace sequenza-utils pileup2acgt",
     "readcounts": "replace mpileup2readcounts and VarScan readcounts",
 }
-EXAMPLE = "samtools mpileup -f ref.fa a.bam b.bam | pileup counts -Q 20"
+EXAMPLE = "pileup counts a.bam b.bam -f ref.fa -Q 20"
 
 _BAD_DATA = 1
 _INTERRUPTED = 130
@@ -128,7 +128,11 @@ def _say(message: str) -> None:
 def _parse(argv: Sequence[str]) -> tuple[argparse.ArgumentParser, argparse.Namespace]:
     """Return the chosen command's parser and its arguments."""
     if not argv or argv[0] not in COMMANDS:
-        parser = _new_parser("pileup", "Read samtools pileup text, fast and validated.", EXAMPLE)
+        parser = _new_parser(
+            "pileup",
+            "Count the alleles in alignments and pileup text, fast and validated.",
+            EXAMPLE,
+        )
         parser.add_argument("--version", action=_ShowVersion, nargs=0, help="show the version")
         commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
         for name, summary in COMMANDS.items():
@@ -140,7 +144,9 @@ def _parse(argv: Sequence[str]) -> tuple[argparse.ArgumentParser, argparse.Names
     parser = _new_parser(f"pileup {argv[0]}", command.__doc__, command.EXAMPLE)
     command.add_arguments(parser)
     parser.set_defaults(run=command.run)
-    return parser, parser.parse_args(_join_mpileup_flags(argv[1:]))
+    words = _join_mpileup_flags(argv[1:])
+    # Files may stand among the options, but argparse cannot have that and `--` at once.
+    return parser, (parser.parse_args if "--" in words else parser.parse_intermixed_args)(words)
 
 
 def _new_parser(program: str, description: str | None, example: str) -> argparse.ArgumentParser:

@@ -11,7 +11,7 @@ from contextlib import suppress
 from typing import TextIO
 
 # An argument names a file to read if its help shows one of these.
-_PATH_METAVARS = ("FILE", "FAI", "FASTA", "SETTING")
+_PATH_METAVARS = ("FILE", "FAI", "FASTA")
 _INDEX_SUFFIXES = (".tbi", ".csi", ".bai", ".crai", ".fai", ".gzi")
 
 
@@ -40,6 +40,7 @@ def _paths_read(parser: argparse.ArgumentParser, args: argparse.Namespace) -> It
             for path in [value] if isinstance(value, str) else value:
                 yield path
                 yield from (path + suffix for suffix in _INDEX_SUFFIXES)
+                yield os.path.splitext(path)[0] + ".bai"
     # samtools reads the files that its flags name.
     yield from (word.strip("'\"") for word in (args.mpileup_flags or "").split())
 

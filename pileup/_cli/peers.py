@@ -24,7 +24,7 @@ def count(text: str) -> int:
 def either(args: argparse.Namespace, theirs: str, ours: str, flags: str) -> None:
     """Let the original's argument stand for ours, unless both were given."""
     if getattr(args, theirs) is not None:
-        if getattr(args, ours) is not None:
+        if getattr(args, ours) not in (None, []):
             raise ValueError(f"give {flags}, not both")
         setattr(args, ours, getattr(args, theirs))
 

@@ -1,4 +1,8 @@
-"""Write the table of IARC's mpileup2readcounts, or that of `VarScan readcounts`."""
+"""Write the table of IARC's mpileup2readcounts, or that of `VarScan readcounts`.
+
+With --style iarc, the original's five settings may stand before or after the files:
+SAMPLE (0 for all) BQ_CUT true|false MIN_AO MIN_AF.
+"""
 
 from __future__ import annotations
 
@@ -62,12 +66,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
     common.add_input_arguments(parser)
-    parser.add_argument(
-        "settings",
-        nargs="*",
-        metavar="SETTING",
-        help="for iarc, the original's five: SAMPLE (0 for all) BQ_CUT true|false MIN_AO MIN_AF",
-    )
 
 
 def run(args: argparse.Namespace) -> None:
@@ -82,7 +80,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _run_iarc(args: argparse.Namespace) -> None:
-    if args.settings:
+    if {"true", "false"} & set(args.file) or sum(map(_is_number, args.file)) > 1:
         _take_settings(args)
     args.above_cut = None if args.bq_cut is None else max(0, args.bq_cut + 1)
     peers.either(args, "above_cut", "min_base_quality", "--bq-cut or --min-base-quality")
@@ -101,11 +99,12 @@ def _run_iarc(args: argparse.Namespace) -> None:
 
 
 def _take_settings(args: argparse.Namespace) -> None:
-    """Turn the original's five arguments, with FILE before or after them, into options."""
-    words = [args.file, *args.settings]
-    args.file = None
-    if len(words) == len(_IARC_SETTINGS) + 1:
-        args.file = words.pop() if words[2] in ("true", "false") else words.pop(0)
+    """Turn the original's five arguments, with files before or after them, into options."""
+    count = len(_IARC_SETTINGS)
+    if _is_number(args.file[0]):
+        words, args.file = args.file[:count], args.file[count:]
+    else:
+        words, args.file = args.file[-count:], args.file[:-count]
     try:
         sample, cut, ignore, reads, fraction = words
         ignores = {"true": True, "false": False}[ignore]
@@ -120,8 +119,8 @@ def _take_settings(args: argparse.Namespace) -> None:
 
 
 def _run_varscan(args: argparse.Namespace) -> None:
-    if args.settings:
-        raise ValueError(f"unrecognized arguments: {' '.join(args.settings)}")
+    if numbers := list(filter(_is_number, args.file[1:])):
+        raise ValueError(f"unrecognized arguments: {' '.join(numbers)}")
     peers.either(args, "min_base_qual", "min_base_quality", "--min-base-qual or --min-base-quality")
     if args.min_base_quality is None:
         args.min_base_quality = peers.DEFAULT_QUALITY
@@ -131,7 +130,7 @@ def _run_varscan(args: argparse.Namespace) -> None:
     if variants is not None and args.targets is None:
         args.targets = list(variants)  # so that other lines are passed over, or sought past
 
-    with common.reading_from(args) as reading:
+    with common.reading_from(args, "mq") as reading:
         samples = len(reading.layout.samples)
         if args.sample is None and samples > 1:
             name = printable(reading.name)
@@ -152,6 +151,10 @@ def _fraction(text: str) -> float:
     except ValueError:
         pass
     raise argparse.ArgumentTypeError(f"expected a fraction from 0 to 1: {text!r}")
+
+
+def _is_number(word: str) -> bool:
+    return word.lstrip("-").replace(".", "", 1).isdecimal()
 
 
 def _flag(name: str) -> str:

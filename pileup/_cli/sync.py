@@ -12,7 +12,7 @@ EXAMPLE = "pileup sync --input example.pileup --output example.sync --min-qual 2
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--input", metavar="FILE", help="the same as FILE")
+    parser.add_argument("--input", nargs=1, metavar="FILE", help="the same as FILE")
     common.add_output_argument(parser, "CSV")
     parser.add_argument(
         "--min-qual",

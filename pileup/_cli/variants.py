@@ -42,5 +42,4 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     thresholds = Thresholds(**{name: getattr(args, name) for name in _HELP})
     with common.reading_from(args) as reading, open_output(args.output) as output:
-        whole = None if args.part is None else args.file
-        write_vcf(output, reading, thresholds, args.lengths, common.is_first_part(args), whole)
+        write_vcf(output, reading, thresholds, args.lengths, common.is_first_part(args))

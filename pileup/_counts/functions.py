@@ -18,7 +18,9 @@ def iter_counts(
     """Count the alleles of a pileup, a batch of sites at a time, in constant memory.
 
     Args:
-        source: A path, ``"-"``, an open file or a partition.
+        source: A pileup or a BAM, CRAM or SAM file: a path, ``"-"``, an open file, a partition or
+            a ``subprocess.Popen``. Or a list of alignments, one per sample. Or an iterator of
+            lines.
         indels: Also tally insertions and deletions by sequence.
         **options: The options that all readers take.
 

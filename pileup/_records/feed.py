@@ -75,7 +75,7 @@ def open(source: Source, **options: Unpack[ReadOptions]) -> Reader:
     """Open a pileup, to read one `Site` per line.
 
     Args:
-        source: A path, ``"-"``, an open file or a partition.
+        source: Alignments or pileup text, in any form that `iter_counts` takes.
         **options: The options that all readers take.
 
     Raises:

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import io
 import os
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import partial
-from typing import IO, TYPE_CHECKING, Generic, NamedTuple, Self, TypeAlias, TypeVar
+from typing import IO, TYPE_CHECKING, Any, Generic, NamedTuple, Self, TypeAlias, TypeVar
 from weakref import WeakSet
 
 from pileup._errors import PileupError, decode, printable, warn
@@ -17,16 +17,24 @@ from pileup._scan.pool import map_in_order
 from pileup._select.partition import Partition, bounds_of
 from pileup._select.seeking import landmarks
 from pileup._sources import bgzf
+from pileup._sources.alignment_formats import format_of
 from pileup._sources.blocks import Block, Buffers, Chunk, Chunks, Link
 from pileup._sources.decoding import Text
-from pileup._sources.opening import open_source
+from pileup._sources.opening import files_in, open_source
 
 if TYPE_CHECKING:
+    from subprocess import Popen
+
     from pileup._layout import Layout
+    from pileup._samtools.alignments import Alignments
     from pileup._select.selection import Selection
     from pileup._select.tabix_index import Index
+    from pileup._sources.reference import Reference
 
-Source: TypeAlias = str | os.PathLike[str] | IO[bytes] | IO[str] | io.IOBase | Partition
+_File: TypeAlias = str | os.PathLike[str] | IO[bytes] | IO[str] | io.IOBase
+Source: TypeAlias = (
+    "_File | Sequence[_File] | Partition | Popen[Any] | Iterable[str] | Iterable[bytes]"
+)
 T = TypeVar("T")
 
 _LABEL_BYTES = 200
@@ -43,8 +51,18 @@ class _Outcome(NamedTuple, Generic[T]):
 
 
 def open_input(source: Source, options: Options) -> Input:
-    """Open a path, "-", an open file or a partition. Close the result, or use it in `with`."""
+    """Open a source. Close the result, or use it in `with`."""
     return Input(source, options)
+
+
+def whole_of(source: Source) -> list[str] | None:
+    """Give the paths of the regular files behind a source, or None if it can be read only once."""
+    if isinstance(source, Partition):
+        return [path for path, _ in source._files]
+    files = files_in(source)
+    if all(isinstance(f, str | os.PathLike) and f != "-" and os.path.isfile(f) for f in files):
+        return [os.fsdecode(file) for file in files]
+    return None
 
 
 class Input:
@@ -52,30 +70,51 @@ class Input:
 
     Attributes:
         name: What messages call it.
+        options: The caller's, with what alignments add to them.
+        alignments: What makes the lines, if the source is not pileup text.
+        reference: The reference genome, if one was given.
         knows_line_numbers: Whether blocks come from the top, with no line left out.
     """
 
     def __init__(self, source: Source, options: Options) -> None:
-        self._options = options
         self._buffers = Buffers()
-        self._selection = _selection_of(options)
         self._piece = source if isinstance(source, Partition) else None
         self._is_spent = False
         self._is_closed = False
         # Weak, so that dropping an iterator stops its threads.
         self._running: WeakSet[Generator[object, None, None]] = WeakSet()
         with ExitStack() as stack:
-            opened = open_source(self._piece.path if self._piece else source, stack)
-            self.name, self._stream, self._file = opened
+            self._open_files(source, options, stack)
+            self._selection = _selection_of(self.options)
+            self.reference = _reference_of(self.options, stack)
             with self._naming_errors():
-                if self._piece and self._piece._file_size != (self._file.size if self._file else 0):
-                    raise PileupError("the file has changed since it was cut into parts")
+                if self.alignments is not None:
+                    self.alignments.start(self._selection, self._piece, self.reference)
+                    self._piece = None
                 self._text = text = Text(self._stream, self._buffers, options.max_line_bytes)
                 can_seek = not text.is_mended and (text.is_bgzf or text.codec is None)
                 self._seekable = self._file if can_seek else None
                 self._index = self._open_index()
             self._closing = stack.pop_all()
-        self.knows_line_numbers = self._index is None and not (self._piece and self._piece.index)
+        is_later_piece = self._piece and self._piece.index
+        self.knows_line_numbers = not (self._index or is_later_piece or self.alignments)
+
+    def _open_files(self, source: Source, options: Options, stack: ExitStack) -> None:
+        sizes = self._piece._files if self._piece else []
+        opened = [open_source(f, stack) for f in [path for path, _ in sizes] or files_in(source)]
+        for one, (_, size) in zip(opened, sizes, strict=False):
+            if size != (one.file.size if one.file else 0):
+                raise PileupError("the file has changed since it was cut into parts", one.name)
+        self.name, self._stream, self._file = opened[0]
+        self.options = options
+        self.alignments: Alignments | None = None
+        with self._naming_errors():
+            if len(opened) > 1 or format_of(self._stream):
+                from pileup._samtools import alignments
+
+                self._stream = self.alignments = alignments.Alignments(opened, options, stack)
+                self.name, self.options = self.alignments.name, self.alignments.options
+                self._file = None
 
     def __enter__(self) -> Self:
         return self
@@ -115,11 +154,11 @@ class Input:
         """
         self._refuse_if_closed()
         chunks, size = self._plan()
-        bar = progress.start(size)
+        bar = progress.start(size, self.alignments.share_done if self.alignments else None)
         outcomes = map_in_order(
             lambda: partial(self._work, make_worker(), bar is not None),
             _chain(chunks, self._buffers),
-            self._options.thread_count,
+            self.options.thread_count,
         )
         self._running.add(outcomes)
         try:
@@ -145,8 +184,10 @@ class Input:
         """Bound the memory of a worker whose results are many times as large as their text."""
         self._buffers.chunk_size = min(self._buffers.chunk_size, _SMALL_BLOCK_SIZE)
 
-    def offset_of(self, block_offset: int, lines_before: int) -> int:
+    def offset_of(self, block_offset: int, lines_before: int) -> int | None:
         """After a seek, give the byte to name for a line, from its block's offset and its rank."""
+        if self.alignments is not None:
+            return None
         if self._seekable is None or self._text.is_bgzf:
             return block_offset
         # The block's buffer no longer tells: it is reused, and unwanted lines have shrunk.
@@ -162,11 +203,11 @@ class Input:
         is_plain = self._text.codec is None
         try:
             loaded = link.chunk.load()
-            lines, fault = link.join(loaded, self._options.max_line_bytes, is_plain)
+            lines, fault = link.join(loaded, self.options.max_line_bytes, is_plain)
         except BaseException:
             link.break_chain()
             raise
-        if fault is not None and not self.knows_line_numbers:
+        if fault is not None and not self.knows_line_numbers and self.alignments is None:
             fault.offset = lines.offset + (lines.stop - lines.start if is_plain else 0)
         results = []
         position = _position_of(lines) if wants_position else None
@@ -225,7 +266,9 @@ class Input:
         """Say what can be known only at the end."""
         if self._file is not None and self._file.has_grown():
             warn(f"{printable(self.name)}: the file grew while it was read; the rest is left out")
-        if self._selection is not None and self._index is None:
+        if self.alignments is not None:
+            self.alignments.pass_warnings_on()
+        elif self._selection is not None and self._index is None:
             contigs = self._selection.contigs_met()
             with self._naming_errors():
                 self._selection.refuse_ambiguity(contigs)
@@ -248,6 +291,14 @@ def _selection_of(options: Options) -> Selection | None:
     from pileup._select.selection import Selection
 
     return Selection(options)
+
+
+def _reference_of(options: Options, stack: ExitStack) -> Reference | None:
+    if options.reference is None:
+        return None
+    from pileup._sources.reference import Reference
+
+    return Reference(options.reference, stack)
 
 
 def _chain(chunks: Chunks, buffers: Buffers) -> Iterator[Link | None]:

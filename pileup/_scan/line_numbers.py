@@ -28,7 +28,7 @@ class Origin:
     offset: int
     detours: NDArray[np.int64] | None
     _first_line: int | None = None
-    _offset_of: Callable[[int, int], int] | None = None
+    _offset_of: Callable[[int, int], int | None] | None = None
     _waiting: list[tuple[int, PileupError]] = field(default_factory=list)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -53,7 +53,7 @@ class Origin:
             self._waiting.append((lines_before, error))
         return error
 
-    def settle(self, place: int | Callable[[int, int], int]) -> None:
+    def settle(self, place: int | Callable[[int, int], int | None]) -> None:
         """Learn the first line's number or, after a seek, how to find the byte of a line."""
         if isinstance(place, int):
             self._first_line = place

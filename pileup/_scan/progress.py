@@ -58,16 +58,17 @@ def erase() -> None:
         _draw("")
 
 
-def start(total: int | None) -> Bar | None:
-    """Give a bar for `total` bytes, or None if none is to be shown."""
-    return Bar(total) if _enabled else None
+def start(total: int | None, share: Callable[[], float] | None = None) -> Bar | None:
+    """Give a bar for `total` bytes, or for work that tells the `share` done; None if not shown."""
+    return Bar(total, share) if _enabled else None
 
 
 class Bar:
     """Counts the bytes of one input."""
 
-    def __init__(self, total: int | None) -> None:
+    def __init__(self, total: int | None, share: Callable[[], float] | None) -> None:
         self._total = total
+        self._share = share
         self._done = 0
         self._started = time.monotonic()
         self._next_draw = self._started + _FIRST_DRAW_SECONDS
@@ -83,9 +84,9 @@ class Bar:
         self._next_draw = now + _REDRAW_SECONDS
         rate = self._done / max(now - self._started, 1e-6)
         parts = [_format_size(self._done), f"{_format_size(rate)}/s"]
-        if self._total and rate:
-            share = min(self._done / self._total, 1)
-            minutes, seconds = divmod(round((1 - share) * self._total / rate), 60)
+        share = self._share() if self._share else self._total and min(self._done / self._total, 1)
+        if share:
+            minutes, seconds = divmod(round((1 - share) / share * (now - self._started)), 60)
             bar = f"{share:4.0%} [{'#' * int(share * _BAR_WIDTH):{_BAR_WIDTH}}]"
             parts = [bar, *parts, f"{minutes}:{seconds:02} left"]
         _draw("  ".join([*parts, printable(self._position)]))

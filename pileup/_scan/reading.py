@@ -6,14 +6,14 @@ import weakref
 from collections.abc import Callable, Generator, Mapping
 from contextlib import closing
 from dataclasses import replace
-from functools import partial
-from typing import Generic, NamedTuple, Self, TypeVar
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pileup._detect import detect_layout
-from pileup._errors import PileupError, plural, printable, quote, warn
+from pileup._errors import PileupError, decode, plural, printable, quote, warn
 from pileup._layout import Layout
 from pileup._options import Options
 from pileup._scan.block_counts import BlockCounts, counts_from
@@ -21,6 +21,9 @@ from pileup._scan.input import Source, open_input
 from pileup._scan.line_numbers import Origin
 from pileup._scan.scanner import Scanner, chosen_kernel
 from pileup._sources.blocks import PADDING, Block
+
+if TYPE_CHECKING:
+    from pileup._scan.reference_fill import Filler
 
 T = TypeVar("T")
 
@@ -54,6 +57,7 @@ class _Outcome(NamedTuple, Generic[T]):
     faults: list[tuple[int, PileupError]]
     fault_count: int
     conversion_error: PileupError | None
+    misfit: str | None
 
 
 class Reading:
@@ -64,7 +68,7 @@ class Reading:
         name: The source's name, as errors give it.
         layout: Its columns.
         options: The options.
-        lengths: The contigs' lengths, in order, from the alignments' header or the reference.
+        reference: The reference genome, if one was given.
         bad_lines: With ``errors="skip"``, the errors of the first lines skipped so far.
         bad_line_count: How many lines were skipped so far.
     """
@@ -77,9 +81,10 @@ class Reading:
         self._bad_lines_kept = bad_lines_kept or 1
         self.bad_lines: list[PileupError] = []
         self.bad_line_count = 0
-        self.lengths: Mapping[str, int] | None = None
         self._input = open_input(source, options)
         try:
+            options = self._input.options
+            self.reference = self._input.reference
             self.name = self._input.name
             self.layout = detect_layout(self._input.head, options, self.name)
             self._input.use_layout(self.layout)
@@ -90,6 +95,13 @@ class Reading:
         except BaseException:
             self._input.close()
             raise
+
+    @cached_property
+    def lengths(self) -> Mapping[str, int] | None:
+        """The contigs' lengths, in order, from the alignments' header or else the reference."""
+        if (alignments := self._input.alignments) is not None:
+            return {decode(name): length for name, length in alignments.lengths.items()}
+        return None if self.reference is None else self.reference.lengths
 
     def __enter__(self) -> Self:
         return self
@@ -120,7 +132,9 @@ class Reading:
         """
         lines = 0
         has_warned_of_logs = False
-        outcomes = self._input.map(lambda: partial(self._work, self._scanner(indels), convert))
+        outcomes = self._input.map(
+            lambda: partial(self._work, self._scanner(indels), self._filler(), convert)
+        )
         with closing(outcomes):
             while True:
                 try:
@@ -148,6 +162,8 @@ class Reading:
                 if outcome.faults and self.options.errors == "raise":
                     lines_before, fault = outcome.faults[0]
                     raise origin.locate(fault, lines_before)
+                if outcome.misfit is not None:
+                    raise origin.locate(PileupError(outcome.misfit), outcome.lines)
         if self.bad_lines and self._warns_of_bad_lines:
             skipped = plural(self.bad_line_count, "bad line")
             warn(f"skipped {skipped}; the first was {self.bad_lines[0]}")
@@ -155,7 +171,24 @@ class Reading:
     def _scanner(self, indels: bool) -> Scanner:
         return Scanner(self.layout, self.options, indels, self._kernel, self._bad_lines_kept)
 
-    def _work(self, scanner: Scanner, convert: Callable[[Scanned], T], block: Block) -> _Outcome[T]:
+    def _filler(self) -> Filler | None:
+        if self.reference is None:
+            return None
+        from pileup._scan.reference_fill import Filler
+
+        alignments = self._input.alignments
+        return Filler(self.reference, self.layout, alignments.lengths if alignments else None)
+
+    def _work(
+        self, scanner: Scanner, filler: Filler | None, convert: Callable[[Scanned], T], block: Block
+    ) -> _Outcome[T]:
+        misfit = None
+        if filler is not None:
+            block.stop, misfit = filler.fill(block.buffer, block.start, block.stop)
+            if block.stop == block.start:
+                return _Outcome(
+                    [], Origin(self.name, block.offset, None), 0, None, [], 0, None, misfit
+                )
         scan = scanner.scan(block.buffer, block.start, block.stop)
         origin = Origin(self.name, block.offset, scan.detours)
         results, error, log_line = [], None, None
@@ -171,18 +204,20 @@ class Reading:
         if scan.log_lines:
             _, start, stop = scan.log_lines[0]
             log_line = bytes(block.buffer[start:stop].rstrip())
-        return _Outcome(results, origin, scan.lines, log_line, scan.faults, scan.fault_count, error)
+        return _Outcome(
+            results, origin, scan.lines, log_line, scan.faults, scan.fault_count, error, misfit
+        )
 
     def _note_bad_lines(self, outcome: _Outcome[T]) -> None:
         self.bad_line_count += outcome.fault_count
         for lines_before, fault in outcome.faults[: self._bad_lines_kept - len(self.bad_lines)]:
             self.bad_lines.append(outcome.origin.locate(fault, lines_before))
 
-    def _offset_of(self) -> Callable[[int, int], int]:
+    def _offset_of(self) -> Callable[[int, int], int | None]:
         """Batches outlive the reading, and must not keep its buffers alive."""
         exact = weakref.WeakMethod(self._input.offset_of)
 
-        def offset_of(block_offset: int, lines_before: int) -> int:
+        def offset_of(block_offset: int, lines_before: int) -> int | None:
             method = exact()
             try:
                 return block_offset if method is None else method(block_offset, lines_before)

@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
+from typing import TypeAlias
 
 from pileup._errors import PileupError
 from pileup._options import check_range
 from pileup._pickles import public
 from pileup._select.seeking import landmarks
 from pileup._sources import bgzf, compression
-from pileup._sources.opening import Opened, open_source
+from pileup._sources.alignment_formats import find_index, format_of
+from pileup._sources.opening import Opened, files_in, open_source
 from pileup._sources.streams import File
+
+_Path: TypeAlias = str | os.PathLike[str]
 
 
 @public
@@ -21,7 +26,7 @@ class Partition:
     """One of the pieces that `partitions` gives. Every reader takes it as a source.
 
     Attributes:
-        path: The file's absolute path.
+        path: The file's absolute path; of several files, the first one's.
         index: Which piece this is, from 0.
         count: How many pieces there are.
     """
@@ -30,23 +35,47 @@ class Partition:
     index: int
     count: int
     _file_size: int = field(repr=False)
+    # The path and size of each further file of alignments.
+    _others: tuple[tuple[str, int], ...] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
         check_range("index", self.index, 0, self.count - 1)
 
+    @property
+    def _files(self) -> list[tuple[str, int]]:
+        return [(self.path, self._file_size), *self._others]
+
 
 @public
-def partitions(path: str | os.PathLike[str], n: int) -> list[Partition]:
-    """Cut a plain or BGZF file into `n` pieces of about equal size, without reading it through.
+def partitions(path: _Path | Sequence[_Path], n: int) -> list[Partition]:
+    """Cut a source into `n` pieces of about equal size, without reading it through.
 
     The pieces can be pickled. Read in order, they give every line once, and an indel line stays
     with its site. Some are empty if the file has few lines.
 
+    Args:
+        path: A plain or BGZF pileup, an indexed BAM or CRAM file, or a list of the latter.
+        n: The number of pieces.
+
     Raises:
-        PileupError: The file cannot be cut: it is a pipe, or compressed in another way than BGZF.
-            Any regular file can be had as one piece.
+        PileupError: The file cannot be cut: it is a pipe, is compressed in another way than BGZF,
+            or holds alignments and has no index. Any regular file can be had as one piece.
     """
     check_range("n", n, 1)
+    (name, size), *others = (_measure(file, is_cut=n > 1) for file in files_in(path))
+    return [Partition(name, index, n, size, tuple(others)) for index in range(n)]
+
+
+def no_index(name: str) -> PileupError:
+    """Word the fault of alignments that cannot be cut."""
+    return PileupError(
+        "alignments can be cut into parts only as BAM or CRAM with an index; "
+        "make that with `samtools index`",
+        name,
+    )
+
+
+def _measure(path: object, is_cut: bool) -> tuple[str, int]:
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"only a path can be cut into partitions, not {type(path).__name__}")
     name = os.fsdecode(path)
@@ -55,13 +84,14 @@ def partitions(path: str | os.PathLike[str], n: int) -> list[Partition]:
         raise PileupError("only a regular file can be cut into parts, not a pipe", name)
     with ExitStack() as stack:
         opened = open_source(name, stack)
-        if n > 1:
+        if is_cut:
             _refuse_if_uncuttable(opened)
-    size = opened.file.size if opened.file else 0
-    return [Partition(os.path.abspath(name), index, n, size) for index in range(n)]
+    return os.path.abspath(name), opened.file.size if opened.file else 0
 
 
 def _refuse_if_uncuttable(opened: Opened) -> None:
+    if (format := format_of(opened.stream)) and not find_index(opened.name, format):
+        raise no_index(opened.name)
     codec = compression.codec_of(opened.stream)
     if codec and not bgzf.is_bgzf(opened.stream):
         raise PileupError(

@@ -37,6 +37,7 @@ class Selection:
         # The regions that may be a contig followed by a malformed range, with each such contig.
         self._suspects: list[tuple[tuple[bytes, ...], str, bytes]] = []
         self._met: set[bytes] = set()
+        self._has_regions = options.region is not None
         self.layout: Layout | None = None
         wanted = None if options.region is None else self._read_regions(options.region)
         if options.targets is not None:
@@ -90,20 +91,32 @@ class Selection:
 
     def warn_of_missing(self, contigs: Collection[bytes], source_name: str) -> None:
         """Give one warning about all that were asked for and are not among these contigs."""
+        if missing := self._describe_missing(contigs, source_name):
+            warn(f"{printable(source_name)}: no sites on {missing}")
+
+    def refuse_unknown(self, contigs: Collection[bytes], source_name: str) -> None:
+        """Given a header's contigs, refuse a region on another, and targets all on others."""
+        if missing := self._describe_missing(contigs, source_name):
+            error = PileupError(f"the header has no {missing}", source_name)
+            if self._has_regions or not any(name in contigs for name in self.intervals):
+                raise error
+            warn(str(error))
+
+    def _describe_missing(self, contigs: Collection[bytes], source_name: str) -> str | None:
         missing = [names for names in self._asked if not any(name in contigs for name in names)]
         for names, fault, _ in self._suspects:
             if names in missing and _DIGITS_AND_MARKS.search(names[-1]):
                 raise PileupError(fault, source_name)
         absent = list(dict.fromkeys(names[0] for names in missing))
         if not absent:
-            return
+            return None
         shown = ", ".join(quote(name) for name in absent[:_MOST_NAMES_SHOWN])
         if len(absent) > _MOST_NAMES_SHOWN:
             shown += f" and {len(absent) - _MOST_NAMES_SHOWN} more"
-        message = f"{printable(source_name)}: no sites on contig{'s' * (len(absent) > 1)} {shown}"
+        message = f"contig{'s' * (len(absent) > 1)} {shown}"
         if near := near_match(missing[0], contigs):
             message += f"; did you mean {quote(near)}?"
-        warn(message)
+        return message
 
     def _read_regions(self, regions: str | Iterable[str]) -> dict[bytes, Intervals]:
         if isinstance(regions, str | bytes) or not isinstance(regions, Iterable):

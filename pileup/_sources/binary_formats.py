@@ -6,7 +6,7 @@ import re
 
 from pileup._sources.compression import CODECS
 
-_PILE_UP = "make a pileup with `samtools mpileup -f REF.fa FILE`"
+_PILE_UP = "alignments are read only as the source, in binary, and as samtools wrote them"
 _EXPORT = "save the sheet as tab-delimited text"
 _USE_DATA = "give the file that it indexes"
 

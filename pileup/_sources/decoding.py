@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import re
+from collections.abc import Iterator
 
 from pileup._errors import PileupError
 from pileup._sources import bgzf, blocks, compression
@@ -30,7 +31,11 @@ class Text:
         mark_size: The length of the byte-order mark to pass over.
     """
 
-    def __init__(self, stream: Stream, buffers: Buffers, max_line_bytes: int) -> None:
+    def __init__(
+        self, stream: Stream, buffers: Buffers, max_line_bytes: int, kind: str | None = None
+    ) -> None:
+        """`kind` is what the text should be, if not a pileup."""
+        self._kind = kind
         self.codec = compression.codec_of(stream)
         self.is_bgzf = self.codec is compression.GZIP and bgzf.is_bgzf(stream)
         self.is_mended = False
@@ -89,6 +94,10 @@ class Text:
         self._ended = False
         return _replay(ahead, cost, fault, rest, self._buffers)
 
+    def pieces(self) -> Iterator[bytes]:
+        """Give the same as bytes."""
+        return (chunk.read(self._buffers) for chunk in self.chunks() if chunk is not None)
+
     def forget(self) -> None:
         """Free what was read ahead, for a reader that goes back to the file itself."""
         self._ahead = bytearray()
@@ -120,7 +129,7 @@ class Text:
         while len(ahead) < _SNIFFED_BYTES and not _is_text_line(ahead) and self._read_ahead():
             pass
         if cause := describe_binary(bytes(ahead[:_SNIFFED_BYTES])):
-            raise self._fault or PileupError(cause)
+            raise self._fault or PileupError(f"this is not {self._kind}" if self._kind else cause)
         while ahead.startswith(codecs.BOM_UTF8):
             del ahead[: len(codecs.BOM_UTF8)]
             self.mark_size += len(codecs.BOM_UTF8)

@@ -1,4 +1,4 @@
-"""Turn a path, "-" or an open file into a stream."""
+"""Turn a path, "-", an open file, a child process or lines into a stream."""
 
 from __future__ import annotations
 
@@ -7,10 +7,12 @@ import io
 import os
 import stat
 import sys
+from collections.abc import Iterable, Mapping, Sequence, Set
 from contextlib import ExitStack
 from typing import IO, Any, NamedTuple
 
 from pileup._errors import PileupError
+from pileup._sources.alignment_formats import refuse_url
 from pileup._sources.streams import File, FileStream, ObjectStream, Stream
 from pileup._sources.text_streams import text_stream_of
 
@@ -34,19 +36,47 @@ def open_source(source: Any, stack: ExitStack) -> Opened:
     if isinstance(source, str | os.PathLike):
         return _open_path(os.fsdecode(source), stack)
     if not hasattr(source, "read"):
-        hint = "; wrap text in io.BytesIO" if isinstance(source, bytes | bytearray) else ""
-        raise TypeError(
-            f"a source is a path, '-', an open file or a partition, "
-            f"not {type(source).__name__}{hint}"
-        )
+        return _open_producer(source, stack)
     name = getattr(source, "name", None)
     return Opened(name if name and isinstance(name, str) else "<stream>", _stream_of(source))
+
+
+def files_in(source: object) -> Sequence[Any]:
+    """Give the members of a list of files. Any other source, a list of lines too, is one."""
+    if not isinstance(source, list | tuple):
+        return [source]
+    if not source:
+        raise ValueError("the source is an empty list")
+    first = source[0]
+    is_path = isinstance(first, str) and first.strip() and not {"\t", "\n"} & set(first)
+    return source if is_path or isinstance(first, os.PathLike | io.IOBase) else [source]
+
+
+def _open_producer(source: Any, stack: ExitStack) -> Opened:
+    from pileup._sources.producers import LineStream, ProcessStream, name_of_process
+
+    if "subprocess" in sys.modules and isinstance(source, sys.modules["subprocess"].Popen):
+        if source.stdout is None:
+            raise ValueError("start the process with stdout=subprocess.PIPE")
+        stream = ProcessStream(source, _stream_of(source.stdout))
+        stack.callback(stream.close)
+        return Opened(name_of_process(source), stream)
+    is_text = isinstance(source, bytes | bytearray | memoryview)
+    if is_text or isinstance(source, Set | Mapping) or not isinstance(source, Iterable):
+        raise TypeError(
+            "a source is a path or a list of them, '-', an open file, a partition, a process or "
+            f"an iterator of lines, not {type(source).__name__}"
+            + "; wrap text in io.BytesIO"
+            * is_text
+        )
+    return Opened("<lines>", LineStream(source))
 
 
 def _open_path(path: str, stack: ExitStack) -> Opened:
     try:
         raw = stack.enter_context(io.FileIO(path))
     except OSError:
+        refuse_url(path)
         if "\t" in path:
             raise ValueError(
                 "a string is taken as a path; wrap pileup text in io.StringIO"

@@ -87,9 +87,11 @@ class Stream:
 
     Attributes:
         size: How many there are, if that is known.
+        can_be_polled: Whether `is_dry` can tell that more has come.
     """
 
     size: int | None = None
+    can_be_polled = True
     _peeked = b""
 
     def peek(self, size: int) -> bytes:
@@ -115,13 +117,14 @@ class Stream:
             if self.is_dry():
                 yield None
             block = buffers.take(size)
-            count = self._fill(block.view())
+            count = self.fill(block.view())
             if not count:
                 return
             block.stop = block.start + count
             yield Chunk(partial(_loaded, block), 0, count)
 
-    def _fill(self, view: memoryview) -> int:
+    def fill(self, view: memoryview) -> int:
+        """Read into `view` what comes soon, and tell how much that was."""
         if self._peeked:
             data = self.read(len(view))
             view[: len(data)] = data
@@ -174,6 +177,7 @@ class ObjectStream(Stream):
         self._ended = False
         self._never_waits = is_seekable(file)
         self._descriptor = descriptor_of(file)
+        self.can_be_polled = self._descriptor is not None and sys.platform != "win32"
         self._first_size = 0
         # A plain read would wait for the whole amount.
         prompt = not self._never_waits and isinstance(file, io.BufferedIOBase)

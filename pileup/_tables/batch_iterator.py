@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import weakref
 from collections.abc import Callable, Generator
 from typing import Generic, Self, TypeVar
@@ -11,7 +10,7 @@ from pileup._layout import Layout
 from pileup._options import Options
 from pileup._pickles import public
 from pileup._scan.forking import ForkSafeLock
-from pileup._scan.input import Source
+from pileup._scan.input import Source, whole_of
 from pileup._scan.reading import Reading, Scanned
 from pileup._tables.batch import Batch
 from pileup._tables.columns import Columns
@@ -94,11 +93,7 @@ class Batches(Generic[B]):
         return self._convert(self._reading.no_sites(self._arguments[-1]))
 
     def _tables(self) -> Generator[Columns]:
-        source = self._arguments[0]
-        if isinstance(source, str | os.PathLike):
-            can_reopen = source != "-" and os.path.isfile(source)
-        else:
-            can_reopen = not hasattr(source, "read")
+        can_reopen = whole_of(self._arguments[0]) is not None
         if not can_reopen and self._has_started:
             raise ValueError(f"{self._reading.name} has been read already, and cannot be rewound")
         with Batches(*self._arguments) if can_reopen else self as batches:

@@ -7,6 +7,7 @@ import glob
 import math
 import os
 from collections.abc import Iterable
+from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeAlias, Unpack, cast
 
@@ -18,6 +19,8 @@ from pileup._errors import PileupError
 from pileup._options import ReadOptions, check_range
 from pileup._pickles import public
 from pileup._select.partition import Partition, partitions
+from pileup._sources.alignment_formats import format_of
+from pileup._sources.opening import open_source
 from pileup._tables import frames
 from pileup._tables.columns import Coded
 from pileup._tables.libraries import require
@@ -27,6 +30,9 @@ if TYPE_CHECKING:
     import pandas
 
 _Path: TypeAlias = str | os.PathLike[str]
+
+# About how many times as large their text is.
+_ALIGNMENTS_RATIO = 4
 
 
 @public
@@ -49,7 +55,8 @@ def read_dask(
         indels: Add the columns ``ins_alleles`` and ``del_alleles``.
         include_path: Add the column ``path``, to tell the samples of several files apart.
         partition_bytes: How many bytes of a plain or BGZF file, as stored, make one partition.
-            A file compressed in another way is a single partition.
+            A file compressed in another way, or alignments with no index, are a single one.
+            Alignments count four times their size.
         **options: The options that all readers take. `threads` is per task, and defaults to 1.
 
     Raises:
@@ -89,8 +96,10 @@ class _Task:
 
 def _cut(name: str, partition_bytes: int) -> list[Partition]:
     try:
-        return partitions(name, max(1, math.ceil(os.path.getsize(name) / partition_bytes)))
-    except PileupError:  # compressed as one stream
+        with ExitStack() as stack:
+            ratio = _ALIGNMENTS_RATIO if format_of(open_source(name, stack).stream) else 1
+        return partitions(name, max(1, math.ceil(ratio * os.path.getsize(name) / partition_bytes)))
+    except PileupError:  # compressed as one stream, or not indexed
         return partitions(name, 1)
 
 
@@ -98,7 +107,7 @@ def _for_workers(options: ReadOptions) -> ReadOptions:
     """Make the options picklable, reusable, and independent of the working directory."""
     settled: Any = {**options, "threads": options.get("threads") or 1}
     for name, value in options.items():
-        if name == "targets" and isinstance(value, str | os.PathLike):
+        if name in ("targets", "reference") and isinstance(value, str | os.PathLike):
             settled[name] = os.path.abspath(value)
         elif isinstance(value, Iterable) and not isinstance(value, str | bytes):
             settled[name] = list(value)

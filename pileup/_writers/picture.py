@@ -65,7 +65,7 @@ def plot(
     Long stretches are binned in bounded memory. Several contigs stand side by side.
 
     Args:
-        source: A path, ``"-"``, an open file or a partition.
+        source: Alignments or pileup text, in any form that `iter_counts` takes.
         output: A file to save it to, whose name ends in ``.png``, ``.svg`` or ``.pdf``.
         min_frequency: The fraction from which an allele with two reads or more is shown.
         title: A heading.

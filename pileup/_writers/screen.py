@@ -15,7 +15,7 @@ from pileup._analysis.depths import consensus_letters
 from pileup._analysis.extent import Extent
 from pileup._analysis.order import SortedReading, Stretch
 from pileup._analysis.reads.follow import Follower
-from pileup._analysis.reads.functions import Lines, follow_reads, follower_for
+from pileup._analysis.reads.functions import NAME_COLUMNS, Lines, follow_reads, follower_for
 from pileup._analysis.reads.result import Read
 from pileup._analysis.unnamed_columns import name_column
 from pileup._errors import PileupError, printable, warn
@@ -74,7 +74,7 @@ def view(
     Where reads cannot be followed, each site's calls are stacked instead, with a warning.
 
     Args:
-        source: A path, ``"-"``, an open file or a partition. It must be sorted.
+        source: Alignments or pileup text, in any form that `iter_counts` takes. It must be sorted.
         width: The columns of a line. A `region` with both ends is shown whole, in several panels
             if need be; otherwise one panel is shown.
         max_rows: The most rows of reads per sample. A last row says how many were left out.
@@ -83,7 +83,7 @@ def view(
     """
     check_range("width", width, 10, _MOST_POSITIONS)
     check_range("max_rows", max_rows, 1)
-    with Reading(source, Options.from_keywords(options)) as reading:
+    with Reading(source, Options.from_keywords(options).with_columns(*NAME_COLUMNS)) as reading:
         names = name_column(reading)
         window = _read_window(reading, width)
     if window is None:

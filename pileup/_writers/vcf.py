@@ -40,15 +40,15 @@ def write_vcf(
     thresholds: Thresholds,
     lengths: ContigLengths | None,
     header: bool = True,
-    whole: str | None = None,
 ) -> None:
     """Write the variants of a reading.
 
     The header must list the contigs. Unless `lengths` tells them, the records wait until the
-    reading has ended or, where it is only a part, the file `whole` is read for them.
+    reading has ended or, where it is only a part, the whole file is read for them.
     """
     extent = Extent(reading, lengths)
     contigs: dict[str, int | None] = dict(extent.lengths or {})
+    whole = None if extent.share.piece is None else extent.share.piece.path
     is_legacy = reading.layout.dialect == "consensus"
 
     def records() -> Iterator[bytes]:

@@ -21,6 +21,9 @@ from pileup._scan.reading import Reading, Scanned
 
 Method: TypeAlias = Literal["auto", "name", "rank"]
 
+# What to ask of samtools, so as to tell reads and their mates apart.
+NAME_COLUMNS = ("QNAME", "FLAG")
+
 _LINES_AT_ONCE = 1000
 _REMEDY = (
     "following reads by rank needs a pileup from which no call was dropped: "
@@ -49,7 +52,7 @@ def iter_reads(
     show. `min_base_quality` turns bases into ``N``.
 
     Args:
-        source: A path, ``"-"``, an open file or a partition. It must be sorted.
+        source: Alignments or pileup text, in any form that `iter_counts` takes. It must be sorted.
         follow: How a call is tied to its read: by ``"name"``, which needs ``--output-QNAME``, or
             by ``"rank"`` in the line, which needs ``-Q0``. By default by name if there is one.
         **options: The options that all readers take.
@@ -59,7 +62,8 @@ def iter_reads(
     """
     if follow not in ("auto", "name", "rank"):
         raise ValueError(f"follow must be 'auto', 'name' or 'rank', not {follow!r}")
-    return _reads(source, Options.from_keywords(options), follow)
+    columns = () if follow == "rank" else NAME_COLUMNS
+    return _reads(source, Options.from_keywords(options).with_columns(*columns), follow)
 
 
 def _reads(source: Source, options: Options, method: Method) -> Iterator[Read]:

@@ -1,0 +1,27 @@
+"""Be the samtools inside pysam: ``python pysam_main.py LIBRARY COMMAND ARGUMENTS...``.
+
+This calls the entry points of pysam's samtools.pysam.h. Its Python wrappers take four times as long
+to import, and keep the messages in a temporary file that a killed process would leave behind.
+"""
+
+import ctypes
+import os
+import sys
+
+
+def main() -> None:
+    library = ctypes.CDLL(sys.argv[1])
+    library.samtools_set_stdout(1)
+    library.samtools_set_stderr(2)
+    # Python ignores SIGPIPE, by which samtools ends when its reader has gone.
+    broken_pipe, default_action = 13, None
+    ctypes.CDLL(None).signal(broken_pipe, default_action)
+    words = [b"samtools", *map(os.fsencode, sys.argv[2:])]
+    status = library.samtools_dispatch(len(words), (ctypes.c_char_p * (len(words) + 1))(*words))
+    library.samtools_close_stdout()
+    library.samtools_close_stderr()
+    os._exit(status)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,222 @@
+"""The reference genome: any stretch of a FASTA file. Nothing is ever written beside it."""
+
+from __future__ import annotations
+
+import io
+import os
+import struct
+from bisect import bisect_right
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from functools import cached_property, lru_cache
+from typing import TypeAlias
+
+from pileup._errors import PileupError, decode, printable, quote
+from pileup._sources import bgzf
+from pileup._sources.alignment_formats import refuse_url
+from pileup._sources.blocks import Buffers
+from pileup._sources.decoding import Text
+from pileup._sources.fasta_index import BLANKS, Indexer
+from pileup._sources.opening import open_source
+from pileup._sources.streams import File
+
+# A contig's length, offset, bases per line and bytes per line.
+Index: TypeAlias = dict[bytes, tuple[int, int, int, int]]
+
+_LONGEST_LINE = 2**40
+_HEADER_BYTES = 2**8
+_END_BYTES = 2**12
+
+# The last file without a .fai that was read through. Its parts and Dask's tasks ask again.
+_last_scanned: dict[tuple[str, int, float], Index] = {}
+
+
+class _Members:
+    """A BGZF file, read at the offsets of its text."""
+
+    def __init__(self, file: File) -> None:
+        bgzf.check_end(file)
+        self._starts, self._offsets = _read_gzi(file)
+        # The index has no entry for the end, and there may be no index.
+        offset, self.size = self._offsets.pop(), self._starts.pop()
+        while offset < file.size:
+            if not (size := bgzf.member_size_at(file, offset)):
+                raise PileupError(f"the BGZF data is corrupt at byte {offset}, or its .gzi is")
+            self._starts.append(self.size)
+            self._offsets.append(offset)
+            offset += size
+            self.size += int.from_bytes(file.read(offset - 4, 4), "little")
+        self._text_at = lru_cache(16)(lambda at: bgzf.inflate(bgzf.read_member(file, at)))
+
+    def read(self, offset: int, size: int) -> bytearray:
+        text = bytearray()
+        member = bisect_right(self._starts, offset) - 1
+        skipped = offset - self._starts[member]
+        while len(text) < size and member < len(self._offsets):
+            text += self._text_at(self._offsets[member])[skipped : skipped + size - len(text)]
+            member, skipped = member + 1, 0
+        return text
+
+    def gzi(self) -> bytes:
+        """Give the index that samtools needs."""
+        pairs = list(zip(self._offsets, self._starts, strict=True))[1:]
+        return struct.pack("<Q", len(pairs)) + b"".join(struct.pack("<QQ", *p) for p in pairs)
+
+
+class Reference:
+    """An open FASTA file. Any thread may fetch from it.
+
+    A file that cannot be entered in the middle, or is wrapped unevenly, is copied to a temporary
+    one first.
+
+    Attributes:
+        name: What messages call it.
+        index: Its contigs, in order.
+    """
+
+    def __init__(self, path: str | os.PathLike[str], stack: ExitStack) -> None:
+        """`stack` closes the file and removes what is temporary."""
+        refuse_url(path)
+        self.name = self._path = os.fsdecode(path)
+        self._stack = stack
+        self._has_own_index = False
+        self._verified: set[bytes] = set()
+        self._text: File | _Members
+        try:
+            self.index = self._open()
+        except PileupError as error:
+            error.source = self.name
+            raise
+
+    @cached_property
+    def lengths(self) -> dict[str, int]:
+        """Each contig's length, in order."""
+        return {decode(name): row[0] for name, row in self.index.items()}
+
+    def fetch(self, contig: bytes, start: int, stop: int) -> bytes:
+        """Give the bases from `start` up to `stop`, counted from 0, of those that there are."""
+        length, offset, line_bases, line_bytes = self.index.get(contig, (0, 0, 1, 1))
+        stop = min(stop, length)
+        if start >= stop:
+            return b""
+        first, last = (
+            offset + n // line_bases * line_bytes + n % line_bases for n in (start, stop - 1)
+        )
+        try:
+            text = bytes(self._text.read(first, last + 1 - first))
+            bases = text.translate(None, BLANKS)
+            if len(bases) != stop - start or b">" in bases or not self._is_named(contig, offset):
+                raise PileupError("its .fai does not fit it; make that again with `samtools faidx`")
+        except PileupError as error:
+            error.source = self.name
+            raise
+        return bases
+
+    def describe_lack(self, contig: bytes, pos: int) -> str:
+        """Say why there is no base at a place that has reads."""
+        reference = f"the reference {printable(self.name)}"
+        if contig in self.index:
+            place = printable(f"{decode(contig)}:{pos}")
+            return f"{place} has reads, but in {reference} it ends at {self.index[contig][0]}"
+        others = (contig.removeprefix(b"chr"), b"chr" + contig)
+        hint = "".join(f"; it has {quote(other)}" for other in others if other in self.index)
+        return f"the contig {quote(contig)} has reads, but is not in {reference}{hint}"
+
+    def path_for_samtools(self) -> str:
+        """Give a path with the indexes beside it, which samtools would otherwise write there."""
+        is_bgzf = isinstance(self._text, _Members)
+        path = os.path.abspath(self._path)
+        is_complete = self._has_own_index and (not is_bgzf or os.path.isfile(f"{path}.gzi"))
+        # In one of samtools' options, the name must not look like more than a name.
+        if is_complete and not any(mark in path for mark in ("##idx##", ",", "\\")):
+            return path
+        link = os.path.join(self._folder, "reference.fa")
+        os.symlink(path, link)
+        with open(f"{link}.fai", "wb") as fai:
+            fai.writelines(b"%b\t%d\t%d\t%d\t%d\n" % (n, *row) for n, row in self.index.items())
+        if isinstance(self._text, _Members):
+            with open(f"{link}.gzi", "wb") as gzi:
+                gzi.write(self._text.gzi())
+        return link
+
+    @cached_property
+    def _folder(self) -> str:
+        import tempfile
+
+        return self._stack.enter_context(tempfile.TemporaryDirectory(prefix="pileup-"))
+
+    def _open(self) -> Index:
+        _, stream, file = open_source(self._path, self._stack)
+        text = Text(stream, Buffers(), _LONGEST_LINE, "a FASTA file")
+        if file is None or text.is_mended or (text.codec and not text.is_bgzf):
+            return self._copy(text)
+        self._text = _Members(file) if text.is_bgzf else file
+        if (index := self._read_fai(file)) is not None:
+            self._has_own_index = True
+            return index
+        key = (os.path.abspath(file.path), file.size, file.modified)
+        if (index := _last_scanned.get(key)) is not None:
+            return index
+        indexer = _read_through(text, text.mark_size)
+        if not indexer.is_regular:
+            again = open_source(self._path, self._stack).stream
+            return self._copy(Text(again, Buffers(), _LONGEST_LINE))
+        _last_scanned.clear()
+        _last_scanned[key] = indexer.contigs
+        return indexer.contigs
+
+    def _copy(self, text: Text) -> Index:
+        self._path = os.path.join(self._folder, "bases")
+        with open(self._path, "wb") as copy:
+            indexer = _read_through(text, 0, copy.write)
+        raw = self._stack.enter_context(io.FileIO(self._path))
+        self._text = File(raw, os.fstat(raw.fileno()))
+        return indexer.contigs
+
+    def _read_fai(self, file: File) -> Index | None:
+        """Give the index beside the file, unless it is missing or may be another version's."""
+        with suppress(OSError, ValueError), open(f"{file.path}.fai", "rb") as fai:
+            if os.fstat(fai.fileno()).st_mtime < file.modified:
+                return None
+            rows = (line.split(b"\t") for line in fai)
+            index = {n: (int(a), int(b), int(c) or 1, int(d) or 1) for n, a, b, c, d in rows}
+            length, offset, line_bases, line_bytes = max(index.values(), key=lambda row: row[1])
+            end = offset + (length - 1) // line_bases * line_bytes + (length - 1) % line_bases
+            if min(map(min, index.values())) >= 0 and 0 < self._text.size - end <= _END_BYTES:
+                return index if len(self._text.read(end, _END_BYTES).strip()) == 1 else None
+        return None
+
+    def _is_named(self, contig: bytes, offset: int) -> bool:
+        """Check that a .fai points just past the contig's header."""
+        if not self._has_own_index or contig in self._verified:
+            return True
+        size = _HEADER_BYTES
+        while True:
+            before = self._text.read(max(offset - size, 0), min(size, offset)).rstrip()
+            if b"\n" in before or size >= offset:
+                break
+            size *= 16
+        if before[before.rfind(b"\n") + 1 :].partition(b">")[2].split(None, 1)[:1] != [contig]:
+            return False
+        self._verified.add(contig)
+        return True
+
+
+def _read_through(
+    text: Text, offset: int, copy: Callable[[bytes], object] | None = None
+) -> Indexer:
+    indexer = Indexer(offset, copy)
+    for piece in text.pieces():
+        indexer.add(piece)
+    indexer.finish()
+    return indexer
+
+
+def _read_gzi(file: File) -> tuple[list[int], list[int]]:
+    """Give where members start in the text and in the file. Without an index, only the first."""
+    with suppress(OSError, struct.error), open(f"{file.path}.gzi", "rb") as gzi:
+        if os.fstat(gzi.fileno()).st_mtime >= file.modified:
+            pairs = [(0, 0), *struct.iter_unpack("<QQ", gzi.read()[8:])]
+            if pairs[-1][0] < file.size and bgzf.member_size_at(file, pairs[-1][0]):
+                return [start for _, start in pairs], [offset for offset, _ in pairs]
+    return [0], [0]
