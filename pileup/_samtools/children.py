@@ -17,8 +17,9 @@ from weakref import WeakSet
 from pileup._errors import PileupError, decode, printable
 from pileup._samtools.program import find_program, offline_environment
 
-# An open file among the words is handed to the child, and named by its descriptor.
-Word: TypeAlias = str | IO[bytes]
+# An open file among the words is handed to the child, and named by its descriptor. Bytes are
+# the contents of such a file.
+Word: TypeAlias = str | bytes | IO[bytes]
 
 CAN_PASS_FILES = os.path.isdir("/dev/fd")
 
@@ -112,11 +113,12 @@ class Children:
     @contextmanager
     def run(self, words: Sequence[Word], stdin: IO[bytes] | None = None) -> Iterator[Child]:
         """Start a samtools command, which is killed on leaving. The files given get closed."""
-        files = [word for word in words if not isinstance(word, str)]
-        texts = [word if isinstance(word, str) else f"/dev/fd/{word.fileno()}" for word in words]
+        given = [_nameless_file(word) if isinstance(word, bytes) else word for word in words]
+        files = [word for word in given if not isinstance(word, str)]
+        texts = [word if isinstance(word, str) else f"/dev/fd/{word.fileno()}" for word in given]
         with ExitStack() as stack:
             try:
-                messages = stack.enter_context(nameless_file())
+                messages = stack.enter_context(_nameless_file())
                 with self._lock:
                     if self.is_stopped:
                         raise Stopped
@@ -160,7 +162,7 @@ class Children:
             raise PileupError(f"samtools could not be started: {error}") from None
 
 
-def nameless_file(content: bytes = b"") -> IO[bytes]:
+def _nameless_file(content: bytes = b"") -> IO[bytes]:
     """Make a small temporary file, of which nothing is left however this process ends."""
     file: IO[bytes]
     if hasattr(os, "memfd_create"):

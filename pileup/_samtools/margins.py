@@ -24,7 +24,7 @@ from numpy.typing import NDArray
 from pileup._errors import PileupError
 from pileup._samtools.alignment_file import AlignmentFile
 from pileup._samtools.arguments import Arguments
-from pileup._samtools.children import CAN_PASS_FILES, Children, Word, nameless_file
+from pileup._samtools.children import CAN_PASS_FILES, Children, Word
 from pileup._samtools.genome import Genome, Places, Spans
 
 _PROPER_PAIRS = ("-f", "PROPER_PAIR")
@@ -111,8 +111,11 @@ class Margins:
         numbers = self._genome.numbers
         rows = array("q")
         for selection in self._selections(file, spans):
-            with self._children.run(["view", *self._reading_words, *filters, *selection]) as child:
-                for line in io.BufferedReader(child.output):  # type: ignore[type-var]
+            with (
+                self._children.run(["view", *self._reading_words, *filters, *selection]) as child,
+                io.BufferedReader(child.output) as lines,  # type: ignore[type-var]
+            ):
+                for line in lines:
                     fields = line.split(b"\t", 8)
                     if len(fields) > 8:
                         first = int(fields[3])
@@ -132,7 +135,7 @@ class Margins:
         if not len(spans.starts):
             return
         if genome.fits_bed and CAN_PASS_FILES:
-            yield [*["-M"] * self._is_indexed, "-L", nameless_file(genome.bed(spans)), file.path]
+            yield [*["-M"] * self._is_indexed, "-L", genome.bed(spans), file.path]
             return
         regions = genome.regions(spans)
         for first in range(0, len(regions), _REGIONS_PER_COMMAND):

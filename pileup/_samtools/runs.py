@@ -17,7 +17,7 @@ from pileup._samtools import lines_of_run
 from pileup._samtools.alignment_file import AlignmentFile
 from pileup._samtools.alignment_index import Weights
 from pileup._samtools.arguments import Arguments
-from pileup._samtools.children import CAN_PASS_FILES, Child, Children, Word, nameless_file
+from pileup._samtools.children import CAN_PASS_FILES, Child, Children, Word
 from pileup._samtools.cutting import Workload
 from pileup._samtools.genome import Genome, Spans
 from pileup._samtools.margins import Margins
@@ -130,7 +130,7 @@ class Runs:
         words: list[Word] = [*self._words, *["-a"] * self._arguments.zero_lines]
         if find_margins is not None:
             wide = self._genome.union(spans, find_margins(spans))
-            words += ["-l", nameless_file(self._genome.bed(wide))]
+            words += ["-l", self._genome.bed(wide)]
         faults: list[Exception] = []
         with ExitStack() as stack:
             inputs = [
@@ -158,7 +158,7 @@ class Runs:
         words: list[Word] = [*self._words, *self._zero_words(first, hull)]
         is_scattered = len(wide.starts) > 1 and self._can_list
         if is_scattered and not genome.is_whole_contigs(wide):
-            words += ["-l", nameless_file(genome.bed(wide))]
+            words += ["-l", genome.bed(wide)]
         can_sift = len(self._files) <= _MOST_FILES_SIFTED and not self._arguments.zero_lines
         if first == last and not (is_scattered and can_sift):
             words += ["-r", *genome.regions(hull)]
@@ -169,7 +169,7 @@ class Runs:
         view = ["view", "-u", "--no-PG", *self._reading_words, "-M", "-L"]
         with ExitStack() as stack:
             sifters = [
-                stack.enter_context(self._children.run([*view, nameless_file(bed), file.path]))
+                stack.enter_context(self._children.run([*view, bed, file.path]))
                 for file in self._files
             ]
             for sifter in sifters[:_MOST_FILES_SIFTED]:
@@ -193,7 +193,11 @@ class Runs:
         return bool(found)
 
     def _lines(
-        self, spans: Spans, words: list[Word], inputs: Sequence[Word], sifters: list[Child]
+        self,
+        spans: Spans,
+        words: list[Word],
+        inputs: Sequence[str | IO[bytes]],
+        sifters: list[Child],
     ) -> Iterator[bytes]:
         stdin: IO[bytes] | None = None
         if not isinstance(inputs[0], str):

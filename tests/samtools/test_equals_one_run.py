@@ -1,5 +1,6 @@
 """However the work is cut, the lines are those of one run of samtools."""
 
+import re
 import shutil
 
 import pysam
@@ -33,6 +34,10 @@ def filtered(run_pileup, *arguments, flags=PLAIN, **keywords):
 def test_threads_regions_and_parts(either_samtools, awkward, run_pileup, tmp_path, flags):
     bams, fasta = awkward
     whole = one_run(*flags, "-f", fasta, *bams)
+
+    # Old samtools give a contig that has no reads the reference bases of another.
+    bases = iter(pysam.faidx(str(fasta), "empty").split()[1].encode())
+    whole = re.sub(rb"(?m)^(empty\t\d+\t).", lambda found: b"%b%c" % (found[1], next(bases)), whole)
 
     def ours(*more):
         return filtered(run_pileup, *bams, "-f", fasta, *more, flags=flags)
@@ -94,11 +99,12 @@ def test_counts_are_those_of_the_alignments(either_samtools, three_samples):
 
 
 @pytest.mark.parametrize(
-    "command", ["counts", "calls", "consensus", "variants", "sync", "acgt", "readcounts"]
+    "command",
+    ["counts", "calls", "consensus", "variants", "sync", "acgt", "readcounts --style varscan"],
 )
 def test_commands_agree_with_their_result_on_the_pileup(one_sample, run_pileup, command):
-    ours = run_pileup(command, one_sample.bams[0], "--reference", one_sample.fasta)
-    theirs = run_pileup(command, one_sample.mpileup(), "--reference", one_sample.fasta)
+    ours = run_pileup(*command.split(), one_sample.bams[0], "--reference", one_sample.fasta)
+    theirs = run_pileup(*command.split(), one_sample.mpileup(), "--reference", one_sample.fasta)
     assert (ours.status, theirs.status) == (0, 0)
     assert len(ours.stdout) > 500
     assert ours.stdout == theirs.stdout
@@ -107,7 +113,9 @@ def test_commands_agree_with_their_result_on_the_pileup(one_sample, run_pileup, 
 def test_a_dask_cluster(three_samples):
     from dask.distributed import Client
 
-    arguments = {"reference": three_samples.fasta}
+    arguments = {"reference": three_samples.fasta, "partition_bytes": 3000}
     with Client(n_workers=2, threads_per_worker=1, dashboard_address=None, host="127.0.0.1"):
-        frame = pileup.read_dask(three_samples.bams, npartitions=3, **arguments).compute()
+        lazy = pileup.read_dask(three_samples.bams, **arguments)
+        frame = lazy.compute()
+    assert lazy.npartitions > 2
     assert frame["A"].tolist() == three_samples.counts().alleles[..., 0].sum(-1).ravel().tolist()

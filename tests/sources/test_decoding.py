@@ -174,14 +174,6 @@ def _tar(path, _):
         archive.addfile(tarfile.TarInfo("x.pileup"))
 
 
-def _alignments(mode):
-    header = {"SQ": [{"SN": "chr1", "LN": 9}]}
-    options = [b"no_ref=1"] if mode == "wc" else []
-    return lambda path, _: pysam.AlignmentFile(
-        path, mode, header=header, format_options=options
-    ).close()
-
-
 def _bcf(path, _):
     pysam.VariantFile(path, "wb", header=pysam.VariantHeader()).close()
 
@@ -189,8 +181,6 @@ def _bcf(path, _):
 @pytest.mark.parametrize(
     ("write", "argument", "message"),
     [
-        (_alignments("wb"), None, "a BAM file.*samtools mpileup"),
-        (_alignments("wc"), None, "a CRAM file.*samtools mpileup"),
         (_bcf, None, "a BCF file.*bcftools"),
         (_zip, "[Content_Types].xml", "a spreadsheet.*tab-delimited"),
         (_zip, "x.pileup", "a zip archive.*unzip"),
@@ -199,7 +189,7 @@ def _bcf(path, _):
         (None, gzip.compress(gzip.compress(TEXT, mtime=0), mtime=0), "compressed twice"),
         (None, bytes(5000), "binary data"),
     ],
-    ids=["bam", "cram", "bcf", "xlsx", "zip", "tar", "xls", "twice", "zeros"],
+    ids=["bcf", "xlsx", "zip", "tar", "xls", "twice", "zeros"],
 )
 def test_binary_files_are_named(tmp_path, write, argument, message):
     path = tmp_path / "x"

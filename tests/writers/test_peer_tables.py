@@ -371,7 +371,7 @@ def test_iarc_takes_the_file_before_or_after_its_settings(run_pileup, three_samp
         ("readcounts --style iarc --min-af nan", "fraction"),
         ("readcounts --style iarc --min-coverage 3", "belongs to --style varscan"),
         ("readcounts --style varscan --min-ao 3", "belongs to --style iarc"),
-        ("readcounts --style varscan - more", "unrecognized"),
+        ("readcounts --style varscan - --more", "unrecognized"),
     ],
 )
 def test_wrong_usage(run_pileup, words, message):
