@@ -27,6 +27,9 @@ from pileup._sources.reference import Reference
 from pileup._sources.streams import Stream
 
 _MOST_WARNINGS_SHOWN = 3
+# Each run that is given the reference loads a whole contig. Up to this length, that costs less than
+# filling the reference in afterwards.
+LONGEST_CONTIG_LOADED = 2**24
 
 
 class Alignments(Stream):
@@ -36,6 +39,7 @@ class Alignments(Stream):
         name: What messages call the files.
         options: The caller's, with the samples' names and samtools' real flags.
         lengths: The contigs of the header.
+        has_whole_reference: Whether samtools has a base for every site, so that none is to fill in.
     """
 
     def __init__(self, opened: Sequence[Opened], options: Options, stack: ExitStack) -> None:
@@ -56,6 +60,7 @@ class Alignments(Stream):
         self._genome = Genome(self.lengths)
         self._weights = read_weights(files, self._genome)
         self._place = 0
+        self.has_whole_reference = False
 
     def start(
         self, selection: Selection | None, piece: Partition | None, reference: Reference | None
@@ -64,7 +69,14 @@ class Alignments(Stream):
         self._spans = self._wanted(selection, piece)
         path = None
         if reference is not None:
-            _compare(self.lengths, reference)
+            is_whole = _compare(self.lengths, reference)
+            if (
+                is_whole
+                and selection is None
+                and max(self.lengths.values()) <= LONGEST_CONTIG_LOADED
+            ):
+                self._arguments = self._arguments._replace(needs_reference=True)
+            self.has_whole_reference = is_whole and self._arguments.needs_reference
             if self._arguments.needs_reference or any(f.format == "CRAM" for f in self._files):
                 path = reference.path_for_samtools()
         self._runs = runs = Runs(
@@ -121,12 +133,13 @@ def _alignment_file(opened: Opened) -> AlignmentFile:
     return AlignmentFile(opened, format)
 
 
-def _compare(lengths: Mapping[bytes, int], reference: Reference) -> None:
-    """A contig that is missing or cut short is an error only where it has reads."""
+def _compare(lengths: Mapping[bytes, int], reference: Reference) -> bool:
+    """Tell whether all contigs are there, whole. If not, only reads on the rest are an error."""
     for name, length in lengths.items():
         if (row := reference.index.get(name)) is not None and row[0] != length:
             warn(
                 f"{printable(reference.name)}: {quote(name)} has {row[0]} bases, and {length} in "
                 "the alignments' header; is this the reference that they were aligned to?"
             )
-            return
+            return False
+    return lengths.keys() <= reference.index.keys()

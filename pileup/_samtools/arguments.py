@@ -35,7 +35,7 @@ class Arguments(NamedTuple):
         words: Its options, but for ``-a`` and those that name regions and the reference.
         zero_lines: How many times ``-a`` was given, up to 2.
         depth_cap: ``-d``, or 0 if there is none.
-        needs_reference: Whether the reference changes qualities, so that it cannot be filled in.
+        needs_reference: Whether samtools gets the reference, as it must if that changes qualities.
         joins_mates: Whether overlapping mates change each other's qualities.
         keeps_secondary: Whether secondary alignments may count.
     """

@@ -172,11 +172,11 @@ class Reading:
         return Scanner(self.layout, self.options, indels, self._kernel, self._bad_lines_kept)
 
     def _filler(self) -> Filler | None:
-        if self.reference is None:
+        alignments = self._input.alignments
+        if self.reference is None or (alignments and alignments.has_whole_reference):
             return None
         from pileup._scan.reference_fill import Filler
 
-        alignments = self._input.alignments
         return Filler(self.reference, self.layout, alignments.lengths if alignments else None)
 
     def _work(

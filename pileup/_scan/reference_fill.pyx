@@ -68,18 +68,9 @@ cdef class Filler:
         cdef Py_ssize_t sample
         cdef uint8_t given = self.line.ref, base = self._base_at(self.line.pos)
         if base == 0:
-            with gil:
-                return self._accept_outside()
+            return self._accept_outside()
         if upper_case(given) != c"N":
-            if upper_case(given) == upper_case(base):
-                return True
-            with gil:
-                place = printable(f"{decode(self.contig)}:{self.line.pos}")
-                self.fault = (
-                    f"{place} is {chr(given)} here but {chr(base)} in the reference "
-                    f"{printable(self.reference.name)}, so the pileup was made with another"
-                )
-                return False
+            return upper_case(given) == upper_case(base) or self._refuse(base)
         (<uint8_t*>self.line.ref_field)[0] = base
         if self.writes_matches:
             for sample in range(self.line.sample_count):
@@ -132,7 +123,15 @@ cdef class Filler:
         self.text = Span(self.bases, len(self.bases))
         return 0
 
-    cdef bint _accept_outside(self) except -1:
+    cdef int _refuse(self, uint8_t base) except -1 with gil:
+        place = printable(f"{decode(self.contig)}:{self.line.pos}")
+        self.fault = (
+            f"{place} is {chr(self.line.ref)} here but {chr(base)} in the reference "
+            f"{printable(self.reference.name)}, so the pileup was made with another"
+        )
+        return False
+
+    cdef int _accept_outside(self) except -1 with gil:
         """Judge a line for which the reference has no base."""
         cdef Py_ssize_t sample
         cdef bint has_reads = False

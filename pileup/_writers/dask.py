@@ -6,7 +6,7 @@ import errno
 import glob
 import math
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeAlias, Unpack, cast
@@ -50,7 +50,8 @@ def read_dask(
     Only the top of each file is read now. The workers must see the files under the same paths.
 
     Args:
-        paths: A path or a glob pattern, or several. The rows come in this order.
+        paths: A path or a glob pattern, or several. The rows of pileups come in this order.
+            Alignments are read together, as one sample per file.
         strands: Count each strand apart.
         indels: Add the columns ``ins_alleles`` and ``del_alleles``.
         include_path: Add the column ``path``, to tell the samples of several files apart.
@@ -65,12 +66,14 @@ def read_dask(
     dd = require("dask.dataframe", "dask")
     check_range("partition_bytes", partition_bytes, 1)
     task = _Task(strands, indels, include_path, _for_workers(options))
+    names = _expand(paths)
+    are_alignments = all(map(_holds_alignments, names))
     pieces = []
-    for name in _expand(paths):
-        (whole,) = partitions(name, 1)
+    for files in [tuple(names)] if are_alignments else [(name,) for name in names]:
+        (whole,) = partitions(files, 1)
         with iter_counts(whole, indels=indels, **task.options) as batches:
-            meta = task.frame(batches._empty(), name)
-        pieces += [(piece, name) for piece in _cut(name, partition_bytes)]
+            meta = task.frame(batches._empty(), files)
+        pieces += [(piece, files) for piece in _cut(files, partition_bytes)]
     return dd.from_map(task, *zip(*pieces, strict=True), meta=meta, label="read-pileup")
 
 
@@ -83,24 +86,31 @@ class _Task:
     include_path: bool
     options: ReadOptions
 
-    def __call__(self, piece: Partition, name: str) -> pandas.DataFrame:
-        return self.frame(read_counts(piece, indels=self.indels, **self.options), name)
+    def __call__(self, piece: Partition, files: Sequence[str]) -> pandas.DataFrame:
+        return self.frame(read_counts(piece, indels=self.indels, **self.options), files)
 
-    def frame(self, counts: Counts, name: str) -> pandas.DataFrame:
+    def frame(self, counts: Counts, files: Sequence[str]) -> pandas.DataFrame:
         columns = counts._columns(self.strands)
         if self.include_path:
-            columns["path"] = Coded(np.zeros(counts.depth.size, np.int32), [name])
+            columns["path"] = Coded(
+                np.arange(counts.depth.size, dtype=np.int32) % len(files), files
+            )
         # Categories would differ between partitions, which much of Dask cannot handle.
         return frames.to_pandas(columns, categorical=False)
 
 
-def _cut(name: str, partition_bytes: int) -> list[Partition]:
+def _holds_alignments(name: str) -> bool:
+    with ExitStack() as stack:
+        return os.path.isfile(name) and bool(format_of(open_source(name, stack).stream))
+
+
+def _cut(files: Sequence[str], partition_bytes: int) -> list[Partition]:
+    ratio = _ALIGNMENTS_RATIO if _holds_alignments(files[0]) else 1
+    size = ratio * sum(map(os.path.getsize, files))
     try:
-        with ExitStack() as stack:
-            ratio = _ALIGNMENTS_RATIO if format_of(open_source(name, stack).stream) else 1
-        return partitions(name, max(1, math.ceil(ratio * os.path.getsize(name) / partition_bytes)))
+        return partitions(files, max(1, math.ceil(size / partition_bytes)))
     except PileupError:  # compressed as one stream, or not indexed
-        return partitions(name, 1)
+        return partitions(files, 1)
 
 
 def _for_workers(options: ReadOptions) -> ReadOptions:

@@ -31,17 +31,19 @@ def filtered(run_pileup, *arguments, flags=PLAIN, **keywords):
 
 
 @pytest.mark.parametrize("flags", FLAGS.values(), ids=FLAGS)
-def test_threads_regions_and_parts(either_samtools, awkward, run_pileup, tmp_path, flags):
+def test_threads_regions_and_parts(either_samtools, awkward, run_pileup, monkeypatch, flags):
     bams, fasta = awkward
     whole = one_run(*flags, "-f", fasta, *bams)
 
     # Old samtools give a contig that has no reads the reference bases of another.
-    bases = iter(pysam.faidx(str(fasta), "empty").split()[1].encode())
+    bases = iter(b"".join(fasta.read_bytes().split(b">")[2].split()[1:]))
     whole = re.sub(rb"(?m)^(empty\t\d+\t).", lambda found: b"%b%c" % (found[1], next(bases)), whole)
 
     def ours(*more):
         return filtered(run_pileup, *bams, "-f", fasta, *more, flags=flags)
 
+    assert ours("-@1").count(b"\n") == whole.count(b"\n")
+    monkeypatch.setattr("pileup._samtools.alignments.LONGEST_CONTIG_LOADED", 0)
     assert ours("-@1") == whole
     assert ours("-@4") == whole
     assert b"".join(ours("--part", f"{n}/3") for n in (1, 2, 3)) == whole
@@ -100,7 +102,7 @@ def test_counts_are_those_of_the_alignments(either_samtools, three_samples):
 
 @pytest.mark.parametrize(
     "command",
-    ["counts", "calls", "consensus", "variants", "sync", "acgt", "readcounts --style varscan"],
+    ["counts", "calls", "consensus", "variants", "sync", "acgt", "readcounts --style iarc"],
 )
 def test_commands_agree_with_their_result_on_the_pileup(one_sample, run_pileup, command):
     ours = run_pileup(*command.split(), one_sample.bams[0], "--reference", one_sample.fasta)
