@@ -7,9 +7,10 @@ from pileup._analysis.stats import Stats, Summary, compute_stats
 from pileup._analysis.variant import Variant, VariantSample
 from pileup._analysis.variants import iter_variants
 from pileup._calls.functions import iter_calls, read_calls
-from pileup._calls.result import Calls
+from pileup._calls.result import Calls, ModificationArrays
 from pileup._core import ALLELES
-from pileup._counts.functions import iter_counts, read_counts
+from pileup._counts.functions import iter_counts, iter_counts_by, read_counts, read_counts_by
+from pileup._counts.grouped import GroupedCounts
 from pileup._counts.result import Counts
 from pileup._errors import PileupError, PileupWarning
 from pileup._layout import Layout
@@ -40,10 +41,12 @@ __all__ = [
     "ConsensusSequence",
     "Counts",
     "Coverage",
+    "GroupedCounts",
     "IndelCall",
     "Indels",
     "Layout",
     "Modification",
+    "ModificationArrays",
     "Partition",
     "PileupError",
     "PileupWarning",
@@ -60,6 +63,7 @@ __all__ = [
     "filter_lines",
     "iter_calls",
     "iter_counts",
+    "iter_counts_by",
     "iter_coverage",
     "iter_reads",
     "iter_variants",
@@ -71,6 +75,7 @@ __all__ = [
     "plot",
     "read_calls",
     "read_counts",
+    "read_counts_by",
     "read_dask",
     "view",
 ]

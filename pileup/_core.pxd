@@ -1,3 +1,4 @@
+cimport cython
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
 from pileup._buffers.indel_tally cimport IndelTally
@@ -11,6 +12,7 @@ cdef enum Allele:
 
 cdef enum:
     STATE_COUNT = 16
+    CELL_COUNT = 14  # a sample's counts: each allele forward, and then each in reverse
 
 
 cdef struct Transition:
@@ -28,6 +30,7 @@ cdef struct Meaning:
 cdef struct Rules:
     Transition transitions[STATE_COUNT][256]
     Meaning meanings[256]
+    uint8_t cells[5][256]  # by the reference's allele and a symbol; CELL_COUNT for other bytes
 
 
 # A walk over one bases field.
@@ -60,6 +63,13 @@ cdef struct RawCall:
     RawIndel deletion
 
 
+cdef struct RawModification:
+    uint8_t strand
+    Span code       # a letter, or the digits of a ChEBI number
+    Span score      # empty for none
+    int32_t offset  # how many inserted bases came before it
+
+
 cdef enum Step:
     FIELD_ENDED = 0
     CALL_FOUND = 1
@@ -89,22 +99,48 @@ cdef Py_ssize_t take_plain_calls(
     Cursor* cursor, uint8_t* base, uint8_t* is_reverse, uint8_t* is_match
 ) noexcept nogil
 cdef void copy_sequence(RawIndel indel, uint8_t* out) noexcept nogil
+cdef bint next_modification(Span* text, RawModification* found) noexcept nogil
 cdef str describe_malformed(Cursor cursor, Span bases)
 cdef int64_t take_mapping_quality(Span* column, bint is_list) noexcept nogil
 
 
+# Which calls count. The qualities of bases are bytes, as written.
+cdef struct Limits:
+    int lowest_quality
+    int passing_quality
+    int min_mapping_quality
+    bint keeps_indels
+
+
+cdef inline bint counts_base(const Limits* limits, uint8_t allele, int quality) noexcept nogil:
+    return quality >= limits.passing_quality or (limits.keeps_indels and allele >= ALLELE_GAP)
+
+
+cdef inline bint counts_indels(const Limits* limits, int quality) noexcept nogil:
+    return quality >= limits.passing_quality or limits.keeps_indels
+
+
+cdef Limits limits_of(options) except *
+
+
+@cython.final
 cdef class SiteCounter:
     cdef int32_t[:, :, :, ::1] alleles
     cdef int32_t[:, :, ::1] insertions, deletions
+    cdef int64_t[:, :, :, ::1] quality_sums, mapping_quality_sums
     cdef IndelTally indels
 
     cdef Grammar grammar
-    cdef int lowest_quality, passing_quality, min_mapping_quality
+    cdef Limits limits
     cdef Py_ssize_t mapping_column
     cdef bint has_qualities, mapping_is_list, names_samples
+    cdef bint sums_qualities, sums_mapping_qualities, reads_mapping_qualities
 
     cdef int count_site(self, LineParser line, Py_ssize_t site) except -1 nogil
-    cdef int _count_sample(
-        self, const SampleFields* fields, uint8_t ref, Py_ssize_t site, Py_ssize_t sample
+    cdef int count_call(
+        self, const RawCall* call, Py_ssize_t index, int quality, int64_t mapping_quality
+    ) except -1 nogil
+    cdef inline bint _count_sample(
+        self, const SampleFields* fields, uint8_t ref, Py_ssize_t index
     ) except -1 nogil
     cdef int _refuse(self, const SampleFields* fields, Py_ssize_t sample) except -1 with gil

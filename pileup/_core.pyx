@@ -13,9 +13,9 @@ agree with this module, and they leave every other line to it.
 """
 
 import functools
-import re
 import string
 
+cimport cython
 from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.string cimport memchr, memset
 
@@ -25,6 +25,7 @@ from pileup._lines cimport (
 
 from pileup._errors import PileupError, plural, quote
 from pileup._hidden_samples import refuse_unless_extras
+from pileup._layout import mapping_quality_column
 
 ALLELES = ("A", "C", "G", "T", "N", "gap", "skip")
 
@@ -146,6 +147,9 @@ cdef class Grammar:
             base, is_reverse = symbols.get(chr(byte), ("N", False))
             allele = "ACGTN*>".index(base) if base in "ACGTN*>" else ALLELE_N
             self.rules.meanings[byte] = Meaning(ord(base), allele, is_reverse, base == MATCH)
+            for ref in range(ALLELE_N + 1):
+                cell = ALLELE_COUNT * is_reverse + (ref if base == MATCH else allele)
+                self.rules.cells[ref][byte] = cell if chr(byte) in symbols else CELL_COUNT
 
 
 shared_grammar = functools.cache(Grammar)
@@ -164,6 +168,7 @@ cdef enum:
     # Far beyond any real indel, and a bound on the Ns that stand in for a missing sequence.
     LONGEST_BARE_INDEL = 1 << 24
     LONGEST_INDEL = 1 << 28  # what a CIGAR can hold
+    HIGHEST_MAPPING_QUALITY = 255
 
 
 cdef inline Step read_call(Cursor* cursor, RawCall* call) noexcept nogil:
@@ -349,24 +354,59 @@ cdef Py_ssize_t count_remaining_calls(Cursor* cursor) noexcept nogil:
     return calls if step == FIELD_ENDED else -1
 
 
-def split_modifications(bytes text not None):
-    """Return (strand, code, score, offset) for each modification that the state machine accepted.
+cdef bint next_modification(Span* text, RawModification* found) noexcept nogil:
+    """Remove the first modification from a call's brackets, followed by its insertion's text.
 
-    `text` is a call's brackets and then its insertion's text. The code is a letter or a ChEBI
-    number, the score is None if there is none, and the offset is the number of bases before it.
+    The state machine must have accepted them. `found.offset` must be 0 before the first.
     """
-    found = []
-    offset = 0
-    for bases, items in re.findall(r"([^[]*)(\[.*?\]|$)", text.decode("ascii")):
-        offset += len(bases)
-        for strand, letter, chebi, score in re.findall(r"([+-])(?:(\w)|\((\d+)\))(\d*)", items):
-            found.append((strand, letter or int(chebi), int(score) if score else None, offset))
-    return found
+    cdef const uint8_t* at = text.data
+    cdef const uint8_t* stop = at + text.size
+    while at < stop and at[0] not in b"+-":
+        found.offset += at[0] not in b"[]"
+        at += 1
+    if stop - at < 3:
+        return False
+    found.strand = at[0]
+    found.code = leading_digits(at + 2, stop) if at[1] == c"(" else Span(at + 1, 1)
+    found.score = leading_digits(found.code.data + found.code.size + (at[1] == c"("), stop)
+    at = found.score.data + found.score.size
+    text[0] = Span(at, stop - at)
+    return True
+
+
+cdef inline Span leading_digits(const uint8_t* at, const uint8_t* stop) noexcept nogil:
+    cdef Py_ssize_t size = 0
+    while at + size < stop and c"0" <= at[size] <= c"9":
+        size += 1
+    return Span(at, size)
+
+
+def split_modifications(bytes text not None):
+    """Return the fields of a `Modification` for each in what `next_modification` takes."""
+    cdef Span rest = Span(text, len(text))
+    cdef RawModification found
+    found.offset = 0
+    modifications = []
+    while next_modification(&rest, &found):
+        code = span_bytes(found.code).decode("ascii")
+        score = int(span_bytes(found.score)) if found.score.size else None
+        modifications.append(
+            (chr(found.strand), int(code) if code.isdigit() else code, score, found.offset)
+        )
+    return modifications
 
 
 # Counting
 
 
+cdef Limits limits_of(options) except *:
+    cdef int offset = options.quality_offset, least = options.min_base_quality
+    return Limits(
+        offset, offset + least if least else 0, options.min_mapping_quality, options.keep_indels
+    )
+
+
+@cython.final
 cdef class SiteCounter:
     """Checks the samples of a site and counts their calls into the arrays that it is given."""
 
@@ -374,70 +414,97 @@ cdef class SiteCounter:
         self.grammar = grammar_for(layout)
         self.has_qualities = layout.has_qualities
         self.names_samples = len(layout.samples) > 1
-        self.lowest_quality = options.quality_offset
-        self.passing_quality = options.quality_offset + options.min_base_quality
-        self.min_mapping_quality = options.min_mapping_quality
-        if options.min_mapping_quality > 0:
-            # The decimal column is not capped at 93, so it is the better one.
-            self.mapping_is_list = "MAPQ" in layout.extra_columns
-            name = "MAPQ" if self.mapping_is_list else "mq"
-            self.mapping_column = layout.extra_columns.index(name)
+        self.limits = limits_of(options)
+        column = mapping_quality_column(layout)
+        self.sums_qualities = options.qualities and layout.has_qualities
+        self.sums_mapping_qualities = options.qualities and column is not None
+        if options.min_mapping_quality > 0 or self.sums_mapping_qualities:
+            self.reads_mapping_qualities = True
+            self.mapping_is_list = column == "MAPQ"
+            self.mapping_column = layout.extra_columns.index(column)
 
     cdef int count_site(self, LineParser line, Py_ssize_t site) except -1 nogil:
-        cdef Py_ssize_t sample
+        cdef Py_ssize_t sample, first = site * line.sample_count
         for sample in range(line.sample_count):
-            self._count_sample(&line.samples[sample], line.ref, site, sample)
+            if not self._count_sample(&line.samples[sample], line.ref, first + sample):
+                self._refuse(&line.samples[sample], sample)
         if line.extra_count >= 3:
             refuse_hidden_samples(line, &self.grammar.rules)
         return 0
 
-    cdef int _count_sample(
-        self, const SampleFields* fields, uint8_t ref, Py_ssize_t site, Py_ssize_t sample
+    cdef inline bint _count_sample(
+        self, const SampleFields* fields, uint8_t ref, Py_ssize_t index
     ) except -1 nogil:
+        """`index` counts samples, site by site. Tell whether the sample is well formed."""
+        cdef int32_t* cells = &self.alleles[0, 0, 0, 0] + CELL_COUNT * index
+        memset(cells, 0, CELL_COUNT * sizeof(int32_t))
+        memset(&self.insertions[0, 0, 0] + 2 * index, 0, 2 * sizeof(int32_t))
+        memset(&self.deletions[0, 0, 0] + 2 * index, 0, 2 * sizeof(int32_t))
+        if self.sums_qualities:
+            clear_sums(&self.quality_sums[0, 0, 0, 0], index)
+        if self.sums_mapping_qualities:
+            clear_sums(&self.mapping_quality_sums[0, 0, 0, 0], index)
+        if self.has_qualities and not are_qualities(fields, self.limits.lowest_quality):
+            return False
+
         cdef Cursor cursor = start_calls(&self.grammar.rules, fields.bases, ref)
         cdef RawCall call
-        cdef Py_ssize_t index, strand
-        cdef int64_t mapping_quality
+        cdef Py_ssize_t taken = 0
+        cdef int64_t mapping_quality = 0
         cdef Span mapping_qualities = Span(NULL, 0)
-        if self.min_mapping_quality > 0:
+        cdef bint takes_runs = not (
+            self.reads_mapping_qualities or self.sums_qualities or self.limits.keeps_indels
+        )
+        if self.reads_mapping_qualities:
             mapping_qualities = fields.extras[self.mapping_column]
-        if self.has_qualities and not are_qualities(fields, self.lowest_quality):
-            self._refuse(fields, sample)
-
-        for strand in range(2):
-            memset(&self.alleles[site, sample, strand, 0], 0, ALLELE_COUNT * sizeof(int32_t))
-            self.insertions[site, sample, strand] = self.deletions[site, sample, strand] = 0
-
-        for index in range(fields.depth):
+        while True:
+            if takes_runs:
+                taken += count_plain_calls(
+                    &cursor, fields.depth - taken, cells,
+                    fields.qualities.data + taken if self.has_qualities else NULL,
+                    self.limits.passing_quality,
+                )
+            if taken == fields.depth:
+                return cursor.at == cursor.stop and mapping_qualities.size == 0
             if read_call(&cursor, &call) != CALL_FOUND:
-                self._refuse(fields, sample)
-            if self.min_mapping_quality > 0:
+                return False
+            if self.reads_mapping_qualities:
                 mapping_quality = take_mapping_quality(&mapping_qualities, self.mapping_is_list)
-                if mapping_quality < 0:
-                    self._refuse(fields, sample)
-                if mapping_quality < self.min_mapping_quality:
-                    continue
-            if self.has_qualities and fields.qualities.data[index] < self.passing_quality:
-                continue
+                if not 0 <= mapping_quality <= HIGHEST_MAPPING_QUALITY:
+                    return False
+            self.count_call(
+                &call, index, fields.qualities.data[taken] if self.has_qualities else 0,
+                mapping_quality,
+            )
+            taken += 1
 
-            self.alleles[site, sample, call.is_reverse, call.allele] += 1
-            if call.insertion.length > 0:
-                self.insertions[site, sample, call.is_reverse] += 1
-                if self.indels is not None:
-                    copy_sequence(
-                        call.insertion,
-                        self.indels.add(site, sample, True, call.is_reverse, call.insertion.length),
-                    )
-            if call.deletion.length > 0:
-                self.deletions[site, sample, call.is_reverse] += 1
-                if self.indels is not None:
-                    copy_sequence(
-                        call.deletion,
-                        self.indels.add(site, sample, False, call.is_reverse, call.deletion.length),
-                    )
-
-        if cursor.at < cursor.stop or mapping_qualities.size > 0:
-            self._refuse(fields, sample)
+    cdef int count_call(
+        self, const RawCall* call, Py_ssize_t index, int quality, int64_t mapping_quality
+    ) except -1 nogil:
+        """Count one call, if it passes the filters. `quality` is a byte, as written."""
+        cdef Py_ssize_t cell = CELL_COUNT * index + ALLELE_COUNT * call.is_reverse + call.allele
+        if mapping_quality < self.limits.min_mapping_quality:
+            return 0
+        if counts_base(&self.limits, call.allele, quality):
+            (&self.alleles[0, 0, 0, 0])[cell] += 1
+            if self.sums_qualities:
+                (&self.quality_sums[0, 0, 0, 0])[cell] += quality - self.limits.lowest_quality
+            if self.sums_mapping_qualities:
+                (&self.mapping_quality_sums[0, 0, 0, 0])[cell] += mapping_quality
+        if call.insertion.length > 0 and counts_indels(&self.limits, quality):
+            (&self.insertions[0, 0, 0])[2 * index + call.is_reverse] += 1
+            if self.indels is not None:
+                copy_sequence(
+                    call.insertion,
+                    self.indels.add(index, True, call.is_reverse, call.insertion.length),
+                )
+        if call.deletion.length > 0 and counts_indels(&self.limits, quality):
+            (&self.deletions[0, 0, 0])[2 * index + call.is_reverse] += 1
+            if self.indels is not None:
+                copy_sequence(
+                    call.deletion,
+                    self.indels.add(index, False, call.is_reverse, call.deletion.length),
+                )
         return 0
 
     cdef int _refuse(self, const SampleFields* fields, Py_ssize_t sample) except -1 with gil:
@@ -446,7 +513,7 @@ cdef class SiteCounter:
         cause = describe_bases(self.grammar, fields)
         if cause is None and self.has_qualities:
             column += 1
-            cause = describe_qualities(fields, self.lowest_quality)
+            cause = describe_qualities(fields, self.limits.lowest_quality)
         if cause is None:
             column += 1 + self.mapping_column
             text = quote(span_bytes(fields.extras[self.mapping_column]))
@@ -454,6 +521,33 @@ cdef class SiteCounter:
         if self.names_samples:
             cause = f"sample {sample + 1}: {cause}"
         raise PileupError(cause, column=column)
+
+
+cdef inline Py_ssize_t count_plain_calls(
+    Cursor* cursor, Py_ssize_t most, int32_t* cells, const uint8_t* qualities, int passing_quality
+) noexcept nogil:
+    """Count the run of calls that are a symbol and nothing else. Return how many there were."""
+    cdef const uint8_t* cell_of = cursor.rules.cells[cursor.ref_allele]
+    cdef const uint8_t* at = cursor.at
+    cdef Py_ssize_t taken = 0, size = cursor.stop - at
+    most = min(most, size)
+    if passing_quality == 0:
+        while taken < most and cell_of[at[taken]] < CELL_COUNT:
+            cells[cell_of[at[taken]]] += 1
+            taken += 1
+    else:
+        while taken < most and cell_of[at[taken]] < CELL_COUNT:
+            cells[cell_of[at[taken]]] += qualities[taken] >= passing_quality
+            taken += 1
+    if 0 < taken < size and cursor.rules.transitions[<int>AFTER_SYMBOL][at[taken]].action != FINISH:
+        taken -= 1  # More belongs to the last symbol.
+        cells[cell_of[at[taken]]] -= passing_quality == 0 or qualities[taken] >= passing_quality
+    cursor.at += taken
+    return taken
+
+
+cdef inline void clear_sums(int64_t* sums, Py_ssize_t index) noexcept nogil:
+    memset(sums + CELL_COUNT * index, 0, CELL_COUNT * sizeof(int64_t))
 
 
 cdef int refuse_hidden_samples(LineParser line, const Rules* rules) except -1 nogil:

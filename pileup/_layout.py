@@ -51,3 +51,9 @@ class Layout:
     extra_columns: tuple[str, ...] = ()
     has_qualities: bool = True
     _quirks: Quirks = field(default=Quirks(), repr=False)
+
+
+def mapping_quality_column(layout: Layout) -> str | None:
+    """Give the name of the column with the mapping qualities, if there is one."""
+    # The decimal column is not capped at 93, so it is the better one.
+    return next((name for name in ("MAPQ", "mq") if name in layout.extra_columns), None)

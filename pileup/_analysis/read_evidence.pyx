@@ -52,7 +52,7 @@ cdef int check_place(Sites sites, Py_ssize_t site, Py_ssize_t sample) except -1:
 cdef int add_edit(IndelTally tally, const Walk* walk) except -1 nogil:
     """Tally what a read inserts and deletes as one sequence, with a mark between the two."""
     cdef int32_t inserted = walk.call.insertion.length, deleted = walk.call.deletion.length
-    cdef uint8_t* text = tally.add(0, 0, False, walk.call.is_reverse, inserted + 1 + deleted)
+    cdef uint8_t* text = tally.add(0, False, walk.call.is_reverse, inserted + 1 + deleted)
     text[inserted] = c"_" if walk.call.allele == ALLELE_GAP else c"-"
     if inserted > 0:
         copy_sequence(walk.call.insertion, text)

@@ -16,6 +16,10 @@ cdef enum:
     LARGEST_ARRAY_WATCHED = 4 << 20  # bytes
 
 
+cdef int raise_no_memory() except -1 with gil:
+    raise MemoryError
+
+
 cdef class Buffer:
     """Bytes, of which the first `size` are in use. Growing may move them."""
 
@@ -29,8 +33,7 @@ cdef class Buffer:
         if self.data == NULL or self.size + extra > self.capacity:
             data = <uint8_t*>realloc(self.data, capacity)
             if data == NULL:
-                with gil:
-                    raise MemoryError
+                raise_no_memory()
             self.data = data
             self.capacity = capacity
         return self.data + self.size

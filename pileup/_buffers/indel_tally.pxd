@@ -1,5 +1,5 @@
 cimport cython
-from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 
 from pileup._buffers.buffer cimport Buffer
 
@@ -12,13 +12,20 @@ cdef struct Support:
 
 
 cdef struct Indel:
-    Py_ssize_t site
-    Py_ssize_t sample
+    Py_ssize_t owner         # such as a sample at a site
+    uint64_t key             # see `key_of`; 0 until it is known to differ from the owner's others
     Py_ssize_t offset        # of the sequence, in a buffer that may still move
     const uint8_t* sequence  # set by `pool`
     int32_t length
     bint is_insertion
     Support support
+
+
+cdef extern from "job.h" nogil:
+    ctypedef struct Sighting:
+        const uint8_t* sequence
+        uint32_t index
+        uint8_t length, is_insertion, is_reverse
 
 
 ctypedef int (*IndelOrder)(const Indel*, const Indel*) noexcept nogil
@@ -39,10 +46,12 @@ cdef class IndelTally:
     cdef Buffer _sightings, _sequences
 
     cdef uint8_t* add(
-        self, Py_ssize_t site, Py_ssize_t sample, bint is_insertion, bint is_reverse, int32_t length
+        self, Py_ssize_t owner, bint is_insertion, bint is_reverse, int32_t length
     ) except NULL nogil
+    cdef int add_short(self, const Sighting* sightings, Py_ssize_t count) except -1 nogil
     cdef Indel* last(self) noexcept nogil
-    cdef void forget_from(self, Py_ssize_t site) noexcept nogil
+    cdef void forget_from(self, Py_ssize_t owner) noexcept nogil
     cdef void clear(self) noexcept nogil
     cdef void pool(self, IndelOrder order) noexcept nogil
-    cdef tuple take(self)
+    cdef Py_ssize_t _merge(self, IndelOrder order) noexcept nogil
+    cdef tuple take(self, Py_ssize_t samples)

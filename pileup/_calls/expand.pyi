@@ -1,13 +1,9 @@
-from collections.abc import Callable
 from typing import Any, final
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pileup._calls.storage import ExtraFields
-from pileup._errors import PileupError
 from pileup._layout import Layout
-from pileup._scan.extra_columns import ExtraColumn
 from pileup._scan.reading import Scanned
 
 @final
@@ -24,10 +20,3 @@ class Expansion:
     ) -> tuple[tuple[NDArray[np.int64], NDArray[np.int32], NDArray[np.uint8]], ...]: ...
     @property
     def extras(self) -> tuple[NDArray[np.uint8], NDArray[np.int32], NDArray[np.int32]]: ...
-
-def split_column(
-    column: ExtraColumn,
-    fields: ExtraFields,
-    index: int,
-    error_at: Callable[[int, str, int | None], PileupError],
-) -> NDArray[np.int64] | tuple[NDArray[np.int64], bytes, NDArray[np.bool_]]: ...

@@ -17,7 +17,6 @@ from pileup._core cimport (
     start_calls,
     take_plain_calls,
 )
-from pileup._scan.extra_columns cimport ExtraColumn, Item
 from pileup._lines cimport LineParser, SampleFields, Span, byte_before
 
 from pileup._core import grammar_for
@@ -212,56 +211,3 @@ cdef class Expansion:
 cdef inline int append_number(Buffer numbers, Py_ssize_t number) except -1 nogil:
     (<int32_t*>numbers.extend(sizeof(int32_t)))[0] = <int32_t>number
     return 0
-
-
-def split_column(ExtraColumn column not None, fields, Py_ssize_t index, error_at):
-    """Split one column of an `ExtraFields` into a value per call that was kept.
-
-    Returns:
-        int64 numbers; or for text, the arguments of `Texts`.
-
-    Raises:
-        PileupError: A field does not match its depth. `error_at(site, cause, column)` makes it.
-    """
-    cdef const uint8_t[::1] text = fields.text
-    cdef const int32_t[::1] lengths = fields.lengths, depths = fields.depths
-    cdef const uint8_t[::1] kept = None if fields.kept is None else fields.kept.view(np.uint8)
-    cdef Py_ssize_t width = len(fields.layout.extra_columns)
-    cdef Py_ssize_t calls = fields.depths.sum() if kept is None else np.count_nonzero(kept)
-    cdef int64_t[::1] numbers = np.zeros(calls + 1, np.int64)  # or, for text, offsets
-    cdef uint8_t[::1] is_present = np.empty(0 if column.is_numeric else calls, np.uint8)
-
-    cdef Buffer room = Buffer(), values = Buffer()
-    cdef Item* items
-    cdef Span field
-    cdef Py_ssize_t cell, i, bad = -1, start = 0, seen = 0, done = 0
-    with nogil:
-        for cell in range(depths.shape[0]):
-            for i in range(width):
-                if i == index:
-                    field = Span(&text[start], lengths[cell * width + i])
-                start += lengths[cell * width + i]
-            items = <Item*>room.reserve(depths[cell] * sizeof(Item))
-            if not column.split(field, depths[cell], items):
-                bad = cell
-                break
-            for i in range(depths[cell]):
-                if kept is not None and not kept[seen + i]:
-                    continue
-                if column.is_numeric:
-                    numbers[done] = items[i].number
-                else:
-                    is_present[done] = items[i].text.data != NULL
-                    if is_present[done]:
-                        append(values, items[i].text)
-                    numbers[done + 1] = values.size
-                done += 1
-            seen += depths[cell]
-
-    if bad >= 0:
-        site, sample = divmod(bad, len(fields.layout.samples))
-        error = column.mismatch(field, depths[bad], sample, fields.bases_columns[bad])
-        raise error_at(site, error.cause, error.column)
-    if column.is_numeric:
-        return numbers.base[:calls]
-    return numbers.base, values.take(), is_present.base.view(bool)

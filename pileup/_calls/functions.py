@@ -6,36 +6,45 @@ from collections.abc import Iterable
 from functools import partial
 from typing import Any, Unpack
 
+import numpy as np
+
 from pileup._calls.expand import Expansion
 from pileup._calls.result import PER_CALL, SPARSE, Calls
-from pileup._calls.storage import ExtraFields, SparseText, offsets_of
+from pileup._calls.storage import ExtraFields, SparseText
 from pileup._options import Options, ReadOptions
 from pileup._pickles import public
 from pileup._scan.input import Source
 from pileup._scan.reading import Reading, Scanned
 from pileup._tables.batch_iterator import Batches
 from pileup._tables.joining import GrowingArray, SiteJoiner
+from pileup._tables.selecting import offsets_of
 
 
 @public
-def iter_calls(source: Source, **options: Unpack[ReadOptions]) -> Batches[Calls]:
+def iter_calls(
+    source: Source, *, keep_indels: bool = False, **options: Unpack[ReadOptions]
+) -> Batches[Calls]:
     """Read each read's call at each site, a batch of sites at a time, in constant memory.
 
     Args:
         source: Alignments or pileup text, in any form that `iter_counts` takes.
+        keep_indels: `min_base_quality` spares gaps, skips and the calls that carry an indel. Such
+            a call is kept whole: its `quality` tells whether to trust its base.
         **options: The options that all readers take.
 
     Raises:
         PileupError: On bad input, once the sites before it have been given.
     """
-    checked = Options.from_keywords(options)
+    checked = Options.from_keywords(options, keep_indels)
     return Batches(source, checked, lambda reading: partial(calls_of, reading))
 
 
 @public
-def read_calls(source: Source, **options: Unpack[ReadOptions]) -> Calls:
+def read_calls(
+    source: Source, *, keep_indels: bool = False, **options: Unpack[ReadOptions]
+) -> Calls:
     """Read the calls of a whole pileup, at 9 bytes each. Takes what `iter_calls` takes."""
-    with iter_calls(source, **options) as batches:
+    with iter_calls(source, keep_indels=keep_indels, **options) as batches:
         return _join(batches._empty(), batches)
 
 
@@ -56,6 +65,9 @@ def calls_of(reading: Reading, scanned: Scanned) -> Calls:
     if options.min_base_quality == options.min_mapping_quality == 0:
         return calls
     keep = calls.quality >= (options.min_base_quality or -1)
+    if options.keep_indels:
+        keep |= calls.base.view(np.uint8) < ord("A")
+        keep[insertions.owners] = keep[deletions.owners] = True
     if options.min_mapping_quality > 0:
         keep &= calls.mapping_quality >= options.min_mapping_quality
     return calls._filtered(keep)

@@ -6,21 +6,22 @@ from bisect import bisect_right
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pileup._calls.expand import split_column
 from pileup._calls.storage import ExtraFields, SparseText
+from pileup._calls.unpack import code_column, flat_modifications, split_column
 from pileup._errors import PileupError, decode
+from pileup._layout import mapping_quality_column
 from pileup._pickles import public
 from pileup._scan.call_annotations import Extras, modifications_from
-from pileup._scan.extra_columns import ExtraColumn, mapping_quality_column
+from pileup._scan.extra_columns import ExtraColumn
 from pileup._scan.line_numbers import Origin
-from pileup._tables.batch import Batch
+from pileup._tables.batch import CHARACTERS, Batch
 from pileup._tables.columns import Coded, Column, Nullable, Texts
+from pileup._tables.selecting import joined_ranges, offsets_of
 
 if TYPE_CHECKING:
     import pandas
@@ -37,7 +38,27 @@ PER_CALL = (
     "_start_quality",
 )
 SPARSE = ("_insertions", "_deletions", "_modifications")
-_CHARACTERS = tuple(map(chr, range(128)))
+_ALLELE_OF_BASE = np.full(256, 4, np.int32)
+_ALLELE_OF_BASE[list(b"ACGTN*>")] = range(7)
+
+
+@public
+class ModificationArrays(NamedTuple):
+    """The base modifications of some calls, one entry for each, in the order of the calls.
+
+    Attributes:
+        call: int64: an index into the arrays of `Calls`.
+        code: str: a letter such as ``"m"``, or the digits of a ChEBI number.
+        strand: str: ``"+"`` for the strand that was sequenced, ``"-"`` for the opposite one.
+        score: int32: from 0 to 255, the likelihood in steps of 1/256; -1 if the read gives none.
+        offset: int32: 0 for the call's own base, and n for the nth base of its insertion.
+    """
+
+    call: NDArray[np.int64]
+    code: NDArray[np.str_]
+    strand: NDArray[np.str_]
+    score: NDArray[np.int32]
+    offset: NDArray[np.int32]
 
 
 @public
@@ -45,8 +66,8 @@ _CHARACTERS = tuple(map(chr, range(128)))
 class Calls(Batch):
     """The m calls of n sites and s samples, in the order of the file. ``len()`` is n.
 
-    Beside the attributes below, it has `contigs`, `contig`, `chrom`, `pos`, `ref`, `samples`,
-    `depth` and `consensus`, as every batch has.
+    Beside the attributes below, it has `contigs`, `contig`, `chrom`, `pos`, `ref`,
+    `ref_allele`, `samples`, `depth` and `consensus`, as every batch has.
 
     Attributes:
         offsets: int64 (n * s + 1): sample j of site i has the calls from ``offsets[i * s + j]``
@@ -74,6 +95,8 @@ class Calls(Batch):
     _extra_fields: ExtraFields
     # Once batches are joined: the first site of each, and where it came from.
     _parts: list[tuple[int, Origin | None]] = field(default_factory=list)
+    # Once sites are selected: which each was among those of `_parts`.
+    _first_indexes: NDArray[np.intp] | None = None
 
     @cached_property
     def site(self) -> NDArray[np.int64]:
@@ -86,6 +109,11 @@ class Calls(Batch):
         """int32 (m): each call's sample, as an index into `samples`."""
         samples = np.tile(np.arange(len(self.samples), dtype=np.int32), len(self))
         return samples.repeat(np.diff(self.offsets))
+
+    @cached_property
+    def allele(self) -> NDArray[np.int32]:
+        """int32 (m): each call's base, as an index into `ALLELES`."""
+        return _ALLELE_OF_BASE[self.base.view(np.uint8)]
 
     @cached_property
     def mapping_quality(self) -> NDArray[np.int16]:
@@ -122,6 +150,24 @@ class Calls(Batch):
         """object (m): a tuple of `Modification`, those of the inserted bases included."""
         return self._modifications.objects(len(self.base), modifications_from, ())
 
+    @cached_property
+    def modification_arrays(self) -> ModificationArrays:
+        """What `modifications` holds, as flat arrays."""
+        return ModificationArrays(*flat_modifications(self._modifications))
+
+    def extra_codes(self, name: str) -> tuple[NDArray[np.int32], tuple[str | int | None, ...]]:
+        """Give an extra column as a code for each call, (m), and the value of each code.
+
+        The values are in order of appearance in this batch. None is that of reads without the tag.
+        """
+        layout = self._extra_fields.layout
+        if name not in layout.extra_columns:
+            raise KeyError(name)
+        index = layout.extra_columns.index(name)
+        column = ExtraColumn(layout, index)
+        codes, values = code_column(column, self._extra_fields, index, self._error_at)
+        return codes, tuple(values)
+
     @property
     def extras(self) -> Mapping[str, NDArray[Any]]:
         """Each extra column by name, as an array (m) of int64, or of str and None."""
@@ -150,9 +196,9 @@ class Calls(Batch):
         return {
             "chrom": Coded(self.contig[self.site], self.contigs),
             "pos": self.pos[self.site],
-            "ref": Coded(self.ref.view(np.uint8)[self.site], _CHARACTERS),
+            "ref": Coded(self.ref.view(np.uint8)[self.site], CHARACTERS),
             "sample": Coded(self.sample, self.samples),
-            "base": Coded(self.base.view(np.uint8), _CHARACTERS),
+            "base": Coded(self.base.view(np.uint8), CHARACTERS),
             "quality": Nullable(self.quality, self.quality >= 0),
             "mapping_quality": Nullable(mapping_quality, mapping_quality >= 0),
             "is_reverse": self.is_reverse,
@@ -185,8 +231,12 @@ class Calls(Batch):
 
     def _extra_array(self, index: int) -> NDArray[Any]:
         if index not in self._extra_arrays:
-            column = self._extra_column(index)
-            self._extra_arrays[index] = _strings(column) if isinstance(column, Texts) else column
+            layout = self._extra_fields.layout
+            if ExtraColumn(layout, index).is_numeric:
+                self._extra_arrays[index] = np.asarray(self._extra_column(index))
+            else:
+                codes, values = self.extra_codes(layout.extra_columns[index])
+                self._extra_arrays[index] = np.array(values, object).take(codes)
         return self._extra_arrays[index]
 
     def _filtered(self, keep: NDArray[np.bool_]) -> Calls:
@@ -201,21 +251,29 @@ class Calls(Batch):
             **{name: getattr(self, name).select(keep, kept) for name in SPARSE},
         )
 
+    def _take(self, sites: NDArray[np.intp]) -> Self:
+        samples = len(self.samples)
+        cells = (sites[:, None] * samples + np.arange(samples)).reshape(-1)
+        starts, stops = self.offsets[sites * samples], self.offsets[(sites + 1) * samples]
+        calls = joined_ranges(starts, stops)
+        return replace(
+            self,
+            **self._site_fields_at(sites),
+            depth=self.depth[sites],
+            offsets=offsets_of(self.offsets[cells + 1] - self.offsets[cells]),
+            _extra_fields=self._extra_fields.take(cells),
+            _parts=self._parts or [(0, self._origin)],
+            _first_indexes=sites if self._first_indexes is None else self._first_indexes[sites],
+            **{name: getattr(self, name)[calls] for name in PER_CALL},
+            **{name: getattr(self, name).take(starts, stops) for name in SPARSE},
+        )
+
     def _error_at(self, site: int, cause: str, column: int | None = None) -> PileupError:
+        if self._first_indexes is not None:
+            site = int(self._first_indexes[site])
         if self._parts:
             first, origin = self._parts[bisect_right(self._parts, site, key=lambda p: p[0]) - 1]
             if origin is not None:
                 error = PileupError(cause, column=column)
                 return origin.locate(error, origin.lines_before(int(site) - first))
         return super()._error_at(site, cause, column)
-
-
-def _strings(column: Texts) -> NDArray[np.object_]:
-    """A read's name recurs at each of its sites, so equal strings share one object."""
-    text = bytes(column.data)
-    pieces = [text[start:stop] for start, stop in pairwise(column.offsets.tolist())]
-    decoded = {piece: decode(piece) for piece in set(pieces)}
-    strings = np.fromiter(map(decoded.__getitem__, pieces), object, len(pieces))
-    if column.valid is not None:
-        strings[~column.valid] = None
-    return strings

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cache
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,13 +13,7 @@ from numpy.typing import NDArray
 from pileup._layout import Layout
 from pileup._pickles import pickled
 from pileup._tables.columns import Texts
-
-
-def offsets_of(lengths: NDArray[np.integer[Any]]) -> NDArray[np.int64]:
-    """Give where each of a row of pieces starts, and then where the last ends."""
-    offsets = np.zeros(lengths.size + 1, np.int64)
-    np.cumsum(lengths, dtype=np.int64, out=offsets[1:])
-    return offsets
+from pileup._tables.selecting import Integers, joined_ranges, offsets_of
 
 
 @pickled
@@ -45,6 +40,16 @@ class SparseText(NamedTuple):
         text = self.text[stays.repeat(self.lengths)] if len(self.text) else self.text
         return SparseText(kept.searchsorted(self.owners[stays]), self.lengths[stays], text)
 
+    def take(self, starts: Integers, stops: Integers) -> SparseText:
+        """Keep these ranges of calls, end to end."""
+        firsts, lasts = self.owners.searchsorted(starts), self.owners.searchsorted(stops)
+        pieces = joined_ranges(firsts, lasts)
+        shifts = (offsets_of(stops - starts)[:-1] - starts).repeat(lasts - firsts)
+        text, offsets = self.text, offsets_of(self.lengths)
+        if len(text):
+            text = text[joined_ranges(offsets[firsts], offsets[lasts])]
+        return SparseText(self.owners[pieces] + shifts, self.lengths[pieces], text)
+
     def objects(
         self, calls: int, decode: Callable[[bytes], object], default: object
     ) -> NDArray[np.object_]:
@@ -53,6 +58,7 @@ class SparseText(NamedTuple):
         objects.fill(default)
         text = self.spelled_out().tobytes()
         spans = pairwise(offsets_of(self.lengths).tolist())
+        decode = cache(decode)
         objects[self.owners] = np.fromiter((decode(text[a:b]) for a, b in spans), object)
         return objects
 
@@ -87,3 +93,20 @@ class ExtraFields(NamedTuple):
     bases_columns: NDArray[np.int32]
     depths: NDArray[np.int32]
     kept: NDArray[np.bool_] | None = None
+
+    def take(self, cells: Integers) -> ExtraFields:
+        """Keep these cells."""
+        width = len(self.layout.extra_columns)
+        if width == 0:
+            return self._replace(depths=self.depths[cells])
+        lengths = self.lengths.reshape(-1, width)
+        texts, calls = offsets_of(lengths.sum(axis=1)), offsets_of(self.depths)
+        kept = self.kept
+        return ExtraFields(
+            self.layout,
+            self.text[joined_ranges(texts[cells], texts[cells + 1])],
+            lengths[cells].reshape(-1),
+            self.bases_columns[cells],
+            self.depths[cells],
+            None if kept is None else kept[joined_ranges(calls[cells], calls[cells + 1])],
+        )

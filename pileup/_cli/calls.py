@@ -21,6 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_false",
         help="ignore the extra columns, as for a file in which they do not match the depth",
     )
+    common.add_keep_indels_argument(parser)
     common.add_output_argument(parser, "CSV", "Parquet")
     common.add_input_arguments(parser)
 

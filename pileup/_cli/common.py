@@ -73,6 +73,13 @@ def add_input_arguments(parser: argparse.ArgumentParser, has_parts: bool = True)
         add("--part", type=_no_part, help=argparse.SUPPRESS)
 
 
+def add_keep_indels_argument(parser: argparse.ArgumentParser) -> None:
+    """Add ``--keep-indels``, which `reading_from` follows."""
+    parser.add_argument(
+        "--keep-indels", action="store_true", help="-Q spares indels, gaps and skips"
+    )
+
+
 def add_lengths_argument(parser: argparse.ArgumentParser, effect: str) -> None:
     """Add ``--lengths``."""
     parser.add_argument(
@@ -129,10 +136,11 @@ def source_from(args: argparse.Namespace) -> Source:
     return part
 
 
-def reading_from(args: argparse.Namespace, *columns: str) -> Reading:
+def reading_from(args: argparse.Namespace, *columns: str, qualities: bool = False) -> Reading:
     """Open what the command is to read. For alignments, samtools adds the extra `columns`."""
-    options = Options.from_keywords(options_from(args)).with_columns(*columns)
-    return Reading(source_from(args), options)
+    keep_indels = getattr(args, "keep_indels", False)
+    options = Options.from_keywords(options_from(args), keep_indels, qualities)
+    return Reading(source_from(args), options.with_columns(*columns))
 
 
 def is_first_part(args: argparse.Namespace) -> bool:

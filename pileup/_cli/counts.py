@@ -5,8 +5,12 @@ from __future__ import annotations
 import argparse
 
 from pileup._cli import common
+from pileup._counts.grouped import GroupCounter
 from pileup._counts.result import counts_of
 from pileup._counts.tsv import format_counts
+from pileup._scan.reading import Scanned
+from pileup._tables.columns import Columns
+from pileup._tables.tsv import format_columns
 from pileup._writers.table import write_table
 
 EXAMPLE = "pileup counts example.pileup -Q 20 --strands --samples a,b"
@@ -15,17 +19,28 @@ EXAMPLE = "pileup counts example.pileup -Q 20 --strands --samples a,b"
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--strands", action="store_true", help="count each strand apart")
     parser.add_argument("--indels", action="store_true", help="also list indels by sequence")
+    parser.add_argument("--qualities", action="store_true", help="add each allele's mean qualities")
+    parser.add_argument(
+        "--by", metavar="TAG", help="one row per value of an extra column, such as RG, CB or HP"
+    )
+    common.add_keep_indels_argument(parser)
     common.add_output_argument(parser, "CSV", "Parquet")
     common.add_input_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> None:
-    with common.reading_from(args) as reading:
-        write_table(
-            reading,
-            args.output,
-            columns=lambda scanned: counts_of(scanned)._columns(args.strands),
-            text=lambda scanned: format_counts(scanned.counts, args.strands),
-            header=common.is_first_part(args),
-            indels=args.indels,
-        )
+    if args.by is not None and (args.indels or args.qualities):
+        raise ValueError("--by goes with neither --indels nor --qualities")
+    with common.reading_from(args, *filter(None, [args.by]), qualities=args.qualities) as reading:
+        count = counts_of if args.by is None else GroupCounter(args.by, reading)
+
+        def columns(scanned: Scanned) -> Columns:
+            return count(scanned)._columns(args.strands)
+
+        def text(scanned: Scanned) -> bytes:
+            if args.by is None and not args.qualities:
+                return format_counts(scanned.counts, args.strands)
+            return format_columns(columns(scanned))
+
+        header = common.is_first_part(args)
+        write_table(reading, args.output, columns, text, header=header, indels=args.indels)

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Unpack
 
+from pileup._counts.grouped import GroupCounter, GroupedCounts, GroupNumbering, join_grouped
 from pileup._counts.result import Counts, counts_of, join_counts
 from pileup._options import Options, ReadOptions
 from pileup._pickles import public
@@ -13,7 +15,12 @@ from pileup._tables.batch_iterator import Batches
 
 @public
 def iter_counts(
-    source: Source, *, indels: bool = False, **options: Unpack[ReadOptions]
+    source: Source,
+    *,
+    indels: bool = False,
+    qualities: bool = False,
+    keep_indels: bool = False,
+    **options: Unpack[ReadOptions],
 ) -> Batches[Counts]:
     """Count the alleles of a pileup, a batch of sites at a time, in constant memory.
 
@@ -22,16 +29,60 @@ def iter_counts(
             a ``subprocess.Popen``. Or a list of alignments, one per sample. Or an iterator of
             lines.
         indels: Also tally insertions and deletions by sequence.
+        qualities: Also sum the base and mapping qualities of the calls that are counted.
+        keep_indels: `min_base_quality` drops a poor base, but not the indel that it carries, nor
+            gaps and skips.
         **options: The options that all readers take.
 
     Raises:
         PileupError: On bad input, once the sites before it have been given.
     """
-    return Batches(source, Options.from_keywords(options), lambda _: counts_of, indels)
+    checked = Options.from_keywords(options, keep_indels, qualities)
+    return Batches(source, checked, lambda _: counts_of, indels)
 
 
 @public
-def read_counts(source: Source, *, indels: bool = False, **options: Unpack[ReadOptions]) -> Counts:
+def read_counts(
+    source: Source,
+    *,
+    indels: bool = False,
+    qualities: bool = False,
+    keep_indels: bool = False,
+    **options: Unpack[ReadOptions],
+) -> Counts:
     """Count the alleles of a whole pileup. The arguments are those of `iter_counts`."""
-    with iter_counts(source, indels=indels, **options) as batches:
+    with iter_counts(
+        source, indels=indels, qualities=qualities, keep_indels=keep_indels, **options
+    ) as batches:
         return join_counts(batches._empty(), batches)
+
+
+@public
+def iter_counts_by(
+    source: Source, by: str, *, keep_indels: bool = False, **options: Unpack[ReadOptions]
+) -> Batches[GroupedCounts]:
+    """Count the alleles of each group of reads, a batch of sites at a time.
+
+    Args:
+        source: Alignments or pileup text, in any form that `iter_counts` takes.
+        by: The extra column whose values make the groups, such as ``"RG"``, ``"CB"`` or ``"HP"``.
+            Pileup text does not name its columns: give the `mpileup_flags` that made it.
+        keep_indels: As for `iter_counts`.
+        **options: The options that all readers take.
+
+    Raises:
+        PileupError: On bad input, and if there is no such column.
+    """
+    if not isinstance(by, str):
+        raise TypeError(f"by must name one column, such as 'RG', not {by!r}")
+    checked = Options.from_keywords(options, keep_indels).with_columns(by)
+    return Batches(source, checked, partial(GroupCounter, by), make_finisher=GroupNumbering)
+
+
+@public
+def read_counts_by(
+    source: Source, by: str, *, keep_indels: bool = False, **options: Unpack[ReadOptions]
+) -> GroupedCounts:
+    """Count each group of reads in a whole pileup. The arguments are those of `iter_counts_by`."""
+    with iter_counts_by(source, by, keep_indels=keep_indels, **options) as batches:
+        return join_grouped(batches._empty(), batches)

@@ -12,3 +12,9 @@ def format_indel_column(
     counts: BlockCounts, insertions: bool
 ) -> tuple[NDArray[np.int64], bytes]: ...
 def format_counts(counts: BlockCounts, strands: bool) -> bytes: ...
+def transpose_counts(
+    alleles: NDArray[np.int32],
+    insertions: NDArray[np.int32],
+    deletions: NDArray[np.int32],
+    columns: NDArray[np.int32],
+) -> None: ...

@@ -1,4 +1,4 @@
-"""Counts as the rows of a tab-separated table."""
+"""Counts as the columns of a table, and as its tab-separated rows."""
 
 import numpy as np
 
@@ -66,6 +66,31 @@ def format_indel_column(counts, bint insertions):
                 lists.write(text, site, sample)
                 offsets[site * samples + sample + 1] = text.size
     return offsets.base, text.take()
+
+
+def transpose_counts(
+    const int32_t[:, :, :] alleles, const int32_t[:, :] insertions, const int32_t[:, :] deletions,
+    int32_t[:, :, ::1] columns,
+):
+    """Fill `columns`, (1 or 2 strands, 9, rows), with each allele and then the indels."""
+    cdef Py_ssize_t row, allele, rows = columns.shape[2]
+    if not rows == alleles.shape[0] == insertions.shape[0] == deletions.shape[0]:
+        raise ValueError("the arrays of counts differ in length")
+    with nogil:
+        for row in range(rows):
+            for allele in range(ALLELE_COUNT):
+                put_pair(columns, allele, row, alleles[row, 0, allele], alleles[row, 1, allele])
+            put_pair(columns, ALLELE_COUNT, row, insertions[row, 0], insertions[row, 1])
+            put_pair(columns, ALLELE_COUNT + 1, row, deletions[row, 0], deletions[row, 1])
+
+
+cdef inline void put_pair(
+    int32_t[:, :, ::1] columns, Py_ssize_t column, Py_ssize_t row, int32_t forward, int32_t reverse
+) noexcept nogil:
+    if columns.shape[0] == 1:
+        columns[0, column, row] = forward + reverse
+    else:
+        columns[0, column, row], columns[1, column, row] = forward, reverse
 
 
 def format_counts(counts, bint strands):

@@ -4,6 +4,7 @@
 #ifdef PILEUP_X86_64
 #define INSTRUCTIONS "avx2,bmi,bmi2,popcnt"
 #include "bits.h"
+#include "symbols.h"
 
 typedef struct {
     __m256i low, high;
@@ -26,7 +27,7 @@ INLINE Window load(const uint8_t *at) {
     return window_of(_mm256_loadu_si256(halves), _mm256_loadu_si256(halves + 1));
 }
 
-INLINE Splat splat(int byte) { return _mm256_set1_epi8((char)byte); }
+INLINE Splat splat(int byte) { return _mm256_set1_epi32((int)pileup_repeated[byte]); }
 
 INLINE Mask equal(Window text, Splat byte) {
     return mask_of(_mm256_cmpeq_epi8(text.low, byte), _mm256_cmpeq_epi8(text.high, byte));
@@ -44,13 +45,45 @@ INLINE Window plus_one(Window text) {
     return window_of(_mm256_add_epi8(text.low, splat(1)), _mm256_add_epi8(text.high, splat(1)));
 }
 
-INLINE __m256i letters_in_half(__m256i text, __m256i table) {
-    return _mm256_cmpeq_epi8(_mm256_shuffle_epi8(table, text), _mm256_or_si256(text, splat(0x20)));
+INLINE Mask bit_plane(Window text, int bit) {
+    return mask_of(_mm256_slli_epi16(text.low, 7 - bit), _mm256_slli_epi16(text.high, 7 - bit));
 }
 
-INLINE Mask letters_among(Window text, const uint8_t by_low_nibble[16]) {
-    __m256i table = _mm256_broadcastsi128_si256(_mm_loadu_si128((const __m128i *)by_low_nibble));
-    return mask_of(letters_in_half(text.low, table), letters_in_half(text.high, table));
+INLINE __m256i look_up(const uint8_t table[16], __m256i index) {
+    __m128i entries = _mm_loadu_si128((const __m128i *)(const void *)table);
+    return _mm256_shuffle_epi8(_mm256_broadcastsi128_si256(entries), index);
+}
+
+INLINE __m256i classify_half(__m256i *text) {
+    __m256i high_nibbles = _mm256_and_si256(_mm256_srli_epi16(*text, 4), splat(15));
+    __m256i slots = _mm256_xor_si256(*text, look_up(SLOT_OFFSETS, high_nibbles));
+    __m256i is_symbol = _mm256_cmpeq_epi8(look_up(SLOT_SYMBOLS, slots), *text);
+    *text = _mm256_blendv_epi8(*text, look_up(SLOT_CODES, slots), is_symbol);
+    return is_symbol;
+}
+
+INLINE Mask classify(Window *text) {
+    __m256i low = classify_half(&text->low), high = classify_half(&text->high);
+    return mask_of(low, high);
+}
+
+INLINE __m256i chosen_in_half(__m256i values, HalfMask chosen) {
+    const int64_t each = 0x0101010101010101;
+    const __m256i bits = _mm256_set1_epi64x((int64_t)0x8040201008040201u);
+    __m256i spread = _mm256_shuffle_epi8(_mm256_set1_epi32((int)chosen),
+                                         _mm256_setr_epi64x(0, each, 2 * each, 3 * each));
+    __m256i is_chosen = _mm256_cmpeq_epi8(_mm256_and_si256(spread, bits), bits);
+    return _mm256_and_si256(values, is_chosen);
+}
+
+INLINE size_t sum_where(const uint8_t *at, Mask chosen) {
+    Window values = load(at);
+    /* Two ASCII bytes fit in one. */
+    __m256i pairs = _mm256_add_epi8(chosen_in_half(values.low, (HalfMask)chosen),
+                                    chosen_in_half(values.high, (HalfMask)(chosen >> 32)));
+    __m256i four = _mm256_sad_epu8(pairs, _mm256_setzero_si256());
+    __m128i two = _mm_add_epi64(_mm256_castsi256_si128(four), _mm256_extracti128_si256(four, 1));
+    return (size_t)_mm_cvtsi128_si64(_mm_add_epi64(two, _mm_unpackhi_epi64(two, two)));
 }
 
 #include "lines.h"

@@ -15,6 +15,7 @@
 #define INLINE static __forceinline
 #define APART static __declspec(noinline)
 #define LIKELY(condition) (condition)
+#define UNROLLED
 #else
 #ifdef PILEUP_X86_64
 #define TARGETED __attribute__((target(INSTRUCTIONS)))
@@ -24,6 +25,7 @@
 #define INLINE static inline TARGETED __attribute__((always_inline))
 #define APART static TARGETED __attribute__((noinline))
 #define LIKELY(condition) __builtin_expect(!!(condition), 1)
+#define UNROLLED _Pragma("GCC unroll 8")
 #endif
 #define RARELY(condition) (!LIKELY(!(condition)))
 
@@ -56,10 +58,12 @@ INLINE size_t last_bit(Mask mask) {
 #endif
 }
 
-/* Move the low bits of `bits` to the places set in `places`. Other bits of the result are
- * unspecified. `pdep` does this, but ARM lacks it and AMD before Zen 3 runs it slowly. */
+/* Move the low bits of `bits` to the places set in `places`, which lie within `field`. */
 INLINE Mask deposit(Mask bits, Mask places, Mask field) {
     Mask holes = field & ~places;
+#ifdef PILEUP_X86_64
+    if (LIKELY(pileup_has_fast_pdep)) return _pdep_u64(bits, places);
+#endif
     do {
         /* Adding a number's upper part to it shifts that part up. Three at a time cover a typical
          * `^x` and `$` with no unpredictable branch. */
@@ -69,6 +73,18 @@ INLINE Mask deposit(Mask bits, Mask places, Mask field) {
             holes &= holes - 1;
         }
     } while (holes);
+    return bits & places;
+}
+
+/* The reverse: gather the bits at `places`. No other bit may be set. */
+INLINE Mask extract(Mask bits, Mask places) {
+    Mask holes;
+#ifdef PILEUP_X86_64
+    if (LIKELY(pileup_has_fast_pdep)) return _pext_u64(bits, places);
+#endif
+    for (holes = ~places & low_bits(last_bit(places | 1)); holes; holes = (holes & (holes - 1)) >> 1) {
+        bits -= (bits & (0 - (holes & (0 - holes)))) >> 1;
+    }
     return bits;
 }
 

@@ -1,6 +1,14 @@
 /* Ask the CPU, at run time, which kernels it can run. */
 #include "job.h"
 
+#define ONE(byte) 0x01010101u * (byte)
+#define FOUR(byte) ONE(byte), ONE(byte + 1), ONE(byte + 2), ONE(byte + 3)
+#define SIXTEEN(byte) FOUR(byte), FOUR(byte + 4), FOUR(byte + 8), FOUR(byte + 12)
+const uint32_t pileup_repeated[128] = {
+    SIXTEEN(0),  SIXTEEN(16), SIXTEEN(32), SIXTEEN(48),
+    SIXTEEN(64), SIXTEEN(80), SIXTEEN(96), SIXTEEN(112),
+};
+
 #ifdef PILEUP_X86_64
 
 #ifdef _MSC_VER
@@ -38,6 +46,15 @@ static unsigned saved_registers(void) {
 
 static int has(unsigned bits, unsigned wanted) { return (bits & wanted) == wanted; }
 
+int pileup_has_fast_pdep;
+
+/* AMD before Zen 3 has the instruction, but takes hundreds of cycles over it. */
+static int has_fast_pdep(void) {
+    const unsigned intel = 0x756e6547, zen3 = 0x19; /* "Genu" */
+    unsigned version = identify(1).eax;
+    return identify(0).ebx == intel || (version >> 8 & 15) + (version >> 20 & 255) >= zen3;
+}
+
 int pileup_usable_kernels(Kernel found[MOST_KERNELS]) {
     const unsigned popcnt = 1u << 23, osxsave = 1u << 27, avx = 1u << 28;
     const unsigned bmi1 = 1u << 3, avx2 = 1u << 5, bmi2 = 1u << 8;
@@ -45,6 +62,7 @@ int pileup_usable_kernels(Kernel found[MOST_KERNELS]) {
 
     if (identify(0).eax < 7 || !has(identify(1).ecx, popcnt | osxsave | avx)) return 0;
     if (!has(identify(7).ebx, bmi1 | avx2 | bmi2) || !has(saved_registers(), ymm_state)) return 0;
+    pileup_has_fast_pdep = has_fast_pdep();
     found[0].name = "avx2";
     found[0].run = pileup_run_avx2;
     return 1;

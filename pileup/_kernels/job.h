@@ -8,23 +8,32 @@
 /* A kernel may read, but never trusts, this many bytes on either side of its text. */
 #define KERNEL_PADDING 256
 
-/* A kernel counts line after line until it meets one that it does not fully understand, and
- * leaves `at` on that line and `site` on its row. It may have scribbled on that row. */
+/* One read's short indel, whose letters are A, C, G, T and N in either case. */
 typedef struct {
+    const uint8_t *sequence;
+    uint32_t index; /* of the site and sample, as in `depth` */
+    uint8_t length, is_insertion, is_reverse;
+} Sighting;
+
+/* A kernel counts line after line until it meets one that it does not fully understand, and
+ * leaves `at` on that line and `site` on its row. It may have scribbled on that row, and may have
+ * reported that line's contig and indels. */
+typedef struct Job {
     const uint8_t *at;   /* the next line */
     const uint8_t *stop; /* just past the last line feed */
     ptrdiff_t site;      /* the next row */
     ptrdiff_t capacity;  /* the number of rows */
 
-    const uint8_t *contig; /* the only name that lines may have */
+    const uint8_t *contig; /* the name last reported */
     ptrdiff_t contig_size;
     ptrdiff_t samples;
     ptrdiff_t extra_columns;
     int has_qualities;
-    int lowest_quality;  /* as bytes: the lowest that is valid, */
-    int passing_quality; /* and the lowest that is counted */
-    int passing_mapping_quality; /* likewise for the first extra column; 0 for no such filter */
-    int takes_indels;
+    int lowest_quality;          /* as bytes: the lowest that is valid, */
+    int passing_quality;         /* and the lowest that is counted */
+    int passing_mapping_quality; /* likewise for the first extra column; 0 if that is not read */
+    int keeps_indels;            /* `passing_quality` spares indels, gaps and skips */
+    int spells_indels;           /* they have their letters, and not only a length */
 
     const uint8_t *buffer; /* what `line_starts` count from */
     int64_t *line_starts;
@@ -34,8 +43,22 @@ typedef struct {
     int32_t *alleles;
     int32_t *insertions;
     int32_t *deletions;
-    uint8_t *genotype;            /* NULL unless the lines have consensus columns */
-    int32_t *consensus_qualities; /* three per row */
+    int64_t *quality_sums;         /* NULL unless wanted */
+    int64_t *mapping_quality_sums; /* NULL unless those are wanted too */
+    uint8_t *genotype;             /* NULL unless the lines have consensus columns */
+    int32_t *consensus_qualities;  /* three per row */
+    Sighting *sighting;            /* where the next goes; NULL unless they are wanted */
+    Sighting *sightings_stop;
+
+    void *owner;
+    /* Note that `contig` starts at this row. Gives 0 on failure. */
+    int (*begin_contig)(struct Job *, ptrdiff_t site);
+    /* Count the one call at `at`, of any kind, and give its size, or 0 if it is malformed. The
+     * qualities are bytes, which mean nothing if their column is not read. */
+    ptrdiff_t (*count_call)(struct Job *, const uint8_t *at, const uint8_t *stop, ptrdiff_t index,
+                            int quality, int mapping_quality);
+
+    int mixed_windows; /* the kernel's own: how many more to expect, going by the last */
 } Job;
 
 typedef struct {
@@ -48,8 +71,13 @@ typedef struct {
 /* List the kernels that this CPU can run, best first, and return how many there are. */
 int pileup_usable_kernels(Kernel found[MOST_KERNELS]);
 
+/* Each ASCII byte four times over. From a constant, GCC builds a vector anew at each use, which
+ * takes three times the work of loading one from here. */
+extern const uint32_t pileup_repeated[128];
+
 #if defined(__x86_64__) || (defined(_M_X64) && !defined(_M_ARM64EC))
 #define PILEUP_X86_64
+extern int pileup_has_fast_pdep; /* set by pileup_usable_kernels */
 void pileup_run_avx2(Job *job);
 #elif defined(__aarch64__) && !defined(__AARCH64EB__)
 #define PILEUP_ARM64

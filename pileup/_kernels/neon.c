@@ -5,6 +5,7 @@
 #include <arm_neon.h>
 
 #include "bits.h"
+#include "symbols.h"
 
 typedef uint8x16x4_t Window;
 typedef uint8x16_t Splat;
@@ -43,12 +44,31 @@ INLINE Window plus_one(Window text) {
     return text;
 }
 
-INLINE Mask letters_among(Window text, const uint8_t by_low_nibble[16]) {
-    for (int i = 0; i < 4; i++) {
-        uint8x16_t wanted = vqtbl1q_u8(vld1q_u8(by_low_nibble), vandq_u8(text.val[i], splat(15)));
-        text.val[i] = vceqq_u8(wanted, vorrq_u8(text.val[i], splat(0x20)));
-    }
+INLINE Mask bit_plane(Window text, int bit) {
+    for (int i = 0; i < 4; i++) text.val[i] = vtstq_u8(text.val[i], splat(1 << bit));
     return mask_of(text);
+}
+
+INLINE Mask classify(Window *text) {
+    Window is_symbol;
+    for (int i = 0; i < 4; i++) {
+        uint8x16_t bytes = text->val[i];
+        uint8x16_t offsets = vqtbl1q_u8(vld1q_u8(SLOT_OFFSETS), vshrq_n_u8(bytes, 4));
+        uint8x16_t slots = vandq_u8(veorq_u8(bytes, offsets), splat(15));
+        is_symbol.val[i] = vceqq_u8(vqtbl1q_u8(vld1q_u8(SLOT_SYMBOLS), slots), bytes);
+        text->val[i] = vbslq_u8(is_symbol.val[i], vqtbl1q_u8(vld1q_u8(SLOT_CODES), slots), bytes);
+    }
+    return mask_of(is_symbol);
+}
+
+INLINE size_t sum_where(const uint8_t *at, Mask chosen) {
+    const uint8x16_t bits = vreinterpretq_u8_u64(vdupq_n_u64(0x8040201008040201u));
+    uint16x8_t sums = vdupq_n_u16(0);
+    for (int i = 0; i < 4; i++, chosen >>= 16) {
+        uint8x16_t spread = vcombine_u8(vdup_n_u8((uint8_t)chosen), vdup_n_u8((uint8_t)(chosen >> 8)));
+        sums = vpadalq_u8(sums, vandq_u8(vld1q_u8(at + 16 * i), vtstq_u8(spread, bits)));
+    }
+    return vaddvq_u16(sums);
 }
 
 #include "lines.h"

@@ -56,6 +56,9 @@ class Options:
     errors: Literal["raise", "skip"] = "raise"
     threads: int | None = None
     max_line_bytes: int = 2**28
+    # Only some functions have these keywords.
+    keep_indels: bool = False
+    qualities: bool = False
     # No keyword of the user's: see `with_columns`.
     wanted_columns: tuple[str, ...] = ()
 
@@ -86,13 +89,16 @@ class Options:
             _check_sample_names(self.samples)
 
     @classmethod
-    def from_keywords(cls, keywords: ReadOptions) -> Options:
+    def from_keywords(
+        cls, keywords: ReadOptions, keep_indels: bool = False, qualities: bool = False
+    ) -> Options:
         """Check the keywords that a user passed."""
         known = ReadOptions.__annotations__
         for name in keywords:
             if name not in known:
                 raise TypeError(f"unknown option {name!r}; the options are {', '.join(known)}")
-        return cls(**keywords)
+        options = cls(**keywords, keep_indels=bool(keep_indels), qualities=bool(qualities))
+        return options.with_columns("MAPQ") if qualities else options
 
     def with_columns(self, *names: str) -> Options:
         """Have samtools add extra columns, such as "mq", "QNAME" or a tag, if it is run here.

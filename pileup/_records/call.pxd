@@ -20,6 +20,8 @@ cdef class Call:
     cdef int32_t base_quality, start_quality, index
     cdef readonly str insertion, deletion
     cdef bytes modification_text
+    cdef uint8_t symbol  # 0 in a pickle of version 1
+    cdef bytes written   # None if the symbol is all
     cdef SampleExtras sample_extras
 
     cdef tuple _values(self)

@@ -84,6 +84,13 @@ cdef class Call:
         return CHARACTERS[self.letter]
 
     @property
+    def text(self):
+        """The call as written, with its ``^``, ``$``, indels and modifications."""
+        if self.written is not None:
+            return self.written.decode("ascii")
+        return CHARACTERS[self.symbol] if self.symbol else as_samtools_writes(self)
+
+    @property
     def quality(self):
         """The base quality, or None if the file has none."""
         return None if self.base_quality < 0 else self.base_quality
@@ -107,6 +114,9 @@ cdef class Call:
             return NO_EXTRAS
         names = self.sample_extras.decoder.extra_names
         return Extras(names, partial(self.sample_extras.value, self.index))
+
+    def _extra(self, Py_ssize_t column):
+        return self.sample_extras.value(self.index, column)
 
     def __repr__(self):
         shown = [repr(self.base)]
@@ -132,7 +142,7 @@ cdef class Call:
         return hash(self._values())
 
     def __reduce__(self):
-        return restore_call, (self._values(), self.sample_extras, self.index)
+        return restore_call, (self._values(), self.sample_extras, self.index, self.text)
 
     cdef tuple _values(self):
         return (
@@ -143,8 +153,9 @@ cdef class Call:
 
 
 @pickled
-def restore_call(tuple values, SampleExtras extras, index):
+def restore_call(tuple values, SampleExtras extras, index, str text=None):
     cdef Call call = Call.__new__(Call)
+    call.written = None if text is None else text.encode("ascii")
     (
         call.letter, call.base_quality, call.start_quality,
         call.is_reverse, call.is_match, call.is_start, call.is_end,
@@ -156,7 +167,9 @@ def restore_call(tuple values, SampleExtras extras, index):
 
 cdef Call make_call(const RawCall* raw, int quality, SampleExtras extras, Py_ssize_t index):
     cdef Call call = Call.__new__(Call)
-    call.letter = raw.base
+    call.letter, call.symbol = raw.base, raw.symbol
+    if raw.text.size > 1:
+        call.written = span_bytes(raw.text)
     call.base_quality = quality
     call.start_quality = raw.mapping_quality
     call.is_reverse = raw.is_reverse
@@ -172,6 +185,25 @@ cdef Call make_call(const RawCall* raw, int quality, SampleExtras extras, Py_ssi
     if raw.modifications.size > 0 or raw.insertion.text.size > raw.insertion.length:
         call.modification_text = span_bytes(raw.modifications) + span_bytes(raw.insertion.text)
     return call
+
+
+cdef str as_samtools_writes(Call call):
+    """Spell a call that was stored without its text."""
+    symbol = "." if call.is_match else call.base
+    inserted, deleted = call.insertion or "", call.deletion or ""
+    if call.is_reverse:
+        reverse = {".": ",", ">": "<", "*": "*" if inserted or deleted else "#"}
+        symbol = reverse.get(symbol, symbol.lower())
+        inserted, deleted = inserted.lower(), deleted.lower()
+    noted = (call.modification_text or b"").decode("ascii")
+    own = noted[:noted.find("]") + 1] if noted.startswith("[") else ""
+    return "".join([
+        f"^{chr(33 + call.start_quality)}" if call.is_start else "",
+        symbol + own,
+        f"+{len(inserted)}{noted[len(own):] or inserted}" if inserted else "",
+        f"-{len(deleted)}{deleted}" if deleted else "",
+        "$" if call.is_end else "",
+    ])
 
 
 cdef str sequence_of(RawIndel indel):

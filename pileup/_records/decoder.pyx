@@ -12,7 +12,7 @@ from pileup._scan.extra_columns cimport ExtraColumn
 from pileup._lines cimport LineParser
 
 from pileup._core import grammar_for
-from pileup._scan.extra_columns import mapping_quality_column
+from pileup._layout import mapping_quality_column
 from pileup._options import Options
 from pileup._pickles import pickled
 

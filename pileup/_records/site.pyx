@@ -202,7 +202,7 @@ cdef int add_sequence(IndelTally tally, str sequence, bint is_insertion) except 
     cdef bytes text
     if sequence:
         text = sequence.encode("ascii")
-        memcpy(tally.add(0, 0, is_insertion, False, len(text)), <const char*>text, len(text))
+        memcpy(tally.add(0, is_insertion, False, len(text)), <const char*>text, len(text))
     return 0
 
 

@@ -71,6 +71,8 @@ class BlockCounts(SiteColumns):
     insertions: NDArray[np.int32]
     deletions: NDArray[np.int32]
     indels: Indels | None = None
+    quality_sums: NDArray[np.int64] | None = None
+    mapping_quality_sums: NDArray[np.int64] | None = None
 
 
 def counts_from(
@@ -95,4 +97,6 @@ def counts_from(
         insertions=columns["insertions"],
         deletions=columns["deletions"],
         indels=None if indels is None else Indels(*indels),
+        quality_sums=columns.get("quality_sums"),
+        mapping_quality_sums=columns.get("mapping_quality_sums"),
     )

@@ -1,5 +1,7 @@
-from libc.stdint cimport int64_t, uint8_t
+cimport cython
+from libc.stdint cimport int32_t, int64_t, uint8_t
 
+from pileup._buffers.vocabulary cimport Vocabulary
 from pileup._lines cimport Span
 
 
@@ -9,6 +11,7 @@ cdef struct Item:
     int64_t number
 
 
+@cython.final
 cdef class ExtraColumn:
     cdef readonly str name
     cdef readonly bint is_numeric
@@ -20,4 +23,6 @@ cdef class ExtraColumn:
     cdef bint _split_bytes(self, Span field, Py_ssize_t depth, Item* items) noexcept nogil
     cdef bint _split_list(self, Span field, Py_ssize_t depth, Item* items) noexcept nogil
     cdef list values(self, Span field, Py_ssize_t depth)
+    cdef int32_t code_of(self, const Item* item, Vocabulary values) except -1 nogil
+    cdef list values_of(self, Vocabulary values)
     cdef object mismatch(self, Span field, Py_ssize_t depth, Py_ssize_t sample, Py_ssize_t column)

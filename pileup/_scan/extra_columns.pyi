@@ -6,8 +6,6 @@ QUALITY_BYTES: Final[tuple[str, ...]]
 NUMBER_LISTS: Final[tuple[str, ...]]
 NAME_LISTS: Final[tuple[str, ...]]
 
-def mapping_quality_column(layout: Layout) -> str | None: ...
-
 @final
 class ExtraColumn:
     def __new__(cls, layout: Layout, index: int) -> ExtraColumn: ...

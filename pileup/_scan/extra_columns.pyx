@@ -1,8 +1,13 @@
 """The columns after the qualities, split into one value per read."""
 
-from libc.stdint cimport int64_t, uint8_t
+import sys
+
+cimport cython
+from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.string cimport memchr
 
 from pileup._buffers.buffer cimport Buffer
+from pileup._buffers.vocabulary cimport Vocabulary
 from pileup._lines cimport Span, parse_number, span_bytes
 
 from pileup._errors import PileupError, decode, printable, quote
@@ -12,15 +17,7 @@ QUALITY_BYTES = ("mq", "qual2")
 NAME_LISTS = ("QNAME", "RNAME", "RNEXT")
 
 
-def mapping_quality_column(layout):
-    """Return the name of the column with the mapping qualities, or None."""
-    # The decimal column is not capped at 93, so it is the better one.
-    for name in ("MAPQ", "mq"):
-        if name in layout.extra_columns:
-            return name
-    return None
-
-
+@cython.final
 cdef class ExtraColumn:
     """How to read one of a layout's extra columns. Its name tells its type."""
 
@@ -71,8 +68,14 @@ cdef class ExtraColumn:
             item = &items[i]
             item.text.data = at
             # samtools escapes nothing, but a lone read's value is the whole field.
-            while at < stop and (at[0] != self.separator or depth == 1):
-                at += 1
+            if depth == 1:
+                at = stop
+            elif field.size > 6 * depth:
+                at = <const uint8_t*>memchr(at, self.separator, stop - at)
+                at = stop if at == NULL else at
+            else:
+                while at < stop and at[0] != self.separator:
+                    at += 1
             item.text.size = at - item.text.data
             if self.is_numeric and not read_number(item):
                 return False
@@ -92,6 +95,23 @@ cdef class ExtraColumn:
         return [
             None if items[i].text.data == NULL else decode(span_bytes(items[i].text))
             for i in range(depth)
+        ]
+
+    cdef int32_t code_of(self, const Item* item, Vocabulary values) except -1 nogil:
+        """Number a value. No field holds a line feed, so that stands for a missing one."""
+        if self.is_numeric:
+            return values.code_of(<const uint8_t*>&item.number, sizeof(item.number))
+        if item.text.data == NULL:
+            return values.code_of(b"\n", 1)
+        return values.code_of(item.text.data, item.text.size)
+
+    cdef list values_of(self, Vocabulary values):
+        """Return the value of each code that `code_of` gave."""
+        if self.is_numeric:
+            return [int.from_bytes(word, sys.byteorder, signed=True) for word in values.words()]
+        return [
+            None if word == b"\n" else (<bytes>word).decode("utf-8", "surrogateescape")
+            for word in values.words()
         ]
 
     cdef object mismatch(self, Span field, Py_ssize_t depth, Py_ssize_t sample, Py_ssize_t column):

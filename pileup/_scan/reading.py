@@ -103,6 +103,16 @@ class Reading:
             return {decode(name): length for name, length in alignments.lengths.items()}
         return None if self.reference is None else self.reference.lengths
 
+    @property
+    def is_of_alignments(self) -> bool:
+        """Whether samtools is run for the lines."""
+        return self._input.alignments is not None
+
+    @property
+    def is_blank(self) -> bool:
+        """Whether there is no line to tell the columns by. Ask before `map`."""
+        return not self._input.head(1024).strip()
+
     def __enter__(self) -> Self:
         return self
 
@@ -230,7 +240,7 @@ class Reading:
         cause = _missing_column(self.layout, options)
         if cause is None:
             return options
-        if self._input.head(1024).strip():
+        if not self.is_blank:
             raise PileupError(cause, self.name)
         return replace(options, min_base_quality=0, min_mapping_quality=0)
 

@@ -4,13 +4,16 @@ import os
 
 import numpy as np
 
+cimport cython
 from cpython.buffer cimport PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
 from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.string cimport memchr, memcmp
 
 from pileup._buffers.buffer cimport ArrayStore, Buffer
-from pileup._core cimport ALLELE_COUNT, SiteCounter
-from pileup._buffers.indel_tally cimport IndelTally
+from pileup._buffers.indel_tally cimport IndelTally, Sighting
+from pileup._core cimport (
+    ALLELE_COUNT, CALL_FOUND, Cursor, RawCall, SiteCounter, next_call, start_calls
+)
 from pileup._lines cimport INDEL_LINE, LOG_LINE, SITE_LINE, LineParser, Span, span_bytes
 
 from pileup._errors import PileupError, decode
@@ -28,7 +31,8 @@ cdef extern from "job.h" nogil:
         Py_ssize_t site, capacity
         const uint8_t* contig
         Py_ssize_t contig_size, samples, extra_columns
-        int has_qualities, lowest_quality, passing_quality, passing_mapping_quality, takes_indels
+        int has_qualities, lowest_quality, passing_quality, passing_mapping_quality
+        int keeps_indels, spells_indels
         const uint8_t* buffer
         int64_t* line_starts
         int64_t* pos
@@ -39,6 +43,15 @@ cdef extern from "job.h" nogil:
         int32_t* deletions
         uint8_t* genotype
         int32_t* consensus_qualities
+        int64_t* quality_sums
+        int64_t* mapping_quality_sums
+        Sighting* sighting
+        Sighting* sightings_stop
+        void* owner
+        int (*begin_contig)(Job*, ptrdiff_t) noexcept nogil
+        ptrdiff_t (*count_call)(
+            Job*, const uint8_t*, const uint8_t*, ptrdiff_t, int, int
+        ) noexcept nogil
 
     ctypedef struct Kernel:
         const char* name
@@ -46,6 +59,9 @@ cdef extern from "job.h" nogil:
 
     int pileup_usable_kernels(Kernel* found)
 
+
+cdef enum:
+    MOST_SIGHTINGS = 1 << 16  # between two returns of a kernel
 
 cdef Kernel usable[MOST_KERNELS]
 cdef int usable_count = pileup_usable_kernels(usable)
@@ -92,6 +108,7 @@ cdef class Scan:
         log_lines: (sites before it, start, stop) for each message from samtools.
         detours: Rows of (site, lines before it that are no sites), where that number changes.
         lines: How many lines were read.
+        slow_sites: How many sites the state machine counted, not a kernel.
         faults: (lines before it, error) for the first bad lines.
         fault_count: How many bad lines there were.
     """
@@ -100,9 +117,10 @@ cdef class Scan:
     cdef readonly tuple contigs, indels
     cdef readonly list indel_lines, log_lines, faults
     cdef readonly object detours
-    cdef readonly Py_ssize_t lines, fault_count
+    cdef readonly Py_ssize_t lines, slow_sites, fault_count
 
 
+@cython.final
 cdef class Scanner:
     """Scans one block after another. Each thread needs its own."""
 
@@ -111,10 +129,9 @@ cdef class Scanner:
     cdef void (*kernel)(Job*) noexcept nogil
     cdef Job job
     cdef bint skips_bad_lines
-    cdef Py_ssize_t faults_kept, other_lines, sites_expected
-    cdef Buffer contig_starts, indel_lines, log_lines, detours
+    cdef Py_ssize_t faults_kept, other_lines, slow_sites, sites_expected
+    cdef Buffer contig_starts, indel_lines, log_lines, detours, sightings
     cdef dict stores, columns
-    cdef bytes last_contig
 
     def __cinit__(self, layout, options, bint indels, str kernel, Py_ssize_t faults_kept):
         self.line = LineParser(layout)
@@ -140,19 +157,13 @@ cdef class Scanner:
         if self.line.is_consensus:
             row_types["genotype"] = ((), np.dtype("S1"))
             row_types["consensus_qualities"] = ((3,), np.int32)
+        if self.counter.sums_qualities:
+            row_types["quality_sums"] = ((samples, 2, ALLELE_COUNT), np.int64)
+        if self.counter.sums_mapping_qualities:
+            row_types["mapping_quality_sums"] = ((samples, 2, ALLELE_COUNT), np.int64)
         self.stores = {name: ArrayStore(*row_type) for name, row_type in row_types.items()}
-        self.last_contig = b""
 
         self.job.samples = samples
-        self.job.extra_columns = self.line.extra_count
-        self.job.has_qualities = self.line.has_qualities
-        self.job.lowest_quality = self.counter.lowest_quality
-        self.job.passing_quality = min(self.counter.passing_quality, 127)
-        self.job.takes_indels = not (
-            indels or self.counter.grammar.bare_insertions or self.counter.grammar.bare_deletions
-        )
-        if options.min_mapping_quality > 0:
-            self.job.passing_mapping_quality = min(33 + options.min_mapping_quality, 127)
         follows_qualities = (
             self.line.has_qualities
             and self.counter.mapping_column == 0
@@ -162,9 +173,28 @@ cdef class Scanner:
             kernel != "scalar"
             and layout.dialect in ("samtools", "consensus")
             and layout._quirks.tag_separator != b"\t"
-            and (options.min_mapping_quality == 0 or follows_qualities)
+            and (follows_qualities or not self.counter.reads_mapping_qualities)
         ):
             self.kernel = usable[kernels().index(kernel)].run
+            self._brief_kernel()
+
+    cdef int _brief_kernel(self) except -1:
+        cdef Job* job = &self.job
+        cdef SiteCounter counter = self.counter
+        job.extra_columns = self.line.extra_count
+        job.has_qualities = self.line.has_qualities
+        job.lowest_quality = counter.limits.lowest_quality
+        job.passing_quality = min(max(counter.limits.passing_quality, job.lowest_quality), 127)
+        job.keeps_indels = counter.limits.keeps_indels
+        job.spells_indels = not (counter.grammar.bare_insertions or counter.grammar.bare_deletions)
+        if counter.reads_mapping_qualities:
+            job.passing_mapping_quality = min(c"!" + counter.limits.min_mapping_quality, 127)
+        if counter.indels is not None:
+            self.sightings = Buffer()
+            job.sighting = <Sighting*>self.sightings.reserve(MOST_SIGHTINGS * sizeof(Sighting))
+            job.sightings_stop = job.sighting + <int>MOST_SIGHTINGS
+        job.owner, job.begin_contig, job.count_call = <void*>self, begin_contig, count_call
+        return 0
 
     def scan(self, const uint8_t[::1] buffer not None, Py_ssize_t start, Py_ssize_t stop):
         """Scan `buffer[start:stop]`, up to the first bad line unless those are to be skipped."""
@@ -177,25 +207,22 @@ cdef class Scanner:
         job.buffer = &buffer[0]
         job.at = &buffer[start]
         job.stop = &buffer[stop]
-        job.site = job.contig_size = self.other_lines = 0
+        job.site = job.contig_size = self.other_lines = self.slow_sites = 0
         self.contig_starts.size = self.detours.size = self.indel_lines.size = 0
         self.log_lines.size = 0
         scan.faults = []
         self._allocate(self.sites_expected)
-        cdef Span last_contig = Span(self.last_contig, len(self.last_contig))
 
         while True:
             try:
                 with nogil:
-                    if job.at == &buffer[start]:
-                        self._resume(last_contig)
                     self._scan_lines()
             except PileupError as error:
                 if scan.fault_count < self.faults_kept:
                     scan.faults.append((job.site + self.other_lines, error.with_traceback(None)))
                 scan.fault_count += 1
                 if self.counter.indels is not None:
-                    self.counter.indels.forget_from(job.site)
+                    self.counter.indels.forget_from(job.site * job.samples)
                 self._pass_over(end_of_line(job), 1)
                 if not self.skips_bad_lines:
                     break
@@ -207,17 +234,25 @@ cdef class Scanner:
         self._hand_over(scan)
         return scan
 
-    cdef int _resume(self, Span contig) except -1 nogil:
-        """Offer the first lines to the kernel, which takes only a contig that has been checked."""
-        cdef Job* job = &self.job
-        if self.kernel == NULL or contig.size == 0:
+    cdef int _take_sightings(self) except -1 nogil:
+        cdef Sighting* first = <Sighting*>self.sightings.data
+        cdef Py_ssize_t count = self.job.sighting - first
+        self.job.sighting = first
+        return self.counter.indels.add_short(first, count)
+
+    cdef ptrdiff_t _count_call(
+        self, Span text, Py_ssize_t index, int quality, int mapping_quality
+    ) except -1 nogil:
+        cdef RawCall call
+        cdef Cursor cursor = start_calls(
+            &self.counter.grammar.rules, text, self.job.ref[index // self.job.samples]
+        )
+        if next_call(&cursor, &call) != CALL_FOUND:
             return 0
-        job.contig, job.contig_size = contig.data, contig.size
-        self.kernel(job)
-        if job.site > 0:
-            return note(self.contig_starts, 0, contig)
-        job.contig_size = 0
-        return 0
+        if self.job.sighting != NULL:
+            self._take_sightings()
+        self.counter.count_call(&call, index, quality, max(mapping_quality - c"!", 0))
+        return call.text.size
 
     cdef int _scan_lines(self) except -1 nogil:
         """Go on until the text ends, the arrays are full or a line is bad."""
@@ -225,8 +260,11 @@ cdef class Scanner:
         cdef const uint8_t* stop
         cdef int kind
         while True:
-            if self.kernel != NULL and job.contig_size > 0:
+            if self.kernel != NULL:
                 self.kernel(job)
+                if job.sighting != NULL:
+                    self._take_sightings()
+                    self.counter.indels.forget_from(job.site * job.samples)
             if job.at == job.stop or job.site == job.capacity:
                 return 0
             if job.at[0] == c"\n":
@@ -269,6 +307,7 @@ cdef class Scanner:
             job.consensus_qualities[3 * site + 1] = self.line.consensus.snp_quality
             job.consensus_qualities[3 * site + 2] = self.line.consensus.rms_mapping_quality
         job.site += 1
+        self.slow_sites += 1
         return 0
 
     cdef int _pass_over(self, const uint8_t* stop, Py_ssize_t lines) except -1 nogil:
@@ -298,6 +337,12 @@ cdef class Scanner:
         job.alleles = &self.counter.alleles[0, 0, 0, 0]
         job.insertions = &self.counter.insertions[0, 0, 0]
         job.deletions = &self.counter.deletions[0, 0, 0]
+        if self.counter.sums_qualities:
+            self.counter.quality_sums = columns["quality_sums"]
+            job.quality_sums = &self.counter.quality_sums[0, 0, 0, 0]
+        if self.counter.sums_mapping_qualities:
+            self.counter.mapping_quality_sums = columns["mapping_quality_sums"]
+            job.mapping_quality_sums = &self.counter.mapping_quality_sums[0, 0, 0, 0]
         job.line_starts = <int64_t*>first_byte(columns["line_starts"])
         job.pos = <int64_t*>first_byte(columns["pos"])
         job.ref = <uint8_t*>first_byte(columns["ref"])
@@ -312,14 +357,15 @@ cdef class Scanner:
         scan.columns = {name: column[:sites] for name, column in self.columns.items()}
         self.columns = None
         self.counter.alleles = self.counter.insertions = self.counter.deletions = None
+        self.counter.quality_sums = self.counter.mapping_quality_sums = None
         scan.contigs = self._number_contigs(<int32_t*>first_byte(scan.columns["contig"]))
         if self.counter.indels is not None:
-            scan.indels = self.counter.indels.take()
+            scan.indels = self.counter.indels.take(self.job.samples)
         scan.indel_lines = self._places(self.indel_lines)
         scan.log_lines = self._places(self.log_lines)
         if self.other_lines > 0:
             scan.detours = np.frombuffer(self.detours.take(), np.int64).reshape(-1, 2)
-        scan.lines = sites + self.other_lines
+        scan.lines, scan.slow_sites = sites + self.other_lines, self.slow_sites
         return 0
 
     cdef tuple _number_contigs(self, int32_t* contig):
@@ -328,14 +374,13 @@ cdef class Scanner:
         cdef dict numbers = {}
         cdef Py_ssize_t site, stop
         cdef int32_t number
-        name = self.last_contig
         for i in range(count):
             stop = starts[i + 1].site if i + 1 < count else self.job.site
-            name = span_bytes(starts[i].text)
-            number = numbers.setdefault(name, len(numbers))
-            for site in range(starts[i].site, stop):
-                contig[site] = number
-        self.last_contig = name
+            # A kernel notes a contig before it knows whether the line is good.
+            if stop > starts[i].site:
+                number = numbers.setdefault(span_bytes(starts[i].text), len(numbers))
+                for site in range(starts[i].site, stop):
+                    contig[site] = number
         return tuple([decode(name) for name in numbers])
 
     cdef list _places(self, Buffer noted):
@@ -346,6 +391,22 @@ cdef class Scanner:
             start = notes[i].text.data - self.job.buffer
             places.append((notes[i].site, start, start + notes[i].text.size))
         return places
+
+
+# What a kernel calls. If memory runs out it declines the line, and the core meets the same fault.
+
+
+cdef int begin_contig(Job* job, ptrdiff_t site) noexcept nogil:
+    cdef Span name = Span(job.contig, job.contig_size)
+    return note((<Scanner>job.owner).contig_starts, site, name) == 0
+
+
+cdef ptrdiff_t count_call(
+    Job* job, const uint8_t* at, const uint8_t* stop, ptrdiff_t index, int quality,
+    int mapping_quality,
+) noexcept nogil:
+    cdef Span text = Span(at, stop - at)
+    return (<Scanner>job.owner)._count_call(text, index, quality, mapping_quality)
 
 
 cdef inline const uint8_t* end_of_line(const Job* job) noexcept nogil:

@@ -13,6 +13,9 @@ from pileup._errors import PileupError
 from pileup._pickles import public
 from pileup._scan.line_numbers import Origin
 
+_ALLELE_OF_REFERENCE = np.full(256, 4, np.int32)
+_ALLELE_OF_REFERENCE[list(b"ACGTacgt")] = [0, 1, 2, 3] * 2
+
 
 @public
 @dataclass(eq=False)
@@ -60,6 +63,11 @@ class SiteColumns:
         """The contig's name for each site."""
         return np.array(self.contigs, dtype=object)[self.contig]
 
+    @cached_property
+    def ref_allele(self) -> NDArray[np.int32]:
+        """int32 (n): the reference base, as an index into `ALLELES`. All but A, C, G and T is N."""
+        return _ALLELE_OF_REFERENCE.take(self.ref.view(np.uint8))
+
     def __len__(self) -> int:
         return len(self.pos)
 
@@ -73,6 +81,25 @@ class SiteColumns:
     def _site_fields(self) -> dict[str, Any]:
         """Give the arguments that make another kind of batch for the same sites."""
         return {name: getattr(self, name) for name in SiteColumns.__dataclass_fields__}
+
+    def _site_fields_at(self, sites: NDArray[np.intp]) -> dict[str, Any]:
+        """Give the arguments for some of the sites, but for `depth`."""
+        old = self.contig[sites]
+        starts_of_runs = old[np.flatnonzero(np.diff(old, prepend=-1))]
+        used = list(dict.fromkeys(starts_of_runs.tolist()))
+        new = np.zeros(len(self.contigs), np.int32)
+        new[used] = range(len(used))
+        consensus = None
+        if self.consensus is not None:
+            consensus = ConsensusColumns(*(a[sites] for a in vars(self.consensus).values()))
+        return {
+            "contigs": tuple(self.contigs[index] for index in used),
+            "contig": new[old],
+            "pos": self.pos[sites],
+            "ref": self.ref[sites],
+            "consensus": consensus,
+            "_origin": None,
+        }
 
     def _error_at(self, site: int, cause: str, column: int | None = None) -> PileupError:
         """Make an error that names a site's line."""

@@ -12,7 +12,7 @@ from pileup._lines cimport SITE_LINE, LineParser
 from pileup._buffers.formatting cimport NUMBER_ROOM, Names, put_byte, put_field, put_name
 
 from pileup._core import grammar_for
-from pileup._scan.extra_columns import mapping_quality_column
+from pileup._layout import mapping_quality_column
 
 
 @cython.final
@@ -86,8 +86,7 @@ cdef class Sites:
                 start, c"\n", self._text.shape[0] - self._line_starts[site]
             )
             if stop == NULL or self._line.parse(start, stop) != SITE_LINE:
-                with gil:
-                    raise RuntimeError("the block has changed since it was scanned")
+                refuse_changed_block()
             self._parsed_site = site
         walk[0] = self._new_walk
         walk.fields = &self._line.samples[sample]
@@ -95,3 +94,7 @@ cdef class Sites:
         if walk.reads_mapping_qualities:
             walk.mapping_qualities = walk.fields.extras[self._mapping_column]
         return 0
+
+
+cdef int refuse_changed_block() except -1 with gil:
+    raise RuntimeError("the block has changed since it was scanned")

@@ -3,17 +3,27 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from pileup._scan.site_columns import SiteColumns
 from pileup._tables.columns import Coded, Column
+from pileup._tables.selecting import chosen_sites
 
-_CHARACTERS = tuple(map(chr, range(128)))
+CHARACTERS = tuple(map(chr, range(128)))
 
 
 class Batch(SiteColumns, ABC):
     """Sites with a result, which can be had as a table."""
+
+    # Else Python would loop over the sites through `__getitem__`, a batch for each.
+    __iter__ = None
+
+    def __getitem__(self, sites: slice | ArrayLike) -> Self:
+        """Copy some sites, chosen by a mask, a slice or indexes, into a batch of the same kind."""
+        return self._take(chosen_sites(sites, len(self)))
 
     def __repr__(self) -> str:
         sizes = f"{_plural(len(self), 'site')}, {_plural(len(self.samples), 'sample')}"
@@ -32,13 +42,17 @@ class Batch(SiteColumns, ABC):
     def _columns(self) -> dict[str, Column]:
         """Describe the table that this batch's command prints."""
 
+    @abstractmethod
+    def _take(self, sites: NDArray[np.intp]) -> Self:
+        """Copy the sites with these indexes."""
+
     def _sample_columns(self) -> dict[str, Column]:
         """Give the first columns of a table that has one row per site and sample."""
         samples = len(self.samples)
         return {
             "chrom": Coded(self.contig.repeat(samples), self.contigs),
             "pos": self.pos.repeat(samples),
-            "ref": Coded(self.ref.view(np.uint8).repeat(samples), _CHARACTERS),
+            "ref": Coded(self.ref.view(np.uint8).repeat(samples), CHARACTERS),
             "sample": Coded(np.tile(np.arange(samples, dtype=np.int32), len(self)), self.samples),
             "depth": self.depth.reshape(-1),
         }

@@ -32,8 +32,11 @@ class Batches(Generic[B]):
         options: Options,
         make_converter: Callable[[Reading], Callable[[Scanned], B]],
         indels: bool = False,
+        make_finisher: Callable[[], Callable[[B], B]] | None = None,
     ) -> None:
-        self._arguments = (source, options, make_converter, indels)
+        """A converter runs in any thread. A finisher then sees its batches in order."""
+        self._arguments = (source, options, make_converter, indels, make_finisher)
+        self._finish = make_finisher() if make_finisher else None
         self._reading = reading = Reading(source, options)
         self._close = weakref.finalize(self, reading.close)
         self._convert = make_converter(reading)
@@ -65,7 +68,7 @@ class Batches(Generic[B]):
                 self._end = StopIteration() if isinstance(end, StopIteration) else end
                 self._close()
                 raise
-            return batch
+            return self._finish(batch) if self._finish else batch
 
     def __enter__(self) -> Self:
         return self
@@ -90,7 +93,7 @@ class Batches(Generic[B]):
         return frames.arrow_stream(self._empty()._columns(), self._tables, requested_schema)
 
     def _empty(self) -> B:
-        return self._convert(self._reading.no_sites(self._arguments[-1]))
+        return self._convert(self._reading.no_sites(self._arguments[3]))
 
     def _tables(self) -> Generator[Columns]:
         can_reopen = whole_of(self._arguments[0]) is not None

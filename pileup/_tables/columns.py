@@ -13,11 +13,11 @@ if TYPE_CHECKING:
 class Coded(NamedTuple):
     """Text with few distinct values: row ``i`` is ``names[codes[i]]``.
 
-    Names may repeat or go unused.
+    Names may repeat or go unused. None is a null.
     """
 
     codes: NDArray[np.integer[Any]]
-    names: Sequence[str]
+    names: Sequence[str | None]
 
 
 class Texts(NamedTuple):

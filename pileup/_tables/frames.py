@@ -83,7 +83,7 @@ def _pandas_column(pd: Any, column: Column, categorical: bool) -> Any:
     if isinstance(column, Coded):
         codes, names = _distinct(column)
         if not categorical:
-            return pd.array(names, dtype="string").take(codes)
+            return pd.array(names, dtype="string").take(codes, allow_fill=True)
         return pd.Categorical.from_codes(codes, categories=pd.Index(names, dtype=str))
     if isinstance(column, Texts):
         rows, texts = _decode_texts(column)
@@ -98,7 +98,7 @@ def _pandas_column(pd: Any, column: Column, categorical: bool) -> Any:
 def _polars_column(pl: Any, column: Column) -> Any:
     if isinstance(column, Coded):
         codes, names = _distinct(column)
-        return pl.Series(names, dtype=pl.Categorical).gather(codes)
+        return pl.Series([*names, None], dtype=pl.Categorical).gather(codes)
     if isinstance(column, Texts):
         rows, texts = _decode_texts(column)
         return pl.Series(texts, dtype=pl.String).gather(rows)
@@ -111,7 +111,8 @@ def _polars_column(pl: Any, column: Column) -> Any:
 def _arrow_column(pa: Any, column: Column) -> Any:
     if isinstance(column, Coded):
         codes, names = _distinct(column)
-        return pa.DictionaryArray.from_arrays(codes, pa.array(names, pa.string()), safe=False)
+        indexes = pa.array(codes, mask=codes < 0 if None in column.names else None)
+        return pa.DictionaryArray.from_arrays(indexes, pa.array(names, pa.string()), safe=False)
     if isinstance(column, Texts):
         return _arrow_texts(pa, column)
     if isinstance(column, Nullable):
@@ -136,14 +137,17 @@ def _arrow_texts(pa: Any, column: Texts) -> Any:
 
 
 def _distinct(column: Coded) -> tuple[NDArray[np.int32], list[str]]:
-    """Recode a column so that each name is UTF-8, occurs once and is used."""
+    """Recode a column so that each name is UTF-8, occurs once and is used. A null is -1."""
     codes = column.codes.astype(np.intp, copy=False)
     used = np.zeros(len(column.names), np.bool_)
     used[codes] = True
     new_codes = np.zeros(len(column.names), np.int32)
     names: dict[str, int] = {}
     for code in np.flatnonzero(used).tolist():
-        new_codes[code] = names.setdefault(_as_utf8(encode(column.names[code])), len(names))
+        name = column.names[code]
+        new_codes[code] = (
+            -1 if name is None else names.setdefault(_as_utf8(encode(name)), len(names))
+        )
     return new_codes.take(codes), list(names)
 
 

@@ -41,6 +41,8 @@ def read_dask(
     *,
     strands: bool = False,
     indels: bool = False,
+    qualities: bool = False,
+    keep_indels: bool = False,
     include_path: bool = False,
     partition_bytes: int = 2**26,
     **options: Unpack[ReadOptions],
@@ -54,6 +56,8 @@ def read_dask(
             Alignments are read together, as one sample per file.
         strands: Count each strand apart.
         indels: Add the columns ``ins_alleles`` and ``del_alleles``.
+        qualities: Add the mean qualities of each allele.
+        keep_indels: As for `iter_counts`.
         include_path: Add the column ``path``, to tell the samples of several files apart.
         partition_bytes: How many bytes of a plain or BGZF file, as stored, make one partition.
             A file compressed in another way, or alignments with no index, are a single one.
@@ -65,13 +69,14 @@ def read_dask(
     """
     dd = require("dask.dataframe", "dask")
     check_range("partition_bytes", partition_bytes, 1)
-    task = _Task(strands, indels, include_path, _for_workers(options))
+    counting = {"indels": indels, "qualities": qualities, "keep_indels": keep_indels}
+    task = _Task(strands, counting, include_path, _for_workers(options))
     names = _expand(paths)
     are_alignments = all(map(_holds_alignments, names))
     pieces = []
     for files in [tuple(names)] if are_alignments else [(name,) for name in names]:
         (whole,) = partitions(files, 1)
-        with iter_counts(whole, indels=indels, **task.options) as batches:
+        with iter_counts(whole, **counting, **task.options) as batches:
             meta = task.frame(batches._empty(), files)
         pieces += [(piece, files) for piece in _cut(files, partition_bytes)]
     return dd.from_map(task, *zip(*pieces, strict=True), meta=meta, label="read-pileup")
@@ -82,12 +87,12 @@ class _Task:
     """What a worker does with a partition."""
 
     strands: bool
-    indels: bool
+    counting: dict[str, Any]
     include_path: bool
     options: ReadOptions
 
     def __call__(self, piece: Partition, files: Sequence[str]) -> pandas.DataFrame:
-        return self.frame(read_counts(piece, indels=self.indels, **self.options), files)
+        return self.frame(read_counts(piece, **self.counting, **self.options), files)
 
     def frame(self, counts: Counts, files: Sequence[str]) -> pandas.DataFrame:
         columns = counts._columns(self.strands)

@@ -5,3 +5,7 @@ from pileup._errors import PileupError
 
 class TooShortError(PileupError, IndexError):
     """A missing column or quality, for which the replaced parsers raise IndexError."""
+
+
+class UnknownContigError(ValueError, KeyError):
+    """pysam raises the first from `pileup`, and the second from `count_coverage`."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Generic, NoReturn, TypeVar
 
@@ -23,19 +23,21 @@ class Columns:
     Attributes:
         source: The file's name.
         layout: Its columns.
-        names: For each column that it has, by its proper name, its name in `layout`.
+        indexes: For each column that it has, by its proper name, its index among the extra ones.
         marks_reverse_gaps: Whether it is known to be made with ``--reverse-del``.
+        reference_id: Gives the number of a contig.
     """
 
     source: str
     layout: Layout
-    names: Mapping[str, str]
+    indexes: Mapping[str, int]
     marks_reverse_gaps: bool
+    reference_id: Callable[[str], int]
 
     def value(self, call: Call, column: str, purpose: str) -> Any:
-        if column not in self.names:
+        if column not in self.indexes:
             self.refuse(purpose, _OPTION_OF_COLUMN.get(column, f"--output-extra {column}"))
-        return call.extras[self.names[column]]
+        return call._extra(self.indexes[column])
 
     def refuse(self, purpose: str, option: str) -> NoReturn:
         raise PileupError(
@@ -135,7 +137,7 @@ class AlignedSegment:
     @property
     def mapping_quality(self) -> int:
         """From ``-s``, it is capped at 93."""
-        if "MAPQ" in self._columns.names:
+        if "MAPQ" in self._columns.indexes:
             return int(self._call.extras["MAPQ"])
         return int(self._columns.value(self._call, "mq", "mapping_quality"))
 
@@ -147,7 +149,7 @@ class AlignedSegment:
     def is_reverse(self) -> bool:
         if self._call.base != "*" or self._call.is_reverse or self._columns.marks_reverse_gaps:
             return self._call.is_reverse
-        if "FLAG" not in self._columns.names:
+        if "FLAG" not in self._columns.indexes:
             self._columns.refuse("the strand of a gap", "--reverse-del")
         return bool(self.flag & _REVERSE_FLAG)
 
@@ -158,6 +160,10 @@ class AlignedSegment:
     @property
     def reference_name(self) -> str:
         return self._read._chrom
+
+    @property
+    def reference_id(self) -> int:
+        return self._columns.reference_id(self._read._chrom)
 
     @property
     def reference_start(self) -> int:

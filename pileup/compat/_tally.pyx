@@ -17,7 +17,7 @@ from pileup._core cimport (
 )
 from pileup._lines cimport Span, span_bytes
 
-from pileup._core import count_calls, grammar_for, shared_grammar
+from pileup._core import count_calls, shared_grammar
 from pileup._errors import PileupError, quote
 
 cdef Grammar USUAL_GRAMMAR = shared_grammar("samtools", False, False)
@@ -235,14 +235,3 @@ def strip_to_symbols(bases):
     if step != FIELD_ENDED:
         raise PileupError(f"{quote(bases)} is no part of a bases column")
     return symbols[1:len(symbols) - 1].decode()
-
-
-def split_calls(bytes bases not None, layout):
-    """Return each call of a bases field that has been checked, as written."""
-    cdef Grammar grammar = grammar_for(layout)
-    cdef Cursor cursor = start_calls(&grammar.rules, Span(bases, len(bases)), c"N")
-    cdef RawCall call
-    calls = []
-    while next_call(&cursor, &call) == CALL_FOUND:
-        calls.append(span_bytes(call.text).decode())
-    return calls

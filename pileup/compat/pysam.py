@@ -9,21 +9,23 @@ import os
 from array import array
 from collections.abc import Iterator
 from functools import cached_property
-from itertools import compress
 from typing import Any, Self, Unpack
+from warnings import catch_warnings
 
 import numpy as np
 
 from pileup._analysis.unnamed_columns import name_column, offset_column
 from pileup._counts.functions import iter_counts
-from pileup._errors import PileupError, encode
+from pileup._errors import PileupError, PileupWarning, printable, warn
 from pileup._mpileup_flags import parse_command
 from pileup._options import Options, ReadOptions, check_range
 from pileup._records import Call, Reader, Site
 from pileup._scan.reading import Reading
+from pileup._select.lengths import ContigLengths, read_lengths
 from pileup._select.regions import Region, parse_region
+from pileup.compat._errors import UnknownContigError
+from pileup.compat._pysam_calls import passing_calls, spell_calls
 from pileup.compat._pysam_reads import AlignedSegment, Columns, PileupRead
-from pileup.compat._tally import split_calls
 
 __all__ = ["AlignedSegment", "PileupColumn", "PileupFile", "PileupRead"]
 
@@ -35,6 +37,7 @@ _SETTLED = (
     *("compute_baq", "multiple_iterators", "truncate"),
 )
 _OPTION_OF_ARGUMENT = {"redo_baq": "-E", "adjust_capq_threshold": "-C"}
+_FLAGS_FOR_ALIGNMENTS = "-B -Q0 -d0 -O --output-extra QNAME,FLAG,POS,MAPQ,PNEXT"
 
 
 class PileupColumn:
@@ -62,22 +65,26 @@ class PileupColumn:
         self._min_base_quality = min_base_quality
 
     @property
+    def reference_id(self) -> int:
+        return self._columns.reference_id(self.reference_name)
+
+    tid = reference_id
+
+    @property
     def pileups(self) -> list[PileupRead]:
-        return [PileupRead(call, self.reference_name, self._columns) for call in self._calls()]
+        chrom, columns = self.reference_name, self._columns
+        return [PileupRead(call, chrom, columns) for call in self._calls()]
 
     def get_num_aligned(self) -> int:
-        return sum(self._passing())
+        return len(self.get_query_sequences())
 
     def get_query_sequences(
         self, mark_matches: bool = False, mark_ends: bool = False, add_indels: bool = False
     ) -> list[str]:
         """Give each read's base, in lower case on the reverse strand."""
-        written = split_calls(encode(self._sample.bases), self._columns.layout)
-        texts = compress(written if self._sample.depth else (), self._passing())
-        return [
-            _spell(call, text, mark_matches, mark_ends, add_indels)
-            for call, text in zip(self._calls(), texts, strict=True)
-        ]
+        return spell_calls(
+            self._sample, self._min_base_quality, self._is_kept, mark_matches, mark_ends, add_indels
+        )
 
     def get_query_qualities(self) -> list[int]:
         if not self._columns.layout.has_qualities:
@@ -88,43 +95,23 @@ class PileupColumn:
         return [read.query_position_or_next for read in self.pileups]
 
     def get_query_names(self) -> list[str]:
-        return [read.alignment.query_name for read in self.pileups]
+        return [str(self._columns.value(call, "QNAME", "query_name")) for call in self._calls()]
 
     def get_mapping_qualities(self) -> list[int]:
         return [read.alignment.mapping_quality for read in self.pileups]
 
-    def _passing(self) -> list[bool]:
-        limit = self._min_base_quality
-        passing = [call.quality is None or call.quality >= limit for call in self._sample.calls]
-        return passing if self._is_kept is None else list(map(bool.__and__, passing, self._is_kept))
-
-    def _calls(self) -> Iterator[Call]:
-        return compress(self._sample.calls, self._passing())
-
-
-def _spell(call: Call, written: str, mark_matches: bool, mark_ends: bool, add_indels: bool) -> str:
-    is_reverse = call.is_reverse
-    if call.base in "*>":
-        text = ("<" if is_reverse else ">") if call.base == ">" else "*"
-        text *= add_indels
-    else:
-        text = ".,"[is_reverse] if mark_matches and call.is_match else call.base
-    if add_indels and call.insertion:
-        inserted = call.insertion.replace("*", "")
-        text += f"+{len(inserted)}{inserted}"
-    elif add_indels and call.deletion:
-        text += f"-{len(call.deletion)}{call.deletion}"
-    text = text.lower() if is_reverse else text
-    return written[: 2 * call.is_start] + text + "$" * call.is_end if mark_ends else text
+    def _calls(self) -> list[Call]:
+        return passing_calls(self._sample, self._min_base_quality, self._is_kept)
 
 
 class PileupFile:
     """A pileup file that answers like a `pysam.AlignmentFile`.
 
     Args:
-        path: The file, compressed or not. A tabix index beside it makes regions fast.
+        path: The file, compressed or not, or alignments. An index beside it makes regions fast.
         mode: Ignored; it is there for calls such as ``PileupFile(path, "rb")``.
         sample: Which sample to read, by name or by index from 0. Needed if there are several.
+        lengths: A ``.fai`` file or a mapping, which stands for the header that a pileup lacks.
         **options: The options that all readers take, such as `mpileup_flags`.
     """
 
@@ -134,6 +121,7 @@ class PileupFile:
         mode: str = "r",
         *,
         sample: str | int | None = None,
+        lengths: ContigLengths | None = None,
         **options: Unpack[ReadOptions],
     ) -> None:
         if not mode.startswith("r"):
@@ -144,14 +132,20 @@ class PileupFile:
             raise TypeError(f"{min(fixed)} is an argument of pileup(), not of PileupFile")
         self.filename = os.fsencode(path)
         self.closed = False
-        self._path, self._options = path, options
-        with Reading(path, Options.from_keywords(options)) as reading:
-            extras = reading.layout.extra_columns
+        self._contigs_met: set[str] = set()
+        self._path, self._options, self._read_options = path, options, options.copy()
+        reading = Reading(path, Options.from_keywords(options))
+        if reading.is_of_alignments and options.get("mpileup_flags") is None:
+            reading.close()
+            self._read_options["mpileup_flags"] = _FLAGS_FOR_ALIGNMENTS
+            reading = Reading(path, Options.from_keywords(self._read_options))
+        with reading:
+            indexes = {name: index for index, name in enumerate(reading.layout.extra_columns)}
             found = {"QNAME": name_column(reading), "bp": offset_column(reading)}
-        names = {name: name for name in extras}
-        names |= {name: extras[index] for name, index in found.items() if index is not None}
+            self._header = reading.lengths if lengths is None else read_lengths(lengths)
+        indexes |= {name: index for name, index in found.items() if index is not None}
         marks_gaps = parse_command(reading.options.mpileup_flags).count("--reverse-del") > 0
-        self._columns = Columns(reading.name, reading.layout, names, marks_gaps)
+        self._columns = Columns(reading.name, reading.layout, indexes, marks_gaps, self.get_tid)
         self._sample = _sample_index(reading.layout.samples, sample)
 
     def __enter__(self) -> Self:
@@ -165,9 +159,54 @@ class PileupFile:
 
     @cached_property
     def references(self) -> tuple[str, ...]:
-        """The contigs that have a line. Finding them reads the whole file."""
-        batches = iter_counts(self._path, **self._options)
-        return tuple(dict.fromkeys(name for batch in batches for name in batch.contigs))
+        """The contigs. Without `lengths` or `reference`, a pileup is read whole to find them."""
+        return tuple(self._last_positions if self._header is None else self._header)
+
+    @property
+    def nreferences(self) -> int:
+        return len(self.references)
+
+    @cached_property
+    def lengths(self) -> tuple[int, ...]:
+        """The lengths of `references`. Where nothing tells them, a contig ends at its last line."""
+        if self._header is not None:
+            return tuple(self._header.values())
+        if not parse_command(self._options.get("mpileup_flags")).count("-a"):
+            warn(
+                f"{printable(self._columns.source)}: each contig is taken to end at its last "
+                "line; give lengths or reference for the true lengths"
+            )
+        return tuple(self._last_positions.values())
+
+    def get_reference_length(self, reference: str) -> int:
+        if self.get_tid(reference) < 0:
+            raise KeyError(f"unknown reference {reference}")
+        return self.lengths[self.get_tid(reference)]
+
+    def get_tid(self, reference: str) -> int:
+        """Give a contig's index in `references`, or -1."""
+        return self._tids.get(reference, -1)
+
+    def get_reference_name(self, tid: int) -> str | None:
+        if not -1 <= tid < self.nreferences:
+            raise ValueError(f"reference_id {tid} out of range 0<=tid<{self.nreferences}")
+        return None if tid == -1 else self.references[tid]
+
+    gettid, getrname = get_tid, get_reference_name
+
+    @cached_property
+    def _tids(self) -> dict[str, int]:
+        return {name: tid for tid, name in enumerate(self.references)}
+
+    @cached_property
+    def _last_positions(self) -> dict[str, int]:
+        found: dict[str, int] = {}
+        for batch in iter_counts(self._path, **self._options):
+            last = np.zeros(len(batch.contigs), np.int64)
+            np.maximum.at(last, batch.contig, batch.pos)
+            for name, pos in zip(batch.contigs, last.tolist(), strict=True):
+                found[name] = max(pos, found.get(name, 0))
+        return found
 
     def pileup(
         self,
@@ -218,7 +257,7 @@ class PileupFile:
                     if column.nsegments:
                         yield column
 
-        options = self._options.copy()
+        options = self._read_options.copy()
         options["region"] = None if wanted is None else _braced(wanted)
         return columns(Reader(self._path, **options))
 
@@ -233,7 +272,7 @@ class PileupFile:
         reference: str | None = None,
         end: int | None = None,
     ) -> tuple[array[int], ...]:
-        """Count A, C, G and T at each position. Without `stop`, end at the last line."""
+        """Count A, C, G and T at each position. Without `stop`, end where the contig does."""
         if read_callback not in ("all", "nofilter"):
             raise PileupError(
                 "read_callback cannot be applied to text: choose the reads with the options "
@@ -252,6 +291,8 @@ class PileupFile:
             for batch in iter_counts(self._path, **options)
         ]
         size = max((int(offsets.max()) + 1 for offsets, _ in found), default=0)
+        if self._header is not None:
+            size = max(size, self._header[wanted.contig] + 1 - wanted.start)
         counts = np.zeros((wanted.end - wanted.start + 1 if wanted.end else size, 4), "L")
         for offsets, reads in found:
             np.add.at(counts, offsets, reads.astype("L"))
@@ -263,13 +304,32 @@ class PileupFile:
         if self.closed:
             raise ValueError("I/O operation on closed file")
         if text is not None:
-            return parse_region(text)
-        if contig is None:
+            region = parse_region(text)
+        elif contig is None:
             return None
-        check_range("start", start or 0, 0)
-        if stop is not None:
-            check_range("stop", stop, start or 0)
-        return Region(contig, (start or 0) + 1, stop)
+        else:
+            check_range("start", start or 0, 0)
+            if stop is not None:
+                check_range("stop", stop, start or 0)
+            region = Region(contig, (start or 0) + 1, stop)
+        if not self._has_contig(region.contig):
+            raise UnknownContigError(f"invalid contig `{printable(region.contig)}`")
+        return region
+
+    def _has_contig(self, contig: str) -> bool:
+        if self._header is not None:
+            return contig in self._header
+        if contig not in self._contigs_met:
+            options = self._options.copy()
+            options["region"] = _braced(Region(contig, 1, None))
+            with (
+                catch_warnings(action="ignore", category=PileupWarning),
+                iter_counts(self._path, **options) as batches,
+            ):
+                if next(batches, None) is None:
+                    return False
+            self._contigs_met.add(contig)
+        return True
 
 
 def _braced(region: Region) -> str:

@@ -5,7 +5,7 @@ import re
 import pysam
 import pytest
 
-from pileup import PileupError
+from pileup import PileupError, PileupWarning
 from pileup.compat.pysam import PileupFile
 
 FLAGS = ("-s", "-O", "--output-extra", "QNAME,FLAG,POS,MAPQ,XZ")
@@ -120,3 +120,40 @@ def test_one_of_several_samples(three_samples):
     assert [(column.pos, column.n) for column in text.pileup()] == expected
     assert text.references == ("chr1", "chr2")
     assert list(text.pileup("chr1", 5, 5)) == []
+
+
+@pytest.mark.parametrize("given", ["reference", "lengths", "alignments", "-aa"])
+def test_the_header_equals_pysams(given, one_sample, bam):
+    text = {
+        "reference": lambda: PileupFile(one_sample.mpileup(), reference=one_sample.fasta),
+        "lengths": lambda: PileupFile(one_sample.mpileup(), lengths=f"{one_sample.fasta}.fai"),
+        "alignments": lambda: PileupFile(one_sample.bams[0]),
+        "-aa": lambda: PileupFile(one_sample.mpileup("-aa"), mpileup_flags="-aa"),
+    }[given]()
+    for file in text, bam:
+        assert (file.references, file.lengths) == (("chr1", "chr2"), (700, 300))
+        assert (file.getrname(1), file.get_tid("chr2"), file.get_tid("x")) == ("chr2", 1, -1)
+        assert (file.get_reference_length("chr2"), file.get_reference_name(-1)) == (300, None)
+        columns = file.pileup("chr2", 100, 101)
+        column = next(columns)
+        assert column.reference_id == column.pileups[0].alignment.reference_id == 1
+        with pytest.raises(KeyError):
+            file.get_reference_length("x")
+        for ask, error in (file.pileup, ValueError), (file.count_coverage, KeyError):
+            with pytest.raises(error):
+                ask("x", 0, 5)
+        with pytest.raises(ValueError, match="out of range"):
+            file.getrname(2)
+
+
+def test_lengths_that_nothing_tells_come_with_a_warning(tmp_path):
+    (tmp_path / "x.pileup").write_text("c\t5\tA\t1\t.\tI\n")
+    with pytest.warns(PileupWarning, match="last line"):
+        assert PileupFile(tmp_path / "x.pileup").lengths == (5,)
+
+
+def test_alignments_get_the_columns_that_reads_need(one_sample, bam, settings):
+    ours = PileupFile(one_sample.bams[0], reference=one_sample.fasta).pileup("chr2")
+    for one, other in zip(ours, bam.pileup("chr2", **settings), strict=True):
+        for ask in "get_query_names", "get_query_positions", "get_mapping_qualities":
+            assert getattr(one, ask)() == getattr(other, ask)()

@@ -6,11 +6,49 @@
 #include <string.h>
 
 #include "job.h"
+#include "symbols.h"
 
 #define MOST_BYTES (1 << 24)
 
 static void print_all(const int32_t *values, ptrdiff_t row, ptrdiff_t width) {
     for (ptrdiff_t i = row * width; i < (row + 1) * width; i++) printf(" %d", values[i]);
+}
+
+static int begin_contig(Job *job, ptrdiff_t site) { return job->contig_size > 0 && site >= 0; }
+
+/* Step over an indel of plain letters if there is one; NULL if it is not whole. */
+static const uint8_t *pass_indel(const uint8_t *at, const uint8_t *stop, int sign) {
+    long length = 0;
+    if (at == NULL || at == stop || *at != sign) return at;
+    if (++at == stop || *at < '1') return NULL;
+    while (at < stop && *at >= '0' && *at <= '9' && length < 1000) length = 10 * length + *at++ - '0';
+    if (length == 0) return NULL;
+    for (; length > 0; length--) {
+        if (at == stop || !REFERENCE_ALLELE[*at++]) return NULL;
+    }
+    return at;
+}
+
+/* Stands in for the state machine, on ordinary calls. */
+static ptrdiff_t count_call(Job *job, const uint8_t *start, const uint8_t *stop, ptrdiff_t index,
+                            int quality, int mapping_quality) {
+    const uint8_t *symbol = start + (*start == '^' ? 2 : 0), *inserted, *deleted;
+    if (symbol >= stop || !CELL_OF[*symbol] || (symbol > start && (start[1] < '!' || start[1] > '~'))) return 0;
+    inserted = pass_indel(symbol + 1, stop, '+');
+    deleted = pass_indel(inserted, stop, '-');
+    if (deleted == NULL || (*symbol == '*' && deleted > symbol + 1)) return 0;
+    int cell = CELL_OF[*symbol] - 1, strand = cell >= REVERSE;
+    if (*symbol == '.' || *symbol == ',') {
+        cell = REVERSE * strand + REFERENCE_ALLELE[job->ref[index / job->samples]] - 1;
+    }
+    if ((!job->has_qualities || quality >= job->passing_quality) &&
+        mapping_quality >= job->passing_mapping_quality) {
+        job->alleles[CELLS * index + cell]++;
+        job->insertions[2 * index + strand] += inserted > symbol + 1;
+        job->deletions[2 * index + strand] += deleted > inserted;
+        if (job->quality_sums) job->quality_sums[CELLS * index + cell] += quality - '!';
+    }
+    return deleted + (deleted < stop && *deleted == '$') - start;
 }
 
 int main(int count, char **arguments) {
@@ -25,15 +63,15 @@ int main(int count, char **arguments) {
     memset(buffer, '.', sizeof buffer);
     job.buffer = job.at = buffer + KERNEL_PADDING;
     job.stop = job.at + fread(buffer + KERNEL_PADDING, 1, MOST_BYTES, stdin);
-    job.contig = (const uint8_t *)arguments[2];
-    job.contig_size = (ptrdiff_t)strlen(arguments[2]);
     job.samples = atoi(arguments[3]);
     job.extra_columns = atoi(arguments[4]);
     job.has_qualities = atoi(arguments[5]);
     job.lowest_quality = '!';
     job.passing_quality = '!' + atoi(arguments[7]);
     job.passing_mapping_quality = atoi(arguments[8]) ? '!' + atoi(arguments[8]) : 0;
-    job.takes_indels = 1;
+    job.spells_indels = 1;
+    job.begin_contig = begin_contig;
+    job.count_call = count_call;
 
     job.capacity = 50;
     size_t rows = (size_t)job.capacity, cells = rows * (size_t)job.samples;
@@ -44,6 +82,7 @@ int main(int count, char **arguments) {
     job.alleles = calloc(14 * cells, sizeof(int32_t));
     job.insertions = calloc(2 * cells, sizeof(int32_t));
     job.deletions = calloc(2 * cells, sizeof(int32_t));
+    job.quality_sums = atoi(arguments[2]) ? calloc(14 * cells, sizeof(int64_t)) : NULL;
     job.genotype = atoi(arguments[6]) ? calloc(rows, 1) : NULL;
     job.consensus_qualities = calloc(3 * rows, sizeof(int32_t));
 
@@ -60,6 +99,9 @@ int main(int count, char **arguments) {
             if (job.genotype) {
                 printf(" %d", job.genotype[site]);
                 print_all(job.consensus_qualities, site, 3);
+            }
+            for (ptrdiff_t i = 0; job.quality_sums && i < 14 * job.samples; i++) {
+                printf(" %lld", (long long)job.quality_sums[14 * job.samples * site + i]);
             }
             printf("\n");
         }

@@ -28,6 +28,12 @@ CASES = {
         Style(extra_columns=("mq",)),
         {"min_base_quality": 10, "min_mapping_quality": 30},
     ),
+    "sums": (Style(samples=2), {"qualities": True, "min_base_quality": 20}),
+    "all sums": (
+        Style(extra_columns=("mq",), has_reference=False),
+        {"qualities": True, "min_mapping_quality": 9, "min_base_quality": 9, "keep_indels": True},
+    ),
+    "indels kept": (Style(), {"min_base_quality": 50, "keep_indels": True}),
     "consensus": (Style(is_consensus=True, contig="c" * 70), {}),
 }
 

@@ -68,6 +68,40 @@ def test_every_byte_in_every_place(kernel, samples):
     assert contents(scan(kernel, text, style)) == contents(scan("scalar", text, style))
 
 
+@pytest.mark.parametrize("before", [0, 58, 61])
+def test_every_short_string_of_modifications_and_indels(kernel, before):
+    lines = [
+        f"c\t1\tC\t{before + calls}\t{',' * before}.{piece}\t{'I' * (before + calls)}\n"
+        for piece in map("".join, itertools.product("[]+m1a$", repeat=5))
+        for calls in (1, 2)
+    ]
+    text = "".join(lines).encode()
+    expected = scan("scalar", text, Style(), indels=True, faults_kept=0)
+    assert len(expected.columns["pos"]) > 15
+    assert contents(scan(kernel, text, Style(), indels=True, faults_kept=0)) == contents(expected)
+
+
+def test_contigs_change_among_bad_lines(kernel):
+    rng = random.Random(3)
+    lines = troubled_lines(Style(depth_limits=(9,)), 3, 4000)
+    names = [b"c", b"chr1", b"chr10", b"c" * 70]
+    text = b"".join(line.replace(b"chr1", rng.choice(names), 1) for line in lines)
+    found = scan(kernel, text, Style())
+    assert contents(found) == contents(scan("scalar", text, Style()))
+    assert found.slow_sites < len(found.columns["pos"]) / 4
+
+
+def test_more_indels_than_a_kernel_can_note_at_once(kernel):
+    calls = [".+1A", ",-2ct", ".+8ACGTACGT", ",+1a"] + [
+        f".+2{a}{b}" for a in "ACGTN" for b in "ACGTN"
+    ]
+    line = f"c\t1\tA\t{1000 * len(calls)}\t{''.join(calls) * 1000}\t{'I' * 1000 * len(calls)}\n"
+    text = line.encode() * 4 + line.replace("+8ACGTACGT", "+1C").encode() * 4
+    expected = scan("scalar", text, Style(), indels=True)
+    assert len(expected.indels[0]) == 8 * 28
+    assert contents(scan(kernel, text, Style(), indels=True)) == contents(expected)
+
+
 def test_qualities_below_the_offset(kernel):
     text = b"".join(random_lines(random.Random(1), Style(), 500))
     options = {"quality_offset": 35, "min_base_quality": 200}

@@ -21,7 +21,7 @@ cdef int add_indel(
     IndelTally tally, const Walk* walk, uint8_t sign, RawIndel indel, bint as_written
 ) except -1 nogil:
     cdef int32_t size = 1 + indel.length
-    cdef uint8_t* name = tally.add(0, 0, sign == c"+", walk.call.is_reverse, size)
+    cdef uint8_t* name = tally.add(0, sign == c"+", walk.call.is_reverse, size)
     cdef Indel* added = tally.last()
     added.support.quality_sum = walk.quality
     added.support.mapping_quality_sum = walk.mapping_quality

@@ -1,0 +1,21 @@
+cimport cython
+from libc.stdint cimport int32_t, uint8_t, uint32_t
+
+from pileup._buffers.buffer cimport Buffer
+
+
+cdef struct Word:
+    Py_ssize_t offset
+    Py_ssize_t size
+    uint32_t hash
+
+
+@cython.final
+cdef class Vocabulary:
+    cdef int32_t count
+    cdef Buffer _words, _text, _slots
+    cdef uint32_t _mask
+
+    cdef int32_t code_of(self, const uint8_t* text, Py_ssize_t size) except -1 nogil
+    cdef list words(self)
+    cdef int _spread(self, uint32_t slots) except -1 nogil

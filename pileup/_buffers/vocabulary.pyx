@@ -1,0 +1,72 @@
+"""Number distinct texts without the GIL."""
+
+cimport cython
+from libc.stdint cimport int32_t, uint8_t, uint32_t, uint64_t
+from libc.string cimport memcmp, memcpy, memset
+
+from pileup._buffers.buffer cimport Buffer
+
+
+cdef inline uint64_t mix(uint64_t state, uint64_t more) noexcept nogil:
+    state = (state ^ more) * 0x9E3779B97F4A7C15ULL
+    return state ^ (state >> 32)
+
+
+cdef inline uint32_t hash_of(const uint8_t* text, Py_ssize_t size) noexcept nogil:
+    cdef uint64_t piece = 0, state = size
+    cdef Py_ssize_t i
+    if size < 8:
+        for i in range(size):
+            piece = piece << 8 | text[i]
+    else:
+        for i in range(0, size - 8, 8):
+            memcpy(&piece, text + i, 8)
+            state = mix(state, piece)
+        memcpy(&piece, text + size - 8, 8)
+    return <uint32_t>mix(state, piece)
+
+
+@cython.final
+cdef class Vocabulary:
+    """Gives each text a code from 0, in the order in which they are first met."""
+
+    def __cinit__(self):
+        self._words, self._text, self._slots = Buffer(), Buffer(), Buffer()
+        self._spread(64)
+
+    cdef int32_t code_of(self, const uint8_t* text, Py_ssize_t size) except -1 nogil:
+        cdef uint32_t hashed = hash_of(text, size), place = hashed & self._mask
+        cdef int32_t* slots = <int32_t*>self._slots.data
+        cdef const Word* word
+        while slots[place] >= 0:
+            word = <Word*>self._words.data + slots[place]
+            if word.hash == hashed and word.size == size:
+                if memcmp(self._text.data + word.offset, text, size) == 0:
+                    return slots[place]
+            place = (place + 1) & self._mask
+        (<Word*>self._words.extend(sizeof(Word)))[0] = Word(self._text.size, size, hashed)
+        memcpy(self._text.extend(size), text, size)
+        slots[place] = self.count
+        self.count += 1
+        if <uint32_t>self.count > self._mask // 8:
+            self._spread(4 * (self._mask + 1))
+        return self.count - 1
+
+    cdef list words(self):
+        """The texts as bytes, by code."""
+        cdef const Word* words = <Word*>self._words.data
+        cdef const char* text = <const char*>self._text.data
+        return [text[words[i].offset:words[i].offset + words[i].size] for i in range(self.count)]
+
+    cdef int _spread(self, uint32_t size) except -1 nogil:
+        cdef int32_t* slots = <int32_t*>self._slots.reserve(size * sizeof(int32_t))
+        cdef uint32_t place
+        cdef int32_t code
+        memset(slots, -1, size * sizeof(int32_t))
+        self._mask = size - 1
+        for code in range(self.count):
+            place = (<Word*>self._words.data)[code].hash & self._mask
+            while slots[place] >= 0:
+                place = (place + 1) & self._mask
+            slots[place] = code
+        return 0

@@ -1,0 +1,63 @@
+/* Count a window whose calls are the usual symbols, but for one or two, with no indel.
+ *
+ * A wrongly predicted branch costs as much as a whole window, so nothing here branches on `^`, `$`
+ * or a mismatch.
+ */
+#ifndef PILEUP_SIMPLE_WINDOW_H
+#define PILEUP_SIMPLE_WINDOW_H
+
+#include "sums.h"
+
+/* The cell of the first of `symbols`: 0 if there is none, and a huge number if it is no symbol. */
+INLINE size_t first_cell(const uint8_t *table, const uint8_t *at, Mask symbols) {
+    return (table[at[first_bit(symbols)]] - (size_t)1) & (0 - (size_t)(symbols != 0));
+}
+
+/* Count the calls of the window at `field->at` and step over them, or change nothing and give 0.
+ *
+ * A short field fits in the window, and its bytes are known to be printable. */
+INLINE int count_simple_window(const Job *job, Shape shape, Field *field, Window text, Usual usual,
+                               int is_short) {
+    int32_t *cells = job->alleles + CELLS * field->index;
+    const uint8_t *table = shape.reads_qualities && job->keeps_indels ? CELL_OF_BASE : CELL_OF;
+    size_t size = (size_t)(field->stop - field->at);
+    const int goes_on = !is_short && size >= WINDOW;
+    Mask bytes = goes_on ? ALL : low_bits(size), counted;
+    Marks marks = find_marks(text, bytes);
+    Mask forward = equal(text, usual.forward), reverse = equal(text, usual.reverse);
+    Mask first = marks.symbols & ~(forward | reverse), second = first & (first - 1);
+    Mask faults = marks.starts & ~(marks.symbols >> 2) & (goes_on ? ALL >> 2 : ALL);
+    size_t cell = first_cell(table, field->at, first), second_cell = 0;
+
+    faults |= marks.ends & ~(marks.symbols << 1);
+    if (is_short) {
+        faults |= second;
+    } else {
+        faults |= (second & (second - 1)) | ((marks.starts << 1) & outside(text, '!'));
+        second_cell = first_cell(table, field->at, second);
+    }
+    if (RARELY(faults | (cell | second_cell) >> 4)) return 0;
+
+    if (goes_on) {
+        size = last_call(marks.symbols, marks.starts);
+        marks.symbols &= bytes = low_bits(size);
+    }
+    counted = marks.symbols;
+    if (shape.reads_qualities) counted = deposit(passing_bases(job, shape, *field), counted, bytes);
+    if (is_short) {
+        cells[usual.allele] = (int32_t)count_bits(counted & forward);
+        cells[usual.allele + REVERSE] = (int32_t)count_bits(counted & reverse);
+        cells[cell] += (first & counted) != 0;
+    } else {
+        cells[usual.allele] += (int32_t)count_bits(counted & forward);
+        cells[usual.allele + REVERSE] += (int32_t)count_bits(counted & reverse);
+        cells[cell] += ((first ^ second) & counted) != 0;
+        cells[second_cell] += (second & counted) != 0;
+    }
+    if (wants_sums(job, shape)) sum_window(job, *field, text, usual, marks.symbols, counted);
+    field->at += size;
+    field->quality += count_bits(marks.symbols);
+    return 1;
+}
+
+#endif

@@ -1,0 +1,41 @@
+/* What the bytes of a line stand for. */
+#ifndef PILEUP_SYMBOLS_H
+#define PILEUP_SYMBOLS_H
+
+#include <stdint.h>
+
+/* A sample has a cell for each allele on the forward strand, and then for each on the reverse. */
+enum { A, C, G, T, N, GAP, SKIP, ALLELES, REVERSE = ALLELES, CELLS = 2 * ALLELES };
+
+#define EACH_LETTER(ENTRY)                                                               \
+    ENTRY('A', A), ENTRY('C', C), ENTRY('G', G), ENTRY('T', T), ENTRY('N', N),           \
+    ENTRY('R', N), ENTRY('Y', N), ENTRY('K', N), ENTRY('M', N), ENTRY('S', N),           \
+    ENTRY('W', N), ENTRY('B', N), ENTRY('D', N), ENTRY('H', N), ENTRY('V', N)
+
+/* One more than the allele of a reference letter, or 0. */
+#define IN_EITHER_CASE(upper, allele) [upper] = 1 + allele, [upper + 32] = 1 + allele
+static const uint8_t REFERENCE_ALLELE[256] = {EACH_LETTER(IN_EITHER_CASE)};
+
+/* One more than a symbol's cell, or 0. `.` and `,` are looked up only where the reference is N. */
+#define BY_STRAND(upper, allele) [upper] = 1 + allele, [upper + 32] = 1 + REVERSE + allele
+#define BASE_CELLS EACH_LETTER(BY_STRAND), ['.'] = 1 + N, [','] = 1 + REVERSE + N
+static const uint8_t CELL_OF_BASE[256] = {BASE_CELLS};
+static const uint8_t CELL_OF[256] = {
+    BASE_CELLS,
+    ['*'] = 1 + GAP,  ['#'] = 1 + REVERSE + GAP,
+    ['>'] = 1 + SKIP, ['<'] = 1 + REVERSE + SKIP,
+};
+
+/* A perfect hash of the sixteen common symbols: a byte's slot is its low nibble XOR the offset for
+ * its high one. A code's low three bits are the allele, or MATCH, and the next is the strand. */
+enum { MATCH = 7, LOWER = 8 };
+static const uint8_t SLOT_OFFSETS[16] = {0, 0, 0, 1, 5, 4, 6, 13};
+static const uint8_t SLOT_SYMBOLS[16] = {
+    'T', 'g', 'G', '#', 'A', 'c', 'C', 'a', 'n', 't', '*', 'N', ',', '<', '.', '>',
+};
+static const uint8_t SLOT_CODES[16] = {
+    T,         G + LOWER, G,   GAP + LOWER, A,             C + LOWER,    C,     A + LOWER,
+    N + LOWER, T + LOWER, GAP, N,           MATCH + LOWER, SKIP + LOWER, MATCH, SKIP,
+};
+
+#endif

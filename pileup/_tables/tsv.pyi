@@ -1,0 +1,3 @@
+from pileup._tables.columns import Columns
+
+def format_columns(columns: Columns) -> bytes: ...
