@@ -12,14 +12,14 @@ __version__ = "0.1.0"
 # Names load on first use, so that a command pays only for what it needs. Type checkers read
 # __init__.pyi instead. Those with an underscore are here for pickles alone.
 _HOMES = {
-    "_analysis.consensus": ["ConsensusSequence", "call_consensus"],
+    "_analysis.consensus.functions": ["ConsensusSequence", "call_consensus"],
     "_analysis.coverage": ["Coverage", "iter_coverage"],
     "_analysis.filter": ["filter_lines"],
     "_analysis.reads.functions": ["iter_reads"],
     "_analysis.reads.result": ["Read"],
     "_analysis.stats": ["Stats", "Summary", "compute_stats"],
-    "_analysis.variant": ["Variant", "VariantSample"],
-    "_analysis.variants": ["iter_variants"],
+    "_analysis.variants.result": ["Variant", "VariantSample"],
+    "_analysis.variants.functions": ["iter_variants"],
     "_calls.functions": ["iter_calls", "read_calls"],
     "_calls.result": ["Calls", "ModificationArrays"],
     "_calls.storage": ["_ExtraFields", "_SparseText"],

@@ -1,11 +1,11 @@
-from pileup._analysis.consensus import ConsensusSequence, call_consensus
+from pileup._analysis.consensus.functions import ConsensusSequence, call_consensus
 from pileup._analysis.coverage import Coverage, iter_coverage
 from pileup._analysis.filter import filter_lines
 from pileup._analysis.reads.functions import iter_reads
 from pileup._analysis.reads.result import Read
 from pileup._analysis.stats import Stats, Summary, compute_stats
-from pileup._analysis.variant import Variant, VariantSample
-from pileup._analysis.variants import iter_variants
+from pileup._analysis.variants.functions import iter_variants
+from pileup._analysis.variants.result import Variant, VariantSample
 from pileup._calls.functions import iter_calls, read_calls
 from pileup._calls.result import Calls, ModificationArrays
 from pileup._core import ALLELES

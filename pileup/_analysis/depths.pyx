@@ -4,11 +4,8 @@ import numpy as np
 
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
-from pileup._core cimport ALLELE_GAP, ALLELE_N, ALLELE_SKIP, upper_case
-from pileup._scan.walk cimport Sites, both_strands, forward_counts
-
-# Indexed by a bit for each of A, C, G and T.
-cdef const char* IUPAC_CODES = "NACMGRSVTWYHKDBN"
+from pileup._core cimport ALLELE_GAP, ALLELE_SKIP, upper_case
+from pileup._scan.walk cimport Sites, Walk, advance_to_marked, both_strands, forward_counts
 
 
 def depths(Sites sites not None, bint gaps=True, bint skips=False):
@@ -26,51 +23,6 @@ def depths(Sites sites not None, bint gaps=True, bint skips=False):
                     + skips * both_strands(cell, ALLELE_SKIP)
                 )
     return found.base
-
-
-cdef inline uint8_t consensus_letter(
-    const int32_t* cell, int32_t depth, double ambiguity
-) noexcept nogil:
-    cdef int32_t reads, most = 0
-    cdef int base, bases = 0
-    for base in range(4):
-        most = max(most, both_strands(cell, base))
-    if both_strands(cell, ALLELE_GAP) > max(most, both_strands(cell, ALLELE_N)):
-        return c"*"
-    if both_strands(cell, ALLELE_N) >= most:
-        return c"N"
-    for base in range(4):
-        bases |= (both_strands(cell, base) == most) << base
-    if ambiguity < 1 and most < depth:
-        for base in range(4):
-            reads = both_strands(cell, base)
-            bases |= (reads / <double>depth >= ambiguity) << base
-    return IUPAC_CODES[bases]
-
-
-def consensus_letters(Sites sites not None, int64_t min_depth, double ambiguity):
-    """Return the letter of each site and sample, `*` where the gap wins.
-
-    Also return the (site, sample) pairs at which most reads carry some insertion.
-    """
-    cdef uint8_t[:, ::1] letters = np.empty((sites.count, sites.sample_count), np.uint8)
-    cdef Py_ssize_t site, sample
-    cdef const int32_t* cell
-    cdef int32_t depth
-    inserted = []
-    with nogil:
-        for site in range(sites.count):
-            for sample in range(sites.sample_count):
-                cell = forward_counts(sites, site, sample)
-                depth = depth_of(cell)
-                if depth == 0 or depth < min_depth:
-                    letters[site, sample] = c"N"
-                    continue
-                letters[site, sample] = consensus_letter(cell, depth, ambiguity)
-                if insertions_of(sites, site, sample) > depth // 2:
-                    with gil:
-                        inserted.append((site, sample))
-    return letters.base, inserted
 
 
 cdef inline bint is_enough(
@@ -98,6 +50,8 @@ def variant_candidates(
             if not c"A" <= upper_case(sites.ref[site]) <= c"Z" or sites.ref[site] in b"Nn":
                 others = 0
             for sample in range(sites.sample_count):
+                if sites.depth[site * sites.sample_count + sample] < min_depth:
+                    continue
                 cell = forward_counts(sites, site, sample)
                 depth = depth_of(cell)
                 if depth == 0 or depth < min_depth:
@@ -124,4 +78,24 @@ def non_reference_calls(Sites sites not None):
                 found[site, sample] = (
                     depth_of(cell) - both_strands(cell, allele_of_reference(sites.ref[site]))
                 )
+    return found.base
+
+
+def matches_with_indels(Sites sites not None):
+    """Return how many calls of each site and sample are the reference base and carry an indel."""
+    cdef int32_t[:, ::1] found = np.zeros((sites.count, sites.sample_count), np.int32)
+    cdef Walk walk
+    cdef Py_ssize_t site, sample
+    with nogil:
+        for site in range(sites.count):
+            for sample in range(sites.sample_count):
+                if insertions_of(sites, site, sample) == deletions_of(sites, site, sample) == 0:
+                    continue
+                sites.start_walk(&walk, site, sample)
+                while advance_to_marked(&walk):
+                    found[site, sample] += (
+                        walk.passes
+                        and walk.call.allele == walk.cursor.ref_allele
+                        and (walk.call.insertion.length > 0 or walk.call.deletion.length > 0)
+                    )
     return found.base

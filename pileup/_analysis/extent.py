@@ -55,9 +55,13 @@ class Extent:
         self._region_texts = [region] if isinstance(region, str) else region
         self._wanted: dict[str, Intervals] | None = None
         selection = reading._input._selection
+        self._selected = (
+            None
+            if selection is None
+            else {decode(n): found for n, found in selection.wanted.items()}
+        )
         if follows_targets and selection is not None:
-            names = map(decode, selection.intervals)
-            self._wanted = dict(zip(names, selection.intervals.values(), strict=True))
+            self._wanted = self._selected
         elif self._region_texts is not None:
             self._wanted = {chrom: _joined(spans) for chrom, spans in self._regions.items()}
 
@@ -88,6 +92,22 @@ class Extent:
             for site in np.flatnonzero(counts.pos > self.limits(counts.contigs)[counts.contig])[:1]:
                 return int(site)
         return len(counts)
+
+    def has(self, counts: BlockCounts) -> NDArray[np.bool_]:
+        """Tell which sites are in the regions and targets, and not only in the margin."""
+        found = np.ones(len(counts), bool)
+        if self._selected is not None:
+            for chrom, rows in zip(counts.contigs, counts._rows_by_contig(), strict=True):
+                found[rows] = self.has_positions(chrom, counts.pos[rows])
+        return found
+
+    def has_positions(self, chrom: str, pos: NDArray[np.int64]) -> NDArray[np.bool_]:
+        """Tell the same of some positions on one contig."""
+        if self._selected is None:
+            return np.ones(len(pos), bool)
+        wanted = self._selected.get(chrom, Intervals())
+        starts, ends = np.frombuffer(wanted.starts, np.int64), np.frombuffer(wanted.ends, np.int64)
+        return starts.searchsorted(pos, "right") > ends.searchsorted(pos)
 
     def whole_spans(self, contigs: Sequence[str]) -> SpanTable:
         """Give the wanted parts of some contigs, whichever piece they belong to."""

@@ -11,13 +11,12 @@ from typing import Any, NamedTuple, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from pileup._analysis.backlog import Backlog
-from pileup._analysis.depths import depths, non_reference_calls
+from pileup._analysis.depths import depths, matches_with_indels, non_reference_calls
 from pileup._analysis.indel_lines import IndelLine, indel_lines_of
 from pileup._analysis.output_lines import copy_lines
-from pileup._analysis.read_evidence import matches_with_indels
 from pileup._analysis.reference import ReferenceCheck
 from pileup._analysis.samples import check_select, find_samples
+from pileup._buffers.spool import Spool
 from pileup._options import Options, ReadOptions, check_fraction, check_range
 from pileup._pickles import public
 from pileup._scan.block_counts import BlockCounts
@@ -95,7 +94,7 @@ def filter_lines(
 def _lines(
     source: Source, options: Options, limits: _Limits, select: Sequence[str | int] | None
 ) -> Iterator[bytes]:
-    with Reading(source, options) as reading, closing(Backlog()) as waiting:
+    with Reading(source, options) as reading, closing(Spool()) as waiting:
         samples = find_samples(reading.layout.samples, select)
         reference = ReferenceCheck(reading)
         previous: _Filtered | None = None
@@ -108,9 +107,9 @@ def _lines(
                 kept += [line.text, piece] if is_kept else [piece]
             previous = block if len(block.counts) else previous
             if reference.is_in_doubt:
-                waiting.add(b"".join(kept))
+                waiting.add("lines", b"".join(kept))
             else:
-                yield from waiting.take()
+                yield from waiting.read("lines")
                 yield b"".join(kept)
         reference.finish()
 

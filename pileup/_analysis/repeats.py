@@ -8,7 +8,7 @@ from itertools import count
 import numpy as np
 from numpy.typing import NDArray
 
-from pileup._analysis.backlog import Backlog
+from pileup._buffers.spool import Spool
 from pileup._errors import printable
 from pileup._scan.block_counts import BlockCounts
 
@@ -29,7 +29,7 @@ class RepeatCheck:
     def __init__(self) -> None:
         self.contigs: defaultdict[str, int] = defaultdict(count().__next__)
         self._last_pos = np.zeros(0, np.int64)
-        self._runs = Backlog()
+        self._runs = Spool()
         # A bit for each position, by contig and page.
         self._pages: dict[tuple[int, int], int] | None = None
 
@@ -43,11 +43,11 @@ class RepeatCheck:
         firsts, lasts = np.append(0, breaks + 1), np.append(breaks, len(pos) - 1)
         runs = np.column_stack([numbers[contig[firsts]], pos[firsts], pos[lasts]])
         if self._pages is None and self._ascend(runs, len(numbers)):
-            self._runs.add(runs.tobytes())
+            self._runs.add("runs", runs.tobytes())
             return numbers
         if self._pages is None:
             self._pages = {}
-            for earlier in self._runs.take():
+            for earlier in self._runs.read("runs"):
                 _mark(self._pages, np.frombuffer(earlier, np.int64).reshape(-1, 3))
         if repeated := _mark(self._pages, runs):
             run, place = repeated

@@ -18,11 +18,13 @@ from pileup._errors import decode
 from pileup._options import Options
 from pileup._scan.input import Source
 from pileup._scan.reading import Reading, Scanned
+from pileup._scan.site_columns import SiteColumns
 from pileup._select.partition import Partition
 
 T = TypeVar("T")
 
 _BYTES_READ_RATHER_THAN_HALVED = 2**22
+_BYTES_OF_A_GLANCE = 2**18
 
 
 class Place(NamedTuple):
@@ -68,6 +70,39 @@ class Share:
         for piece in self._later_pieces():
             yield from peek(piece, self.options, convert)
 
+    def blocks_before(
+        self, margin: int, convert: Callable[[Scanned], T], counts_of: Callable[[T], SiteColumns]
+    ) -> list[T]:
+        """Convert the blocks that hold the `margin` sites before the piece, if there are any."""
+        if self.piece is None or self.start is None:
+            return []
+        piece, found = self.piece, list[T]()
+        halvings = (piece._file_size // piece.count // _BYTES_OF_A_GLANCE).bit_length()
+        for scale in (2**power for power in range(halvings, 0, -2)):
+            tail = replace(piece, index=piece.index * scale - 1, count=piece.count * scale)
+            found = _last_sites(peek(tail, self.options, convert), margin, counts_of)
+            if sum(len(counts_of(block)) for block in found) >= margin:
+                return found
+        found = []
+        for earlier in self._pieces(range(piece.index - 1, -1, -1)):
+            found[:0] = _last_sites(peek(earlier, self.options, convert), margin, counts_of)
+            if sum(len(counts_of(block)) for block in found) >= margin:
+                break
+        return found
+
+    def blocks_after(
+        self, margin: int, convert: Callable[[Scanned], T], counts_of: Callable[[T], SiteColumns]
+    ) -> Generator[T]:
+        """Convert the blocks that hold the `margin` sites after the piece."""
+        if self.stop is None:
+            return
+        with closing(self.read_on(convert)) as blocks:
+            for block in blocks:
+                if sites := len(counts_of(block)):
+                    yield block
+                if (margin := margin - sites) <= 0:
+                    return
+
     def contigs_of_file(self) -> set[str]:
         """Name the contigs that have a site in any piece. The file must be sorted."""
         assert self.piece is not None
@@ -102,7 +137,7 @@ class Share:
             # A pipe cannot be read twice.
             regions = [
                 f"{{{decode(name)}}}:{start}-{end}"
-                for name, wanted in selection.intervals.items()
+                for name, wanted in selection.wanted.items()
                 for start, end in zip(wanted.starts, wanted.ends, strict=True)
             ]
             return replace(options, region=regions, targets=None)
@@ -131,6 +166,15 @@ class Share:
                 for counts in filter(len, blocks):
                     return Place(counts.contigs[0], int(counts.pos[0]))
         return None
+
+
+def _last_sites(blocks: Iterable[T], sites: int, counts_of: Callable[[T], SiteColumns]) -> list[T]:
+    kept: list[T] = []
+    for block in blocks:
+        kept += [block] * bool(len(counts_of(block)))
+        while sum(len(counts_of(later)) for later in kept[1:]) >= sites:
+            del kept[0]
+    return kept
 
 
 def peek(source: Source, options: Options, convert: Callable[[Scanned], T]) -> Generator[T]:

@@ -1,6 +1,9 @@
 from libc.stdint cimport uint8_t
 
 
+cdef int raise_no_memory() except -1 with gil
+
+
 cdef class Buffer:
     cdef uint8_t* data
     cdef Py_ssize_t size, capacity
@@ -15,4 +18,4 @@ cdef class ArrayStore:
     cdef object dtype
     cdef list arrays
 
-    cdef object take(self, Py_ssize_t rows)
+    cpdef object take(self, Py_ssize_t rows)

@@ -1,6 +1,6 @@
-from typing import final
+from typing import Any, final
 
-from numpy.typing import DTypeLike
+from numpy.typing import DTypeLike, NDArray
 from typing_extensions import disjoint_base
 
 @disjoint_base
@@ -9,3 +9,4 @@ class Buffer: ...
 @final
 class ArrayStore:
     def __new__(cls, row_shape: tuple[int, ...], dtype: DTypeLike) -> ArrayStore: ...
+    def take(self, rows: int) -> NDArray[Any]: ...

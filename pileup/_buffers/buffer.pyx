@@ -61,7 +61,7 @@ cdef class ArrayStore:
         self.row_shape, self.dtype = row_shape, dtype
         self.arrays = []
 
-    cdef object take(self, Py_ssize_t rows):
+    cpdef object take(self, Py_ssize_t rows):
         """Give an uninitialised array with at least so many rows, and not many more."""
         cdef Py_ssize_t i
         for i in reversed(range(len(self.arrays))):

@@ -1,16 +1,19 @@
 """Write the consensus sequence of each sample and contig as FASTA or FASTQ.
 
-The commonest allele wins, and a tie gives an IUPAC code. A winning gap drops the
-base, and an insertion on more than half of the reads is applied. A legacy
-`pileup -c` file gives its own calls. The file must be sorted.
+The commonest base wins, and a tie gives an IUPAC code. An indel is applied if
+more than half of the reads that can tell have it, however they spell and place
+it. A legacy `pileup -c` file gives its own calls. The file must be sorted.
 """
 
 from __future__ import annotations
 
 import argparse
+from dataclasses import fields
 
-from pileup._analysis.consensus import ConsensusRule, consensus_pieces
+from pileup._analysis.consensus.rule import ConsensusRule
+from pileup._analysis.consensus.sources import consensus_pieces, open_for_consensus
 from pileup._cli import common
+from pileup._options import Options
 from pileup._writers.fasta import write_sequences
 from pileup._writers.output import open_output
 
@@ -32,17 +35,37 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FRACTION",
         help="bases this frequent join the winner in an IUPAC code",
     )
+    add(
+        "--min-fraction",
+        type=float,
+        default=0,
+        metavar="FRACTION",
+        help="write N for a base with a smaller fraction",
+    )
+    add(
+        "--min-indel-fraction",
+        type=float,
+        metavar="FRACTION",
+        help="the fraction that an indel needs (default: more than half)",
+    )
+    add("--fill", action="store_true", help="write the reference in lower case where depth is low")
+    add("--aligned", action="store_true", help="write - for a deleted base, and no insertions")
     add("--fastq", action="store_true", help="write FASTQ, with a quality for each base")
-    common.add_lengths_argument(parser, "pad each contig with N to its end")
+    common.add_lengths_argument(parser, "give all of each contig, in this order")
     common.add_output_argument(parser, "FASTA", "FASTQ")
     common.add_input_arguments(parser, has_parts=False)
 
 
 def run(args: argparse.Namespace) -> None:
-    args.fastq = common.wants_format(args, "FASTQ")
-    rule = ConsensusRule(args.min_depth, args.ambiguity, args.fastq)
-    with common.reading_from(args) as reading, open_output(args.output) as output:
+    args.qualities = common.wants_format(args, "FASTQ")
+    rule = ConsensusRule(
+        **{field.name: getattr(args, field.name) for field in fields(ConsensusRule)}
+    )
+    source, options = common.source_from(args), Options.from_keywords(common.options_from(args))
+    with open_for_consensus(source, options, rule) as reading, open_output(args.output) as output:
         samples = reading.layout.samples
         is_named = args.samples is not None or len(samples) > 1
         prefixes = [f"{name}|" * is_named for name in samples]
-        write_sequences(output, consensus_pieces(reading, rule, args.lengths), prefixes, args.fastq)
+        write_sequences(
+            output, consensus_pieces(reading, rule, args.lengths), prefixes, rule.qualities
+        )

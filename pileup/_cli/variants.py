@@ -1,7 +1,8 @@
 """Write the SNVs and indels that pass all thresholds in some sample, as VCF.
 
-This is a threshold filter, not a statistical caller. A legacy `pileup -c` file
-gives its own calls instead. The pileup must have been made with a reference.
+This is a threshold filter, not a statistical caller. An indel has the reads of
+all its spellings, and stands at its leftmost place. A legacy `pileup -c` file
+gives its own calls instead. It needs a reference, in the pileup or as -f.
 """
 
 from __future__ import annotations
@@ -9,8 +10,11 @@ from __future__ import annotations
 import argparse
 from dataclasses import fields
 
-from pileup._analysis.variants import Thresholds
+from pileup._analysis.events.stream import options_for_events
+from pileup._analysis.variants.result import Thresholds
 from pileup._cli import common
+from pileup._options import Options
+from pileup._scan.reading import Reading
 from pileup._writers.output import open_output
 from pileup._writers.vcf import write_vcf
 
@@ -41,5 +45,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     thresholds = Thresholds(**{name: getattr(args, name) for name in _HELP})
-    with common.reading_from(args) as reading, open_output(args.output) as output:
+    options = options_for_events(Options.from_keywords(common.options_from(args)))
+    with Reading(common.source_from(args), options) as reading, open_output(args.output) as output:
         write_vcf(output, reading, thresholds, args.lengths, common.is_first_part(args))

@@ -59,8 +59,10 @@ class Options:
     # Only some functions have these keywords.
     keep_indels: bool = False
     qualities: bool = False
-    # No keyword of the user's: see `with_columns`.
+    # No keywords of the user's.
+    mapping_qualities: bool = False
     wanted_columns: tuple[str, ...] = ()
+    margin: int = 0  # Positions to read on each side of the regions and targets.
 
     def __post_init__(self) -> None:
         if _is_unordered(self.samples):
@@ -97,8 +99,10 @@ class Options:
         for name in keywords:
             if name not in known:
                 raise TypeError(f"unknown option {name!r}; the options are {', '.join(known)}")
-        options = cls(**keywords, keep_indels=bool(keep_indels), qualities=bool(qualities))
-        return options.with_columns("MAPQ") if qualities else options
+        options = cls(**keywords, keep_indels=bool(keep_indels))
+        if qualities:
+            return replace(options, qualities=True, mapping_qualities=True).with_columns("MAPQ")
+        return options
 
     def with_columns(self, *names: str) -> Options:
         """Have samtools add extra columns, such as "mq", "QNAME" or a tag, if it is run here.

@@ -3,7 +3,8 @@ from libc.stdint cimport int32_t, int64_t, uint8_t
 
 from pileup._buffers.buffer cimport Buffer
 from pileup._core cimport (
-    ALLELE_COUNT, CALL_FOUND, Cursor, Grammar, RawCall, next_call, take_mapping_quality,
+    ALLELE_COUNT, CALL_FOUND, Cursor, Grammar, RawCall, next_call, pass_plain_calls,
+    take_mapping_quality,
 )
 from pileup._lines cimport LineParser, SampleFields, Span
 from pileup._buffers.formatting cimport Names
@@ -85,3 +86,10 @@ cdef inline bint advance(Walk* walk) noexcept nogil:
             return True
     walk.is_damaged |= walk.mapping_qualities.size > 0
     return False
+
+
+cdef inline bint advance_to_marked(Walk* walk) noexcept nogil:
+    """Like `advance`, but it may step over calls that are a symbol and nothing else."""
+    if not walk.reads_mapping_qualities:
+        walk.taken += pass_plain_calls(&walk.cursor)
+    return advance(walk)

@@ -133,6 +133,15 @@ class Intervals:
         for index in range(bisect_left(self.ends, low), bisect_right(self.starts, high)):
             yield max(self.starts[index], low), min(self.ends[index], high)
 
+    def widen(self, margin: int) -> Intervals:
+        """Give the positions that are at most so far from one of these."""
+        if margin == 0:
+            return self
+        wider = Intervals()
+        for start, end in zip(self.starts, self.ends, strict=True):
+            wider.add(max(start - margin, 1), end + margin)
+        return wider
+
     def intersect(self, other: Intervals) -> Intervals:
         """Give the positions that both hold."""
         both = Intervals()

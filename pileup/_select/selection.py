@@ -26,7 +26,8 @@ class Selection:
     """The wanted sites: those in any region, and among the targets, where either is given.
 
     Attributes:
-        intervals: The wanted positions, for each contig that has any.
+        wanted: The wanted positions, for each contig that has any.
+        intervals: The positions to read: those, and the options' margin around them.
         watched: Those contigs, and all others whose presence a message depends on.
         layout: The file's, once it is known.
     """
@@ -48,7 +49,8 @@ class Selection:
             else:
                 _warn_if_disjoint(wanted, targets)
                 wanted = {n: wanted[n].intersect(targets[n]) for n in wanted if n in targets}
-        self.intervals = {name: found for name, found in (wanted or {}).items() if found.starts}
+        self.wanted = {name: found for name, found in (wanted or {}).items() if found.starts}
+        self.intervals = {n: found.widen(options.margin) for n, found in self.wanted.items()}
         # Only the first missing contig gets a suggestion, and it is seldom far down the list.
         others = [_other_spellings(names[0]) for names in islice(self._asked, _MOST_NAMES_KEPT)]
         others.append([contig for _, _, contig in self._suspects])

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from pileup._errors import encode
 
 
@@ -13,6 +15,14 @@ def header_name(name: str, forbidden: str = "") -> str:
         else character
         for character in name
     )
+
+
+def header_names(names: Sequence[str], forbidden: str = "") -> Sequence[str]:
+    """Do so for many names, of which usually none needs it."""
+    characters = "".join(set("".join(names)))
+    if header_name(characters, forbidden) == characters:
+        return names
+    return [header_name(name, forbidden) for name in names]
 
 
 def _is_visible(character: str) -> bool:

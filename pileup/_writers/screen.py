@@ -11,7 +11,8 @@ from typing import NamedTuple, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from pileup._analysis.depths import consensus_letters
+from pileup._analysis.consensus.letters import letters_of
+from pileup._analysis.consensus.rule import ConsensusRule
 from pileup._analysis.extent import Extent
 from pileup._analysis.order import SortedReading, Stretch
 from pileup._analysis.reads.follow import Follower
@@ -108,7 +109,8 @@ def _read_window(reading: Reading, width: int) -> _Window | None:
         raise ValueError("only one region can be shown at a time")
 
     def convert(scanned: Scanned) -> tuple[Lines, NDArray[np.uint8]]:
-        letters, _ = consensus_letters(Sites(scanned, reading.layout, options), 1, 1)
+        sites = Sites(scanned, reading.layout, options)
+        letters, _ = letters_of(sites, ConsensusRule(min_depth=1), drops_gaps=True)
         return Lines.of(scanned), letters
 
     extent = Extent(reading, None, follows_targets=False)

@@ -11,19 +11,24 @@ from typing import BinaryIO
 from pileup import __version__
 from pileup._analysis.extent import ContigLengths, Extent
 from pileup._analysis.indel_lines import indel_lines_of
-from pileup._analysis.variant import Variant, VariantSample
-from pileup._analysis.variants import Thresholds, variants_by_block
+from pileup._analysis.variants.functions import Found, variants_by_block
+from pileup._analysis.variants.result import Records, Thresholds, Variant, VariantSample
+from pileup._buffers.spool import Spool
 from pileup._errors import encode, quote, warn
 from pileup._options import Options
 from pileup._scan.reading import Reading, Scanned
-from pileup._writers.header_names import header_name
-from pileup._writers.spool import Spool
+from pileup._writers.header_names import header_name, header_names
+from pileup._writers.vcf_rows import format_records
 
 _NOT_IN_CONTIG_NAMES = "\\,\"`'()[]{}<>"
 _NOT_FIRST_IN_CONTIG_NAMES = "#*="
 _SAMPLE_FIELDS = {
     "GT": ("1", "String", "Genotype"),
-    "DP": ("1", "Integer", "Calls that pass the quality filters, with gaps and without skips"),
+    "DP": (
+        "1",
+        "Integer",
+        "Calls that pass the filters, without skips; for indels, those that can tell",
+    ),
     "AD": ("R", "Integer", "Reads of each allele"),
     "ADF": ("R", "Integer", "Reads of each allele on the forward strand"),
     "ADR": ("R", "Integer", "Reads of each allele on the reverse strand"),
@@ -52,10 +57,13 @@ def write_vcf(
     is_legacy = reading.layout.dialect == "consensus"
 
     def records() -> Iterator[bytes]:
-        for counts, variants in variants_by_block(reading, thresholds, extent):
-            for name in (*counts.contigs, *(variant.chrom for variant in variants)):
-                contigs.setdefault(name)
-            yield _format_records(variants)
+        for counts, ready in variants_by_block(reading, thresholds, extent):
+            if extent.lengths is None:
+                contigs.update(dict.fromkeys(counts.contigs))
+            for found in ready:
+                for variant in () if isinstance(found, Records) else found:
+                    contigs.setdefault(variant.chrom)
+                yield _format_records(found)
 
     with closing(Spool()) as spool:
         body = records()
@@ -101,9 +109,11 @@ def _format_header(
         f"##method={method}",
         '##FILTER=<ID=PASS,Description="All filters passed">',
     ]
-    for name, length in contigs.items():
-        size = "" if length is None else f",length={length}"
-        lines.append(f"##contig=<ID={_contig_name(name)}{size}>")
+    names = _contig_names(list(contigs))
+    if None in contigs.values():
+        lines += map("##contig=<ID={}>".format, names)
+    else:
+        lines += map("##contig=<ID={},length={}>".format, names, contigs.values())
     lines.append('##INFO=<ID=DP,Number=1,Type=Integer,Description="DP summed over the samples">')
     lines += [
         f'##FORMAT=<ID={key},Number={number},Type={kind},Description="{description}">'
@@ -111,13 +121,22 @@ def _format_header(
         if key != "GQ" or thresholds is None
     ]
     lines.append("\t".join([*_COLUMNS, *samples]))
-    for name in [name for name in contigs if _contig_name(name) != name][:1]:
+    if names != list(contigs):
+        name = next(name for name in contigs if _contig_name(name) != name)
         warn(f"VCF does not allow the contig name {quote(name)}: it is {quote(_contig_name(name))}")
     return encode("\n".join(lines) + "\n")
 
 
-def _format_records(variants: Iterable[Variant]) -> bytes:
-    return encode("".join(map(_record, variants)))
+def _format_records(found: Found) -> bytes:
+    if isinstance(found, Records):
+        return format_records(found, _contig_names(found.sites.contigs))
+    return encode("".join(map(_record, found)))
+
+
+def _contig_names(names: Sequence[str]) -> Sequence[str]:
+    if header_names(names, _NOT_IN_CONTIG_NAMES + _NOT_FIRST_IN_CONTIG_NAMES) == names:
+        return names
+    return list(map(_contig_name, names))
 
 
 @lru_cache(maxsize=256)
@@ -127,6 +146,7 @@ def _contig_name(name: str) -> str:
 
 
 def _record(variant: Variant) -> str:
+    """Write a legacy file's call, in which any number may be missing."""
     depths = [sample.depth for sample in variant.samples if sample.depth is not None]
     has_quality = variant.samples[0].genotype_quality is not None
     fields = [

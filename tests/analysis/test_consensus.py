@@ -2,8 +2,8 @@ import pysam
 import pytest
 
 import pileup
-from pileup._analysis import consensus
-from pileup._writers import spool
+from pileup._analysis.consensus import layout
+from pileup._buffers import spool
 from tests.analysis.helpers import LEGACY, line, source
 
 pytestmark = pytest.mark.usefixtures("any_block_size")
@@ -27,7 +27,7 @@ def test_the_command_writes_them_through_its_spool(
     flags, mutated, run_pileup, tmp_path, monkeypatch
 ):
     monkeypatch.setattr(spool, "_MOST_BYTES_IN_MEMORY", 100)
-    monkeypatch.setattr(consensus, "_BASES_PER_PIECE", 50)
+    monkeypatch.setattr(layout, "_BASES_PER_PIECE", 50)
     path = tmp_path / "out.gz"
     result = run_pileup("consensus", mutated.mpileup(), "--samples=a,b", "-o", path, *flags)
     assert (result.status, result.stderr) == (0, "")

@@ -7,7 +7,8 @@ from collections import Counter
 import pytest
 
 import pileup
-from pileup._analysis import backlog, reference
+from pileup._analysis import reference
+from pileup._buffers import spool
 from pileup._writers import report as report_module
 from tests.analysis.helpers import LEGACY, line, source
 
@@ -138,7 +139,7 @@ sample2
 
 
 def test_piped_lines_wait_on_disk_for_a_reference(run_pileup, monkeypatch):
-    monkeypatch.setattr(backlog, "_MOST_BYTES_IN_MEMORY", 500)
+    monkeypatch.setattr(spool, "_MOST_BYTES_IN_MEMORY", 500)
     text = "".join(line(pos, "N" if pos < 90 else "A", "TTTT") for pos in range(1, 100))
     assert run_pileup("filter", "--min-frequency=0.5", stdin=text).stdout == text
     monkeypatch.setattr(reference, "_MOST_CALLS_IN_DOUBT", 300)

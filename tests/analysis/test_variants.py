@@ -31,6 +31,14 @@ def alleles(*lines, **options):
     ]
 
 
+def leftmost(mutation, sequence):
+    pos, ref, alt = mutation.pos, mutation.ref, mutation.alt
+    while ref[-1] == alt[-1]:
+        pos -= 1
+        ref, alt = sequence[pos - 1] + ref[:-1], sequence[pos - 1] + alt[:-1]
+    return mutation.contig, pos, ref, alt
+
+
 def test_the_mutations_come_back(mutated):
     variants = list(pileup.iter_variants(mutated.mpileup()))
     for sample, mutations in enumerate(mutated.mutations):
@@ -43,7 +51,7 @@ def test_the_mutations_come_back(mutated):
                 while min(len(ref), len(alt)) > 1:
                     ref, alt = ref[:-1], alt[:-1]
                 found.add((variant.chrom, variant.pos, ref, alt))
-        assert found == {(m.contig, m.pos, m.ref, m.alt) for m in mutations}
+        assert found == {leftmost(m, mutated.genome[m.contig]) for m in mutations}
 
 
 @pytest.mark.unsanitized

@@ -31,7 +31,13 @@ CASES = {
     "sums": (Style(samples=2), {"qualities": True, "min_base_quality": 20}),
     "all sums": (
         Style(extra_columns=("mq",), has_reference=False),
-        {"qualities": True, "min_mapping_quality": 9, "min_base_quality": 9, "keep_indels": True},
+        {
+            "qualities": True,
+            "mapping_qualities": True,
+            "min_mapping_quality": 9,
+            "min_base_quality": 9,
+            "keep_indels": True,
+        },
     ),
     "indels kept": (Style(), {"min_base_quality": 50, "keep_indels": True}),
     "consensus": (Style(is_consensus=True, contig="c" * 70), {}),

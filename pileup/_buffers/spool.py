@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import io
-import tempfile
 from collections import defaultdict
 from collections.abc import Hashable, Iterator
 from typing import IO
@@ -27,17 +26,22 @@ class Spool:
             self._store()
 
     def read(self, key: Hashable) -> Iterator[bytes]:
-        for offset, size in self._stored[key]:
+        """Give a stream and forget it. What was added at once is not cut."""
+        for offset, size in self._stored.pop(key, ()):
             assert self._file is not None
             self._file.seek(offset)
             yield self._file.read(size)
-        yield bytes(self._held[key])
+        if held := self._held.pop(key, None):
+            self._held_size -= len(held)
+            yield bytes(held)
 
     def close(self) -> None:
         if self._file is not None:
             self._file.close()
 
     def _store(self) -> None:
+        import tempfile
+
         self._file = self._file or tempfile.TemporaryFile()  # noqa: SIM115 (see `close`)
         for key, data in self._held.items():
             self._stored[key].append((self._file.seek(0, io.SEEK_END), len(data)))

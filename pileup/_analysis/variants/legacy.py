@@ -6,28 +6,37 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pileup._analysis.events.window import INSERTED_BASES, REFERENCE_BASES
+from pileup._analysis.extent import Extent
 from pileup._analysis.indel_lines import IndelLine, indel_lines_of
-from pileup._analysis.read_evidence import INSERTED_BASES, REFERENCE_BASES
-from pileup._analysis.variant import BASES, Variant, VariantSample, reference_bases
+from pileup._analysis.order import Order
+from pileup._analysis.variants.result import Variant, VariantSample
 from pileup._errors import printable, warn
 from pileup._scan.block_counts import BlockCounts
 from pileup._scan.reading import Reading
 
+_BASES = "ACGTN"
 
-def legacy_variants(reading: Reading) -> Iterator[tuple[BlockCounts, list[Variant]]]:
+
+def legacy_variants(
+    reading: Reading, extent: Extent
+) -> Iterator[tuple[BlockCounts, list[Variant]]]:
     """Give each block's sites, and the calls in it that are not the reference."""
     previous: BlockCounts | None = None
-    unanchored = 0
+    unanchored, order = 0, Order(extent)
     for counts, lines in reading.map(lambda scanned: (scanned.counts, indel_lines_of(scanned))):
-        found = [(site, _snv(counts, site)) for site in _called_sites(counts)]
+        order.check(counts)
+        wanted = extent.has(counts)
+        found = [(site, _snv(counts, site)) for site in _called_sites(counts) if wanted[site]]
         for line in lines:
-            if line.call.kind is not None:
+            if line.call.kind and extent.has_positions(line.chrom, np.array([line.call.pos])).all():
                 anchor = _anchor(line, counts if line.sites_before else previous)
                 unanchored += anchor is None
                 found.append((line.sites_before - 1, _indel(line, anchor or "N")))
         found.sort(key=lambda pair: pair[0])
         yield counts, [variant for _, variant in found if variant.alts]
         previous = counts if len(counts) else previous
+    order.finish()
     if unanchored:
         warn(
             f"{printable(reading.name)}: indel lines without their site's line ({unanchored}) have "
@@ -48,11 +57,11 @@ def _snv(counts: BlockCounts, site: int) -> Variant:
     from pileup._records.genotype_calls import ALLELES_OF
 
     assert counts.consensus is not None
-    ref = reference_bases(counts.ref[site])
+    ref = _reference_base(counts.ref[site])
     called = ALLELES_OF[counts.consensus.genotype[site].decode().upper()]
     alleles = list(dict.fromkeys([ref, *called]))
     cells = counts.alleles[site, 0]
-    forward, reverse = cells[:, [BASES.index(allele) for allele in alleles]].tolist()
+    forward, reverse = cells[:, [_BASES.index(allele) for allele in alleles]].tolist()
     sample = VariantSample(
         name=counts.samples[0],
         genotype=tuple(sorted(map(alleles.index, called))),
@@ -70,7 +79,7 @@ def _anchor(line: IndelLine, counts: BlockCounts | None) -> str | None:
     site = line.sites_before - 1
     if counts is None or not line.follows(counts, site):
         return None
-    return reference_bases(counts.ref[site])
+    return _reference_base(counts.ref[site])
 
 
 def _indel(line: IndelLine, anchor: str) -> Variant:
@@ -95,3 +104,7 @@ def _indel(line: IndelLine, anchor: str) -> Variant:
         genotype_quality=call.quality,
     )
     return Variant(call.chrom, call.pos, ref, tuple(alts), (sample,), call.snp_quality)
+
+
+def _reference_base(written: bytes) -> str:
+    return written.upper().translate(REFERENCE_BASES).decode()

@@ -1,0 +1,227 @@
+"""Choose each site's letter from its counts, and then apply the events."""
+
+import numpy as np
+
+cimport cython
+from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.string cimport memcpy, memset
+
+from pileup._analysis.consensus.spelling cimport Change
+from pileup._analysis.events.finder cimport EventFinder, correct_counts, leader_of
+from pileup._analysis.events.window cimport (
+    LONGEST_REPEAT, Edit, Evidence, Line, Votes, line_at, reads_of
+)
+from pileup._buffers.buffer cimport Buffer
+from pileup._core cimport ALLELE_COUNT, ALLELE_GAP, ALLELE_N, CELL_COUNT
+from pileup._scan.walk cimport Sites, both_strands, forward_counts
+
+# Indexed by a bit for each of A, C, G and T.
+cdef const char* IUPAC_CODES = "NACMGRSVTWYHKDBN"
+
+cdef enum:
+    HIGHEST_QUALITY = 93
+    TOO_SHALLOW = 16  # in place of bits for bases
+    DELETED = 17
+
+
+cdef struct Rule:
+    int64_t min_depth
+    double ambiguity
+    double min_fraction
+    bint fills
+
+
+cdef Rule rule_of(rule) except *:
+    return Rule(max(rule.min_depth, 1), rule.ambiguity or 1, rule.min_fraction, rule.fill)
+
+
+cdef inline int choose(const Rule* rule, const int32_t* counts, bint drops_gaps) noexcept nogil:
+    """Give a bit for each base that the letter stands for."""
+    cdef int32_t reads[ALLELE_GAP + 1]
+    cdef int32_t most, chosen = 0, depth = 0
+    cdef int allele, bases = 0
+    for allele in range(<int>ALLELE_GAP + 1):
+        reads[allele] = both_strands(counts, allele)
+        depth += reads[allele]
+    if depth < rule.min_depth:
+        return TOO_SHALLOW
+    most = max(reads[0], reads[1], reads[2], reads[3])
+    if reads[<int>ALLELE_GAP] > max(most, reads[<int>ALLELE_N]):
+        if drops_gaps:
+            return DELETED
+        if depth - reads[<int>ALLELE_GAP] < rule.min_depth:
+            return 0
+    if reads[<int>ALLELE_N] >= most:
+        return 0
+    for allele in range(4):
+        bases |= (reads[allele] == most) << allele
+    if most < depth and (rule.ambiguity < 1 or rule.min_fraction > 0):
+        for allele in range(4):
+            bases |= (reads[allele] / <double>depth >= rule.ambiguity) << allele
+            chosen += reads[allele] * (bases >> allele & 1)
+        if chosen / <double>depth < rule.min_fraction:
+            return 0
+    return bases
+
+
+cdef inline uint8_t letter_of(const Rule* rule, int choice, uint8_t ref) noexcept nogil:
+    if choice < TOO_SHALLOW:
+        return IUPAC_CODES[choice]
+    if choice == DELETED:
+        return c"*"
+    ref |= 0x20
+    return ref if rule.fills and c"a" <= ref <= c"z" and ref != c"n" else c"N"
+
+
+cdef inline uint8_t quality_of(int choice, const int64_t* sums) noexcept nogil:
+    """The qualities of the calls that agree with a letter, less those of the others but Ns."""
+    cdef int64_t balance = -sums[<int>ALLELE_GAP] - sums[ALLELE_COUNT + ALLELE_GAP]
+    cdef int base
+    if not 0 < choice < 15:
+        return 0
+    for base in range(4):
+        balance += (sums[base] + sums[ALLELE_COUNT + base]) * (2 * (choice >> base & 1) - 1)
+    return <uint8_t>min(max(balance, 0), <int64_t>HIGHEST_QUALITY)
+
+
+def letters_of(Sites sites not None, rule, bint drops_gaps=False):
+    """Return the letter of each site and sample by its counts alone, and perhaps its quality."""
+    cdef Rule settings = rule_of(rule)
+    cdef uint8_t[:, ::1] letters = np.empty((sites.count, sites.sample_count), np.uint8)
+    cdef uint8_t[:, ::1] qualities = np.empty_like(letters) if rule.qualities else None
+    cdef const int64_t[:, :, :, ::1] sums = sites.counts.quality_sums
+    cdef Py_ssize_t site, sample
+    cdef int choice
+    with nogil:
+        for site in range(sites.count):
+            for sample in range(sites.sample_count):
+                choice = TOO_SHALLOW
+                if sites.depth[site * sites.sample_count + sample] >= settings.min_depth:
+                    choice = choose(&settings, forward_counts(sites, site, sample), drops_gaps)
+                letters[site, sample] = letter_of(&settings, choice, sites.ref[site])
+                if qualities is not None:
+                    qualities[site, sample] = quality_of(choice, &sums[site, sample, 0, 0])
+    return letters.base, None if qualities is None else qualities.base
+
+
+# The last deletion that was applied to a sample.
+cdef struct Deletion:
+    Py_ssize_t last_line
+    Py_ssize_t last_gap  # where some reads have it instead
+
+
+@cython.final
+cdef class Editor:
+    """Corrects the letters of decided blocks, which must come in order."""
+
+    cdef EventFinder finder
+    cdef Rule rule
+    cdef double min_indel_fraction  # negative for "more than half"
+    cdef Buffer _room, _changes, _inserted
+    cdef Deletion* _deletions
+    cdef Py_ssize_t _last_touched, _run
+    cdef uint8_t[:, ::1] _letters, _qualities
+    cdef const int64_t[:, :, :, ::1] _sums
+
+    def __cinit__(self, EventFinder finder not None, rule):
+        self.finder, self.rule = finder, rule_of(rule)
+        self.min_indel_fraction = -1 if rule.min_indel_fraction is None else rule.min_indel_fraction
+        self._room, self._changes, self._inserted = Buffer(), Buffer(), Buffer()
+        self._deletions = <Deletion*>self._room.extend(finder.window.samples * sizeof(Deletion))
+        self._run = -1
+
+    def edit(self, Evidence block not None):
+        """Change `block.made` in place. Return the `Change`s at its wanted sites and their text."""
+        self._letters, self._qualities = block.made
+        self._sums = block.counts.quality_sums
+        cdef const uint8_t[::1] wanted = block.wanted.view(np.uint8)
+        cdef Py_ssize_t line, sample
+        cdef const Line* place
+        with nogil:
+            for line in range(block.first, block.first + block.sites.count):
+                place = line_at(self.finder.window, line)
+                if place.run != self._run:
+                    self._run, self._last_touched = place.run, -1
+                    memset(self._deletions, -1, self._room.size)
+                if place.is_corrected or line <= self._last_touched:
+                    for sample in range(block.sites.sample_count):
+                        self._correct(line, sample)
+                if place.votes != NULL:
+                    for sample in range(block.sites.sample_count):
+                        self._apply(block.sites, line, sample, wanted[place.row])
+        return self._changes.take(), self._inserted.take()
+
+    cdef void _correct(self, Py_ssize_t line, Py_ssize_t sample) noexcept nogil:
+        cdef const Line* place = line_at(self.finder.window, line)
+        cdef int32_t counts[CELL_COUNT]
+        cdef int64_t sums[CELL_COUNT]
+        cdef int cell, strand, choice = DELETED
+        cdef const int32_t* written = forward_counts(<Sites>place.sites, place.row, sample)
+        correct_counts(self.finder.window, line, sample, counts)
+        for cell in range(<int>CELL_COUNT):
+            sums[cell] = 0
+            if self._qualities is not None and counts[cell] > 0:
+                sums[cell] = <int64_t>(
+                    (&self._sums[place.row, sample, 0, 0])[cell] * <double>counts[cell]
+                    / written[cell]
+                )
+        if line <= self._deletions[sample].last_gap:
+            for strand in range(2):
+                cell = strand * ALLELE_COUNT
+                counts[cell + place.usual] += counts[cell + ALLELE_GAP]
+                sums[cell + place.usual] += sums[cell + ALLELE_GAP]
+                counts[cell + ALLELE_GAP] = sums[cell + ALLELE_GAP] = 0
+        if line > self._deletions[sample].last_line:
+            choice = choose(
+                &self.rule, counts, place.is_corrected and place.cells[sample].has_loose_gaps
+            )
+        self._letters[place.row, sample] = letter_of(&self.rule, choice, place.ref)
+        if self._qualities is not None:
+            self._qualities[place.row, sample] = quality_of(choice, sums)
+
+    cdef int _apply(
+        self, Sites sites, Py_ssize_t line, Py_ssize_t sample, bint is_wanted
+    ) except -1 nogil:
+        cdef const Line* place = line_at(self.finder.window, line)
+        cdef const Edit* winner = self._winner(place.cells[sample].alleles, &place.votes[sample])
+        cdef Deletion* deletion = &self._deletions[sample]
+        if winner == NULL or line < deletion.last_line:
+            return 0
+        if winner.deleted > 0:
+            deletion.last_line = line + winner.deleted
+            deletion.last_gap = min(winner.last_line, deletion.last_line + LONGEST_REPEAT)
+            self._last_touched = max(self._last_touched, deletion.last_line, deletion.last_gap)
+        if is_wanted:
+            (<Change*>self._changes.extend(sizeof(Change)))[0] = Change(
+                sites._contig[place.row], sites._pos[place.row], sample, winner.deleted,
+                winner.inserted, self._inserted.size,
+                self._quality(sites, place, sample, reads_of(winner)),
+            )
+            memcpy(self._inserted.extend(winner.inserted), winner.letters, winner.inserted)
+        return 0
+
+    cdef const Edit* _winner(self, const Edit* alleles, const Votes* votes) noexcept nogil:
+        cdef const Edit* leader = leader_of(alleles)
+        cdef int32_t reads, deleting = 0
+        if leader == NULL or reads_of(leader) == 0 or not self.finder.is_deep(votes):
+            return NULL
+        reads = reads_of(leader)
+        if self.min_indel_fraction >= 0:
+            return leader if reads / <double>votes.total >= self.min_indel_fraction else NULL
+        if leader.inserted == 0 and reads > votes.opposing[0] + votes.opposing[1]:
+            while alleles != NULL:
+                deleting += reads_of(alleles) * (alleles.inserted == 0)
+                alleles = alleles.next
+        return leader if max(reads, deleting) > votes.total // 2 else NULL
+
+    cdef int64_t _quality(
+        self, Sites sites, const Line* place, Py_ssize_t sample, int32_t reads
+    ) noexcept nogil:
+        """Weigh the reads for an insertion, less the others, by the mean quality at its anchor."""
+        cdef double qualities = 0, calls = 0
+        cdef int cell
+        for cell in range(0 if self._qualities is None else <int>CELL_COUNT):
+            qualities += (&self._sums[place.row, sample, 0, 0])[cell]
+            calls += forward_counts(sites, place.row, sample)[cell]
+        qualities *= (2.0 * reads - place.votes[sample].total) / max(calls, 1.0)
+        return <int64_t>min(max(qualities + 0.5, 0.0), <double>HIGHEST_QUALITY)

@@ -1,0 +1,147 @@
+"""Align the spellings of an insertion with a draft of it, and revise the draft by their votes."""
+
+cimport cython
+from libc.stdint cimport int32_t, uint8_t
+from libc.string cimport memset
+
+from pileup._analysis.depths cimport allele_of_reference
+from pileup._buffers.buffer cimport Buffer
+from pileup._lines cimport Span
+
+cdef const char* LETTERS = "ACGTN"
+cdef enum:
+    NOWHERE = -(1 << 30)
+
+
+cdef inline int32_t reached(const int32_t* fronts, int32_t edits, int32_t shift) noexcept nogil:
+    return fronts[edits * edits + edits + shift] if -edits <= shift <= edits else NOWHERE
+
+
+@cython.final
+cdef class Aligner:
+    """Edit distance by diagonals, which costs the square of the distance and not of the length.
+
+    For each number of edits and each shift between the two sequences, a front holds how far into
+    the draft one can get. Matching comes first, so equal gaps lie at the same end of a repeat.
+    """
+
+    def __cinit__(self):
+        self._fronts, self._differences = Buffer(), Buffer()
+
+    cdef int32_t distance(self, Span draft, Span other, int32_t limit) except -2 nogil:
+        """Count the edits between two sequences. Give -1 if that is more than `limit`."""
+        cdef int32_t edits, shift, at, end, goal = <int32_t>(other.size - draft.size)
+        cdef int32_t* fronts
+        if not -limit <= goal <= limit:
+            return -1
+        for edits in range(limit + 1):
+            fronts = <int32_t*>self._fronts.reserve((edits + 1) * (edits + 1) * sizeof(int32_t))
+            for shift in range(-edits, edits + 1):
+                at = 0
+                if edits > 0:
+                    at = max(
+                        reached(fronts, edits - 1, shift) + 1,
+                        reached(fronts, edits - 1, shift + 1) + 1,
+                        reached(fronts, edits - 1, shift - 1),
+                    )
+                end = <int32_t>min(draft.size, other.size - shift)
+                if not max(0, -shift) <= at <= end:
+                    at = NOWHERE
+                else:
+                    while at < end and draft.data[at] == other.data[at + shift]:
+                        at += 1
+                fronts[edits * edits + edits + shift] = at
+            if reached(fronts, edits, goal) == draft.size:
+                return edits
+        return -1
+
+    cdef int32_t align(self, Span draft, Span other, int32_t limit) except -2 nogil:
+        """Like `distance`, and leave that many `differences`, in order."""
+        cdef int32_t count = self.distance(draft, other, limit)
+        cdef int32_t edits, replaced, missing, added, shift = <int32_t>(other.size - draft.size)
+        cdef const int32_t* fronts = <int32_t*>self._fronts.data
+        self.differences = <Difference*>self._differences.reserve(
+            max(count, 0) * sizeof(Difference)
+        )
+        for edits in range(count - 1, -1, -1):
+            replaced = reached(fronts, edits, shift)
+            missing = reached(fronts, edits, shift + 1)
+            added = reached(fronts, edits, shift - 1)
+            if replaced >= missing and replaced + 1 >= added:
+                self.differences[edits] = Difference(
+                    replaced, REPLACED + allele_of_reference(other.data[replaced + shift])
+                )
+            elif missing + 1 >= added:
+                self.differences[edits] = Difference(missing, MISSING)
+                shift += 1
+            else:
+                shift -= 1
+                self.differences[edits] = Difference(
+                    added, ADDED + allele_of_reference(other.data[added + shift])
+                )
+        return count
+
+
+@cython.final
+cdef class Poll:
+    """For each place of a draft, how many reads differ from it in each way."""
+
+    def __cinit__(self):
+        self._votes = Buffer()
+
+    cdef int start(self, Span draft) except -1 nogil:
+        cdef Py_ssize_t size = (draft.size + 1) * KINDS_OF_DIFFERENCE * sizeof(int32_t)
+        memset(self._votes.reserve(size), 0, size)
+        self.draft, self.reads, self.all_differences = draft, 0, 0
+        return 0
+
+    cdef void add(self, const Difference* differences, int32_t count, int32_t reads) noexcept nogil:
+        cdef int32_t i
+        self.reads += reads
+        for i in range(count):
+            # Of several letters added at one place, the next revision takes the next.
+            if i > 0 and differences[i - 1].place == differences[i].place:
+                if ADDED <= differences[i].kind < MISSING:
+                    continue
+            (<int32_t*>self._votes.data)[
+                differences[i].place * KINDS_OF_DIFFERENCE + differences[i].kind
+            ] += reads
+            self.all_differences += reads
+
+    cdef Py_ssize_t revise(self, uint8_t* out) noexcept nogil:
+        """Write what most reads have, at most twice the draft and one, and return its size."""
+        cdef Py_ssize_t place, size = 0
+        cdef const int32_t* votes
+        cdef int32_t agreeing
+        cdef int best
+        for place in range(self.draft.size + 1):
+            votes = <int32_t*>self._votes.data + place * KINDS_OF_DIFFERENCE
+            if sum_of_letters(votes + <int>ADDED) > self.reads // 2:
+                out[size] = LETTERS[commonest_letter(votes + <int>ADDED)]
+                size += 1
+            if place < self.draft.size and votes[<int>MISSING] <= self.reads // 2:
+                agreeing = self.reads - votes[<int>MISSING] - sum_of_letters(votes)
+                best = commonest_letter(votes)
+                out[size] = LETTERS[best] if votes[best] > agreeing else self.draft.data[place]
+                size += 1
+        return size
+
+    cdef int32_t commonest_difference(self, Difference* found) noexcept nogil:
+        """Find the difference that most reads share, and return how many do."""
+        cdef const int32_t* votes = <int32_t*>self._votes.data
+        cdef int32_t i, best = 0
+        for i in range(<int32_t>(self.draft.size + 1) * KINDS_OF_DIFFERENCE):
+            best = i if votes[i] > votes[best] else best
+        found[0] = Difference(best // KINDS_OF_DIFFERENCE, best % KINDS_OF_DIFFERENCE)
+        return votes[best]
+
+
+cdef inline int32_t sum_of_letters(const int32_t* votes) noexcept nogil:
+    return votes[0] + votes[1] + votes[2] + votes[3] + votes[4]
+
+
+cdef inline int commonest_letter(const int32_t* votes) noexcept nogil:
+    cdef int letter, best = 0
+    for letter in range(5):
+        best = letter if votes[letter] > votes[best] else best
+    return best

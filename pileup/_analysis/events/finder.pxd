@@ -1,0 +1,29 @@
+cimport cython
+from libc.stdint cimport int32_t, int64_t
+
+from pileup._analysis.events.pooling cimport Pooler
+from pileup._analysis.events.spelling cimport Speller
+from pileup._analysis.events.voting cimport Voter
+from pileup._analysis.events.window cimport Edit, Votes, Window
+
+
+@cython.final
+cdef class EventFinder:
+    cdef Window window
+    cdef Speller _speller
+    cdef Pooler _pooler
+    cdef Voter _voter
+    cdef int64_t _min_depth, _least_reads
+    cdef double _least_fraction
+    cdef Py_ssize_t _spelled, _pooled, _voted
+    cdef object _blocks, _last_place
+
+    cdef int _advance(self, Py_ssize_t settled) except -1 nogil
+    cdef int _decide(self, Py_ssize_t line) except -1 nogil
+    cdef bint is_deep(self, const Votes* votes) noexcept nogil
+
+
+cdef const Edit* leader_of(const Edit* alleles) noexcept nogil
+cdef void correct_counts(
+    Window window, Py_ssize_t line, Py_ssize_t sample, int32_t* counts
+) noexcept nogil

@@ -1,0 +1,147 @@
+"""Drive the stages over the window, and hand blocks back once all their events are decided."""
+
+from collections import deque
+
+cimport cython
+from libc.stdint cimport int32_t, int64_t
+from libc.string cimport memcpy
+
+from pileup._analysis.events.pooling cimport SHORTEST_MOVABLE, Pooler
+from pileup._analysis.events.spelling cimport Speller
+from pileup._analysis.events.voting cimport Voter
+from pileup._analysis.events.window cimport (
+    KEPT_BEHIND, LONGEST_REPEAT, NEARBY, Cell, Edit, Evidence, Line, Notable, Votes, Window,
+    counts_at, line_at, reads_of, size_of,
+)
+from pileup._core cimport ALLELE_COUNT, CELL_COUNT
+
+# How many lines on each side can bear on a site.
+MARGIN = LONGEST_REPEAT + 4 * NEARBY
+
+# From this share of the votes, and two reads, an indel explains the bases pushed across it.
+cdef double CORRECTING_FRACTION = 0.1
+
+
+@cython.final
+cdef class EventFinder:
+    """Votes are taken only where an allele may reach `least_reads` and `least_fraction`."""
+
+    def __cinit__(self, samples, int64_t min_depth, int64_t least_reads, double least_fraction):
+        self.window = window = Window(samples)
+        self._speller, self._pooler, self._voter = Speller(window), Pooler(window), Voter(window)
+        self._min_depth, self._least_reads = min_depth, min(least_reads, 2)
+        self._least_fraction = min(least_fraction, CORRECTING_FRACTION)
+        self._blocks = deque()
+
+    def add(self, Evidence block not None):
+        """Take a block that has sites. Return those now decided; use them before the next call."""
+        counts = block.counts
+        cdef bint goes_on = self._last_place == (counts.contigs[0], int(counts.pos[0]) - 1)
+        cdef Py_ssize_t last = block.sites.count - 1
+        self._last_place = counts.contigs[counts.contig[last]], int(counts.pos[last])
+        cdef Py_ssize_t kept = (
+            (<Evidence>self._blocks[0]).first if self._blocks else self.window.stop
+        )
+        self._blocks.append(block)
+        with nogil:
+            self.window.drop_before(kept)
+            self.window.append(block, goes_on)
+            self._advance(self.window.stop)
+        block.lines = None
+        decided = []
+        while self._blocks:
+            block = self._blocks[0]
+            if block.first + block.sites.count > self._voted - KEPT_BEHIND:
+                break
+            decided.append(self._blocks.popleft())
+        return decided
+
+    def finish(self):
+        """Decide the rest, and return its blocks."""
+        cdef Py_ssize_t settled = self.window.stop + 2 * <Py_ssize_t>MARGIN
+        with nogil:
+            self._advance(settled)
+        return list(self._blocks)
+
+    cdef int _advance(self, Py_ssize_t settled) except -1 nogil:
+        """Go as far as is possible if no line before `settled` is still to come."""
+        cdef Py_ssize_t stop = self.window.stop
+        while self._spelled < min(settled - NEARBY, stop):
+            if line_at(self.window, self._spelled).has_indels or self._speller.has_open_gaps:
+                self._speller.read_line(self._spelled)
+            self._spelled += 1
+        if settled > stop:
+            self._speller.close_gaps(stop)
+        while self._pooled < min(settled - 2 * NEARBY - LONGEST_REPEAT - 1, stop):
+            if line_at(self.window, self._pooled).cells != NULL:
+                self._pooler.pool_line(self._pooled)
+            self._pooled += 1
+        while self._voted < min(settled - 3 * NEARBY - LONGEST_REPEAT - 2, stop):
+            if line_at(self.window, self._voted).has_alleles:
+                self._decide(self._voted)
+            self._voted += 1
+        return 0
+
+    cdef int _decide(self, Py_ssize_t line) except -1 nogil:
+        cdef Line* place = line_at(self.window, line)
+        cdef const Edit* leader
+        cdef const Edit* overall = NULL
+        cdef Py_ssize_t sample
+        cdef double share
+        for sample in range(self.window.samples):
+            leader = leader_of(place.cells[sample].alleles)
+            if leader == NULL or reads_of(leader) < self._least_reads:
+                continue
+            share = reads_of(leader) / <double>max(self._voter.look_at(leader, sample), 1)
+            # Reads in which the aligner split a longer indel may join it.
+            if size_of(leader) >= SHORTEST_MOVABLE or leader.next != NULL and share > 0.25:
+                share *= 2
+            if share < self._least_fraction:
+                continue
+            if overall == NULL:
+                place.votes = <Votes*>self.window.allocate(self.window.samples * sizeof(Votes))
+            self._voter.vote(
+                &place.votes[sample], share >= CORRECTING_FRACTION and reads_of(leader) >= 2
+            )
+            place.votes[sample].is_taken = True
+            if overall == NULL or reads_of(leader) > reads_of(overall):
+                overall = leader
+        for sample in range(self.window.samples if overall != NULL else 0):
+            if not place.votes[sample].is_taken:
+                leader = leader_of(place.cells[sample].alleles)
+                self._voter.look_at(overall if leader == NULL else leader, sample)
+                self._voter.vote(&place.votes[sample], False)
+        return 0
+
+    cdef bint is_deep(self, const Votes* votes) noexcept nogil:
+        """The reads that cannot tell may make up half of the depth that is asked for."""
+        return votes.total > 0 and min(votes.reads, 2 * <int64_t>votes.total) >= self._min_depth
+
+
+cdef const Edit* leader_of(const Edit* alleles) noexcept nogil:
+    """Give the allele with most reads; among equals, the smallest."""
+    cdef const Edit* best = alleles
+    while alleles != NULL:
+        if reads_of(alleles) > reads_of(best) or (
+            reads_of(alleles) == reads_of(best) and size_of(alleles) < size_of(best)
+        ):
+            best = alleles
+        alleles = alleles.next
+    return best
+
+
+cdef void correct_counts(
+    Window window, Py_ssize_t line, Py_ssize_t sample, int32_t* counts
+) noexcept nogil:
+    """Fill `counts` with those of a sample, less the bases that were withdrawn."""
+    cdef const Cell* cell
+    cdef const Notable* call
+    cdef Py_ssize_t i
+    memcpy(counts, counts_at(window, line, sample), CELL_COUNT * sizeof(int32_t))
+    if line_at(window, line).is_corrected:
+        cell = line_at(window, line).cells + sample
+        for i in range(cell.notable_count):
+            call = &cell.notables[i]
+            counts[ALLELE_COUNT * call.is_reverse + call.allele] -= (
+                call.is_withdrawn and call.is_counted
+            )

@@ -1,0 +1,337 @@
+"""Join the spellings that errors make of one allele, and keep true alleles apart."""
+
+cimport cython
+from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.stdlib cimport labs
+from libc.string cimport memcmp, memcpy, memset
+
+from pileup._analysis.depths cimport base_calls, deletions_of, insertions_of
+from pileup._analysis.events.alignment cimport ADDED, MISSING, Aligner, Difference, Poll
+from pileup._analysis.events.spelling cimport add_edit, move_left
+from pileup._analysis.events.window cimport (
+    NEARBY, POOLING_REACH, Edit, Line, Window, counts_at, cell_at, is_joined, line_at, reads_of,
+    size_of, usual_letter,
+)
+from pileup._buffers.buffer cimport Buffer
+from pileup._core cimport ALLELE_COUNT
+from pileup._lines cimport Span
+from pileup._scan.walk cimport Sites, both_strands
+
+cdef enum:
+    MOST_POOLS = 16       # of a sample at one place; further spellings stay as they are
+    MOST_REVISIONS = 4
+    COMPARED_START = 300  # longer insertions are judged by their lengths and so many first bases
+    LONGEST_FULL_POLL = 1000
+    VOTERS_IF_LONGER = 48
+    MOST_EDITS = 3000     # a spelling that is further from the draft does not vote
+    FLANK = 16            # the lines on each side that tell the error rate
+
+
+@cython.final
+cdef class Pooler:
+    """Turns the spellings at one line after another into alleles, for each sample by itself."""
+
+    def __cinit__(self, Window window not None):
+        self.window, self._aligner, self._poll = window, Aligner(), Poll()
+        self._found, self._moved, self._revised = Buffer(), Buffer(), Buffer()
+
+    cdef int pool_line(self, Py_ssize_t line) except -1 nogil:
+        cdef Edit* spelling
+        cdef Edit* following
+        cdef int pools
+        cdef Py_ssize_t sample
+        for sample in range(self.window.samples):
+            self._anchor, self._sample, self._error_rate, pools = line, sample, -1, 0
+            spelling = line_at(self.window, line).cells[sample].spellings
+            while spelling != NULL:
+                following = spelling.next
+                while spelling.allele == NULL:
+                    if pools < MOST_POOLS and not (spelling.inserted and spelling.deleted):
+                        pools += self._pool_around(spelling)
+                    else:
+                        self._members, self._count = <Edit**>self._found.reserve(sizeof(Edit*)), 1
+                        self._members[0] = spelling
+                        self._settle(copy_of(self.window, spelling))
+                spelling = following
+        return 0
+
+    cdef int _pool_around(self, Edit* first) except -1 nogil:
+        """Make an allele of the likeliest spelling like this one. Tell whether there were others."""
+        self._gather(first, self._anchor)
+        cdef bint has_others = self._count > 1
+        cdef Edit* seed = self._likeliest() if has_others else first
+        cdef Edit* draft = copy_of(self.window, seed)
+        if has_others:
+            self._keep_near(draft, seed)
+            if draft.inserted > 1 and self._count > 2 and reads_of(seed) <= self._reads() // 2:
+                self._revise(draft)
+                self._keep_near(draft, seed)
+                self._revise(draft)
+                if self._split(draft):
+                    self._revise(draft)
+                move_left(self.window, draft, self._sample, self._anchor - NEARBY, True)
+        self._settle(draft)
+        return has_others
+
+    cdef int _gather(self, const Edit* like, Py_ssize_t first_line) except -1 nogil:
+        """Make members of the free spellings of the same kind, and a near place and size."""
+        cdef int32_t size = size_of(like)
+        cdef Py_ssize_t line, reach = 0
+        cdef Edit* other
+        if size >= SHORTEST_MOVABLE:
+            reach = min(2 * <Py_ssize_t>size, <Py_ssize_t>POOLING_REACH)
+        self._found.size = 0
+        for line in range(max(first_line, like.anchor - reach), like.anchor + reach + 1):
+            if not is_joined(self.window, like.anchor, line):
+                continue
+            if line_at(self.window, line).cells == NULL:
+                continue
+            other = line_at(self.window, line).cells[self._sample].spellings
+            while other != NULL:
+                if (
+                    other.allele == NULL
+                    and (other.inserted > 0) == (like.inserted > 0)
+                    and (other.deleted > 0) == (like.deleted > 0)
+                    and labs(size_of(other) - size) <= tolerance_of(max(size, size_of(other)))
+                ):
+                    (<Edit**>self._found.extend(sizeof(Edit*)))[0] = other
+                other = other.next
+        self._members, self._count = <Edit**>self._found.data, self._found.size // sizeof(Edit*)
+        return 0
+
+    cdef Edit* _likeliest(self) noexcept nogil:
+        """Give the member with most reads; or of the busiest place, and then of the usual size."""
+        cdef int64_t reads_at[POOLING_REACH + 1]
+        cdef int64_t letters = 0, rank, best_rank = -1
+        cdef Edit* member
+        cdef Edit* best = NULL
+        cdef Py_ssize_t i
+        memset(reads_at, 0, sizeof(reads_at))
+        for i in range(self._count):
+            member = self._members[i]
+            reads_at[member.anchor - self._anchor] += reads_of(member)
+            letters += <int64_t>reads_of(member) * size_of(member)
+        cdef double usual = letters / <double>self._reads()
+        for i in range(self._count):
+            member = self._members[i]
+            rank = <int64_t>reads_of(member) << 31 | reads_at[member.anchor - self._anchor]
+            if rank > best_rank or (
+                rank == best_rank and abs(size_of(member) - usual) < abs(size_of(best) - usual)
+            ):
+                best, best_rank = member, rank
+        return best
+
+    cdef int _keep_near(self, const Edit* draft, const Edit* seed) except -1 nogil:
+        """Make members of the seed and of the spellings that may be errors of the draft."""
+        cdef Py_ssize_t i, kept = 0
+        self._gather(draft, self._anchor)
+        self._found.reserve(sizeof(Edit*))
+        self._members = <Edit**>self._found.data
+        for i in range(self._count):
+            if self._members[i] != seed and self._is_near(draft, self._members[i]):
+                self._members[kept] = self._members[i]
+                kept += 1
+        self._members[kept], self._count = <Edit*>seed, kept + 1
+        return self._drop_other_alleles(seed)
+
+    cdef bint _is_near(self, const Edit* draft, const Edit* spelling) except -1 nogil:
+        cdef int32_t limit = tolerance_of(size_of(draft))
+        cdef uint8_t one_side[2 * NEARBY]
+        cdef uint8_t other_side[2 * NEARBY]
+        if draft.deleted > 0:
+            limit = min(limit, <int32_t>POOLING_REACH)
+            if labs(draft.deleted - spelling.deleted) > limit:
+                return False
+            return draft.anchor == spelling.anchor or self._aligner.distance(
+                what_is_left(self.window, draft, spelling, one_side),
+                what_is_left(self.window, spelling, draft, other_side),
+                limit,
+            ) >= 0
+        if draft.inserted == spelling.inserted == 1:
+            return False
+        cdef Span one = with_flank(self.window, draft, spelling, self._room(self._revised, draft))
+        cdef Span other = with_flank(self.window, spelling, draft, self._room(self._moved, spelling))
+        if min(draft.inserted, spelling.inserted) > COMPARED_START:
+            one.size = other.size = COMPARED_START
+            limit = tolerance_of(COMPARED_START)
+        return self._aligner.distance(one, other, limit) >= 0
+
+    cdef inline uint8_t* _room(self, Buffer room, const Edit* insertion) except NULL nogil:
+        return room.reserve(insertion.inserted + NEARBY)
+
+    cdef int32_t _align(self, const Edit* draft, const Edit* spelling) except -2 nogil:
+        """Align a spelling with the draft, and leave the differences that lie in its letters."""
+        cdef Span one = with_flank(self.window, draft, spelling, self._room(self._revised, draft))
+        cdef Span other = with_flank(self.window, spelling, draft, self._room(self._moved, spelling))
+        cdef int32_t i, kept = 0, count = self._aligner.align(one, other, MOST_EDITS)
+        cdef Difference* differences = self._aligner.differences
+        for i in range(count):
+            differences[kept] = differences[i]
+            differences[kept].place -= <int32_t>max(draft.anchor - spelling.anchor, 0)
+            kept += 0 <= differences[kept].place < draft.inserted + (
+                ADDED <= differences[kept].kind < MISSING
+            )
+        return kept if count >= 0 else -1
+
+    cdef int _drop_other_alleles(self, const Edit* seed) except -1 nogil:
+        """Leave out the members that have more reads than errors could give them."""
+        cdef int32_t reads, all_reads = self._reads()
+        cdef Py_ssize_t i, kept = 0
+        for i in range(self._count):
+            reads = reads_of(self._members[i])
+            if reads == 1 or self._members[i] == seed or reads <= self._noise(
+                all_reads, (all_reads - reads_of(seed) - reads) / <double>max(size_of(seed), 3)
+            ):
+                self._members[kept] = self._members[i]
+                kept += 1
+        self._count = kept
+        return 0
+
+    cdef int _take_poll(self, const Edit* draft) except -1 nogil:
+        cdef Span letters = Span(draft.letters, draft.inserted)
+        cdef Py_ssize_t i, step = 1
+        cdef int32_t count
+        if draft.inserted > LONGEST_FULL_POLL:
+            step += self._count // VOTERS_IF_LONGER
+        self._poll.start(letters)
+        i = 0
+        while i < self._count:
+            count = self._align(draft, self._members[i])
+            if count >= 0:
+                self._poll.add(self._aligner.differences, count, reads_of(self._members[i]))
+            i += step
+        return 0
+
+    cdef int _revise(self, Edit* draft) except -1 nogil:
+        """Give an insertion the letters that most members have."""
+        cdef uint8_t* revised
+        cdef Py_ssize_t size
+        for _ in range(<int>MOST_REVISIONS):
+            self._take_poll(draft)
+            revised = self._revised.reserve(2 * <Py_ssize_t>draft.inserted + 1)
+            size = self._poll.revise(revised)
+            if size == 0 or (size == draft.inserted and memcmp(revised, draft.letters, size) == 0):
+                break
+            draft.letters = <uint8_t*>memcpy(self.window.allocate(size), revised, size)
+            draft.inserted = <int32_t>size
+        return 0
+
+    cdef bint _split(self, const Edit* draft) except -1 nogil:
+        """Leave out the members that share a difference too common for an error, if any do.
+
+        No two noisy reads spell a long insertion alike, so a second allele shows only in this way.
+        """
+        cdef Difference shared
+        cdef Py_ssize_t i, kept = 0
+        cdef int32_t j, reads
+        cdef bint has_it
+        if draft.inserted > LONGEST_FULL_POLL:
+            return False
+        self._take_poll(draft)
+        reads = self._poll.commonest_difference(&shared)
+        if reads < max(4, self._poll.reads // 3) or reads == self._poll.reads or reads <= self._noise(
+            self._poll.reads, (self._poll.all_differences - reads) / <double>draft.inserted
+        ):
+            return False
+        for i in range(self._count):
+            has_it = False
+            for j in range(self._align(draft, self._members[i])):
+                has_it |= memcmp(&self._aligner.differences[j], &shared, sizeof(shared)) == 0
+            if not has_it:
+                self._members[kept] = self._members[i]
+                kept += 1
+        self._count = kept if kept > 0 else self._count
+        return True
+
+    cdef int32_t _reads(self) noexcept nogil:
+        cdef int32_t reads = 0
+        cdef Py_ssize_t i
+        for i in range(self._count):
+            reads += reads_of(self._members[i])
+        return reads
+
+    cdef double _noise(self, int32_t reads, double differences) noexcept nogil:
+        """Give the most reads that one error is taken to explain among so many.
+
+        `differences` is how many the pool itself shows per base.
+        """
+        if self._error_rate < 0:
+            self._error_rate = error_rate(self.window, self._anchor, self._sample)
+        return 1 + 2 * max(self._error_rate * reads, differences)
+
+    cdef int _settle(self, Edit* draft) except -1 nogil:
+        """Make the draft the allele of the members."""
+        cdef Py_ssize_t i
+        cdef int strand
+        cdef Edit* member
+        draft.reads[0] = draft.reads[1] = draft.hidden[0] = draft.hidden[1] = 0
+        for i in range(self._count):
+            member = self._members[i]
+            for strand in range(2):
+                draft.reads[strand] += member.reads[strand]
+                draft.hidden[strand] += member.hidden[strand]
+            draft.first_line = min(draft.first_line, member.first_line)
+            draft.last_line = max(draft.last_line, member.last_line)
+        cdef int32_t reads = reads_of(draft)
+        line_at(self.window, draft.anchor).has_alleles = True
+        draft = add_edit(&cell_at(self.window, draft.anchor, self._sample).alleles, draft)
+        for i in range(self._count):
+            self._members[i].allele, self._members[i].pooled_reads = draft, reads
+        return 0
+
+
+cdef inline Edit* copy_of(Window window, const Edit* spelling) except NULL nogil:
+    return <Edit*>memcpy(window.allocate(sizeof(Edit)), spelling, sizeof(Edit))
+
+
+cdef Span with_flank(
+    Window window, const Edit* insertion, const Edit* other, uint8_t* text
+) noexcept nogil:
+    """Give what a read with one of two near insertions has from the first place to the second."""
+    cdef Py_ssize_t i, between = labs(insertion.anchor - other.anchor)
+    cdef Py_ssize_t first = min(insertion.anchor, other.anchor) + 1
+    cdef bint is_first = insertion.anchor < other.anchor
+    memcpy(text + between * (not is_first), insertion.letters, insertion.inserted)
+    for i in range(between):
+        text[i + insertion.inserted * is_first] = usual_letter(window, other.anchor, first + i)
+    return Span(text, insertion.inserted + between)
+
+
+cdef Span what_is_left(
+    Window window, const Edit* deletion, const Edit* other, uint8_t* text
+) noexcept nogil:
+    """Give the bases that one of two near deletions leaves of what either removes."""
+    cdef Py_ssize_t line, size = 0, end = deletion.anchor + deletion.deleted
+    for line in range(other.anchor + 1, deletion.anchor + 1):
+        text[size] = usual_letter(window, deletion.anchor, line)
+        size += 1
+    for line in range(end + 1, other.anchor + other.deleted + 1):
+        if line > other.anchor:
+            text[size] = other.letters[line - other.anchor - 1]
+        else:
+            text[size] = usual_letter(window, deletion.anchor, line)
+        size += 1
+    return Span(text, size)
+
+
+cdef double error_rate(Window window, Py_ssize_t anchor, Py_ssize_t sample) noexcept nogil:
+    """Give the share of the calls nearby that are indels or not their line's commonest base."""
+    cdef double errors = 0, calls = 0
+    cdef int32_t bases, odd
+    cdef const int32_t* counts
+    cdef const Line* place
+    cdef Py_ssize_t line
+    for line in range(anchor - FLANK, anchor + FLANK + 1):
+        if line != anchor and is_joined(window, anchor, line):
+            place, counts = line_at(window, line), counts_at(window, line, sample)
+            bases = base_calls(counts) + base_calls(counts + <int>ALLELE_COUNT)
+            odd = bases - max(
+                both_strands(counts, 0), both_strands(counts, 1), both_strands(counts, 2),
+                both_strands(counts, 3),
+            )
+            odd += insertions_of(<Sites>place.sites, place.row, sample)
+            odd += deletions_of(<Sites>place.sites, place.row, sample)
+            # A true variant nearby must not pass for many errors.
+            errors += min(<double>odd, bases / 6.0)
+            calls += bases
+    return errors / calls if calls > 0 else 0

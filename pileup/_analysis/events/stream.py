@@ -1,0 +1,74 @@
+"""Feed an `EventFinder` from a reading, with the lines around what the reading answers for."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pileup._analysis.events.finder import MARGIN, EventFinder
+from pileup._analysis.events.window import Evidence
+from pileup._analysis.extent import Extent
+from pileup._analysis.order import Order
+from pileup._buffers.buffer import ArrayStore
+from pileup._errors import PileupError
+from pileup._options import Options
+from pileup._scan.block_counts import BlockCounts
+from pileup._scan.reading import Reading, Scanned
+from pileup._scan.walk import Sites
+
+
+def options_for_events(options: Options) -> Options:
+    """Have a reading give what events need: all indels and gaps, and lines beside its regions."""
+    return replace(options, keep_indels=options.min_base_quality > 0, margin=MARGIN)
+
+
+def decided_blocks(
+    reading: Reading,
+    extent: Extent,
+    order: Order,
+    finder: EventFinder,
+    prepare: Callable[[Sites], Any],
+) -> Iterator[Evidence]:
+    """Give the blocks in order, each valid until the next is asked for.
+
+    Args:
+        reading: Opened with `options_for_events`.
+        extent: Tells which sites are wanted, and which pieces are neighbours.
+        order: Checks the sites. Those before a fault are given before it is raised.
+        finder: Holds the events.
+        prepare: Runs in a worker thread, and gives a block's `made`.
+    """
+    texts = ArrayStore((), np.uint8)
+
+    def convert(scanned: Scanned, is_own: bool = False) -> Evidence:
+        block = scanned.block
+        text = texts.take(block.stop)
+        text[: block.stop] = np.frombuffer(block.buffer, np.uint8, block.stop)
+        kept = scanned._replace(block=replace(block, buffer=text))  # type: ignore[arg-type]
+        sites = Sites(kept, reading.layout, reading.options)
+        wanted = extent.has(scanned.counts) if is_own else np.zeros(len(scanned.counts), bool)
+        return Evidence(sites, prepare(sites), wanted)
+
+    def counts_of(block: Evidence) -> BlockCounts:
+        return block.counts
+
+    try:
+        for block in extent.share.blocks_before(MARGIN, convert, counts_of):
+            yield from finder.add(block)
+        for block in reading.map(lambda scanned: convert(scanned, is_own=True)):
+            good, error = order.add(block.counts)
+            block.wanted[good:] = False
+            if good:
+                yield from finder.add(block)
+            if error:
+                raise error
+        order.finish()
+        for block in extent.share.blocks_after(MARGIN, convert, counts_of):
+            yield from finder.add(block)
+    except PileupError:
+        yield from finder.finish()
+        raise
+    yield from finder.finish()

@@ -1,0 +1,144 @@
+cimport cython
+from libc.stdint cimport int32_t, int64_t, uint8_t
+
+from pileup._buffers.buffer cimport Buffer
+from pileup._core cimport ALLELE_N
+from pileup._scan.walk cimport Sites, forward_counts
+
+
+# How far the stages look, in lines. Each runs so far behind the one before it that all it may look
+# at is settled, and it never looks further, so no result depends on where a block ends.
+cdef enum:
+    LONGEST_REPEAT = 256  # an indel moves left, and reads are followed to the right, this far
+    POOLING_REACH = 32
+    NEARBY = 2 * POOLING_REACH
+    KEPT_BEHIND = 3 * POOLING_REACH
+
+
+# A change after a line: first `inserted` letters, in place of `deleted` ones. One struct serves as
+# the spelling of some reads, and as the allele in which spellings are pooled.
+cdef struct Edit:
+    Py_ssize_t anchor
+    int32_t inserted
+    int32_t deleted
+    const uint8_t* letters  # the inserted ones and then the deleted ones, in A, C, G, T and N
+    int32_t reads[2]        # by strand
+    int32_t hidden[2]       # those among them that only their gaps show
+    Py_ssize_t first_line   # that spells it
+    Py_ssize_t last_line    # that spells it or has a gap of it
+    Edit* next              # of the same anchor and sample
+    Edit* allele            # of a spelling, once it is pooled
+    int32_t pooled_reads    # of a spelling: those of its whole pool
+
+
+# A call that is more than the line's usual base.
+cdef struct Notable:
+    int32_t index
+    int32_t story  # scratch for `voting`
+    uint8_t allele
+    uint8_t is_reverse
+    uint8_t is_start
+    uint8_t is_end
+    uint8_t is_counted
+    uint8_t is_withdrawn  # an aligner pushed it here from across an indel
+    uint8_t is_claimed    # its read has voted for a like indel nearby
+    int32_t deleted
+    Edit* spelling
+
+
+# One sample of a line, whatever the base qualities.
+cdef struct Cell:
+    Notable* notables
+    int32_t notable_count
+    int32_t calls
+    int32_t bases[2]
+    int32_t gaps
+    int32_t starts
+    int32_t ends
+    bint starts_come_last
+    bint has_loose_gaps  # most are of a deletion whose ends the lines do not show
+    Edit* spellings      # those anchored here
+    Edit* alleles
+
+
+# The reads of one sample at an event. Those that cannot tell are in `reads` alone.
+cdef struct Votes:
+    int32_t opposing[2]
+    int32_t total
+    int32_t reads
+    bint is_taken  # for the sake of this sample's own alleles
+
+
+cdef struct Line:
+    void* sites
+    Cell* cells    # NULL until it is decoded
+    Votes* votes   # one for each sample, if an event is anchored here
+    Py_ssize_t run  # the first of the lines before it that have no position missing
+    int32_t row
+    uint8_t ref
+    uint8_t usual  # the reference's allele, or without one the commonest
+    uint8_t has_indels
+    uint8_t has_alleles
+    uint8_t is_corrected
+
+
+@cython.final
+cdef class Evidence:
+    cdef readonly object counts, made, wanted
+    cdef Sites sites
+    cdef Py_ssize_t first
+    cdef Buffer lines
+
+
+@cython.final
+cdef class Window:
+    cdef Py_ssize_t start, stop, samples
+    cdef Line* _origin  # where line 0 would lie
+    cdef Buffer _lines, _chunks, _notables
+    cdef uint8_t* _free
+    cdef Py_ssize_t _room
+
+    cdef int append(self, Evidence block, bint goes_on) except -1 nogil
+    cdef void drop_before(self, Py_ssize_t start) noexcept nogil
+    cdef void* allocate(self, Py_ssize_t size) except NULL nogil
+    cdef Cell* decode(self, Py_ssize_t line) except NULL nogil
+    cdef int _decode_sample(self, Py_ssize_t line, Py_ssize_t sample) except -1 nogil
+
+
+cdef inline Line* line_at(Window window, Py_ssize_t line) noexcept nogil:
+    return &window._origin[line]
+
+
+cdef inline bint is_joined(Window window, Py_ssize_t line, Py_ssize_t other) noexcept nogil:
+    """Tell whether `other` exists, with no position missing between the two."""
+    return (
+        window.start <= other < window.stop
+        and line_at(window, other).run == line_at(window, line).run
+    )
+
+
+cdef inline uint8_t usual_letter(Window window, Py_ssize_t line, Py_ssize_t other) noexcept nogil:
+    cdef const char* letters = "ACGTN"
+    return letters[line_at(window, other).usual if is_joined(window, line, other) else ALLELE_N]
+
+
+cdef inline const int32_t* counts_at(
+    Window window, Py_ssize_t line, Py_ssize_t sample
+) noexcept nogil:
+    return forward_counts(<Sites>line_at(window, line).sites, line_at(window, line).row, sample)
+
+
+cdef inline Cell* cell_at(Window window, Py_ssize_t line, Py_ssize_t sample) except NULL nogil:
+    cdef Cell* cells = line_at(window, line).cells
+    return (cells if cells != NULL else window.decode(line)) + sample
+
+
+cdef inline int32_t reads_of(const Edit* edit) noexcept nogil:
+    return edit.reads[0] + edit.reads[1]
+
+
+cdef inline int32_t size_of(const Edit* edit) noexcept nogil:
+    return max(edit.inserted, edit.deleted)
+
+
+cdef uint8_t reference_letter(uint8_t written) noexcept nogil

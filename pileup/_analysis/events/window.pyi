@@ -1,0 +1,23 @@
+from typing import Any, final
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pileup._scan.block_counts import BlockCounts
+from pileup._scan.walk import Sites
+
+INSERTED_BASES: bytes
+REFERENCE_BASES: bytes
+
+@final
+class Evidence:
+    def __new__(cls, sites: Sites, made: Any, wanted: NDArray[np.bool_]) -> Evidence: ...
+    @property
+    def counts(self) -> BlockCounts: ...
+    @property
+    def made(self) -> Any: ...
+    @property
+    def wanted(self) -> NDArray[np.bool_]: ...
+
+@final
+class Window: ...

@@ -1,0 +1,1 @@
+"""The alleles that pass thresholds of depth, reads and fraction."""

@@ -1,0 +1,109 @@
+"""The variants of a reading, block by block or one by one."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TypeAlias, Unpack
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pileup._analysis.depths import variant_candidates
+from pileup._analysis.events.finder import EventFinder
+from pileup._analysis.events.stream import decided_blocks, options_for_events
+from pileup._analysis.extent import Extent
+from pileup._analysis.order import Order
+from pileup._analysis.reference import ReferenceCheck
+from pileup._analysis.variants.legacy import legacy_variants
+from pileup._analysis.variants.records import Recorder
+from pileup._analysis.variants.result import Records, Thresholds, Variant
+from pileup._errors import printable, warn
+from pileup._options import Options, ReadOptions
+from pileup._pickles import public
+from pileup._scan.block_counts import BlockCounts
+from pileup._scan.input import Source
+from pileup._scan.reading import Reading
+from pileup._scan.walk import Sites
+
+# A legacy file's own calls are objects from the start.
+Found: TypeAlias = Records | list[Variant]
+
+
+@public
+def iter_variants(
+    source: Source,
+    *,
+    min_depth: int = Thresholds.min_depth,
+    min_alt_reads: int = Thresholds.min_alt_reads,
+    min_frequency: float = Thresholds.min_frequency,
+    min_genotype_frequency: float = Thresholds.min_genotype_frequency,
+    **options: Unpack[ReadOptions],
+) -> Iterator[Variant]:
+    """Give the SNVs and indels that pass all three thresholds in some sample, in the file's order.
+
+    This is a threshold filter, not a statistical caller. An indel has the reads of all its
+    spellings, and stands at its leftmost place. A legacy ``pileup -c`` file gives its own calls
+    instead, whatever the thresholds.
+
+    Args:
+        source: Alignments or pileup text, in any form that `iter_counts` takes. It must be sorted.
+        min_depth: The depth that the sample must have.
+        min_alt_reads: The reads that the allele must have.
+        min_frequency: The fraction of the depth that the allele must have.
+        min_genotype_frequency: The fraction from which an allele is part of a genotype.
+        **options: The options that all readers take.
+
+    Raises:
+        PileupError: On bad input, and for a pileup that was made without a reference.
+    """
+    thresholds = Thresholds(min_depth, min_alt_reads, min_frequency, min_genotype_frequency)
+    return _variants(source, Options.from_keywords(options), thresholds)
+
+
+def _variants(source: Source, options: Options, thresholds: Thresholds) -> Iterator[Variant]:
+    with Reading(source, options_for_events(options)) as reading:
+        for _, ready in variants_by_block(reading, thresholds, Extent(reading, None)):
+            for found in ready:
+                yield from found.variants() if isinstance(found, Records) else found
+
+
+def variants_by_block(
+    reading: Reading, thresholds: Thresholds, extent: Extent
+) -> Iterator[tuple[BlockCounts, list[Found]]]:
+    """Give each block's sites, and the variants that are ready by then.
+
+    The reading must have been opened with `options_for_events`.
+    """
+    blocks: Iterator[tuple[BlockCounts, Found]]
+    if reading.layout.dialect != "consensus":
+        blocks = _from_events(reading, thresholds, extent)
+    else:
+        blocks = legacy_variants(reading, extent)
+        if thresholds != Thresholds():
+            warn(f"{printable(reading.name)} has its own calls, to which no threshold is applied")
+    reference = ReferenceCheck(reading)
+    waiting: list[Found] = []
+    for counts, found in blocks:
+        reference.add(counts)
+        waiting.append(found)
+        if reference.is_in_doubt:
+            yield counts, []
+        else:
+            yield counts, waiting
+            waiting = []
+    reference.finish()
+
+
+def _from_events(
+    reading: Reading, thresholds: Thresholds, extent: Extent
+) -> Iterator[tuple[BlockCounts, Records]]:
+    limits = thresholds.min_depth, max(thresholds.min_alt_reads, 1), thresholds.min_frequency
+    finder = EventFinder(len(reading.layout.samples), *limits)
+    recorder = Recorder(finder, thresholds)
+
+    def likely_snvs(sites: Sites) -> NDArray[np.uint8]:
+        return variant_candidates(sites, *limits)[0]
+
+    for block in decided_blocks(reading, extent, Order(extent), finder, likely_snvs):
+        if block.wanted.any():
+            yield block.counts, Records(block.counts, *recorder.record(block))

@@ -1,0 +1,126 @@
+"""What makes a variant, and variants as objects or packed."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pileup._analysis.variants.fisher import strand_bias
+from pileup._options import check_fraction, check_range
+from pileup._pickles import public
+from pileup._scan.site_columns import SiteColumns
+
+
+@public
+@dataclass(frozen=True, slots=True)
+class VariantSample:
+    """One sample's evidence at a variant. Alleles are numbered as in VCF: 0 is the reference.
+
+    Attributes:
+        name: The sample's name.
+        genotype: GT. None stands for an allele that is unknown or not in this record.
+        depth: DP: the calls that pass the quality filters, with gaps and without skips. For
+            indels, the reads that can tell, whatever their base qualities.
+        reads: AD: the reads of each allele. None where a legacy indel line does not tell.
+        forward: ADF: those on the forward strand. None for a legacy indel line.
+        reverse: ADR: those on the reverse strand. Likewise.
+        genotype_quality: GQ, from a legacy consensus file.
+    """
+
+    name: str
+    genotype: tuple[int | None, ...]
+    depth: int | None
+    reads: tuple[int | None, ...]
+    forward: tuple[int, ...] | None
+    reverse: tuple[int, ...] | None
+    genotype_quality: int | None = None
+
+    @property
+    def frequencies(self) -> tuple[float | None, ...]:
+        """AF: the reads of each alternative allele over the depth."""
+        return tuple(
+            reads / self.depth if self.depth and reads is not None else None
+            for reads in self.reads[1:]
+        )
+
+    @property
+    def strand_bias(self) -> float | None:
+        """SP: Fisher's test of the reference against the alternatives by strand, Phred-scaled."""
+        if self.forward is None or self.reverse is None:
+            return None
+        forward, reverse = self.forward, self.reverse
+        return strand_bias(forward[0], reverse[0], sum(forward[1:]), sum(reverse[1:]))
+
+
+@public
+@dataclass(frozen=True, slots=True)
+class Variant:
+    """The SNVs of a site, or the indels after it. An indel's alleles start with the site's base.
+
+    Attributes:
+        chrom: The contig.
+        pos: The position of the first base of `ref`, from 1.
+        ref: The reference allele in upper case, with an IUPAC code as the first of its bases.
+        alts: The alternative alleles, the commonest first.
+        samples: The evidence of each sample.
+        quality: QUAL, from a legacy consensus file.
+    """
+
+    chrom: str
+    pos: int
+    ref: str
+    alts: tuple[str, ...]
+    samples: tuple[VariantSample, ...]
+    quality: int | None = None
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    """The arguments of `iter_variants`, checked."""
+
+    min_depth: int = 10
+    min_alt_reads: int = 2
+    min_frequency: float = 0.05
+    min_genotype_frequency: float = 0.25
+
+    def __post_init__(self) -> None:
+        check_range("min_depth", self.min_depth, 0, 2**31)
+        check_range("min_alt_reads", self.min_alt_reads, 0, 2**31)
+        check_fraction("min_frequency", self.min_frequency)
+        check_fraction("min_genotype_frequency", self.min_genotype_frequency, may_be_zero=False)
+
+
+class Records(NamedTuple):
+    """The variants of a block, packed. Iterating over `variants` unpacks them.
+
+    Attributes:
+        sites: The block.
+        numbers: For each record its site, how many alleles it has and how many bytes they take.
+            Then for each sample its genotype (-1 for unknown), its depth, and each allele's
+            forward and reverse reads.
+        alleles: For each record, the columns REF and ALT.
+    """
+
+    sites: SiteColumns
+    numbers: NDArray[np.int32]
+    alleles: bytes
+
+    def variants(self) -> Iterator[Variant]:
+        sites, numbers, text = self.sites, self.numbers.tolist(), self.alleles.decode()
+        at = offset = 0
+        while at < len(numbers):
+            site, alleles, size = numbers[at : at + 3]
+            ref, alts = text[offset : offset + size].split("\t")
+            at, offset, samples = at + 3, offset + size, []
+            for name in sites.samples:
+                first, second, depth, *reads = numbers[at : (at := at + 3 + 2 * alleles)]
+                genotype = (None if first < 0 else first, None if second < 0 else second)
+                forward, reverse = tuple(reads[::2]), tuple(reads[1::2])
+                both = tuple(map(int.__add__, forward, reverse))
+                samples.append(VariantSample(name, genotype, depth, both, forward, reverse))
+            chrom, pos = sites.contigs[sites.contig[site]], int(sites.pos[site])
+            yield Variant(chrom, pos, ref, tuple(alts.split(",")), tuple(samples))

@@ -1,0 +1,5 @@
+from collections.abc import Sequence
+
+from pileup._analysis.variants.result import Records
+
+def format_records(records: Records, contigs: Sequence[str]) -> bytes: ...
