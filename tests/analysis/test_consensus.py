@@ -101,3 +101,20 @@ def test_a_site_beyond_its_contig_is_refused(command, run_pileup, tmp_path):
     result = run_pileup(command, "--lengths", tmp_path / "ref.fai", stdin=text)
     assert result.status == 1
     assert "<stdin>:2: c:5 lies beyond the contig's length, 4" in result.stderr
+
+
+@pytest.mark.parametrize("flags", [[], ["--fastq"]])
+def test_long_stretches_without_lines(flags, run_pileup, tmp_path):
+    places = [70_001, 70_002, 400_060]
+    text = "".join(line(pos, "A", ".", "C") for pos in places)
+    expected = ["".join(b if pos in places else "N" for pos in range(1, 500_001)) for b in "AC"]
+    assert sequences(text, min_depth=1, lengths={"c": 500_000}) == expected
+    (tmp_path / "sizes").write_text("c\t500000\n")
+    result = run_pileup(
+        "consensus", "--min-depth=1", "--lengths", tmp_path / "sizes", *flags, stdin=text
+    )
+    rows = [row for row in result.stdout.splitlines() if "sample" not in row]
+    if flags:
+        assert (rows[::3], rows[2]) == (expected, expected[0].translate(str.maketrans("NA", "!I")))
+    else:
+        assert rows == [genome[i : i + 60] for genome in expected for i in range(0, 500_000, 60)]

@@ -97,6 +97,6 @@ def _sequences(
 
 
 def _joined(pieces: Sequence[Piece], name: str, index: int) -> str:
-    return b"".join(
-        getattr(p, name)[p.offsets[index] : p.offsets[index + 1]] for p in pieces
-    ).decode()
+    unknown = b"N" if name == "bases" else b"!"
+    texts = (unknown * p.blank or getattr(p, name)[slice(*p.offsets[index:][:2])] for p in pieces)
+    return b"".join(texts).decode()

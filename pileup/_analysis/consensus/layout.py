@@ -22,11 +22,12 @@ from pileup._scan.reading import Reading
 from pileup._select.regions import LAST_POSITION, Region
 
 _BASES_PER_PIECE = 2**20
+_SHORTEST_BLANK = 2**16
 _AS_FILLER = bytes(
     b | 0x20 if chr(b) in "ACGTRYKMSWBDHVacgtrykmswbdhv" else ord("N") for b in range(256)
 )
 
-_Text: TypeAlias = tuple[bytes, bytes, NDArray[np.int64]]
+_Text: TypeAlias = tuple[bytes, bytes, NDArray[np.int64], int]
 
 
 class Piece(NamedTuple):
@@ -38,6 +39,7 @@ class Piece(NamedTuple):
         bases: Those of each contig and then sample, end to end.
         qualities: Likewise, if they are wanted.
         offsets: Where each starts, and then where the last ends.
+        blank: If not 0, the piece is so many Ns in every sample, and holds no text.
     """
 
     contigs: Sequence[str]
@@ -45,6 +47,7 @@ class Piece(NamedTuple):
     bases: bytes
     qualities: bytes
     offsets: NDArray[np.int64]
+    blank: int
 
 
 class RecordLayout:
@@ -162,7 +165,16 @@ class RecordLayout:
                 first = max(done + 1, int(starts[segment]))
                 if first > last:
                     break
-                done = min(last, int(ends[segment]), first + _BASES_PER_PIECE // self._samples)
+                done = min(last, int(ends[segment]))
+                site = found.pos.searchsorted(first)
+                blank = (
+                    int(min([done + 1, *found.pos[site : site + 1], *places[changed:][:1]])) - first
+                )
+                if blank >= _SHORTEST_BLANK and not self._reference and deleted_until.max() < first:
+                    done = first + blank - 1
+                    yield first, (b"", b"", np.zeros(self._samples + 1, np.int64), blank)
+                    continue
+                done = min(done, first + _BASES_PER_PIECE // self._samples)
                 sites = found.pos.searchsorted([first, done + 1])
                 start, changed = changed, int(places.searchsorted(done + 1))
                 span = np.array([[first, done, *sites, start, changed]], np.int64)
@@ -193,7 +205,7 @@ class RecordLayout:
                 .ljust(last + 1 - first, b"N")
                 for chrom, (first, last) in zip(names, spans[:, :2].tolist(), strict=True)
             ]
-        return spell(found, spans, fillers, deleted_until, self._rule)
+        return *spell(found, spans, fillers, deleted_until, self._rule), 0
 
 
 def _of_contigs(found: Letters, start: int, stop: int) -> Letters:

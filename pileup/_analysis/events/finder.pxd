@@ -16,7 +16,7 @@ cdef class EventFinder:
     cdef int64_t _min_depth, _least_reads
     cdef double _least_fraction
     cdef Py_ssize_t _spelled, _pooled, _voted
-    cdef object _blocks, _last_place
+    cdef object _blocks, _arenas, _spare_arenas, _last_place
 
     cdef int _advance(self, Py_ssize_t settled) except -1 nogil
     cdef int _decide(self, Py_ssize_t line) except -1 nogil

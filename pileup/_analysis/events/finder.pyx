@@ -13,6 +13,7 @@ from pileup._analysis.events.window cimport (
     KEPT_BEHIND, LONGEST_REPEAT, NEARBY, Cell, Edit, Evidence, Line, Notable, Votes, Window,
     counts_at, line_at, reads_of, size_of,
 )
+from pileup._buffers.arena cimport Arena, allocate
 from pileup._core cimport ALLELE_COUNT, CELL_COUNT
 
 # How many lines on each side can bear on a site.
@@ -31,7 +32,14 @@ cdef class EventFinder:
         self._speller, self._pooler, self._voter = Speller(window), Pooler(window), Voter(window)
         self._min_depth, self._least_reads = min_depth, min(least_reads, 2)
         self._least_fraction = min(least_fraction, CORRECTING_FRACTION)
-        self._blocks = deque()
+        self._blocks, self._arenas, self._spare_arenas = deque(), deque(), []
+
+    def new_arena(self):
+        """Give an arena for a block's `Evidence`. Any thread may ask."""
+        try:
+            return self._spare_arenas.pop()
+        except IndexError:
+            return Arena()
 
     def add(self, Evidence block not None):
         """Take a block that has sites. Return those now decided; use them before the next call."""
@@ -42,6 +50,13 @@ cdef class EventFinder:
         cdef Py_ssize_t kept = (
             (<Evidence>self._blocks[0]).first if self._blocks else self.window.stop
         )
+        # A call shares its spelling with earlier ones, up to a repeat's length before it.
+        while self._arenas and self._arenas[0][0] < kept - 2 * LONGEST_REPEAT:
+            arena = self._arenas.popleft()[1]
+            (<Arena>arena).clear()
+            self._spare_arenas.append(arena)
+        self._arenas.append((self.window.stop + block.sites.count, block.arena))
+        self.window.arena = block.arena
         self._blocks.append(block)
         with nogil:
             self.window.drop_before(kept)
@@ -73,7 +88,7 @@ cdef class EventFinder:
         if settled > stop:
             self._speller.close_gaps(stop)
         while self._pooled < min(settled - 2 * NEARBY - LONGEST_REPEAT - 1, stop):
-            if line_at(self.window, self._pooled).cells != NULL:
+            if line_at(self.window, self._pooled).sizes != 0:
                 self._pooler.pool_line(self._pooled)
             self._pooled += 1
         while self._voted < min(settled - 3 * NEARBY - LONGEST_REPEAT - 2, stop):
@@ -99,7 +114,7 @@ cdef class EventFinder:
             if share < self._least_fraction:
                 continue
             if overall == NULL:
-                place.votes = <Votes*>self.window.allocate(self.window.samples * sizeof(Votes))
+                place.votes = <Votes*>allocate(self.window.arena, self.window.samples * sizeof(Votes))
             self._voter.vote(
                 &place.votes[sample], share >= CORRECTING_FRACTION and reads_of(leader) >= 2
             )

@@ -1,7 +1,7 @@
 """Join the spellings that errors make of one allele, and keep true alleles apart."""
 
 cimport cython
-from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
 from libc.stdlib cimport labs
 from libc.string cimport memcmp, memcpy, memset
 
@@ -10,8 +10,9 @@ from pileup._analysis.events.alignment cimport ADDED, MISSING, Aligner, Differen
 from pileup._analysis.events.spelling cimport add_edit, move_left
 from pileup._analysis.events.window cimport (
     NEARBY, POOLING_REACH, Edit, Line, Window, counts_at, cell_at, is_joined, line_at, reads_of,
-    size_of, usual_letter,
+    size_bit, size_of, usual_letter,
 )
+from pileup._buffers.arena cimport allocate
 from pileup._buffers.buffer cimport Buffer
 from pileup._core cimport ALLELE_COUNT
 from pileup._lines cimport Span
@@ -80,11 +81,14 @@ cdef class Pooler:
         cdef Edit* other
         if size >= SHORTEST_MOVABLE:
             reach = min(2 * <Py_ssize_t>size, <Py_ssize_t>POOLING_REACH)
+        cdef uint32_t sizes = (
+            2 * size_bit(like.inserted > 0, size + tolerance_of(size + size // 2))
+            - size_bit(like.inserted > 0, size - tolerance_of(size))
+        )
+        cdef Py_ssize_t stop = min(like.anchor + reach + 1, self.window.stop)
         self._found.size = 0
-        for line in range(max(first_line, like.anchor - reach), like.anchor + reach + 1):
-            if not is_joined(self.window, like.anchor, line):
-                continue
-            if line_at(self.window, line).cells == NULL:
+        for line in range(max(first_line, like.anchor - reach), stop):
+            if not (line_at(self.window, line).sizes & sizes and is_joined(self.window, like.anchor, line)):
                 continue
             other = line_at(self.window, line).cells[self._sample].spellings
             while other != NULL:
@@ -212,7 +216,7 @@ cdef class Pooler:
             size = self._poll.revise(revised)
             if size == 0 or (size == draft.inserted and memcmp(revised, draft.letters, size) == 0):
                 break
-            draft.letters = <uint8_t*>memcpy(self.window.allocate(size), revised, size)
+            draft.letters = <uint8_t*>memcpy(allocate(self.window.arena, size), revised, size)
             draft.inserted = <int32_t>size
         return 0
 
@@ -281,7 +285,7 @@ cdef class Pooler:
 
 
 cdef inline Edit* copy_of(Window window, const Edit* spelling) except NULL nogil:
-    return <Edit*>memcpy(window.allocate(sizeof(Edit)), spelling, sizeof(Edit))
+    return <Edit*>memcpy(allocate(window.arena, sizeof(Edit)), spelling, sizeof(Edit))
 
 
 cdef Span with_flank(

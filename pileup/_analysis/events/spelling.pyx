@@ -7,8 +7,9 @@ from libc.string cimport memcmp, memmove, memset
 from pileup._analysis.depths cimport deletions_of, insertions_of
 from pileup._analysis.events.window cimport (
     LONGEST_REPEAT, NEARBY, Cell, Edit, Line, Notable, Window, cell_at, counts_at, is_joined,
-    line_at, usual_letter,
+    line_at, size_bit, size_of, usual_letter,
 )
+from pileup._buffers.arena cimport allocate
 from pileup._buffers.buffer cimport Buffer
 from pileup._core cimport ALLELE_COUNT, ALLELE_GAP
 from pileup._scan.walk cimport Sites, both_strands
@@ -145,15 +146,15 @@ cdef class Speller:
                 announce(<Buffer>gaps.announced, line + call.deleted)
             if call.spelling == NULL:
                 continue
+            call.spelling.anchor = call.spelling.first_line = line
+            call.spelling.last_line = line + call.deleted
             fill_in(self.window, call.spelling)
             if call.allele < ALLELE_GAP:
                 move_left(
                     self.window, call.spelling, sample, line - LONGEST_REPEAT,
                     4 * <Py_ssize_t>indels > cell.calls,
                 )
-            call.spelling = add_edit(
-                &cell_at(self.window, call.spelling.anchor, sample).spellings, call.spelling
-            )
+            call.spelling = add_spelling(self.window, call.spelling, sample)
         return 0
 
     cdef int _follow_gaps(
@@ -191,7 +192,7 @@ cdef class Speller:
         if is_cut or line_at(self.window, gaps.line).run == gaps.line:
             return mark_loose(self.window, gaps, stop, sample)
         cdef int32_t size = <int32_t>(stop - gaps.line)
-        cdef Edit* edit = <Edit*>self.window.allocate(sizeof(Edit) + size)
+        cdef Edit* edit = <Edit*>allocate(self.window.arena, sizeof(Edit) + size)
         cdef const int32_t* counts = counts_at(self.window, gaps.line, sample)
         cdef Py_ssize_t i, all_gaps = both_strands(counts, ALLELE_GAP)
         for i in range(size):
@@ -203,8 +204,13 @@ cdef class Speller:
         )
         edit.reads[0] = edit.hidden[0] = gaps.reads - edit.reads[1]
         move_left(self.window, edit, sample, stop - LONGEST_REPEAT, 2 * gaps.reads > all_gaps)
-        add_edit(&cell_at(self.window, edit.anchor, sample).spellings, edit)
+        add_spelling(self.window, edit, sample)
         return 0
+
+
+cdef inline Edit* add_spelling(Window window, Edit* edit, Py_ssize_t sample) except NULL nogil:
+    line_at(window, edit.anchor).sizes |= size_bit(edit.inserted > 0, size_of(edit))
+    return add_edit(&cell_at(window, edit.anchor, sample).spellings, edit)
 
 
 cdef int mark_loose(Window window, Gaps gaps, Py_ssize_t stop, Py_ssize_t sample) except -1 nogil:

@@ -50,7 +50,7 @@ def decided_blocks(
         kept = scanned._replace(block=replace(block, buffer=text))  # type: ignore[arg-type]
         sites = Sites(kept, reading.layout, reading.options)
         wanted = extent.has(scanned.counts) if is_own else np.zeros(len(scanned.counts), bool)
-        return Evidence(sites, prepare(sites), wanted)
+        return Evidence(sites, prepare(sites), wanted, finder.new_arena())
 
     def counts_of(block: Evidence) -> BlockCounts:
         return block.counts

@@ -25,7 +25,12 @@ cdef struct Story:
     uint8_t strand
     uint8_t has_base   # at the anchor
     uint8_t has_gap
+    uint8_t has_voted  # for a like indel nearby
     uint8_t is_pushed  # a bit for the left side and one for the right
+
+
+cdef enum Purpose:
+    NOTE, COMPARE, WITHDRAW
 
 
 @cython.final
@@ -33,18 +38,21 @@ cdef class Voter:
     cdef Window window
     cdef Buffer _stories, _story_of_read, _ended
     cdef Py_ssize_t _anchor, _sample, _repeat_end, _first, _last
+    cdef Py_ssize_t _first_of_indels, _last_of_indels, _reads, _ends
     cdef const Edit* _leader
     cdef int32_t _leading_reads
-    cdef bint _is_linked, _may_correct
+    cdef bint _is_linked, _may_correct, _has_pushed
 
     cdef int64_t look_at(self, const Edit* leader, Py_ssize_t sample) except -1 nogil
     cdef int vote(self, Votes* votes, bint may_correct) except -1 nogil
-    cdef int _follow_reads(self) except -1 nogil
-    cdef Story* _story_of(self, int32_t read, Notable* call) except NULL nogil
-    cdef void _note(self, Story* story, Notable* call, Py_ssize_t line) noexcept nogil
+    cdef int _follow_reads(self, Purpose purpose) except -1 nogil
+    cdef inline int _visit(
+        self, Purpose purpose, int32_t read, Notable* call, Py_ssize_t line
+    ) except -1 nogil
+    cdef inline void _note(self, Story* story, Notable* call, Py_ssize_t line) noexcept nogil
+    cdef void _compare(self, Story* story, const Notable* call, Py_ssize_t line) noexcept nogil
     cdef int _cast(self, Story* story, Votes* votes) except -1 nogil
     cdef bint _is_scattered(self, const Story* story) noexcept nogil
     cdef bint _cannot_tell(self, Story* story) noexcept nogil
     cdef uint8_t _seen_from_left(self, Py_ssize_t line) noexcept nogil
     cdef uint8_t _seen_from_right(self, Py_ssize_t line) noexcept nogil
-    cdef int _withdraw_pushed_bases(self) except -1 nogil

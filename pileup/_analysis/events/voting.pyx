@@ -15,6 +15,7 @@ from pileup._analysis.events.window cimport (
     KEPT_BEHIND, LONGEST_REPEAT, NEARBY, Cell, Edit, Notable, Votes, Window, cell_at, is_joined,
     line_at, reads_of, size_of, usual_letter,
 )
+from pileup._buffers.arena cimport allocate
 from pileup._buffers.buffer cimport Buffer
 from pileup._core cimport ALLELE_GAP, ALLELE_SKIP
 
@@ -53,21 +54,28 @@ cdef class Voter:
 
         cdef Cell* cell = cell_at(self.window, anchor, sample)
         cdef const Edit* allele = cell.alleles
-        cdef Py_ssize_t first = anchor - margin, last = end + margin
+        cdef Py_ssize_t first = anchor, last = anchor
         self._leading_reads = reads_of(leader)
         while allele != NULL:
             first, last = min(first, allele.first_line), max(last, allele.last_line)
             allele = allele.next
+        self._first_of_indels, self._last_of_indels = first, last
+        first, last = min(first, anchor - margin), max(last, end + margin)
+        if size_of(leader) >= SHORTEST_MOVABLE:
+            self._first_of_indels, self._last_of_indels = first, last
         self._first = max(first, anchor - NEARBY, line_at(self.window, anchor).run)
         self._last = anchor
         while self._last < min(last, limit) and is_joined(self.window, anchor, self._last + 1):
             self._last += 1
 
         cdef int64_t reads = cell.bases[0] + cell.bases[1] + cell.gaps, going_on = -1
-        self._is_linked = True
+        self._is_linked, self._ends = True, 0
+        self._reads = cell_at(self.window, self._first, sample).calls
         for line in range(self._first, self._last + 1):
             cell = cell_at(self.window, line, sample)
             reads -= cell.ends if line >= anchor else cell.starts
+            self._ends += cell.starts + cell.ends
+            self._reads += cell.starts
             if line > self._first:
                 self._is_linked &= cell.starts_come_last and cell.calls - cell.starts == going_on
             going_on = cell.calls - cell.ends
@@ -80,8 +88,12 @@ cdef class Voter:
         cdef int32_t hidden = 0
         cdef Py_ssize_t i, line
         cdef int strand
-        self._may_correct = may_correct
-        self._follow_reads()
+        self._may_correct, self._has_pushed, self._stories.size = may_correct, False, 0
+        i = self._reads * sizeof(int32_t)
+        memset(self._story_of_read.reserve(i), -1, i)
+        self._follow_reads(NOTE)
+        if self._is_linked and self._ends > 0:
+            self._follow_reads(COMPARE)
         while allele != NULL:
             allele.reads[0], allele.reads[1] = allele.hidden[0], allele.hidden[1]
             hidden += reads_of(allele) * (self._leader.deleted > 0)
@@ -107,33 +119,35 @@ cdef class Voter:
             votes.total += reads_of(allele)
             allele = allele.next
         votes.reads = max(votes.total, cell.bases[0] + cell.bases[1] + cell.gaps)
-        if may_correct and self._is_linked and 10 * <int64_t>reads_of(self._leader) >= votes.total:
-            self._withdraw_pushed_bases()
+        (<Edit*>self._leader).has_majority |= (
+            may_correct and reads_of(self._leader) > votes.total // 2
+        )
+        if may_correct and self._has_pushed and 10 * <int64_t>reads_of(self._leader) >= votes.total:
+            self._follow_reads(WITHDRAW)
         return 0
 
-    cdef int _follow_reads(self) except -1 nogil:
-        """Make the stories. Reads are numbered as they come; a call's index omits those gone."""
-        cdef Cell* cell = cell_at(self.window, self._first, self._sample)
-        cdef Py_ssize_t i, line, gone = 0, passed, now_gone, reads = cell.calls
+    cdef int _follow_reads(self, Purpose purpose) except -1 nogil:
+        """Visit the calls. Reads are numbered as they come; a call's index omits those gone."""
+        cdef Py_ssize_t i, line, gone = 0, passed, now_gone
+        cdef int32_t* ended = <int32_t*>self._ended.reserve(2 * self._reads * sizeof(int32_t))
+        cdef int32_t* merged = ended + self._reads
+        cdef Cell* cell
         cdef Notable* call
-        for line in range(self._first + 1, self._last + 1):
-            reads += cell_at(self.window, line, self._sample).starts
-        memset(self._story_of_read.reserve(reads * sizeof(int32_t)), -1, reads * sizeof(int32_t))
-        cdef int32_t* ended = <int32_t*>self._ended.reserve(2 * reads * sizeof(int32_t))
-        cdef int32_t* merged = ended + reads
-        self._stories.size = 0
         for line in range(self._first, self._last + 1):
             cell = cell_at(self.window, line, self._sample)
+            if purpose == NOTE and cell.starts == cell.ends == 0:
+                if not self._first_of_indels <= line <= self._last_of_indels:
+                    continue
             passed = now_gone = 0
             for i in range(cell.notable_count):
                 call = &cell.notables[i]
                 if not self._is_linked:
-                    self._note(self._story_of(-1, call), call, line)
+                    self._visit(purpose, -1, call, line)
                     continue
                 while passed < gone and ended[passed] <= call.index + passed:
                     merged[now_gone] = ended[passed]
                     passed, now_gone = passed + 1, now_gone + 1
-                self._note(self._story_of(<int32_t>(call.index + passed), call), call, line)
+                self._visit(purpose, <int32_t>(call.index + passed), call, line)
                 if call.is_end:
                     merged[now_gone] = <int32_t>(call.index + passed)
                     now_gone += 1
@@ -142,49 +156,52 @@ cdef class Voter:
                 ended, merged, gone = merged, ended, gone + now_gone - passed
         return 0
 
-    cdef inline Story* _story_of(self, int32_t read, Notable* call) except NULL nogil:
+    cdef inline int _visit(
+        self, Purpose purpose, int32_t read, Notable* call, Py_ssize_t line
+    ) except -1 nogil:
         cdef int32_t* known = <int32_t*>self._story_of_read.data
-        cdef Story* story
+        cdef Story* story = NULL
+        if purpose == NOTE and not (
+            (call.spelling != NULL) | call.is_start | call.is_end | (line == self._anchor)
+        ):
+            return 0
         if read >= 0 and known[read] >= 0:
-            call.story = known[read]
-            return <Story*>self._stories.data + call.story
-        call.story = <int32_t>(self._stories.size // sizeof(Story))
-        if read >= 0:
-            known[read] = call.story
-        story = <Story*>memset(self._stories.extend(sizeof(Story)), 0, sizeof(Story))
-        story.first_line, story.last_line, story.has_base = -FAR, FAR, True
-        return story
+            story = <Story*>self._stories.data + known[read]
+        if purpose == NOTE:
+            if story == NULL:
+                if read >= 0:
+                    known[read] = <int32_t>(self._stories.size // sizeof(Story))
+                story = <Story*>memset(self._stories.extend(sizeof(Story)), 0, sizeof(Story))
+                story.first_line, story.last_line, story.has_base = -FAR, FAR, True
+            self._note(story, call, line)
+        elif story == NULL or story.last_line - story.first_line == 2 * FAR:
+            pass
+        elif call.allele >= ALLELE_GAP or call.allele == line_at(self.window, line).usual:
+            pass
+        elif purpose == COMPARE:
+            self._compare(story, call, line)
+        elif story.is_pushed & (
+            RIGHT * (line > self._anchor) | LEFT * (line <= self._anchor + self._leader.deleted)
+        ):
+            call.is_withdrawn = line_at(self.window, line).is_corrected = True
+        return 0
 
     cdef inline void _note(self, Story* story, Notable* call, Py_ssize_t line) noexcept nogil:
-        cdef uint8_t letter, usual
         cdef const Edit* spelling = call.spelling
         story.strand |= call.is_reverse
         if call.is_start:
             story.first_line = line
         if call.is_end:
             story.last_line = line
-        if call.allele >= ALLELE_GAP:
-            if line == self._anchor:
-                story.has_base, story.has_gap = False, call.allele == ALLELE_GAP
-        elif call.allele != line_at(self.window, line).usual:
-            letter, usual = LETTERS[call.allele], LETTERS[line_at(self.window, line).usual]
-            if line > self._anchor:
-                story.right.mismatches += 1
-                story.right.misfits += (
-                    (usual == self._seen_from_left(line)) - (letter == self._seen_from_left(line))
-                )
-            if line <= self._anchor + self._leader.deleted:
-                story.left.mismatches += 1
-                story.left.misfits += (
-                    (usual == self._seen_from_right(line)) - (letter == self._seen_from_right(line))
-                )
+        if line == self._anchor and call.allele >= ALLELE_GAP:
+            story.has_base, story.has_gap = False, call.allele == ALLELE_GAP
         if spelling == NULL or spelling.allele == NULL:
             return
         cdef int32_t change = change_of(spelling)
         if spelling.allele.anchor == self._anchor:
-            story.second = story.carried
-            story.carried = spelling.allele
-        elif line > self._anchor + NEARBY:
+            story.second, story.carried = story.carried, spelling.allele
+            story.has_voted |= call.is_claimed
+        elif line > self._anchor + NEARBY or spelling.allele.has_majority:
             return
         elif spelling.pooled_reads <= max(1, self._leading_reads // 4):
             story.change += change
@@ -193,12 +210,27 @@ cdef class Voter:
             if story.largest == NULL or labs(change) > labs(change_of(story.largest.spelling)):
                 story.largest = call
 
+    cdef void _compare(self, Story* story, const Notable* call, Py_ssize_t line) noexcept nogil:
+        """Note a mismatch of a read that starts or ends nearby."""
+        cdef uint8_t letter = LETTERS[call.allele], seen
+        cdef uint8_t usual = LETTERS[line_at(self.window, line).usual]
+        if line > self._anchor:
+            seen = self._seen_from_left(line)
+            story.right.mismatches += 1
+            story.right.misfits += (usual == seen) - (letter == seen)
+        if line <= self._anchor + self._leader.deleted:
+            seen = self._seen_from_right(line)
+            story.left.mismatches += 1
+            story.left.misfits += (usual == seen) - (letter == seen)
+
     cdef int _cast(self, Story* story, Votes* votes) except -1 nogil:
         """At first every base at the anchor is taken to oppose. Put one read where it belongs."""
         cdef Edit* choice = story.carried
         cdef bint is_other = False
         cdef bint is_there = story.first_line <= self._anchor <= story.last_line
-        if is_there and story.largest != NULL and self._is_scattered(story):
+        if story.has_voted:
+            choice, is_other = NULL, True
+        elif is_there and story.largest != NULL and self._is_scattered(story):
             choice, story.largest.is_claimed = <Edit*>self._leader, True
         elif story.second != NULL:
             choice = sum_of(self.window, self._sample, story.carried, story.second)
@@ -245,6 +277,7 @@ cdef class Voter:
             for line in range(story.first_line, min(story.last_line, end, self._last) + 1):
                 misfits += usual_letter(self.window, line, line) != self._seen_from_right(line)
             story.is_pushed |= LEFT * (misfits <= story.left.mismatches and end <= self._last)
+        self._has_pushed |= story.is_pushed != 0
         return story.is_pushed or story.last_line <= self._repeat_end
 
     cdef uint8_t _seen_from_left(self, Py_ssize_t line) noexcept nogil:
@@ -266,23 +299,6 @@ cdef class Voter:
             return 0
         return usual_letter(self.window, self._anchor, self._anchor - back + leader.inserted)
 
-    cdef int _withdraw_pushed_bases(self) except -1 nogil:
-        cdef Py_ssize_t i, line
-        cdef Cell* cell
-        cdef Notable* call
-        cdef int sides
-        for line in range(self._first, self._last + 1):
-            cell = cell_at(self.window, line, self._sample)
-            sides = (
-                RIGHT * (line > self._anchor) | LEFT * (line <= self._anchor + self._leader.deleted)
-            )
-            for i in range(cell.notable_count):
-                call = &cell.notables[i]
-                if call.allele < ALLELE_GAP and call.allele != line_at(self.window, line).usual:
-                    if (<Story*>self._stories.data)[call.story].is_pushed & sides:
-                        call.is_withdrawn = line_at(self.window, line).is_corrected = True
-        return 0
-
 
 cdef inline int32_t change_of(const Edit* edit) noexcept nogil:
     return edit.inserted - edit.deleted
@@ -295,7 +311,7 @@ cdef Edit* sum_of(
     cdef bint are_deletions = one.inserted == other.inserted == 0
     if not (are_deletions or one.deleted == other.deleted == 0):
         return NULL
-    cdef Edit* both = <Edit*>window.allocate(sizeof(Edit) + size_of(one) + size_of(other))
+    cdef Edit* both = <Edit*>allocate(window.arena, sizeof(Edit) + size_of(one) + size_of(other))
     memcpy(both + 1, other.letters, size_of(other))
     memcpy(<uint8_t*>(both + 1) + size_of(other), one.letters, size_of(one))
     both.anchor, both.letters = one.anchor, <uint8_t*>(both + 1)

@@ -1,6 +1,7 @@
 cimport cython
-from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.stdint cimport int32_t, uint8_t, uint32_t
 
+from pileup._buffers.arena cimport Arena
 from pileup._buffers.buffer cimport Buffer
 from pileup._core cimport ALLELE_N
 from pileup._scan.walk cimport Sites, forward_counts
@@ -29,12 +30,12 @@ cdef struct Edit:
     Edit* next              # of the same anchor and sample
     Edit* allele            # of a spelling, once it is pooled
     int32_t pooled_reads    # of a spelling: those of its whole pool
+    bint has_majority       # of an allele, once the votes are in
 
 
 # A call that is more than the line's usual base.
 cdef struct Notable:
     int32_t index
-    int32_t story  # scratch for `voting`
     uint8_t allele
     uint8_t is_reverse
     uint8_t is_start
@@ -75,6 +76,7 @@ cdef struct Line:
     Votes* votes   # one for each sample, if an event is anchored here
     Py_ssize_t run  # the first of the lines before it that have no position missing
     int32_t row
+    uint32_t sizes  # the `size_bit` of each spelling anchored here
     uint8_t ref
     uint8_t usual  # the reference's allele, or without one the commonest
     uint8_t has_indels
@@ -88,21 +90,19 @@ cdef class Evidence:
     cdef Sites sites
     cdef Py_ssize_t first
     cdef Buffer lines
+    cdef Arena arena
 
 
 @cython.final
 cdef class Window:
     cdef Py_ssize_t start, stop, samples
     cdef Line* _origin  # where line 0 would lie
-    cdef Buffer _lines, _chunks, _notables
-    cdef uint8_t* _free
-    cdef Py_ssize_t _room
+    cdef Arena arena  # the newest block's, so it lasts as long as any line now in the window
+    cdef Buffer _lines, _notables
 
     cdef int append(self, Evidence block, bint goes_on) except -1 nogil
     cdef void drop_before(self, Py_ssize_t start) noexcept nogil
-    cdef void* allocate(self, Py_ssize_t size) except NULL nogil
     cdef Cell* decode(self, Py_ssize_t line) except NULL nogil
-    cdef int _decode_sample(self, Py_ssize_t line, Py_ssize_t sample) except -1 nogil
 
 
 cdef inline Line* line_at(Window window, Py_ssize_t line) noexcept nogil:
@@ -139,6 +139,10 @@ cdef inline int32_t reads_of(const Edit* edit) noexcept nogil:
 
 cdef inline int32_t size_of(const Edit* edit) noexcept nogil:
     return max(edit.inserted, edit.deleted)
+
+
+cdef inline uint32_t size_bit(bint is_insertion, int32_t size) noexcept nogil:
+    return <uint32_t>1 << (16 * is_insertion + min(size, 15))
 
 
 cdef uint8_t reference_letter(uint8_t written) noexcept nogil

@@ -3,6 +3,7 @@ from typing import Any, final
 import numpy as np
 from numpy.typing import NDArray
 
+from pileup._buffers.arena import Arena
 from pileup._scan.block_counts import BlockCounts
 from pileup._scan.walk import Sites
 
@@ -11,7 +12,9 @@ REFERENCE_BASES: bytes
 
 @final
 class Evidence:
-    def __new__(cls, sites: Sites, made: Any, wanted: NDArray[np.bool_]) -> Evidence: ...
+    def __new__(
+        cls, sites: Sites, made: Any, wanted: NDArray[np.bool_], arena: Arena
+    ) -> Evidence: ...
     @property
     def counts(self) -> BlockCounts: ...
     @property

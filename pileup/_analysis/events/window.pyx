@@ -2,11 +2,11 @@
 
 cimport cython
 from libc.stdint cimport int32_t, int64_t, uint8_t
-from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy, memmove, memset
 
 from pileup._analysis.depths cimport allele_of_reference
-from pileup._buffers.buffer cimport Buffer, raise_no_memory
+from pileup._buffers.arena cimport Arena, allocate
+from pileup._buffers.buffer cimport Buffer
 from pileup._core cimport (
     ALLELE_GAP, ALLELE_N, ALLELE_SKIP, RawCall, copy_sequence, pass_calls_of, upper_case
 )
@@ -21,15 +21,6 @@ cdef uint8_t inserted_bases[256]
 cdef uint8_t reference_bases[256]
 inserted_bases[:], reference_bases[:] = list(INSERTED_BASES), list(REFERENCE_BASES)
 
-cdef enum:
-    CHUNK_SIZE = 1 << 16
-
-
-# Memory that is free again once the lines before `needed_until` have left the window.
-cdef struct Chunk:
-    void* memory
-    Py_ssize_t needed_until
-
 
 cdef uint8_t reference_letter(uint8_t written) noexcept nogil:
     return reference_bases[upper_case(written)]
@@ -40,11 +31,13 @@ cdef class Evidence:
     """A block that outlives its scan, with what a worker `made` of it.
 
     `sites` must be over a text of its own. `wanted` is a mask of the sites to answer for.
+    The lines that have indels are decoded at once, since this runs in a worker thread.
     """
 
-    def __cinit__(self, Sites sites not None, made, wanted):
+    def __cinit__(self, Sites sites not None, made, wanted, Arena arena not None):
         self.sites, self.counts, self.made, self.wanted = sites, sites.counts, made, wanted
-        self.lines = Buffer()
+        self.lines, self.arena = Buffer(), arena
+        cdef Buffer notables = Buffer()
         cdef Line* lines = <Line*>self.lines.extend(sites.count * sizeof(Line))
         cdef Py_ssize_t row, run = 0
         with nogil:
@@ -56,19 +49,21 @@ cdef class Evidence:
                 ):
                     run = row
                 lines[row].sites, lines[row].row, lines[row].run = <void*>sites, <int32_t>row, run
-                describe(&lines[row], sites, row)
+                if describe(&lines[row], sites, row):
+                    decode(&lines[row], arena, notables)
 
 
-cdef inline void describe(Line* line, Sites sites, Py_ssize_t row) noexcept nogil:
+cdef inline bint describe(Line* line, Sites sites, Py_ssize_t row) noexcept nogil:
+    """Note what the counts tell, and whether a call carries an indel."""
     cdef Py_ssize_t sample, i, first = 2 * row * sites.sample_count
-    cdef int32_t indels = 0
+    cdef int32_t indels = 0, gaps = 0
     cdef int64_t reads, most = 0
     cdef int allele
     for i in range(first, first + 2 * sites.sample_count):
         indels |= sites._insertions[i] | sites._deletions[i]
     for sample in range(sites.sample_count):
-        indels |= both_strands(forward_counts(sites, row, sample), ALLELE_GAP)
-    line.ref, line.has_indels = sites.ref[row], indels != 0
+        gaps |= both_strands(forward_counts(sites, row, sample), ALLELE_GAP)
+    line.ref, line.has_indels = sites.ref[row], (indels | gaps) != 0
     line.usual = allele_of_reference(line.ref)
     if line.ref | 0x20 == c"n":
         for allele in range(4):
@@ -77,6 +72,7 @@ cdef inline void describe(Line* line, Sites sites, Py_ssize_t row) noexcept nogi
                 reads += both_strands(forward_counts(sites, row, sample), allele)
             line.usual = allele if reads > most else line.usual
             most = max(most, reads)
+    return indels != 0
 
 
 @cython.final
@@ -84,15 +80,7 @@ cdef class Window:
     """The lines from `start` up to `stop`. The caller keeps their blocks alive."""
 
     def __cinit__(self, Py_ssize_t samples):
-        self.samples = samples
-        self._lines, self._chunks = Buffer(), Buffer()
-        self._notables = Buffer()
-
-    def __dealloc__(self):
-        cdef Py_ssize_t i
-        if self._chunks is not None:
-            for i in range(<Py_ssize_t>(self._chunks.size // sizeof(Chunk))):
-                free((<Chunk*>self._chunks.data)[i].memory)
+        self.samples, self._lines, self._notables = samples, Buffer(), Buffer()
 
     cdef int append(self, Evidence block, bint goes_on) except -1 nogil:
         """With `goes_on`, the block starts at the position after the last line's."""
@@ -105,90 +93,72 @@ cdef class Window:
         self._origin = <Line*>self._lines.data - self.start
         block.first = self.stop
         self.stop += count
-        self._room = 0
         return 0
 
     cdef void drop_before(self, Py_ssize_t start) noexcept nogil:
-        cdef Chunk* chunks = <Chunk*>self._chunks.data
-        cdef Py_ssize_t freed = 0, count = self._chunks.size // sizeof(Chunk)
-        if start <= self.start:
-            return
-        self._lines.size = (self.stop - start) * sizeof(Line)
-        memmove(self._lines.data, line_at(self, start), self._lines.size)
-        self.start, self._origin, self._room = start, <Line*>self._lines.data - start, 0
-        while freed < count and chunks[freed].needed_until <= start:
-            free(chunks[freed].memory)
-            freed += 1
-        if freed > 0:
-            self._chunks.size -= freed * sizeof(Chunk)
-            memmove(chunks, chunks + freed, self._chunks.size)
-
-    cdef void* allocate(self, Py_ssize_t size) except NULL nogil:
-        """Give zeroed memory that lasts as long as any line now in the window."""
-        cdef Chunk* chunk
-        size = (size + 8) & ~7
-        if size > self._room:
-            chunk = <Chunk*>self._chunks.extend(sizeof(Chunk))
-            chunk[0] = Chunk(malloc(max(size, <Py_ssize_t>CHUNK_SIZE)), self.stop)
-            if chunk.memory == NULL:
-                raise_no_memory()
-            self._free, self._room = <uint8_t*>chunk.memory, max(size, <Py_ssize_t>CHUNK_SIZE)
-        self._free += size
-        self._room -= size
-        return memset(self._free - size, 0, size)
+        if start > self.start:
+            self._lines.size = (self.stop - start) * sizeof(Line)
+            memmove(self._lines.data, line_at(self, start), self._lines.size)
+            self.start, self._origin = start, <Line*>self._lines.data - start
 
     cdef Cell* decode(self, Py_ssize_t line) except NULL nogil:
-        """Read a line's calls. Each indel gets a spelling of its own, still where it is written."""
-        cdef Py_ssize_t sample
-        line_at(self, line).cells = <Cell*>self.allocate(self.samples * sizeof(Cell))
-        for sample in range(self.samples):
-            self._decode_sample(line, sample)
-        return line_at(self, line).cells
+        return decode(line_at(self, line), self.arena, self._notables)
 
-    cdef int _decode_sample(self, Py_ssize_t line, Py_ssize_t sample) except -1 nogil:
-        cdef const Line* place = line_at(self, line)
-        cdef Cell* cell = place.cells + sample
-        cdef Walk walk
-        cdef const RawCall* call = &walk.call
-        cdef Py_ssize_t passed
-        cdef int32_t count = 0, first_start = 0
-        (<Sites>place.sites).start_walk(&walk, place.row, sample)
-        cdef Notable* notables = <Notable*>self._notables.reserve(
-            walk.fields.depth * sizeof(Notable)
+
+cdef Cell* decode(Line* line, Arena arena, Buffer room) except NULL nogil:
+    """Read a line's calls. Each indel gets a spelling of its own, which has no place yet."""
+    cdef Py_ssize_t sample, samples = (<Sites>line.sites).sample_count
+    cdef Walk walk
+    line.cells = <Cell*>allocate(arena, samples * sizeof(Cell))
+    for sample in range(samples):
+        (<Sites>line.sites).start_walk(&walk, line.row, sample)
+        if walk.fields.depth > 0:
+            decode_sample(
+                &walk, line.usual, &line.cells[sample], arena,
+                <Notable*>room.reserve(walk.fields.depth * sizeof(Notable)),
+            )
+        else:
+            line.cells[sample].starts_come_last = True
+    return line.cells
+
+
+cdef inline int decode_sample(
+    Walk* walk, uint8_t usual, Cell* cell, Arena arena, Notable* notables
+) except -1 nogil:
+    cdef const RawCall* call = &walk.call
+    cdef Py_ssize_t passed
+    cdef int32_t count = 0, first_start = 0
+    while True:
+        if not walk.reads_mapping_qualities:
+            passed = pass_calls_of(&walk.cursor, usual, cell.bases)
+            walk.taken += passed
+            cell.calls += <int32_t>passed
+        if not advance(walk):
+            break
+        cell.bases[call.is_reverse] += call.allele < ALLELE_GAP
+        cell.gaps += call.allele == ALLELE_GAP
+        first_start = first_start if cell.starts > 0 else cell.calls
+        cell.starts += call.is_start
+        cell.ends += call.is_end
+        notables[count] = Notable(
+            cell.calls, call.allele, call.is_reverse, call.is_start, call.is_end, walk.passes,
+            False, False, call.deletion.length, NULL,
         )
-        while True:
-            if not walk.reads_mapping_qualities:
-                passed = pass_calls_of(&walk.cursor, place.usual, cell.bases)
-                walk.taken += passed
-                cell.calls += <int32_t>passed
-            if not advance(&walk):
-                break
-            if call.allele < ALLELE_GAP:
-                cell.bases[call.is_reverse] += 1
-            cell.gaps += call.allele == ALLELE_GAP
-            first_start = first_start if cell.starts > 0 else cell.calls
-            cell.starts += call.is_start
-            cell.ends += call.is_end
-            if call.text.size > 1 or (call.allele != place.usual and call.allele != ALLELE_SKIP):
-                notables[count] = Notable(
-                    cell.calls, 0, call.allele, call.is_reverse, call.is_start, call.is_end,
-                    walk.passes, False, False, call.deletion.length, NULL,
-                )
-                if call.insertion.length > 0 or call.deletion.length > 0:
-                    notables[count].spelling = spelling_of(self, line, call)
-                count += 1
-            cell.calls += 1
-        cell.starts_come_last = cell.starts == 0 or first_start + cell.starts == cell.calls
-        cell.notable_count = count
-        cell.notables = <Notable*>self.allocate(count * sizeof(Notable))
-        memcpy(cell.notables, notables, count * sizeof(Notable))
-        return 0
+        if call.insertion.length > 0 or call.deletion.length > 0:
+            notables[count].spelling = spelling_of(arena, call)
+        count += (call.text.size > 1) | ((call.allele != usual) & (call.allele != ALLELE_SKIP))
+        cell.calls += 1
+    cell.starts_come_last = cell.starts == 0 or first_start + cell.starts == cell.calls
+    cell.notable_count = count
+    cell.notables = <Notable*>allocate(arena, count * sizeof(Notable))
+    memcpy(cell.notables, notables, count * sizeof(Notable))
+    return 0
 
 
-cdef inline Edit* spelling_of(Window window, Py_ssize_t line, const RawCall* call) except? NULL nogil:
+cdef inline Edit* spelling_of(Arena arena, const RawCall* call) except? NULL nogil:
     """Leave out pads and a common end, so that equal outcomes are equal. NULL if none is left."""
     cdef int32_t i, inserted = 0, deleted = call.deletion.length
-    cdef Edit* edit = <Edit*>window.allocate(sizeof(Edit) + call.insertion.length + deleted)
+    cdef Edit* edit = <Edit*>allocate(arena, sizeof(Edit) + call.insertion.length + deleted)
     cdef uint8_t* letters = <uint8_t*>(edit + 1)
     if call.insertion.length > 0:
         copy_sequence(call.insertion, letters)
@@ -205,7 +175,6 @@ cdef inline Edit* spelling_of(Window window, Py_ssize_t line, const RawCall* cal
         inserted, deleted = inserted - 1, deleted - 1
     if lost != letters + inserted:
         memmove(letters + inserted, lost, deleted)
-    edit.anchor, edit.inserted, edit.deleted, edit.letters = line, inserted, deleted, letters
-    edit.first_line, edit.last_line = line, line + call.deletion.length
+    edit.inserted, edit.deleted, edit.letters = inserted, deleted, letters
     edit.reads[call.is_reverse] = 1
     return edit if inserted > 0 or deleted > 0 else NULL

@@ -1,0 +1,48 @@
+"""Memory for many small things that never move, and all end at once."""
+
+cimport cython
+from libc.stdint cimport uint8_t
+from libc.stdlib cimport free, malloc
+from libc.string cimport memset
+
+from pileup._buffers.buffer cimport Buffer, raise_no_memory
+
+cdef enum:
+    CHUNK_SIZE = 1 << 14
+
+
+cdef struct Chunk:
+    void* memory
+    Py_ssize_t size
+
+
+@cython.final
+@cython.no_gc_clear
+cdef class Arena:
+    """See `allocate` in the .pxd file. After `clear`, the same memory is used again."""
+
+    def __cinit__(self):
+        self._chunks = Buffer()
+
+    def __dealloc__(self):
+        cdef Py_ssize_t i
+        for i in range(0 if self._chunks is None else self._chunks.size // <Py_ssize_t>sizeof(Chunk)):
+            free((<Chunk*>self._chunks.data)[i].memory)
+
+    cdef int _grow(self, Py_ssize_t size) except -1 nogil:
+        if self._chunks_used * <Py_ssize_t>sizeof(Chunk) == self._chunks.size:
+            (<Chunk*>self._chunks.extend(sizeof(Chunk)))[0] = Chunk(NULL, 0)
+        cdef Chunk* chunk = <Chunk*>self._chunks.data + self._chunks_used
+        size = max(size, <Py_ssize_t>CHUNK_SIZE)
+        if not size <= chunk.size <= 2 * size:
+            free(chunk.memory)
+            chunk[0] = Chunk(malloc(size), 0)
+            if chunk.memory == NULL:
+                raise_no_memory()
+            chunk.size = size
+        self._free, self._room = <uint8_t*>memset(chunk.memory, 0, chunk.size), chunk.size
+        self._chunks_used += 1
+        return 0
+
+    cdef void clear(self) noexcept nogil:
+        self._chunks_used = self._room = 0
