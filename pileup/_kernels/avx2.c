@@ -37,12 +37,25 @@ INLINE Mask below(Window text, Splat byte) {
     return mask_of(_mm256_cmpgt_epi8(byte, text.low), _mm256_cmpgt_epi8(byte, text.high));
 }
 
+INLINE HalfMask half_equal(Window text, Splat byte) {
+    return (HalfMask)_mm256_movemask_epi8(_mm256_cmpeq_epi8(text.low, byte));
+}
+
+INLINE HalfMask half_below(Window text, Splat byte) {
+    return (HalfMask)_mm256_movemask_epi8(_mm256_cmpgt_epi8(byte, text.low));
+}
+
 INLINE Mask differing(Window a, Window b) {
     return ~mask_of(_mm256_cmpeq_epi8(a.low, b.low), _mm256_cmpeq_epi8(a.high, b.high));
 }
 
-INLINE Window plus_one(Window text) {
-    return window_of(_mm256_add_epi8(text.low, splat(1)), _mm256_add_epi8(text.high, splat(1)));
+INLINE Window plus(Window text, Splat byte) {
+    return window_of(_mm256_add_epi8(text.low, byte), _mm256_add_epi8(text.high, byte));
+}
+
+INLINE void clear_cells(int32_t *cells) {
+    _mm256_storeu_si256((__m256i *)(void *)cells, _mm256_setzero_si256());
+    _mm256_storeu_si256((__m256i *)(void *)(cells + CELLS - 8), _mm256_setzero_si256());
 }
 
 INLINE Mask bit_plane(Window text, int bit) {

@@ -2,14 +2,17 @@
  *
  * This and the files built on it are written once for all CPUs. The including file supplies
  * Window, Splat and:
- *   load(at), splat(byte), plus_one(window)
+ *   load(at), splat(byte), plus(window, splat), clear_cells(cells)
  *   equal(window, splat), below(window, splat), differing(window, window); `below` is signed
+ *   half_equal and half_below, for the first 32 bytes
  *   bit_plane(window, bit): that bit of each byte
  *   classify(&window): which bytes are in SLOT_SYMBOLS; it turns those into their SLOT_CODES
  *   sum_where(at, mask): the sum of some of 64 ASCII bytes
  */
 #ifndef PILEUP_FIELD_H
 #define PILEUP_FIELD_H
+
+#define MIXED_WINDOWS_EXPECTED 3
 
 /* What a run of lines has in common. Each is a constant wherever it is used. */
 typedef struct {
@@ -33,7 +36,9 @@ typedef struct {
 } Field;
 
 /* The bytes that lie outside `lowest` to `~`. Adding one wraps DEL round to the negative bytes. */
-INLINE Mask outside(Window text, int lowest) { return below(plus_one(text), splat(lowest + 1)); }
+INLINE Mask outside(Window text, int lowest) {
+    return below(plus(text, splat(1)), splat(lowest + 1));
+}
 
 /* The roles of a window's bytes. */
 typedef struct {

@@ -58,7 +58,9 @@ typedef struct Job {
     ptrdiff_t (*count_call)(struct Job *, const uint8_t *at, const uint8_t *stop, ptrdiff_t index,
                             int quality, int mapping_quality);
 
-    int mixed_windows; /* the kernel's own: how many more to expect, going by the last */
+    /* The kernel's own guesses, from the last window. */
+    int mixed_windows; /* how many more to expect */
+    int has_skips;
 } Job;
 
 typedef struct {

@@ -4,6 +4,7 @@
 #define PILEUP_LINES_H
 
 #include "samples.h"
+#include "short_samples.h"
 
 INLINE const uint8_t *read_consensus(const Job *job, const uint8_t *at, size_t site) {
     int i;
@@ -53,8 +54,7 @@ INLINE const uint8_t *read_place(Job *job, const uint8_t *line, Prefix *prefix, 
     const uint8_t *at = line + prefix->size;
     const size_t tens = at[0] - (size_t)'0', ones = at[1] - (size_t)'0';
     const int64_t pos = prefix->hundreds + (int64_t)(uint8_t)(10 * tens + ones);
-    Mask changed = (HalfMask)differing(load(line), load(prefix->text));
-    if (RARELY(prefix->size > WINDOW / 2)) changed = differing(load(line), load(prefix->text));
+    const Mask changed = differing(load(line), load(prefix->text));
     if (RARELY((changed & prefix->shared) || tens > 9 || ones > 9 || at[2] != '\t' || pos < 1)) {
         return read_new_place(job, line, prefix, site);
     }
@@ -62,19 +62,108 @@ INLINE const uint8_t *read_place(Job *job, const uint8_t *line, Prefix *prefix, 
     return at + 3;
 }
 
-/* All of a line's samples but the last, each with the tab after it. */
-INLINE const uint8_t *count_cohort(Job *job, Shape shape, const uint8_t *at, size_t allele,
-                                   size_t index, int is_shallow) {
-    const size_t last = index + (size_t)job->samples - 1;
-    const Job fixed = *job; /* which no store can change, so that it stays in registers */
-    for (; index < last; index++) {
-        if (is_shallow) {
-            const uint8_t *next;
-            while (LIKELY((next = count_shallow_sample(&fixed, shape, at, allele, index)) != NULL)) {
-                at = next;
-                if (++index == last) return at;
-            }
+/* The sizes of samples, in bytes, up to which each short way is worth trying. */
+enum { SHALLOW_SIZE = 12, HALF_SIZE = 32, SHORT_SIZE = 110 };
+
+/* Count lines of one sample for as long as they are short and keep to the prefix. */
+INLINE void count_short_lines(Job *job, const Prefix *prefix, Tools tools, int has_reference) {
+    const Window known = load(prefix->text);
+    const HalfMask shared = (HalfMask)prefix->shared;
+    const size_t first = (size_t)job->site, size = prefix->size;
+    const Job fixed = *job; /* which no store can change */
+    const uint8_t *line = job->at;
+    int32_t *cells = job->alleles + CELLS * first;
+    size_t site;
+    for (site = first; line < fixed.stop && site < (size_t)fixed.capacity; site++, cells += CELLS) {
+        const uint8_t *at = line + size;
+        size_t allele = REFERENCE_ALLELE[at[3]] - (size_t)1;
+        uint64_t digits;
+        int64_t pos;
+        /* Two digits, a tab, the reference and a tab. */
+        memcpy(&digits, at, 8);
+        digits ^= 0x0900093030;
+        if (RARELY(((digits + 0x7676) & 0x8080) | (digits & 0xFF00FF8080))) break;
+        pos = prefix->hundreds + (uint8_t)((digits & 0xFFFF) * (10 * 256 + 1) >> 8);
+        if (RARELY(((HalfMask)differing(load(line), known) & shared) || pos < 1)) break;
+        if (RARELY(has_reference ? allele >= N : allele != N)) break;
+        fixed.pos[site] = pos, fixed.ref[site] = at[3];
+        fixed.line_starts[site] = line - fixed.buffer;
+        if (!has_reference) {
+            const uint8_t *bases = at + 7 + (at[6] != '\t');
+            const uint8_t letter = bases[2 * (bases[0] == '^')];
+            if (RARELY((allele = REFERENCE_ALLELE[letter] - (size_t)1) >= N)) break;
+            tools.forward = splat(letter & ~0x20), tools.reverse = splat(letter | 0x20);
         }
+        at = count_short_sample(&tools, at + 5, allele, fixed.depth + site, cells);
+        if (RARELY(at == NULL || *at != '\n')) break;
+        line = at + 1;
+    }
+    clear_indels(job, first, site);
+    job->at = line, job->site = (ptrdiff_t)site;
+}
+
+#define SHORT_LINES(name, filters, is_half, has_reference)                         \
+    APART void name(Job *job, const Prefix *prefix) {                              \
+        count_short_lines(job, prefix, tools_for(job, filters, is_half), has_reference); \
+    }
+SHORT_LINES(count_letters, 0, 0, 0)
+SHORT_LINES(count_matches, 0, 0, 1)
+SHORT_LINES(count_few_letters, 0, 1, 0)
+SHORT_LINES(count_few_matches, 0, 1, 1)
+SHORT_LINES(weigh_letters, 1, 0, 0)
+SHORT_LINES(weigh_matches, 1, 0, 1)
+SHORT_LINES(weigh_few_letters, 1, 1, 0)
+SHORT_LINES(weigh_few_matches, 1, 1, 1)
+static void (*const SHORT_LINE_COUNTERS[2][2][2])(Job *, const Prefix *) = {
+    {{count_letters, count_matches}, {count_few_letters, count_few_matches}},
+    {{weigh_letters, weigh_matches}, {weigh_few_letters, weigh_few_matches}},
+};
+
+APART const uint8_t *count_other_sample(Job *job, int filters, const uint8_t *at, size_t allele,
+                                        size_t index) {
+    if (filters) return count_sample(job, shape_of(1, 1), at, allele, index);
+    return count_sample(job, shape_of(1, 0), at, allele, index);
+}
+
+/* All of a line's samples but the last, each with the tab after it, if most are short. */
+INLINE const uint8_t *count_short_cohort(Job *job, Tools tools, int is_shallow, const uint8_t *at,
+                                         size_t allele, size_t index) {
+    int32_t *depth = job->depth + index, *const last = depth + job->samples - 1;
+    int32_t *cells = job->alleles + CELLS * index;
+    clear_indels(job, index, index + (size_t)job->samples - 1);
+    for (; depth < last; depth++, cells += CELLS) {
+        const uint8_t *end = (is_shallow ? count_shallow_sample : count_short_sample)(
+            &tools, at, allele, depth, cells);
+        if (RARELY(end == NULL || *end != '\t')) {
+            end = count_other_sample(job, tools.filters, at, allele, (size_t)(depth - job->depth));
+            if (RARELY(end == NULL || *end != '\t')) return NULL;
+        }
+        at = end + 1;
+    }
+    return at;
+}
+
+#define SHORT_COHORT(name, filters, is_half, is_shallow)                                    \
+    APART const uint8_t *name(Job *job, const uint8_t *at, size_t allele, size_t index) {   \
+        return count_short_cohort(job, tools_for(job, filters, is_half), is_shallow, at, allele, \
+                                  index);                                                   \
+    }
+SHORT_COHORT(count_shallow_cohort, 0, 1, 1)
+SHORT_COHORT(count_thin_cohort, 0, 1, 0)
+SHORT_COHORT(count_usual_cohort, 0, 0, 0)
+SHORT_COHORT(weigh_shallow_cohort, 1, 1, 1)
+SHORT_COHORT(weigh_thin_cohort, 1, 1, 0)
+SHORT_COHORT(weigh_usual_cohort, 1, 0, 0)
+static const uint8_t *(*const SHORT_COHORT_COUNTERS[2][3])(Job *, const uint8_t *, size_t, size_t) = {
+    {count_shallow_cohort, count_thin_cohort, count_usual_cohort},
+    {weigh_shallow_cohort, weigh_thin_cohort, weigh_usual_cohort},
+};
+
+/* The same for any samples. */
+INLINE const uint8_t *count_cohort(Job *job, Shape shape, const uint8_t *at, size_t allele,
+                                   size_t index) {
+    const size_t last = index + (size_t)job->samples - 1;
+    for (; index < last; index++) {
         at = count_sample(job, shape, at, allele, index);
         if (RARELY(at == NULL || *at++ != '\t')) return NULL;
     }
@@ -82,24 +171,26 @@ INLINE const uint8_t *count_cohort(Job *job, Shape shape, const uint8_t *at, siz
 }
 
 APART const uint8_t *count_cohort_apart(Job *job, int reads_qualities, const uint8_t *at,
-                                        size_t allele, size_t index, int is_shallow) {
-    if (reads_qualities) return count_cohort(job, shape_of(0, 1), at, allele, index, is_shallow);
-    return count_cohort(job, shape_of(0, 0), at, allele, index, is_shallow);
+                                        size_t allele, size_t index) {
+    if (reads_qualities) return count_cohort(job, shape_of(0, 1), at, allele, index);
+    return count_cohort(job, shape_of(0, 0), at, allele, index);
 }
+
+#define LONGEST_PAUSE 255
 
 INLINE void count_lines(Job *job, Shape shape) {
     const size_t samples = shape.is_plain ? 1 : (size_t)job->samples;
-    const int may_be_shallow = job->has_qualities && !job->extra_columns && !job->quality_sums;
-    const size_t shallow_line_size = may_be_shallow ? 16 + 30 * samples : 0;
+    const int may_be_short = job->has_qualities && !job->extra_columns && !job->quality_sums;
     const uint8_t *line = job->at;
     size_t site = (size_t)job->site;
-    int is_shallow = 0; /* going by the line before */
+    size_t size = SIZE_MAX;      /* of the samples of the line before */
+    size_t pause = 0, wait = 0; /* lines until short ones are tried again, after a failure */
     Prefix prefix;
     prefix.text = line, prefix.shared = 0, prefix.size = 0, prefix.hundreds = -100;
 
-    for (; line < job->stop && site < (size_t)job->capacity; site++) {
+    while (line < job->stop && site < (size_t)job->capacity) {
         size_t allele;
-        const uint8_t *at = read_place(job, line, &prefix, site);
+        const uint8_t *first, *at = read_place(job, line, &prefix, site);
         if (RARELY(at == NULL)) break;
         allele = REFERENCE_ALLELE[at[0]] - (size_t)1;
         if (RARELY(allele > N || at[1] != '\t')) break;
@@ -107,16 +198,30 @@ INLINE void count_lines(Job *job, Shape shape) {
         job->line_starts[site] = line - job->buffer;
         at += 2;
         if (!shape.is_plain && job->genotype && (at = read_consensus(job, at, site)) == NULL) break;
+        first = at;
         if (samples > 1) {
-            at = count_cohort_apart(job, shape.reads_qualities, at, allele, site * samples,
-                                    is_shallow && allele != N);
+            if (may_be_short && size < SHORT_SIZE * samples && allele != N) {
+                const int width = (size >= SHALLOW_SIZE * samples) + (size >= HALF_SIZE * samples);
+                at = SHORT_COHORT_COUNTERS[shape.reads_qualities][width](job, at, allele, site * samples);
+            } else {
+                at = count_cohort_apart(job, shape.reads_qualities, at, allele, site * samples);
+            }
             if (RARELY(at == NULL)) break;
         }
         at = count_sample(job, shape, at, allele, (site + 1) * samples - 1);
         if (RARELY(at == NULL)) break;
         if (RARELY(*at != '\n') && (*at != '\r' || *++at != '\n')) break;
-        is_shallow = (size_t)(at - line) < shallow_line_size;
-        line = at + 1;
+        size = (size_t)(at - first), line = at + 1, site++;
+
+        if (shape.is_plain && wait-- == 0) {
+            job->at = line, job->site = (ptrdiff_t)site;
+            if (size < SHORT_SIZE && prefix.size <= WINDOW / 2) {
+                SHORT_LINE_COUNTERS[shape.reads_qualities][size < HALF_SIZE][allele != N](job, &prefix);
+            }
+            wait = pause / 4;
+            pause = (size_t)job->site < site + 4 ? (2 * pause + 1) & LONGEST_PAUSE : 0;
+            line = job->at, site = (size_t)job->site;
+        }
     }
     job->at = line;
     job->site = (ptrdiff_t)site;

@@ -10,8 +10,6 @@
 
 #include "sums.h"
 
-#define MIXED_WINDOWS_EXPECTED 3
-
 /* The bits of the codes of `classify`. Where a byte is no symbol, they are the byte's own. */
 typedef struct {
     Mask valid, ones, twos, fours, reverse;
@@ -153,6 +151,7 @@ INLINE int count_mixed_window(Job *job, Shape shape, Field *field) {
     job->mixed_windows = (signs | opens | (count_bits(unusual) > 2)) != 0
                              ? MIXED_WINDOWS_EXPECTED
                              : job->mixed_windows - (job->mixed_windows > 0);
+    job->has_skips = !job->keeps_indels & (count_bits(symbols & having(codes, SKIP)) > 2);
     field->at += size;
     field->quality += count_bits(symbols);
     /* A `^` at the very end is in doubt only for want of the next window. */

@@ -34,14 +34,21 @@ INLINE Mask below(Window text, Splat byte) {
     return mask_of(text);
 }
 
+INLINE HalfMask half_equal(Window text, Splat byte) { return (HalfMask)equal(text, byte); }
+INLINE HalfMask half_below(Window text, Splat byte) { return (HalfMask)below(text, byte); }
+
 INLINE Mask differing(Window a, Window b) {
     for (int i = 0; i < 4; i++) a.val[i] = vceqq_u8(a.val[i], b.val[i]);
     return ~mask_of(a);
 }
 
-INLINE Window plus_one(Window text) {
-    for (int i = 0; i < 4; i++) text.val[i] = vaddq_u8(text.val[i], splat(1));
+INLINE Window plus(Window text, Splat byte) {
+    for (int i = 0; i < 4; i++) text.val[i] = vaddq_u8(text.val[i], byte);
     return text;
+}
+
+INLINE void clear_cells(int32_t *cells) {
+    for (int i = 0; i < CELLS; i++) cells[i] = 0;
 }
 
 INLINE Mask bit_plane(Window text, int bit) {

@@ -39,7 +39,7 @@ INLINE const uint8_t *check_qualities(const Job *job, Shape shape, const uint8_t
 }
 
 INLINE void clear(const Job *job, Shape shape, size_t index) {
-    memset(job->alleles + CELLS * index, 0, CELLS * sizeof(int32_t));
+    clear_cells(job->alleles + CELLS * index);
     memset(job->insertions + 2 * index, 0, 2 * sizeof(int32_t));
     memset(job->deletions + 2 * index, 0, 2 * sizeof(int32_t));
     if (wants_sums(job, shape)) {
@@ -58,6 +58,10 @@ INLINE void clear(const Job *job, Shape shape, size_t index) {
 INLINE int count_mixed_windows(Job *job, Shape shape, Field *field) {
     const uint8_t *qualities_stop = field->stop + 1 + field->depth;
     do {
+        if (job->has_skips && count_simple_window(job, shape, field, load(field->at),
+                                                  usual_symbols(*field), WITH_SKIPS)) {
+            continue;
+        }
         if (!count_mixed_window(job, shape, field)) return 0;
     } while (field->at < field->stop && field->quality < qualities_stop && job->mixed_windows);
     return 1;
@@ -72,7 +76,7 @@ INLINE int count_windows(Job *job, Shape shape, Field field, int starts_mixed) {
     const uint8_t *qualities_stop = field.stop + 1 + field.depth;
     const Usual usual = usual_symbols(field);
     do {
-        if (starts_mixed || !count_simple_window(job, shape, &field, load(field.at), usual, 0)) {
+        if (starts_mixed || !count_simple_window(job, shape, &field, load(field.at), usual, ANY_FIELD)) {
             Field rest = field;
             if (!(shape.reads_qualities ? weigh_mixed : count_mixed)(job, &rest)) return 0;
             field.at = rest.at, field.quality = rest.quality;
@@ -170,50 +174,13 @@ INLINE const uint8_t *count_sample(Job *job, Shape shape, const uint8_t *at, siz
         field.stop = field.at + size;
         field.quality = field.stop + 1;
         if (RARELY((at = check_qualities(job, shape, field.stop, field.depth)) == NULL)) return NULL;
-        if (LIKELY(count_simple_window(job, shape, &field, text, usual_symbols(field), 1))) {
+        if (LIKELY(count_simple_window(job, shape, &field, text, usual_symbols(field), SHORT_FIELD))) {
             if (RARELY(field.quality != field.stop + 1 + field.depth)) return NULL;
         } else if (RARELY(!count_mixed_field(job, shape, field))) {
             return NULL;
         }
     }
     return shape.is_plain ? at : skip_columns(at, job->extra_columns);
-}
-
-#define DEEPEST_SHALLOW 15
-
-/* A sample of three columns that has no read, or a few matches and nothing else, and the tab after
- * it. NULL here means only that it is another kind.
- *
- * A cohort is bound by the chain from one sample's start to the next one's. Few shallow samples
- * have a `^` or `$`, so the depth alone foretells their end, and half a window confirms it. */
-INLINE const uint8_t *count_shallow_sample(const Job *job, Shape shape, const uint8_t *at,
-                                           size_t allele, size_t index) {
-    int32_t *cells = job->alleles + CELLS * index;
-    size_t depth;
-    const uint8_t *bases = read_small_depth(at, &depth);
-    const size_t width = depth + (depth == 0);
-    const Window text = load(bases);
-    const HalfMask forward = (HalfMask)equal(text, splat('.'));
-    const HalfMask reverse = (HalfMask)equal(text, splat(','));
-    HalfMask calls, faults, stars, placeholders;
-
-    if (RARELY(depth > DEEPEST_SHALLOW || (uint8_t)(*at - '0') > 9 || bases[-1] != '\t')) return NULL;
-    calls = (HalfMask)low_bits(depth);
-    memcpy(&placeholders, bases, 4), memcpy(&stars, "*\t*\t", 4);
-    faults = (placeholders ^ stars) & (0 - (HalfMask)(depth == 0));
-    faults |= (HalfMask)(bases[width] ^ '\t') | (HalfMask)(bases[2 * width + 1] ^ '\t');
-    faults |= calls & ~(forward | reverse);
-    faults |= calls & ((HalfMask)outside(text, job->lowest_quality) >> (depth + 1));
-    if (RARELY(faults)) return NULL;
-
-    if (shape.reads_qualities) {
-        calls &= ~(HalfMask)below(text, splat(job->passing_quality)) >> (depth + 1);
-    }
-    job->depth[index] = (int32_t)depth;
-    clear(job, shape_of(0, 0), index);
-    cells[allele] = (int32_t)count_bits(calls & forward);
-    cells[allele + REVERSE] = (int32_t)count_bits(calls & reverse);
-    return bases + 2 * width + 2;
 }
 
 #endif

@@ -13,11 +13,15 @@ INLINE size_t first_cell(const uint8_t *table, const uint8_t *at, Mask symbols) 
     return (table[at[first_bit(symbols)]] - (size_t)1) & (0 - (size_t)(symbols != 0));
 }
 
-/* Count the calls of the window at `field->at` and step over them, or change nothing and give 0.
- *
- * A short field fits in the window, and its bytes are known to be printable. */
-INLINE int count_simple_window(const Job *job, Shape shape, Field *field, Window text, Usual usual,
-                               int is_short) {
+/* A short field fits in the window, and its bytes are known to be printable. */
+typedef enum { ANY_FIELD, SHORT_FIELD, WITH_SKIPS } Expectation;
+
+/* Count the calls of the window at `field->at` and step over them, or change nothing and give 0. */
+INLINE int count_simple_window(Job *job, Shape shape, Field *field, Window text, Usual usual,
+                               Expectation expected) {
+    const int is_short = expected == SHORT_FIELD;
+    const Mask forward_skips = expected == WITH_SKIPS ? equal(text, splat('>')) : 0;
+    const Mask reverse_skips = expected == WITH_SKIPS ? equal(text, splat('<')) : 0;
     int32_t *cells = job->alleles + CELLS * field->index;
     const uint8_t *table = shape.reads_qualities && job->keeps_indels ? CELL_OF_BASE : CELL_OF;
     size_t size = (size_t)(field->stop - field->at);
@@ -25,7 +29,8 @@ INLINE int count_simple_window(const Job *job, Shape shape, Field *field, Window
     Mask bytes = goes_on ? ALL : low_bits(size), counted;
     Marks marks = find_marks(text, bytes);
     Mask forward = equal(text, usual.forward), reverse = equal(text, usual.reverse);
-    Mask first = marks.symbols & ~(forward | reverse), second = first & (first - 1);
+    Mask first = marks.symbols & ~(forward | reverse | forward_skips | reverse_skips);
+    Mask second = first & (first - 1);
     Mask faults = marks.starts & ~(marks.symbols >> 2) & (goes_on ? ALL >> 2 : ALL);
     size_t cell = first_cell(table, field->at, first), second_cell = 0;
 
@@ -53,6 +58,13 @@ INLINE int count_simple_window(const Job *job, Shape shape, Field *field, Window
         cells[usual.allele + REVERSE] += (int32_t)count_bits(counted & reverse);
         cells[cell] += ((first ^ second) & counted) != 0;
         cells[second_cell] += (second & counted) != 0;
+    }
+    if (expected == WITH_SKIPS) {
+        cells[SKIP] += (int32_t)count_bits(counted & forward_skips);
+        cells[SKIP + REVERSE] += (int32_t)count_bits(counted & reverse_skips);
+        job->mixed_windows = forward_skips | reverse_skips
+                                 ? MIXED_WINDOWS_EXPECTED
+                                 : job->mixed_windows - (job->mixed_windows > 0);
     }
     if (wants_sums(job, shape)) sum_window(job, *field, text, usual, marks.symbols, counted);
     field->at += size;

@@ -22,6 +22,14 @@ CASES = {
         Style(samples=6, depth_limits=(8, 12, 14, 32)),
         {"min_base_quality": 40},
     ),
+    "thin cohort": (Style(samples=9, depth_limits=(3, 3, 4)), {}),
+    "thin cohort, filtered": (Style(samples=9, depth_limits=(3, 3, 4)), {"min_base_quality": 40}),
+    "short": (Style(depth_limits=(9, 12, 30, 60)), {}),
+    "short, filtered": (Style(depth_limits=(9, 12, 30, 60)), {"min_base_quality": 40}),
+    "short, no reference": (
+        Style(depth_limits=(9, 30), has_reference=False),
+        {"min_base_quality": 9},
+    ),
     "five columns": (Style(has_qualities=False, contig="1"), {}),
     "extras": (Style(samples=2, extra_columns=("mq", "bp"), contig="c" * 55), {}),
     "mapping quality": (

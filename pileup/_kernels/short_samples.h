@@ -1,0 +1,116 @@
+/* The commonest samples, with as few instructions as they can take: three columns, a depth of one
+ * or two digits, and no indel.
+ *
+ * Each function takes the place of the depth and returns that of the byte after the qualities,
+ * which is the caller's to check. NULL means only that the sample is of another kind. The caller
+ * also clears the counts of indels.
+ */
+#ifndef PILEUP_SHORT_SAMPLES_H
+#define PILEUP_SHORT_SAMPLES_H
+
+#include <string.h>
+
+#include "field.h"
+
+/* What a loop keeps in registers. The flags are constants wherever they are used. */
+typedef struct {
+    Splat one, lowest_printable, erase, lowest_quality, passing_quality;
+    Splat start, end, forward, reverse;
+    const uint8_t *cell_of;
+    int filters, is_half;
+} Tools;
+
+INLINE Tools tools_for(const Job *job, int filters, int is_half) {
+    Tools tools;
+    tools.one = splat(1), tools.lowest_printable = splat('!'), tools.erase = splat(127);
+    tools.lowest_quality = splat(job->lowest_quality + 1);
+    tools.passing_quality = splat(job->passing_quality);
+    tools.start = splat('^'), tools.end = splat('$');
+    tools.forward = splat('.'), tools.reverse = splat(',');
+    tools.cell_of = filters && job->keeps_indels ? CELL_OF_BASE : CELL_OF;
+    tools.filters = filters, tools.is_half = is_half;
+    return tools;
+}
+
+INLINE Mask same(const Tools *tools, Window text, Splat byte) {
+    return tools->is_half ? half_equal(text, byte) : equal(text, byte);
+}
+
+INLINE Mask under(const Tools *tools, Window text, Splat byte) {
+    return tools->is_half ? half_below(text, byte) : below(text, byte);
+}
+
+/* A sample is bound by the chain from its start to the next one's. So the window starts two bytes
+ * on, at the bases or the tab before them, and need not wait for the depth to be read. */
+INLINE const uint8_t *count_short_sample(const Tools *tools, const uint8_t *at, size_t allele,
+                                         int32_t *depth_cell, int32_t *cells) {
+    const Window text = load(at + 2);
+    const Mask stops = under(tools, text, tools->lowest_printable) & ~(Mask)1;
+    const size_t size = first_bit(stops), has_two_digits = at[1] != '\t';
+    const size_t first = at[0] - (size_t)'0', second = (at[1] - (size_t)'0') & (0 - has_two_digits);
+    const size_t depth = first + ((9 * first + second) & (0 - has_two_digits));
+    if (RARELY(first > 9 || second > 9 || stops == 0)) return NULL;
+    if (RARELY(at[1 + has_two_digits] != '\t' || at[2 + size] != '\t')) return NULL;
+
+    const Mask field = low_bits(size) ^ has_two_digits;
+    const Window qualities = load(at + 3 + size);
+    const Mask carets = same(tools, text, tools->start) & field;
+    const Mask starts = carets & ~(carets << 1), rest = field & ~(3 * starts);
+    const Mask ends = same(tools, text, tools->end) & rest, symbols = rest ^ ends;
+    const Mask forward = same(tools, text, tools->forward);
+    const Mask reverse = same(tools, text, tools->reverse);
+    Mask other = symbols & ~(forward | reverse), counted = symbols;
+    Mask faults = under(tools, plus(qualities, tools->one), tools->lowest_quality) & low_bits(depth);
+    faults |= same(tools, text, tools->erase) & field;
+    faults |= count_bits(symbols) ^ depth;
+    if (RARELY(faults | (starts & ~(symbols >> 2)) | (ends & ~(symbols << 1)))) return NULL;
+
+    if (tools->filters) {
+        counted = deposit(~under(tools, qualities, tools->passing_quality), symbols, low_bits(size));
+    }
+    *depth_cell = (int32_t)depth;
+    clear_cells(cells);
+    cells[allele] = (int32_t)count_bits(counted & forward);
+    cells[allele + REVERSE] = (int32_t)count_bits(counted & reverse);
+    for (; RARELY(other); other &= other - 1) {
+        const size_t place = first_bit(other), cell = tools->cell_of[at[2 + place]];
+        if (cell == 0) return NULL;
+        cells[cell - 1] += (int32_t)(counted >> place & 1);
+    }
+    return at + 3 + depth + size;
+}
+
+#define DEEPEST_SHALLOW 9
+
+/* No read, or a few matches and nothing else. Few such samples have a `^` or `$`, so the depth
+ * alone foretells their end, and half a window confirms it. */
+INLINE const uint8_t *count_shallow_sample(const Tools *tools, const uint8_t *at, size_t allele,
+                                           int32_t *depth_cell, int32_t *cells) {
+    const size_t depth = at[0] - (size_t)'0', width = depth + (depth == 0);
+    const Window text = load(at + 2);
+    const HalfMask forward = half_equal(text, tools->forward);
+    const HalfMask reverse = half_equal(text, tools->reverse);
+    HalfMask calls, faults, stars, placeholders;
+
+    if (RARELY(depth > DEEPEST_SHALLOW || at[1] != '\t' || at[2 + width] != '\t')) return NULL;
+    calls = (HalfMask)low_bits(depth);
+    memcpy(&placeholders, at + 2, 4), memcpy(&stars, "*\t*\t", 4);
+    faults = half_below(plus(text, tools->one), tools->lowest_quality) >> (depth + 1);
+    faults = calls & (faults | ~(forward | reverse));
+    faults |= (placeholders ^ stars) & (0 - (HalfMask)(depth == 0));
+    if (RARELY(faults)) return NULL;
+
+    if (tools->filters) calls &= ~half_below(text, tools->passing_quality) >> (depth + 1);
+    *depth_cell = (int32_t)depth;
+    clear_cells(cells);
+    cells[allele] = (int32_t)count_bits(calls & forward);
+    cells[allele + REVERSE] = (int32_t)count_bits(calls & reverse);
+    return at + 3 + 2 * width;
+}
+
+INLINE void clear_indels(const Job *job, size_t index, size_t stop) {
+    memset(job->insertions + 2 * index, 0, 2 * sizeof(int32_t) * (stop - index));
+    memset(job->deletions + 2 * index, 0, 2 * sizeof(int32_t) * (stop - index));
+}
+
+#endif
