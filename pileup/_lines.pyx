@@ -92,15 +92,19 @@ cdef inline Span next_word(Fields* fields) noexcept nogil:
     return Span(start, stop - start)
 
 
-cdef Span next_field(Fields* fields) noexcept nogil:
-    """Take one field; past the last, an empty one."""
+cdef inline Span take_field(Fields* fields, bint is_short) noexcept nogil:
+    """`next_field`, inline. For a field of a byte or two, calling memchr would be most of the work."""
     if not fields.has_more:
         return Span(fields.stop, 0)
     fields.taken += 1
     if not fields.by_tabs:
         return next_word(fields)
     cdef const uint8_t* start = fields.at
-    cdef const uint8_t* stop = <const uint8_t*>memchr(start, c"\t", fields.stop - start)
+    cdef const uint8_t* stop = NULL
+    if is_short and fields.stop - start > 2 and start[0] != c"\t":
+        stop = start + 1 + (start[1] != c"\t")
+    if stop == NULL or stop[0] != c"\t":
+        stop = <const uint8_t*>memchr(start, c"\t", fields.stop - start)
     if stop == NULL:
         stop = fields.at = fields.stop
         fields.has_more = False
@@ -111,6 +115,21 @@ cdef Span next_field(Fields* fields) noexcept nogil:
     while start < stop and byte_before(stop) == c" ":
         stop -= 1
     return Span(start, stop - start)
+
+
+cdef Span next_field(Fields* fields) noexcept nogil:
+    """Take one field; past the last, an empty one."""
+    return take_field(fields, False)
+
+
+cdef inline int64_t parse_depth(Span field) noexcept nogil:
+    """`parse_number`, with no branch on whether there is one digit or two."""
+    cdef unsigned int first, last
+    if 1 <= field.size <= 2:
+        first, last = field.data[0] - c"0", field.data[field.size - 1] - c"0"
+        if first <= 9 and last <= 9:
+            return last + 10 * first * (field.size - 1)
+    return parse_number(field)
 
 
 cdef int64_t parse_number(Span field) noexcept nogil:
@@ -298,7 +317,7 @@ cdef class LineParser:
         cdef Span field
         cdef Py_ssize_t i
 
-        self.chrom = next_field(fields)
+        self.chrom = take_field(fields, False)
         if not is_name(self.chrom):
             return self._refuse("{text} is not a contig name", self.chrom)
         field = next_field(fields)
@@ -307,7 +326,7 @@ cdef class LineParser:
         self.pos = parse_number(field)
         if self.pos < 1:
             return self._refuse("the position must be a whole number from 1, not {text}", field)
-        field = next_field(fields)
+        field = take_field(fields, True)
         if field.size != 1 or not (is_letter(field.data[0]) or field.data[0] in b"*-."):
             return self._refuse("the reference base must be one letter, not {text}", field)
         self.ref, self.ref_field = field.data[0], field.data
@@ -348,8 +367,8 @@ cdef class LineParser:
         cdef Py_ssize_t i
         if not fields.has_more:
             return self._refuse(WRONG_WIDTH, NOTHING)
-        cdef Span field = next_field(fields)
-        cdef int64_t depth = parse_number(field)
+        cdef Span field = take_field(fields, True)
+        cdef int64_t depth = parse_depth(field)
         if not 0 <= depth <= INT32_MAX:
             return self._refuse("the depth must be a whole number, not {text}", field)
         sample.depth = <int32_t>depth
@@ -358,10 +377,10 @@ cdef class LineParser:
             return self._read_empty_sample(sample)
 
         cdef Py_ssize_t last_column = sample.column + self.has_qualities + self.extra_count
-        sample.bases = next_field(fields)
+        sample.bases = take_field(fields, False)
         if is_quoted(sample.bases):
             return self._refuse("the bases {text} are in quotes", sample.bases)
-        sample.qualities = next_field(fields) if self.has_qualities else NOTHING
+        sample.qualities = take_field(fields, False) if self.has_qualities else NOTHING
         if sample.qualities.size != depth:
             if is_quoted(sample.qualities):
                 return self._refuse("the qualities {text} are in quotes", sample.qualities)

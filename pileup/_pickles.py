@@ -22,6 +22,7 @@ _FORMER_MODULES = {
     "pileup._alignment.read",
     "pileup._alignment.rebuild",
     "pileup._alignment.screen",
+    "pileup._analysis.variant",
     "pileup._batch",
     "pileup._calls.batch",
     "pileup._calls.read",

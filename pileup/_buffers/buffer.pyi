@@ -3,6 +3,8 @@ from typing import Any, final
 from numpy.typing import DTypeLike, NDArray
 from typing_extensions import disjoint_base
 
+def untouched_bytes(size: int) -> bytearray: ...
+
 @disjoint_base
 class Buffer: ...
 

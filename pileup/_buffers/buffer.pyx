@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cpython.bytearray cimport PyByteArray_FromStringAndSize
 from cpython.list cimport PyList_GetItem
 from cpython.object cimport PyObject
 from libc.stdint cimport uint8_t
@@ -13,11 +14,16 @@ cdef extern from "Python.h":
 
 cdef enum:
     MOST_ARRAYS_WATCHED = 8
-    LARGEST_ARRAY_WATCHED = 4 << 20  # bytes
+    LARGEST_ARRAY_WATCHED = 16 << 20  # bytes
 
 
 cdef int raise_no_memory() except -1 with gil:
     raise MemoryError
+
+
+def untouched_bytes(Py_ssize_t size):
+    """Give a bytearray that is not cleared, so its pages come in while it is filled, off the GIL."""
+    return PyByteArray_FromStringAndSize(NULL, size)
 
 
 cdef class Buffer:

@@ -149,7 +149,9 @@ def _indels_at(indels: Indels, sites: NDArray[np.intp]) -> Indels:
 
 def counts_of(scanned: Scanned) -> Counts:
     """Give a block's counts as users get them."""
-    return Counts(**{name: getattr(scanned.counts, name) for name in Counts.__dataclass_fields__})
+    counts = object.__new__(Counts)
+    vars(counts).update(vars(scanned.counts))
+    return counts
 
 
 def join_counts(empty: Counts, batches: Iterable[Counts]) -> Counts:

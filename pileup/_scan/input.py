@@ -77,7 +77,7 @@ class Input:
     """
 
     def __init__(self, source: Source, options: Options) -> None:
-        self._buffers = Buffers()
+        self._buffers = Buffers(options.thread_count)
         self._piece = source if isinstance(source, Partition) else None
         self._is_spent = False
         self._is_closed = False

@@ -12,9 +12,9 @@ from typing import Any, Generic, Protocol, TypeVar
 from weakref import WeakSet
 
 # A small input is done before a thread would have started.
-_JOBS_BEFORE_THREADS = 3
+_JOBS_BEFORE_THREADS = 2
 # Beyond one per thread. Each holds a block's results until the consumer takes them.
-_SPARE_JOBS = 2
+_SPARE_JOBS = 1
 # How long a fork waits for a helper. It may be waiting for the very thread that forks.
 _FORK_PATIENCE_SECONDS = 5
 

@@ -8,6 +8,7 @@ from functools import partial
 from queue import SimpleQueue
 from typing import NamedTuple, TypeAlias
 
+from pileup._buffers.buffer import untouched_bytes
 from pileup._errors import PileupError
 
 # Bytes of text in a chunk. Read it as `blocks.BLOCK_SIZE`, so that tests can change it.
@@ -44,8 +45,9 @@ class Block:
 class Buffers:
     """Lends buffers to any thread. The one last returned goes out first: it is still in cache."""
 
-    def __init__(self) -> None:
-        self.chunk_size = BLOCK_SIZE
+    def __init__(self, threads: int = 1) -> None:
+        # A block costs the same time under the GIL whatever its size, and threads share that lock.
+        self.chunk_size = BLOCK_SIZE * (1 if threads <= 2 else 2 if threads <= 4 else 4)
         self._spare: list[bytearray] = []
 
     def chunk_sizes(self) -> Iterator[int]:
@@ -62,7 +64,7 @@ class Buffers:
         except IndexError:
             buffer = bytearray()
         if len(buffer) < needed:
-            buffer = bytearray(needed)
+            buffer = untouched_bytes(needed)
         return Block(buffer, _HEADROOM, _HEADROOM + size)
 
     def copy(self, text: bytes | memoryview) -> Block:
