@@ -49,10 +49,14 @@ class Batch(SiteColumns, ABC):
     def _sample_columns(self) -> dict[str, Column]:
         """Give the first columns of a table that has one row per site and sample."""
         samples = len(self.samples)
+        contig, pos, ref = (
+            column.repeat(samples) if samples > 1 else column.copy()
+            for column in (self.contig, self.pos, self.ref.view(np.uint8))
+        )
         return {
-            "chrom": Coded(self.contig.repeat(samples), self.contigs),
-            "pos": self.pos.repeat(samples),
-            "ref": Coded(self.ref.view(np.uint8).repeat(samples), CHARACTERS),
+            "chrom": Coded(contig, self.contigs),
+            "pos": pos,
+            "ref": Coded(ref, CHARACTERS),
             "sample": Coded(np.tile(np.arange(samples, dtype=np.int32), len(self)), self.samples),
             "depth": self.depth.reshape(-1),
         }

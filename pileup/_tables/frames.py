@@ -111,13 +111,28 @@ def _polars_column(pl: Any, column: Column) -> Any:
 def _arrow_column(pa: Any, column: Column) -> Any:
     if isinstance(column, Coded):
         codes, names = _distinct(column)
-        indexes = pa.array(codes, mask=codes < 0 if None in column.names else None)
-        return pa.DictionaryArray.from_arrays(indexes, pa.array(names, pa.string()), safe=False)
+        indexes = _arrow_numbers(pa, codes, codes >= 0 if None in column.names else None)
+        texts = [name.encode() for name in names]
+        offsets = np.cumsum([0, *map(len, texts)], dtype=np.int32)
+        buffers = [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(texts))]
+        dictionary = pa.Array.from_buffers(pa.string(), len(texts), buffers)
+        return pa.DictionaryArray.from_arrays(indexes, dictionary, safe=False)
     if isinstance(column, Texts):
         return _arrow_texts(pa, column)
     if isinstance(column, Nullable):
-        return pa.array(column.values, mask=~column.valid)
-    return pa.array(np.ascontiguousarray(column))
+        return _arrow_numbers(pa, *column)
+    return _arrow_numbers(pa, column)
+
+
+def _arrow_numbers(pa: Any, values: NDArray[Any], valid: NDArray[np.bool_] | None = None) -> Any:
+    """`pyarrow.array` would do, but it imports pandas, which takes longer than a small file."""
+    data = _bits(values) if values.dtype.kind == "b" else np.ascontiguousarray(values)
+    buffers = [None if valid is None else pa.py_buffer(_bits(valid)), pa.py_buffer(data)]
+    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), buffers)
+
+
+def _bits(flags: NDArray[Any]) -> NDArray[np.uint8]:
+    return np.packbits(flags, bitorder="little")
 
 
 def _arrow_texts(pa: Any, column: Texts) -> Any:
@@ -126,7 +141,7 @@ def _arrow_texts(pa: Any, column: Texts) -> Any:
         len(offsets) - 1,
         pa.py_buffer(np.ascontiguousarray(offsets, np.int64)),
         pa.py_buffer(data),
-        None if valid is None else pa.py_buffer(np.packbits(valid, bitorder="little")),
+        None if valid is None else pa.py_buffer(_bits(valid)),
     )
     try:
         array.validate(full=True)
@@ -138,6 +153,8 @@ def _arrow_texts(pa: Any, column: Texts) -> Any:
 
 def _distinct(column: Coded) -> tuple[NDArray[np.int32], list[str]]:
     """Recode a column so that each name is UTF-8, occurs once and is used. A null is -1."""
+    if len(column.names) == 1 and column.names[0] is not None and len(column.codes):
+        return np.zeros(len(column.codes), np.int32), [_as_utf8(encode(column.names[0]))]
     codes = column.codes.astype(np.intp, copy=False)
     used = np.zeros(len(column.names), np.bool_)
     used[codes] = True

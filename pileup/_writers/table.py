@@ -31,10 +31,12 @@ def write_table(
     """
     schema = columns(reading.no_sites(indels))
     if path is not None and promise_of(path).format == "Parquet":
+        from pileup._tables.frames import to_record_batch
         from pileup._tables.parquet import write_parquet
 
+        batches = reading.map(lambda scanned: to_record_batch(columns(scanned)), indels)
         with open_output(path) as output:
-            write_parquet(output, schema, reading.map(columns, indels))
+            write_parquet(output, schema, batches, reading.options.thread_count)
         return
     with open_output(path) as output:
         if header:

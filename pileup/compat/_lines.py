@@ -19,8 +19,13 @@ def convert_lines(convert: Callable[[Line], T], lines: Iterable[Line]) -> Iterat
         except PileupError as error:
             if isinstance(line, str | bytes) and not line.strip():
                 continue
-            name = getattr(lines, "name", None)
-            error.source = name if isinstance(name, str) else "<lines>"
-            error.line = number
+            locate(error, lines, number)
             raise
         yield converted
+
+
+def locate(error: PileupError, lines: object, number: int) -> PileupError:
+    """Give an error its place among some lines."""
+    name = getattr(lines, "name", None)
+    error.source, error.line = name if isinstance(name, str) else "<lines>", number
+    return error

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
-from typing import AnyStr, Generic, Self
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, AnyStr, Generic
 
-from pileup._errors import decode, encode
-from pileup.compat._fields import split_site
-from pileup.compat._lines import convert_lines
+from pileup._errors import decode
+from pileup.compat._pile_records import Records, fill
 
 __all__ = ["PileReader", "PileRecord"]
 
@@ -25,32 +24,26 @@ class PileRecord(Generic[AnyStr]):
     """
 
     chrom: AnyStr
+    pos: int
     ref: AnyStr
+    coverage: int
     bases: AnyStr | str
     qual: AnyStr | str
 
     def __init__(self, line: AnyStr) -> None:
-        chrom, self.pos, ref, self.coverage, bases, qual = split_site(line)
-        if isinstance(line, str):
-            self.chrom, self.ref, self.bases, self.qual = chrom, ref, bases, qual
-        else:
-            self.chrom, self.ref, self.bases, self.qual = map(encode, (chrom, ref, bases, qual))
-        if self.coverage == 0:
-            self.bases = self.qual = ""
+        fill(self, line)
 
     def __str__(self) -> str:
         columns = (self.chrom, self.pos, self.ref, self.coverage, self.bases, self.qual)
         return "\t".join(decode(c) if isinstance(c, bytes) else str(c) for c in columns)
 
 
-class PileReader(Generic[AnyStr]):
+class PileReader(Records, Generic[AnyStr]):
     """An iterator over the records of an open file, or of any other iterable of lines."""
 
     def __init__(self, handle: Iterable[AnyStr]) -> None:
-        self._records: Iterator[PileRecord[AnyStr]] = convert_lines(PileRecord, handle)
+        super().__init__(handle, PileRecord)
 
-    def __iter__(self) -> Self:
-        return self
+    if TYPE_CHECKING:
 
-    def __next__(self) -> PileRecord[AnyStr]:
-        return next(self._records)
+        def __next__(self) -> PileRecord[AnyStr]: ...
