@@ -10,7 +10,7 @@ COMPILED_SOURCES := $(shell find pileup -name '*.pyx' -o -name '*.pxd' -o -name 
 # cython-lint looks for its helpers on PATH.
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo build test lint benchmark sanitize fuzz wheel clean
+.PHONY: demo build test lint benchmark sanitize fuzz test-arm64 wheel clean
 .DELETE_ON_ERROR:
 
 demo: build $(VENV)/group-bam
@@ -40,6 +40,9 @@ sanitize: $(VENV)/built $(VENV)/group-test $(VENV)/group-peers
 FUZZ_SECONDS ?= 240
 fuzz: $(VENV)/built $(VENV)/group-test $(VENV)/group-fuzz
 	bash .ci/fuzz.sh $(FUZZ_SECONDS) $(ARGS)
+
+test-arm64: $(VENV)/group-build
+	bash .ci/test_arm64.sh $(ARGS)
 
 # The wheel is built from the sdist, which shows that the sdist is complete.
 # On Linux, LDSHARED keeps this interpreter's library path out of the wheel.

@@ -13,7 +13,8 @@ from pathlib import Path
 import pileup
 from benchmarks.measure import Bench, Command, Row, Unavailable, pileup_command
 from tests import real_aligner
-from tests.real_aligner import KINDS, Change, changed, random_changes, random_reference
+from tests.genomes import Change, changed, random_changes, random_reference
+from tests.real_aligner import KINDS
 
 _LENGTH = 24_000
 _SEEDS = {15: range(5), 60: range(5), 1000: range(2)}
