@@ -50,8 +50,21 @@ emulated=(qemu-x86_64 -cpu Nehalem "$python")
 "${emulated[@]}" -c 'import pileup; assert "avx2" not in pileup.kernels()'
 "${emulated[@]}" "$check" --in-process
 
-echo "From git, with the oldest NumPy that we allow"
+echo "From git, with the oldest version that we allow of every dependency"
 oldest=$(printf '%s\n' "${!interpreters[@]}" | sort -V | head -n 1)
 new_environment "${interpreters[$oldest]}" from-git
-pip_install "git+file://$checkout" "numpy==1.26.*; python_version < '3.13'"
+"$checkout/.venv/bin/python" - "$checkout/pyproject.toml" >oldest.txt <<'END'
+import sys, tomllib
+project = tomllib.load(open(sys.argv[1], "rb"))["project"]
+for group in project["dependencies"], *project["optional-dependencies"].values():
+    print(*(line.replace(">=", "==") for line in group if ">=" in line), sep="\n")
+END
+pip_install "git+file://$checkout" --requirement oldest.txt pytest pytest-xdist duckdb
 "$python" "$check"
+# Away from the source, so that what was installed is what gets imported.
+mkdir tree
+cp -r "$checkout"/{tests,examples,pyproject.toml} tree
+cd tree
+"$python" -m pytest --quiet --numprocesses 2 tests/tables tests/sources/test_compression.py \
+    tests/cli/test_outputs.py tests/writers/test_pictures.py tests/samtools/test_faults.py \
+    tests/counts/test_qualities_and_groups.py tests/calls tests/analysis/test_consensus.py

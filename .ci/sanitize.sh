@@ -22,7 +22,8 @@ for kernel in $(LD_PRELOAD=$runtime python -c 'import pileup; print(*pileup.kern
     LD_PRELOAD=$runtime PILEUP_KERNEL=$kernel python -m pytest --quiet -m 'not unsanitized' \
         --numprocesses auto --maxprocesses 4 --dist worksteal "${skipped[@]}" "$@" || status=1
     # Once is enough for the tests that choose their own kernel, or are about supplying text.
-    skipped=(--ignore=tests/kernels --ignore=tests/sources --ignore=tests/select --ignore=tests/compat)
+    skipped=(--ignore=tests/kernels --ignore=tests/sources --ignore=tests/select --ignore=tests/compat
+        --ignore=tests/samtools)
 done
 if compgen -G 'report.*' >/dev/null; then
     cat report.*

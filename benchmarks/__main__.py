@@ -6,18 +6,19 @@ import argparse
 import shlex
 import subprocess
 import sys
+from pathlib import Path
 
 from benchmarks import report
 from benchmarks.measure import Bench, Disagreement, Row, Unavailable
 from benchmarks.suites import Measurement, find_measurements, suite_names
 
 _EPILOG = """\
-Workloads are kept in $PILEUP_BENCH_DATA, by default benchmarks/data (about 4 GB in all).
+Workloads are kept in $PILEUP_BENCH_DATA, by default benchmarks/data (about 10 GB in all).
 The exit status is 1 if a program fails or two disagree; a missed target only shows in the table.
 
 examples:
   python -m benchmarks
-  python -m benchmarks counts.workloads counts.kernels --json
+  python -m benchmarks counts.workloads counts.state_machine --json
   python -m benchmarks counts.external --peer 'mine=./count-bases --quiet'
 """
 
@@ -56,6 +57,9 @@ def _parser() -> argparse.ArgumentParser:
         help="also time this counter: given a pileup as its last argument, it must end its "
         "output with the file's totals of A, C, G and T",
     )
+    parser.add_argument(
+        "--file", type=Path, action="append", default=[], help="also time this pileup of your own"
+    )
     return parser
 
 
@@ -74,7 +78,7 @@ def main(arguments: list[str] | None = None) -> int:
         print("\n".join(measurements))
         return 0
 
-    bench = Bench(args.repeat, dict(args.peer))
+    bench = Bench(args.repeat, dict(args.peer), args.file)
     rows: list[tuple[str, Row]] = []
     not_run = {}
     status = 0

@@ -9,29 +9,34 @@ from pathlib import Path
 import matplotlib
 from matplotlib.figure import Figure
 
-_OURS = {"iter_counts": "pileup, one thread", "iter_counts, threads=2": "pileup, two threads"}
-_NOT_COUNTERS = ("iter_counts,", "pileup counts")
+from benchmarks.workloads import WORKLOADS
+
+_NOT_COUNTERS = ("iter_counts", "pileup counts")
 
 
 def draw(results: Path, output: Path) -> None:
-    """Compare all that counted wgs, as multiples of `wc -l`."""
-    ratios = {"wc -l": 1.0} | {
-        _OURS.get(row["name"], row["name"]): row["value"]
-        for row in json.loads(results.read_text(encoding="utf-8"))["rows"]
-        if row["suite"] == "counts"
-        and row["workload"].partition(",")[0] == "wgs"
-        and row["unit"] == "times wc -l"
-        and (row["name"] in _OURS or not row["name"].startswith(_NOT_COUNTERS))
+    """Show each workload, and the other counters on wgs, as multiples of `wc -l`."""
+    rows = json.loads(results.read_text(encoding="utf-8"))["rows"]
+    rows = [row for row in rows if row["suite"] == "counts" and row["unit"] == "times wc -l"]
+    ours = {
+        f"pileup, {row['workload']}": row["value"]
+        for row in rows
+        if row["name"] == "iter_counts" and row["workload"] in WORKLOADS
+    }
+    ratios = ours | {
+        f"{row['name']}, wgs": row["value"]
+        for row in rows
+        if row["workload"].partition(",")[0] == "wgs" and not row["name"].startswith(_NOT_COUNTERS)
     }
     names = sorted(ratios, key=ratios.__getitem__, reverse=True)
     values = [ratios[name] for name in names]
-    figure = Figure(figsize=(7.5, 0.9 + 0.32 * len(names)), layout="constrained")
+    figure = Figure(figsize=(7.5, 0.9 + 0.24 * len(names)), layout="constrained")
     axes = figure.subplots()
-    colours = ["#2050e0" if name in _OURS.values() else "#b0b0b0" for name in names]
+    colours = ["#2050e0" if name in ours else "#b0b0b0" for name in names]
     bars = axes.barh(names, values, color=colours)
     axes.bar_label(bars, [f"{v:,.0f}" if v >= 10 else f"{v:.1f}" for v in values], padding=3)
     axes.set(xscale="log", xlim=(0.5, 3 * max(values)))
-    axes.set_xlabel("Time to count a 30x pileup, in multiples of wc -l (log scale)")
+    axes.set_xlabel("Time to count on one core, in multiples of wc -l (log scale)")
     axes.xaxis.set_major_formatter("{x:,.0f}")
     axes.spines[["top", "right"]].set_visible(False)
     with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "pileup"}):

@@ -117,10 +117,12 @@ class Bench:
     Attributes:
         repeat: How many times a job is timed; the best time counts.
         peers: The external counters given with `--peer`, by name.
+        files: The pileups given with `--file`.
     """
 
     repeat: int = 7
     peers: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    files: Sequence[Path] = ()
 
     def best_times(self, *jobs: Job, repeat: int | None = None) -> list[float]:
         """Each job's best time in seconds. They take turns, so all see the same machine.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import random
 import shlex
 import shutil
 import tempfile
@@ -9,7 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.measure import Bench, Command, Row, Unavailable, check_agreement, pileup_command
-from benchmarks.workloads import repeated, workload
+from benchmarks.workloads import WORKLOADS, cached, repeated, workload
 
 _ANALYSES = (
     ("consensus",),
@@ -18,12 +19,54 @@ _ANALYSES = (
     ("stats",),
     ("filter", "--min-depth=10", "--min-frequency=0.02"),
 )
+_ANALYSES_WITHOUT_REFERENCE = (
+    ("consensus",),
+    ("coverage",),
+    ("stats",),
+    ("filter", "--min-depth=10"),
+)
 
 
 def measure_analyses(bench: Bench) -> Iterator[Row]:
-    for arguments in _ANALYSES:
-        command = pileup_command(*arguments, workload("wgs"))
-        yield bench.against_wc(f"pileup {arguments[0]}", "wgs", command, at_most=25)
+    for name in WORKLOADS:
+        # Without a reference there are no variants, and no fraction to filter by.
+        for command, *flags in _ANALYSES if name != "noref" else _ANALYSES_WITHOUT_REFERENCE:
+            job = pileup_command(command, *flags, workload(name))
+            target = 25 if name == "wgs" else 40
+            yield bench.against_wc(f"pileup {command}", name, job, at_most=target, repeat=3)
+
+
+def measure_parquet(bench: Bench) -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as folder:
+        paths = Path(folder, "x.tsv.gz"), Path(folder, "x.parquet")
+        text, parquet = bench.best_times(
+            *(pileup_command("counts", workload("wgs"), "-o", p) for p in paths)
+        )
+    yield Row(
+        "pileup counts -o x.parquet", "wgs", parquet / text, "times -o x.tsv.gz", 1.5, None, parquet
+    )
+
+
+def measure_long_insertion(bench: Bench) -> Iterator[Row]:
+    """1,000 reads with 7% errors in an insertion of 10,000 bases."""
+    rng = random.Random(1)
+    truth = "".join(rng.choices("ACGT", k=10_000))
+
+    def write(path: Path) -> None:
+        ways = [[b, "", b + rng.choice("ACGT"), rng.choice("ACGT")] for b in truth]
+        spellings = (
+            "".join(map(list.__getitem__, ways, rng.choices(range(4), [93, 2, 2, 3], k=len(truth))))
+            for _ in range(1000)
+        )
+        bases = "".join(f".+{len(spelling)}{spelling}" for spelling in spellings)
+        path.write_text(f"c\t1\tA\t1000\t{bases}\t{'I' * 1000}\n")
+
+    command = pileup_command("consensus", cached("long_insertion.pileup", write))
+    check_agreement(
+        {"the truth": f">cA{truth}", "pileup": command.output().decode().replace("\n", "")}
+    )
+    (seconds,) = bench.best_times(command, repeat=2)
+    yield Row("pileup consensus", "10,000 inserted bases in 1,000 reads", seconds, "seconds", 10)
 
 
 def measure_converters(bench: Bench) -> Iterator[Row]:

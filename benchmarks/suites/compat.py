@@ -11,9 +11,12 @@ from pathlib import Path
 from types import ModuleType
 from unittest import mock
 
+import pysam
+
 from benchmarks.measure import Bench, Row, check_agreement
-from benchmarks.workloads import CONTIG, FIRST_POSITION, first_lines, workload
+from benchmarks.workloads import CONTIG, FIRST_POSITION, bams, first_lines, workload
 from pileup.compat import granite, piletools, pileups, sequenza, snppipeline
+from pileup.compat.pysam import PileupFile
 
 _LINES = 50_000
 _SLICE = f"wgs, first {_LINES:,} lines"
@@ -26,7 +29,7 @@ def _speed_up(
     job: Callable[[ModuleType], object],
     ours: ModuleType,
     original: str,
-    at_least: float | None = None,
+    at_least: float = 1,
     workload_name: str = _SLICE,
 ) -> Row:
     """Time one job with each module, and check that it gives the same answer with both."""
@@ -114,6 +117,29 @@ def measure_small_parsers(bench: Bench) -> Iterator[Row]:
             return sum(record.coverage for record in module.PileReader(lines))
 
     original, noref = "granite.lib.mpileup_parser", _SLICE.replace("wgs", "noref")
-    yield _speed_up(bench, "granite.mpileupParser", count_strands, granite, original, None, noref)
+    yield _speed_up(bench, "granite.mpileupParser", count_strands, granite, original, 1, noref)
     yield _speed_up(bench, "pileups.generate_counts", count_matches, pileups, "pileups")
     yield _speed_up(bench, "piletools.PileReader", read_records, piletools, "piletools.piletools")
+
+
+def measure_pysam(bench: Bench) -> Iterator[Row]:
+    """The view of the text, beside pysam on the BAM that it was made from."""
+    place = CONTIG, FIRST_POSITION - 1, FIRST_POSITION - 1 + _LINES
+    files = {
+        "pileup": PileupFile(first_lines("wgs", _LINES)),
+        "pysam": pysam.AlignmentFile(bams("wgs")[0]),
+    }
+    for name, use in (
+        ("get_query_sequences", lambda column: len(column.get_query_sequences())),
+        ("pileups", lambda column: sum(read.is_del for read in column.pileups)),
+    ):
+        answers: dict[str, int] = {}
+
+        def run(
+            program: str, use: Callable[..., int] = use, answers: dict[str, int] = answers
+        ) -> None:
+            answers[program] = sum(map(use, files[program].pileup(*place, truncate=True)))
+
+        ours, theirs = bench.best_times(*(functools.partial(run, f) for f in files), repeat=3)
+        check_agreement(answers)
+        yield Row(f"the pysam view, {name}", _SLICE, theirs / ours, _UNIT, None, 1, ours)

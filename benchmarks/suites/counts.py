@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import dataclasses
 import functools
-import json
-import sys
+import os
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
@@ -15,9 +14,15 @@ import pileup
 from benchmarks.measure import Bench, Command, Row, check_agreement, exhaust, pileup_command, wc
 from benchmarks.suites import _python_counters
 from benchmarks.workloads import first_lines, repeated, workload
+from pileup._options import Options
+from pileup._scan.reading import Reading
 
 # As multiples of `wc -l`.
-_TARGETS = {"wgs": 3, "deep": 2, "longread": 5, "cohort": 5, "noref": 3.5}
+_TARGETS = {
+    **{"wgs": 2, "exome": 1.8, "deep": 1.5, "noref": 2.5, "longread": 3.5, "noisy": 4},
+    **{"methyl": 4, "rnaseq": 2.5, "cohort": 3.5, "lowpass": 8, "contigs": 3.5, "cells": 1.5},
+}
+_SCALAR_TARGETS = dict.fromkeys(("wgs", "deep", "longread", "cohort"), 12)
 _SLOW_PEER_LINES = 100_000
 
 
@@ -40,38 +45,50 @@ def _time_workload(bench: Bench, name: str, at_most: float | None = None) -> Row
 def measure_workloads(bench: Bench) -> Iterator[Row]:
     for name, target in _TARGETS.items():
         yield _time_workload(bench, name, target)
-    yield _time_workload(bench, "wgs_extras", _TARGETS["wgs"])
+    yield _time_workload(bench, "wgs_extras")
 
 
-def measure_aims(bench: Bench) -> Iterator[Row]:
-    """The marks beyond the targets."""
-    path = workload("wgs")
-    for threads, aim in ((1, 2), (2, 1.2)):
-        job = functools.partial(_count, path, threads=threads)
-        yield bench.against_wc(f"iter_counts, threads={threads}", "wgs", job, at_most=aim)
+def _slow_share(path: Path) -> float:
+    """The percentage of lines that the kernel hands to the state machine."""
+    slow = lines = 0
+    with Reading(path, Options(threads=1)) as reading:
+        scanner = reading._scanner(indels=False)
+        for scan in reading._input.map(lambda: lambda b: scanner.scan(b.buffer, b.start, b.stop)):
+            slow, lines = slow + scan.slow_sites, lines + scan.lines
+    return 100 * slow / lines
+
+
+def measure_slow_lines(_: Bench) -> Iterator[Row]:
+    for name in _TARGETS:
+        yield Row("left to the state machine", name, _slow_share(workload(name)), "% of lines")
+
+
+def measure_files(bench: Bench) -> Iterator[Row]:
+    for path in bench.files:
+        floor, ours = bench.best_times(wc(path), functools.partial(_count, path))
+        yield Row("iter_counts", path.name, ours / floor, "times wc -l", 4, seconds=ours)
+        yield Row("left to the state machine", path.name, _slow_share(path), "% of lines")
 
 
 def measure_quality_filter(bench: Bench) -> Iterator[Row]:
-    for name, target in _TARGETS.items():
+    for name in _TARGETS:
         path = workload(name)
-        floor, plain, filtered = bench.best_times(
-            wc(path), functools.partial(_count, path), functools.partial(_count, path, 20)
+        plain, filtered = bench.best_times(
+            functools.partial(_count, path), functools.partial(_count, path, 20)
         )
         label = "iter_counts, min_base_quality=20"
-        yield Row(label, name, filtered / floor, "times wc -l", target * 1.25, seconds=filtered)
         yield Row(label, name, filtered / plain, "times unfiltered", 1.25, seconds=filtered)
 
 
-def measure_kernels(bench: Bench) -> Iterator[Row]:
-    """A kernel is chosen at import, so each runs this module in a process of its own."""
-    totals = {}
-    rows = []
-    for kernel in pileup.kernels():
-        child = [sys.executable, "-m", __name__, str(min(bench.repeat, 3))]
-        timed, totals[kernel] = json.loads(Command(child, {"PILEUP_KERNEL": kernel}).output())
-        rows += [Row(**{**row, "name": f"iter_counts, {kernel} kernel"}) for row in timed]
-    check_agreement(totals)
-    yield from rows
+def measure_state_machine(bench: Bench) -> Iterator[Row]:
+    for name, target in _SCALAR_TARGETS.items():
+        path = workload(name)
+        totals = {"the best kernel": _totals(path)}
+        with mock.patch.dict(os.environ, PILEUP_KERNEL="scalar"):
+            check_agreement(totals | {"the state machine": _totals(path)})
+            job = functools.partial(_count, path)
+            row = bench.against_wc("iter_counts, scalar kernel", name, job, at_most=target)
+        yield row
 
 
 def _time_peer(
@@ -109,7 +126,7 @@ def measure_snp_pipeline(bench: Bench) -> Iterator[Row]:
 def measure_external(bench: Bench) -> Iterator[Row]:
     for peer, arguments in bench.peers.items():
         count = functools.partial(_external_totals, arguments)
-        for name in _TARGETS:
+        for name in _SCALAR_TARGETS:
             yield from _time_peer(bench, peer, count, name, workload(name))
 
 
@@ -134,9 +151,3 @@ def measure_memory(bench: Bench) -> Iterator[Row]:
     yield Row(label, "wgs", once, "MB", at_most=150)
     yield Row(label, "wgs, ten times", tenfold, "MB", at_most=150)
     yield Row(label, "wgs, ten times", tenfold / once, "times that on wgs", at_most=1.1)
-
-
-if __name__ == "__main__":
-    kernel_bench = Bench(repeat=int(sys.argv[1]))
-    kernel_rows = [dataclasses.asdict(_time_workload(kernel_bench, name)) for name in _TARGETS]
-    print(json.dumps([kernel_rows, [_totals(workload(name)) for name in _TARGETS]]))

@@ -81,6 +81,13 @@ def measure_calls(bench: Bench) -> Iterator[Row]:
     yield bench.against_wc("iter_calls, min_base_quality=20", "wgs", job, repeat=3)
 
 
+def measure_reads(bench: Bench) -> Iterator[Row]:
+    def job() -> None:
+        exhaust(pileup.iter_reads(workload("wgs"), threads=1))
+
+    yield bench.against_wc("iter_reads", "wgs", job, at_most=60, repeat=3)
+
+
 def measure_command(bench: Bench) -> Iterator[Row]:
     command = pileup_command("calls", workload("wgs"))
     yield bench.against_wc("pileup calls, whole process", "wgs", command, repeat=2)

@@ -116,6 +116,10 @@ class GroupCounter:
             self._index = layout.extra_columns.index(name)
         elif reading.is_blank:
             self._index, layout = 0, replace(layout, extra_columns=(name,))
+        elif reading.is_of_alignments:
+            raise ValueError(
+                f"{name!r} is neither a tag, such as 'RG', nor a field, such as 'FLAG'"
+            )
         else:
             raise PileupError(_no_such_column(name, layout.extra_columns), reading.name)
         self._column = ExtraColumn(layout, self._index)

@@ -90,12 +90,14 @@ INLINE void count_short_lines(Job *job, const Prefix *prefix, Tools tools, int h
         fixed.line_starts[site] = line - fixed.buffer;
         if (!has_reference) {
             const uint8_t *bases = at + 7 + (at[6] != '\t');
-            const uint8_t letter = bases[2 * (bases[0] == '^')];
-            if (RARELY((allele = REFERENCE_ALLELE[letter] - (size_t)1) >= N)) break;
-            tools.forward = splat(letter & ~0x20), tools.reverse = splat(letter | 0x20);
+            allele = ALLELE_OF_CELL[tools.cell_of[bases[2 * (bases[0] == '^')]]];
+            tools.forward = splat(FORWARD_SYMBOLS[allele]);
+            tools.reverse = splat(REVERSE_SYMBOLS[allele]);
         }
         at = count_short_sample(&tools, at + 5, allele, fixed.depth + site, cells);
-        if (RARELY(at == NULL || *at != '\n')) break;
+        if (RARELY(at == NULL)) break;
+        if (fixed.extra_columns && (at = skip_columns(at, fixed.extra_columns)) == NULL) break;
+        if (RARELY(*at != '\n')) break;
         line = at + 1;
     }
     clear_indels(job, first, site);
@@ -180,7 +182,8 @@ APART const uint8_t *count_cohort_apart(Job *job, int reads_qualities, const uin
 
 INLINE void count_lines(Job *job, Shape shape) {
     const size_t samples = shape.is_plain ? 1 : (size_t)job->samples;
-    const int may_be_short = job->has_qualities && !job->extra_columns && !job->quality_sums;
+    const int may_be_short = shape.is_plain || (job->has_qualities && !job->quality_sums &&
+                                                !job->passing_mapping_quality && !job->genotype);
     const uint8_t *line = job->at;
     size_t site = (size_t)job->site;
     size_t size = SIZE_MAX;      /* of the samples of the line before */
@@ -200,7 +203,7 @@ INLINE void count_lines(Job *job, Shape shape) {
         if (!shape.is_plain && job->genotype && (at = read_consensus(job, at, site)) == NULL) break;
         first = at;
         if (samples > 1) {
-            if (may_be_short && size < SHORT_SIZE * samples && allele != N) {
+            if (may_be_short && !job->extra_columns && size < SHORT_SIZE * samples && allele != N) {
                 const int width = (size >= SHALLOW_SIZE * samples) + (size >= HALF_SIZE * samples);
                 at = SHORT_COHORT_COUNTERS[shape.reads_qualities][width](job, at, allele, site * samples);
             } else {
@@ -213,7 +216,8 @@ INLINE void count_lines(Job *job, Shape shape) {
         if (RARELY(*at != '\n') && (*at != '\r' || *++at != '\n')) break;
         size = (size_t)(at - first), line = at + 1, site++;
 
-        if (shape.is_plain && wait-- == 0) {
+        if (samples == 1 && may_be_short && wait-- == 0) {
+            if (!shape.is_plain) size = 4 + 2 * (size_t)job->depth[site - 1];
             job->at = line, job->site = (ptrdiff_t)site;
             if (size < SHORT_SIZE && prefix.size <= WINDOW / 2) {
                 SHORT_LINE_COUNTERS[shape.reads_qualities][size < HALF_SIZE][allele != N](job, &prefix);

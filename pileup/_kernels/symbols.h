@@ -26,6 +26,10 @@ static const uint8_t CELL_OF[256] = {
     ['>'] = 1 + SKIP, ['<'] = 1 + REVERSE + SKIP,
 };
 
+/* From an entry of those two, with A for 0, to the usual symbols of its allele. */
+static const uint8_t ALLELE_OF_CELL[] = {A, A, C, G, T, N, GAP, SKIP, A, C, G, T, N, GAP, SKIP};
+static const uint8_t FORWARD_SYMBOLS[] = "ACGTN*>", REVERSE_SYMBOLS[] = "acgtn#<";
+
 /* A perfect hash of the sixteen common symbols: a byte's slot is its low nibble XOR the offset for
  * its high one. A code's low three bits are the allele, or MATCH, and the next is the strand. */
 enum { MATCH = 7, LOWER = 8 };

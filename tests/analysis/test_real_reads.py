@@ -1,6 +1,7 @@
 """The consensus and the variants of reads that minimap2 aligned."""
 
 import random
+from itertools import pairwise
 
 import pysam
 import pytest
@@ -64,11 +65,9 @@ def test_no_cut_changes_a_result(aligned, block_size):
     whole = results(path, threads=1, reference=fasta)
     assert results(*pileup.partitions(path, 9), reference=fasta) == whole
     assert results(*pileup.partitions(bam, 2), reference=fasta) == whole
-    cuts = sorted({0, 6000, *(v.pos + 1 for v in whole[0] if len(v.ref) > 2)})[::3] + [6000]
+    cuts = [0, *sorted({v.pos + 1 for v in whole[0] if len(v.ref) > 2})[:6], 6000]
     pieces = [
-        results(path, reference=fasta, region=f"genome:{a + 1}-{b}")
-        for a, b in zip(cuts[:8], [*cuts[1:8], 6000], strict=False)
-        if a < b
+        results(path, reference=fasta, region=f"genome:{a + 1}-{b}") for a, b in pairwise(cuts)
     ]
     assert [v for piece in pieces for v in piece[0]] == whole[0]
     assert "".join(piece[1] for piece in pieces) == whole[1]

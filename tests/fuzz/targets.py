@@ -8,6 +8,7 @@ import gzip
 import io
 import lzma
 import random
+import re
 import tempfile
 import warnings
 from pathlib import Path
@@ -24,7 +25,7 @@ from tests.expected import assert_counts_equal
 from tests.random_lines import Style, random_lines
 
 HERE = Path(__file__).parent
-CASES = sorted((HERE.parent / "cases").glob("*.pileup"))
+CASES = sorted((HERE.parent / "counts" / "cases").glob("*.pileup"))
 _SCRATCH = tempfile.TemporaryDirectory()
 atexit.register(_SCRATCH.cleanup)
 
@@ -63,7 +64,9 @@ def _outcome(source, **options):
         message = str(error)
     else:
         arrays = (counts.pos, counts.ref, counts.depth, counts.alleles, counts.insertions)
-        return [counts.chrom.tolist(), *(array.tobytes() for array in (*arrays, counts.deletions))]
+        more = [a for a in (counts.deletions, counts.quality_sums) if a is not None]
+        more += vars(counts.indels).values() if counts.indels is not None else ()
+        return [counts.chrom.tolist(), *(array.tobytes() for array in (*arrays, *more))]
     assert message.isprintable()
     return message
 
@@ -87,7 +90,9 @@ def lines(choice, text):
     text = f"chr1\t100\tA{sample * style.samples}\n".encode() * 2 + text
     quality = 20 if choice & 32 else 0
     options = {"samples": ["a"], "min_base_quality": quality, **ours}
-    _outcome_of_every_kernel(text, errors="skip", **options)
+    more = dict.fromkeys(["indels", "keep_indels", "qualities"][: 1 + choice // 128 * 2], True)
+    if not re.search(rb"[+-][0-9]{6}", text):
+        _outcome_of_every_kernel(text, errors="skip", **options, **more)
     if isinstance(_outcome_of_every_kernel(text, **options), str):
         return
     # The reference parser takes names as they are, and knows no comments or line endings.
@@ -162,6 +167,8 @@ _ANALYSES = [
         repr(s.calls) for x in pileup.open(source, **options) for s in x.samples
     ],
     lambda source, **options: dict(pileup.read_calls(source, **options).extras),
+    lambda source, **options: pileup.read_counts_by(source, "extra1", **options)[::2],
+    lambda source, **options: pileup.read_calls(source, **options)[::-1].modification_arrays,
     pileup.compute_stats,
     pileup.view,
 ]
@@ -172,6 +179,81 @@ def _layout_seeds():
     texts += [LEGACY.encode(), b"c\t1\tA\t2\t@,.\t@II\t@55\t1,2,\n", b"c 1 A AC II\n"]
     texts.append(b"c\t1\tA\t2\t^I.^I,\tII\tr1,r2\nc\t2\tA\t2\t.$,$\tII\tr1,r2\n")
     return [bytes([choice]) + text for text in texts for choice in range(len(_ANALYSES))]
+
+
+# Calls as a byte each, so that every input is a valid pileup, however unlike a real one.
+_CALLS = [*".,.,.,AaCcGgTtN**#><", ".$", ",$", "^].", "^],", "A$", "^]c", "*$", "*+1a", ".+1A-2CA"]
+_CALLS += [
+    f"{symbol}{sign}{len(text)}{text}"
+    for symbol in ".,"
+    for sign in "+-"
+    for text in (
+        "A",
+        "C",
+        "AA",
+        "AC",
+        "ACA",
+        "CACA",
+        "AACAC",
+        "ACACACA",
+        "ACAACACA",
+        "NN",
+        "A" * 40,
+    )
+]
+
+
+def _sample_of(calls):
+    bases = "".join(_CALLS[call % len(_CALLS)] for call in calls)
+    qualities = "".join("#I"[call < 200] for call in calls)
+    return f"\t{len(calls)}\t{bases or '*'}\t{qualities or '*'}"
+
+
+@_target
+def events(choice, data):
+    """The consensus and the variants of any calls do not depend on the blocks or the kernel."""
+    lines, pos = [], 0
+    for row in data.split(b"\xff"):
+        ref, repeats, *calls = row.ljust(2, b"\0")
+        samples = [calls[::2], calls[1::2]] if choice & 1 else [calls]
+        columns = "".join(map(_sample_of, samples))
+        pos += ref >= 240
+        for _ in range(1 + (repeats - 200) * 6 * (repeats > 200 and len(lines) < 1500)):
+            pos += 1
+            lines.append(f"c\t{pos}\t{'ACACANa'[ref % 7]}{columns}\n")
+    text = "b\t1\tA" + "\t1\t.\tI" * (1 + (choice & 1)) + "\n" + "".join(lines)
+    options = {"min_depth": choice >> 3 & 3, "min_base_quality": 10 * (choice & 2), "threads": 1}
+
+    def results():
+        variants = list(pileup.iter_variants(io.StringIO(text), min_alt_reads=1, **options))
+        for variant in variants:
+            assert len({variant.ref, *variant.alts}) == len(variant.alts) + 1
+            assert all(0 <= min(s.reads) <= sum(s.reads) <= s.depth for s in variant.samples)
+        return variants, list(pileup.call_consensus(io.StringIO(text), qualities=True, **options))
+
+    found = results()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(blocks, "BLOCK_SIZE", 2**20 if choice & 64 else 400)
+        patch.setenv("PILEUP_KERNEL", "scalar")
+        assert results() == found
+
+
+def _event_seeds():
+    for seed in range(40):
+        rng = random.Random(seed)
+        usual = [rng.randrange(255) for _ in range(4)] + [0, 1] * rng.randrange(8)
+        depth = rng.randrange(1, 14)
+        rows = (
+            bytes(
+                [
+                    rng.randrange(255),
+                    rng.choice([0] * 20 + [230]),
+                    *(rng.choice([*usual, rng.randrange(255)]) for _ in range(depth)),
+                ]
+            )
+            for _ in range(40)
+        )
+        yield bytes([rng.randrange(256)]) + b"\xff".join(rows)
 
 
 def _bgzf(text, size=150):
@@ -260,6 +342,7 @@ def _region_seeds():
 
 
 TARGETS = {
+    "events": (events, _event_seeds),
     "lines": (lines, _line_seeds),
     "layout": (layout, _layout_seeds),
     "compressed": (compressed, _compressed_seeds),

@@ -30,6 +30,7 @@ CASES = {
         Style(depth_limits=(9, 30), has_reference=False),
         {"min_base_quality": 9},
     ),
+    "short, with extras": (Style(depth_limits=(4, 9), extra_columns=("mq", "bp", "bp5")), {}),
     "five columns": (Style(has_qualities=False, contig="1"), {}),
     "extras": (Style(samples=2, extra_columns=("mq", "bp"), contig="c" * 55), {}),
     "mapping quality": (
