@@ -93,7 +93,7 @@ cdef inline Span next_word(Fields* fields) noexcept nogil:
 
 
 cdef inline Span take_field(Fields* fields, bint is_short) noexcept nogil:
-    """`next_field`, inline. For a field of a byte or two, calling memchr would be most of the work."""
+    """`next_field`, inline. For a byte or two, calling memchr would be most of the work."""
     if not fields.has_more:
         return Span(fields.stop, 0)
     fields.taken += 1

@@ -26,7 +26,9 @@ cdef class Arena:
 
     def __dealloc__(self):
         cdef Py_ssize_t i
-        for i in range(0 if self._chunks is None else self._chunks.size // <Py_ssize_t>sizeof(Chunk)):
+        if self._chunks is None:
+            return
+        for i in range(self._chunks.size // <Py_ssize_t>sizeof(Chunk)):
             free((<Chunk*>self._chunks.data)[i].memory)
 
     cdef int _grow(self, Py_ssize_t size) except -1 nogil:

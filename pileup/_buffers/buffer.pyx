@@ -22,7 +22,7 @@ cdef int raise_no_memory() except -1 with gil:
 
 
 def untouched_bytes(Py_ssize_t size):
-    """Give a bytearray that is not cleared, so its pages come in while it is filled, off the GIL."""
+    """Give an uncleared bytearray, whose pages come in as it is filled, without the GIL."""
     return PyByteArray_FromStringAndSize(NULL, size)
 
 

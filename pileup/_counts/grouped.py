@@ -103,7 +103,8 @@ class GroupedCounts(Batch):
     def _take(self, sites: NDArray[np.intp]) -> Self:
         rows, new_sites = rows_owned_by(self.site, sites)
         arrays = {name: getattr(self, name)[rows] for name in (*_PER_ROW, "depth")}
-        return replace(self, **(self._site_fields_at(sites) | arrays | {"site": new_sites}))
+        fields: dict[str, Any] = self._site_fields_at(sites) | arrays | {"site": new_sites}
+        return replace(self, **fields)
 
 
 class GroupCounter:
@@ -128,7 +129,7 @@ class GroupCounter:
         options = self._reading.options
         sites = Sites(scanned, self._reading.layout, options)
         arrays, values = count_groups(sites, self._column, self._index, options.keep_indels)
-        fields = scanned.counts._site_fields() | arrays
+        fields: dict[str, Any] = scanned.counts._site_fields() | arrays
         return GroupedCounts(**fields, _values=values, _value_count=len(values))
 
 

@@ -89,7 +89,7 @@ class Counts(Batch, BlockCounts):
     def _take(self, sites: NDArray[np.intp]) -> Self:
         arrays = {name: array[sites] for name, array in _arrays_of(self).items()}
         indels = None if self.indels is None else _indels_at(self.indels, sites)
-        fields = self._site_fields_at(sites) | arrays
+        fields: dict[str, Any] = self._site_fields_at(sites) | arrays
         return replace(self, **fields, depth=self.depth[sites], indels=indels)
 
 
@@ -165,7 +165,9 @@ def join_counts(empty: Counts, batches: Iterable[Counts]) -> Counts:
         sites.add(batch)
         for name, array in arrays.items():
             array.add(getattr(batch, name))
-    fields = sites.finish() | {name: array.finish() for name, array in arrays.items()}
+    fields: dict[str, Any] = sites.finish() | {
+        name: array.finish() for name, array in arrays.items()
+    }
     return Counts(**fields, indels=None if indels is None else indels.finish())
 
 

@@ -82,7 +82,8 @@ INLINE Mask extract(Mask bits, Mask places) {
 #ifdef PILEUP_X86_64
     if (LIKELY(pileup_has_fast_pdep)) return _pext_u64(bits, places);
 #endif
-    for (holes = ~places & low_bits(last_bit(places | 1)); holes; holes = (holes & (holes - 1)) >> 1) {
+    for (holes = ~places & low_bits(last_bit(places | 1)); holes;
+         holes = (holes & (holes - 1)) >> 1) {
         bits -= (bits & (0 - (holes & (0 - holes)))) >> 1;
     }
     return bits;

@@ -71,7 +71,8 @@ INLINE Mask passing_reads(const Job *job, Shape shape, Field field) {
 }
 
 INLINE Mask passing_bases(const Job *job, Shape shape, Field field) {
-    return passing_reads(job, shape, field) & ~below(load(field.quality), splat(job->passing_quality));
+    return passing_reads(job, shape, field) &
+           ~below(load(field.quality), splat(job->passing_quality));
 }
 
 /* The two symbols that most calls are expected to be. */

@@ -116,7 +116,8 @@ INLINE int count_mixed_window(Job *job, Shape shape, Field *field) {
     after |= sequences;
     sequences -= digits << 1;
     symbols &= ~(signs | digits | sequences);
-    doubts |= (digits & ~between(text, '1', '7')) | (sequences & ~letters) | (symbols & ~codes.valid);
+    doubts |=
+        (digits & ~between(text, '1', '7')) | (sequences & ~letters) | (symbols & ~codes.valid);
     doubts |= (marks.starts & ~(symbols >> 2)) | (marks.ends & ~((symbols << 1) | after));
     doubts |= (opens | signs) & ~(symbols << 1);
     /* The strand of a `*` depends on its indel. */
@@ -145,7 +146,8 @@ INLINE int count_mixed_window(Job *job, Shape shape, Field *field) {
     add_by_strand(job->insertions + 2 * field->index, 1, carriers & (pluses >> 1), codes.reverse);
     add_by_strand(job->deletions + 2 * field->index, 1, carriers & ~(pluses >> 1), codes.reverse);
     if (job->sighting && !report_indels(job, *field, carriers, codes.reverse)) return 0;
-    if (wants_sums(job, shape)) sum_window(job, *field, text, usual_symbols(*field), symbols, counted);
+    if (wants_sums(job, shape))
+        sum_window(job, *field, text, usual_symbols(*field), symbols, counted);
 
     unusual = symbols & ~(field->reference_allele == N ? letters : having(codes, MATCH));
     job->mixed_windows = (signs | opens | (count_bits(unusual) > 2)) != 0

@@ -72,7 +72,8 @@ INLINE size_t sum_where(const uint8_t *at, Mask chosen) {
     const uint8x16_t bits = vreinterpretq_u8_u64(vdupq_n_u64(0x8040201008040201u));
     uint16x8_t sums = vdupq_n_u16(0);
     for (int i = 0; i < 4; i++, chosen >>= 16) {
-        uint8x16_t spread = vcombine_u8(vdup_n_u8((uint8_t)chosen), vdup_n_u8((uint8_t)(chosen >> 8)));
+        uint8x16_t spread =
+            vcombine_u8(vdup_n_u8((uint8_t)chosen), vdup_n_u8((uint8_t)(chosen >> 8)));
         sums = vpadalq_u8(sums, vandq_u8(vld1q_u8(at + 16 * i), vtstq_u8(spread, bits)));
     }
     return vaddvq_u16(sums);

@@ -28,7 +28,8 @@ INLINE const uint8_t *read_number(const uint8_t *at, int most, int64_t *number) 
 }
 
 /* The qualities after a bases field, and the mapping qualities if they are to be used. */
-INLINE const uint8_t *check_qualities(const Job *job, Shape shape, const uint8_t *at, size_t depth) {
+INLINE const uint8_t *check_qualities(const Job *job, Shape shape, const uint8_t *at,
+                                      size_t depth) {
     if (!shape.is_plain && !job->has_qualities) return at;
     if (RARELY(*at != '\t' || length_within(at + 1, job->lowest_quality) != depth)) return NULL;
     at += 1 + depth;
@@ -46,7 +47,8 @@ INLINE void clear(const Job *job, Shape shape, size_t index) {
         int64_t *sums[2];
         int i, cell;
         sums[0] = job->quality_sums, sums[1] = job->mapping_quality_sums;
-        /* In pieces, since for so many bytes a compiler may choose `rep stos`, which starts slowly. */
+        /* In pieces, since for so many bytes a compiler may choose `rep stos`, which starts slowly.
+         */
         for (i = 0; i < 2 && sums[i]; i++) {
             UNROLLED for (cell = 0; cell < CELLS; cell += 2) {
                 memset(sums[i] + CELLS * index + cell, 0, 2 * sizeof(int64_t));
@@ -68,15 +70,20 @@ INLINE int count_mixed_windows(Job *job, Shape shape, Field *field) {
 }
 
 /* These are out of line, so that the loops over simple windows keep their values in registers. */
-APART int count_mixed(Job *job, Field *field) { return count_mixed_windows(job, shape_of(0, 0), field); }
-APART int weigh_mixed(Job *job, Field *field) { return count_mixed_windows(job, shape_of(0, 1), field); }
+APART int count_mixed(Job *job, Field *field) {
+    return count_mixed_windows(job, shape_of(0, 0), field);
+}
+APART int weigh_mixed(Job *job, Field *field) {
+    return count_mixed_windows(job, shape_of(0, 1), field);
+}
 
 /* A field of any length. Tell whether it holds as many calls as it should. */
 INLINE int count_windows(Job *job, Shape shape, Field field, int starts_mixed) {
     const uint8_t *qualities_stop = field.stop + 1 + field.depth;
     const Usual usual = usual_symbols(field);
     do {
-        if (starts_mixed || !count_simple_window(job, shape, &field, load(field.at), usual, ANY_FIELD)) {
+        if (starts_mixed ||
+            !count_simple_window(job, shape, &field, load(field.at), usual, ANY_FIELD)) {
             Field rest = field;
             if (!(shape.reads_qualities ? weigh_mixed : count_mixed)(job, &rest)) return 0;
             field.at = rest.at, field.quality = rest.quality;
@@ -86,8 +93,12 @@ INLINE int count_windows(Job *job, Shape shape, Field field, int starts_mixed) {
     return field.at == field.stop && field.quality == qualities_stop;
 }
 
-APART int count_rest(Job *job, const Field *field) { return count_windows(job, shape_of(0, 0), *field, 0); }
-APART int weigh_rest(Job *job, const Field *field) { return count_windows(job, shape_of(0, 1), *field, 0); }
+APART int count_rest(Job *job, const Field *field) {
+    return count_windows(job, shape_of(0, 0), *field, 0);
+}
+APART int weigh_rest(Job *job, const Field *field) {
+    return count_windows(job, shape_of(0, 1), *field, 0);
+}
 
 /* A short field that is no simple window. */
 INLINE int count_mixed_field(Job *job, Shape shape, Field field) {
@@ -142,8 +153,8 @@ INLINE const uint8_t *read_small_depth(const uint8_t *at, size_t *depth) {
 }
 
 /* One sample's columns, from its depth on. */
-INLINE const uint8_t *count_sample(Job *job, Shape shape, const uint8_t *at, size_t reference_allele,
-                                   size_t index) {
+INLINE const uint8_t *count_sample(Job *job, Shape shape, const uint8_t *at,
+                                   size_t reference_allele, size_t index) {
     Field field;
     Window text;
     size_t size;
@@ -164,17 +175,21 @@ INLINE const uint8_t *count_sample(Job *job, Shape shape, const uint8_t *at, siz
     text = load(field.at);
     size = first_bit(outside(text, '!'));
     if (size == WINDOW) {
-        /* Each call takes a byte at least. The windows will check the bytes that this leaps over. */
+        /* Each call takes a byte at least. The windows will check the bytes that this leaps over.
+         */
         if (RARELY(field.depth >= (size_t)(job->stop - field.at))) return NULL;
         field.stop = field.at + field.depth + length_within(field.at + field.depth, '!');
         field.quality = field.stop + 1;
-        if (RARELY((at = check_qualities(job, shape, field.stop, field.depth)) == NULL)) return NULL;
+        if (RARELY((at = check_qualities(job, shape, field.stop, field.depth)) == NULL))
+            return NULL;
         if (RARELY(!count_windows(job, shape, field, job->mixed_windows))) return NULL;
     } else {
         field.stop = field.at + size;
         field.quality = field.stop + 1;
-        if (RARELY((at = check_qualities(job, shape, field.stop, field.depth)) == NULL)) return NULL;
-        if (LIKELY(count_simple_window(job, shape, &field, text, usual_symbols(field), SHORT_FIELD))) {
+        if (RARELY((at = check_qualities(job, shape, field.stop, field.depth)) == NULL))
+            return NULL;
+        if (LIKELY(
+                count_simple_window(job, shape, &field, text, usual_symbols(field), SHORT_FIELD))) {
             if (RARELY(field.quality != field.stop + 1 + field.depth)) return NULL;
         } else if (RARELY(!count_mixed_field(job, shape, field))) {
             return NULL;

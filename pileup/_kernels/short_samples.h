@@ -60,13 +60,15 @@ INLINE const uint8_t *count_short_sample(const Tools *tools, const uint8_t *at, 
     const Mask forward = same(tools, text, tools->forward);
     const Mask reverse = same(tools, text, tools->reverse);
     Mask other = symbols & ~(forward | reverse), counted = symbols;
-    Mask faults = under(tools, plus(qualities, tools->one), tools->lowest_quality) & low_bits(depth);
+    Mask faults =
+        under(tools, plus(qualities, tools->one), tools->lowest_quality) & low_bits(depth);
     faults |= same(tools, text, tools->erase) & field;
     faults |= count_bits(symbols) ^ depth;
     if (RARELY(faults | (starts & ~(symbols >> 2)) | (ends & ~(symbols << 1)))) return NULL;
 
     if (tools->filters) {
-        counted = deposit(~under(tools, qualities, tools->passing_quality), symbols, low_bits(size));
+        counted =
+            deposit(~under(tools, qualities, tools->passing_quality), symbols, low_bits(size));
     }
     *depth_cell = (int32_t)depth;
     clear_cells(cells);

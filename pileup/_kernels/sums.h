@@ -24,7 +24,8 @@ INLINE void sum_cell(const Job *job, Field field, size_t cell, Mask calls) {
 /* Sum the calls that are one of two symbols, and give the others. */
 INLINE Mask sum_pair(const Job *job, Field field, Window text, Usual pair, Mask symbols,
                      Mask counted) {
-    Mask forward = equal(text, pair.forward) & counted, reverse = equal(text, pair.reverse) & counted;
+    Mask forward = equal(text, pair.forward) & counted,
+         reverse = equal(text, pair.reverse) & counted;
     sum_cell(job, field, pair.allele, extract(forward, symbols));
     sum_cell(job, field, pair.allele + REVERSE, extract(reverse, symbols));
     return counted & ~(forward | reverse);
@@ -43,7 +44,8 @@ INLINE void sum_window(const Job *job, Field field, Window text, Usual usual, Ma
         size_t place = first_bit(others), cell = CELLS * field.index + CELL_OF[field.at[place]] - 1;
         const uint8_t *quality = field.quality + count_bits(symbols & low_bits(place));
         job->quality_sums[cell] += *quality - job->lowest_quality;
-        if (job->mapping_quality_sums) job->mapping_quality_sums[cell] += quality[field.depth + 1] - '!';
+        if (job->mapping_quality_sums)
+            job->mapping_quality_sums[cell] += quality[field.depth + 1] - '!';
     }
 }
 

@@ -105,7 +105,7 @@ class Margins:
         firsts, lasts, _ = map(np.sort, self._reads(file, genome.union((before, places + 1))))
         held = firsts.searchsorted(firsts, "right") - lasts.searchsorted(firsts - 1)
         crowded = firsts[held >= self._arguments.depth_cap - 1]
-        return np.less(crowded.searchsorted(lows), crowded.searchsorted(places, "right"))
+        return np.asarray(crowded.searchsorted(lows) < crowded.searchsorted(places, "right"))
 
     def _reads(self, file: AlignmentFile, spans: Spans, filters: Sequence[str] = ()) -> _Reads:
         numbers = self._genome.numbers

@@ -40,7 +40,9 @@ def format_records(records, contigs):
     return text.take()
 
 
-cdef inline uint8_t* put_sample(uint8_t* out, const int32_t* numbers, int32_t alleles) noexcept nogil:
+cdef inline uint8_t* put_sample(
+    uint8_t* out, const int32_t* numbers, int32_t alleles
+) noexcept nogil:
     cdef const int32_t* reads = numbers + 3
     cdef int32_t i, field
     cdef int64_t forward = 0, reverse = 0

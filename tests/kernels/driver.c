@@ -21,7 +21,8 @@ static const uint8_t *pass_indel(const uint8_t *at, const uint8_t *stop, int sig
     long length = 0;
     if (at == NULL || at == stop || *at != sign) return at;
     if (++at == stop || *at < '1') return NULL;
-    while (at < stop && *at >= '0' && *at <= '9' && length < 1000) length = 10 * length + *at++ - '0';
+    while (at < stop && *at >= '0' && *at <= '9' && length < 1000)
+        length = 10 * length + *at++ - '0';
     if (length == 0) return NULL;
     for (; length > 0; length--) {
         if (at == stop || !REFERENCE_ALLELE[*at++]) return NULL;
@@ -33,7 +34,9 @@ static const uint8_t *pass_indel(const uint8_t *at, const uint8_t *stop, int sig
 static ptrdiff_t count_call(Job *job, const uint8_t *start, const uint8_t *stop, ptrdiff_t index,
                             int quality, int mapping_quality) {
     const uint8_t *symbol = start + (*start == '^' ? 2 : 0), *inserted, *deleted;
-    if (symbol >= stop || !CELL_OF[*symbol] || (symbol > start && (start[1] < '!' || start[1] > '~'))) return 0;
+    if (symbol >= stop || !CELL_OF[*symbol] ||
+        (symbol > start && (start[1] < '!' || start[1] > '~')))
+        return 0;
     inserted = pass_indel(symbol + 1, stop, '+');
     deleted = pass_indel(inserted, stop, '-');
     if (deleted == NULL || (*symbol == '*' && deleted > symbol + 1)) return 0;

@@ -60,7 +60,9 @@ def spell(found, const int64_t[:, ::1] spans, fillers, int64_t[::1] deleted_unti
                                 deleted_until[sample], changes[change].pos + changes[change].deleted
                             )
                             if not is_aligned:
-                                size += insert(&changes[change], &inserted[0], out + size, scored + size)
+                                size += insert(
+                                    &changes[change], &inserted[0], out + size, scored + size
+                                )
                         change += 1
                     if at > span.last_pos:
                         break

@@ -114,7 +114,9 @@ cdef class EventFinder:
             if share < self._least_fraction:
                 continue
             if overall == NULL:
-                place.votes = <Votes*>allocate(self.window.arena, self.window.samples * sizeof(Votes))
+                place.votes = <Votes*>allocate(
+                    self.window.arena, self.window.samples * sizeof(Votes)
+                )
             self._voter.vote(
                 &place.votes[sample], share >= CORRECTING_FRACTION and reads_of(leader) >= 2
             )

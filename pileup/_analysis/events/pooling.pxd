@@ -1,5 +1,5 @@
 cimport cython
-from libc.stdint cimport int32_t, uint8_t
+from libc.stdint cimport int32_t
 
 from pileup._analysis.events.alignment cimport Aligner, Poll
 from pileup._analysis.events.window cimport Edit, Window
@@ -32,7 +32,6 @@ cdef class Pooler:
     cdef Edit* _likeliest(self) noexcept nogil
     cdef int _keep_near(self, const Edit* draft, const Edit* seed) except -1 nogil
     cdef bint _is_near(self, const Edit* draft, const Edit* spelling) except -1 nogil
-    cdef inline uint8_t* _room(self, Buffer room, const Edit* insertion) except NULL nogil
     cdef int32_t _align(self, const Edit* draft, const Edit* spelling) except -2 nogil
     cdef int _drop_other_alleles(self, const Edit* seed) except -1 nogil
     cdef int _take_poll(self, const Edit* draft) except -1 nogil

@@ -57,7 +57,7 @@ cdef class Pooler:
         return 0
 
     cdef int _pool_around(self, Edit* first) except -1 nogil:
-        """Make an allele of the likeliest spelling like this one. Tell whether there were others."""
+        """Make an allele of the likeliest spelling like this one. Tell whether it had rivals."""
         self._gather(first, self._anchor)
         cdef bint has_others = self._count > 1
         cdef Edit* seed = self._likeliest() if has_others else first
@@ -88,7 +88,9 @@ cdef class Pooler:
         cdef Py_ssize_t stop = min(like.anchor + reach + 1, self.window.stop)
         self._found.size = 0
         for line in range(max(first_line, like.anchor - reach), stop):
-            if not (line_at(self.window, line).sizes & sizes and is_joined(self.window, like.anchor, line)):
+            if not line_at(self.window, line).sizes & sizes:
+                continue
+            if not is_joined(self.window, like.anchor, line):
                 continue
             other = line_at(self.window, line).cells[self._sample].spellings
             while other != NULL:
@@ -153,20 +155,17 @@ cdef class Pooler:
             ) >= 0
         if draft.inserted == spelling.inserted == 1:
             return False
-        cdef Span one = with_flank(self.window, draft, spelling, self._room(self._revised, draft))
-        cdef Span other = with_flank(self.window, spelling, draft, self._room(self._moved, spelling))
+        cdef Span one = with_flank(self.window, draft, spelling, room_for(self._revised, draft))
+        cdef Span other = with_flank(self.window, spelling, draft, room_for(self._moved, spelling))
         if min(draft.inserted, spelling.inserted) > COMPARED_START:
             one.size = other.size = COMPARED_START
             limit = tolerance_of(COMPARED_START)
         return self._aligner.distance(one, other, limit) >= 0
 
-    cdef inline uint8_t* _room(self, Buffer room, const Edit* insertion) except NULL nogil:
-        return room.reserve(insertion.inserted + NEARBY)
-
     cdef int32_t _align(self, const Edit* draft, const Edit* spelling) except -2 nogil:
         """Align a spelling with the draft, and leave the differences that lie in its letters."""
-        cdef Span one = with_flank(self.window, draft, spelling, self._room(self._revised, draft))
-        cdef Span other = with_flank(self.window, spelling, draft, self._room(self._moved, spelling))
+        cdef Span one = with_flank(self.window, draft, spelling, room_for(self._revised, draft))
+        cdef Span other = with_flank(self.window, spelling, draft, room_for(self._moved, spelling))
         cdef int32_t i, kept = 0, count = self._aligner.align(one, other, MOST_EDITS)
         cdef Difference* differences = self._aligner.differences
         for i in range(count):
@@ -233,7 +232,7 @@ cdef class Pooler:
             return False
         self._take_poll(draft)
         reads = self._poll.commonest_difference(&shared)
-        if reads < max(4, self._poll.reads // 3) or reads == self._poll.reads or reads <= self._noise(
+        if not max(4, self._poll.reads // 3) <= reads < self._poll.reads or reads <= self._noise(
             self._poll.reads, (self._poll.all_differences - reads) / <double>draft.inserted
         ):
             return False
@@ -286,6 +285,10 @@ cdef class Pooler:
 
 cdef inline Edit* copy_of(Window window, const Edit* spelling) except NULL nogil:
     return <Edit*>memcpy(allocate(window.arena, sizeof(Edit)), spelling, sizeof(Edit))
+
+
+cdef inline uint8_t* room_for(Buffer room, const Edit* insertion) except NULL nogil:
+    return room.reserve(insertion.inserted + NEARBY)
 
 
 cdef Span with_flank(

@@ -17,7 +17,7 @@ from pileup._analysis.events.window cimport (
 )
 from pileup._buffers.arena cimport allocate
 from pileup._buffers.buffer cimport Buffer
-from pileup._core cimport ALLELE_GAP, ALLELE_SKIP
+from pileup._core cimport ALLELE_GAP
 
 cdef const char* LETTERS = "ACGTN"
 cdef Py_ssize_t FAR = 1 << 60
@@ -82,7 +82,7 @@ cdef class Voter:
         return max(reads - cell_at(self.window, anchor, sample).starts, 0)
 
     cdef int vote(self, Votes* votes, bint may_correct) except -1 nogil:
-        """Fill `votes`, and make the reads of the sample's alleles here those that vote for them."""
+        """Fill `votes`, and give each of the sample's alleles here the reads that vote for it."""
         cdef Cell* cell = cell_at(self.window, self._anchor, self._sample)
         cdef Edit* allele = cell.alleles
         cdef int32_t hidden = 0

@@ -8,7 +8,7 @@ from pileup._analysis.depths cimport allele_of_reference
 from pileup._buffers.arena cimport Arena, allocate
 from pileup._buffers.buffer cimport Buffer
 from pileup._core cimport (
-    ALLELE_GAP, ALLELE_N, ALLELE_SKIP, RawCall, copy_sequence, pass_calls_of, upper_case
+    ALLELE_GAP, ALLELE_SKIP, RawCall, copy_sequence, pass_calls_of, upper_case
 )
 from pileup._scan.walk cimport Sites, Walk, advance, both_strands, forward_counts
 

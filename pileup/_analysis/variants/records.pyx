@@ -69,7 +69,8 @@ cdef class Recorder:
     cdef int _record_snvs(self, Py_ssize_t line) except -1 nogil:
         cdef const Line* place = line_at(self.window, line)
         cdef Py_ssize_t i, sample, samples = self.window.samples
-        cdef int32_t* counts = <int32_t*>self._counts.reserve(samples * CELL_COUNT * sizeof(int32_t))
+        cdef Py_ssize_t size = samples * CELL_COUNT * sizeof(int32_t)
+        cdef int32_t* counts = <int32_t*>self._counts.reserve(size)
         cdef const int32_t* cell
         cdef int32_t* reads
         cdef int32_t depth

@@ -8,7 +8,9 @@ from pileup._core cimport (
 )
 from pileup._buffers.indel_tally cimport IndelTally, read_count
 from pileup._lines cimport Span
-from pileup._writers.peer_tables.alleles cimport add_indels, alphabetically, compare_ignoring_case, name_of
+from pileup._writers.peer_tables.alleles cimport (
+    add_indels, alphabetically, compare_ignoring_case, name_of
+)
 from pileup._scan.walk cimport (
     Sites, Walk, advance, both_strands, forward_counts, has_marks,
 )

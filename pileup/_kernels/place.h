@@ -1,0 +1,50 @@
+/* The contig and the position with which a line starts. */
+#ifndef PILEUP_PLACE_H
+#define PILEUP_PLACE_H
+
+#include "samples.h"
+
+/* In a sorted file, a line starts like the one before it up to the position's last two digits. */
+typedef struct {
+    const uint8_t *text;
+    Mask shared;
+    size_t size;
+    int64_t hundreds;
+} Prefix;
+
+/* The contig and the position of any line, with their tabs. */
+APART const uint8_t *read_new_place(Job *job, const uint8_t *line, Prefix *prefix, size_t site) {
+    const size_t size = length_within(line, '!');
+    const uint8_t *at;
+    int64_t pos;
+    if (size == 0 || line[size] != '\t') return NULL;
+    if ((at = read_number(line + size + 1, 18, &pos)) == NULL || pos == 0) return NULL;
+    if (size != (size_t)job->contig_size || memcmp(line, job->contig, size) != 0) {
+        job->contig = line, job->contig_size = (ptrdiff_t)size;
+        if (!job->begin_contig(job, (ptrdiff_t)site)) {
+            job->contig_size = 0;
+            return NULL;
+        }
+    }
+    job->pos[site] = pos;
+    prefix->text = line;
+    prefix->size = (size_t)(at - line) - (pos < 10 ? 2 : 3);
+    prefix->shared = low_bits(prefix->size < WINDOW ? prefix->size : 0);
+    prefix->hundreds = pos - pos % 100;
+    if (prefix->size >= WINDOW) prefix->size = 0, prefix->hundreds = -100;
+    return at;
+}
+
+INLINE const uint8_t *read_place(Job *job, const uint8_t *line, Prefix *prefix, size_t site) {
+    const uint8_t *at = line + prefix->size;
+    const size_t tens = at[0] - (size_t)'0', ones = at[1] - (size_t)'0';
+    const int64_t pos = prefix->hundreds + (int64_t)(uint8_t)(10 * tens + ones);
+    const Mask changed = differing(load(line), load(prefix->text));
+    if (RARELY((changed & prefix->shared) || tens > 9 || ones > 9 || at[2] != '\t' || pos < 1)) {
+        return read_new_place(job, line, prefix, site);
+    }
+    job->pos[site] = pos;
+    return at + 3;
+}
+
+#endif

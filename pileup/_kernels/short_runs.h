@@ -1,0 +1,109 @@
+/* Loops over short samples. Each is compiled once for each way of reading, so that it keeps its
+ * values in registers and tests for nothing else. */
+#ifndef PILEUP_SHORT_RUNS_H
+#define PILEUP_SHORT_RUNS_H
+
+#include "place.h"
+#include "short_samples.h"
+
+/* The sizes of samples, in bytes, up to which each short way is worth trying. */
+enum { SHALLOW_SIZE = 12, HALF_SIZE = 32, SHORT_SIZE = 110 };
+
+/* Count lines of one sample for as long as they are short and keep to the prefix. */
+INLINE void count_short_lines(Job *job, const Prefix *prefix, Tools tools, int has_reference) {
+    const Window known = load(prefix->text);
+    const HalfMask shared = (HalfMask)prefix->shared;
+    const size_t first = (size_t)job->site, size = prefix->size;
+    const Job fixed = *job; /* which no store can change */
+    const uint8_t *line = job->at;
+    int32_t *cells = job->alleles + CELLS * first;
+    size_t site;
+    for (site = first; line < fixed.stop && site < (size_t)fixed.capacity; site++, cells += CELLS) {
+        const uint8_t *at = line + size;
+        size_t allele = REFERENCE_ALLELE[at[3]] - (size_t)1;
+        uint64_t digits;
+        int64_t pos;
+        /* Two digits, a tab, the reference and a tab. */
+        memcpy(&digits, at, 8);
+        digits ^= 0x0900093030;
+        if (RARELY(((digits + 0x7676) & 0x8080) | (digits & 0xFF00FF8080))) break;
+        pos = prefix->hundreds + (uint8_t)((digits & 0xFFFF) * (10 * 256 + 1) >> 8);
+        if (RARELY(((HalfMask)differing(load(line), known) & shared) || pos < 1)) break;
+        if (RARELY(has_reference ? allele >= N : allele != N)) break;
+        fixed.pos[site] = pos, fixed.ref[site] = at[3];
+        fixed.line_starts[site] = line - fixed.buffer;
+        if (!has_reference) {
+            const uint8_t *bases = at + 7 + (at[6] != '\t');
+            allele = ALLELE_OF_CELL[tools.cell_of[bases[2 * (bases[0] == '^')]]];
+            tools.forward = splat(FORWARD_SYMBOLS[allele]);
+            tools.reverse = splat(REVERSE_SYMBOLS[allele]);
+        }
+        at = count_short_sample(&tools, at + 5, allele, fixed.depth + site, cells);
+        if (RARELY(at == NULL)) break;
+        if (fixed.extra_columns && (at = skip_columns(at, fixed.extra_columns)) == NULL) break;
+        if (RARELY(*at != '\n')) break;
+        line = at + 1;
+    }
+    clear_indels(job, first, site);
+    job->at = line, job->site = (ptrdiff_t)site;
+}
+
+#define SHORT_LINES(name, filters, is_half, has_reference)                               \
+    APART void name(Job *job, const Prefix *prefix) {                                    \
+        count_short_lines(job, prefix, tools_for(job, filters, is_half), has_reference); \
+    }
+SHORT_LINES(count_letters, 0, 0, 0)
+SHORT_LINES(count_matches, 0, 0, 1)
+SHORT_LINES(count_few_letters, 0, 1, 0)
+SHORT_LINES(count_few_matches, 0, 1, 1)
+SHORT_LINES(weigh_letters, 1, 0, 0)
+SHORT_LINES(weigh_matches, 1, 0, 1)
+SHORT_LINES(weigh_few_letters, 1, 1, 0)
+SHORT_LINES(weigh_few_matches, 1, 1, 1)
+static void (*const SHORT_LINE_COUNTERS[2][2][2])(Job *, const Prefix *) = {
+    {{count_letters, count_matches}, {count_few_letters, count_few_matches}},
+    {{weigh_letters, weigh_matches}, {weigh_few_letters, weigh_few_matches}},
+};
+
+APART const uint8_t *count_other_sample(Job *job, int filters, const uint8_t *at, size_t allele,
+                                        size_t index) {
+    if (filters) return count_sample(job, shape_of(1, 1), at, allele, index);
+    return count_sample(job, shape_of(1, 0), at, allele, index);
+}
+
+/* All of a line's samples but the last, each with the tab after it, if most are short. */
+INLINE const uint8_t *count_short_cohort(Job *job, Tools tools, int is_shallow, const uint8_t *at,
+                                         size_t allele, size_t index) {
+    int32_t *depth = job->depth + index, *const last = depth + job->samples - 1;
+    int32_t *cells = job->alleles + CELLS * index;
+    clear_indels(job, index, index + (size_t)job->samples - 1);
+    for (; depth < last; depth++, cells += CELLS) {
+        const uint8_t *end = (is_shallow ? count_shallow_sample : count_short_sample)(
+            &tools, at, allele, depth, cells);
+        if (RARELY(end == NULL || *end != '\t')) {
+            end = count_other_sample(job, tools.filters, at, allele, (size_t)(depth - job->depth));
+            if (RARELY(end == NULL || *end != '\t')) return NULL;
+        }
+        at = end + 1;
+    }
+    return at;
+}
+
+#define SHORT_COHORT(name, filters, is_half, is_shallow)                                         \
+    APART const uint8_t *name(Job *job, const uint8_t *at, size_t allele, size_t index) {        \
+        return count_short_cohort(job, tools_for(job, filters, is_half), is_shallow, at, allele, \
+                                  index);                                                        \
+    }
+SHORT_COHORT(count_shallow_cohort, 0, 1, 1)
+SHORT_COHORT(count_thin_cohort, 0, 1, 0)
+SHORT_COHORT(count_usual_cohort, 0, 0, 0)
+SHORT_COHORT(weigh_shallow_cohort, 1, 1, 1)
+SHORT_COHORT(weigh_thin_cohort, 1, 1, 0)
+SHORT_COHORT(weigh_usual_cohort, 1, 0, 0)
+static const uint8_t *(*const SHORT_COHORT_COUNTERS[2][3])(Job *, const uint8_t *, size_t,
+                                                           size_t) = {
+    {count_shallow_cohort, count_thin_cohort, count_usual_cohort},
+    {weigh_shallow_cohort, weigh_thin_cohort, weigh_usual_cohort},
+};
+
+#endif
