@@ -22,7 +22,7 @@ fetch_python() {
 }
 
 install() {
-    python -m pip install --quiet --no-compile --upgrade --target "$work/site" \
+    python -m pip install --quiet --no-compile --no-warn-conflicts --upgrade --target "$work/site" \
         --python-version 3.11 --only-binary :all: \
         --platform linux_aarch64 --platform manylinux2014_aarch64 --platform manylinux_2_28_aarch64 \
         "$@"
@@ -36,7 +36,8 @@ git ls-files -z | xargs -0 cp --parents --preserve=timestamps --target-directory
 _PYTHON_HOST_PLATFORM=linux-aarch64 CC=aarch64-linux-gnu-gcc LDSHARED="aarch64-linux-gnu-gcc -shared" \
     CFLAGS="-I$root/usr/include/python3.11 -idirafter $root/usr/include" \
     python -m pip wheel --quiet --no-deps --no-build-isolation --wheel-dir "$work/wheel" "$work/source"
-install "$work"/wheel/*.whl pytest pytest-xdist pysam pandas polars pyarrow duckdb scipy
+install "$work"/wheel/*.whl pytest pytest-xdist pysam pandas polars pyarrow duckdb scipy \
+    "dask[dataframe,distributed]"
 
 # Tests start sys.executable, so that has to be something that this machine can run.
 printf '#!/bin/sh\nexec qemu-aarch64 -L "%s" -0 "%s" "%s" "$@"\n' \
@@ -48,5 +49,7 @@ cp -r tests benchmarks examples docs ./*.md pyproject.toml "$work/tests"
 cd "$work/tests"
 export PYTHONHOME=$root/usr PYTHONPATH=$work/site
 "$work/python" -c 'import pileup; assert pileup.kernels() == ["neon", "scalar"]'
+# mappy has no ARM64 wheel to install, and qemu itself aborts when a process with threads forks.
 "$work/python" -m pytest --quiet --numprocesses auto --dist worksteal -m 'not unsanitized' \
-    --ignore=tests/analysis/test_real_reads.py "$@"
+    --ignore=tests/analysis/test_real_reads.py \
+    --deselect=tests/scan/test_processes.py::test_parent_and_child_both_read_on_after_a_fork "$@"

@@ -5,9 +5,9 @@ import numpy as np
 cimport cython
 from libc.stdint cimport int32_t, int64_t
 
-from pileup._select.regions import LAST_POSITION
+from pileup._select import regions
 
-cdef int64_t UNKNOWN_END = LAST_POSITION
+cdef int64_t UNKNOWN_END = regions.LAST_POSITION
 
 
 @cython.final

@@ -14,6 +14,7 @@ from pileup._scan.extra_columns cimport ExtraColumn, Item
 
 
 @cython.final
+@cython.internal
 cdef class KeptItems:
     """A walk over one column of an `ExtraFields`: for each cell, the values of the calls kept."""
 

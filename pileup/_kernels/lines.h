@@ -61,7 +61,7 @@ INLINE void count_lines(Job *job, Shape shape) {
         first = at;
         if (samples > 1) {
             if (may_be_short && !job->extra_columns && size < SHORT_SIZE * samples && allele != N) {
-                const int width = (size >= SHALLOW_SIZE * samples) + (size >= HALF_SIZE * samples);
+                const int width = width_of(size, samples);
                 at = SHORT_COHORT_COUNTERS[shape.reads_qualities][width](job, at, allele,
                                                                          site * samples);
             } else {
@@ -78,8 +78,8 @@ INLINE void count_lines(Job *job, Shape shape) {
             if (!shape.is_plain) size = 4 + 2 * (size_t)job->depth[site - 1];
             job->at = line, job->site = (ptrdiff_t)site;
             if (size < SHORT_SIZE && prefix.size <= WINDOW / 2) {
-                SHORT_LINE_COUNTERS[shape.reads_qualities][size < HALF_SIZE][allele != N](job,
-                                                                                          &prefix);
+                SHORT_LINE_COUNTERS[shape.reads_qualities][width_of(size + 3, 1)][allele != N](job,
+                                                                                           &prefix);
             }
             wait = pause / 4;
             pause = (size_t)job->site < site + 4 ? (2 * pause + 1) & LONGEST_PAUSE : 0;

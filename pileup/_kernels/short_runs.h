@@ -10,7 +10,8 @@
 enum { SHALLOW_SIZE = 12, HALF_SIZE = 32, SHORT_SIZE = 110 };
 
 /* Count lines of one sample for as long as they are short and keep to the prefix. */
-INLINE void count_short_lines(Job *job, const Prefix *prefix, Tools tools, int has_reference) {
+INLINE void count_short_lines(Job *job, const Prefix *prefix, Tools tools, int is_shallow,
+                              int has_reference) {
     const Window known = load(prefix->text);
     const HalfMask shared = (HalfMask)prefix->shared;
     const size_t first = (size_t)job->site, size = prefix->size;
@@ -19,7 +20,8 @@ INLINE void count_short_lines(Job *job, const Prefix *prefix, Tools tools, int h
     int32_t *cells = job->alleles + CELLS * first;
     size_t site;
     for (site = first; line < fixed.stop && site < (size_t)fixed.capacity; site++, cells += CELLS) {
-        const uint8_t *at = line + size;
+        const uint8_t *at = line + size, *end;
+        int32_t *depth = fixed.depth + site;
         size_t allele = REFERENCE_ALLELE[at[3]] - (size_t)1;
         uint64_t digits;
         int64_t pos;
@@ -38,32 +40,37 @@ INLINE void count_short_lines(Job *job, const Prefix *prefix, Tools tools, int h
             tools.forward = splat(FORWARD_SYMBOLS[allele]);
             tools.reverse = splat(REVERSE_SYMBOLS[allele]);
         }
-        at = count_short_sample(&tools, at + 5, allele, fixed.depth + site, cells);
+        end = is_shallow ? count_shallow_sample(&tools, at + 5, allele, depth, cells) : NULL;
+        at = LIKELY(end) ? end : count_short_sample(&tools, at + 5, allele, depth, cells);
         if (RARELY(at == NULL)) break;
         if (fixed.extra_columns && (at = skip_columns(at, fixed.extra_columns)) == NULL) break;
         if (RARELY(*at != '\n')) break;
+        if (is_shallow && RARELY(end == NULL) && *depth > 3) break; /* deeper than it seemed */
         line = at + 1;
     }
     clear_indels(job, first, site);
     job->at = line, job->site = (ptrdiff_t)site;
 }
 
-#define SHORT_LINES(name, filters, is_half, has_reference)                               \
-    APART void name(Job *job, const Prefix *prefix) {                                    \
-        count_short_lines(job, prefix, tools_for(job, filters, is_half), has_reference); \
+/* 0 for shallow samples, 1 for those that fit half a window, and 2 for the others. */
+INLINE int width_of(size_t size, size_t samples) {
+    return (size >= SHALLOW_SIZE * samples) + (size >= HALF_SIZE * samples);
+}
+
+#define LINES(filters, width, has_reference) count_lines_##filters##width##has_reference
+#define DEFINE_LINES(filters, width, has_reference)                                      \
+    APART void LINES(filters, width, has_reference)(Job *job, const Prefix *prefix) {    \
+        count_short_lines(job, prefix, tools_for(job, filters, width < 2), width == 0,   \
+                          has_reference);                                                \
     }
-SHORT_LINES(count_letters, 0, 0, 0)
-SHORT_LINES(count_matches, 0, 0, 1)
-SHORT_LINES(count_few_letters, 0, 1, 0)
-SHORT_LINES(count_few_matches, 0, 1, 1)
-SHORT_LINES(weigh_letters, 1, 0, 0)
-SHORT_LINES(weigh_matches, 1, 0, 1)
-SHORT_LINES(weigh_few_letters, 1, 1, 0)
-SHORT_LINES(weigh_few_matches, 1, 1, 1)
-static void (*const SHORT_LINE_COUNTERS[2][2][2])(Job *, const Prefix *) = {
-    {{count_letters, count_matches}, {count_few_letters, count_few_matches}},
-    {{weigh_letters, weigh_matches}, {weigh_few_letters, weigh_few_matches}},
-};
+#define LIST_LINES(filters, width, has_reference) \
+    [filters][width][has_reference] = LINES(filters, width, has_reference),
+#define EACH_WIDTH(DO, filters, has_reference) \
+    DO(filters, 0, has_reference) DO(filters, 1, has_reference) DO(filters, 2, has_reference)
+#define EACH_WAY(DO) \
+    EACH_WIDTH(DO, 0, 0) EACH_WIDTH(DO, 0, 1) EACH_WIDTH(DO, 1, 0) EACH_WIDTH(DO, 1, 1)
+EACH_WAY(DEFINE_LINES)
+static void (*const SHORT_LINE_COUNTERS[2][3][2])(Job *, const Prefix *) = {EACH_WAY(LIST_LINES)};
 
 APART const uint8_t *count_other_sample(Job *job, int filters, const uint8_t *at, size_t allele,
                                         size_t index) {

@@ -96,7 +96,7 @@ INLINE const uint8_t *count_shallow_sample(const Tools *tools, const uint8_t *at
 
     if (RARELY(depth > DEEPEST_SHALLOW || at[1] != '\t' || at[2 + width] != '\t')) return NULL;
     calls = (HalfMask)low_bits(depth);
-    memcpy(&placeholders, at + 2, 4), memcpy(&stars, "*\t*\t", 4);
+    memcpy(&placeholders, at + 1, 4), memcpy(&stars, "\t*\t*", 4);
     faults = half_below(plus(text, tools->one), tools->lowest_quality) >> (depth + 1);
     faults = calls & (faults | ~(forward | reverse));
     faults |= (placeholders ^ stars) & (0 - (HalfMask)(depth == 0));

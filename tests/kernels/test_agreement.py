@@ -53,6 +53,8 @@ def test_every_short_string_across_the_end_of_a_window(kernel, before):
     "samples",
     [
         [b"12\t^I.,+2AC$gT*-1a..,,..<\tIIII5555++++", b"3\t.,.\tI5I"],
+        [b"0\t*\t*"],
+        [b"2\t.,\tI5"],
         [b"4\t^I.,t$.\tI5I+"],
         [b"20\t^..,$.....,,..,..,,..,.\tIIII5555++++IIII5555"],
         [b"0\t*\t*", b"2\t.,\tI5", b"1\t,\tI", b"0\t*\t*"],
