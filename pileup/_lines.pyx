@@ -17,11 +17,11 @@ cdef const char* WRONG_WIDTH = "the line has {found} fields, but this file's lin
 cdef Span NOTHING = Span(<const uint8_t*>b"", 0)
 
 
-def split_fields(bytes line not None, bint at_any_blank=False, Py_ssize_t most=-1):
+def split_fields(bytes line not None, bint at_any_blank=False, Py_ssize_t most=1 << 22):
     """Return the fields of a line, without the spaces around them. A blank line has none.
 
     With `at_any_blank`, spaces end a field even in a line that has tabs.
-    With `most`, only the first so many are returned.
+    Only the first `most` are returned, since a list takes many times the memory of a line.
     """
     cdef const uint8_t* start = line
     cdef Fields fields = start_fields(start, start + len(line))

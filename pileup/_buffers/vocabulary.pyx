@@ -26,6 +26,24 @@ cdef inline uint32_t hash_of(const uint8_t* text, Py_ssize_t size) noexcept nogi
     return <uint32_t>mix(state, piece)
 
 
+cdef inline uint64_t eight_bytes(const uint8_t* at) noexcept nogil:
+    cdef uint64_t word
+    memcpy(&word, at, 8)
+    return word
+
+
+cdef inline bint are_equal(const uint8_t* one, const uint8_t* other, Py_ssize_t size) noexcept nogil:
+    """Barcodes take three comparisons of words, which is less than a call."""
+    if not 8 <= size <= 24:
+        return memcmp(one, other, size) == 0
+    cdef Py_ssize_t middle = (size - 8) // 2, last = size - 8
+    return not (
+        (eight_bytes(one) ^ eight_bytes(other))
+        | (eight_bytes(one + middle) ^ eight_bytes(other + middle))
+        | (eight_bytes(one + last) ^ eight_bytes(other + last))
+    )
+
+
 @cython.final
 cdef class Vocabulary:
     """Gives each text a code from 0, in the order in which they are first met."""
@@ -35,16 +53,28 @@ cdef class Vocabulary:
         self._spread(64)
 
     cdef int32_t code_of(self, const uint8_t* text, Py_ssize_t size) except -1 nogil:
+        """Reads keep their order from line to line, so first try what followed last time."""
+        cdef const Word* words = <Word*>self._words.data
+        cdef int32_t code = words[self._last].next if self.count > 0 else -1
+        if code < 0 or words[code].size != size or not are_equal(
+            self._text.data + words[code].offset, text, size
+        ):
+            code = self._look_up(text, size)
+            (<Word*>self._words.data)[self._last].next = code
+        self._last = code
+        return code
+
+    cdef int32_t _look_up(self, const uint8_t* text, Py_ssize_t size) except -1 nogil:
         cdef uint32_t hashed = hash_of(text, size), place = hashed & self._mask
         cdef int32_t* slots = <int32_t*>self._slots.data
         cdef const Word* word
         while slots[place] >= 0:
             word = <Word*>self._words.data + slots[place]
             if word.hash == hashed and word.size == size:
-                if memcmp(self._text.data + word.offset, text, size) == 0:
+                if are_equal(self._text.data + word.offset, text, size):
                     return slots[place]
             place = (place + 1) & self._mask
-        (<Word*>self._words.extend(sizeof(Word)))[0] = Word(self._text.size, size, hashed)
+        (<Word*>self._words.extend(sizeof(Word)))[0] = Word(self._text.size, size, hashed, -1)
         memcpy(self._text.extend(size), text, size)
         slots[place] = self.count
         self.count += 1

@@ -26,7 +26,7 @@ from pileup._samtools.side_by_side import Producer
 # Below this, a run over the whole file ends before the others would have started.
 TINY_BYTES = 2**17
 _MOST_FILES_SIFTED = 8
-_RUNS_PROBED_PER_FILE = 2
+_RUNS_PROBED_PER_FILE = 8
 _MOST_TEXT_AHEAD = 2**30
 _TEXT_AHEAD_RATIO = 12
 

@@ -3,8 +3,8 @@
 import sys
 
 cimport cython
-from libc.stdint cimport int32_t, int64_t, uint8_t
-from libc.string cimport memchr
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
+from libc.string cimport memchr, memcpy
 
 from pileup._buffers.buffer cimport Buffer
 from pileup._buffers.vocabulary cimport Vocabulary
@@ -70,6 +70,8 @@ cdef class ExtraColumn:
             # samtools escapes nothing, but a lone read's value is the whole field.
             if depth == 1:
                 at = stop
+            elif i > 0 and is_value_of(items[i - 1].text.size, at, stop, self.separator):
+                at += items[i - 1].text.size
             elif field.size > 6 * depth:
                 at = <const uint8_t*>memchr(at, self.separator, stop - at)
                 at = stop if at == NULL else at
@@ -123,6 +125,21 @@ cdef class ExtraColumn:
         if self.names_samples:
             cause = f"sample {sample + 1}: {cause}"
         return PileupError(cause, column=column + self.fields_after_bases)
+
+
+cdef inline bint is_value_of(
+    Py_ssize_t size, const uint8_t* at, const uint8_t* stop, uint8_t separator
+) noexcept nogil:
+    """Tell quickly whether a value has this size, as barcodes all do. False may mean "unknown"."""
+    cdef uint64_t word, zeros = 0, each = 0x0101010101010101ULL
+    cdef Py_ssize_t i
+    if not 8 <= size <= 24 or size >= stop - at or at[size] != separator:
+        return False
+    for i in range(3):
+        memcpy(&word, at + i * (size - 8) // 2, 8)
+        word ^= each * separator
+        zeros |= (word - each) & ~word
+    return not zeros & (each * 0x80)
 
 
 cdef inline bint read_number(Item* item) noexcept nogil:

@@ -1,9 +1,10 @@
 """The work of `piletools`, where Python's own calls would cost more than the original takes."""
 
+from cpython.unicode cimport PyUnicode_AsUTF8AndSize, PyUnicode_Substring
 from libc.stdint cimport uint8_t
 
-from pileup._lines cimport span_bytes
-from pileup.compat._fields cimport Columns, read_columns, read_integer, span_text
+from pileup._lines cimport Span, span_bytes
+from pileup.compat._fields cimport Columns, read_columns, read_integer
 
 from pileup._errors import PileupError
 from pileup.compat._fields import split_site
@@ -12,24 +13,41 @@ from pileup.compat._lines import locate
 
 cpdef int fill(record, line) except -1:
     """Set the attributes of a `PileRecord`."""
-    cdef bint is_text = isinstance(line, str)
-    if not is_text and not isinstance(line, bytes):
-        split_site(line)  # to raise its error
-    cdef bytes text = (<str>line).encode("utf-8", "surrogateescape") if is_text else bytes(line)
-    cdef const uint8_t* start = text
+    cdef const uint8_t* start = NULL
+    cdef Py_ssize_t size = 0
     cdef Columns columns
-    if not read_columns(start, start + len(text), &columns) or columns.bases.size == 0:
-        split_site(line)
-    record.chrom = span_text(columns.chrom) if is_text else span_bytes(columns.chrom)
+    if type(line) is bytes:
+        start, size = <bytes>line, len(<bytes>line)
+    elif type(line) is str and (<str>line).isascii():
+        start = <const uint8_t*>PyUnicode_AsUTF8AndSize(line, &size)
+    if start == NULL or not read_columns(start, start + size, &columns) or columns.bases.size == 0:
+        return fill_slowly(record, line)
+    record.chrom = part(line, start, columns.chrom)
     record.pos = read_integer(columns.pos, 2)
-    record.ref = span_text(columns.ref) if is_text else span_bytes(columns.ref)
+    record.ref = part(line, start, columns.ref)
     record.coverage = depth = read_integer(columns.depth, 4)
-    if depth == 0:
+    if not depth:
         record.bases = record.qual = ""
-    elif is_text:
-        record.bases, record.qual = span_text(columns.bases), span_text(columns.qualities)
     else:
-        record.bases, record.qual = span_bytes(columns.bases), span_bytes(columns.qualities)
+        record.bases = part(line, start, columns.bases)
+        record.qual = part(line, start, columns.qualities)
+    return 0
+
+
+cdef inline object part(line, const uint8_t* start, Span field):
+    if type(line) is bytes:
+        return span_bytes(field)
+    return PyUnicode_Substring(line, field.data - start, field.data - start + field.size)
+
+
+cdef int fill_slowly(record, line) except -1:
+    chrom, pos, ref, depth, bases, qual = split_site(line)
+    if not isinstance(line, str):
+        chrom, ref, bases, qual = [
+            (<str>text).encode("utf-8", "surrogateescape") for text in (chrom, ref, bases, qual)
+        ]
+    record.chrom, record.pos, record.ref, record.coverage = chrom, pos, ref, depth
+    record.bases, record.qual = (bases, qual) if depth else ("", "")
     return 0
 
 

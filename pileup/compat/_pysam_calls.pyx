@@ -1,11 +1,16 @@
+# cython: nonecheck=True
 """The calls of a pysam column that pass its limits, as objects or in pysam's spelling."""
 
 cimport cython
 from libc.stdint cimport uint8_t
 
-from pileup._core cimport ALLELE_GAP, CALL_FOUND, Cursor, RawCall, next_call, start_calls
+from pileup._core cimport (
+    ALLELE_GAP, CALL_FOUND, Cursor, Meaning, RawCall, next_call, pass_plain_calls, start_calls
+)
 from pileup._records.call cimport Call, make_call
 from pileup._records.site cimport Sample
+
+from pileup.compat._pysam_reads import AlignedSegment
 
 cdef tuple CHARACTERS = tuple(map(chr, range(256)))
 
@@ -20,10 +25,71 @@ cdef inline bint passes(
     return is_kept is None or is_kept[index]
 
 
+@cython.no_gc
+cdef class PileupRead:
+    """One read at one column."""
+
+    cdef readonly Call _call
+    cdef readonly object _chrom, _columns
+
+    def __init__(self, Call call not None, chrom, columns):
+        self._call, self._chrom, self._columns = call, chrom, columns
+
+    def __reduce__(self):
+        return type(self), (self._call, self._chrom, self._columns)
+
+    @property
+    def alignment(self):
+        return AlignedSegment(self)
+
+    @property
+    def is_del(self):
+        """1 for a gap and, as in pysam, for a skip too."""
+        return 1 if self._call.letter < c"A" else 0
+
+    @property
+    def is_refskip(self):
+        return 1 if self._call.letter == c">" else 0
+
+    @property
+    def indel(self):
+        """The length of the insertion that follows, or minus that of the deletion."""
+        inserted = (self._call.insertion or "").replace("*", "")
+        return len(inserted) or -len(self._call.deletion or "")
+
+    @property
+    def is_head(self):
+        return int(self._call.is_start)
+
+    @property
+    def is_tail(self):
+        return int(self._call.is_end)
+
+    @property
+    def query_position(self):
+        """The offset in the read, from 0. None for a gap or a skip."""
+        return None if self.is_del else self.query_position_or_next
+
+    @property
+    def query_position_or_next(self):
+        return int(self._columns.value(self._call, "bp", "query_position")) - 1
+
+
 def passing_calls(Sample sample not None, int min_base_quality, list is_kept):
     """Return the calls of a sample that was read without filters."""
     cdef list calls = sample.calls
     return [calls[i] for i in range(len(calls)) if passes(sample, i, min_base_quality, is_kept)]
+
+
+def reads_of(list calls not None, chrom, columns):
+    """Return a `PileupRead` for each call."""
+    cdef PileupRead read
+    cdef list reads = []
+    for call in calls:
+        read = PileupRead.__new__(PileupRead)
+        read._call, read._chrom, read._columns = call, chrom, columns
+        reads.append(read)
+    return reads
 
 
 def spell_calls(
@@ -38,13 +104,14 @@ def spell_calls(
     cdef Py_ssize_t index = -1
     cdef list texts = []
     cdef str text
+    if not (mark_ends or add_indels) and is_kept is None:
+        return spell_symbols(sample, cursor, min_base_quality, mark_matches)
     while next_call(&cursor, &call) == CALL_FOUND:
         index += 1
         if not passes(sample, index, min_base_quality, is_kept):
             continue
-        if call.allele >= ALLELE_GAP and not add_indels:
-            text = ""
-        else:
+        text = ""
+        if call.allele < ALLELE_GAP or add_indels:
             text = <str>CHARACTERS[symbol_of(&call, mark_matches)]
         if add_indels and (call.insertion.length > 0 or call.deletion.length > 0):
             text += spell_indel(make_call(&call, 0, None, 0))
@@ -54,6 +121,34 @@ def spell_calls(
             text += "$"
         texts.append(text)
     return texts
+
+
+cdef list spell_symbols(Sample sample, Cursor cursor, int min_base_quality, bint mark_matches):
+    """Do the same where each entry is one character or none: as a string, which Python splits."""
+    cdef bytearray room = bytearray(sample.bases_text.size + 1)
+    cdef uint8_t* out = room
+    cdef Py_ssize_t i, index = 0, kept = 0, gaps = 0
+    cdef int passing = min_base_quality + sample.decoder.quality_offset
+    cdef const uint8_t* run
+    cdef Meaning meaning
+    cdef RawCall call
+    while True:
+        run = cursor.at
+        for i in range(pass_plain_calls(&cursor)):
+            meaning = cursor.rules.meanings[run[i]]
+            call.allele, call.is_match = meaning.allele, meaning.is_match
+            call.base = cursor.ref_base if meaning.is_match else meaning.base
+            call.is_reverse = meaning.is_reverse
+            out[index], index = symbol_of(&call, mark_matches), index + 1
+        if next_call(&cursor, &call) != CALL_FOUND:
+            break
+        out[index], index = symbol_of(&call, mark_matches), index + 1
+    for i in range(index):
+        out[kept] = out[i]
+        gaps += (out[i] == c"*") | (out[i] | 2 == c">")
+        kept += i >= sample.qualities.size or sample.qualities.data[i] >= passing
+    symbols = list((<char*>out)[:kept].decode("ascii"))
+    return ["" if symbol in "*<>" else symbol for symbol in symbols] if gaps else symbols
 
 
 cdef inline uint8_t symbol_of(const RawCall* call, bint mark_matches) noexcept:

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, Generic, NoReturn, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, NoReturn, TypeVar
 
 from pileup._errors import PileupError
 from pileup._layout import Layout
 from pileup._records import Call
+
+if TYPE_CHECKING:
+    from pileup.compat._pysam_calls import PileupRead
 
 T = TypeVar("T")
 
@@ -59,51 +62,6 @@ class _OneItem(Generic[T]):
                 "a column holds only the base at query_position; pileup.iter_reads rebuilds reads"
             )
         return self._item
-
-
-class PileupRead:
-    """One read at one column."""
-
-    __slots__ = ("_call", "_chrom", "_columns")
-
-    def __init__(self, call: Call, chrom: str, columns: Columns) -> None:
-        self._call, self._chrom, self._columns = call, chrom, columns
-
-    @property
-    def alignment(self) -> AlignedSegment:
-        return AlignedSegment(self)
-
-    @property
-    def indel(self) -> int:
-        """The length of the insertion that follows, or minus that of the deletion."""
-        inserted = (self._call.insertion or "").replace("*", "")
-        return len(inserted) or -len(self._call.deletion or "")
-
-    @property
-    def is_del(self) -> int:
-        """1 for a gap and, as in pysam, for a skip too."""
-        return int(self._call.base in "*>")
-
-    @property
-    def is_refskip(self) -> int:
-        return int(self._call.base == ">")
-
-    @property
-    def is_head(self) -> int:
-        return int(self._call.is_start)
-
-    @property
-    def is_tail(self) -> int:
-        return int(self._call.is_end)
-
-    @property
-    def query_position(self) -> int | None:
-        """The offset in the read, from 0. None for a gap or a skip."""
-        return None if self.is_del else self.query_position_or_next
-
-    @property
-    def query_position_or_next(self) -> int:
-        return int(self._columns.value(self._call, "bp", "query_position")) - 1
 
 
 def _flag_bit(bit: int) -> property:

@@ -24,8 +24,8 @@ from pileup._scan.reading import Reading
 from pileup._select.lengths import ContigLengths, read_lengths
 from pileup._select.regions import Region, parse_region
 from pileup.compat._errors import UnknownContigError
-from pileup.compat._pysam_calls import passing_calls, spell_calls
-from pileup.compat._pysam_reads import AlignedSegment, Columns, PileupRead
+from pileup.compat._pysam_calls import PileupRead, passing_calls, reads_of, spell_calls
+from pileup.compat._pysam_reads import AlignedSegment, Columns
 
 __all__ = ["AlignedSegment", "PileupColumn", "PileupFile", "PileupRead"]
 
@@ -72,8 +72,7 @@ class PileupColumn:
 
     @property
     def pileups(self) -> list[PileupRead]:
-        chrom, columns = self.reference_name, self._columns
-        return [PileupRead(call, chrom, columns) for call in self._calls()]
+        return reads_of(self._calls(), self.reference_name, self._columns)
 
     def get_num_aligned(self) -> int:
         return len(self.get_query_sequences())

@@ -2,6 +2,7 @@
 
 import io
 import pickle
+import random
 
 import numpy as np
 import pytest
@@ -69,3 +70,16 @@ def test_calls_stored_without_their_text_are_spelled(one_sample):
         for call in site.calls:
             restore, arguments = call.__reduce__()
             assert restore(*arguments[:3]).text.replace("#", "*") == call.text.replace("#", "*")
+
+
+def test_long_tags_of_mixed_sizes():
+    rng = random.Random(1)
+    tags = [
+        "".join(rng.choices("AC", k=rng.choice([3, 8, 8, 9, 12, 18, 18, 24, 25])))
+        for _ in range(60)
+    ]
+    rows = [tags[start : start + 30] for start in range(30)]
+    text = "".join(f"c\t1\tA\t30\t{'.' * 30}\t{'I' * 30}\t{','.join(row)}\n" for row in rows)
+    codes, values = pileup.read_calls(io.StringIO(text), mpileup_flags=FLAGS).extra_codes("XZ")
+    assert [values[code] for code in codes] == [tag for row in rows for tag in row]
+    assert len(set(values)) == len(values)
