@@ -32,7 +32,9 @@ cdef inline uint64_t eight_bytes(const uint8_t* at) noexcept nogil:
     return word
 
 
-cdef inline bint are_equal(const uint8_t* one, const uint8_t* other, Py_ssize_t size) noexcept nogil:
+cdef inline bint are_equal(
+    const uint8_t* one, const uint8_t* other, Py_ssize_t size
+) noexcept nogil:
     """Barcodes take three comparisons of words, which is less than a call."""
     if not 8 <= size <= 24:
         return memcmp(one, other, size) == 0

@@ -2,7 +2,7 @@ from typing import Any
 
 from typing_extensions import disjoint_base
 
-from pileup._records import Call, Sample
+from pileup._records import Call, Site
 from pileup.compat._pysam_reads import AlignedSegment, Columns
 
 @disjoint_base
@@ -32,15 +32,23 @@ class PileupRead:
     @property
     def is_refskip(self) -> int: ...
 
-def reads_of(calls: list[Call], chrom: str, columns: Columns) -> list[PileupRead]: ...
-def passing_calls(
-    sample: Sample, min_base_quality: int, is_kept: list[bool] | None
-) -> list[Call]: ...
-def spell_calls(
-    sample: Sample,
-    min_base_quality: int,
-    is_kept: list[bool] | None,
-    mark_matches: bool,
-    mark_ends: bool,
-    add_indels: bool,
-) -> list[str]: ...
+@disjoint_base
+class ColumnOfSite:
+    reference_name: str
+    reference_pos: int
+    pos: int
+    nsegments: int
+    n: int
+    _min_base_quality: int
+    def __init__(
+        self, site: Site, sample: int, columns: Columns, is_kept: list[bool] | None, quality: int
+    ) -> None: ...
+    def __reduce__(self) -> tuple[Any, ...]: ...
+    @property
+    def _columns(self) -> Columns: ...
+    @property
+    def pileups(self) -> list[PileupRead]: ...
+    def get_query_sequences(
+        self, mark_matches: bool = False, mark_ends: bool = False, add_indels: bool = False
+    ) -> list[str]: ...
+    def _calls(self) -> list[Call]: ...

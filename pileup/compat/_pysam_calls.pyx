@@ -1,14 +1,14 @@
 # cython: nonecheck=True
-"""The calls of a pysam column that pass its limits, as objects or in pysam's spelling."""
+"""The parts of the pysam view that run for every column and every read."""
 
 cimport cython
-from libc.stdint cimport uint8_t
+from libc.stdint cimport int64_t, uint8_t
 
 from pileup._core cimport (
     ALLELE_GAP, CALL_FOUND, Cursor, Meaning, RawCall, next_call, pass_plain_calls, start_calls
 )
 from pileup._records.call cimport Call, make_call
-from pileup._records.site cimport Sample
+from pileup._records.site cimport Sample, Site
 
 from pileup.compat._pysam_reads import AlignedSegment
 
@@ -75,28 +75,60 @@ cdef class PileupRead:
         return int(self._columns.value(self._call, "bp", "query_position")) - 1
 
 
-def passing_calls(Sample sample not None, int min_base_quality, list is_kept):
-    """Return the calls of a sample that was read without filters."""
-    cdef list calls = sample.calls
-    return [calls[i] for i in range(len(calls)) if passes(sample, i, min_base_quality, is_kept)]
+cdef class ColumnOfSite:
+    """The part of `PileupColumn` that runs for every column."""
+
+    cdef public object reference_name
+    cdef public int64_t reference_pos, pos, nsegments, n
+    cdef public int _min_base_quality
+    cdef readonly object _columns
+    cdef Sample _sample
+    cdef list _is_kept
+    cdef object _site, _index
+
+    def __init__(self, Site site not None, sample, columns, list is_kept, int quality):
+        self._sample = site.samples[sample]
+        self._columns, self._is_kept, self._min_base_quality = columns, is_kept, quality
+        self.reference_name = site.chrom
+        self.reference_pos = self.pos = site.pos - 1
+        # As in pysam, this is not lowered by the limit on base qualities.
+        self.nsegments = self.n = self._sample.row.depth if is_kept is None else sum(is_kept)
+        self._site, self._index = site, sample
+
+    def __reduce__(self):
+        return type(self), (
+            self._site, self._index, self._columns, self._is_kept, self._min_base_quality
+        )
+
+    @property
+    def pileups(self):
+        cdef PileupRead read
+        cdef list reads = []
+        for call in self._calls():
+            read = PileupRead.__new__(PileupRead)
+            read._call, read._chrom, read._columns = call, self.reference_name, self._columns
+            reads.append(read)
+        return reads
+
+    def get_query_sequences(self, mark_matches=False, mark_ends=False, add_indels=False):
+        """Give each read's base, in lower case on the reverse strand."""
+        return spell_calls(
+            self._sample, self._min_base_quality, self._is_kept, mark_matches, mark_ends, add_indels
+        )
+
+    def _calls(self):
+        cdef list calls = self._sample.calls
+        return [
+            calls[i]
+            for i in range(len(calls))
+            if passes(self._sample, i, self._min_base_quality, self._is_kept)
+        ]
 
 
-def reads_of(list calls not None, chrom, columns):
-    """Return a `PileupRead` for each call."""
-    cdef PileupRead read
-    cdef list reads = []
-    for call in calls:
-        read = PileupRead.__new__(PileupRead)
-        read._call, read._chrom, read._columns = call, chrom, columns
-        reads.append(read)
-    return reads
-
-
-def spell_calls(
-    Sample sample not None, int min_base_quality, list is_kept, bint mark_matches, bint mark_ends,
+cdef list spell_calls(
+    Sample sample, int min_base_quality, list is_kept, bint mark_matches, bint mark_ends,
     bint add_indels,
 ):
-    """Return what `get_query_sequences` does."""
     cdef Cursor cursor = start_calls(
         &sample.decoder.grammar.rules, sample.bases_text, sample.ref_byte
     )

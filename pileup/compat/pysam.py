@@ -19,12 +19,12 @@ from pileup._counts.functions import iter_counts
 from pileup._errors import PileupError, PileupWarning, printable, warn
 from pileup._mpileup_flags import parse_command
 from pileup._options import Options, ReadOptions, check_range
-from pileup._records import Call, Reader, Site
+from pileup._records import Reader
 from pileup._scan.reading import Reading
 from pileup._select.lengths import ContigLengths, read_lengths
 from pileup._select.regions import Region, parse_region
 from pileup.compat._errors import UnknownContigError
-from pileup.compat._pysam_calls import PileupRead, passing_calls, reads_of, spell_calls
+from pileup.compat._pysam_calls import ColumnOfSite, PileupRead
 from pileup.compat._pysam_reads import AlignedSegment, Columns
 
 __all__ = ["AlignedSegment", "PileupColumn", "PileupFile", "PileupRead"]
@@ -40,20 +40,8 @@ _OPTION_OF_ARGUMENT = {"redo_baq": "-E", "adjust_capq_threshold": "-C"}
 _FLAGS_FOR_ALIGNMENTS = "-B -Q0 -d0 -O --output-extra QNAME,FLAG,POS,MAPQ,PNEXT"
 
 
-class PileupColumn:
+class PileupColumn(ColumnOfSite):
     """The reads at one position."""
-
-    def __init__(
-        self, site: Site, sample: int, columns: Columns, is_kept: list[bool] | None, quality: int
-    ) -> None:
-        self._sample = site.samples[sample]
-        self._columns = columns
-        self._is_kept = is_kept
-        self._min_base_quality = quality
-        self.reference_name = site.chrom
-        self.reference_pos = self.pos = site.pos - 1
-        # As in pysam, this is not lowered by the limit on base qualities.
-        self.nsegments = self.n = self._sample.depth if is_kept is None else sum(is_kept)
 
     def __len__(self) -> int:
         return self.nsegments
@@ -70,20 +58,8 @@ class PileupColumn:
 
     tid = reference_id
 
-    @property
-    def pileups(self) -> list[PileupRead]:
-        return reads_of(self._calls(), self.reference_name, self._columns)
-
     def get_num_aligned(self) -> int:
         return len(self.get_query_sequences())
-
-    def get_query_sequences(
-        self, mark_matches: bool = False, mark_ends: bool = False, add_indels: bool = False
-    ) -> list[str]:
-        """Give each read's base, in lower case on the reverse strand."""
-        return spell_calls(
-            self._sample, self._min_base_quality, self._is_kept, mark_matches, mark_ends, add_indels
-        )
 
     def get_query_qualities(self) -> list[int]:
         if not self._columns.layout.has_qualities:
@@ -98,9 +74,6 @@ class PileupColumn:
 
     def get_mapping_qualities(self) -> list[int]:
         return [read.alignment.mapping_quality for read in self.pileups]
-
-    def _calls(self) -> list[Call]:
-        return passing_calls(self._sample, self._min_base_quality, self._is_kept)
 
 
 class PileupFile:
