@@ -18,15 +18,15 @@ INLINE const uint8_t *read_consensus(const Job *job, const uint8_t *at, size_t s
     return at;
 }
 
-/* All of a line's samples but the last, each with the tab after it. */
+/* All of a line's samples. */
 INLINE const uint8_t *count_cohort(Job *job, Shape shape, const uint8_t *at, size_t allele,
                                    size_t index) {
     const size_t last = index + (size_t)job->samples - 1;
-    for (; index < last; index++) {
+    for (;; index++) {
         at = count_sample(job, shape, at, allele, index);
+        if (index == last) return at;
         if (RARELY(at == NULL || *at++ != '\t')) return NULL;
     }
-    return at;
 }
 
 APART const uint8_t *count_cohort_apart(Job *job, int reads_qualities, const uint8_t *at,
@@ -59,17 +59,16 @@ INLINE void count_lines(Job *job, Shape shape) {
         at += 2;
         if (!shape.is_plain && job->genotype && (at = read_consensus(job, at, site)) == NULL) break;
         first = at;
-        if (samples > 1) {
-            if (may_be_short && !job->extra_columns && size < SHORT_SIZE * samples && allele != N) {
-                const int width = width_of(size, samples);
-                at = SHORT_COHORT_COUNTERS[shape.reads_qualities][width](job, at, allele,
-                                                                         site * samples);
-            } else {
-                at = count_cohort_apart(job, shape.reads_qualities, at, allele, site * samples);
-            }
-            if (RARELY(at == NULL)) break;
+        if (samples == 1) {
+            at = count_sample(job, shape, at, allele, site);
+        } else if (may_be_short && !job->extra_columns && size < SHORT_SIZE * samples &&
+                   allele != N) {
+            const int width = width_of(size, samples);
+            at = SHORT_COHORT_COUNTERS[shape.reads_qualities][width](job, at, allele,
+                                                                     site * samples);
+        } else {
+            at = count_cohort_apart(job, shape.reads_qualities, at, allele, site * samples);
         }
-        at = count_sample(job, shape, at, allele, (site + 1) * samples - 1);
         if (RARELY(at == NULL)) break;
         if (RARELY(*at != '\n') && (*at != '\r' || *++at != '\n')) break;
         size = (size_t)(at - first), line = at + 1, site++;
@@ -78,8 +77,8 @@ INLINE void count_lines(Job *job, Shape shape) {
             if (!shape.is_plain) size = 4 + 2 * (size_t)job->depth[site - 1];
             job->at = line, job->site = (ptrdiff_t)site;
             if (size < SHORT_SIZE && prefix.size <= WINDOW / 2) {
-                SHORT_LINE_COUNTERS[shape.reads_qualities][width_of(size + 3, 1)][allele != N](job,
-                                                                                           &prefix);
+                const int width = width_of(size + 3, 1), has_reference = allele != N;
+                SHORT_LINE_COUNTERS[shape.reads_qualities][width][has_reference](job, &prefix);
             }
             wait = pause / 4;
             pause = (size_t)job->site < site + 4 ? (2 * pause + 1) & LONGEST_PAUSE : 0;

@@ -77,11 +77,16 @@ APART int weigh_mixed(Job *job, Field *field) {
     return count_mixed_windows(job, shape_of(0, 1), field);
 }
 
+#define SHALLOWEST_DEEP 300
+
 /* A field of any length. Tell whether it holds as many calls as it should. */
 INLINE int count_windows(Job *job, Shape shape, Field field, int starts_mixed) {
     const uint8_t *qualities_stop = field.stop + 1 + field.depth;
     const Usual usual = usual_symbols(field);
     do {
+        if (field.depth > SHALLOWEST_DEEP && !starts_mixed && !wants_sums(job, shape)) {
+            count_bare_windows(job, shape, &field, usual);
+        }
         if (starts_mixed ||
             !count_simple_window(job, shape, &field, load(field.at), usual, ANY_FIELD)) {
             Field rest = field;

@@ -78,22 +78,23 @@ APART const uint8_t *count_other_sample(Job *job, int filters, const uint8_t *at
     return count_sample(job, shape_of(1, 0), at, allele, index);
 }
 
-/* All of a line's samples but the last, each with the tab after it, if most are short. */
+/* All of a line's samples, if most are short. */
 INLINE const uint8_t *count_short_cohort(Job *job, Tools tools, int is_shallow, const uint8_t *at,
                                          size_t allele, size_t index) {
     int32_t *depth = job->depth + index, *const last = depth + job->samples - 1;
     int32_t *cells = job->alleles + CELLS * index;
-    clear_indels(job, index, index + (size_t)job->samples - 1);
-    for (; depth < last; depth++, cells += CELLS) {
-        const uint8_t *end = (is_shallow ? count_shallow_sample : count_short_sample)(
-            &tools, at, allele, depth, cells);
-        if (RARELY(end == NULL || *end != '\t')) {
+    clear_indels(job, index, index + (size_t)job->samples);
+    for (;; depth++, cells += CELLS) {
+        const uint8_t *end = is_shallow ? count_shallow_sample(&tools, at, allele, depth, cells)
+                                        : count_short_sample(&tools, at, allele, depth, cells);
+        if (RARELY(end == NULL || *end != '\t' || depth == last)) {
+            if (depth == last && end != NULL && *end == '\n') return end;
             end = count_other_sample(job, tools.filters, at, allele, (size_t)(depth - job->depth));
+            if (depth == last) return end;
             if (RARELY(end == NULL || *end != '\t')) return NULL;
         }
         at = end + 1;
     }
-    return at;
 }
 
 #define SHORT_COHORT(name, filters, is_half, is_shallow)                                         \

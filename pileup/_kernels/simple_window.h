@@ -1,7 +1,7 @@
 /* Count a window whose calls are the usual symbols, but for one or two, with no indel.
  *
- * A wrongly predicted branch costs as much as a whole window, so nothing here branches on `^`, `$`
- * or a mismatch.
+ * A wrongly predicted branch costs as much as a whole window, so nothing here branches on `^` or
+ * `$`.
  */
 #ifndef PILEUP_SIMPLE_WINDOW_H
 #define PILEUP_SIMPLE_WINDOW_H
@@ -11,6 +11,32 @@
 /* The cell of the first of `symbols`: 0 if there is none, and a huge number if it is no symbol. */
 INLINE size_t first_cell(const uint8_t *table, const uint8_t *at, Mask symbols) {
     return (table[at[first_bit(symbols)]] - (size_t)1) & (0 - (size_t)(symbols != 0));
+}
+
+/* In a deep line the reads that end come first, and those that start come last. Count the windows
+ * between them, for as long as they hold only symbols, of which at most two are unusual. */
+INLINE void count_bare_windows(const Job *job, Shape shape, Field *field, Usual usual) {
+    const uint8_t *table = shape.reads_qualities && job->keeps_indels ? CELL_OF_BASE : CELL_OF;
+    const uint8_t *last_quality = field->stop + field->depth;
+    int32_t *cells = job->alleles + CELLS * field->index;
+    size_t forwards = 0, reverses = 0;
+    while (field->stop - field->at > WINDOW && last_quality - field->quality >= WINDOW) {
+        const Window text = load(field->at);
+        const Mask forward = equal(text, usual.forward), reverse = equal(text, usual.reverse);
+        const Mask first = ~(forward | reverse), second = first & (first - 1);
+        const Mask counted = shape.reads_qualities ? passing_bases(job, shape, *field) : ALL;
+        const size_t cell = first_cell(table, field->at, first);
+        if (RARELY((cell >> 4) || !CELL_OF[field->at[WINDOW]])) break;
+        if (RARELY(second)) {
+            const size_t second_cell = first_cell(table, field->at, second);
+            if ((second & (second - 1)) | (second_cell >> 4)) break;
+            cells[second_cell] += (second & counted) != 0;
+        }
+        cells[cell] += ((first ^ second) & counted) != 0;
+        forwards += count_bits(forward & counted), reverses += count_bits(reverse & counted);
+        field->at += WINDOW, field->quality += WINDOW;
+    }
+    cells[usual.allele] += (int32_t)forwards, cells[usual.allele + REVERSE] += (int32_t)reverses;
 }
 
 /* A short field fits in the window, and its bytes are known to be printable. */
@@ -32,18 +58,24 @@ INLINE int count_simple_window(Job *job, Shape shape, Field *field, Window text,
     Mask first = marks.symbols & ~(forward | reverse | forward_skips | reverse_skips);
     Mask second = first & (first - 1);
     Mask faults = marks.starts & ~(marks.symbols >> 2) & (goes_on ? ALL >> 2 : ALL);
-    size_t cell = first_cell(table, field->at, first), second_cell = 0;
+    size_t cell = is_short ? first_cell(table, field->at, first) : 0, second_cell = 0;
 
     faults |= marks.ends & ~(marks.symbols << 1);
     if (is_short) {
         faults |= second;
     } else {
-        faults |= (second & (second - 1)) | ((marks.starts << 1) & outside(text, '!'));
-        second_cell = first_cell(table, field->at, second);
+        faults |= (marks.starts << 1) & outside(text, '!');
+        if (RARELY(first)) {
+            faults |= second & (second - 1);
+            cell = first_cell(table, field->at, first);
+            second_cell = first_cell(table, field->at, second);
+        }
     }
     if (RARELY(faults | (cell | second_cell) >> 4)) return 0;
 
-    if (goes_on) {
+    if (goes_on && LIKELY((marks.symbols >> 63) && CELL_OF[field->at[WINDOW]])) {
+        size = WINDOW; /* As a branch, so that the next window need not wait for this one. */
+    } else if (goes_on) {
         size = last_call(marks.symbols, marks.starts);
         marks.symbols &= bytes = low_bits(size);
     }
@@ -56,8 +88,10 @@ INLINE int count_simple_window(Job *job, Shape shape, Field *field, Window text,
     } else {
         cells[usual.allele] += (int32_t)count_bits(counted & forward);
         cells[usual.allele + REVERSE] += (int32_t)count_bits(counted & reverse);
-        cells[cell] += ((first ^ second) & counted) != 0;
-        cells[second_cell] += (second & counted) != 0;
+        if (RARELY(first)) {
+            cells[cell] += ((first ^ second) & counted) != 0;
+            cells[second_cell] += (second & counted) != 0;
+        }
     }
     if (expected == WITH_SKIPS) {
         cells[SKIP] += (int32_t)count_bits(counted & forward_skips);

@@ -24,6 +24,8 @@ CASES = {
     ),
     "thin cohort": (Style(samples=9, depth_limits=(3, 3, 4)), {}),
     "thin cohort, filtered": (Style(samples=9, depth_limits=(3, 3, 4)), {"min_base_quality": 40}),
+    "deep": (Style(depth_limits=(900,)), {}),
+    "deep, filtered": (Style(depth_limits=(900,)), {"min_base_quality": 40}),
     "shallow": (Style(depth_limits=(2, 3, 4)), {"min_base_quality": 40}),
     "shallow, no reference": (Style(depth_limits=(2, 3, 4), has_reference=False), {}),
     "short": (Style(depth_limits=(9, 12, 30, 60)), {}),

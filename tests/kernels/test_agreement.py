@@ -7,7 +7,7 @@ import pytest
 
 import pileup
 from tests.kernels.scans import CASES, contents, scan, troubled_lines
-from tests.random_lines import Style, random_lines
+from tests.random_lines import TROUBLE, Style, random_lines
 
 pytestmark = pytest.mark.parametrize("kernel", pileup.kernels()[:-1])
 
@@ -84,6 +84,20 @@ def test_every_short_string_of_modifications_and_indels(kernel, before):
     expected = scan("scalar", text, Style(), indels=True, faults_kept=0)
     assert len(expected.columns["pos"]) > 15
     assert contents(scan(kernel, text, Style(), indels=True, faults_kept=0)) == contents(expected)
+
+
+@pytest.mark.parametrize("filters", [{}, {"min_base_quality": 25, "keep_indels": True}])
+def test_every_byte_in_every_place_among_noisy_lines(kernel, filters):
+    line = b"chr1\t1234\tA\t40\t" + b"^I.,+2AC$gT#-1a.,..-1C," * 4 + b"\t" + b"I5" * 20 + b"\n"
+    damaged = (
+        line[:place] + bytes([byte]) + line[place + 1 :]
+        for place in range(len(line) - 1)
+        for byte in TROUBLE[::2]
+    )
+    text = b"".join(line * 7 + other for other in damaged)
+    found = scan(kernel, text, Style(), indels=True, **filters)
+    assert contents(found) == contents(scan("scalar", text, Style(), indels=True, **filters))
+    assert found.slow_sites < len(found.columns["pos"]) / 20 and len(found.columns["pos"]) > 9000
 
 
 def test_contigs_change_among_bad_lines(kernel):

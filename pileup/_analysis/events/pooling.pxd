@@ -16,6 +16,14 @@ cdef inline int32_t tolerance_of(int32_t size) noexcept nogil:
     return max(1, size // 3)
 
 
+cdef double error_rate(Window window, Py_ssize_t anchor, Py_ssize_t sample) noexcept nogil
+
+
+cdef inline double most_by_error(double expected) noexcept nogil:
+    """The most reads that one error is taken to explain, where so many are expected."""
+    return 1 + 2 * expected
+
+
 @cython.final
 cdef class Pooler:
     cdef Window window

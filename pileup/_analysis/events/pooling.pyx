@@ -260,7 +260,7 @@ cdef class Pooler:
         """
         if self._error_rate < 0:
             self._error_rate = error_rate(self.window, self._anchor, self._sample)
-        return 1 + 2 * max(self._error_rate * reads, differences)
+        return most_by_error(max(self._error_rate * reads, differences))
 
     cdef int _settle(self, Edit* draft) except -1 nogil:
         """Make the draft the allele of the members."""

@@ -41,6 +41,7 @@ cdef class Voter:
     cdef Py_ssize_t _first_of_indels, _last_of_indels, _reads, _ends
     cdef const Edit* _leader
     cdef int32_t _leading_reads
+    cdef double _most_by_error
     cdef bint _is_linked, _may_correct, _has_pushed
 
     cdef int64_t look_at(self, const Edit* leader, Py_ssize_t sample) except -1 nogil

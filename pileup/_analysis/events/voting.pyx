@@ -9,7 +9,9 @@ from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.stdlib cimport labs
 from libc.string cimport memcpy, memset
 
-from pileup._analysis.events.pooling cimport SHORTEST_MOVABLE, tolerance_of
+from pileup._analysis.events.pooling cimport (
+    SHORTEST_MOVABLE, error_rate, most_by_error, tolerance_of
+)
 from pileup._analysis.events.spelling cimport add_edit
 from pileup._analysis.events.window cimport (
     KEPT_BEHIND, LONGEST_REPEAT, NEARBY, Cell, Edit, Notable, Votes, Window, cell_at, is_joined,
@@ -89,6 +91,11 @@ cdef class Voter:
         cdef Py_ssize_t i, line
         cdef int strand
         self._may_correct, self._has_pushed, self._stories.size = may_correct, False, 0
+        self._most_by_error = 1
+        if size_of(self._leader) >= SHORTEST_MOVABLE and self._leading_reads > 2:
+            self._most_by_error = most_by_error(
+                self._leading_reads * error_rate(self.window, self._anchor, self._sample)
+            )
         i = self._reads * sizeof(int32_t)
         memset(self._story_of_read.reserve(i), -1, i)
         self._follow_reads(NOTE)
@@ -203,7 +210,7 @@ cdef class Voter:
             story.has_voted |= call.is_claimed
         elif line > self._anchor + NEARBY or spelling.allele.has_majority:
             return
-        elif spelling.pooled_reads <= max(1, self._leading_reads // 4):
+        elif spelling.pooled_reads <= self._most_by_error:
             story.change += change
         if spelling.pooled_reads < self._leading_reads and spelling.allele != self._leader:
             story.pieces += change
