@@ -59,9 +59,10 @@ def pickled(thing: T) -> T:
 def find_by_old_name(name: str) -> object:
     """Find what a version 1 pickle names, whichever module it was in."""
     package = sys.modules["pileup"]
-    if name.startswith("_"):
-        raise AttributeError(name)
-    return getattr(package, name if name in package.__all__ else f"_{name}")
+    for names in package._HOMES.values():
+        for known in {name, f"_{name}"}.intersection(names):
+            return getattr(package, known)
+    raise AttributeError(name)
 
 
 class FormerModules:
