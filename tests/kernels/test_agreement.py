@@ -97,7 +97,8 @@ def test_every_byte_in_every_place_among_noisy_lines(kernel, filters):
     text = b"".join(line * 7 + other for other in damaged)
     found = scan(kernel, text, Style(), indels=True, **filters)
     assert contents(found) == contents(scan("scalar", text, Style(), indels=True, **filters))
-    assert found.slow_sites < len(found.columns["pos"]) / 20 and len(found.columns["pos"]) > 9000
+    assert found.slow_sites < len(found.columns["pos"]) / 20
+    assert len(found.columns["pos"]) > 9000
 
 
 def test_contigs_change_among_bad_lines(kernel):
