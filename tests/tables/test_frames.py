@@ -25,7 +25,8 @@ def as_rows(table):
     def text(value):
         return "." if value is None else str(int(value) if isinstance(value, bool) else value)
 
-    table = pyarrow.table(table)
+    # Older releases of pyarrow cannot read what polars streams.
+    table = table.to_arrow() if hasattr(table, "lazy") else pyarrow.table(table)
     return [table.column_names, *([*map(text, row.values())] for row in table.to_pylist())]
 
 
