@@ -9,7 +9,7 @@ from pileup._lines import QUOTING_ADVICE
 
 _MAKE_ONE = "make a pileup with: samtools mpileup -f REF.fa FILE.bam"
 _ALIGN = f"align the reads, then {_MAKE_ONE}"
-_SAM = "SAM, not a pileup; make one with: samtools mpileup -f REF.fa FILE"
+_SAM = "SAM, which can be read only with its header at the top, as from `samtools view -h`"
 _VCF = (
     "VCF, not a pileup (bcftools mpileup and samtools mpileup -v write VCF); "
     f"read it with bcftools, or {_MAKE_ONE}"
