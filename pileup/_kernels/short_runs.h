@@ -15,6 +15,7 @@ INLINE void count_short_lines(Job *job, const Prefix *prefix, Tools tools, int i
     const Window known = load(prefix->text);
     const HalfMask shared = (HalfMask)prefix->shared;
     const size_t first = (size_t)job->site, size = prefix->size;
+    const int64_t hundreds = prefix->hundreds;
     const Job fixed = *job; /* which no store can change */
     const uint8_t *line = job->at;
     int32_t *cells = job->alleles + CELLS * first;
@@ -28,10 +29,11 @@ INLINE void count_short_lines(Job *job, const Prefix *prefix, Tools tools, int i
         /* Two digits, a tab, the reference and a tab. */
         memcpy(&digits, at, 8);
         digits ^= 0x0900093030;
-        if (RARELY(((digits + 0x7676) & 0x8080) | (digits & 0xFF00FF8080))) break;
-        pos = prefix->hundreds + (uint8_t)((digits & 0xFFFF) * (10 * 256 + 1) >> 8);
-        if (RARELY(((HalfMask)differing(load(line), known) & shared) || pos < 1)) break;
+        if (RARELY(((digits + 0x7676) | digits) & 0xFF00FF8080)) break;
+        pos = hundreds + (uint8_t)((digits & 0xFFFF) * (10 * 256 + 1) >> 8);
         if (RARELY(has_reference ? allele >= N : allele != N)) break;
+        if (RARELY((HalfMask)differing(load(line), known) & shared)) break;
+        if (RARELY(pos < 1)) break;
         fixed.pos[site] = pos, fixed.ref[site] = at[3];
         fixed.line_starts[site] = line - fixed.buffer;
         if (!has_reference) {
@@ -43,7 +45,7 @@ INLINE void count_short_lines(Job *job, const Prefix *prefix, Tools tools, int i
         end = is_shallow ? count_shallow_sample(&tools, at + 5, allele, depth, cells) : NULL;
         at = LIKELY(end) ? end : count_short_sample(&tools, at + 5, allele, depth, cells);
         if (RARELY(at == NULL)) break;
-        if (fixed.extra_columns && (at = skip_columns(at, fixed.extra_columns)) == NULL) break;
+        if (RARELY(fixed.extra_columns) && !(at = skip_columns(at, fixed.extra_columns))) break;
         if (RARELY(*at != '\n')) break;
         if (is_shallow && RARELY(end == NULL) && *depth > 3) break; /* deeper than it seemed */
         line = at + 1;

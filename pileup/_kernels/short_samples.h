@@ -14,15 +14,15 @@
 
 /* What a loop keeps in registers. The flags are constants wherever they are used. */
 typedef struct {
-    Splat one, lowest_printable, erase, lowest_quality, passing_quality;
-    Splat start, end, forward, reverse;
+    Splat lowest_printable, lowest_quality; /* plus one, as in `outside` */
+    Splat one, passing_quality, start, end, forward, reverse;
     const uint8_t *cell_of;
     int filters, is_half;
 } Tools;
 
 INLINE Tools tools_for(const Job *job, int filters, int is_half) {
     Tools tools;
-    tools.one = splat(1), tools.lowest_printable = splat('!'), tools.erase = splat(127);
+    tools.one = splat(1), tools.lowest_printable = splat('!' + 1);
     tools.lowest_quality = splat(job->lowest_quality + 1);
     tools.passing_quality = splat(job->passing_quality);
     tools.start = splat('^'), tools.end = splat('$');
@@ -45,7 +45,7 @@ INLINE Mask under(const Tools *tools, Window text, Splat byte) {
 INLINE const uint8_t *count_short_sample(const Tools *tools, const uint8_t *at, size_t allele,
                                          int32_t *depth_cell, int32_t *cells) {
     const Window text = load(at + 2);
-    const Mask stops = under(tools, text, tools->lowest_printable) & ~(Mask)1;
+    const Mask stops = under(tools, plus(text, tools->one), tools->lowest_printable) & ~(Mask)1;
     const size_t size = first_bit(stops), has_two_digits = at[1] != '\t';
     const size_t first = at[0] - (size_t)'0', second = (at[1] - (size_t)'0') & (0 - has_two_digits);
     const size_t depth = first + ((9 * first + second) & (0 - has_two_digits));
@@ -62,7 +62,6 @@ INLINE const uint8_t *count_short_sample(const Tools *tools, const uint8_t *at, 
     Mask other = symbols & ~(forward | reverse), counted = symbols;
     Mask faults =
         under(tools, plus(qualities, tools->one), tools->lowest_quality) & low_bits(depth);
-    faults |= same(tools, text, tools->erase) & field;
     faults |= count_bits(symbols) ^ depth;
     if (RARELY(faults | (starts & ~(symbols >> 2)) | (ends & ~(symbols << 1)))) return NULL;
 
