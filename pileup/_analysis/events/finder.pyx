@@ -21,6 +21,7 @@ MARGIN = LONGEST_REPEAT + 4 * NEARBY
 
 # From this share of the votes, and two reads, an indel explains the bases pushed across it.
 cdef double CORRECTING_FRACTION = 0.1
+cdef Py_ssize_t STRIDE = 64
 
 
 @cython.final
@@ -58,10 +59,14 @@ cdef class EventFinder:
         self._arenas.append((self.window.stop + block.sites.count, block.arena))
         self.window.arena = block.arena
         self._blocks.append(block)
+        cdef Py_ssize_t settled = self.window.stop
         with nogil:
             self.window.drop_before(kept)
             self.window.append(block, goes_on)
-            self._advance(self.window.stop)
+            # In strides, so that each stage finds in the cache what the one before it has left.
+            while settled < self.window.stop:
+                settled = min(settled + STRIDE, self.window.stop)
+                self._advance(settled)
         block.lines = None
         decided = []
         while self._blocks:
