@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 from typing import Unpack
 
@@ -10,6 +11,7 @@ from pileup._counts.result import Counts, counts_of, join_counts
 from pileup._options import Options, ReadOptions
 from pileup._pickles import public
 from pileup._scan.input import Source
+from pileup._scan.reading import Reading, Scanned
 from pileup._tables.batch_iterator import Batches
 
 
@@ -38,7 +40,13 @@ def iter_counts(
         PileupError: On bad input, once the sites before it have been given.
     """
     checked = Options.from_keywords(options, keep_indels, qualities)
-    return Batches(source, checked, lambda _: counts_of, indels)
+    return Batches(source, checked, _start_counting, indels)
+
+
+def _start_counting(reading: Reading) -> Callable[[Scanned], Counts]:
+    if not reading.options.qualities:
+        reading.use_large_blocks()
+    return counts_of
 
 
 @public

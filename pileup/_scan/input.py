@@ -38,7 +38,6 @@ Source: TypeAlias = (
 T = TypeVar("T")
 
 _LABEL_BYTES = 200
-_SMALL_BLOCK_SIZE = 2**18
 
 
 class _Outcome(NamedTuple, Generic[T]):
@@ -70,6 +69,7 @@ class Input:
 
     Attributes:
         name: What messages call it.
+        buffers: Where the text is held, and in how large pieces.
         options: The caller's, with what alignments add to them.
         alignments: What makes the lines, if the source is not pileup text.
         reference: The reference genome, if one was given.
@@ -77,7 +77,7 @@ class Input:
     """
 
     def __init__(self, source: Source, options: Options) -> None:
-        self._buffers = Buffers(options.thread_count)
+        self.buffers = Buffers(options.thread_count)
         self._piece = source if isinstance(source, Partition) else None
         self._is_spent = False
         self._is_closed = False
@@ -91,7 +91,7 @@ class Input:
                 if self.alignments is not None:
                     self.alignments.start(self._selection, self._piece, self.reference)
                     self._piece = None
-                self._text = text = Text(self._stream, self._buffers, options.max_line_bytes)
+                self._text = text = Text(self._stream, self.buffers, options.max_line_bytes)
                 can_seek = not text.is_mended and (text.is_bgzf or text.codec is None)
                 self._seekable = self._file if can_seek else None
                 self._index = self._open_index()
@@ -157,7 +157,7 @@ class Input:
         bar = progress.start(size, self.alignments.share_done if self.alignments else None)
         outcomes = map_in_order(
             lambda: partial(self._work, make_worker(), bar is not None),
-            _chain(chunks, self._buffers),
+            _chain(chunks, self.buffers),
             self.options.thread_count,
         )
         self._running.add(outcomes)
@@ -179,10 +179,6 @@ class Input:
         """Have the selection split lines exactly as the scanner will."""
         if self._selection is not None:
             self._selection.layout = layout
-
-    def use_small_blocks(self) -> None:
-        """Bound the memory of a worker whose results are many times as large as their text."""
-        self._buffers.chunk_size = min(self._buffers.chunk_size, _SMALL_BLOCK_SIZE)
 
     def offset_of(self, block_offset: int, lines_before: int) -> int | None:
         """After a seek, give the byte to name for a line, from its block's offset and its rank."""
@@ -215,7 +211,7 @@ class Input:
             if self._selection is not None:
                 self._selection.apply(lines)
             results.append(worker(lines))
-        self._buffers.give_back(loaded)
+        self.buffers.give_back(loaded)
         return _Outcome(results, fault, link.chunk.cost, position)
 
     def _plan(self) -> tuple[Chunks, int | None]:
@@ -234,11 +230,9 @@ class Input:
         start = max(start, text.mark_size)
         size = (stop >> shift) - (start >> shift)
         if not text.is_bgzf:
-            return file.chunks(start, stop, self._buffers), size
+            return file.chunks(start, stop, self.buffers), size
         spans = _clip(index.spans(), start, stop) if index else [(start, stop)]
-        chunks = (
-            chunk for span in spans for chunk in bgzf.range_chunks(file, *span, self._buffers)
-        )
+        chunks = (chunk for span in spans for chunk in bgzf.range_chunks(file, *span, self.buffers))
         return chunks, min(size, index.size) if index else size
 
     def _open_index(self) -> Index | None:

@@ -125,7 +125,11 @@ class Reading:
 
     def use_small_blocks(self) -> None:
         """Call this before `map` if the results are many times as large as their text."""
-        self._input.use_small_blocks()
+        self._input.buffers.use_small_chunks()
+
+    def use_large_blocks(self) -> None:
+        """Call this before `map` if the results are hardly larger than their text."""
+        self._input.buffers.use_large_chunks()
 
     def no_sites(self, indels: bool = False) -> Scanned:
         """Give an empty block of this file's shape."""

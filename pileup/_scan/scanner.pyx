@@ -7,7 +7,7 @@ import numpy as np
 cimport cython
 from cpython.buffer cimport PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
 from libc.stdint cimport int32_t, int64_t, uint8_t
-from libc.string cimport memchr, memcmp
+from libc.string cimport memchr, memcmp, memset
 
 from pileup._buffers.buffer cimport ArrayStore, Buffer
 from pileup._buffers.indel_tally cimport IndelTally, Sighting
@@ -132,6 +132,8 @@ cdef class Scanner:
     cdef Py_ssize_t faults_kept, other_lines, slow_sites, sites_expected
     cdef Buffer contig_starts, indel_lines, log_lines, detours, sightings
     cdef dict stores, columns
+    cdef int32_t* contig
+    cdef Py_ssize_t zeroed_contigs
 
     def __cinit__(self, layout, options, bint indels, str kernel, Py_ssize_t faults_kept):
         self.line = LineParser(layout)
@@ -207,7 +209,7 @@ cdef class Scanner:
         job.buffer = &buffer[0]
         job.at = &buffer[start]
         job.stop = &buffer[stop]
-        job.site = job.contig_size = self.other_lines = self.slow_sites = 0
+        job.site = job.contig_size = self.other_lines = self.slow_sites = self.zeroed_contigs = 0
         self.contig_starts.size = self.detours.size = self.indel_lines.size = 0
         self.log_lines.size = 0
         scan.faults = []
@@ -217,6 +219,9 @@ cdef class Scanner:
             try:
                 with nogil:
                     self._scan_lines()
+                    # Most blocks have one contig, and it is numbered here without the GIL.
+                    memset(self.contig, 0, job.site * sizeof(int32_t))
+                    self.zeroed_contigs = job.site
             except PileupError as error:
                 if scan.fault_count < self.faults_kept:
                     scan.faults.append((job.site + self.other_lines, error.with_traceback(None)))
@@ -343,6 +348,7 @@ cdef class Scanner:
         if self.counter.sums_mapping_qualities:
             self.counter.mapping_quality_sums = columns["mapping_quality_sums"]
             job.mapping_quality_sums = &self.counter.mapping_quality_sums[0, 0, 0, 0]
+        self.contig = <int32_t*>first_byte(columns["contig"])
         job.line_starts = <int64_t*>first_byte(columns["line_starts"])
         job.pos = <int64_t*>first_byte(columns["pos"])
         job.ref = <uint8_t*>first_byte(columns["ref"])
@@ -358,7 +364,7 @@ cdef class Scanner:
         self.columns = None
         self.counter.alleles = self.counter.insertions = self.counter.deletions = None
         self.counter.quality_sums = self.counter.mapping_quality_sums = None
-        scan.contigs = self._number_contigs(<int32_t*>first_byte(scan.columns["contig"]))
+        scan.contigs = self._number_contigs()
         if self.counter.indels is not None:
             scan.indels = self.counter.indels.take(self.job.samples)
         scan.indel_lines = self._places(self.indel_lines)
@@ -368,19 +374,21 @@ cdef class Scanner:
         scan.lines, scan.slow_sites = sites + self.other_lines, self.slow_sites
         return 0
 
-    cdef tuple _number_contigs(self, int32_t* contig):
+    cdef tuple _number_contigs(self):
         cdef const Note* starts = <Note*>self.contig_starts.data
         cdef Py_ssize_t i, count = self.contig_starts.size // sizeof(Note)
         cdef dict numbers = {}
         cdef Py_ssize_t site, stop
         cdef int32_t number
+        cdef int32_t* contig = self.contig
         for i in range(count):
             stop = starts[i + 1].site if i + 1 < count else self.job.site
             # A kernel notes a contig before it knows whether the line is good.
             if stop > starts[i].site:
                 number = numbers.setdefault(span_bytes(starts[i].text), len(numbers))
-                for site in range(starts[i].site, stop):
-                    contig[site] = number
+                if number > 0 or stop > self.zeroed_contigs:
+                    for site in range(starts[i].site, stop):
+                        contig[site] = number
         return tuple([decode(name) for name in numbers])
 
     cdef list _places(self, Buffer noted):

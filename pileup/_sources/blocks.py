@@ -18,6 +18,7 @@ PADDING = 256
 # Room in front of a chunk for the unfinished line of the chunk before it.
 _HEADROOM = PADDING + 2**15
 _FIRST_CHUNK_SIZE = 2**16
+_SMALL_CHUNK_SIZE = 2**18
 
 
 @dataclass(slots=True)
@@ -48,7 +49,18 @@ class Buffers:
     def __init__(self, threads: int = 1) -> None:
         # A block costs the same time under the GIL whatever its size, and threads share that lock.
         self.chunk_size = BLOCK_SIZE * (1 if threads <= 2 else 2 if threads <= 4 else 4)
+        self._must_be_small = False
         self._spare: list[bytearray] = []
+
+    def use_small_chunks(self) -> None:
+        """Bound the memory of a worker whose results are many times as large as their text."""
+        self.chunk_size = min(self.chunk_size, _SMALL_CHUNK_SIZE)
+        self._must_be_small = True
+
+    def use_large_chunks(self) -> None:
+        """Spend less time under the GIL, where the results are small enough to stay in cache."""
+        if not self._must_be_small:
+            self.chunk_size = max(self.chunk_size, 2 * BLOCK_SIZE)
 
     def chunk_sizes(self) -> Iterator[int]:
         """Give the size of each chunk in turn. The first is small: often no more is wanted."""
