@@ -35,7 +35,7 @@ def _speed_up(bench: Bench, bam: Path, reference: Path, *flags: str | Path) -> t
     pipe = _pipe(bam, reference, *flags)
     digests = [hashlib.sha256(command.output()).hexdigest() for command in (ours, pipe)]
     check_agreement(dict(zip(("pileup", "the pipe"), digests, strict=True)))
-    seconds, theirs = bench.best_times(ours, pipe, repeat=3)
+    seconds, theirs = bench.best_times(ours, pipe, repeat=7)
     return theirs / seconds, seconds
 
 

@@ -48,7 +48,7 @@ class Workload:
     def __init__(
         self, weights: Weights, genome: Genome, spans: Spans, arguments: Arguments, files: int
     ) -> None:
-        self._weights, self._spans = weights, spans
+        self._weights, self._genome, self._spans = weights, genome, spans
         self._per_place = _ZERO_LINE_BYTES if arguments.zero_lines else 0
         self._costs = _costs(weights, spans, self._per_place)
         self.total = float(self._costs.sum())
@@ -68,7 +68,15 @@ class Workload:
         if count == threads > 1:
             count *= math.ceil(self.total / (threads * self.run_bytes))
         cuts = _cuts(self._weights, self._spans, self._costs, max(count, 1), self._per_place)
+        cuts = self._between_contigs(cuts)
         return cuts[np.diff(cuts, prepend=-1) > 0]
+
+    def _between_contigs(self, cuts: Places) -> Places:
+        """Move a cut to its contig's start if that is less work away than a look at its reads."""
+        starts = self._genome.edges[self._genome.contigs_of(cuts)]
+        work = self._weights.at(cuts) - self._weights.at(starts) + (cuts - starts) * self._per_place
+        is_near = (work < self.start_cost / 2) & (starts > self._spans.starts[0])
+        return np.where(is_near, starts, cuts)
 
 
 def _costs(weights: Weights, spans: Spans, per_place: float) -> NDArray[np.float64]:

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import IO
 
+from pileup._buffers.buffer import untouched_bytes
 from pileup._samtools.genome import Genome
 from pileup._sources.blocks import line_too_long
 
@@ -19,15 +20,18 @@ _PAUSE_SECONDS = 0.004
 def whole_lines(pipe: IO[bytes], max_line_bytes: int) -> Iterator[bytes]:
     """Give text in whole lines. A last one with no end, as a killed samtools leaves, is dropped."""
     may_pause = enlarge(pipe)
+    # One buffer for all reads: the pages of a fresh one cost more than the copy.
+    buffer = untouched_bytes(_PIPE_SIZE)
+    view = memoryview(buffer)
     unfinished: list[bytes] = []
-    while data := pipe.read(_PIPE_SIZE):
-        if end := data.rfind(b"\n") + 1:
-            yield b"".join([*unfinished, memoryview(data)[:end]])
+    while count := pipe.readinto(buffer):  # type: ignore[attr-defined]
+        if end := buffer.rfind(b"\n", 0, count) + 1:
+            yield b"".join([*unfinished, view[:end]])
             unfinished.clear()
-        unfinished.append(data[end:])
+        unfinished.append(bytes(view[end:count]))
         if sum(map(len, unfinished)) > max_line_bytes + _PIPE_SIZE:
             raise line_too_long(max_line_bytes)
-        if may_pause and len(data) < _PIPE_SIZE // 2:
+        if may_pause and count < _PIPE_SIZE // 2:
             time.sleep(_PAUSE_SECONDS)
 
 

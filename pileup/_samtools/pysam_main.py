@@ -13,9 +13,14 @@ def main() -> None:
     library = ctypes.CDLL(sys.argv[1])
     library.samtools_set_stdout(1)
     library.samtools_set_stderr(2)
+    libc = ctypes.CDLL(None)
+    # To a pipe, stdio would write 4 kB at a time.
+    buffer, fully_buffered = ctypes.create_string_buffer(2**16), 0
+    output = ctypes.c_void_p.in_dll(library, "samtools_stdout")
+    libc.setvbuf(output, buffer, fully_buffered, ctypes.c_size_t(len(buffer)))
     # Python ignores SIGPIPE, by which samtools ends when its reader has gone.
     broken_pipe, default_action = 13, None
-    ctypes.CDLL(None).signal(broken_pipe, default_action)
+    libc.signal(broken_pipe, default_action)
     words = [b"samtools", *map(os.fsencode, sys.argv[2:])]
     status = library.samtools_dispatch(len(words), (ctypes.c_char_p * (len(words) + 1))(*words))
     library.samtools_close_stdout()
