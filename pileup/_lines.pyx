@@ -46,6 +46,10 @@ def count_fields(bytes line not None):
 
 cdef Fields start_fields(const uint8_t* start, const uint8_t* stop) noexcept nogil:
     """Fields end at tabs. In a line with no tab between words, they end at runs of spaces."""
+    return fields_of(start, stop)
+
+
+cdef inline Fields fields_of(const uint8_t* start, const uint8_t* stop) noexcept nogil:
     # Files joined with `cat` have byte-order marks in the middle.
     if stop - start >= 3 and memcmp(start, b"\xef\xbb\xbf", 3) == 0:
         start += 3
@@ -288,8 +292,9 @@ cdef class LineParser:
 
     cdef LineKind try_parse(self, const uint8_t* start, const uint8_t* stop) noexcept nogil:
         """Like `parse`, but give BAD_LINE for an error, and for a comment, title or log line."""
-        self._fields = self._line = start_fields(start, stop)
-        if not self._fields.has_more:
+        cdef Fields line = fields_of(start, stop)
+        self._fields, self._line = line, line
+        if not line.has_more:
             return IGNORED_LINE
         cdef LineKind kind = self._read_line()
         return self._read_again() if kind == BAD_LINE else kind
@@ -320,7 +325,7 @@ cdef class LineParser:
         self.chrom = take_field(fields, False)
         if not is_name(self.chrom):
             return self._refuse("{text} is not a contig name", self.chrom)
-        field = next_field(fields)
+        field = take_field(fields, False)
         if not fields.has_more:
             return self._refuse(WRONG_WIDTH, NOTHING)
         self.pos = parse_number(field)

@@ -15,6 +15,8 @@ from pileup._errors import decode, printable
 cdef enum:
     FIRST_FETCH = 1 << 10
     LARGEST_FETCH = 1 << 18
+    # A loop of a fixed length is vectorised whole. It may run into the padding of a block.
+    STRIDE = 32
 
 # The letter that samtools takes each byte of a FASTA file for.
 cdef uint8_t LETTERS[256]
@@ -46,8 +48,8 @@ cdef class Filler:
 
     def fill(self, uint8_t[::1] buffer not None, Py_ssize_t start, Py_ssize_t stop):
         """Return where it stopped, and if that is at a line that does not fit, the cause."""
-        if not 0 <= start < stop <= buffer.shape[0] or buffer[stop - 1] != c"\n":
-            raise ValueError("a block must end with a line feed")
+        if not 0 <= start < stop <= buffer.shape[0] - STRIDE or buffer[stop - 1] != c"\n":
+            raise ValueError("a block must end with a line feed, and have padding after it")
         cdef const uint8_t* at = &buffer[start]
         cdef const uint8_t* last = at + (stop - start)
         cdef const uint8_t* end
@@ -146,8 +148,11 @@ cdef class Filler:
 
 
 cdef inline void write_matches(uint8_t* symbols, Py_ssize_t count, uint8_t letter) noexcept nogil:
-    cdef Py_ssize_t i
-    cdef uint8_t symbol, lower = letter | 0x20
-    for i in range(count):
-        symbol = symbols[i]
-        symbols[i] = c"." if symbol == letter else c"," if symbol == lower else symbol
+    cdef uint8_t i, inside, symbol, match, lower = letter | 0x20
+    while count > 0:
+        inside = <uint8_t>min(count, <Py_ssize_t>STRIDE)
+        for i in range(<int>STRIDE):
+            symbol = symbols[i]
+            match = c"." if symbol == letter else c","
+            symbols[i] = match if (i < inside) & (symbol | 0x20 == lower) else symbol
+        symbols, count = symbols + <int>STRIDE, count - STRIDE
