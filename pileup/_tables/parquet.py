@@ -37,6 +37,7 @@ def write_parquet(
             file,
             schema,
             compression="zstd",
+            write_batch_size=2**16,
             # Only these let a query pass over a row group, and each costs time.
             write_statistics=[name for name in schema.names if name in _ORDERING],
             # Positions rise by one, so their differences take no room.
