@@ -1,11 +1,10 @@
 from typing import Any, final
 
 from numpy.typing import DTypeLike, NDArray
-from typing_extensions import disjoint_base
 
 def untouched_bytes(size: int) -> bytearray: ...
 
-@disjoint_base
+@final
 class Buffer: ...
 
 @final

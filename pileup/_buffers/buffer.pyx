@@ -2,6 +2,7 @@
 
 import numpy as np
 
+cimport cython
 from cpython.bytearray cimport PyByteArray_FromStringAndSize
 from cpython.list cimport PyList_GetItem
 from cpython.object cimport PyObject
@@ -26,6 +27,7 @@ def untouched_bytes(Py_ssize_t size):
     return PyByteArray_FromStringAndSize(NULL, size)
 
 
+@cython.final
 cdef class Buffer:
     """Bytes, of which the first `size` are in use. Growing may move them."""
 
@@ -34,15 +36,16 @@ cdef class Buffer:
 
     cdef uint8_t* reserve(self, Py_ssize_t extra) except NULL nogil:
         """Make room for `extra` bytes after `size`, and return where they start."""
-        cdef Py_ssize_t capacity = max(self.size + extra, 2 * self.capacity, 256)
-        cdef uint8_t* data
         if self.data == NULL or self.size + extra > self.capacity:
-            data = <uint8_t*>realloc(self.data, capacity)
-            if data == NULL:
-                raise_no_memory()
-            self.data = data
-            self.capacity = capacity
+            self._grow(max(self.size + extra, 2 * self.capacity, 256))
         return self.data + self.size
+
+    cdef int _grow(self, Py_ssize_t capacity) except -1 nogil:
+        cdef uint8_t* data = <uint8_t*>realloc(self.data, capacity)
+        if data == NULL:
+            raise_no_memory()
+        self.data, self.capacity = data, capacity
+        return 0
 
     cdef uint8_t* extend(self, Py_ssize_t extra) except NULL nogil:
         """Like `reserve`, and count those bytes as in use."""

@@ -36,7 +36,7 @@ cdef class Pooler:
 
     cdef int pool_line(self, Py_ssize_t line) except -1 nogil
     cdef int _pool_around(self, Edit* first) except -1 nogil
-    cdef int _gather(self, const Edit* like, Py_ssize_t first_line) except -1 nogil
+    cdef int _gather(self, const Edit* like) except -1 nogil
     cdef Edit* _likeliest(self) noexcept nogil
     cdef int _keep_near(self, const Edit* draft, const Edit* seed) except -1 nogil
     cdef bint _is_near(self, const Edit* draft, const Edit* spelling) except -1 nogil

@@ -58,14 +58,17 @@ cdef class Pooler:
 
     cdef int _pool_around(self, Edit* first) except -1 nogil:
         """Make an allele of the likeliest spelling like this one. Tell whether it had rivals."""
-        self._gather(first, self._anchor)
+        self._gather(first)
         cdef bint has_others = self._count > 1
         cdef Edit* seed = self._likeliest() if has_others else first
         cdef Edit* draft = copy_of(self.window, seed)
         if has_others:
+            if seed.anchor != first.anchor or size_of(seed) != size_of(first):
+                self._gather(draft)
             self._keep_near(draft, seed)
             if draft.inserted > 1 and self._count > 2 and reads_of(seed) <= self._reads() // 2:
                 self._revise(draft)
+                self._gather(draft)
                 self._keep_near(draft, seed)
                 self._revise(draft)
                 if self._split(draft):
@@ -74,8 +77,11 @@ cdef class Pooler:
         self._settle(draft)
         return has_others
 
-    cdef int _gather(self, const Edit* like, Py_ssize_t first_line) except -1 nogil:
-        """Make members of the free spellings of the same kind, and a near place and size."""
+    cdef int _gather(self, const Edit* like) except -1 nogil:
+        """Make members of the free spellings of the same kind, and a near place and size.
+
+        There is room for one more.
+        """
         cdef int32_t size = size_of(like)
         cdef Py_ssize_t line, reach = 0
         cdef Edit* other
@@ -86,23 +92,29 @@ cdef class Pooler:
             - size_bit(like.inserted > 0, size - tolerance_of(size))
         )
         cdef Py_ssize_t stop = min(like.anchor + reach + 1, self.window.stop)
-        self._found.size = 0
-        for line in range(max(first_line, like.anchor - reach), stop):
-            if not line_at(self.window, line).sizes & sizes:
+        cdef Py_ssize_t count = 0, room = self._found.capacity // sizeof(Edit*)
+        cdef Edit** found = <Edit**>self._found.data
+        cdef Py_ssize_t run = line_at(self.window, like.anchor).run
+        cdef const Line* place
+        for line in range(max(self._anchor, like.anchor - reach), stop):
+            place = line_at(self.window, line)
+            if not place.sizes & sizes or place.run != run:
                 continue
-            if not is_joined(self.window, like.anchor, line):
-                continue
-            other = line_at(self.window, line).cells[self._sample].spellings
+            other = place.cells[self._sample].spellings
             while other != NULL:
-                if (
-                    other.allele == NULL
-                    and (other.inserted > 0) == (like.inserted > 0)
-                    and (other.deleted > 0) == (like.deleted > 0)
-                    and labs(size_of(other) - size) <= tolerance_of(max(size, size_of(other)))
-                ):
-                    (<Edit**>self._found.extend(sizeof(Edit*)))[0] = other
+                if count + 1 >= room:
+                    room = 2 * count + 2
+                    found = <Edit**>self._found.reserve(room * sizeof(Edit*))
+                # No branch, since which spellings fit cannot be foreseen.
+                found[count] = other
+                count += (
+                    (other.allele == NULL)
+                    & ((other.inserted > 0) == (like.inserted > 0))
+                    & ((other.deleted > 0) == (like.deleted > 0))
+                    & (labs(size_of(other) - size) <= tolerance_of(max(size, size_of(other))))
+                )
                 other = other.next
-        self._members, self._count = <Edit**>self._found.data, self._found.size // sizeof(Edit*)
+        self._members, self._count = found, count
         return 0
 
     cdef Edit* _likeliest(self) noexcept nogil:
@@ -128,11 +140,8 @@ cdef class Pooler:
         return best
 
     cdef int _keep_near(self, const Edit* draft, const Edit* seed) except -1 nogil:
-        """Make members of the seed and of the spellings that may be errors of the draft."""
+        """Keep the seed, and the members that may be errors of the draft."""
         cdef Py_ssize_t i, kept = 0
-        self._gather(draft, self._anchor)
-        self._found.reserve(sizeof(Edit*))
-        self._members = <Edit**>self._found.data
         for i in range(self._count):
             if self._members[i] != seed and self._is_near(draft, self._members[i]):
                 self._members[kept] = self._members[i]

@@ -139,9 +139,10 @@ cdef class Speller:
 
         cdef Cell* cell = cell_at(self.window, line, sample)
         cdef Notable* call
-        cdef Py_ssize_t i
-        for i in range(cell.notable_count):
+        cdef Py_ssize_t i = cell.first_marked
+        while i < cell.notable_count:
             call = &cell.notables[i]
+            i += call.to_marked
             if call.deleted > 0:
                 announce(<Buffer>gaps.announced, line + call.deleted)
             if call.spelling == NULL:

@@ -20,6 +20,7 @@ cdef struct Story:
     int32_t change     # what its other indels add to its length, if they are rare
     int32_t pieces     # what all its indels add, if they have fewer reads than the leader
     Notable* largest   # the call with the largest of those
+    int32_t largest_rank
     Fit left
     Fit right
     uint8_t strand
@@ -38,7 +39,7 @@ cdef class Voter:
     cdef Window window
     cdef Buffer _stories, _story_of_read, _ended
     cdef Py_ssize_t _anchor, _sample, _repeat_end, _first, _last
-    cdef Py_ssize_t _first_of_indels, _last_of_indels, _reads, _ends
+    cdef Py_ssize_t _first_of_indels, _last_of_indels, _reads, _ends, _story_count
     cdef const Edit* _leader
     cdef int32_t _leading_reads
     cdef double _most_by_error
@@ -47,9 +48,11 @@ cdef class Voter:
     cdef int64_t look_at(self, const Edit* leader, Py_ssize_t sample) except -1 nogil
     cdef int vote(self, Votes* votes, bint may_correct) except -1 nogil
     cdef int _follow_reads(self, Purpose purpose) except -1 nogil
-    cdef inline int _visit(
+    cdef inline void _visit(
         self, Purpose purpose, int32_t read, Notable* call, Py_ssize_t line
-    ) except -1 nogil
+    ) noexcept nogil
+    cdef inline Story* _story_of(self, int32_t read) noexcept nogil
+    cdef void _keep_reads_with_ends(self) noexcept nogil
     cdef inline void _note(self, Story* story, Notable* call, Py_ssize_t line) noexcept nogil
     cdef void _compare(self, Story* story, const Notable* call, Py_ssize_t line) noexcept nogil
     cdef int _cast(self, Story* story, Votes* votes) except -1 nogil

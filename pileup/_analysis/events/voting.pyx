@@ -5,7 +5,7 @@ samtools dropped calls they do not, and each call that is more than the usual ba
 """
 
 cimport cython
-from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
 from libc.stdlib cimport labs
 from libc.string cimport memcpy, memset
 
@@ -66,9 +66,9 @@ cdef class Voter:
         if size_of(leader) >= SHORTEST_MOVABLE:
             self._first_of_indels, self._last_of_indels = first, last
         self._first = max(first, anchor - NEARBY, line_at(self.window, anchor).run)
-        self._last = anchor
-        while self._last < min(last, limit) and is_joined(self.window, anchor, self._last + 1):
-            self._last += 1
+        self._last = min(last, limit)
+        while not is_joined(self.window, anchor, self._last):
+            self._last -= 1
 
         cdef int64_t reads = cell.bases[0] + cell.bases[1] + cell.gaps, going_on = -1
         self._is_linked, self._ends = True, 0
@@ -79,7 +79,7 @@ cdef class Voter:
             self._ends += cell.starts + cell.ends
             self._reads += cell.starts
             if line > self._first:
-                self._is_linked &= cell.starts_come_last and cell.calls - cell.starts == going_on
+                self._is_linked &= cell.starts_come_last & (cell.calls - cell.starts == going_on)
             going_on = cell.calls - cell.ends
         return max(reads - cell_at(self.window, anchor, sample).starts, 0)
 
@@ -90,7 +90,7 @@ cdef class Voter:
         cdef int32_t hidden = 0
         cdef Py_ssize_t i, line
         cdef int strand
-        self._may_correct, self._has_pushed, self._stories.size = may_correct, False, 0
+        self._may_correct, self._has_pushed, self._story_count = may_correct, False, 0
         self._most_by_error = 1
         if size_of(self._leader) >= SHORTEST_MOVABLE and self._leading_reads > 2:
             self._most_by_error = most_by_error(
@@ -100,6 +100,7 @@ cdef class Voter:
         memset(self._story_of_read.reserve(i), -1, i)
         self._follow_reads(NOTE)
         if self._is_linked and self._ends > 0:
+            self._keep_reads_with_ends()
             self._follow_reads(COMPARE)
         while allele != NULL:
             allele.reads[0], allele.reads[1] = allele.hidden[0], allele.hidden[1]
@@ -107,7 +108,7 @@ cdef class Voter:
             allele = allele.next
         votes.opposing[0], votes.opposing[1] = cell.bases[0], cell.bases[1]
         votes.total = cell.gaps
-        for i in range(<Py_ssize_t>(self._stories.size // sizeof(Story))):
+        for i in range(self._story_count):
             self._cast(<Story*>self._stories.data + i, votes)
 
         if hidden > 0:
@@ -140,14 +141,19 @@ cdef class Voter:
         cdef int32_t* merged = ended + self._reads
         cdef Cell* cell
         cdef Notable* call
+        cdef bint wants_all
         for line in range(self._first, self._last + 1):
             cell = cell_at(self.window, line, self._sample)
             if purpose == NOTE and cell.starts == cell.ends == 0:
                 if not self._first_of_indels <= line <= self._last_of_indels:
                     continue
+            self._stories.reserve((self._story_count + cell.notable_count + 1) * sizeof(Story))
             passed = now_gone = 0
-            for i in range(cell.notable_count):
+            wants_all = purpose != NOTE or line == self._anchor
+            i = 0 if wants_all else cell.first_marked
+            while i < cell.notable_count:
                 call = &cell.notables[i]
+                i += 1 if wants_all else call.to_marked
                 if not self._is_linked:
                     self._visit(purpose, -1, call, line)
                     continue
@@ -163,27 +169,18 @@ cdef class Voter:
                 ended, merged, gone = merged, ended, gone + now_gone - passed
         return 0
 
-    cdef inline int _visit(
+    cdef inline void _visit(
         self, Purpose purpose, int32_t read, Notable* call, Py_ssize_t line
-    ) except -1 nogil:
-        cdef int32_t* known = <int32_t*>self._story_of_read.data
-        cdef Story* story = NULL
-        if purpose == NOTE and not (
-            (call.spelling != NULL) | call.is_start | call.is_end | (line == self._anchor)
-        ):
-            return 0
-        if read >= 0 and known[read] >= 0:
-            story = <Story*>self._stories.data + known[read]
+    ) noexcept nogil:
         if purpose == NOTE:
-            if story == NULL:
-                if read >= 0:
-                    known[read] = <int32_t>(self._stories.size // sizeof(Story))
-                story = <Story*>memset(self._stories.extend(sizeof(Story)), 0, sizeof(Story))
-                story.first_line, story.last_line, story.has_base = -FAR, FAR, True
-            self._note(story, call, line)
-        elif story == NULL or story.last_line - story.first_line == 2 * FAR:
-            pass
-        elif call.allele >= ALLELE_GAP or call.allele == line_at(self.window, line).usual:
+            if (call.spelling != NULL) | call.is_start | call.is_end | (line == self._anchor):
+                self._note(self._story_of(read), call, line)
+            return
+        cdef int32_t number = (<int32_t*>self._story_of_read.data)[read] if read >= 0 else -1
+        if number < 0:
+            return
+        cdef Story* story = <Story*>self._stories.data + number
+        if call.allele >= ALLELE_GAP or call.allele == line_at(self.window, line).usual:
             pass
         elif purpose == COMPARE:
             self._compare(story, call, line)
@@ -191,7 +188,28 @@ cdef class Voter:
             RIGHT * (line > self._anchor) | LEFT * (line <= self._anchor + self._leader.deleted)
         ):
             call.is_withdrawn = line_at(self.window, line).is_corrected = True
-        return 0
+
+    cdef inline Story* _story_of(self, int32_t read) noexcept nogil:
+        """A blank story is always made ready, which costs less than asking whether it is needed."""
+        cdef Story* stories = <Story*>self._stories.data
+        cdef int32_t* known = <int32_t*>self._story_of_read.data
+        cdef int32_t blank = <int32_t>self._story_count, number = blank
+        memset(&stories[blank], 0, sizeof(Story))
+        stories[blank].first_line, stories[blank].last_line = -FAR, FAR
+        stories[blank].has_base = True
+        if read >= 0:
+            known[read] = number = <int32_t>min(<uint32_t>known[read], <uint32_t>blank)
+        self._story_count += number == blank
+        return &stories[number]
+
+    cdef void _keep_reads_with_ends(self) noexcept nogil:
+        """Only a read that starts or ends nearby can have been pushed across an indel."""
+        cdef int32_t* known = <int32_t*>self._story_of_read.data
+        cdef const Story* story
+        cdef Py_ssize_t read
+        for read in range(self._reads):
+            story = <Story*>self._stories.data + max(known[read], 0)
+            known[read] = -1 if story.last_line - story.first_line == 2 * FAR else known[read]
 
     cdef inline void _note(self, Story* story, Notable* call, Py_ssize_t line) noexcept nogil:
         cdef const Edit* spelling = call.spelling
@@ -210,12 +228,15 @@ cdef class Voter:
             story.has_voted |= call.is_claimed
         elif line > self._anchor + NEARBY or spelling.allele.has_majority:
             return
-        elif spelling.pooled_reads <= self._most_by_error:
-            story.change += change
-        if spelling.pooled_reads < self._leading_reads and spelling.allele != self._leader:
-            story.pieces += change
-            if story.largest == NULL or labs(change) > labs(change_of(story.largest.spelling)):
-                story.largest = call
+        else:
+            story.change += change * (spelling.pooled_reads <= self._most_by_error)
+        cdef int32_t is_piece = (
+            (spelling.pooled_reads < self._leading_reads) & (spelling.allele != self._leader)
+        )
+        cdef int32_t rank = is_piece * (1 + <int32_t>labs(change))
+        story.pieces += change * is_piece
+        story.largest = call if rank > story.largest_rank else story.largest
+        story.largest_rank = max(rank, story.largest_rank)
 
     cdef void _compare(self, Story* story, const Notable* call, Py_ssize_t line) noexcept nogil:
         """Note a mismatch of a read that starts or ends nearby."""

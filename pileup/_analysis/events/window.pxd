@@ -43,6 +43,7 @@ cdef struct Notable:
     uint8_t is_counted
     uint8_t is_withdrawn  # an aligner pushed it here from across an indel
     uint8_t is_claimed    # its read has voted for a like indel nearby
+    uint8_t to_marked     # a step that passes over no call with a start, an end or an indel
     int32_t deleted
     Edit* spelling
 
@@ -51,14 +52,15 @@ cdef struct Notable:
 cdef struct Cell:
     Notable* notables
     int32_t notable_count
+    int32_t first_marked  # see `Notable.to_marked`
     int32_t calls
     int32_t bases[2]
     int32_t gaps
     int32_t starts
     int32_t ends
-    bint starts_come_last
-    bint has_loose_gaps  # most are of a deletion whose ends the lines do not show
-    Edit* spellings      # those anchored here
+    uint8_t starts_come_last
+    uint8_t has_loose_gaps  # most are of a deletion whose ends the lines do not show
+    Edit* spellings         # those anchored here
     Edit* alleles
 
 

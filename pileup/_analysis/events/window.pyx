@@ -142,17 +142,28 @@ cdef inline int decode_sample(
         cell.ends += call.is_end
         notables[count] = Notable(
             cell.calls, call.allele, call.is_reverse, call.is_start, call.is_end, walk.passes,
-            False, False, call.deletion.length, NULL,
+            False, False, call.text.size > 1, call.deletion.length, NULL,
         )
         if call.insertion.length > 0 or call.deletion.length > 0:
             notables[count].spelling = spelling_of(arena, call)
         count += (call.text.size > 1) | ((call.allele != usual) & (call.allele != ALLELE_SKIP))
         cell.calls += 1
     cell.starts_come_last = cell.starts == 0 or first_start + cell.starts == cell.calls
-    cell.notable_count = count
+    cell.notable_count, cell.first_marked = count, link_marked(notables, count)
     cell.notables = <Notable*>allocate(arena, count * sizeof(Notable))
     memcpy(cell.notables, notables, count * sizeof(Notable))
     return 0
+
+
+cdef inline int32_t link_marked(Notable* notables, int32_t count) noexcept nogil:
+    """Turn `to_marked` from a flag on each marked call into a step. Return the first of them."""
+    cdef int32_t i, marked = count
+    cdef bint is_marked
+    for i in range(count - 1, -1, -1):
+        is_marked = notables[i].to_marked
+        notables[i].to_marked = <uint8_t>min(marked - i, 255)
+        marked = i if is_marked else marked
+    return marked
 
 
 cdef inline Edit* spelling_of(Arena arena, const RawCall* call) except? NULL nogil:
