@@ -1,4 +1,4 @@
-"""The errors and warnings that bad input gives."""
+"""The errors and warnings that bad input and wrong arguments give."""
 
 from __future__ import annotations
 
@@ -50,6 +50,10 @@ class PileupError(ValueError):
         elif self.offset is not None:
             place += f": at byte {self.offset}"
         return f"{place}: {self.cause}"
+
+
+class UsageError(ValueError):
+    """A wrong argument. The command line reports it as wrong usage, and a ValueError as a bug."""
 
 
 @public
