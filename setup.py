@@ -23,27 +23,40 @@ def compiler_flags() -> list[str]:
     return [flag for flag in ("-O3", "-g0") if not any(old[:2] == flag[:2] for old in given)]
 
 
-def extension(name: str, *sources: Path) -> Extension:
-    kernels = sorted(KERNELS.iterdir()) if name == "pileup._scan.scanner" else []
+def c_folder(source: Path) -> Path:
+    """The plain C of `name.pyx` is in `name_c/`, if it has any. The scanner's is the kernels."""
+    if source == Path("pileup/_scan/scanner.pyx"):
+        return KERNELS
+    return source.with_name(f"{source.stem}_c")
+
+
+def extension(name: str, sources: list[Path], folder: Path | None = None) -> Extension:
+    c_files = sorted(folder.glob("*.c")) if folder else []
+    headers = sorted({*folder.glob("*.h"), *KERNELS.glob("*.h")}) if folder else []
+    flags = compiler_flags()
+    if folder:
+        # Calls between hidden functions are direct, and may be inlined.
+        flags.append("/std:c11" if sys.platform == "win32" else "-fvisibility=hidden")
     return Extension(
         name,
-        [file.as_posix() for file in (*sources, *kernels) if file.suffix != ".h"],
-        include_dirs=[KERNELS.as_posix()],
-        depends=[file.as_posix() for file in kernels if file.suffix == ".h"],
+        [file.as_posix() for file in (*sources, *c_files)],
+        include_dirs=[path.as_posix() for path in dict.fromkeys([folder, KERNELS]) if path],
+        depends=[file.as_posix() for file in headers],
         define_macros=[("Py_LIMITED_API", "0x030B0000")],
-        extra_compile_args=compiler_flags(),
+        extra_compile_args=flags,
         py_limited_api=True,
     )
 
 
-modules = [
-    extension(".".join(source.with_suffix("").parts), source)
-    for source in sorted(Path("pileup").rglob("*.pyx"))
-]
+def module(source: Path) -> Extension:
+    folder = c_folder(source)
+    name = ".".join(source.with_suffix("").parts)
+    return extension(name, [source], folder if folder.is_dir() else None)
+
 
 setup(
     ext_modules=cythonize(
-        [extension(RUNTIME), *modules],
+        [extension(RUNTIME, []), *map(module, sorted(Path("pileup").rglob("*.pyx")))],
         shared_utility_qualified_name=RUNTIME,
         build_dir="build/cython",
         cache=os.environ.get("CYTHON_CACHE_DIR"),
