@@ -27,7 +27,7 @@ _HOMES = {
     "_counts.functions": ["iter_counts", "iter_counts_by", "read_counts", "read_counts_by"],
     "_counts.grouped": ["GroupedCounts"],
     "_counts.result": ["Counts"],
-    "_errors": ["PileupError", "PileupWarning"],
+    "_errors": ["PileupError", "PileupWarning", "UsageError"],
     "_layout": ["Layout", "_Quirks"],
     "_records.call": ["Call", "_SampleExtras", "_restore_call"],
     "_records.decoder": ["_shared_decoder"],

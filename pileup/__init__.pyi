@@ -12,7 +12,7 @@ from pileup._core import ALLELES
 from pileup._counts.functions import iter_counts, iter_counts_by, read_counts, read_counts_by
 from pileup._counts.grouped import GroupedCounts
 from pileup._counts.result import Counts
-from pileup._errors import PileupError, PileupWarning
+from pileup._errors import PileupError, PileupWarning, UsageError
 from pileup._layout import Layout
 from pileup._records.call import Call
 from pileup._records.feed import open
@@ -56,6 +56,7 @@ __all__ = [
     "Site",
     "Stats",
     "Summary",
+    "UsageError",
     "Variant",
     "VariantSample",
     "call_consensus",

@@ -52,8 +52,9 @@ class PileupError(ValueError):
         return f"{place}: {self.cause}"
 
 
+@public
 class UsageError(ValueError):
-    """A wrong argument. The command line reports it as wrong usage, and a ValueError as a bug."""
+    """An argument with a wrong value, such as a region that ends before it starts."""
 
 
 @public

@@ -17,6 +17,7 @@ from pileup._analysis.output_lines import copy_lines
 from pileup._analysis.reference import ReferenceCheck
 from pileup._analysis.samples import check_select, find_samples
 from pileup._buffers.spool import Spool
+from pileup._errors import UsageError
 from pileup._options import Options, ReadOptions, check_fraction, check_range
 from pileup._pickles import public
 from pileup._scan.block_counts import BlockCounts
@@ -40,7 +41,7 @@ class _Limits:
         check_fraction("min_frequency", self.min_frequency)
         check_fraction("max_frequency", self.max_frequency)
         if self.max_frequency < self.min_frequency:
-            raise ValueError("max_frequency must not be below min_frequency")
+            raise UsageError("max_frequency must not be below min_frequency")
 
     @property
     def needs_reference(self) -> bool:

@@ -7,13 +7,13 @@ from collections.abc import Sequence, Set
 import numpy as np
 from numpy.typing import NDArray
 
-from pileup._errors import quote
+from pileup._errors import UsageError, quote
 
 
 def check_select(select: Sequence[str | int] | None) -> None:
     """Refuse a `select` argument that is no list of samples."""
     if isinstance(select, str | int | Set) or (select is not None and len(select) == 0):
-        raise ValueError(f"select must be a list of samples, not {select!r}")
+        raise UsageError(f"select must be a list of samples, not {select!r}")
 
 
 def find_samples(
@@ -30,5 +30,5 @@ def find_samples(
         elif not isinstance(sample, str) and 1 <= sample <= len(names):
             indexes.append(sample - 1)
         else:
-            raise ValueError(f"there is no sample {sample!r} among {quote(', '.join(names))}")
+            raise UsageError(f"there is no sample {sample!r} among {quote(', '.join(names))}")
     return None if indexes == list(range(len(names))) else np.array(indexes, np.int64)

@@ -16,6 +16,7 @@ from pileup._analysis.extent import ContigLengths, Extent
 from pileup._analysis.order import Order
 from pileup._analysis.repeats import RepeatCheck
 from pileup._analysis.sums import BlockSums, Sums
+from pileup._errors import UsageError
 from pileup._options import Options, ReadOptions
 from pileup._pickles import public
 from pileup._scan.block_counts import BlockCounts
@@ -148,7 +149,7 @@ def stats_table(reading: Reading, lengths: ContigLengths | None) -> StatsTable:
         contigs += compress(unseen, extent.sizes(unseen).tolist())
     sizes = extent.sizes(contigs)
     if sum(sizes.tolist()) >= 2**62:
-        raise ValueError("the contigs or regions hold more positions than can be counted")
+        raise UsageError("the contigs or regions hold more positions than can be counted")
     calls, depths = sums.finish(sizes, np.array(BREADTHS, np.int64))
     sites, positions, depth, twice_median = np.moveaxis(depths[..., :4], -1, 0)
     forward, reverse, insertions, deletions = np.moveaxis(calls[..., 16:], -1, 0)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 
 from pileup._cli import common, peers
+from pileup._errors import UsageError
 from pileup._scan.reading import Scanned
 from pileup._scan.walk import Sites
 from pileup._writers.peer_tables.acgt import HEADER, format_acgt
@@ -37,7 +38,7 @@ def run(args: argparse.Namespace) -> None:
     peers.either(args, "mpileup", "file", "--mpileup or FILE")
     peers.either(args, "qlimit", "min_base_quality", "--qlimit or --min-base-quality")
     if args.qformat is not None and args.quality_offset is not None:
-        raise ValueError("give --qformat or --quality-offset, not both")
+        raise UsageError("give --qformat or --quality-offset, not both")
     limit = peers.DEFAULT_QUALITY if args.min_base_quality is None else args.min_base_quality
     # The original only moves the limit, so a quality below the offset is dropped, and no error.
     shift = peers.QUALITY_OFFSETS[args.qformat or "sanger"] - peers.QUALITY_OFFSETS["sanger"]
@@ -46,7 +47,7 @@ def run(args: argparse.Namespace) -> None:
     with common.reading_from(args) as reading:
         samples = len(reading.layout.samples)
         if args.sample is None and samples > 1:
-            raise ValueError(f"{reading.name} has {samples} samples: choose one with --sample")
+            raise UsageError(f"{reading.name} has {samples} samples: choose one with --sample")
         sample = 0 if args.sample is None else args.sample - 1
 
         def rows(block: Scanned) -> bytes:

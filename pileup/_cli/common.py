@@ -7,7 +7,7 @@ import os
 import sys
 from typing import cast
 
-from pileup._errors import printable
+from pileup._errors import UsageError, printable
 from pileup._options import Options, ReadOptions
 from pileup._scan.input import Source
 from pileup._scan.reading import Reading
@@ -95,7 +95,7 @@ def add_output_argument(
     def checked(path: str) -> str:
         try:
             check_name(path, formats)
-        except ValueError as error:
+        except UsageError as error:
             raise argparse.ArgumentTypeError(printable(str(error))) from None
         return path
 
@@ -112,17 +112,17 @@ def wants_format(args: argparse.Namespace, name: str) -> bool:
     suffix, promised, _ = promise_of(args.output)
     is_flagged: bool = getattr(args, name.lower())
     if is_flagged and promised not in (None, name):
-        raise ValueError(f"--{name.lower()} cannot write a {suffix} file")
+        raise UsageError(f"--{name.lower()} cannot write a {suffix} file")
     return is_flagged or promised == name
 
 
 def source_from(args: argparse.Namespace) -> Source:
-    """Give what the command is to read. A ValueError is reported as wrong usage."""
+    """Give what the command is to read."""
     if not args.file and (sys.stdin is None or sys.stdin.isatty()):
-        raise ValueError("name a FILE, or pipe a pileup in")
+        raise UsageError("name a FILE, or pipe a pileup in")
     paths: list[str] = args.file or ["-"]
     if paths.count("-") > 1:
-        raise ValueError("standard input can be only one of the files")
+        raise UsageError("standard input can be only one of the files")
     # A name with a tab would pass for a line.
     path = (
         paths[0] if len(paths) == 1 else [name if name == "-" else _as_path(name) for name in paths]
@@ -130,7 +130,7 @@ def source_from(args: argparse.Namespace) -> Source:
     if args.part is None:
         return path
     if "-" in paths:
-        raise ValueError("--part needs a FILE: a pipe cannot be cut")
+        raise UsageError("--part needs a FILE: a pipe cannot be cut")
     number, count = args.part
     part: Source = partitions(path, count)[number - 1]
     return part

@@ -8,6 +8,7 @@ from pileup._cli import common
 from pileup._counts.grouped import GroupCounter
 from pileup._counts.result import counts_of
 from pileup._counts.tsv import format_counts
+from pileup._errors import UsageError
 from pileup._scan.reading import Scanned
 from pileup._tables.columns import Columns
 from pileup._tables.tsv import format_columns
@@ -30,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     if args.by is not None and (args.indels or args.qualities):
-        raise ValueError("--by goes with neither --indels nor --qualities")
+        raise UsageError("--by goes with neither --indels nor --qualities")
     with common.reading_from(args, *filter(None, [args.by]), qualities=args.qualities) as reading:
         count = counts_of if args.by is None else GroupCounter(args.by, reading)
 

@@ -14,7 +14,8 @@ from typing import Any, NoReturn, TextIO
 
 from pileup import __version__
 from pileup._cli.overwriting import refuse_overwriting
-from pileup._errors import PileupError, PileupWarning, printable
+from pileup._cli.repeated_flags import refuse_repeated_flags
+from pileup._errors import PileupError, PileupWarning, UsageError, printable
 
 # Only the chosen command is imported, so the summaries stand here.
 COMMANDS = {
@@ -35,6 +36,7 @@ COMMANDS = {
 EXAMPLE = "pileup counts a.bam b.bam -f ref.fa -Q 20"
 
 _BAD_DATA = 1
+_BUG = 70  # EX_SOFTWARE of sysexits.h
 _INTERRUPTED = 130
 
 
@@ -85,27 +87,47 @@ def _discard(stream: TextIO | None) -> None:
 
 def main(argv: Sequence[str]) -> int:
     """Run a command line, and return its exit status. Wrong usage raises SystemExit."""
+    shows_traceback = "--debug" in argv
     try:
         parser, args = _parse(argv)
         try:
             refuse_overwriting(parser, args)
             return _run_command(args)
-        except PileupError:
-            raise
-        except ValueError as error:
+        except UsageError as error:
+            if shows_traceback:
+                _print_traceback()
             parser.error(printable(str(error)))
     except BrokenPipeError:
         return 0
     except KeyboardInterrupt:
         return _INTERRUPTED
-    except (PileupError, ImportError) as error:
+    except Exception as error:
+        if shows_traceback:
+            _print_traceback()
+        return _report(error)
+
+
+def _report(error: Exception) -> int:
+    """Say in one line what went wrong, and return the exit status."""
+    if isinstance(error, PileupError | ImportError):
         _say(str(error))
-    except MemoryError:
+    elif isinstance(error, MemoryError):
         _say("out of memory")
-    except OSError as error:
+    elif isinstance(error, OSError):
         place = "" if error.filename is None else f"{error.filename}: "
         _say(place + (error.strerror or str(error)))
+    else:
+        _say(f"internal error: {type(error).__name__}: {error}")
+        _say("this is a bug in pileup; please report it, with the traceback that --debug prints")
+        return _BUG
     return _BAD_DATA
+
+
+def _print_traceback() -> None:
+    import traceback
+
+    with suppress(OSError):
+        print(*map(printable, traceback.format_exc().splitlines()), sep="\n", file=sys.stderr)
 
 
 def _run_command(args: argparse.Namespace) -> int:
@@ -128,25 +150,37 @@ def _say(message: str) -> None:
 def _parse(argv: Sequence[str]) -> tuple[argparse.ArgumentParser, argparse.Namespace]:
     """Return the chosen command's parser and its arguments."""
     if not argv or argv[0] not in COMMANDS:
-        parser = _new_parser(
-            "pileup",
-            "Count the alleles in alignments and pileup text, fast and validated.",
-            EXAMPLE,
-        )
-        parser.add_argument("--version", action=_ShowVersion, nargs=0, help="show the version")
-        commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-        for name, summary in COMMANDS.items():
-            commands.add_parser(name, help=summary)
+        parser = program_parser()
         parser.parse_args(argv)
         parser.error("the command must come first")
 
-    command = import_module(f"pileup._cli.{argv[0]}")
-    parser = _new_parser(f"pileup {argv[0]}", command.__doc__, command.EXAMPLE)
-    command.add_arguments(parser)
-    parser.set_defaults(run=command.run)
+    parser = command_parser(argv[0])
     words = _join_mpileup_flags(argv[1:])
     # Files may stand among the options, but argparse cannot have that and `--` at once.
     return parser, (parser.parse_args if "--" in words else parser.parse_intermixed_args)(words)
+
+
+def program_parser() -> argparse.ArgumentParser:
+    """Give the parser that lists the commands."""
+    parser = _new_parser(
+        "pileup", "Count the alleles in alignments and pileup text, fast and validated.", EXAMPLE
+    )
+    parser.add_argument("--version", action=_ShowVersion, nargs=0, help="show the version")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        commands.add_parser(name, help=summary)
+    return parser
+
+
+def command_parser(name: str) -> argparse.ArgumentParser:
+    """Give the parser of one of the `COMMANDS`. The manual's reference is made from it too."""
+    command = import_module(f"pileup._cli.{name}")
+    parser = _new_parser(f"pileup {name}", command.__doc__, command.EXAMPLE)
+    refuse_repeated_flags(parser)
+    command.add_arguments(parser)
+    parser.add_argument("--debug", action="store_true", help="show the traceback of an error")
+    parser.set_defaults(run=command.run)
+    return parser
 
 
 def _new_parser(program: str, description: str | None, example: str) -> argparse.ArgumentParser:
@@ -177,6 +211,6 @@ class _ShowVersion(argparse.Action):
 
         try:
             print(f"pileup {__version__} (kernel: {chosen_kernel()})")
-        except ValueError as error:
+        except UsageError as error:
             parser.error(printable(str(error)))
         parser.exit()

@@ -10,6 +10,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import TextIO
 
+from pileup._errors import UsageError
+
 # An argument names a file to read if its help shows one of these.
 _PATH_METAVARS = ("FILE", "FAI", "FASTA")
 _INDEX_SUFFIXES = (".tbi", ".csi", ".bai", ".crai", ".fai", ".gzi")
@@ -26,7 +28,7 @@ def refuse_overwriting(parser: argparse.ArgumentParser, args: argparse.Namespace
         # Some file systems number every file 0.
         if status is not None and status.st_ino and os.path.samestat(status, output):
             name = source if isinstance(source, str) else "standard input"
-            raise ValueError(
+            raise UsageError(
                 f"the output would replace an input, {name}"
                 if is_named
                 else f"standard output is the same file as an input, {name}"

@@ -6,6 +6,7 @@ import argparse
 from collections.abc import Callable
 
 from pileup._cli import common
+from pileup._errors import UsageError
 from pileup._scan.reading import Reading, Scanned
 from pileup._writers.output import open_output
 
@@ -25,7 +26,7 @@ def either(args: argparse.Namespace, theirs: str, ours: str, flags: str) -> None
     """Let the original's argument stand for ours, unless both were given."""
     if getattr(args, theirs) is not None:
         if getattr(args, ours) not in (None, []):
-            raise ValueError(f"give {flags}, not both")
+            raise UsageError(f"give {flags}, not both")
         setattr(args, ours, getattr(args, theirs))
 
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 import argparse
 
 from pileup._cli import common, peers
-from pileup._errors import printable, warn
+from pileup._errors import UsageError, printable, warn
 from pileup._scan.reading import Scanned
 from pileup._scan.walk import Sites
 from pileup._writers.peer_tables.iarc import format_iarc, iarc_header
@@ -72,7 +72,7 @@ def run(args: argparse.Namespace) -> None:
     for style, names in _OWN_OPTIONS.items():
         for name in names:
             if style != args.style and getattr(args, name) is not None:
-                raise ValueError(f"{_flag(name)} belongs to --style {style}")
+                raise UsageError(f"{_flag(name)} belongs to --style {style}")
     if args.style == "iarc":
         _run_iarc(args)
     else:
@@ -111,16 +111,16 @@ def _take_settings(args: argparse.Namespace) -> None:
         values = peers.count(sample), int(cut), ignores, peers.count(reads), _fraction(fraction)
     except (ValueError, KeyError, argparse.ArgumentTypeError):
         expected = "SAMPLE BQ_CUT true|false MIN_AO MIN_AF, such as 0 -5 false 3 0.1"
-        raise ValueError(f"expected {expected}, not {' '.join(words)}") from None
+        raise UsageError(f"expected {expected}, not {' '.join(words)}") from None
     for name, value in zip(_IARC_SETTINGS, values, strict=True):
         if getattr(args, name) is not None:
-            raise ValueError(f"give {_flag(name)} or the five settings, not both")
+            raise UsageError(f"give {_flag(name)} or the five settings, not both")
         setattr(args, name, value)
 
 
 def _run_varscan(args: argparse.Namespace) -> None:
     if numbers := list(filter(_is_number, args.file[1:])):
-        raise ValueError(f"unrecognized arguments: {' '.join(numbers)}")
+        raise UsageError(f"unrecognized arguments: {' '.join(numbers)}")
     peers.either(args, "min_base_qual", "min_base_quality", "--min-base-qual or --min-base-quality")
     if args.min_base_quality is None:
         args.min_base_quality = peers.DEFAULT_QUALITY

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from pileup._counts.grouping import count_groups
 from pileup._counts.result import count_columns
-from pileup._errors import PileupError, printable
+from pileup._errors import PileupError, UsageError, printable
 from pileup._pickles import public
 from pileup._scan.extra_columns import ExtraColumn
 from pileup._scan.reading import Reading, Scanned
@@ -118,7 +118,7 @@ class GroupCounter:
         elif reading.is_blank:
             self._index, layout = 0, replace(layout, extra_columns=(name,))
         elif reading.is_of_alignments:
-            raise ValueError(
+            raise UsageError(
                 f"{name!r} is neither a tag, such as 'RG', nor a field, such as 'FLAG'"
             )
         else:

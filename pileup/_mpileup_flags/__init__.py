@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import NamedTuple
 
-from pileup._errors import printable
+from pileup._errors import UsageError, printable
 from pileup._mpileup_flags.shell_words import split_commands
 
 # Each group is one option: its usual name, then its other spellings. `=` marks one with a value.
@@ -85,7 +85,7 @@ def parse_command(flags: str | Sequence[str] | None) -> Command:
     """Read samtools' options, alone or in the command line or pipeline that held them.
 
     Raises:
-        ValueError: No release of samtools would take them.
+        UsageError: No release of samtools would take them.
     """
     if flags is None:
         return _NO_COMMAND
@@ -106,7 +106,7 @@ def _parse(text: str) -> Command:
         subcommand, words = _find_command(text)
         return _read_as_any_release(subcommand, words)
     except ValueError as error:
-        raise ValueError(f"mpileup_flags: {printable(str(error))}") from None
+        raise UsageError(f"mpileup_flags: {printable(str(error))}") from None
 
 
 def _find_command(text: str) -> tuple[str | None, list[str]]:

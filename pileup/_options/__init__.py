@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Literal, TypeAlias, TypedDict
 
+from pileup._errors import UsageError
 from pileup._options.cpus import usable_cores
 
 Targets: TypeAlias = str | os.PathLike[str] | Iterable[tuple[str, int]]
@@ -86,7 +87,7 @@ class Options:
         if self.threads is not None:
             check_range("threads", self.threads, 1, 1024)
         if self.errors not in ("raise", "skip"):
-            raise ValueError(f"errors must be 'raise' or 'skip', not {self.errors!r}")
+            raise UsageError(f"errors must be 'raise' or 'skip', not {self.errors!r}")
         if self.samples is not None:
             _check_sample_names(self.samples)
 
@@ -125,14 +126,14 @@ def check_range(name: str, value: int, lowest: int, highest: int | None = None) 
         raise TypeError(f"{name} must be an integer, not {value!r}") from None
     if value < lowest or (highest is not None and value > highest):
         allowed = f"at least {lowest}" if highest is None else f"from {lowest} to {highest}"
-        raise ValueError(f"{name} must be {allowed}, not {value}")
+        raise UsageError(f"{name} must be {allowed}, not {value}")
 
 
 def check_fraction(name: str, value: float, may_be_zero: bool = True) -> None:
     """Refuse an argument that is no number from 0 to 1."""
     if not 0 <= value <= 1 or (value == 0 and not may_be_zero):
         allowed = "from 0 to 1" if may_be_zero else "above 0 and at most 1"
-        raise ValueError(f"{name} must be a fraction {allowed}, not {value}")
+        raise UsageError(f"{name} must be a fraction {allowed}, not {value}")
 
 
 def _is_unordered(value: object) -> bool:
@@ -166,12 +167,12 @@ def _check_sample_names(names: Sequence[str]) -> None:
     if isinstance(names, str):
         raise TypeError(f"samples must be a list of names, not {names!r}")
     if len(names) == 0:
-        raise ValueError("samples must hold at least one name")
+        raise UsageError("samples must hold at least one name")
     seen = set()
     for name in names:
         # The names go into tables, headers and terminals as they are.
         if not name or not name.isprintable():
-            raise ValueError(f"a sample name must be printable text, not {name!r}")
+            raise UsageError(f"a sample name must be printable text, not {name!r}")
         if name in seen:
-            raise ValueError(f"the sample name {name!r} is given twice")
+            raise UsageError(f"the sample name {name!r} is given twice")
         seen.add(name)

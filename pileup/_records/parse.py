@@ -7,7 +7,7 @@ from functools import lru_cache
 
 from pileup._core import count_calls
 from pileup._detect import detect_line_layout
-from pileup._errors import PileupError, encode, quote
+from pileup._errors import PileupError, UsageError, encode, quote
 from pileup._layout import Layout
 from pileup._mpileup_flags.written_columns import parse_flags
 from pileup._options import Options, check_range
@@ -48,7 +48,7 @@ def parse_line(
         options = _options(*filters, _hashable(samples), _hashable(mpileup_flags))
         layout = detect_line_layout(text, options)
     elif samples is not None or mpileup_flags is not None:
-        raise ValueError("layout takes the place of samples and mpileup_flags")
+        raise UsageError("layout takes the place of samples and mpileup_flags")
     return make_site(_decoder(layout, *filters), text)
 
 
@@ -152,7 +152,7 @@ def _sample_decoder(
 ) -> tuple[Decoder, tuple[bool, bool]]:
     options = _options(min_base_quality, 0, quality_offset)
     if min_base_quality > 0 and not has_qualities:
-        raise ValueError("min_base_quality needs quals")
+        raise UsageError("min_base_quality needs quals")
     quirks = parse_flags(mpileup_flags).quirks
     layout = Layout(has_qualities=has_qualities, _quirks=quirks)
     return decoder_for(layout, options), (quirks.bare_insertions, quirks.bare_deletions)

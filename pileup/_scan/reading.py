@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pileup._detect import detect_layout
-from pileup._errors import PileupError, decode, plural, printable, quote, warn
+from pileup._errors import PileupError, UsageError, decode, plural, printable, quote, warn
 from pileup._layout import Layout
 from pileup._options import Options
 from pileup._scan.block_counts import BlockCounts, counts_from
@@ -81,7 +81,13 @@ class Reading:
         self._bad_lines_kept = bad_lines_kept or 1
         self.bad_lines: list[PileupError] = []
         self.bad_line_count = 0
-        self._input = open_input(source, options)
+        try:
+            self._input = open_input(source, options)
+        except ValueError as error:
+            # `_samtools.arguments` refuses flags with a plain ValueError.
+            if type(error) is ValueError and "mpileup_flags" in str(error):
+                raise UsageError(*error.args) from None
+            raise
         try:
             options = self._input.options
             self.reference = self._input.reference

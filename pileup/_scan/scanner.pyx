@@ -16,7 +16,7 @@ from pileup._core cimport (
 )
 from pileup._lines cimport INDEL_LINE, LOG_LINE, SITE_LINE, LineParser, Span, span_bytes
 
-from pileup._errors import PileupError, decode
+from pileup._errors import PileupError, UsageError, decode
 from pileup._pickles import public
 
 
@@ -82,7 +82,7 @@ def chosen_kernel():
     names = kernels()
     name = os.environ.get("PILEUP_KERNEL") or names[0]
     if name not in names:
-        raise ValueError(f"PILEUP_KERNEL is {name!r}, but this CPU can run only {', '.join(names)}")
+        raise UsageError(f"PILEUP_KERNEL is {name!r}, but this CPU can run only {', '.join(names)}")
     return name
 
 

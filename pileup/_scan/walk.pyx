@@ -12,6 +12,7 @@ from pileup._lines cimport SITE_LINE, LineParser
 from pileup._buffers.formatting cimport NUMBER_ROOM, Names, put_byte, put_field, put_name
 
 from pileup._core import grammar_for
+from pileup._errors import UsageError
 from pileup._layout import mapping_quality_column
 
 
@@ -56,7 +57,7 @@ cdef class Sites:
 
     cdef int check_sample(self, Py_ssize_t sample) except -1:
         if not 0 <= sample < self.sample_count:
-            raise ValueError(f"there is no sample {sample + 1}: the file has {self.sample_count}")
+            raise UsageError(f"there is no sample {sample + 1}: the file has {self.sample_count}")
         return 0
 
     cdef uint8_t* start_row(

@@ -8,7 +8,7 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Container, Iterator
 from typing import NamedTuple
 
-from pileup._errors import quote
+from pileup._errors import UsageError, quote
 from pileup._select.coordinates import LAST_POSITION as LAST_POSITION
 from pileup._select.coordinates import read_coordinate
 
@@ -39,7 +39,7 @@ def parse_region(text: str, contigs: Container[str] = ()) -> Region:
         contigs: Names known to exist. Without them, digits after the last colon are a position.
 
     Raises:
-        ValueError: The region is malformed.
+        UsageError: The region is malformed.
     """
     first, *others = readings_of(text)
     return others[0] if others and text.strip() in contigs else first
@@ -51,12 +51,12 @@ def readings_of(text: str) -> list[Region]:
         raise TypeError(f"a region must be a string such as 'chr1:100-200', not {text!r}")
     text = text.strip()
     if not text:
-        raise ValueError("a region cannot be empty")
+        raise UsageError("a region cannot be empty")
     if braced := _BRACED.fullmatch(text):
         try:
             start, end = _read_range(braced[2] or "")
         except ValueError as error:
-            raise ValueError(_describe(text, error)) from None
+            raise UsageError(_describe(text, error)) from None
         return [_region(braced[1], start, end, text)]
     contig, _, rest = text.rpartition(":")
     try:
@@ -95,7 +95,7 @@ def _read_bound(text: str, meaning: str) -> int:
 def _region(contig: str, start: int, end: int | None, text: str) -> Region:
     start = max(start, 1)
     if end is not None and end < start:
-        raise ValueError(f"the region {quote(text)} ends before it starts")
+        raise UsageError(f"the region {quote(text)} ends before it starts")
     return Region(contig, start, end)
 
 

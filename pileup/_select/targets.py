@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import TypeAlias
 
-from pileup._errors import PileupError, encode, quote
+from pileup._errors import PileupError, UsageError, encode, quote
 from pileup._lines import split_fields
 from pileup._options import Targets
 from pileup._select.coordinates import read_coordinate, without_point
@@ -49,7 +49,7 @@ def _from_pairs(pairs: Iterable[tuple[str, int]]) -> Iterator[_Target]:
         except (TypeError, ValueError, AttributeError):
             raise TypeError(f"{advice}, but holds {pair!r}") from None
         if position < 1:
-            raise ValueError(f"positions start at 1, but targets holds {pair!r}")
+            raise UsageError(f"positions start at 1, but targets holds {pair!r}")
         yield name, position, position
 
 

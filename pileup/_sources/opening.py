@@ -11,7 +11,7 @@ from collections.abc import Iterable, Mapping, Sequence, Set
 from contextlib import ExitStack
 from typing import IO, Any, NamedTuple
 
-from pileup._errors import PileupError
+from pileup._errors import PileupError, UsageError
 from pileup._sources.alignment_formats import refuse_url
 from pileup._sources.streams import File, FileStream, ObjectStream, Stream
 from pileup._sources.text_streams import text_stream_of
@@ -46,7 +46,7 @@ def files_in(source: object) -> Sequence[Any]:
     if not isinstance(source, list | tuple):
         return [source]
     if not source:
-        raise ValueError("the source is an empty list")
+        raise UsageError("the source is an empty list")
     first = source[0]
     is_path = isinstance(first, str) and first.strip() and not {"\t", "\n"} & set(first)
     return source if is_path or isinstance(first, os.PathLike | io.IOBase) else [source]
@@ -57,7 +57,7 @@ def _open_producer(source: Any, stack: ExitStack) -> Opened:
 
     if "subprocess" in sys.modules and isinstance(source, sys.modules["subprocess"].Popen):
         if source.stdout is None:
-            raise ValueError("start the process with stdout=subprocess.PIPE")
+            raise UsageError("start the process with stdout=subprocess.PIPE")
         stream = ProcessStream(source, _stream_of(source.stdout))
         stack.callback(stream.close)
         return Opened(name_of_process(source), stream)
@@ -78,7 +78,7 @@ def _open_path(path: str, stack: ExitStack) -> Opened:
     except OSError:
         refuse_url(path)
         if "\t" in path:
-            raise ValueError(
+            raise UsageError(
                 "a string is taken as a path; wrap pileup text in io.StringIO"
             ) from None
         raise

@@ -15,7 +15,7 @@ import numpy as np
 
 from pileup._counts.functions import iter_counts, read_counts
 from pileup._counts.result import Counts
-from pileup._errors import PileupError
+from pileup._errors import PileupError, UsageError
 from pileup._options import ReadOptions, check_range
 from pileup._pickles import public
 from pileup._select.partition import Partition, partitions
@@ -140,5 +140,5 @@ def _expand(paths: _Path | Iterable[_Path]) -> list[str]:
             raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), name)
         names += found
     if not names:
-        raise ValueError("read_dask needs at least one path")
+        raise UsageError("read_dask needs at least one path")
     return names

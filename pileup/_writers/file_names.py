@@ -6,6 +6,8 @@ import os
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from pileup._errors import UsageError
+
 COMPRESSIONS = {
     ".gz": "BGZF",
     ".bgz": "BGZF",
@@ -76,12 +78,12 @@ def check_name(path: str, formats: Sequence[str]) -> None:
     """Refuse a name that promises anything but one of `formats`."""
     suffix, promised, compression = promise_of(path)
     if suffix in COMPRESSIONS:
-        raise ValueError(f"cannot write {path}: the output is compressed only once")
+        raise UsageError(f"cannot write {path}: the output is compressed only once")
     if promised is not None and promised not in formats:
         advice = f"; {_ADVICE[promised]}" if promised in _ADVICE else ""
-        raise ValueError(
+        raise UsageError(
             f"this command cannot write a {suffix} file: a name such as x.txt gives plain text, "
             f"{describe_names(formats)}{advice}"
         )
     if promised == "Parquet" and compression:
-        raise ValueError(f"Parquet is compressed inside: end the name in {suffix}")
+        raise UsageError(f"Parquet is compressed inside: end the name in {suffix}")

@@ -18,7 +18,7 @@ from pileup._analysis.depth_profile import (
     Contig,
     bin_contigs,
 )
-from pileup._errors import PileupError, printable
+from pileup._errors import PileupError, UsageError, printable
 from pileup._options import Options, ReadOptions, check_fraction
 from pileup._pickles import public
 from pileup._scan.input import Source
@@ -77,7 +77,7 @@ def plot(
     check_fraction("min_frequency", min_frequency)
     suffix = "" if output is None else os.path.splitext(output)[1][1:].lower()
     if output is not None and suffix not in _FORMATS:
-        raise ValueError(
+        raise UsageError(
             f"the picture's name must end in .png, .svg or .pdf: {os.fspath(output)!r}"
         )
     matplotlib = require("matplotlib", "plot")

@@ -19,7 +19,7 @@ from pileup._analysis.reads.follow import Follower
 from pileup._analysis.reads.functions import NAME_COLUMNS, Lines, follow_reads, follower_for
 from pileup._analysis.reads.result import Read
 from pileup._analysis.unnamed_columns import name_column
-from pileup._errors import PileupError, printable, warn
+from pileup._errors import PileupError, UsageError, printable, warn
 from pileup._options import Options, ReadOptions, check_range
 from pileup._pickles import public
 from pileup._scan.input import Source
@@ -106,7 +106,7 @@ def view(
 def _read_window(reading: Reading, width: int) -> _Window | None:
     options = reading.options
     if not (options.region is None or isinstance(options.region, str) or len(options.region) == 1):
-        raise ValueError("only one region can be shown at a time")
+        raise UsageError("only one region can be shown at a time")
 
     def convert(scanned: Scanned) -> tuple[Lines, NDArray[np.uint8]]:
         sites = Sites(scanned, reading.layout, options)
@@ -138,7 +138,7 @@ def _new_window(extent: Extent, chrom: str, first_site: int, width: int) -> _Win
         first = first if 1 < first > first_site - width else first_site
         return _Window(chrom, first, first + width - 1, True, [], {}, {})
     if last - first >= _MOST_POSITIONS:
-        raise ValueError(f"at most {_MOST_POSITIONS:,} positions can be shown; `plot` draws more")
+        raise UsageError(f"at most {_MOST_POSITIONS:,} positions can be shown; `plot` draws more")
     return _Window(chrom, first, last, False, [], {}, {})
 
 

@@ -45,6 +45,48 @@ def test_wrong_usage(arguments, run_pileup):
     assert (result.status, result.stdout) == (2, "")
 
 
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("counts --by CB --by HP", "--by: takes one value, but was given 'CB' and 'HP'"),
+        ("counts -Q 0 - --min-base-quality=20", "was given 0 and 20"),
+        ("counts --mpileup-flags -s --mpileup-flags -O", "was given '-s' and '-O'"),
+        ("counts --skip-bad-lines --errors raise", "contradicts --skip-bad-lines"),
+        ("consensus --min-depth 1 --min-depth 2 -- -", "was given 1 and 2"),
+    ],
+)
+def test_a_flag_cannot_have_two_values(arguments, message, run_pileup):
+    result = run_pileup(*arguments.split(), stdin=GOOD)
+    assert (result.status, result.stdout) == (2, "")
+    assert message in result.stderr
+
+
+def test_a_flag_may_be_repeated_with_the_same_value(run_pileup):
+    twice = run_pileup("counts", "-Q", "41", "-Q41", "-r", "c:1-1", "-r", "c:1-2", stdin=GOOD)
+    assert twice == run_pileup("counts", "-Q", "41", stdin=GOOD) != run_pileup("counts", stdin=GOOD)
+
+
+@pytest.mark.parametrize("kind", [ValueError, KeyError])
+def test_a_bug_is_not_blamed_on_the_user(kind, run_pileup, monkeypatch):
+    def faulty_command(_):
+        raise kind(7)
+
+    monkeypatch.setattr("pileup._cli.counts.run", faulty_command)
+    result = run_pileup("counts", stdin=GOOD)
+    assert result.status == 70
+    assert result.stderr.startswith(f"pileup: internal error: {kind.__name__}: 7\n")
+    assert "usage" not in result.stderr
+    assert "in faulty_command" not in result.stderr
+    assert "in faulty_command" in run_pileup("counts", "--debug", stdin=GOOD).stderr
+
+
+@pytest.mark.parametrize(("flag", "status"), [("-Q0", 1), ("-Q-1", 2)])
+def test_debug_shows_the_traceback_of_any_error(flag, status, run_pileup):
+    result = run_pileup("counts", flag, "--debug", stdin=BAD)
+    assert result.status == status
+    assert result.stderr.startswith("Traceback")
+
+
 def test_a_missing_file(run_pileup):
     result = run_pileup("counts", "no.pileup")
     assert (result.status, result.stderr) == (1, "pileup: no.pileup: No such file or directory\n")

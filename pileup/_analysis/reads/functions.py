@@ -13,7 +13,7 @@ from pileup._analysis.order import SortedReading, Stretch
 from pileup._analysis.reads.follow import Follower, LostTrack
 from pileup._analysis.reads.result import Read
 from pileup._analysis.unnamed_columns import name_column
-from pileup._errors import PileupError, printable, quote, warn
+from pileup._errors import PileupError, UsageError, printable, quote, warn
 from pileup._options import Options, ReadOptions
 from pileup._pickles import public
 from pileup._scan.input import Source
@@ -61,7 +61,7 @@ def iter_reads(
         PileupError: On bad input, and where the lines show that reads cannot be followed.
     """
     if follow not in ("auto", "name", "rank"):
-        raise ValueError(f"follow must be 'auto', 'name' or 'rank', not {follow!r}")
+        raise UsageError(f"follow must be 'auto', 'name' or 'rank', not {follow!r}")
     columns = () if follow == "rank" else NAME_COLUMNS
     return _reads(source, Options.from_keywords(options).with_columns(*columns), follow)
 
