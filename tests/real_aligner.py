@@ -6,10 +6,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-import edlib
-import mappy
 import numpy as np
-import pysam
+
+from tests.oracle import optional, pysam, recorded
+
+edlib, mappy = optional("edlib"), optional("mappy")
 
 CONTIG = "genome"
 _AMPLICON_STEP = 100
@@ -62,6 +63,19 @@ def align(
 ) -> tuple[Path, Path]:
     """Sequence each genome to its depth. Give the reference's FASTA file and the indexed BAM."""
     fasta, bam = folder / "reference.fa", folder / "reads.bam"
+    _align(fasta, bam, reference, depths, kind, seed)
+    return fasta, bam
+
+
+@recorded
+def _align(
+    fasta: Path,
+    bam: Path,
+    reference: str,
+    depths: Sequence[tuple[str, float]],
+    kind: Kind,
+    seed: int,
+) -> None:
     fasta.write_text(f">{CONTIG}\n{reference}\n")
     pysam.faidx(str(fasta))
     rng, aligner = np.random.default_rng(seed), mappy.Aligner(str(fasta), preset=kind.preset)
@@ -79,9 +93,9 @@ def align(
         for row in sorted(rows, key=lambda row: row[3]):
             file.write(pysam.AlignedSegment.fromstring("\t".join(map(str, row)), file.header))
     pysam.index(str(bam))
-    return fasta, bam
 
 
+@recorded
 def wrong_bases(sequence: str, genome: str) -> int:
     """The edits between a consensus and the truth. An N fits any base; other codes fit none."""
     wild = [("N", base) for base in "ACGT"]

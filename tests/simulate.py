@@ -16,10 +16,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import pysam
-import pysam.samtools
-
 from tests.expected import Call, Counts, Site, count
+from tests.oracle import pysam, recorded, samtools
 
 _HIGHEST_PRINTED_QUALITY = 93
 _AMBIGUOUS_BASES = "NNNNRYKMSWBDHV"
@@ -183,7 +181,7 @@ def simulate(directory: Path, **settings: Any) -> Simulation:
 
 def run_mpileup(output: Path, *arguments: str) -> None:
     """Run the real `samtools mpileup` with just these arguments."""
-    pysam.samtools.mpileup("-o", str(output), *arguments, catch_stdout=False)
+    samtools("mpileup", "-o", output, *arguments)
 
 
 def write_fasta(path: Path, genome: Mapping[str, str]) -> None:
@@ -192,9 +190,10 @@ def write_fasta(path: Path, genome: Mapping[str, str]) -> None:
         for contig, sequence in genome.items():
             fasta.write(f">{contig}\n")
             fasta.writelines(sequence[i : i + 60] + "\n" for i in range(0, len(sequence), 60))
-    pysam.samtools.faidx(str(path))
+    samtools("faidx", path)
 
 
+@recorded
 def _write_bam(path: Path, genome: Mapping[str, str], reads: Sequence[Alignment]) -> None:
     header = {
         "HD": {"VN": "1.6", "SO": "coordinate"},

@@ -1,10 +1,10 @@
-import pysam
 import pytest
 
 import pileup
 from pileup._analysis.consensus import layout
 from pileup._buffers import spool
 from tests.analysis.helpers import LEGACY, line, source
+from tests.oracle import sequences_in
 
 pytestmark = pytest.mark.usefixtures("any_block_size")
 
@@ -31,8 +31,7 @@ def test_the_command_writes_them_through_its_spool(
     path = tmp_path / "out.gz"
     result = run_pileup("consensus", mutated.mpileup(), "--samples=a,b", "-o", path, *flags)
     assert (result.status, result.stderr) == (0, "")
-    with pysam.FastxFile(str(path)) as file:
-        records = [(r.name, r.sequence, len(r.quality or r.sequence)) for r in file]
+    records = [(name, bases, len(quality or bases)) for name, bases, quality in sequences_in(path)]
     assert records == [
         (f"{name}|{chrom}", genome, len(genome))
         for chrom in mutated.genome

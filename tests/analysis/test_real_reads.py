@@ -3,13 +3,12 @@
 import random
 from itertools import pairwise
 
-import pysam
 import pytest
 
 import pileup
 from tests import real_aligner
-from tests.analysis.test_variants import bcftools
 from tests.genomes import Change, changed, random_changes, random_reference
+from tests.oracle import bcftools, samtools
 from tests.real_aligner import KINDS, wrong_bases
 
 
@@ -21,7 +20,7 @@ def aligned(request, tmp_path_factory):
     genome = changed(reference, random_changes(rng, reference))
     fasta, bam = real_aligner.align(folder, reference, [(genome, 40)], KINDS[kind], seed)
     path = folder / "reads.pileup"
-    path.write_text(pysam.mpileup("-B", "-Q0", "-d0", "-f", str(fasta), str(bam)))
+    samtools("mpileup", "-B", "-Q0", "-d0", "-f", fasta, "-o", path, bam)
     return reference, genome, fasta, bam, path
 
 

@@ -1,27 +1,19 @@
 import math
-import subprocess
-import sys
 
-import pysam
 import pytest
 
 import pileup
 from tests.analysis.helpers import LEGACY, line, source
+from tests.oracle import bcftools, pysam, recorded, sequences_in
 
 pytestmark = pytest.mark.usefixtures("any_block_size")
 
 
-def bcftools(*arguments):
-    """Run the real program, which must have nothing to warn of."""
-    script = (
-        "import sys, pysam.bcftools as tools; tool = getattr(tools, sys.argv[1]); "
-        "tool(*sys.argv[2:], catch_stdout=False); sys.stderr.write(''.join(tool.get_messages()))"
-    )
-    command = [sys.executable, "-c", script, *map(str, arguments)]
-    result = subprocess.run(command, capture_output=True, text=True)
-    assert result.returncode == 0, result.stderr
-    assert "[W::" not in result.stderr
-    assert "warn" not in result.stderr.lower()
+@recorded
+def htslib_reads(vcf):
+    """Each record's contig, and its samples' GQ by name."""
+    with pysam.VariantFile(str(vcf)) as file:
+        return [(r.chrom, {name: own.get("GQ") for name, own in r.samples.items()}) for r in file]
 
 
 def alleles(*lines, **options):
@@ -61,8 +53,8 @@ def test_bcftools_rebuilds_the_genomes(mutated, run_pileup, tmp_path):
     bcftools("index", vcf)
     for sample in range(2):
         bcftools("consensus", "-f", mutated.fasta, "-s", f"sample{sample + 1}", "-o", fasta, vcf)
-        with pysam.FastxFile(str(fasta)) as file:
-            assert {r.name: r.sequence for r in file} == mutated.mutated_genome(sample)
+        rebuilt = {name: bases for name, bases, _ in sequences_in(fasta)}
+        assert rebuilt == mutated.mutated_genome(sample)
 
 
 @pytest.mark.unsanitized
@@ -146,8 +138,8 @@ def test_a_legacy_file_converts(run_pileup, tmp_path):
         ("8", "G", "GC", "58", "0/1:10:7,3:.:.:0.3:.:57"),
     ]
     (tmp_path / "out.vcf").write_text(result.stdout)
-    with pysam.VariantFile(str(tmp_path / "out.vcf")) as vcf:
-        assert [record.samples[0]["GQ"] for record in vcf] == [41, 50, 43, 53, 120, 55, 57]
+    qualities = [gq for _, samples in htslib_reads(tmp_path / "out.vcf") for gq in samples.values()]
+    assert qualities == [41, 50, 43, 53, 120, 55, 57]
 
 
 def test_an_indel_line_alone_has_no_first_base():
@@ -163,8 +155,8 @@ def test_names_cannot_break_the_header(run_pileup, tmp_path):
     assert "does not allow" in result.stderr
     assert "\x9b" not in result.stderr
     bcftools("view", "-Ob", "-o", tmp_path / "out.bcf", vcf)
-    with pysam.VariantFile(str(vcf)) as file:
-        assert [(r.chrom, *r.samples) for r in file] == [("%23a%2Cb%3E%22%C2%9B", 'x "y"')]
+    names = [(chrom, *samples) for chrom, samples in htslib_reads(vcf)]
+    assert names == [("%23a%2Cb%3E%22%C2%9B", 'x "y"')]
 
 
 @pytest.mark.parametrize("command", ["variants", "filter"])

@@ -2,11 +2,11 @@
 
 import re
 
-import pysam
 import pytest
 
 from pileup import PileupError, PileupWarning
 from pileup.compat.pysam import PileupFile
+from tests.oracle import pysam
 
 FLAGS = ("-s", "-O", "--output-extra", "QNAME,FLAG,POS,MAPQ,XZ")
 

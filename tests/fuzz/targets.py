@@ -309,12 +309,12 @@ def indexes(choice, index):
 
 
 def _index_seeds():
-    import pysam
+    from tests.oracle import tabix_index
 
     copy = Path(_SCRATCH.name, "copy.gz")
     copy.write_bytes(_indexed_file()[0].read_bytes())
     for suffix in ("tbi", "csi"):
-        pysam.tabix_index(str(copy), True, 0, 1, 1, csi=suffix == "csi")
+        tabix_index(copy, csi=suffix == "csi")
         yield b"\0" + gzip.decompress(Path(f"{copy}.{suffix}").read_bytes())
 
 

@@ -4,8 +4,8 @@ import gzip
 import os
 import random
 import shutil
+from functools import partial
 
-import pysam
 import pytest
 
 from pileup._errors import PileupError, PileupWarning
@@ -14,13 +14,13 @@ from pileup._scan.input import open_input
 from pileup._select.partition import partitions
 from pileup._select.regions import Region
 from pileup._sources import bgzf
+from tests.oracle import tabix_fetch, tabix_index
 from tests.sources.helpers import bgzip, read, selected, site, sites
 
 
 def write_indexed(path, text, member_size=0xFF00, **settings):
     path.write_bytes(bgzip(text, member_size))
-    settings = {"seq_col": 0, "start_col": 1, "end_col": 1, **settings}
-    pysam.tabix_index(str(path), force=True, **settings)
+    tabix_index(path, **settings)
     return path
 
 
@@ -62,8 +62,7 @@ def indexed(request, genome, tmp_path_factory):
 @pytest.fixture(scope="module")
 def tabix(genome, tmp_path_factory):
     path = write_indexed(tmp_path_factory.mktemp("tabix") / "x.gz", genome[1])
-    with pysam.TabixFile(str(path)) as file:
-        yield file
+    return partial(tabix_fetch, path)
 
 
 def _random_region(rng, places):
@@ -75,8 +74,8 @@ def _random_region(rng, places):
 def test_regions_equal_tabix(indexed, genome, tabix):
     rng = random.Random(1)
     regions = [_random_region(rng, genome[0]) for _ in range(60)]
-    for region in [*regions, *map(Region, tabix.contigs)]:
-        lines = tabix.fetch(region.contig, region.start - 1, region.end)
+    for region in [*regions, *map(Region, dict(genome[0]))]:
+        lines = tabix(region.contig, region.start - 1, region.end)
         assert selected(indexed, region=str(region)) == [f"{x}\n".encode() for x in lines], region
 
 

@@ -8,7 +8,6 @@ import struct
 import sys
 import zlib
 
-import pysam
 import pytest
 
 import pileup
@@ -16,6 +15,7 @@ from pileup._errors import PileupError
 from pileup._options import Options
 from pileup._scan.input import open_input
 from pileup._sources import bgzf, blocks
+from tests import oracle
 from tests.sources.helpers import COMPRESSORS, Trickle, bgzip, pipe, read, sites
 
 TEXT = sites(40)
@@ -122,7 +122,7 @@ def test_zstd_that_starts_with_a_skippable_frame():
 def test_bgzf_from_htslib(tmp_path):
     text = sites(60_000)
     (tmp_path / "x").write_bytes(text)
-    pysam.tabix_compress(str(tmp_path / "x"), str(tmp_path / "x.gz"))
+    oracle.bgzip(tmp_path / "x", tmp_path / "x.gz")
     assert read(tmp_path / "x.gz", threads=2) == text
 
 

@@ -9,13 +9,12 @@ import tarfile
 import threading
 import zipfile
 
-import pysam
-import pysam.bcftools
 import pytest
 
 from pileup._errors import PileupError, PileupWarning
 from pileup._options import Options
 from pileup._scan.input import open_input
+from tests.oracle import pysam, recorded
 from tests.sources.helpers import Trickle, bgzip, pipe, read, site, sites, text_of
 
 TEXT = sites(12) + sites(3, "chré染")
@@ -174,6 +173,7 @@ def _tar(path, _):
         archive.addfile(tarfile.TarInfo("x.pileup"))
 
 
+@recorded
 def _bcf(path, _):
     pysam.VariantFile(path, "wb", header=pysam.VariantHeader()).close()
 

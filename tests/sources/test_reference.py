@@ -2,11 +2,11 @@
 
 import gzip
 
-import pysam
 import pytest
 
 import pileup
 from tests.expected import assert_counts_equal
+from tests.oracle import bgzip
 
 FORMS = {
     "wrapped": lambda text: text,
@@ -25,7 +25,7 @@ FORMS = {
 def test_filling_in_gives_the_file_made_with_it(three_samples, run_pileup, tmp_path, form):
     fasta = tmp_path / "ref"
     if form == "bgzf":
-        pysam.tabix_compress(str(three_samples.fasta), str(fasta))
+        bgzip(three_samples.fasta, fasta)
     else:
         fasta.write_bytes(FORMS[form](three_samples.fasta.read_bytes()))
     bare = three_samples.mpileup(reference=False)

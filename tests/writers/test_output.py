@@ -9,12 +9,12 @@ import subprocess
 import sys
 import threading
 
-import pysam
 import pytest
 
 from pileup._errors import PileupError
 from pileup._sources import bgzf
 from pileup._writers.output import open_output, output_path
+from tests.oracle import tabix_fetch, tabix_index
 from tests.sources.helpers import read, sites
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX files")
@@ -67,9 +67,8 @@ def test_gz_is_bgzf_that_tabix_accepts(tmp_path, monkeypatch, fallback):
     monkeypatch.setattr(bgzf, "_raw_deflate", bgzf._raw_deflate.__wrapped__)
     path = str(tmp_path / "out.gz")
     write(path, sites(9000))
-    pysam.tabix_index(path, seq_col=0, start_col=1, end_col=1)
-    with pysam.TabixFile(path) as file:
-        assert list(file.fetch("chr1", 7000, 8000)) == sites(8000).decode().splitlines()[7000:]
+    tabix_index(path)
+    assert tabix_fetch(path, "chr1", 7000, 8000) == sites(8000).decode().splitlines()[7000:]
     for data in (b"", random.Random(1).randbytes(200_000)):
         write(path, data)
         assert gzip.decompress((tmp_path / "out.gz").read_bytes()) == data
