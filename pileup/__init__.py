@@ -13,11 +13,11 @@ __version__ = "0.1.0"
 # __init__.pyi instead. Those with an underscore are here for pickles alone.
 _HOMES = {
     "_analysis.consensus.functions": ["ConsensusSequence", "call_consensus"],
-    "_analysis.coverage": ["Coverage", "iter_coverage"],
-    "_analysis.filter": ["filter_lines"],
+    "_analysis.coverage.functions": ["Coverage", "iter_coverage"],
+    "_analysis.filter.functions": ["filter_lines"],
     "_analysis.reads.functions": ["iter_reads"],
     "_analysis.reads.result": ["Read"],
-    "_analysis.stats": ["Stats", "Summary", "compute_stats"],
+    "_analysis.stats.functions": ["Stats", "Summary", "compute_stats"],
     "_analysis.variants.result": ["Variant", "VariantSample"],
     "_analysis.variants.functions": ["iter_variants"],
     "_calls.functions": ["iter_calls", "read_calls"],

@@ -1,9 +1,9 @@
 from pileup._analysis.consensus.functions import ConsensusSequence, call_consensus
-from pileup._analysis.coverage import Coverage, iter_coverage
-from pileup._analysis.filter import filter_lines
+from pileup._analysis.coverage.functions import Coverage, iter_coverage
+from pileup._analysis.filter.functions import filter_lines
 from pileup._analysis.reads.functions import iter_reads
 from pileup._analysis.reads.result import Read
-from pileup._analysis.stats import Stats, Summary, compute_stats
+from pileup._analysis.stats.functions import Stats, Summary, compute_stats
 from pileup._analysis.variants.functions import iter_variants
 from pileup._analysis.variants.result import Variant, VariantSample
 from pileup._calls.functions import iter_calls, read_calls

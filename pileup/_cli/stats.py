@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 
-from pileup._analysis.stats import stats_table
+from pileup._analysis.stats.functions import stats_table
 from pileup._cli import common
 from pileup._writers import report
 from pileup._writers.output import open_output

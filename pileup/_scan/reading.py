@@ -24,6 +24,7 @@ from pileup._sources.blocks import PADDING, Block
 
 if TYPE_CHECKING:
     from pileup._scan.reference_fill import Filler
+    from pileup._select.regions import Intervals
 
 T = TypeVar("T")
 
@@ -118,6 +119,21 @@ class Reading:
     def is_blank(self) -> bool:
         """Whether there is no line to tell the columns by. Ask before `map`."""
         return not self._input.head(1024).strip()
+
+    @property
+    def text_path(self) -> str | None:
+        """The path of the pileup text, if that is a regular file, which can be opened again."""
+        return None if self._input._file is None else self._input._file.path
+
+    def head(self, size: int) -> bytes:
+        """Give about `size` bytes of whole lines from the top, and keep them for `map`."""
+        return self._input.head(size)
+
+    def selected_intervals(self) -> dict[str, Intervals] | None:
+        """Give each contig's positions in the regions and targets, or None if all are wanted."""
+        if (selection := self._input._selection) is None:
+            return None
+        return {decode(name): intervals for name, intervals in selection.wanted.items()}
 
     def __enter__(self) -> Self:
         return self

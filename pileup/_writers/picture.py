@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
-from pileup._analysis.depth_profile import (
+from pileup._analysis.coverage.profile import (
     INDELS,
     KINDS,
     MOST_BINS,

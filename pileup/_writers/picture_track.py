@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pileup._analysis.depth_profile import INDELS, KINDS, PEAK, SNVS, TOTAL
+from pileup._analysis.coverage.profile import INDELS, KINDS, PEAK, SNVS, TOTAL
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pileup._analysis.stats import BREADTHS, Stats, StatsTable
+from pileup._analysis.stats.functions import BREADTHS, Stats, StatsTable
 from pileup._errors import printable
 
 _ROWS_AT_ONCE = 2**12

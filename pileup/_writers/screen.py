@@ -13,12 +13,12 @@ from numpy.typing import NDArray
 
 from pileup._analysis.consensus.letters import letters_of
 from pileup._analysis.consensus.rule import ConsensusRule
-from pileup._analysis.extent import Extent
-from pileup._analysis.order import SortedReading, Stretch
+from pileup._analysis.genome.extent import Extent
+from pileup._analysis.genome.order import SortedReading, Stretch
 from pileup._analysis.reads.follow import Follower
 from pileup._analysis.reads.functions import NAME_COLUMNS, Lines, follow_reads, follower_for
 from pileup._analysis.reads.result import Read
-from pileup._analysis.unnamed_columns import name_column
+from pileup._analysis.reads.unnamed_columns import name_column
 from pileup._errors import PileupError, UsageError, printable, warn
 from pileup._options import Options, ReadOptions, check_range
 from pileup._pickles import public

@@ -9,8 +9,8 @@ from functools import lru_cache
 from typing import BinaryIO
 
 from pileup import __version__
-from pileup._analysis.extent import ContigLengths, Extent
-from pileup._analysis.indel_lines import indel_lines_of
+from pileup._analysis.genome.extent import ContigLengths, Extent
+from pileup._analysis.genome.indel_lines import indel_lines_of
 from pileup._analysis.variants.functions import Found, variants_by_block
 from pileup._analysis.variants.result import Records, Thresholds, Variant, VariantSample
 from pileup._buffers.spool import Spool
@@ -53,7 +53,7 @@ def write_vcf(
     """
     extent = Extent(reading, lengths)
     contigs: dict[str, int | None] = dict(extent.lengths or {})
-    whole = None if extent.share.piece is None else extent.share.piece.path
+    whole = None if extent.partition.piece is None else extent.partition.piece.path
     is_legacy = reading.layout.dialect == "consensus"
 
     def records() -> Iterator[bytes]:
@@ -72,7 +72,7 @@ def write_vcf(
                 spool.add("body", text)
             body = spool.read("body")
         elif header and extent.lengths is None and whole is not None:
-            contigs |= dict.fromkeys(_contigs_of(whole, extent.share.options))
+            contigs |= dict.fromkeys(_contigs_of(whole, extent.partition.options))
         if header:
             rule = None if is_legacy else thresholds
             output.write(_format_header(contigs, reading.layout.samples, rule))

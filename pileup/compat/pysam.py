@@ -14,7 +14,7 @@ from warnings import catch_warnings
 
 import numpy as np
 
-from pileup._analysis.unnamed_columns import name_column, offset_column
+from pileup._analysis.reads.unnamed_columns import name_column, offset_column
 from pileup._counts.functions import iter_counts
 from pileup._errors import PileupError, PileupWarning, printable, warn
 from pileup._mpileup_flags import parse_command

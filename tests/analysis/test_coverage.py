@@ -5,7 +5,7 @@ import pysam.samtools
 import pytest
 
 import pileup
-from pileup._analysis import coverage
+from pileup._analysis.coverage import functions as coverage
 from tests.analysis.helpers import line, source
 
 pytestmark = pytest.mark.usefixtures("any_block_size")

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import pileup
-from pileup._analysis import repeats
+from pileup._analysis.stats import duplicates
 from pileup._buffers import spool
 from tests.analysis.helpers import line, source
 
@@ -29,7 +29,7 @@ def test_unsorted_input_is_refused(command, last, run_pileup, tmp_path):
 def test_stats_take_any_order_but_no_position_twice(seed, monkeypatch):
     monkeypatch.setattr(spool, "_MOST_BYTES_IN_MEMORY", 50)
     rng = random.Random(seed)
-    near_a_page_end = range(repeats._PAGE - 20, repeats._PAGE + 20)
+    near_a_page_end = range(duplicates._PAGE - 20, duplicates._PAGE + 20)
     places = [(chrom, pos) for chrom in "abc" for pos in near_a_page_end if rng.random() < 0.8]
     text = {(c, pos): line(pos, "A", "." * rng.randrange(40), ",T", chrom=c) for c, pos in places}
 

@@ -6,7 +6,7 @@ from collections import Counter
 import pytest
 
 import pileup
-from pileup._analysis import share
+from pileup._analysis.genome import partition_span
 from tests.analysis.helpers import line
 from tests.analysis.test_coverage import rows_of
 
@@ -18,7 +18,7 @@ LENGTHS = {"none": 7, "a": 60, "b": 60, "between": 5, "c": 60, "d": 60}
 @pytest.fixture(params=range(18))
 def cut_file(request, tmp_path, monkeypatch):
     """A sorted file with holes, options for it, and its pieces."""
-    monkeypatch.setattr(share, "_BYTES_READ_RATHER_THAN_HALVED", 300)
+    monkeypatch.setattr(partition_span, "_BYTES_READ_RATHER_THAN_HALVED", 300)
     seed = request.param
     rng = random.Random(seed)
     lines = []

@@ -7,7 +7,7 @@ from collections import Counter
 import pytest
 
 import pileup
-from pileup._analysis import reference
+from pileup._analysis.genome import reference
 from pileup._buffers import spool
 from pileup._writers import report as report_module
 from tests.analysis.helpers import LEGACY, line, source

@@ -10,7 +10,7 @@ from typing import Unpack
 from pileup._analysis.consensus.layout import Piece
 from pileup._analysis.consensus.rule import ConsensusRule
 from pileup._analysis.consensus.sources import consensus_pieces, open_for_consensus
-from pileup._analysis.extent import ContigLengths
+from pileup._analysis.genome.extent import ContigLengths
 from pileup._options import Options, ReadOptions
 from pileup._pickles import public
 from pileup._scan.input import Source

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from pileup._analysis.consensus.rule import ConsensusRule, Letters
 from pileup._analysis.consensus.spelling import spell
-from pileup._analysis.extent import Extent, by_record
+from pileup._analysis.genome.extent import Extent, by_record
 from pileup._buffers.spool import Spool
 from pileup._errors import encode
 from pileup._scan.reading import Reading
@@ -57,7 +57,7 @@ class RecordLayout:
         self._extent, self._rule = extent, rule
         self._samples = len(reading.layout.samples)
         self._reference = reading.reference if rule.fill else None
-        self._has_whole_contigs = reading.options.region is None and extent.share.piece is None
+        self._has_whole_contigs = reading.options.region is None and extent.partition.piece is None
         known = list(extent.lengths or ())
         if reading.options.region is not None:
             known = list(compress(known, extent.sizes(known).tolist()))

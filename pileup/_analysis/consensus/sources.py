@@ -12,12 +12,12 @@ import numpy as np
 from pileup._analysis.consensus.layout import Piece, RecordLayout
 from pileup._analysis.consensus.letters import Editor, letters_of
 from pileup._analysis.consensus.rule import CHANGE, ConsensusRule, Letters
-from pileup._analysis.depths import depths
 from pileup._analysis.events.finder import EventFinder
 from pileup._analysis.events.stream import decided_blocks, options_for_events
-from pileup._analysis.extent import ContigLengths, Extent
-from pileup._analysis.indel_lines import IndelLine
-from pileup._analysis.order import Order, SortedReading
+from pileup._analysis.genome.depths import depths
+from pileup._analysis.genome.extent import ContigLengths, Extent
+from pileup._analysis.genome.indel_lines import IndelLine
+from pileup._analysis.genome.order import Order, SortedReading
 from pileup._errors import PileupError
 from pileup._options import Options
 from pileup._scan.input import Source

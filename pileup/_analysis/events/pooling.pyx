@@ -5,7 +5,7 @@ from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
 from libc.stdlib cimport labs
 from libc.string cimport memcmp, memcpy, memset
 
-from pileup._analysis.depths cimport base_calls, deletions_of, insertions_of
+from pileup._analysis.genome.depths cimport base_calls, deletions_of, insertions_of
 from pileup._analysis.events.alignment cimport ADDED, MISSING, Aligner, Difference, Poll
 from pileup._analysis.events.spelling cimport add_edit, move_left
 from pileup._analysis.events.window cimport (

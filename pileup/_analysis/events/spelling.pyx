@@ -4,7 +4,7 @@ cimport cython
 from libc.stdint cimport int32_t, uint8_t
 from libc.string cimport memcmp, memmove, memset
 
-from pileup._analysis.depths cimport deletions_of, insertions_of
+from pileup._analysis.genome.depths cimport deletions_of, insertions_of
 from pileup._analysis.events.window cimport (
     LONGEST_REPEAT, NEARBY, Cell, Edit, Line, Notable, Window, cell_at, counts_at, is_joined,
     line_at, size_bit, size_of, usual_letter,

@@ -10,8 +10,8 @@ import numpy as np
 
 from pileup._analysis.events.finder import MARGIN, EventFinder
 from pileup._analysis.events.window import Evidence
-from pileup._analysis.extent import Extent
-from pileup._analysis.order import Order
+from pileup._analysis.genome.extent import Extent
+from pileup._analysis.genome.order import Order
 from pileup._buffers.buffer import ArrayStore
 from pileup._errors import PileupError
 from pileup._options import Options
@@ -56,7 +56,7 @@ def decided_blocks(
         return block.counts
 
     try:
-        for block in extent.share.blocks_before(MARGIN, convert, counts_of):
+        for block in extent.partition.blocks_before(MARGIN, convert, counts_of):
             yield from finder.add(block)
         for block in reading.map(lambda scanned: convert(scanned, is_own=True)):
             good, error = order.add(block.counts)
@@ -66,7 +66,7 @@ def decided_blocks(
             if error:
                 raise error
         order.finish()
-        for block in extent.share.blocks_after(MARGIN, convert, counts_of):
+        for block in extent.partition.blocks_after(MARGIN, convert, counts_of):
             yield from finder.add(block)
     except PileupError:
         yield from finder.finish()

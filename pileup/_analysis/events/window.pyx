@@ -4,7 +4,7 @@ cimport cython
 from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.string cimport memcpy, memmove, memset
 
-from pileup._analysis.depths cimport allele_of_reference
+from pileup._analysis.genome.depths cimport allele_of_reference
 from pileup._buffers.arena cimport Arena, allocate
 from pileup._buffers.buffer cimport Buffer
 from pileup._core cimport (

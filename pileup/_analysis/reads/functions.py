@@ -8,11 +8,11 @@ from typing import Literal, NamedTuple, TypeAlias, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from pileup._analysis.extent import Extent
-from pileup._analysis.order import SortedReading, Stretch
+from pileup._analysis.genome.extent import Extent
+from pileup._analysis.genome.order import SortedReading, Stretch
 from pileup._analysis.reads.follow import Follower, LostTrack
 from pileup._analysis.reads.result import Read
-from pileup._analysis.unnamed_columns import name_column
+from pileup._analysis.reads.unnamed_columns import name_column
 from pileup._errors import PileupError, UsageError, printable, quote, warn
 from pileup._options import Options, ReadOptions
 from pileup._pickles import public

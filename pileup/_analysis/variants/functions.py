@@ -8,12 +8,12 @@ from typing import TypeAlias, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from pileup._analysis.depths import variant_candidates
 from pileup._analysis.events.finder import EventFinder
 from pileup._analysis.events.stream import decided_blocks, options_for_events
-from pileup._analysis.extent import Extent
-from pileup._analysis.order import Order
-from pileup._analysis.reference import ReferenceCheck
+from pileup._analysis.genome.depths import variant_candidates
+from pileup._analysis.genome.extent import Extent
+from pileup._analysis.genome.order import Order
+from pileup._analysis.genome.reference import ReferenceCheck
 from pileup._analysis.variants.legacy import legacy_variants
 from pileup._analysis.variants.records import Recorder
 from pileup._analysis.variants.result import Records, Thresholds, Variant

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from pileup._analysis.events.window import INSERTED_BASES, REFERENCE_BASES
-from pileup._analysis.extent import Extent
-from pileup._analysis.indel_lines import IndelLine, indel_lines_of
-from pileup._analysis.order import Order
+from pileup._analysis.genome.extent import Extent
+from pileup._analysis.genome.indel_lines import IndelLine, indel_lines_of
+from pileup._analysis.genome.order import Order
 from pileup._analysis.variants.result import Variant, VariantSample
 from pileup._errors import printable, warn
 from pileup._scan.block_counts import BlockCounts

@@ -6,7 +6,7 @@ cimport cython
 from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.string cimport memcmp, memcpy, memset
 
-from pileup._analysis.depths cimport allele_of_reference, depth_of
+from pileup._analysis.genome.depths cimport allele_of_reference, depth_of
 from pileup._analysis.events.finder cimport EventFinder, correct_counts
 from pileup._analysis.events.spelling cimport is_same
 from pileup._analysis.events.window cimport (

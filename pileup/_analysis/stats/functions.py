@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from pileup._analysis.extent import ContigLengths, Extent
-from pileup._analysis.order import Order
-from pileup._analysis.repeats import RepeatCheck
-from pileup._analysis.sums import BlockSums, Sums
+from pileup._analysis.genome.extent import ContigLengths, Extent
+from pileup._analysis.genome.order import Order
+from pileup._analysis.stats.duplicates import DuplicateCheck
+from pileup._analysis.stats.sums import BlockSums, Sums
 from pileup._errors import UsageError
 from pileup._options import Options, ReadOptions
 from pileup._pickles import public
@@ -176,18 +176,18 @@ def _add_up(reading: Reading, extent: Extent) -> tuple[list[str], Sums]:
 
     sums = Sums(len(reading.layout.samples))
     # Only in a sorted file does a position with no line belong to one partition.
-    order = Order(extent) if extent.share.piece and extent.knows_ends else None
-    with closing(RepeatCheck()) as repeats:
+    order = Order(extent) if extent.partition.piece and extent.knows_ends else None
+    with closing(DuplicateCheck()) as duplicates:
         for counts, block in reading.map(sum_block):
             if order is not None:
                 order.check(counts)
             if (site := extent.first_outside(counts)) < len(counts):
                 chrom, pos = counts.contigs[counts.contig[site]], int(counts.pos[site])
                 raise counts._error_at(site, extent.describe_outside(chrom, pos))
-            sums.add(block, repeats.check(counts))
+            sums.add(block, duplicates.check(counts))
     if order is not None:
         order.finish()
-    return list(repeats.contigs), sums
+    return list(duplicates.contigs), sums
 
 
 def _ratio(part: NDArray[Any], whole: NDArray[Any]) -> NDArray[np.float64]:

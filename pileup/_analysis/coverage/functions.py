@@ -10,12 +10,12 @@ from typing import Any, NamedTuple, TypeAlias, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from pileup._analysis.depths import depths
-from pileup._analysis.extent import ContigLengths, Extent
-from pileup._analysis.order import Order, SortedReading
-from pileup._analysis.samples import check_select, find_samples
-from pileup._analysis.share import Place
-from pileup._analysis.steps import Stepper
+from pileup._analysis.coverage.steps import Stepper
+from pileup._analysis.genome.depths import depths
+from pileup._analysis.genome.extent import ContigLengths, Extent
+from pileup._analysis.genome.order import Order, SortedReading
+from pileup._analysis.genome.partition_span import Place
+from pileup._analysis.genome.samples import check_select, find_samples
 from pileup._options import Options, ReadOptions, check_range
 from pileup._pickles import public
 from pileup._scan.block_counts import BlockCounts
@@ -139,7 +139,7 @@ def coverage_rows(
     A row that reaches over a cut between partitions belongs, whole, to the piece before the cut.
     """
     extent = Extent(reading, lengths)
-    share = extent.share
+    partition = extent.partition
     chosen = find_samples(reading.layout.samples, rule.select)
     walk = _Walk(extent, rule, len(rule.samples_of(reading)))
     in_order = SortedReading(reading, extent)
@@ -150,9 +150,11 @@ def coverage_rows(
 
     for counts, good, depth in in_order.blocks(block_depths):
         yield from walk.add(counts, good, depth)
-    if share.stop is not None:
-        with closing(share.read_on(lambda block: (block.counts, block_depths(block)))) as blocks:
-            yield from walk.go_beyond(share.stop, blocks)
+    if partition.stop is not None:
+        with closing(
+            partition.read_on(lambda block: (block.counts, block_depths(block)))
+        ) as blocks:
+            yield from walk.go_beyond(partition.stop, blocks)
     else:
         yield from walk.finish(extent.unseen(in_order.contigs) if rule.fills_gaps else [])
 
@@ -166,7 +168,7 @@ class _Walk:
         self._stepper = Stepper(samples, rule.window or 0, rule.zeros, batch_rows)
         self._no_sites = np.empty(0, "i4"), np.empty(0, "i8"), np.empty((0, samples), "i4")
         self._open: tuple[str, ...] = ()
-        self._start = extent.share.start
+        self._start = extent.partition.start
         self._stop: Place | None = None
         if self._start is not None:
             self._stepper.begin_at(self._start.pos - 1)

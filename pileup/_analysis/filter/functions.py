@@ -11,11 +11,11 @@ from typing import Any, NamedTuple, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from pileup._analysis.depths import depths, matches_with_indels, non_reference_calls
-from pileup._analysis.indel_lines import IndelLine, indel_lines_of
-from pileup._analysis.output_lines import copy_lines
-from pileup._analysis.reference import ReferenceCheck
-from pileup._analysis.samples import check_select, find_samples
+from pileup._analysis.filter.lines import copy_lines
+from pileup._analysis.genome.depths import depths, matches_with_indels, non_reference_calls
+from pileup._analysis.genome.indel_lines import IndelLine, indel_lines_of
+from pileup._analysis.genome.reference import ReferenceCheck
+from pileup._analysis.genome.samples import check_select, find_samples
 from pileup._buffers.spool import Spool
 from pileup._errors import UsageError
 from pileup._options import Options, ReadOptions, check_fraction, check_range

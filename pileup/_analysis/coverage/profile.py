@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pileup._analysis.depths import depths, variant_candidates
+from pileup._analysis.genome.depths import depths, variant_candidates
 from pileup._errors import printable, warn
 from pileup._scan.reading import Reading, Scanned
 from pileup._scan.walk import Sites

@@ -3,7 +3,7 @@ from typing import final
 import numpy as np
 from numpy.typing import NDArray
 
-from pileup._analysis.extent import SpanTable
+from pileup._analysis.genome.extent import SpanTable
 
 @final
 class Stepper:

@@ -16,7 +16,7 @@ _PAGE = 2**12
 _FULL_PAGE = 2**_PAGE - 1
 
 
-class RepeatCheck:
+class DuplicateCheck:
     """Remembers the positions met. Close it after use.
 
     While they ascend, none can be a repeat, and they are only put aside. So a sorted file takes

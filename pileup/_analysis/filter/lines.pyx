@@ -1,56 +1,12 @@
-"""The lines that `coverage` and `filter` write."""
+"""Copy lines whole, or with the columns of some samples."""
 
-from libc.math cimport llrint
 from libc.stdint cimport int64_t, uint8_t
 from libc.string cimport memchr
 
 from pileup._buffers.buffer cimport Buffer
+from pileup._buffers.formatting cimport NUMBER_ROOM, put_byte, put_bytes, put_field
 from pileup._lines cimport SampleFields, Span
 from pileup._scan.walk cimport Sites, Walk
-from pileup._buffers.formatting cimport (
-    NUMBER_ROOM, Names, put_byte, put_bytes, put_field, put_name, put_two_digits,
-)
-
-cdef enum:
-    PARTS_OF_A_MEAN = 10_000
-
-
-def format_coverage(contigs, const int64_t[:, ::1] table not None, bint means):
-    """Return `CoverageRows` as text. Means have up to four decimals."""
-    cdef Names names = Names(contigs)
-    cdef Py_ssize_t row, i, contig_count = len(contigs)
-    cdef Py_ssize_t room = names.longest + 2 * table.shape[1] * NUMBER_ROOM
-    cdef const int64_t* cells
-    cdef Buffer text = Buffer()
-    cdef uint8_t* out
-    if table.shape[1] < 3:
-        raise ValueError("a row needs a contig, a start and an end")
-    with nogil:
-        for row in range(table.shape[0]):
-            cells = &table[row, 0]
-            if not 0 <= cells[0] < contig_count:
-                with gil:
-                    raise IndexError(cells[0])
-            out = put_name(text.reserve(room), names, cells[0])
-            out = put_field(put_field(out, cells[1]), cells[2])
-            for i in range(3, table.shape[1]):
-                if means:
-                    out = put_mean(out, cells[i] / <double>(cells[2] - cells[1]))
-                else:
-                    out = put_field(out, cells[i])
-            text.size = put_byte(out, c"\n") - text.data
-    return text.take()
-
-
-cdef inline uint8_t* put_mean(uint8_t* out, double mean) noexcept nogil:
-    cdef int64_t parts = llrint(mean * <int>PARTS_OF_A_MEAN)
-    cdef int rest = parts % PARTS_OF_A_MEAN
-    out = put_field(out, parts // PARTS_OF_A_MEAN)
-    if rest > 0:
-        out = put_two_digits(put_two_digits(put_byte(out, c"."), rest // 100), rest % 100)
-        while (out - 1)[0] == c"0":
-            out -= 1
-    return out
 
 
 cdef inline int add_column(Buffer text, Span column) except -1 nogil:

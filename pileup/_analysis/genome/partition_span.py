@@ -14,7 +14,6 @@ from dataclasses import replace
 from functools import cache, cached_property
 from typing import NamedTuple, TypeVar
 
-from pileup._errors import decode
 from pileup._options import Options
 from pileup._scan.input import Source
 from pileup._scan.reading import Reading, Scanned
@@ -34,7 +33,7 @@ class Place(NamedTuple):
     pos: int
 
 
-class Share:
+class PartitionSpan:
     """What a reading has of its file. Other pieces are opened only when a question needs them.
 
     Attributes:
@@ -131,13 +130,13 @@ class Share:
     @cached_property
     def options(self) -> Options:
         """Options that select the same sites in another reading of the file."""
-        options, selection = self._reading.options, self._reading._input._selection
+        options = self._reading.options
         targets = options.targets
-        if selection and isinstance(targets, str | os.PathLike) and not os.path.isfile(targets):
+        if isinstance(targets, str | os.PathLike) and not os.path.isfile(targets):
             # A pipe cannot be read twice.
             regions = [
-                f"{{{decode(name)}}}:{start}-{end}"
-                for name, wanted in selection.wanted.items()
+                f"{{{chrom}}}:{start}-{end}"
+                for chrom, wanted in (self._reading.selected_intervals() or {}).items()
                 for start, end in zip(wanted.starts, wanted.ends, strict=True)
             ]
             return replace(options, region=regions, targets=None)

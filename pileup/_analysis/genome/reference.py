@@ -9,7 +9,7 @@ from itertools import compress, filterfalse
 import numpy as np
 from numpy.typing import NDArray
 
-from pileup._analysis.share import Share, peek
+from pileup._analysis.genome.partition_span import PartitionSpan, peek
 from pileup._errors import PileupError, printable, quote, warn
 from pileup._options import Options
 from pileup._scan.block_counts import BlockCounts
@@ -48,7 +48,7 @@ class ReferenceCheck:
 
     def __init__(self, reading: Reading) -> None:
         self._reading = reading
-        self._share = Share(reading)
+        self._partition = PartitionSpan(reading)
         self._doubt = _Doubt()
         self._with_reads: dict[str, None] = {}
         self._with_reference: set[str] = set()
@@ -80,7 +80,9 @@ class ReferenceCheck:
         lacking = list(filterfalse(self._with_reference.__contains__, self._with_reads))
         if lacking:
             # Another piece may have the rest of the contig.
-            shared = {place.chrom for place in (self._share.start, self._share.stop) if place}
+            shared = {
+                place.chrom for place in (self._partition.start, self._partition.stop) if place
+            }
             lacking = list(filterfalse(shared.__contains__, lacking))
         if lacking:
             more = f" and {len(lacking) - 1} more contigs" if lacking[1:] else ""
@@ -96,7 +98,7 @@ class ReferenceCheck:
             self._doubt = _Doubt()
             self._doubt.is_over = _has_reference(
                 path, replace(options, region=None, targets=None)
-            ) or (is_selected and _has_reference(path, self._share.options))
+            ) or (is_selected and _has_reference(path, self._partition.options))
             if not self._doubt.is_over:
                 raise self._error()
         elif self._doubt.is_too_long:

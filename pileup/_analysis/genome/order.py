@@ -9,8 +9,8 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from pileup._analysis.extent import Extent
-from pileup._analysis.indel_lines import IndelLine, indel_lines_of
+from pileup._analysis.genome.extent import Extent
+from pileup._analysis.genome.indel_lines import IndelLine, indel_lines_of
 from pileup._errors import PileupError, printable
 from pileup._scan.block_counts import BlockCounts
 from pileup._scan.reading import Reading, Scanned
@@ -83,7 +83,7 @@ class Order:
     def finish(self) -> None:
         """Check that the next partition, if there is one, goes on from here."""
         batch = self._last_batch
-        stop = None if batch is None else self._extent.share.stop
+        stop = None if batch is None else self._extent.partition.stop
         if batch is not None and stop is not None and self._is_behind(*stop):
             raise batch._error_at(len(batch) - 1, f"in the next part, {self._fault(*stop)}")
 

@@ -12,8 +12,8 @@ from typing import NamedTuple, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from pileup._analysis.share import Share
-from pileup._errors import decode, printable, quote
+from pileup._analysis.genome.partition_span import PartitionSpan
+from pileup._errors import printable, quote
 from pileup._scan.block_counts import BlockCounts
 from pileup._scan.reading import Reading
 from pileup._select.lengths import ContigLengths as ContigLengths
@@ -39,28 +39,23 @@ class SpanTable(NamedTuple):
 
 
 class Extent:
-    """The contigs, cut down to the regions, the targets and a partition's share.
+    """The contigs, cut down to the regions, the targets and a partition's partition.
 
     Attributes:
         lengths: The contigs' lengths, as given or else from the alignments or the reference.
-        share: What the reading has of its file.
+        partition: What the reading has of its file.
     """
 
     def __init__(
         self, reading: Reading, lengths: ContigLengths | None, follows_targets: bool = True
     ) -> None:
         self.lengths = reading.lengths if lengths is None else read_lengths(lengths)
-        self.share = Share(reading)
+        self.partition = PartitionSpan(reading)
         region = reading.options.region
         self._region_texts = [region] if isinstance(region, str) else region
         self._wanted: dict[str, Intervals] | None = None
-        selection = reading._input._selection
-        self._selected = (
-            None
-            if selection is None
-            else {decode(n): found for n, found in selection.wanted.items()}
-        )
-        if follows_targets and selection is not None:
+        self._selected = reading.selected_intervals()
+        if follows_targets and self._selected is not None:
             self._wanted = self._selected
         elif self._region_texts is not None:
             self._wanted = {chrom: _joined(spans) for chrom, spans in self._regions.items()}
@@ -139,16 +134,16 @@ class Extent:
 
     def unseen(self, seen: Collection[str]) -> list[str]:
         """Name the contigs that have wanted positions but no line, given those that were read."""
-        share = self.share
-        if share.stop is not None:
+        partition = self.partition
+        if partition.stop is not None:
             # The next piece may start a contig, whose first positions then belong to this one.
-            chrom = share.stop.chrom
+            chrom = partition.stop.chrom
             return [chrom] if chrom not in seen and len(self.spans(chrom)[0]) else []
-        if not self.knows_ends or share.is_empty:
+        if not self.knows_ends or partition.is_empty:
             return []
         contigs = list(filterfalse(seen.__contains__, self.lengths or self._wanted or ()))
-        if contigs and share.start is not None:
-            seen = share.contigs_of_file()
+        if contigs and partition.start is not None:
+            seen = partition.contigs_of_file()
             contigs = list(filterfalse(seen.__contains__, contigs))
         # Where a contig is called "a:1-9", the region of that name is no part of a contig "a".
         misread = {readings_of(text)[0].contig for text in self._region_texts or () if text in seen}
@@ -192,19 +187,23 @@ class Extent:
         return dict(regions)
 
     def _own_range(self, chrom: str) -> tuple[int, int]:
-        share = self.share
-        if share.is_empty:
+        partition = self.partition
+        if partition.is_empty:
             return 1, 0
-        low = share.start.pos if share.start and share.start.chrom == chrom else 1
-        high = share.stop.pos - 1 if share.stop and share.stop.chrom == chrom else LAST_POSITION
+        low = partition.start.pos if partition.start and partition.start.chrom == chrom else 1
+        high = (
+            partition.stop.pos - 1
+            if partition.stop and partition.stop.chrom == chrom
+            else LAST_POSITION
+        )
         return low, high
 
     def _own(self, contigs: Sequence[str], spans: SpanTable) -> SpanTable:
         """Cut away what belongs to other pieces. Only the first and last contig are shared."""
-        if self.share.piece is None:
+        if self.partition.piece is None:
             return spans
         contig, starts, ends = spans
-        for place in (self.share.start, self.share.stop):
+        for place in (self.partition.start, self.partition.stop):
             if place is not None and place.chrom in contigs:
                 low, high = self._own_range(place.chrom)
                 is_shared = contig == contigs.index(place.chrom)

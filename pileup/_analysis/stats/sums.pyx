@@ -5,7 +5,7 @@ import numpy as np
 from libc.stdint cimport int32_t, int64_t, uint32_t
 from libc.string cimport memcpy, memset
 
-from pileup._analysis.depths cimport (
+from pileup._analysis.genome.depths cimport (
     allele_of_reference, base_calls, deletions_of, depth_of, insertions_of,
 )
 from pileup._buffers.buffer cimport Buffer

@@ -115,16 +115,16 @@ def _first_cells(reading: Reading, size: int) -> tuple[list[int], list[list[_Cel
 
 def _first_covered_text(reading: Reading, size: int) -> bytes:
     """Give lines from the first that has a read. With ``-a``, millions may come before it."""
-    file = reading._input._file
+    path = reading.text_path
     start, wanted = 0, size
     while True:
-        text = reading._input.head(wanted)
+        text = reading.head(wanted)
         start = _after_uncovered_lines(text, start)
         if len(text) - start >= size or len(text) < wanted:
             break
-        if start > (_MOST_BYTES_KEPT if file is None else _FIRST_LOOK):
-            if file is not None:
-                text, start = _read_anew(file.path, reading.options, size), 0
+        if start > (_MOST_BYTES_KEPT if path is None else _FIRST_LOOK):
+            if path is not None:
+                text, start = _read_anew(path, reading.options, size), 0
             break
         wanted = max(start + size, 2 * wanted)
     return text[start : text.find(b"\n", start + size - 1) + 1 or None]

@@ -1,0 +1,1 @@
+"""The walk along a sorted genome: which positions and samples, in what order, and how deep."""
