@@ -19,5 +19,5 @@ cdef class Vocabulary:
 
     cdef int32_t code_of(self, const uint8_t* text, Py_ssize_t size) except -1 nogil
     cdef int32_t _look_up(self, const uint8_t* text, Py_ssize_t size) except -1 nogil
-    cdef list words(self)
+    cdef list words(self, int32_t first=*)
     cdef int _spread(self, uint32_t slots) except -1 nogil

@@ -84,11 +84,13 @@ cdef class Vocabulary:
             self._spread(4 * (self._mask + 1))
         return self.count - 1
 
-    cdef list words(self):
-        """The texts as bytes, by code."""
+    cdef list words(self, int32_t first=0):
+        """The texts as bytes, by code, from `first` on."""
         cdef const Word* words = <Word*>self._words.data
         cdef const char* text = <const char*>self._text.data
-        return [text[words[i].offset:words[i].offset + words[i].size] for i in range(self.count)]
+        return [
+            text[words[i].offset:words[i].offset + words[i].size] for i in range(first, self.count)
+        ]
 
     cdef int _spread(self, uint32_t size) except -1 nogil:
         cdef int32_t* slots = <int32_t*>self._slots.reserve(size * sizeof(int32_t))

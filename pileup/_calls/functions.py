@@ -15,7 +15,7 @@ from pileup._options import Options, ReadOptions
 from pileup._pickles import public
 from pileup._scan.input import Source
 from pileup._scan.reading import Reading, Scanned
-from pileup._tables.batch_iterator import Batches
+from pileup._tables.batch_iterator import Batches, block_by_block
 from pileup._tables.joining import GrowingArray, SiteJoiner
 from pileup._tables.selecting import offsets_of
 
@@ -36,7 +36,9 @@ def iter_calls(
         PileupError: On bad input, once the sites before it have been given.
     """
     checked = Options.from_keywords(options, keep_indels)
-    return Batches(source, checked, lambda reading: partial(calls_of, reading))
+    return Batches(
+        source, checked, lambda reading: block_by_block(reading, partial(calls_of, reading))
+    )
 
 
 @public

@@ -24,24 +24,34 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--by", metavar="TAG", help="one row per value of an extra column, such as RG, CB or HP"
     )
+    parser.add_argument(
+        "--umi", metavar="TAG", help="count molecules: the reads that share this tag count once"
+    )
     common.add_keep_indels_argument(parser)
     common.add_output_argument(parser, "CSV", "Parquet")
     common.add_input_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> None:
-    if args.by is not None and (args.indels or args.qualities):
-        raise UsageError("--by goes with neither --indels nor --qualities")
-    with common.reading_from(args, *filter(None, [args.by]), qualities=args.qualities) as reading:
-        count = counts_of if args.by is None else GroupCounter(args.by, reading)
+    tags = [tag for tag in (args.by, args.umi) if tag is not None]
+    if tags and args.indels:
+        raise UsageError(
+            "--indels goes with neither --by nor --umi; `pileup alleles` counts known indels so"
+        )
+    if "" in tags:
+        raise UsageError("--by and --umi must name a tag, such as CB or UB")
+    with common.reading_from(args, *tags, qualities=args.qualities) as reading:
+        counter = GroupCounter(reading, args.by, args.umi)
+        count = counter.by_group if args.by else counter.by_sample if args.umi else counts_of
 
         def columns(scanned: Scanned) -> Columns:
             return count(scanned)._columns(args.strands)
 
         def text(scanned: Scanned) -> bytes:
-            if args.by is None and not args.qualities:
+            if not tags and not args.qualities:
                 return format_counts(scanned.counts, args.strands)
             return format_columns(columns(scanned))
 
         header = common.is_first_part(args)
         write_table(reading, args.output, columns, text, header=header, indels=args.indels)
+        counter.warn_of_absent_tags()

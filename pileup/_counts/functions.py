@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Generator
+from contextlib import closing
 from functools import partial
 from typing import Unpack
 
 from pileup._counts.grouped import GroupCounter, GroupedCounts, GroupNumbering, join_grouped
 from pileup._counts.result import Counts, counts_of, join_counts
+from pileup._counts.tags import with_tags
+from pileup._errors import UsageError
 from pileup._options import Options, ReadOptions
 from pileup._pickles import public
 from pileup._scan.input import Source
-from pileup._scan.reading import Reading, Scanned
-from pileup._tables.batch_iterator import Batches
+from pileup._scan.reading import Reading
+from pileup._tables.batch_iterator import Batches, Started, block_by_block
 
 
 @public
@@ -22,6 +25,7 @@ def iter_counts(
     indels: bool = False,
     qualities: bool = False,
     keep_indels: bool = False,
+    umi: str | None = None,
     **options: Unpack[ReadOptions],
 ) -> Batches[Counts]:
     """Count the alleles of a pileup, a batch of sites at a time, in constant memory.
@@ -34,19 +38,51 @@ def iter_counts(
         qualities: Also sum the base and mapping qualities of the calls that are counted.
         keep_indels: `min_base_quality` drops a poor base, but not the indel that it carries, nor
             gaps and skips.
+        umi: Count molecules, not reads. The reads that share a value of this tag, such as
+            ``"UB"``, count once, for the allele that most of them show. A tie counts for no
+            allele, and a read without the tag is left out. It does not go with `indels`.
         **options: The options that all readers take.
 
     Raises:
         PileupError: On bad input, once the sites before it have been given.
     """
-    checked = Options.from_keywords(options, keep_indels, qualities)
-    return Batches(source, checked, _start_counting, indels)
+    if indels and umi is not None:
+        raise UsageError(
+            "umi does not go with indels; read_allele_depths counts an indel's molecules"
+        )
+    checked = with_tags(Options.from_keywords(options, keep_indels, qualities), None, umi)
+    if umi is not None:
+        return Batches(source, checked, partial(_count_molecules, umi))
+    return Batches(source, checked, partial(_count_calls, indels))
 
 
-def _start_counting(reading: Reading) -> Callable[[Scanned], Counts]:
+def _count_calls(indels: bool, reading: Reading) -> Started[Counts]:
     if not reading.options.qualities:
         reading.use_large_blocks()
-    return counts_of
+    return block_by_block(reading, counts_of, indels)
+
+
+def _count_molecules(umi: str, reading: Reading) -> Started[Counts]:
+    counter = GroupCounter(reading, None, umi)
+    empty, blocks = block_by_block(reading, counter.by_sample)
+
+    def batches() -> Generator[Counts]:
+        yield from blocks
+        counter.warn_of_absent_tags()
+
+    return empty, batches()
+
+
+def _count_groups(by: str, umi: str | None, reading: Reading) -> Started[GroupedCounts]:
+    counter = GroupCounter(reading, by, umi)
+    empty, blocks = block_by_block(reading, counter.by_group)
+
+    def batches() -> Generator[GroupedCounts]:
+        with closing(blocks):
+            yield from map(GroupNumbering(), blocks)
+        counter.warn_of_absent_tags()
+
+    return empty, batches()
 
 
 @public
@@ -56,18 +92,25 @@ def read_counts(
     indels: bool = False,
     qualities: bool = False,
     keep_indels: bool = False,
+    umi: str | None = None,
     **options: Unpack[ReadOptions],
 ) -> Counts:
     """Count the alleles of a whole pileup. The arguments are those of `iter_counts`."""
     with iter_counts(
-        source, indels=indels, qualities=qualities, keep_indels=keep_indels, **options
+        source, indels=indels, qualities=qualities, keep_indels=keep_indels, umi=umi, **options
     ) as batches:
         return join_counts(batches._empty(), batches)
 
 
 @public
 def iter_counts_by(
-    source: Source, by: str, *, keep_indels: bool = False, **options: Unpack[ReadOptions]
+    source: Source,
+    by: str,
+    *,
+    umi: str | None = None,
+    qualities: bool = False,
+    keep_indels: bool = False,
+    **options: Unpack[ReadOptions],
 ) -> Batches[GroupedCounts]:
     """Count the alleles of each group of reads, a batch of sites at a time.
 
@@ -75,6 +118,8 @@ def iter_counts_by(
         source: Alignments or pileup text, in any form that `iter_counts` takes.
         by: The extra column whose values make the groups, such as ``"RG"``, ``"CB"`` or ``"HP"``.
             Pileup text does not name its columns: give the `mpileup_flags` that made it.
+        umi: As for `iter_counts`. A molecule belongs to one group.
+        qualities: As for `iter_counts`.
         keep_indels: As for `iter_counts`.
         **options: The options that all readers take.
 
@@ -83,14 +128,22 @@ def iter_counts_by(
     """
     if not isinstance(by, str):
         raise TypeError(f"by must name one column, such as 'RG', not {by!r}")
-    checked = Options.from_keywords(options, keep_indels).with_columns(by)
-    return Batches(source, checked, partial(GroupCounter, by), make_finisher=GroupNumbering)
+    checked = with_tags(Options.from_keywords(options, keep_indels, qualities), by, umi)
+    return Batches(source, checked, partial(_count_groups, by, umi))
 
 
 @public
 def read_counts_by(
-    source: Source, by: str, *, keep_indels: bool = False, **options: Unpack[ReadOptions]
+    source: Source,
+    by: str,
+    *,
+    umi: str | None = None,
+    qualities: bool = False,
+    keep_indels: bool = False,
+    **options: Unpack[ReadOptions],
 ) -> GroupedCounts:
     """Count each group of reads in a whole pileup. The arguments are those of `iter_counts_by`."""
-    with iter_counts_by(source, by, keep_indels=keep_indels, **options) as batches:
+    with iter_counts_by(
+        source, by, umi=umi, qualities=qualities, keep_indels=keep_indels, **options
+    ) as batches:
         return join_grouped(batches._empty(), batches)

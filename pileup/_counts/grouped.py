@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
@@ -11,10 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pileup._counts.grouping import count_groups
-from pileup._counts.result import count_columns
-from pileup._errors import PileupError, UsageError, printable
+from pileup._counts.result import Counts, count_columns, quality_columns
+from pileup._counts.tags import Tag
 from pileup._pickles import public
-from pileup._scan.extra_columns import ExtraColumn
 from pileup._scan.reading import Reading, Scanned
 from pileup._scan.walk import Sites
 from pileup._tables.batch import CHARACTERS, Batch
@@ -29,8 +28,7 @@ if TYPE_CHECKING:
 
 Group: TypeAlias = str | int | None
 
-_PER_ROW = ("site", "sample", "group", "alleles", "insertions", "deletions")
-_FLAG_OF_COLUMN = {"mq": "-s", "bp": "-O", "bp5": "--output-BP-5"}
+_COUNTS = ("alleles", "insertions", "deletions", "quality_sums", "mapping_quality_sums")
 
 
 @public
@@ -46,10 +44,13 @@ class GroupedCounts(Batch):
         site: int64 (m): an index into `pos`.
         sample: int32 (m): an index into `samples`.
         group: int32 (m): an index into `groups`, the same in every batch of a reading.
-        depth: int32 (m): the group's calls, whatever the filters drop.
+        depth: int32 (m): the group's calls or molecules, whatever the filters drop.
         alleles: int32 (m, 2, 7): the calls by strand, in the order of `ALLELES`.
         insertions: int32 (m, 2): the calls that an insertion follows.
         deletions: int32 (m, 2): the calls that a deletion follows.
+        quality_sums: int64, shaped as `alleles`: the sums of those calls' base qualities. None
+            unless read with ``qualities=True`` from a file that has them.
+        mapping_quality_sums: The same for mapping qualities.
     """
 
     site: NDArray[np.int64]
@@ -58,6 +59,8 @@ class GroupedCounts(Batch):
     alleles: NDArray[np.int32]
     insertions: NDArray[np.int32]
     deletions: NDArray[np.int32]
+    quality_sums: NDArray[np.int64] | None = None
+    mapping_quality_sums: NDArray[np.int64] | None = None
     # The batches of a reading share one growing list, so that none pays for all barcodes.
     _values: list[Group]
     _value_count: int
@@ -86,51 +89,69 @@ class GroupedCounts(Batch):
         return frames.to_arrow(self._columns(strands))
 
     def _columns(self, strands: bool = False) -> dict[str, Column]:
-        used = np.flatnonzero(np.bincount(self.group))
-        codes = np.zeros(self._value_count, np.int32)
-        codes[used] = np.arange(len(used))
-        values = map(self._values.__getitem__, used.tolist())
         return {
             "chrom": Coded(self.contig[self.site], self.contigs),
             "pos": self.pos[self.site],
             "ref": Coded(self.ref.view(np.uint8)[self.site], CHARACTERS),
             "sample": Coded(self.sample, self.samples),
-            "group": Coded(codes[self.group], [v if v is None else str(v) for v in values]),
+            "group": group_column(self.group, self._values),
             "depth": self.depth,
             **count_columns(self.alleles, self.insertions, self.deletions, strands),
+            **quality_columns(self.alleles, self.quality_sums, self.mapping_quality_sums, strands),
         }
 
     def _take(self, sites: NDArray[np.intp]) -> Self:
         rows, new_sites = rows_owned_by(self.site, sites)
-        arrays = {name: getattr(self, name)[rows] for name in (*_PER_ROW, "depth")}
+        arrays = {name: array[rows] for name, array in _rows_of(self).items()}
         fields: dict[str, Any] = self._site_fields_at(sites) | arrays | {"site": new_sites}
         return replace(self, **fields)
 
 
+def group_column(group: NDArray[np.int32], values: Sequence[Group]) -> Coded:
+    """Give a table's column of groups, at no cost for the values that it does not use."""
+    used = np.flatnonzero(np.bincount(group))
+    codes = np.zeros(used[-1] + 1 if len(used) else 0, np.int32)
+    codes[used] = np.arange(len(used))
+    names = map(values.__getitem__, used.tolist())
+    return Coded(codes[group], [name if name is None else str(name) for name in names])
+
+
+def _rows_of(counts: GroupedCounts) -> dict[str, NDArray[Any]]:
+    names = ("site", "sample", "group", "depth", *_COUNTS)
+    return {name: array for name in names if (array := getattr(counts, name)) is not None}
+
+
 class GroupCounter:
-    """Counts blocks, in any thread. Each result numbers its own groups."""
+    """Counts blocks by the tags `by` and `umi`, in any thread. Either may be None."""
 
-    def __init__(self, name: str, reading: Reading) -> None:
+    def __init__(self, reading: Reading, by: str | None, umi: str | None) -> None:
         self._reading = reading
-        layout = reading.layout
-        if name in layout.extra_columns:
-            self._index = layout.extra_columns.index(name)
-        elif reading.is_blank:
-            self._index, layout = 0, replace(layout, extra_columns=(name,))
-        elif reading.is_of_alignments:
-            raise UsageError(
-                f"{name!r} is neither a tag, such as 'RG', nor a field, such as 'FLAG'"
-            )
-        else:
-            raise PileupError(_no_such_column(name, layout.extra_columns), reading.name)
-        self._column = ExtraColumn(layout, self._index)
+        self._by, self._umi = (None if name is None else Tag(reading, name) for name in (by, umi))
 
-    def __call__(self, scanned: Scanned) -> GroupedCounts:
-        options = self._reading.options
-        sites = Sites(scanned, self._reading.layout, options)
-        arrays, values = count_groups(sites, self._column, self._index, options.keep_indels)
+    def by_group(self, scanned: Scanned) -> GroupedCounts:
+        """Each result numbers its own groups."""
+        arrays, values = self._count(scanned)
         fields: dict[str, Any] = scanned.counts._site_fields() | arrays
         return GroupedCounts(**fields, _values=values, _value_count=len(values))
+
+    def by_sample(self, scanned: Scanned) -> Counts:
+        """Count molecules without groups, with zeros for a sample that has none."""
+        rows, _ = self._count(scanned)
+        fields = scanned.counts._site_fields()
+        for name in rows.keys() & {"depth", *_COUNTS}:
+            fields[name] = np.zeros_like(getattr(scanned.counts, name))
+            fields[name][rows["site"], rows["sample"]] = rows[name]
+        return Counts(**fields)
+
+    def warn_of_absent_tags(self) -> None:
+        """Call this when the reading has ended."""
+        for tag in filter(None, (self._by, self._umi)):
+            tag.warn_if_absent()
+
+    def _count(self, scanned: Scanned) -> tuple[dict[str, NDArray[Any]], list[Group]]:
+        options = self._reading.options
+        sites = Sites(scanned, self._reading.layout, options, options.mapping_qualities)
+        return count_groups(sites, self._by, self._umi, options.keep_indels)
 
 
 class GroupNumbering:
@@ -152,7 +173,7 @@ class GroupNumbering:
 def join_grouped(empty: GroupedCounts, batches: Iterable[GroupedCounts]) -> GroupedCounts:
     """Make one of many, holding on to none of them. `empty` gives the shapes."""
     sites = SiteJoiner(empty)
-    arrays = {name: GrowingArray(getattr(empty, name)) for name in _PER_ROW}
+    arrays = {name: GrowingArray(a) for name, a in _rows_of(empty).items() if name != "depth"}
     values: list[Group] = []
     for batch in batches:
         for name, array in arrays.items():
@@ -161,14 +182,3 @@ def join_grouped(empty: GroupedCounts, batches: Iterable[GroupedCounts]) -> Grou
         values = batch._values
     joined: dict[str, Any] = {name: array.finish() for name, array in arrays.items()}
     return GroupedCounts(**sites.finish(), **joined, _values=values, _value_count=len(values))
-
-
-def _no_such_column(name: str, columns: tuple[str, ...]) -> str:
-    flag = printable(_FLAG_OF_COLUMN.get(name, f"--output-extra {name}"))
-    cause = f"there is no column {name!r}: make the file with `samtools mpileup {flag}`"
-    if not columns:
-        return cause
-    return (
-        f"{cause}. Its extra columns are {printable(', '.join(columns))}. If it was made so, say "
-        f"that in mpileup_flags, as in '{flag}', since a pileup does not name its columns"
-    )

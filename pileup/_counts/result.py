@@ -75,12 +75,9 @@ class Counts(Batch, BlockCounts):
     def _columns(self, strands: bool = False) -> dict[str, Column]:
         columns = self._sample_columns()
         columns |= count_columns(self.alleles, self.insertions, self.deletions, strands)
-        for name, sums in (
-            ("quality", self.quality_sums),
-            ("mapping_quality", self.mapping_quality_sums),
-        ):
-            if sums is not None:
-                columns |= _mean_columns(name, sums, self.alleles, strands)
+        columns |= quality_columns(
+            self.alleles, self.quality_sums, self.mapping_quality_sums, strands
+        )
         if self.indels is not None:
             columns["ins_alleles"] = Texts(*format_indel_column(self, True))
             columns["del_alleles"] = Texts(*format_indel_column(self, False))
@@ -108,6 +105,20 @@ def count_columns(
         for suffix, columns in zip(_suffixes(strands), counts, strict=True)
         for name, column in zip(_COUNT_NAMES, columns, strict=True)
     }
+
+
+def quality_columns(
+    alleles: NDArray[np.int32],
+    quality_sums: NDArray[np.int64] | None,
+    mapping_quality_sums: NDArray[np.int64] | None,
+    strands: bool,
+) -> dict[str, Column]:
+    """Give a table's columns of mean qualities, for the sums that there are."""
+    columns: dict[str, Column] = {}
+    for name, sums in (("quality", quality_sums), ("mapping_quality", mapping_quality_sums)):
+        if sums is not None:
+            columns |= _mean_columns(name, sums, alleles, strands)
+    return columns
 
 
 def _suffixes(strands: bool) -> tuple[str, ...]:

@@ -24,5 +24,5 @@ cdef class ExtraColumn:
     cdef bint _split_list(self, Span field, Py_ssize_t depth, Item* items) noexcept nogil
     cdef list values(self, Span field, Py_ssize_t depth)
     cdef int32_t code_of(self, const Item* item, Vocabulary values) except -1 nogil
-    cdef list values_of(self, Vocabulary values)
+    cdef list values_of(self, Vocabulary values, int32_t first=*)
     cdef object mismatch(self, Span field, Py_ssize_t depth, Py_ssize_t sample, Py_ssize_t column)

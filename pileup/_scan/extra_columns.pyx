@@ -107,13 +107,14 @@ cdef class ExtraColumn:
             return values.code_of(b"\n", 1)
         return values.code_of(item.text.data, item.text.size)
 
-    cdef list values_of(self, Vocabulary values):
-        """Return the value of each code that `code_of` gave."""
+    cdef list values_of(self, Vocabulary values, int32_t first=0):
+        """Return the value of each code that `code_of` gave, from `first` on."""
+        words = values.words(first)
         if self.is_numeric:
-            return [int.from_bytes(word, sys.byteorder, signed=True) for word in values.words()]
+            return [int.from_bytes(word, sys.byteorder, signed=True) for word in words]
         return [
             None if word == b"\n" else (<bytes>word).decode("utf-8", "surrogateescape")
-            for word in values.words()
+            for word in words
         ]
 
     cdef object mismatch(self, Span field, Py_ssize_t depth, Py_ssize_t sample, Py_ssize_t column):

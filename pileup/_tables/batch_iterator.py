@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import weakref
 from collections.abc import Callable, Generator
-from typing import Generic, Self, TypeVar
+from typing import Generic, Self, TypeAlias, TypeVar
 
 from pileup._layout import Layout
 from pileup._options import Options
@@ -17,6 +17,17 @@ from pileup._tables.columns import Columns
 
 B = TypeVar("B", bound=Batch)
 
+# A function that gives a batch of no sites, for its shapes; and the batches.
+Started: TypeAlias = tuple[Callable[[], B], Generator[B]]
+Start: TypeAlias = Callable[[Reading], Started[B]]
+
+
+def block_by_block(
+    reading: Reading, convert: Callable[[Scanned], B], indels: bool = False
+) -> Started[B]:
+    """Make a batch of each block, in any thread."""
+    return lambda: convert(reading.no_sites(indels)), reading.map(convert, indels)
+
 
 @public
 class Batches(Generic[B]):
@@ -26,21 +37,15 @@ class Batches(Generic[B]):
     is dropped. Threads may share the iterator: each batch goes to one of them.
     """
 
-    def __init__(
-        self,
-        source: Source,
-        options: Options,
-        make_converter: Callable[[Reading], Callable[[Scanned], B]],
-        indels: bool = False,
-        make_finisher: Callable[[], Callable[[B], B]] | None = None,
-    ) -> None:
-        """A converter runs in any thread. A finisher then sees its batches in order."""
-        self._arguments = (source, options, make_converter, indels, make_finisher)
-        self._finish = make_finisher() if make_finisher else None
+    def __init__(self, source: Source, options: Options, start: Start[B]) -> None:
+        self._arguments = (source, options, start)
         self._reading = reading = Reading(source, options)
         self._close = weakref.finalize(self, reading.close)
-        self._convert = make_converter(reading)
-        self._batches = reading.map(self._convert, indels)
+        try:
+            self._empty, self._batches = start(reading)
+        except BaseException:
+            self._close()
+            raise
         self._lock = ForkSafeLock()
         self._has_started = False
         self._end: BaseException | None = None
@@ -68,7 +73,7 @@ class Batches(Generic[B]):
                 self._end = StopIteration() if isinstance(end, StopIteration) else end
                 self._close()
                 raise
-            return self._finish(batch) if self._finish else batch
+            return batch
 
     def __enter__(self) -> Self:
         return self
@@ -91,9 +96,6 @@ class Batches(Generic[B]):
         from pileup._tables import frames
 
         return frames.arrow_stream(self._empty()._columns(), self._tables, requested_schema)
-
-    def _empty(self) -> B:
-        return self._convert(self._reading.no_sites(self._arguments[3]))
 
     def _tables(self) -> Generator[Columns]:
         can_reopen = whole_of(self._arguments[0]) is not None

@@ -1,0 +1,103 @@
+"""The extra columns that sort reads into groups and molecules."""
+
+from dataclasses import replace
+
+cimport cython
+from libc.stdint cimport int32_t
+
+from pileup._buffers.buffer cimport Buffer
+from pileup._buffers.vocabulary cimport Vocabulary
+from pileup._scan.extra_columns cimport ExtraColumn, Item
+from pileup._scan.walk cimport Sites, Walk
+
+from pileup._errors import PileupError, UsageError, printable, warn
+
+FLAG_OF_COLUMN = {"mq": "-s", "bp": "-O", "bp5": "--output-BP-5"}
+
+
+def with_tags(options, by, umi):
+    """Check the arguments `by` and `umi`, and ask alignments for their columns."""
+    for argument, name, example in (("by", by, "RG"), ("umi", umi, "UB")):
+        if not isinstance(name, str | None):
+            raise TypeError(f"{argument} must name one column, such as {example!r}, not {name!r}")
+        if name == "":
+            raise UsageError(f"{argument} must name a tag, such as {example!r}")
+    return options.with_columns(*filter(None, (by, umi)))
+
+
+@cython.final
+cdef class Tag:
+    """One of the extra columns of a reading. All of its threads share this."""
+
+    def __cinit__(self, reading, name):
+        layout = reading.layout
+        self.name, self.source_name = str(name), reading.name
+        if name in layout.extra_columns:
+            self.index = layout.extra_columns.index(name)
+        elif reading.is_blank:
+            layout = replace(layout, extra_columns=(name,))
+        elif reading.is_of_alignments:
+            raise UsageError(
+                f"{name!r} is neither a tag, such as 'RG', nor a field, such as 'FLAG'"
+            )
+        else:
+            raise PileupError(no_such_column(name, layout.extra_columns), reading.name)
+        self.column = ExtraColumn(layout, self.index)
+
+    def warn_if_absent(self):
+        """Call this when the reading has ended."""
+        if self.has_reads and not self.has_values:
+            upper = self.name.upper()
+            hint = f"; case matters, so did you mean {upper!r}?" if upper != self.name else ""
+            warn(
+                f"{printable(self.source_name)}: none of the reads counted has the tag "
+                f"{self.name!r}{hint}"
+            )
+
+
+@cython.final
+cdef class TagReader:
+    """Numbers the values of a tag, in the order in which they are asked for. One per thread."""
+
+    def __cinit__(self, Tag tag):
+        self.tag, self.vocabulary, self._items = tag, Vocabulary(), Buffer()
+
+    cdef int split(
+        self, Sites sites, Py_ssize_t site, Py_ssize_t sample, const Walk* walk
+    ) except -1 nogil:
+        """Find the value of each call of a walk."""
+        cdef Py_ssize_t i, depth = walk.fields.depth
+        if self.tag is None:
+            return 0
+        self.items = <Item*>self._items.reserve(depth * sizeof(Item))
+        if not self.tag.column.split(walk.fields.extras[self.tag.index], depth, self.items):
+            self._refuse(sites, site, sample, walk)
+        if not self.tag.has_values:
+            for i in range(depth):
+                self.tag.has_reads = True
+                if self.items[i].text.data != NULL:
+                    self.tag.has_values = True
+        return 0
+
+    cdef int _refuse(
+        self, Sites sites, Py_ssize_t site, Py_ssize_t sample, const Walk* walk
+    ) except -1 with gil:
+        error = self.tag.column.mismatch(
+            walk.fields.extras[self.tag.index], walk.fields.depth, sample, walk.fields.column
+        )
+        raise sites.counts._error_at(site, error.cause, error.column)
+
+    cpdef list values(self, int32_t first):
+        """Give the value of each code from `first` on."""
+        return [] if self.tag is None else self.tag.column.values_of(self.vocabulary, first)
+
+
+def no_such_column(name, columns):
+    flag = printable(FLAG_OF_COLUMN.get(name, f"--output-extra {name}"))
+    cause = f"there is no column {name!r}: make the file with `samtools mpileup {flag}`"
+    if not columns:
+        return cause
+    return (
+        f"{cause}. Its extra columns are {printable(', '.join(columns))}. If it was made so, say "
+        f"that in mpileup_flags, as in '{flag}', since a pileup does not name its columns"
+    )
