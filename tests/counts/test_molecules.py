@@ -139,4 +139,5 @@ def test_a_reader_that_fails_to_start_closes_its_file(cells):
     with pytest.raises(pileup.PileupError, match="no column") as kept_with_its_traceback:
         pileup.iter_counts_by(path, "CB")
     open_files = {os.path.realpath(entry.path) for entry in os.scandir("/proc/self/fd")}
-    assert kept_with_its_traceback.tb and os.path.realpath(path) not in open_files
+    assert kept_with_its_traceback.tb
+    assert os.path.realpath(path) not in open_files
