@@ -15,7 +15,7 @@ from pileup._layout import Layout
 from pileup._lines import COMMENT_PREFIXES, LOG_PREFIXES, split_fields
 from pileup._options import Options
 
-__all__ = ["detect_layout", "detect_line_layout"]
+__all__ = ["detect_layout", "detect_line_layout", "is_blank"]
 
 # Each window is looked at only if those before it leave a doubt.
 _WINDOW_BYTES = (2**11, 2**14, 2**18, 2**22)
@@ -66,6 +66,20 @@ def detect_layout(head: Callable[[int], bytes], options: Options, source_name: s
         quirks = replace(layout._quirks, titles=frozenset(title for _, title in titles))
         layout = replace(layout, _quirks=quirks)
     return layout
+
+
+def is_blank(head: Callable[[int], bytes], options: Options) -> bool:
+    """Tell whether the whole text is empty lines, comments and samtools' messages.
+
+    A text too long to be looked through is not blank: its filters must not be dropped.
+    """
+    top = _Top(Poll(options))
+    for lines in _windows(head):
+        for line in lines:
+            top.add(line)
+            if top.is_over:
+                return False
+    return len(head(_WINDOW_BYTES[-1])) < _WINDOW_BYTES[-1]
 
 
 def detect_line_layout(line: bytes, options: Options = _DEFAULT_OPTIONS) -> Layout:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Generic, NamedTuple, Self, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from pileup._detect import detect_layout
+from pileup._detect import detect_layout, is_blank
 from pileup._errors import PileupError, UsageError, decode, plural, printable, quote, warn
 from pileup._layout import Layout
 from pileup._options import Options
@@ -117,8 +117,8 @@ class Reading:
 
     @property
     def is_blank(self) -> bool:
-        """Whether there is no line to tell the columns by. Ask before `map`."""
-        return not self._input.head(1024).strip()
+        """Whether the source has no site at all, and so lacks no column. Ask before `map`."""
+        return is_blank(self._input.head, self._input.options)
 
     @property
     def text_path(self) -> str | None:
