@@ -43,7 +43,12 @@ def add_input_arguments(parser: argparse.ArgumentParser, has_parts: bool = True)
         metavar="REGION",
         help="read only this, such as chr1:1000-2000; may be repeated",
     )
-    add("-l", "--targets", metavar="FILE", help="read only the sites in a BED or position list")
+    add(
+        "-l",
+        "--targets",
+        metavar="FILE",
+        help="read only the sites in a BED file, a VCF or a list of positions",
+    )
     add(
         "--samples",
         type=comma_list,
@@ -155,8 +160,8 @@ def options_from(args: argparse.Namespace) -> ReadOptions:
 
 
 def comma_list(text: str) -> list[str]:
-    """Read an argument such as ``a,b``."""
-    return text.split(",")
+    """Read an argument such as ``a,b`` or ``"a, b"``."""
+    return [word.strip() for word in text.split(",")]
 
 
 def _as_path(name: str) -> os.PathLike[str]:

@@ -21,6 +21,9 @@ from pileup._sources.decoding import Text
 from pileup._sources.opening import open_source
 
 CONTIG_HEADINGS = ("chrom", "chr", "chromosome", "contig", "seqnames", "seqname", "scaffold")
+POSITION_HEADINGS = ("pos", "position")
+START_HEADINGS = ("start", "chromstart")
+END_HEADINGS = ("end", "chromend", "stop")
 # What R, pandas and spreadsheets write in place of a number.
 MISSING_NUMBER = re.compile(rb"(?i)<?n/?a>?|nan|null|none|[-+]?inf(inity)?|#[a-z/0]+[!?]?|#+")
 
@@ -156,7 +159,7 @@ class SideTable:
         while first and _is_title(first) and len(titles) < _MOST_TITLES:
             titles.append(first)
             first = next(rows, None)
-        self.comment = [name for name in map(_heading, self._last_comment) if name]
+        self.comment = [name for name in map(heading_of, self._last_comment) if name]
         top = [first, *islice(rows, 1)] if first else []
         if _starts_with_column_numbers(top):
             self._header = top.pop(0).fields
@@ -171,7 +174,7 @@ class SideTable:
             self._header = titles.pop().fields
         if self._header:
             is_label_named = self._has_labels and len(self._header) == len(top[0].fields)
-            self.headings = [_heading(name) for name in self._header[is_label_named:]]
+            self.headings = [heading_of(name) for name in self._header[is_label_named:]]
         return chain(top, rows)
 
     def _reworded(self, error: PileupError, line: int) -> PileupError:
@@ -197,15 +200,26 @@ def _fields_of(line: bytes) -> list[bytes]:
     """Split at tabs, or else at the commas, semicolons or spaces that end the first field."""
     fields = split_fields(line)
     has_tabs = b"\t" in line.rstrip()
+    first = fields[0] if fields else b""
+    if (b"," in first or b";" in first) and not first.startswith(b"#"):
+        # As in `chr1, 120`: the blanks only pad the separator, unless the name itself has one.
+        cells = _cells_of(line.replace(b"\t", b" "))
+        if first.endswith((b",", b";")) or (not has_tabs and _is_number(cells, 1)):
+            return cells
     if _QUOTE not in line and (has_tabs or _is_number(fields, 1)):
         return fields
+    return _cells_of(line, "\t" if has_tabs else None) or fields
+
+
+def _cells_of(line: bytes, separator: str | None = None) -> list[bytes]:
     line = line.removeprefix(b"\xef\xbb\xbf").strip(b" \r\n")
-    found = _FIRST_SEPARATOR.match(line)
-    separator = "\t" if has_tabs else decode(found[1]) if found else " "
+    if separator is None:
+        found = _FIRST_SEPARATOR.match(line)
+        separator = decode(found[1]) if found else " "
     with suppress(csv.Error):
         cells = next(csv.reader([decode(line)], delimiter=separator, skipinitialspace=True), [])
         return [encode(cell).strip() for cell in cells]
-    return fields
+    return []
 
 
 def _is_number(fields: list[bytes], column: int) -> bool:
@@ -240,12 +254,13 @@ def _is_title(row: Row) -> bool:
     )
 
 
-def _heading(field: bytes) -> str:
+def heading_of(field: bytes) -> str:
+    """Reduce a column's name to its letters and digits, in lower case."""
     return re.sub("[^a-z0-9]", "", decode(field).lower())
 
 
 def _is_header(fields: list[bytes]) -> bool:
-    names = [_heading(field) for field in fields]
+    names = [heading_of(field) for field in fields]
     return len(names) > 1 and any(_USUAL_HEADING.fullmatch(name) for name in names)
 
 

@@ -1,4 +1,4 @@
-"""Read the `targets` option: a BED file, a list of positions, or pairs."""
+"""Read the `targets` option: a BED file, a VCF, a list of positions, pairs or a data frame."""
 
 from __future__ import annotations
 
@@ -9,18 +9,26 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import TypeAlias
 
-from pileup._errors import PileupError, UsageError, encode, quote
+from pileup._errors import PileupError, UsageError, encode, plural, printable, quote, warn
 from pileup._lines import split_fields
-from pileup._options import Targets
+from pileup._options import DataFrame, Targets
 from pileup._select.coordinates import read_coordinate, without_point
 from pileup._select.regions import Intervals
-from pileup._select.side_table import CONTIG_HEADINGS, MISSING_NUMBER, Row, SideTable
+from pileup._select.side_table import (
+    CONTIG_HEADINGS,
+    END_HEADINGS,
+    MISSING_NUMBER,
+    POSITION_HEADINGS,
+    START_HEADINGS,
+    Row,
+    SideTable,
+)
+from pileup._select.target_frames import targets_in_frame
 
 # A contig, and a first and a last position from 1.
 _Target: TypeAlias = tuple[bytes, int, int]
 
 _ROW_FORM = "a contig and a position, or a line of BED"
-_POSITION_HEADINGS = ("pos", "position")
 _BED_NAME = re.compile(r"\.bed(\.\w+)?$", re.IGNORECASE)
 _ALLELE = re.compile(rb"[ACGT]+|[acgt]+|[Nn]")
 _NEARLY_A_NUMBER = re.compile(rb"([0-9][0-9.,]*)(e[-+][0-9]+|[a-z]*)", re.IGNORECASE)
@@ -29,17 +37,37 @@ _SPACED_THOUSANDS = re.compile(rb"[1-9][0-9]{0,2}( [0-9]{3})+")
 
 def read_targets(targets: Targets) -> dict[bytes, Intervals]:
     """Give the wanted positions of each contig."""
-    found = _from_file(targets) if isinstance(targets, str | os.PathLike) else _from_pairs(targets)
+    path = os.fsdecode(targets) if isinstance(targets, str | os.PathLike) else None
     wanted: defaultdict[bytes, Intervals] = defaultdict(Intervals)
-    for contig, start, end in found:
+    empty_count, first_empty = 0, ""
+    for contig, start, end in _targets_in(targets):
         wanted[contig].add(start, end)
+        if start > end:
+            empty_count += 1
+            first_empty = first_empty or quote(b"%s %d %d" % (contig, end, end))
     for intervals in wanted.values():
         intervals.tidy()
+
+    name = printable(path or "targets")
+    if empty_count:
+        warn(
+            f"{name}: {plural(empty_count, 'interval')} of length 0 will select nothing, such as "
+            f"{first_empty}. Three columns are read as BED, whose starts count from 0; for "
+            "positions from 1, give only the contig and the position"
+        )
+    elif path and not wanted:
+        warn(f"{name}: the file lists no targets, so nothing will be selected")
     return dict(wanted)
 
 
+def _targets_in(targets: Targets) -> Iterator[_Target]:
+    if isinstance(targets, str | os.PathLike):
+        return _from_file(targets)
+    return targets_in_frame(targets) if isinstance(targets, DataFrame) else _from_pairs(targets)
+
+
 def _from_pairs(pairs: Iterable[tuple[str, int]]) -> Iterator[_Target]:
-    advice = "targets must be a path, or pairs such as [('chr1', 100)]"
+    advice = "targets must be a path, a data frame, or pairs such as [('chr1', 100)]"
     if not isinstance(pairs, Iterable):
         raise TypeError(f"{advice}, not {pairs!r}")
     for pair in pairs:
@@ -59,9 +87,9 @@ def _from_file(path: str | os.PathLike[str]) -> Iterator[_Target]:
         if not table.headings and table.comment[1:2] == ["pos"]:
             table.headings = table.comment
         contig = table.column(*CONTIG_HEADINGS) or 0
-        start = table.column("start", "chromstart")
-        end = table.column("end", "chromend", "stop")
-        position = table.column(*_POSITION_HEADINGS)
+        start = table.column(*START_HEADINGS)
+        end = table.column(*END_HEADINGS)
+        position = table.column(*POSITION_HEADINGS)
         rows = (_with_blanks_split(table, row) if b" " in row.line else row for row in table)
         if start and end:
             yield from _named_intervals(table, rows, contig, start, end)

@@ -193,6 +193,7 @@ def test_targets_as_pairs():
 @pytest.mark.parametrize(
     "pack", [bytes, gzip.compress, lambda text: text.decode().encode("utf-16")]
 )
+@pytest.mark.filterwarnings("ignore:.*1 interval of length 0")
 def test_targets_files(tmp_path, pack):
     lines = (
         b"track name=x\r\n# note\r\n\r\nchr2 4\r\nchr1\t0\t2\tgene\r\nchr1\t9\t9\r\nchr1\t7\tA\tC"

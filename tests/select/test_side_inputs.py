@@ -2,9 +2,12 @@
 
 import gzip
 
+import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
 
-from pileup._errors import PileupError, PileupWarning
+from pileup._errors import PileupError, PileupWarning, UsageError
 from pileup._select.coordinates import read_coordinate
 from pileup._select.lengths import read_lengths
 from pileup._select.targets import read_targets
@@ -30,6 +33,11 @@ def saved_forms(rows, names):
         "clean": clean,
         "spaces": table(rows, "  "),
         "spaces around": table(rows, " \t "),
+        "comma and space": table(rows, ", "),
+        "comma and space, header": table(rows, ", ", header=", ".join(names)),
+        "comma and tab": table(rows, ",\t", header=",\t".join(names)),
+        "semicolon and space": table(rows, "; "),
+        "spaces around commas": table(rows, " , "),
         "CRLF": table(rows, end="\r\n"),
         "CR": table(rows, end="\r"),
         "mixed endings": clean.replace("\n", "\r\n", 1).replace("\n2", "\n\r2"),
@@ -100,6 +108,7 @@ def test_every_saved_form_gives_the_clean_result(save, form):
         ("chrom,start,end,width\nc,4,9,5\n", (5, 9)),
         ('"1"\t"c"\t4\t9\n', (5, 9)),
         ("c 4\t9\nc\t4 9\n", (5, 9)),
+        ("c,4, 9\n", (5, 9)),
         ('browser position c:1-9\ntrack name="a b"\nc\t4\t9\n', (5, 9)),
     ],
 )
@@ -141,6 +150,59 @@ def test_a_damaged_or_ambiguous_target_is_an_error(save, text, line, message):
 def test_a_file_called_bed_has_no_missing_ends(save):
     with pytest.raises(PileupError, match="end must be"):
         read_targets(save("c\t100\tNA\n", "t.bed"))
+
+
+@pytest.mark.parametrize("text", ["a,b 5\n", "a,b\t5\n", '"a,b", 5\n'])
+def test_a_name_may_hold_a_comma(save, text):
+    assert spans(save(text)) == {"a,b": [(5, 5)]}
+
+
+@pytest.mark.parametrize("header", ["", "chrom start end\n"])
+def test_intervals_of_no_length_give_a_warning(save, header):
+    with pytest.warns(PileupWarning, match=r"side.txt: 2 intervals of length 0 .* 'c 120 120'"):
+        assert spans(save(header + "c 4 9\nc 120 120\nc 130 130\n")) == {"c": [(5, 9)]}
+
+
+def test_a_file_without_targets_gives_a_warning(save):
+    with pytest.warns(PileupWarning, match="side.txt: the file lists no targets"):
+        assert spans(save("##fileformat=VCFv4.2\n#CHROM\tPOS\n")) == {}
+
+
+@pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame, pa.table])
+@pytest.mark.parametrize(
+    ("columns", "expected"),
+    [
+        ({"depth": [30], "POS": [5], "#CHROM": ["1"]}, (5, 5)),
+        ({"chr": [1], "position": [5.0]}, (5, 5)),
+        ({"Chromosome": ["1"], "Start": [4], "End": [9]}, (5, 9)),
+        ({"seqnames": ["1"], "start": [5], "end": [9], "width": [5]}, (5, 9)),
+        ({"column_1": ["1"], "column_2": [4], "column_3": [9]}, (5, 9)),
+        ({"f0": ["1"], "f1": [5], "f2": ["A"]}, (5, 5)),
+    ],
+)
+def test_targets_in_a_data_frame(frame, columns, expected):
+    assert spans(frame(columns)) == {"1": [expected]}
+
+
+def test_a_pandas_frame_without_a_header_or_in_another_order():
+    assert spans(pd.DataFrame(POSITIONS).iloc[::-1]) == {n: [(at, at)] for n, at in POSITIONS}
+
+
+@pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame, pa.table])
+@pytest.mark.parametrize(
+    ("columns", "message"),
+    [
+        ({"gene": ["c"], "at": [5]}, "needs the columns chrom and pos.* has 'gene, at'"),
+        ({"chrom": ["c"], "pos": [5], "end": [9]}, "needs the columns"),
+        ({"chrom": ["c", "c"], "pos": [5, None]}, "position in row 1 must be a whole number"),
+        ({"chrom": ["c"], "pos": [0]}, "from 1, not 0"),
+        ({"chrom": ["c", None], "pos": [5, 6]}, "row 1 has .* in place of a contig"),
+        ({"chrom": ["c"], "start": [9], "end": [5]}, "ends before it starts"),
+    ],
+)
+def test_a_data_frame_that_names_no_targets(frame, columns, message):
+    with pytest.raises(UsageError, match=message):
+        read_targets(frame(columns))
 
 
 def test_a_title_gives_a_warning(save):

@@ -80,6 +80,15 @@ def test_an_error_reaches_duckdb_with_its_line(three_samples):
             database.sql("select sum(A) from counts").fetchall()
 
 
+def test_a_result_can_be_the_targets_of_another_reading(examples):
+    path = examples / "example.pileup"
+    table = pileup.read_counts(path).to_pandas()
+    targets = table[table["ins"] > 5]
+    assert pileup.read_counts(path, targets=targets).pos.tolist() == [150]
+    lazy = pileup.read_dask(path, targets=targets)
+    assert lazy.compute(scheduler="synchronous").pos.tolist() == [150, 150]
+
+
 def test_a_missing_library_gives_the_install_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "polars", None)
     with pytest.raises(ImportError, match="pip install polars"):
