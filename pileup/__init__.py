@@ -29,6 +29,7 @@ _HOMES = {
     "_counts.result": ["Counts"],
     "_errors": ["PileupError", "PileupWarning", "UsageError"],
     "_layout": ["Layout", "_Quirks"],
+    "_options": ["ReadOptions"],
     "_records.call": ["Call", "_SampleExtras", "_restore_call"],
     "_records.decoder": ["_shared_decoder"],
     "_records.feed": ["open"],
@@ -38,6 +39,7 @@ _HOMES = {
     "_records.stream": ["Reader"],
     "_scan.block_counts": ["Indels"],
     "_scan.call_annotations": ["Modification", "_Extras"],
+    "_scan.input": ["Source"],
     "_scan.line_numbers": ["_Origin"],
     "_scan.scanner": ["kernels"],
     "_scan.site_columns": ["ConsensusColumns"],
@@ -58,8 +60,14 @@ def __getattr__(name: str) -> object:
 
     for module, names in _HOMES.items():
         if name in names:
-            globals()[name] = getattr(import_module(f"pileup.{module}"), name.removeprefix("_"))
-            return globals()[name]
+            thing = getattr(import_module(f"pileup.{module}"), name.removeprefix("_"))
+            if name[0] != "_" and isinstance(thing, type(__getattr__)):
+                # Done here, so that the commands do not pay for it.
+                from pileup._options.explaining import explain_options
+
+                explain_options(thing)
+            globals()[name] = thing
+            return thing
     raise AttributeError(f"module 'pileup' has no attribute {name!r}")
 
 

@@ -14,6 +14,7 @@ from pileup._counts.grouped import GroupedCounts
 from pileup._counts.result import Counts
 from pileup._errors import PileupError, PileupWarning, UsageError
 from pileup._layout import Layout
+from pileup._options import ReadOptions
 from pileup._records.call import Call
 from pileup._records.feed import open
 from pileup._records.genotype_calls import Consensus, IndelCall
@@ -22,6 +23,7 @@ from pileup._records.site import Sample, Site
 from pileup._records.stream import Reader
 from pileup._scan.block_counts import Indels
 from pileup._scan.call_annotations import Modification
+from pileup._scan.input import Source
 from pileup._scan.scanner import kernels
 from pileup._scan.site_columns import ConsensusColumns
 from pileup._select.partition import Partition, partitions
@@ -51,9 +53,11 @@ __all__ = [
     "PileupError",
     "PileupWarning",
     "Read",
+    "ReadOptions",
     "Reader",
     "Sample",
     "Site",
+    "Source",
     "Stats",
     "Summary",
     "UsageError",

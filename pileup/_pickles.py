@@ -40,13 +40,22 @@ _FORMER_MODULES = {
 
 def public(thing: T) -> T:
     """Have pickles, reprs and tracebacks call a class or function ``pileup.NAME``."""
-    if isinstance(thing, type) and "__dataclass_fields__" in vars(thing):
-        from inspect import get_annotations
-
-        # Later they would be looked up in the wrong module.
-        thing.__annotations__ = get_annotations(thing, eval_str=True)
+    if isinstance(thing, type) and vars(thing).keys() & {"__dataclass_fields__", "_fields"}:
+        _evaluate_annotations(thing)
     thing.__module__ = "pileup"
     return thing
+
+
+def _evaluate_annotations(record: type) -> None:
+    """Once a dataclass or named tuple has moved, they would be looked up in the wrong module."""
+    from inspect import get_annotations
+    from typing import get_type_hints
+
+    hints = get_type_hints(record)
+    record.__annotations__ = {name: hints[name] for name in get_annotations(record)}
+    constructor = vars(record).get("__new__" if issubclass(record, tuple) else "__init__")
+    declared = getattr(getattr(constructor, "__func__", constructor), "__annotations__", {})
+    declared.update({name: hints[name] for name in declared.keys() & hints.keys()})
 
 
 def pickled(thing: T) -> T:

@@ -106,6 +106,10 @@ def _arguments_of(path: str, function: Any) -> Iterator[str]:
         parameters = inspect.signature(function).parameters.values()
     except ValueError:  # A compiled class has no signature.
         return
+    # The signature of a reader spells out what its `**options` take.
+    code = getattr(function.__init__ if isinstance(function, type) else function, "__code__", None)
+    if code and code.co_flags & inspect.CO_VARKEYWORDS:
+        yield f"{path}(**)"
     for place, parameter in enumerate(parameters):
         if parameter.name[0] == "_" or parameter.name == "self":
             continue

@@ -27,10 +27,10 @@ def iter_calls(
     """Read each read's call at each site, a batch of sites at a time, in constant memory.
 
     Args:
-        source: Alignments or pileup text, in any form that `iter_counts` takes.
+        source: Alignments or pileup text.
         keep_indels: `min_base_quality` spares gaps, skips and the calls that carry an indel. Such
             a call is kept whole: its `quality` tells whether to trust its base.
-        **options: The options that all readers take.
+        **options: See `ReadOptions`.
 
     Raises:
         PileupError: On bad input, once the sites before it have been given.
@@ -45,7 +45,10 @@ def iter_calls(
 def read_calls(
     source: Source, *, keep_indels: bool = False, **options: Unpack[ReadOptions]
 ) -> Calls:
-    """Read the calls of a whole pileup, at 9 bytes each. Takes what `iter_calls` takes."""
+    """Read the calls of a whole pileup, at 9 bytes each.
+
+    The arguments are those of `iter_calls`.
+    """
     with iter_calls(source, keep_indels=keep_indels, **options) as batches:
         return _join(batches._empty(), batches)
 

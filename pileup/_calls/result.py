@@ -6,7 +6,7 @@ from bisect import bisect_right
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,12 +21,8 @@ from pileup._scan.extra_columns import ExtraColumn
 from pileup._scan.line_numbers import Origin
 from pileup._tables.batch import CHARACTERS, Batch
 from pileup._tables.columns import Coded, Column, Nullable, Texts
+from pileup._tables.optional_types import pandas, polars, pyarrow
 from pileup._tables.selecting import joined_ranges, offsets_of
-
-if TYPE_CHECKING:
-    import pandas
-    import polars
-    import pyarrow
 
 PER_CALL = (
     "base",

@@ -31,9 +31,7 @@ def iter_counts(
     """Count the alleles of a pileup, a batch of sites at a time, in constant memory.
 
     Args:
-        source: A pileup or a BAM, CRAM or SAM file: a path, ``"-"``, an open file, a partition or
-            a ``subprocess.Popen``. Or a list of alignments, one per sample. Or an iterator of
-            lines.
+        source: Alignments or pileup text.
         indels: Also tally insertions and deletions by sequence.
         qualities: Also sum the base and mapping qualities of the calls that are counted.
         keep_indels: `min_base_quality` drops a poor base, but not the indel that it carries, nor
@@ -41,7 +39,7 @@ def iter_counts(
         umi: Count molecules, not reads. The reads that share a value of this tag, such as
             ``"UB"``, count once, for the allele that most of them show. A tie counts for no
             allele, and a read without the tag is left out. It does not go with `indels`.
-        **options: The options that all readers take.
+        **options: See `ReadOptions`.
 
     Raises:
         PileupError: On bad input, once the sites before it have been given.
@@ -115,13 +113,13 @@ def iter_counts_by(
     """Count the alleles of each group of reads, a batch of sites at a time.
 
     Args:
-        source: Alignments or pileup text, in any form that `iter_counts` takes.
+        source: Alignments or pileup text.
         by: The extra column whose values make the groups, such as ``"RG"``, ``"CB"`` or ``"HP"``.
             Pileup text does not name its columns: give the `mpileup_flags` that made it.
         umi: As for `iter_counts`. A molecule belongs to one group.
         qualities: As for `iter_counts`.
         keep_indels: As for `iter_counts`.
-        **options: The options that all readers take.
+        **options: See `ReadOptions`.
 
     Raises:
         PileupError: On bad input, and if there is no such column.

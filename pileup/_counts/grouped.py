@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,12 +19,8 @@ from pileup._scan.walk import Sites
 from pileup._tables.batch import CHARACTERS, Batch
 from pileup._tables.columns import Coded, Column
 from pileup._tables.joining import GrowingArray, SiteJoiner
+from pileup._tables.optional_types import pandas, polars, pyarrow
 from pileup._tables.selecting import rows_owned_by
-
-if TYPE_CHECKING:
-    import pandas
-    import polars
-    import pyarrow
 
 Group: TypeAlias = str | int | None
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,12 +17,8 @@ from pileup._scan.reading import Scanned
 from pileup._tables.batch import Batch
 from pileup._tables.columns import Column, Nullable, Texts
 from pileup._tables.joining import GrowingArray, SiteJoiner
+from pileup._tables.optional_types import pandas, polars, pyarrow
 from pileup._tables.selecting import joined_ranges, offsets_of, rows_owned_by
-
-if TYPE_CHECKING:
-    import pandas
-    import polars
-    import pyarrow
 
 _SKIP = ALLELES.index("skip")
 _COUNT_NAMES = (*ALLELES, "ins", "del")

@@ -7,12 +7,24 @@ import os
 from collections.abc import Iterable, Iterator, KeysView, Sequence, Set
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Literal, TypeAlias, TypedDict
+from typing import Any, Literal, Protocol, TypeAlias, TypedDict, runtime_checkable
 
 from pileup._errors import UsageError
 from pileup._options.cpus import usable_cores
+from pileup._pickles import public
 
-Targets: TypeAlias = str | os.PathLike[str] | Iterable[tuple[str, int]]
+
+@runtime_checkable
+class DataFrame(Protocol):
+    """A table of pandas, polars or pyarrow."""
+
+    @property
+    def columns(self) -> Any: ...
+
+    def __getitem__(self, name: Any, /) -> Any: ...
+
+
+Targets: TypeAlias = str | os.PathLike[str] | Iterable[tuple[str, int]] | DataFrame
 
 _DEFAULT_THREAD_LIMIT = 4
 _HIGHEST_QUALITY_BYTE = ord("~")
@@ -23,17 +35,46 @@ _EXPECTED_TEXT = {
 }
 
 
+@public
 class ReadOptions(TypedDict, total=False):
-    """The options as callers write them, for ``**options: Unpack[ReadOptions]``."""
+    """The keyword options of every function that reads alignments or pileup text.
 
-    min_base_quality: int
-    min_mapping_quality: int
-    quality_offset: int
-    samples: Sequence[str] | None
-    mpileup_flags: str | Sequence[str] | None
+    To pass them on from a function of your own, declare ``**options: Unpack[ReadOptions]``.
+
+    Attributes:
+        reference: The reference genome, as a FASTA file, plain or BGZF. It supplies the reference
+            bases for alignments, and for a pileup that was made without them.
+        region: Read only this region, such as ``"chr1:1000-2000"``, or a list of regions.
+            Positions count from 1, and both ends are included.
+        targets: Read only these sites: the path of a BED file, a VCF or a list of positions;
+            ``(chrom, pos)`` pairs; or a data frame with the columns ``chrom`` and ``pos``, or
+            ``chrom``, ``start`` and ``end`` as in BED.
+        min_base_quality: Leave out bases of a lower quality, and any indel that follows such a
+            base. The ``depth`` of a site stays as it is in the pileup.
+        min_mapping_quality: Leave out reads of a lower mapping quality. Pileup text must have
+            been made with ``samtools mpileup -s``.
+        samples: Names for the samples, in order. By default they come from the read groups of
+            alignments, or are ``sample1``, ``sample2`` and so on.
+        mpileup_flags: Options of ``samtools mpileup``, such as ``"-s --output-extra CB"``. For
+            pileup text, give those that made it, so that its extra columns get their names.
+            For alignments, give those to use; the default is ``"-B -Q0 -d0"``.
+        quality_offset: The ASCII code of quality 0. Give 64 for old Illumina data.
+        errors: ``"raise"`` stops at the first bad line. ``"skip"`` leaves bad lines out, and
+            gives one warning at the end.
+        threads: How many cores to use. By default, all that are available, up to 4.
+        max_line_bytes: A longer line is an error, so that a damaged file cannot fill the memory.
+    """
+
+    # `help()` shows each option with its type from here, its text from the docstring above, and
+    # its default from `Options`.
+    reference: str | os.PathLike[str] | None
     region: str | Sequence[str] | None
     targets: Targets | None
-    reference: str | os.PathLike[str] | None
+    min_base_quality: int
+    min_mapping_quality: int
+    samples: Sequence[str] | None
+    mpileup_flags: str | Sequence[str] | None
+    quality_offset: int
     errors: Literal["raise", "skip"]
     threads: int | None
     max_line_bytes: int

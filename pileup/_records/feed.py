@@ -75,8 +75,8 @@ def open(source: Source, **options: Unpack[ReadOptions]) -> Reader:
     """Open a pileup, to read one `Site` per line.
 
     Args:
-        source: Alignments or pileup text, in any form that `iter_counts` takes.
-        **options: The options that all readers take.
+        source: Alignments or pileup text.
+        **options: See `ReadOptions`.
 
     Raises:
         PileupError: If the source is no pileup. A bad line raises it from the loop, once the

@@ -34,8 +34,10 @@ def parse_line(
 ) -> Site:
     """Parse one line, with or without its ending.
 
-    The options are those of `open`. The line's own shape tells its layout, unless a reader's
-    `layout` is given in place of `samples` and `mpileup_flags`.
+    Args:
+        line: The text of the line.
+        layout: A reader's `Layout`, in place of `samples` and `mpileup_flags`. Without it, the
+            columns are recognised from this line alone.
 
     Raises:
         PileupError: The line is no valid site or indel line.
@@ -71,9 +73,8 @@ def parse_bases(
         quals: The qualities column, if there is one.
         depth: The depth column, to be checked. Only a depth of 0 tells the ``*`` that stands for
             no reads from one gap.
-        min_base_quality: As for `open`.
-        quality_offset: As for `open`.
-        mpileup_flags: As for `open`; needed only for indel lengths with no sequence.
+        mpileup_flags: The options that samtools was given. They matter here only if they
+            include ``--no-output-ins`` or ``--no-output-del``.
 
     Raises:
         PileupError: The column is malformed, or does not match the qualities or the depth.

@@ -7,7 +7,18 @@ import os
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import partial
-from typing import IO, TYPE_CHECKING, Any, Generic, NamedTuple, Self, TypeAlias, TypeVar
+from typing import (
+    IO,
+    TYPE_CHECKING,
+    Any,
+    Generic,
+    NamedTuple,
+    Protocol,
+    Self,
+    TypeAlias,
+    TypeVar,
+    runtime_checkable,
+)
 from weakref import WeakSet
 
 from pileup._errors import PileupError, decode, printable, warn
@@ -23,18 +34,24 @@ from pileup._sources.decoding import Text
 from pileup._sources.opening import files_in, open_source
 
 if TYPE_CHECKING:
-    from subprocess import Popen
-
     from pileup._layout import Layout
     from pileup._samtools.alignments import Alignments
     from pileup._select.selection import Selection
     from pileup._select.tabix_index import Index
     from pileup._sources.reference import Reference
 
+
+@runtime_checkable
+class Popen(Protocol):
+    """Stands for ``subprocess.Popen``, whose import would slow the start of every command."""
+
+    stdout: Any
+
+    def wait(self) -> int: ...
+
+
 _File: TypeAlias = str | os.PathLike[str] | IO[bytes] | IO[str] | io.IOBase
-Source: TypeAlias = (
-    "_File | Sequence[_File] | Partition | Popen[Any] | Iterable[str] | Iterable[bytes]"
-)
+Source: TypeAlias = _File | Sequence[_File] | Partition | Popen | Iterable[str] | Iterable[bytes]
 T = TypeVar("T")
 
 _LABEL_BYTES = 200

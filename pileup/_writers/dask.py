@@ -9,14 +9,14 @@ import os
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeAlias, Unpack, cast
+from typing import Any, TypeAlias, Unpack, cast
 
 import numpy as np
 
 from pileup._counts.functions import iter_counts, read_counts
 from pileup._counts.result import Counts
 from pileup._errors import PileupError, UsageError
-from pileup._options import ReadOptions, check_range
+from pileup._options import DataFrame, ReadOptions, check_range
 from pileup._pickles import public
 from pileup._select.partition import Partition, partitions
 from pileup._sources.alignment_formats import format_of
@@ -24,10 +24,7 @@ from pileup._sources.opening import open_source
 from pileup._tables import frames
 from pileup._tables.columns import Coded
 from pileup._tables.libraries import require
-
-if TYPE_CHECKING:
-    import dask.dataframe
-    import pandas
+from pileup._tables.optional_types import dask, pandas
 
 _Path: TypeAlias = str | os.PathLike[str]
 
@@ -62,7 +59,8 @@ def read_dask(
         partition_bytes: How many bytes of a plain or BGZF file, as stored, make one partition.
             A file compressed in another way, or alignments with no index, are a single one.
             Alignments count four times their size.
-        **options: The options that all readers take. `threads` is per task, and defaults to 1.
+        threads: How many cores each task uses; by default 1.
+        **options: See `ReadOptions`.
 
     Raises:
         PileupError: A path is no regular file, or no pileup. A bad line raises it on computing.
@@ -124,7 +122,7 @@ def _for_workers(options: ReadOptions) -> ReadOptions:
     for name, value in options.items():
         if name in ("targets", "reference") and isinstance(value, str | os.PathLike):
             settled[name] = os.path.abspath(value)
-        elif isinstance(value, Iterable) and not isinstance(value, str | bytes):
+        elif isinstance(value, Iterable) and not isinstance(value, str | bytes | DataFrame):
             settled[name] = list(value)
     return cast(ReadOptions, settled)
 

@@ -24,6 +24,7 @@ from pileup._pickles import public
 from pileup._scan.input import Source
 from pileup._scan.reading import Reading
 from pileup._tables.libraries import require
+from pileup._tables.optional_types import matplotlib
 from pileup._writers.output import output_path
 from pileup._writers.picture_track import (
     COLOURS,
@@ -59,17 +60,17 @@ def plot(
     min_frequency: float = 0.2,
     title: str | None = None,
     **options: Unpack[ReadOptions],
-) -> Figure:
+) -> matplotlib.figure.Figure:
     """Draw a track of depth for each sample, with mismatches coloured and indels marked.
 
     Long stretches are binned in bounded memory. Several contigs stand side by side.
 
     Args:
-        source: Alignments or pileup text, in any form that `iter_counts` takes.
+        source: Alignments or pileup text.
         output: A file to save it to, whose name ends in ``.png``, ``.svg`` or ``.pdf``.
         min_frequency: The fraction from which an allele with two reads or more is shown.
         title: A heading.
-        **options: The options that all readers take.
+        **options: See `ReadOptions`.
 
     Returns:
         The matplotlib figure.
@@ -80,12 +81,12 @@ def plot(
         raise UsageError(
             f"the picture's name must end in .png, .svg or .pdf: {os.fspath(output)!r}"
         )
-    matplotlib = require("matplotlib", "plot")
+    rc_context = require("matplotlib", "plot").rc_context
     with Reading(source, Options.from_keywords(options)) as reading:
         contigs = bin_contigs(reading, min_frequency)
     if not contigs:
         raise PileupError("there are no sites to draw", reading.name)
-    with matplotlib.rc_context(_SETTINGS):
+    with rc_context(_SETTINGS):
         figure = _draw(contigs, reading.layout.samples, title)
         if output is not None:
             with output_path(output) as path:

@@ -75,12 +75,12 @@ def view(
     Where reads cannot be followed, each site's calls are stacked instead, with a warning.
 
     Args:
-        source: Alignments or pileup text, in any form that `iter_counts` takes. It must be sorted.
+        source: Alignments or pileup text. It must be sorted.
         width: The columns of a line. A `region` with both ends is shown whole, in several panels
             if need be; otherwise one panel is shown.
         max_rows: The most rows of reads per sample. A last row says how many were left out.
         color: Whether to use ANSI colours.
-        **options: The options that all readers take.
+        **options: See `ReadOptions`.
     """
     check_range("width", width, 10, _MOST_POSITIONS)
     check_range("max_rows", max_rows, 1)

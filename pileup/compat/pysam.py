@@ -19,6 +19,7 @@ from pileup._counts.functions import iter_counts
 from pileup._errors import PileupError, PileupWarning, printable, warn
 from pileup._mpileup_flags import parse_command
 from pileup._options import Options, ReadOptions, check_range
+from pileup._options.explaining import explain_options
 from pileup._records import Reader
 from pileup._scan.reading import Reading
 from pileup._select.lengths import ContigLengths, read_lengths
@@ -28,6 +29,8 @@ from pileup.compat._pysam_calls import ColumnOfSite, PileupRead
 from pileup.compat._pysam_reads import AlignedSegment, Columns
 
 __all__ = ["AlignedSegment", "PileupColumn", "PileupFile", "PileupRead"]
+
+_QUERY_OPTIONS = {"region", "min_base_quality", "min_mapping_quality"}
 
 # What samtools mpileup leaves out by default: unmapped, secondary, failed and duplicate reads.
 _USUAL_FLAG_FILTER = 0x704
@@ -77,15 +80,7 @@ class PileupColumn(ColumnOfSite):
 
 
 class PileupFile:
-    """A pileup file that answers like a `pysam.AlignmentFile`.
-
-    Args:
-        path: The file, compressed or not, or alignments. An index beside it makes regions fast.
-        mode: Ignored; it is there for calls such as ``PileupFile(path, "rb")``.
-        sample: Which sample to read, by name or by index from 0. Needed if there are several.
-        lengths: A ``.fai`` file or a mapping, which stands for the header that a pileup lacks.
-        **options: The options that all readers take, such as `mpileup_flags`.
-    """
+    """A pileup file that answers like a `pysam.AlignmentFile`."""
 
     def __init__(
         self,
@@ -96,11 +91,20 @@ class PileupFile:
         lengths: ContigLengths | None = None,
         **options: Unpack[ReadOptions],
     ) -> None:
+        """Open a file.
+
+        Args:
+            path: A pileup, compressed or not, or alignments. An index beside it makes regions fast.
+            mode: Ignored; it is there for calls such as ``PileupFile(path, "rb")``.
+            sample: Which sample to read, by name or by index from 0. Needed if there are several.
+            lengths: A ``.fai`` file or a mapping, which stands for the header that a pileup lacks.
+            **options: See `ReadOptions`.
+        """
         if not mode.startswith("r"):
             raise ValueError(f"a PileupFile can only be read, not opened with {mode!r}")
         if path == "-" or (os.path.exists(path) and not os.path.isfile(path)):
             raise ValueError(f"a PileupFile is read once per query, so it needs a file: {path!r}")
-        if fixed := options.keys() & {"region", "min_base_quality", "min_mapping_quality"}:
+        if fixed := options.keys() & _QUERY_OPTIONS:
             raise TypeError(f"{min(fixed)} is an argument of pileup(), not of PileupFile")
         self.filename = os.fsencode(path)
         self.closed = False
@@ -302,6 +306,9 @@ class PileupFile:
                     return False
             self._contigs_met.add(contig)
         return True
+
+
+explain_options(PileupFile.__init__, left_out=_QUERY_OPTIONS)
 
 
 def _braced(region: Region) -> str:

@@ -57,7 +57,7 @@ def call_consensus(
     gives its own calls, with its homozygous indels.
 
     Args:
-        source: Alignments or pileup text, in any form that `iter_counts` takes. It must be sorted.
+        source: Alignments or pileup text. It must be sorted.
         min_depth: Positions with less depth, or with no line, are ``N``.
         ambiguity: Bases with at least this fraction join the winner in an IUPAC code.
         qualities: Also give a quality for each base.
@@ -67,7 +67,7 @@ def call_consensus(
         min_indel_fraction: The fraction that an indel needs, in place of more than half.
         fill: Where the depth is too low, give the reference base in lower case.
         aligned: Keep the reference's coordinates: ``-`` for a deleted base, and no insertions.
-        **options: The options that all readers take.
+        **options: See `ReadOptions`.
     """
     rule = ConsensusRule(
         min_depth=min_depth,

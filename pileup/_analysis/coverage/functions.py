@@ -93,7 +93,7 @@ def iter_coverage(
     """Give the depth in batches of intervals, in constant memory.
 
     Args:
-        source: Alignments or pileup text, in any form that `iter_counts` takes. It must be sorted.
+        source: Alignments or pileup text. It must be sorted.
         window: Give the mean of every window of so many positions, counting those with no line
             as 0. Without it, each interval is a run over which no sample's depth changes.
         gaps: Whether deleted bases count.
@@ -101,7 +101,7 @@ def iter_coverage(
         zeros: Also give the runs in which no sample has any depth.
         lengths: A ``.fai`` file or a mapping. Without it, a contig ends at its last line.
         select: Give only these samples, in this order: names, or numbers from 1.
-        **options: The options that all readers take.
+        **options: See `ReadOptions`.
     """
     rule = CoverageRule(window, gaps, skips, zeros, select)
     return _coverage(source, Options.from_keywords(options), rule, lengths)

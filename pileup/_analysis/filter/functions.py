@@ -78,14 +78,14 @@ def filter_lines(
     The quality filters decide what counts towards the limits; they remove no call from a line.
 
     Args:
-        source: Alignments or pileup text, in any form that `iter_counts` takes.
+        source: Alignments or pileup text.
         min_depth: The least depth.
         max_depth: The greatest depth.
         min_frequency: The least fraction of calls that are not the reference or carry an indel.
         max_frequency: The greatest such fraction.
         all_samples: Whether every sample must be within the limits.
         select: Judge and keep only these samples, in this order: names, or numbers from 1.
-        **options: The options that all readers take.
+        **options: See `ReadOptions`.
     """
     limits = _Limits(min_depth, max_depth, min_frequency, max_frequency, all_samples)
     check_select(select)

@@ -52,10 +52,10 @@ def iter_reads(
     show. `min_base_quality` turns bases into ``N``.
 
     Args:
-        source: Alignments or pileup text, in any form that `iter_counts` takes. It must be sorted.
+        source: Alignments or pileup text. It must be sorted.
         follow: How a call is tied to its read: by ``"name"``, which needs ``--output-QNAME``, or
             by ``"rank"`` in the line, which needs ``-Q0``. By default by name if there is one.
-        **options: The options that all readers take.
+        **options: See `ReadOptions`.
 
     Raises:
         PileupError: On bad input, and where the lines show that reads cannot be followed.

@@ -125,10 +125,10 @@ def compute_stats(
     A position that comes twice is an error.
 
     Args:
-        source: Alignments or pileup text, in any form that `iter_counts` takes.
+        source: Alignments or pileup text.
         lengths: A ``.fai`` file or a mapping. With it, positions that have no line count as depth
             0, as they do within `region` and `targets`.
-        **options: The options that all readers take.
+        **options: See `ReadOptions`.
     """
     with Reading(source, Options.from_keywords(options)) as reading:
         table = stats_table(reading, lengths)

@@ -46,12 +46,12 @@ def iter_variants(
     instead, whatever the thresholds.
 
     Args:
-        source: Alignments or pileup text, in any form that `iter_counts` takes. It must be sorted.
+        source: Alignments or pileup text. It must be sorted.
         min_depth: The depth that the sample must have.
         min_alt_reads: The reads that the allele must have.
         min_frequency: The fraction of the depth that the allele must have.
         min_genotype_frequency: The fraction from which an allele is part of a genotype.
-        **options: The options that all readers take.
+        **options: See `ReadOptions`.
 
     Raises:
         PileupError: On bad input, and for a pileup that was made without a reference.
