@@ -1,7 +1,11 @@
-"""Compile every Cython module against the limited API, so one wheel serves Python 3.11 on."""
+"""Compile every Cython module against the limited API, so one wheel serves Python 3.11 on.
+
+Free-threaded Python has no limited API, and gets a wheel for its own version.
+"""
 
 import os
 import sys
+import sysconfig
 from pathlib import Path
 
 from Cython.Build import cythonize
@@ -10,6 +14,9 @@ from setuptools import Extension, setup
 KERNELS = Path("pileup/_kernels")
 # Cython's support code goes once into this module, not into each of ours: half the build time.
 RUNTIME = "pileup._cython_runtime"
+IS_LIMITED = not sysconfig.get_config_var("Py_GIL_DISABLED")
+# Either way the classes are heap types, to which `pileup._pickles` can give their public module.
+API_MACRO = ("Py_LIMITED_API", "0x030B0000") if IS_LIMITED else ("CYTHON_USE_TYPE_SPECS", "1")
 
 
 def compiler_flags() -> list[str]:
@@ -42,9 +49,9 @@ def extension(name: str, sources: list[Path], folder: Path | None = None) -> Ext
         [file.as_posix() for file in (*sources, *c_files)],
         include_dirs=[path.as_posix() for path in dict.fromkeys([folder, KERNELS]) if path],
         depends=[file.as_posix() for file in headers],
-        define_macros=[("Py_LIMITED_API", "0x030B0000")],
+        define_macros=[API_MACRO],
         extra_compile_args=flags,
-        py_limited_api=True,
+        py_limited_api=IS_LIMITED,
     )
 
 
@@ -66,9 +73,13 @@ setup(
             "autotestdict": False,
             "boundscheck": False,
             "cdivision": True,
+            "freethreading_compatible": True,
             "initializedcheck": False,
             "wraparound": False,
         },
     ),
-    options={"bdist_wheel": {"py_limited_api": "cp311"}, "build_ext": {"parallel": os.cpu_count()}},
+    options={
+        "bdist_wheel": {"py_limited_api": "cp311"} if IS_LIMITED else {},
+        "build_ext": {"parallel": os.cpu_count()},
+    },
 )

@@ -11,7 +11,17 @@ from libc.stdlib cimport free, realloc
 
 
 cdef extern from "Python.h":
-    Py_ssize_t reference_count "Py_REFCNT"(PyObject* item)
+    """
+    /* Without the GIL a count has two halves, and their sum can be read wrong while they change. */
+    #ifndef Py_GIL_DISABLED
+    #define has_one_reference(item) (Py_REFCNT(item) == 1)
+    #elif PY_VERSION_HEX >= 0x030E0000
+    #define has_one_reference(item) PyUnstable_Object_IsUniquelyReferenced(item)
+    #else
+    #define has_one_reference(item) 0
+    #endif
+    """
+    bint has_one_reference(PyObject* item)
 
 cdef enum:
     MOST_ARRAYS_WATCHED = 8
@@ -64,6 +74,7 @@ cdef class ArrayStore:
     """Makes arrays of one type of row, and uses again those that nothing else refers to.
 
     Fresh pages cost as much as parsing, and malloc returns a block's arrays to the system.
+    Threads may share a store.
     """
 
     def __cinit__(self, tuple row_shape, dtype):
@@ -72,17 +83,28 @@ cdef class ArrayStore:
 
     cpdef object take(self, Py_ssize_t rows):
         """Give an uninitialised array with at least so many rows, and not many more."""
-        cdef Py_ssize_t i
-        for i in reversed(range(len(self.arrays))):
-            # Every view of an array, and every buffer exported from one, holds a reference to it.
-            if reference_count(PyList_GetItem(self.arrays, i)) == 1:
-                array = self.arrays.pop(i)
-                if rows <= len(array) <= rows + rows // 4:
-                    break
-        else:
+        with cython.critical_section(self):
+            array = pop_unused(self.arrays, rows)
+        if array is None:
             array = np.empty((rows + rows // 16, *self.row_shape), self.dtype)
-        if len(self.arrays) == MOST_ARRAYS_WATCHED:
-            del self.arrays[0]
-        if array.nbytes <= LARGEST_ARRAY_WATCHED:
-            self.arrays.append(array)
+        is_watched = array.nbytes <= LARGEST_ARRAY_WATCHED
+        with cython.critical_section(self):
+            if len(self.arrays) >= MOST_ARRAYS_WATCHED:
+                del self.arrays[0]
+            if is_watched:
+                self.arrays.append(array)
         return array
+
+
+cdef object pop_unused(list arrays, Py_ssize_t rows):
+    cdef Py_ssize_t i
+    # Freeing an array may let another thread in, so none is freed before the search is over.
+    cdef list misfits = []
+    for i in reversed(range(len(arrays))):
+        # Every view of an array, and every buffer exported from one, holds a reference to it.
+        if has_one_reference(PyList_GetItem(arrays, i)):
+            array = arrays.pop(i)
+            if rows <= len(array) <= rows + rows // 4:
+                return array
+            misfits.append(array)
+    return None

@@ -66,12 +66,15 @@ cdef class Decoder:
 
     cdef Workbench borrow(self):
         """Give a workbench that no other thread is using."""
-        cdef Workbench bench = self.spare
-        self.spare = None
+        cdef Workbench bench
+        with cython.critical_section(self):
+            bench = self.spare
+            self.spare = None
         return Workbench(self.layout, self.options) if bench is None else bench
 
     cdef void give_back(self, Workbench bench) noexcept:
-        self.spare = bench
+        with cython.critical_section(self):
+            self.spare = bench
 
 
 @pickled

@@ -67,9 +67,10 @@ cdef class Counted:
     @property
     def counts(self):
         """The number of calls of each of `ALLELES`."""
-        if self._counts is None:
-            self._counts = by_allele(self._row("counts"), True, True)
-        return self._counts
+        with cython.critical_section(self):
+            if self._counts is None:
+                self._counts = by_allele(self._row("counts"), True, True)
+            return self._counts
 
     @property
     def forward(self):
@@ -110,9 +111,10 @@ cdef class Sample(Counted):
     @property
     def calls(self):
         """One `Call` per read."""
-        if self._calls is None:
-            self._calls = self._make_calls(False)
-        return self._calls
+        with cython.critical_section(self):
+            if self._calls is None:
+                self._calls = self._make_calls(False)
+            return self._calls
 
     @property
     def insertions(self):
@@ -173,9 +175,10 @@ cdef class Sample(Counted):
         return calls
 
     cdef tuple _tally_indels(self):
-        if self._indels is None:
-            self._indels = tally_indels(self._make_calls(True))
-        return self._indels
+        with cython.critical_section(self):
+            if self._indels is None:
+                self._indels = tally_indels(self._make_calls(True))
+            return self._indels
 
 
 cdef tuple tally_indels(list calls):
@@ -268,9 +271,10 @@ cdef class Site(Counted):
     @property
     def samples(self):
         """A tuple of one `Sample` per input file."""
-        if self._samples is None:
-            self._samples = self._make_samples()
-        return self._samples
+        with cython.critical_section(self):
+            if self._samples is None:
+                self._samples = self._make_samples()
+            return self._samples
 
     @property
     def consensus(self):

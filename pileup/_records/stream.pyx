@@ -83,13 +83,13 @@ cdef class Sites:
 
     cdef tuple _place(self, Py_ssize_t i):
         """An extra column may yet turn out bad, and the error must name the line."""
-        if self.lean_origin is None:
-            # A record must not keep alive what grows with the block.
-            has_detours = self.origin.detours is not None
-            self.lean_origin = replace(self.origin, detours=None) if has_detours else self.origin
-        if self.lean_origin is self.origin:
+        if self.has_only_sites:
             return self.origin, i
-        return self.lean_origin, self.origin.lines_before(i)
+        with cython.critical_section(self):
+            if self.lean_origin is None:
+                # A record must not keep alive what grows with the block.
+                self.lean_origin = replace(self.origin, detours=None)
+            return self.lean_origin, self.origin.lines_before(i)
 
 
 def attach(Site site not None, indel_call):
@@ -105,14 +105,17 @@ cdef class Run:
     cdef Py_ssize_t next_site, stop_site
 
     def __bool__(self):
-        return self.next_site < self.stop_site
+        with cython.critical_section(self):
+            return self.next_site < self.stop_site
 
     def start(self, Sites sites, Py_ssize_t start, Py_ssize_t stop):
         if not 0 <= start <= stop <= (0 if sites is None else len(sites)):
             raise IndexError(stop)
-        self.next_site = self.stop_site = 0
-        self.sites = sites
-        self.next_site, self.stop_site = start, stop
+        with cython.critical_section(self):
+            # Freeing the old sites may let another thread in.
+            self.next_site = self.stop_site = 0
+            self.sites = sites
+            self.next_site, self.stop_site = start, stop
 
 
 cdef class Reader:
@@ -158,14 +161,20 @@ cdef class Reader:
         return self
 
     def __next__(self):
-        # No Python code runs between finding the next site and claiming it, so threads may share.
-        while self.run.next_site >= self.run.stop_site:
+        cdef Run run = self.run
+        cdef Sites sites = None  # Another thread may start the next run while a site is made.
+        cdef Py_ssize_t claimed = 0
+        while True:
+            # No Python code runs between finding a site and claiming it, so threads may share.
+            with cython.critical_section(run):
+                if run.next_site < run.stop_site:
+                    sites, claimed = run.sites, run.next_site
+                    run.next_site += 1
+            if sites is not None:
+                return sites.make(claimed)
             site = self.feed.advance()
             if site is not None:
                 return site
-        cdef Sites sites = self.run.sites  # Another thread may start the next run meanwhile.
-        self.run.next_site += 1
-        return sites.make(self.run.next_site - 1)
 
 
 public(Reader)

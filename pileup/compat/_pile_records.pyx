@@ -1,5 +1,6 @@
 """The work of `piletools`, where Python's own calls would cost more than the original takes."""
 
+cimport cython
 from cpython.unicode cimport PyUnicode_AsUTF8AndSize, PyUnicode_Substring
 from libc.stdint cimport uint8_t
 
@@ -65,9 +66,11 @@ cdef class Records:
         return self
 
     def __next__(self):
-        if self._lines is None:
-            self._lines = iter(self._handle)
-        for line in self._lines:
+        with cython.critical_section(self):
+            if self._lines is None:
+                self._lines = iter(self._handle)
+            lines = self._lines
+        for line in lines:
             self._number += 1
             record = self._new(self._record_type)
             try:
