@@ -9,7 +9,9 @@
 
 #include "job.h"
 
-#ifdef _MSC_VER
+/* clang-cl passes for MSVC, but like GCC it must be granted each extension. */
+#if defined(_MSC_VER) && !defined(__clang__)
+#define PILEUP_MSVC
 #include <intrin.h>
 #define TARGETED
 #define INLINE static __forceinline
@@ -38,6 +40,15 @@ typedef uint32_t HalfMask;
 
 #ifdef PILEUP_X86_64
 #include <immintrin.h>
+#if defined(_MSC_VER) && defined(__clang__)
+/* Before version 19 its immintrin.h leaves out what the command line has not granted. Each of
+ * these needs those before it. */
+#include <smmintrin.h>
+#include <avxintrin.h>
+#include <avx2intrin.h>
+#include <bmiintrin.h>
+#include <bmi2intrin.h>
+#endif
 INLINE size_t count_bits(Mask mask) { return (size_t)_mm_popcnt_u64(mask); }
 INLINE size_t first_bit(Mask mask) { return (size_t)_tzcnt_u64(mask); }
 INLINE Mask low_bits(size_t count) { return _bzhi_u64(ALL, (unsigned)count); }
@@ -49,7 +60,7 @@ INLINE Mask low_bits(size_t count) { return count < WINDOW ? ((Mask)1 << count) 
 
 /* The mask must not be empty. */
 INLINE size_t last_bit(Mask mask) {
-#ifdef _MSC_VER
+#ifdef PILEUP_MSVC
     unsigned long index;
     _BitScanReverse64(&index, mask);
     return index;

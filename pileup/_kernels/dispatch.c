@@ -11,7 +11,7 @@ const uint32_t pileup_repeated[128] = {
 
 #ifdef PILEUP_X86_64
 
-#ifdef _MSC_VER
+#if defined(_MSC_VER) && !defined(__clang__)
 #include <intrin.h>
 #else
 #include <cpuid.h>
@@ -23,7 +23,7 @@ typedef struct {
 
 static Registers identify(unsigned leaf) {
     Registers found;
-#ifdef _MSC_VER
+#if defined(_MSC_VER) && !defined(__clang__)
     int raw[4];
     __cpuidex(raw, (int)leaf, 0);
     found.eax = raw[0], found.ebx = raw[1], found.ecx = raw[2], found.edx = raw[3];
@@ -35,7 +35,7 @@ static Registers identify(unsigned leaf) {
 
 /* The registers that the operating system saves when it switches threads. */
 static unsigned saved_registers(void) {
-#ifdef _MSC_VER
+#if defined(_MSC_VER) && !defined(__clang__)
     return (unsigned)_xgetbv(0);
 #else
     unsigned low, high;

@@ -2,7 +2,7 @@
 
 cimport cython
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
-from libc.stdlib cimport labs
+from libc.stdlib cimport llabs
 from libc.string cimport memcmp, memcpy, memset
 
 from pileup._analysis.genome.depths cimport base_calls, deletions_of, insertions_of
@@ -111,7 +111,7 @@ cdef class Pooler:
                     (other.allele == NULL)
                     & ((other.inserted > 0) == (like.inserted > 0))
                     & ((other.deleted > 0) == (like.deleted > 0))
-                    & (labs(size_of(other) - size) <= tolerance_of(max(size, size_of(other))))
+                    & (llabs(size_of(other) - size) <= tolerance_of(max(size, size_of(other))))
                 )
                 other = other.next
         self._members, self._count = found, count
@@ -155,7 +155,7 @@ cdef class Pooler:
         cdef uint8_t other_side[2 * NEARBY]
         if draft.deleted > 0:
             limit = min(limit, <int32_t>POOLING_REACH)
-            if labs(draft.deleted - spelling.deleted) > limit:
+            if llabs(draft.deleted - spelling.deleted) > limit:
                 return False
             return draft.anchor == spelling.anchor or self._aligner.distance(
                 what_is_left(self.window, draft, spelling, one_side),
@@ -304,7 +304,7 @@ cdef Span with_flank(
     Window window, const Edit* insertion, const Edit* other, uint8_t* text
 ) noexcept nogil:
     """Give what a read with one of two near insertions has from the first place to the second."""
-    cdef Py_ssize_t i, between = labs(insertion.anchor - other.anchor)
+    cdef Py_ssize_t i, between = llabs(insertion.anchor - other.anchor)
     cdef Py_ssize_t first = min(insertion.anchor, other.anchor) + 1
     cdef bint is_first = insertion.anchor < other.anchor
     memcpy(text + between * (not is_first), insertion.letters, insertion.inserted)

@@ -6,7 +6,7 @@ samtools dropped calls they do not, and each call that is more than the usual ba
 
 cimport cython
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
-from libc.stdlib cimport labs
+from libc.stdlib cimport llabs
 from libc.string cimport memcpy, memset
 
 from pileup._analysis.events.pooling cimport (
@@ -233,7 +233,7 @@ cdef class Voter:
         cdef int32_t is_piece = (
             (spelling.pooled_reads < self._leading_reads) & (spelling.allele != self._leader)
         )
-        cdef int32_t rank = is_piece * (1 + <int32_t>labs(change))
+        cdef int32_t rank = is_piece * (1 + <int32_t>llabs(change))
         story.pieces += change * is_piece
         story.largest = call if rank > story.largest_rank else story.largest
         story.largest_rank = max(rank, story.largest_rank)
@@ -269,7 +269,7 @@ cdef class Voter:
                 votes.total -= story.has_gap
             return 0
         elif choice == NULL and size_of(self._leader) >= SHORTEST_MOVABLE:
-            is_other = 2 * labs(story.change) > size_of(self._leader)
+            is_other = 2 * llabs(story.change) > size_of(self._leader)
         if choice != NULL:
             choice.reads[story.strand] += 1
         if is_there and (choice != NULL or is_other):
@@ -280,15 +280,15 @@ cdef class Voter:
     cdef bint _is_scattered(self, const Story* story) noexcept nogil:
         """Tell whether the aligner gave a read the leader in pieces, or far from its place."""
         cdef int32_t size = size_of(self._leader), change = change_of(self._leader)
-        cdef long off = labs(story.pieces - change)
+        cdef Py_ssize_t off = llabs(story.pieces - change)
         if size < SHORTEST_MOVABLE or not self._may_correct or story.largest.is_claimed:
             return False
-        if story.carried == NULL and labs(story.change - change) <= tolerance_of(size):
+        if story.carried == NULL and llabs(story.change - change) <= tolerance_of(size):
             return True
         return (
             story.carried != self._leader
             and off <= tolerance_of(size)
-            and off + 2 <= labs(change_of(story.largest.spelling) - change)
+            and off + 2 <= llabs(change_of(story.largest.spelling) - change)
         )
 
     cdef bint _cannot_tell(self, Story* story) noexcept nogil:
