@@ -6,6 +6,7 @@ import os
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partialmethod
 from pathlib import Path
 
 import pytest
@@ -13,6 +14,11 @@ import pytest
 pytest.register_assert_rewrite("tests.expected")
 
 from tests.simulate import PERFECT_READS, Simulation, simulate  # noqa: E402
+
+if sys.platform == "win32":
+    # The files that tests write must hold the same bytes on every platform.
+    Path.write_text = partialmethod(Path.write_text, encoding="utf-8", newline="\n")
+    Path.read_text = partialmethod(Path.read_text, encoding="utf-8")
 
 
 @pytest.fixture(scope="session")

@@ -157,7 +157,17 @@ def _parse(argv: Sequence[str]) -> tuple[argparse.ArgumentParser, argparse.Names
     parser = command_parser(argv[0])
     words = _join_mpileup_flags(argv[1:])
     # Files may stand among the options, but argparse cannot have that and `--` at once.
-    return parser, (parser.parse_args if "--" in words else parser.parse_intermixed_args)(words)
+    args = (parser.parse_args if "--" in words else parser.parse_intermixed_args)(words)
+    if sys.platform == "win32":
+        args.file = [path for pattern in args.file for path in _expand_wildcards(pattern)]
+    return parser, args
+
+
+def _expand_wildcards(pattern: str) -> list[str]:
+    """Do what the shells of Windows leave to each program. There, brackets are no wildcards."""
+    from glob import glob
+
+    return sorted(glob(pattern.replace("[", "[[]"))) or [pattern]
 
 
 def program_parser() -> argparse.ArgumentParser:

@@ -6,6 +6,7 @@
 from __future__ import annotations
 
 import re
+import sys
 
 _BETWEEN_WORDS = re.compile(r"(?:[ \t\r]|\\\r?\n|#[^\n]*)*")
 # `<ref.fa>` is a manual's placeholder, and `<(` starts a command.
@@ -21,6 +22,7 @@ _PIECE = re.compile(
     """,
     re.VERBOSE | re.DOTALL,
 )
+_PIECE_ON_WINDOWS = re.compile(r""""(?P<single>[^"]*)"|(?P<plain>\\(?!\r?\n))""")
 _IN_PARENTHESES = re.compile(r"""'[^']*'|"(?:\\.|[^"\\])*"|\\.|[()]""", re.DOTALL)
 _ESCAPE = re.compile(r"\\(?:[0-7]{1,3}|x[0-9A-Fa-f]{2}|[tnr\\'\"])")
 _NEW_COMMAND = re.compile(r"\n\s*[A-Za-z_][\w-]*(?![^\s=])")
@@ -30,7 +32,8 @@ def split_commands(text: str, *, is_script: bool) -> list[list[str]]:
     """Give the words of each command, without redirections and comments.
 
     Whatever stands in parentheses or backquotes stays as it is, within one word. A line break is
-    a blank, unless the text `is_script` and the next line starts with a program's name.
+    a blank, unless the text `is_script` and the next line starts with a program's name. On
+    Windows a backslash belongs to a path, and escapes nothing but a line break.
 
     Raises:
         ValueError: A quotation or a parenthesis is not closed.
@@ -63,7 +66,7 @@ def _read_word(text: str, at: int) -> tuple[str, int]:
         if text[at] == "(":
             start, at = at, _after_parentheses(text, at)
             pieces.append(text[start:at])
-        elif piece := _PIECE.match(text, at):
+        elif piece := _piece_at(text, at):
             pieces.append(_unquoted(piece))
             at = piece.end()
         elif text[at] in "'\"`":
@@ -73,6 +76,11 @@ def _read_word(text: str, at: int) -> tuple[str, int]:
         else:
             break
     return "".join(pieces), at
+
+
+def _piece_at(text: str, at: int) -> re.Match[str] | None:
+    piece = _PIECE_ON_WINDOWS.match(text, at) if sys.platform == "win32" else None
+    return piece or _PIECE.match(text, at)
 
 
 def _unquoted(piece: re.Match[str]) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import errno
 import io
 import os
 import stat
@@ -75,12 +76,17 @@ def _open_producer(source: Any, stack: ExitStack) -> Opened:
 def _open_path(path: str, stack: ExitStack) -> Opened:
     try:
         raw = stack.enter_context(io.FileIO(path))
-    except OSError:
+    except OSError as error:
         refuse_url(path)
         if "\t" in path:
             raise UsageError(
                 "a string is taken as a path; wrap pileup text in io.StringIO"
             ) from None
+        # Windows says "Permission denied" and "Invalid argument".
+        if os.path.isdir(path):
+            raise OSError(errno.EISDIR, os.strerror(errno.EISDIR), path) from None
+        if error.errno == errno.EINVAL and {"*", "?"} & set(path):
+            raise OSError(errno.ENOENT, os.strerror(errno.ENOENT), path) from None
         raise
     status = os.fstat(raw.fileno())
     # Some file systems give every file a size of 0.

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import io
 import os
-import select
 import stat
 import sys
 import threading
@@ -16,9 +15,11 @@ from typing import IO, Any
 
 from pileup._errors import PileupError
 from pileup._sources.blocks import Block, Buffers, Chunk, Chunks
+from pileup._sources.waiting import is_pipe, is_told_of_the_end, wait_for_input
 
 # How long a chunk may wait for a slow pipe to fill it.
 LINGER_SECONDS = 0.02
+_RETRY_SECONDS = 0.5
 _PIPE_SIZE = 2**20
 _PEEK_SIZE = 2**16
 _PROBE_SIZE = 2**14
@@ -87,7 +88,7 @@ class Stream:
 
     Attributes:
         size: How many there are, if that is known.
-        can_be_polled: Whether `is_dry` can tell that more has come.
+        can_be_polled: Whether `is_dry` can tell that more, or the end, has come.
     """
 
     size: int | None = None
@@ -177,7 +178,7 @@ class ObjectStream(Stream):
         self._ended = False
         self._never_waits = is_seekable(file)
         self._descriptor = descriptor_of(file)
-        self.can_be_polled = self._descriptor is not None and sys.platform != "win32"
+        self.can_be_polled = self._descriptor is not None and is_told_of_the_end(self._descriptor)
         self._first_size = 0
         # A plain read would wait for the whole amount.
         prompt = not self._never_waits and isinstance(file, io.BufferedIOBase)
@@ -190,22 +191,17 @@ class ObjectStream(Stream):
                 self._first_size = status.st_size
                 self.size = status.st_size - file.tell()
 
-    def _has_more(self, patience: float | None) -> bool:
+    def _has_more(self, patience: float) -> bool:
         if self._never_waits or self._ended:
             return True
-        if self._descriptor is None or sys.platform == "win32":
-            return False
-        poll = select.poll()
-        poll.register(self._descriptor, select.POLLIN)
-        return bool(poll.poll(None if patience is None else patience * 1000))
+        return self._descriptor is not None and wait_for_input(self._descriptor, patience)
 
     def _read_some(self, size: int) -> bytes:
         if self._ended:
             return b""
         data: bytes | None = self._read(size)
-        if not data and self._is_non_blocking():
-            self._has_more(None)
-            data = self._read(size)
+        if not data and self._descriptor is not None and self._is_non_blocking():
+            data = _read_when_ready(self._descriptor, size)
         if data is None:
             raise BlockingIOError("the input is in non-blocking mode and has nothing to read")
         if not data:
@@ -234,8 +230,20 @@ class ObjectStream(Stream):
             raise _shrank()
 
 
+def _read_when_ready(descriptor: int, size: int) -> bytes:
+    while True:
+        try:
+            return os.read(descriptor, size)
+        except BlockingIOError:
+            wait_for_input(descriptor, _RETRY_SECONDS)
+
+
 def is_seekable(file: IO[Any]) -> bool:
     """Tell whether a file is of a kind that never keeps its reader waiting."""
+    # Windows lets a pipe pass for seekable.
+    descriptor = descriptor_of(getattr(file, "buffer", file))
+    if descriptor is not None and is_pipe(descriptor):
+        return False
     try:
         return file.seekable() and not file.isatty()
     except AttributeError:
