@@ -63,6 +63,7 @@ def plot(
 ) -> matplotlib.figure.Figure:
     """Draw a track of depth for each sample, with mismatches coloured and indels marked.
 
+    The reads in which a base is deleted are the dark top of its bar.
     Long stretches are binned in bounded memory. Several contigs stand side by side.
 
     Args:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pileup._analysis.coverage.profile import INDELS, KINDS, PEAK, SNVS, TOTAL
+from pileup._analysis.coverage.profile import DELETED, INDELS, KINDS, PEAK, SNVS, TOTAL
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -16,6 +16,7 @@ MOST_LETTERS = 120  # positions, with a gap between their bars and room for the 
 COLOURS = ("#00a000", "#2050e0", "#d17105", "#e01010", "#8a2be2", "#000000")
 
 _GREY, _DARK_GREY = "#cccccc", "#a6a6a6"
+_DELETED_COLOUR = "#404040"
 _SNV_COLOUR, _INDEL_COLOUR = "#5fb3b3", "#8a2be2"
 _MARKERS = {"insertion": "v", "deletion": "X"}
 _MOST_LARGE_MARKERS = 80
@@ -29,7 +30,7 @@ class Track(NamedTuple):
 
     Attributes:
         edges: Those of the n bins.
-        values: (n, 4), as in `Bins`.
+        values: (n, 5), as in `Bins`.
         places: Where its variant sites lie, or None if they are too many to be drawn one by one.
         reads: For each of these, the reads of each of `KINDS`.
     """
@@ -51,6 +52,7 @@ class Style(NamedTuple):
 def draw_track(axes: Axes, track: Track, style: Style) -> None:
     """Fill the axes of one sample."""
     top = _draw_depth(axes, track, style)
+    _draw_deleted(axes, track, style)
     if track.places is None:
         _draw_density(axes, track, top)
     else:
@@ -69,6 +71,10 @@ def legend_keys(tracks: list[Track], style: Style) -> list[tuple[str, str, str]]
     if any(track.places is not None for track in tracks):
         markers = [_MARKERS.get(name, "s" if style.has_bars else "o") for name in KINDS]
         keys += zip(KINDS, markers, COLOURS, strict=True)
+    if style.has_bars:
+        keys[-1] = ("deletion", "s", _DELETED_COLOUR)
+    elif any(track.values[:, DELETED].any() for track in tracks):
+        keys.append(("deleted bases", "s", _DELETED_COLOUR))
     if any(track.places is None for track in tracks):
         keys += [("SNV sites", "s", _SNV_COLOUR), ("indel sites", "_", _INDEL_COLOUR)]
     return keys
@@ -78,7 +84,7 @@ def _draw_depth(axes: Axes, track: Track, style: Style) -> float:
     """Return the depth that the track has room for."""
     edges, peaks = track.edges, track.values[:, PEAK]
     top = float(max(peaks.max(), 1))
-    if edges[-1] - edges[0] <= MOST_LETTERS and not style.is_compact:
+    if _has_separate_bars(track, style):
         axes.bar((edges[:-1] + edges[1:]) / 2, peaks, 0.9, color=_GREY)
         return top
     if not style.is_binned:
@@ -97,6 +103,24 @@ def _draw_depth(axes: Axes, track: Track, style: Style) -> float:
     return room
 
 
+def _has_separate_bars(track: Track, style: Style) -> bool:
+    return bool(track.edges[-1] - track.edges[0] <= MOST_LETTERS) and not style.is_compact
+
+
+def _draw_deleted(axes: Axes, track: Track, style: Style) -> None:
+    """Darken the top of the depth, so that the grey dips over a deletion as it does in IGV."""
+    edges = track.edges
+    depths, deleted = (track.values[:, [TOTAL, DELETED]] / np.diff(edges)[:, None]).T
+    if not (shown := deleted > 0).any():
+        return
+    below = depths - deleted
+    if _has_separate_bars(track, style):
+        axes.bar(edges[:-1][shown] + 0.5, deleted[shown], 0.9, below[shown], color=_DELETED_COLOUR)
+    else:
+        look = {"color": _DELETED_COLOUR, "linewidth": 0, "zorder": 1.2}
+        _fill_steps(axes, depths, edges, baseline=below, **look)
+
+
 def _fill_steps(axes: Axes, heights: NDArray[Any], edges: NDArray[np.float64], **look: Any) -> None:
     from matplotlib.patches import StepPatch
 
@@ -107,14 +131,14 @@ def _fill_steps(axes: Axes, heights: NDArray[Any], edges: NDArray[np.float64], *
 def _draw_bars(
     axes: Axes, places: NDArray[np.float64], reads: NDArray[np.int64], top: float, size: float
 ) -> None:
-    """Stack the other bases of each site in its own bar, and mark the indels above."""
+    """Stack the other bases of each site in its own bar, and mark the insertions above."""
     for kind, (name, colour) in enumerate(zip(KINDS, COLOURS, strict=True)):
         shown = reads[:, kind] > 0
-        if name in _MARKERS:
-            # An indel lies after its site.
-            level = np.full(shown.sum(), top * (1.06 if name == "deletion" else 1.16))
+        if name == "insertion":
+            # An insertion lies after its site.
+            level = np.full(shown.sum(), 1.1 * top)
             axes.plot(places[shown] + 0.5, level, _MARKERS[name], color=colour, markersize=size)
-        elif shown.any():
+        elif name != "deletion" and shown.any():
             below = reads[shown, :kind].sum(axis=1)
             axes.bar(places[shown], reads[shown, kind], 0.9, below, color=colour)
 

@@ -83,7 +83,23 @@ class TestPlot:
         (axes,) = pileup.plot(source(text)).axes
         bars = [(round(bar.get_center()[0]), bar.get_height()) for bar in axes.patches]
         assert bars == [(1, 4), (2, 5), (3, 10), (2, 3)]
-        assert [list(marks.get_xdata()) for marks in axes.lines] == [[2.5], []]
+        assert [list(marks.get_xdata()) for marks in axes.lines] == [[2.5]]
+
+    def test_bars_show_the_length_and_share_of_a_deletion(self):
+        calls = {1: ".-2AA" * 3 + "." * 7, 2: "***TT.....", 3: "##*.......", 4: "*........."}
+        (axes,) = pileup.plot(source(*(line(pos, "A", calls[pos]) for pos in calls))).axes
+        bars = [(round(bar.get_center()[0]), bar.get_y(), bar.get_height()) for bar in axes.patches]
+        assert bars[4:] == [(2, 7, 3), (3, 7, 3), (2, 0, 2)]
+
+    @pytest.mark.usefixtures("any_block_size")
+    @pytest.mark.parametrize("length", [300, 1000, 5000])
+    def test_a_wide_picture_shows_every_deleted_base(self, length):
+        text = [line(p, "A", "***." if 100 < p <= 150 else "....") for p in range(1, length + 1)]
+        figure = pileup.plot(source(*text))
+        tops, edges, bottoms = figure.axes[0].patches[-1].get_data()
+        assert ((tops - bottoms) * (edges[1:] - edges[:-1])).sum() == pytest.approx(3 * 50)
+        assert (tops.max(), bottoms.min()) == (4, 1)
+        assert figure.legends[0].texts[-1].get_text().startswith("delet")
 
     @pytest.mark.usefixtures("any_block_size")
     def test_bins_are_bounded_and_keep_the_total_depth(self):

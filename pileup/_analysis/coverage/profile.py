@@ -14,8 +14,9 @@ from pileup._scan.reading import Reading, Scanned
 from pileup._scan.walk import Sites
 
 KINDS = ("A", "C", "G", "T", "insertion", "deletion")
-# The last axis of a bin's values: the highest depth, the sum of depths, and two counts of sites.
-PEAK, TOTAL, SNVS, INDELS = range(4)
+# The last axis of a bin's values: the highest depth, the sum of depths, how much of that sum is
+# deleted bases, and two counts of sites.
+PEAK, TOTAL, DELETED, SNVS, INDELS = range(5)
 MOST_BINS = 1500
 MOST_VARIANTS = 400  # that are kept one by one, for each sample
 
@@ -29,7 +30,7 @@ class Bins:
     Attributes:
         size: The positions in a bin: a power of two.
         indexes: The bins that have a site, in order.
-        values: int64 (bins, samples, 4).
+        values: int64 (bins, samples, 5).
         first: The least position.
         last: The greatest.
         ref: The reference base at each position, as long as `size` is 1.
@@ -123,6 +124,9 @@ class _Block:
         self.rows_by_contig = dict(zip(counts.contigs, counts._rows_by_contig(), strict=True))
         sites = Sites(scanned, reading.layout, reading.options)
         self._depth = depths(sites)
+        enough = np.maximum(min_frequency * self._depth - 1e-9, _LEAST_READS)
+        self._deleted = self._depth - depths(sites, gaps=False)
+        self._deleted[self._deleted < enough] = 0
 
         bases, indels = variant_candidates(sites, 1, _LEAST_READS, min_frequency)
         self._rows = rows = np.flatnonzero(bases | indels)
@@ -132,8 +136,7 @@ class _Block:
             counts.deletions[rows, :, :, None],
         ]
         reads = np.concatenate(stranded, axis=3).sum(axis=2, dtype=np.int64)
-        enough = np.maximum(min_frequency * self._depth[rows, :, None] - 1e-9, _LEAST_READS)
-        reads[reads < enough] = 0
+        reads[reads < enough[rows, :, None]] = 0
         reads[:, :, :4] *= bases[rows, None, None] >> np.arange(4) & 1
         self._reads = reads
 
@@ -142,8 +145,9 @@ class _Block:
         is_own = self.counts.contig[self._rows] == self.counts.contig[rows[0]]
         reads, marked = self._reads[is_own], rows.searchsorted(self._rows[is_own])
         pos = self.counts.pos[rows]
-        values = np.zeros((len(rows), self._depth.shape[1], 4), np.int64)
+        values = np.zeros((len(rows), self._depth.shape[1], 5), np.int64)
         values[:, :, PEAK] = values[:, :, TOTAL] = self._depth[rows]
+        values[:, :, DELETED] = self._deleted[rows]
         values[marked, :, SNVS] = reads[:, :, :4].any(axis=2)
         values[marked, :, INDELS] = reads[:, :, 4:].any(axis=2)
         site, sample = reads.any(axis=2).nonzero()
