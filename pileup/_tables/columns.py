@@ -13,7 +13,8 @@ if TYPE_CHECKING:
 class Coded(NamedTuple):
     """Text with few distinct values: row ``i`` is ``names[codes[i]]``.
 
-    Names may repeat or go unused. None is a null.
+    Names may repeat or go unused. None is a null. Columns with the very same `names` object get
+    the same categories in a data frame, as pandas compares no others.
     """
 
     codes: NDArray[np.integer[Any]]

@@ -24,14 +24,15 @@ if TYPE_CHECKING:
 def to_pandas(columns: Columns, categorical: bool = True) -> pandas.DataFrame:
     """Make a pandas DataFrame that the caller may change without changing the batch."""
     pd = require("pandas", "pandas")
-    converted = {name: _pandas_column(pd, column, categorical) for name, column in columns.items()}
+    converted = {name: _pandas_column(pd, column, categorical) for name, column in _tidy(columns)}
     return pd.DataFrame(converted, copy=False)
 
 
 def to_polars(columns: Columns) -> polars.DataFrame:
     """Make a polars DataFrame."""
     pl = require("polars", "polars")
-    converted = {name: _polars_column(pl, column) for name, column in columns.items()}
+    categories: dict[int, Any] = {}
+    converted = {name: _polars_column(pl, column, categories) for name, column in _tidy(columns)}
     frame: polars.DataFrame = pl.DataFrame(converted)
     return frame
 
@@ -44,7 +45,7 @@ def to_arrow(columns: Columns) -> pyarrow.Table:
 def to_record_batch(columns: Columns) -> pyarrow.RecordBatch:
     """Make a pyarrow RecordBatch, whose schema depends on the columns' kinds and not their rows."""
     pa = require("pyarrow", "arrow")
-    arrays = [_arrow_column(pa, column) for column in columns.values()]
+    arrays = [_arrow_column(pa, column) for _, column in _tidy(columns)]
     return pa.RecordBatch.from_arrays(arrays, names=list(columns))
 
 
@@ -81,7 +82,7 @@ def arrow_stream(
 
 def _pandas_column(pd: Any, column: Column, categorical: bool) -> Any:
     if isinstance(column, Coded):
-        codes, names = _distinct(column)
+        codes, names = column
         if not categorical:
             return pd.array(names, dtype="string").take(codes, allow_fill=True)
         return pd.Categorical.from_codes(codes, categories=pd.Index(names, dtype=str))
@@ -95,24 +96,27 @@ def _pandas_column(pd: Any, column: Column, categorical: bool) -> Any:
     return column.copy()
 
 
-def _polars_column(pl: Any, column: Column) -> Any:
+def _polars_column(pl: Any, column: Column, categories: dict[int, Any]) -> Any:
     if isinstance(column, Coded):
-        codes, names = _distinct(column)
-        return pl.Series([*names, None], dtype=pl.Categorical).gather(codes)
+        codes, names = column
+        # Before 1.32, polars compares only the categories that came from one series.
+        if id(names) not in categories:
+            categories[id(names)] = pl.Series([*names, None], dtype=pl.Categorical)
+        return categories[id(names)].gather(codes)
     if isinstance(column, Texts):
         rows, texts = _decode_texts(column)
         return pl.Series(texts, dtype=pl.String).gather(rows)
     if isinstance(column, Nullable):
-        values = _polars_column(pl, column.values)
-        return pl.select(pl.when(_polars_column(pl, column.valid)).then(values)).to_series()
+        values, valid = (_polars_column(pl, part, categories) for part in column)
+        return pl.select(pl.when(valid).then(values)).to_series()
     return pl.Series(np.ascontiguousarray(column))
 
 
 def _arrow_column(pa: Any, column: Column) -> Any:
     if isinstance(column, Coded):
-        codes, names = _distinct(column)
-        indexes = _arrow_numbers(pa, codes, codes >= 0 if None in column.names else None)
-        texts = [name.encode() for name in names]
+        codes, names = column
+        indexes = _arrow_numbers(pa, codes, codes >= 0 if codes.min(initial=0) < 0 else None)
+        texts = [str(name).encode() for name in names]
         offsets = np.cumsum([0, *map(len, texts)], dtype=np.int32)
         buffers = [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(texts))]
         dictionary = pa.Array.from_buffers(pa.string(), len(texts), buffers)
@@ -151,21 +155,37 @@ def _arrow_texts(pa: Any, column: Texts) -> Any:
     return array
 
 
-def _distinct(column: Coded) -> tuple[NDArray[np.int32], list[str]]:
-    """Recode a column so that each name is UTF-8, occurs once and is used. A null is -1."""
-    if len(column.names) == 1 and column.names[0] is not None and len(column.codes):
-        return np.zeros(len(column.codes), np.int32), [_as_utf8(encode(column.names[0]))]
-    codes = column.codes.astype(np.intp, copy=False)
-    used = np.zeros(len(column.names), np.bool_)
-    used[codes] = True
-    new_codes = np.zeros(len(column.names), np.int32)
-    names: dict[str, int] = {}
+def _tidy(columns: Columns) -> list[tuple[str, Column]]:
+    """Recode the `Coded` columns, those with the same names together."""
+    alike: dict[int, dict[str, Coded]] = {}
+    for name, column in columns.items():
+        if isinstance(column, Coded):
+            alike.setdefault(id(column.names), {})[name] = column
+    recoded = dict(columns)
+    for group in alike.values():
+        recoded.update(zip(group, _distinct(list(group.values())), strict=True))
+    return list(recoded.items())
+
+
+def _distinct(columns: list[Coded]) -> list[Coded]:
+    """Recode columns so that each name is UTF-8, occurs once and is used. A null is -1."""
+    old_names, rows = columns[0].names, len(columns[0].codes)
+    if len(old_names) == 1 and old_names[0] is not None and rows:
+        only = [_as_utf8(encode(old_names[0]))]
+        return [Coded(np.zeros(rows, np.int32), only) for _ in columns]
+    old_codes = [column.codes.astype(np.intp, copy=False) for column in columns]
+    used = np.zeros(len(old_names), np.bool_)
+    for codes in old_codes:
+        used[codes] = True
+    new_codes = np.zeros(len(old_names), np.int32)
+    numbers: dict[str, int] = {}
     for code in np.flatnonzero(used).tolist():
-        name = column.names[code]
+        name = old_names[code]
         new_codes[code] = (
-            -1 if name is None else names.setdefault(_as_utf8(encode(name)), len(names))
+            -1 if name is None else numbers.setdefault(_as_utf8(encode(name)), len(numbers))
         )
-    return new_codes.take(codes), list(names)
+    names = list(numbers)
+    return [Coded(new_codes.take(codes), names) for codes in old_codes]
 
 
 def _decode_texts(column: Texts) -> tuple[NDArray[np.intp], list[str | None]]:

@@ -67,7 +67,11 @@ def read_dask(
     """
     dd = require("dask.dataframe", "dask")
     check_range("partition_bytes", partition_bytes, 1)
-    counting = {"indels": indels, "qualities": qualities, "keep_indels": keep_indels}
+    counting: dict[str, Any] = {
+        "indels": indels,
+        "qualities": qualities,
+        "keep_indels": keep_indels,
+    }
     task = _Task(strands, counting, include_path, _for_workers(options))
     names = _expand(paths)
     are_alignments = all(map(_holds_alignments, names))

@@ -80,6 +80,15 @@ def test_an_error_reaches_duckdb_with_its_line(three_samples):
             database.sql("select sum(A) from counts").fetchall()
 
 
+def test_base_and_ref_can_be_compared(run_pileup, tmp_path):
+    text = "c\t1\tA\t3\t.T*\tIII\nc\t2\tG\t2\t,c\tII\n"
+    calls = pileup.read_calls(io.StringIO(text))
+    run_pileup("calls", "-o", tmp_path / "x.parquet", stdin=text)
+    stored = pyarrow.parquet.read_table(tmp_path / "x.parquet").to_pandas()
+    for frame in (calls.to_pandas(), calls.to_polars(), calls.to_arrow().to_pandas(), stored):
+        assert (frame["base"] != frame["ref"]).to_list() == [False, True, True, False, True]
+
+
 def test_a_result_can_be_the_targets_of_another_reading(examples):
     path = examples / "example.pileup"
     table = pileup.read_counts(path).to_pandas()
