@@ -13,7 +13,7 @@ from pileup._lines import LineParser
 from pileup._options import Options
 from pileup._select.regions import LAST_POSITION, Intervals, describe_bad_range, readings_of
 from pileup._select.sieve import Sieve
-from pileup._select.targets import read_targets
+from pileup._select.targets import PreparedTargets, read_targets
 from pileup._sources.blocks import Block
 
 _MOST_NAMES_KEPT = 1000
@@ -38,6 +38,7 @@ class Selection:
         # The regions that may be a contig followed by a malformed range, with each such contig.
         self._suspects: list[tuple[tuple[bytes, ...], str, bytes]] = []
         self._met: set[bytes] = set()
+        self._targets = options.targets
         self._has_regions = options.region is not None
         self.layout: Layout | None = None
         wanted = None if options.region is None else self._read_regions(options.region)
@@ -105,6 +106,9 @@ class Selection:
             warn(str(error))
 
     def _describe_missing(self, contigs: Collection[bytes], source_name: str) -> str | None:
+        if isinstance(self._targets, PreparedTargets):
+            self._targets.contigs_of_source = contigs
+            return None
         missing = [names for names in self._asked if not any(name in contigs for name in names)]
         for names, fault, _ in self._suspects:
             if names in missing and _DIGITS_AND_MARKS.search(names[-1]):

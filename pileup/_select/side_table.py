@@ -8,7 +8,7 @@ from __future__ import annotations
 import csv
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
 from itertools import chain, islice
 from typing import NamedTuple, Self
@@ -71,6 +71,7 @@ class SideTable:
         self._has_labels = False
         self._titles: list[Row] = []
         self._last_comment: list[bytes] = []
+        self._take_line: Callable[[bytes], bool] | None = None
         with ExitStack() as stack:
             opened = open_source(path, stack)
             self.name = opened.name
@@ -103,6 +104,11 @@ class SideTable:
             yield row
         if self._titles:
             warn(f"{printable(self.name)}: skipped the title {quote(self._titles[0].line.strip())}")
+
+    def offer_lines_to(self, take_line: Callable[[bytes], bool]) -> None:
+        """Speed a long table up: from here on, only lines that `take_line` declines become rows."""
+        if not (self._titles or self._has_labels):
+            self._take_line = take_line
 
     def column(self, *headings: str) -> int | None:
         """Find the column with the first of these headings that the header has."""
@@ -137,6 +143,8 @@ class SideTable:
         is_in_cell = False
         try:
             for number, line in enumerate(lines, 1):
+                if self._take_line and not is_in_cell and self._take_line(line):
+                    continue
                 fields = _fields_of(line)
                 # A quoted cell may run over lines, but a stray quote must not swallow rows.
                 continues_cell = is_in_cell and not _is_number(fields, 1)

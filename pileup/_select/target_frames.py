@@ -19,7 +19,7 @@ from pileup._select.side_table import (
 )
 
 # What pandas, polars and pyarrow call the columns of a file that has no header.
-_NO_NAME = re.compile(r"(column|f)?[0-9]+")
+NO_NAME = re.compile(r"(column|f)?[0-9]+")
 
 
 def targets_in_frame(frame: DataFrame) -> Iterator[tuple[bytes, int, int]]:
@@ -29,12 +29,12 @@ def targets_in_frame(frame: DataFrame) -> Iterator[tuple[bytes, int, int]]:
 
     def column(*names: str) -> list[Any] | None:
         label = next((labels[headings.index(name)] for name in names if name in headings), None)
-        return None if label is None else _values_of(frame[label])
+        return None if label is None else values_of(frame[label], "targets")
 
     contigs, positions = column(*CONTIG_HEADINGS), column(*POSITION_HEADINGS)
     starts, ends, widths = column(*START_HEADINGS), column(*END_HEADINGS), column("width")
-    if len(headings) > 1 and all(map(_NO_NAME.fullmatch, headings)):
-        contigs, positions, *others = (_values_of(frame[label]) for label in labels[:3])
+    if len(headings) > 1 and all(map(NO_NAME.fullmatch, headings)):
+        contigs, positions, *others = (values_of(frame[label], "targets") for label in labels[:3])
         if others and any(isinstance(without_point(value), int) for value in others[0]):
             starts, ends = positions, others[0]
 
@@ -57,12 +57,13 @@ def targets_in_frame(frame: DataFrame) -> Iterator[tuple[bytes, int, int]]:
         )
 
 
-def _values_of(column: Any) -> list[Any]:
+def values_of(column: Any, argument: str) -> list[Any]:
+    """Give a frame's column as a list. `argument` names the frame in the error."""
     for method in ("to_pylist", "to_list"):
         if hasattr(column, method):
             return list(getattr(column, method)())
     raise TypeError(
-        "targets must be a data frame that is in memory, with one column of each name; "
+        f"{argument} must be a data frame that is in memory, with one column of each name; "
         f"a column of this one is a {type(column).__name__}"
     )
 

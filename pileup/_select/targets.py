@@ -6,7 +6,7 @@ import operator
 import os
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import TypeAlias
 
 from pileup._errors import PileupError, UsageError, encode, plural, printable, quote, warn
@@ -35,8 +35,23 @@ _NEARLY_A_NUMBER = re.compile(rb"([0-9][0-9.,]*)(e[-+][0-9]+|[a-z]*)", re.IGNORE
 _SPACED_THOUSANDS = re.compile(rb"[1-9][0-9]{0,2}( [0-9]{3})+")
 
 
+class PreparedTargets:
+    """Targets that an analysis has worked out. It also words what is said of missing contigs.
+
+    Attributes:
+        intervals: The wanted positions of each contig, tidy.
+        contigs_of_source: Once they are known: all of those that the source has, and some others.
+    """
+
+    def __init__(self, intervals: dict[bytes, Intervals]) -> None:
+        self.intervals = intervals
+        self.contigs_of_source: Collection[bytes] = ()
+
+
 def read_targets(targets: Targets) -> dict[bytes, Intervals]:
     """Give the wanted positions of each contig."""
+    if isinstance(targets, PreparedTargets):
+        return targets.intervals
     path = os.fsdecode(targets) if isinstance(targets, str | os.PathLike) else None
     wanted: defaultdict[bytes, Intervals] = defaultdict(Intervals)
     empty_count, first_empty = 0, ""

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Generator, Iterable
+from typing import Any
 
 from pileup._scan.reading import Reading, Scanned
 from pileup._tables.columns import Columns
+from pileup._tables.tsv import format_columns
 from pileup._writers.file_names import promise_of
 from pileup._writers.output import open_output
 
@@ -30,16 +32,46 @@ def write_table(
         indels: Whether the blocks need indels by sequence.
     """
     schema = columns(reading.no_sites(indels))
-    if path is not None and promise_of(path).format == "Parquet":
-        from pileup._tables.frames import to_record_batch
-        from pileup._tables.parquet import write_parquet
+    _write(
+        path,
+        schema,
+        lambda convert: reading.map(lambda scanned: convert(columns(scanned)), indels),
+        lambda: reading.map(text, indels),
+        header,
+        reading.options.thread_count,
+    )
 
-        batches = reading.map(lambda scanned: to_record_batch(columns(scanned)), indels)
-        with open_output(path) as output:
-            write_parquet(output, schema, batches, reading.options.thread_count)
-        return
+
+def write_columns(
+    path: str | None, schema: Columns, tables: Iterable[Columns], header: bool, threads: int
+) -> None:
+    """Do the same for tables that do not come block by block. `schema` is one of no rows."""
+    _write(
+        path,
+        schema,
+        lambda convert: (convert(table) for table in tables),
+        lambda: map(format_columns, tables),
+        header,
+        threads,
+    )
+
+
+def _write(
+    path: str | None,
+    schema: Columns,
+    converted: Callable[[Callable[[Columns], Any]], Generator[Any]],
+    texts: Callable[[], Iterable[bytes]],
+    header: bool,
+    threads: int,
+) -> None:
     with open_output(path) as output:
+        if path is not None and promise_of(path).format == "Parquet":
+            from pileup._tables.frames import to_record_batch
+            from pileup._tables.parquet import write_parquet
+
+            write_parquet(output, schema, converted(to_record_batch), threads)
+            return
         if header:
             output.write("\t".join(schema).encode() + b"\n")
-        for rows in reading.map(text, indels):
+        for rows in texts():
             output.write(rows)

@@ -5,23 +5,19 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
-from functools import lru_cache
 from typing import BinaryIO
 
-from pileup import __version__
 from pileup._analysis.genome.extent import ContigLengths, Extent
 from pileup._analysis.genome.indel_lines import indel_lines_of
 from pileup._analysis.variants.functions import Found, variants_by_block
 from pileup._analysis.variants.result import Records, Thresholds, Variant, VariantSample
 from pileup._buffers.spool import Spool
-from pileup._errors import encode, quote, warn
+from pileup._errors import encode
 from pileup._options import Options
 from pileup._scan.reading import Reading, Scanned
-from pileup._writers.header_names import header_name, header_names
+from pileup._writers.vcf_header import contig_name, contig_names, format_header
 from pileup._writers.vcf_rows import format_records
 
-_NOT_IN_CONTIG_NAMES = "\\,\"`'()[]{}<>"
-_NOT_FIRST_IN_CONTIG_NAMES = "#*="
 _SAMPLE_FIELDS = {
     "GT": ("1", "String", "Genotype"),
     "DP": (
@@ -36,7 +32,6 @@ _SAMPLE_FIELDS = {
     "SP": ("1", "Integer", "Strand bias: Phred-scaled p-value of Fisher's exact test"),
     "GQ": ("1", "Integer", "Genotype quality, as in the input"),
 }
-_COLUMNS = ("#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT")
 
 
 def write_vcf(
@@ -104,45 +99,18 @@ def _format_header(
             f"with a fraction of at least {thresholds.min_genotype_frequency:g}"
         )
     lines = [
-        "##fileformat=VCFv4.2",
-        f"##source=pileup {__version__}",
         f"##method={method}",
         '##FILTER=<ID=PASS,Description="All filters passed">',
+        '##INFO=<ID=DP,Number=1,Type=Integer,Description="DP summed over the samples">',
     ]
-    names = _contig_names(list(contigs))
-    if None in contigs.values():
-        lines += map("##contig=<ID={}>".format, names)
-    else:
-        lines += map("##contig=<ID={},length={}>".format, names, contigs.values())
-    lines.append('##INFO=<ID=DP,Number=1,Type=Integer,Description="DP summed over the samples">')
-    lines += [
-        f'##FORMAT=<ID={key},Number={number},Type={kind},Description="{description}">'
-        for key, (number, kind, description) in _SAMPLE_FIELDS.items()
-        if key != "GQ" or thresholds is None
-    ]
-    lines.append("\t".join([*_COLUMNS, *samples]))
-    if names != list(contigs):
-        name = next(name for name in contigs if _contig_name(name) != name)
-        warn(f"VCF does not allow the contig name {quote(name)}: it is {quote(_contig_name(name))}")
-    return encode("\n".join(lines) + "\n")
+    fields = {k: field for k, field in _SAMPLE_FIELDS.items() if k != "GQ" or thresholds is None}
+    return format_header(contigs, samples, lines, fields)
 
 
 def _format_records(found: Found) -> bytes:
     if isinstance(found, Records):
-        return format_records(found, _contig_names(found.sites.contigs))
+        return format_records(found, contig_names(found.sites.contigs))
     return encode("".join(map(_record, found)))
-
-
-def _contig_names(names: Sequence[str]) -> Sequence[str]:
-    if header_names(names, _NOT_IN_CONTIG_NAMES + _NOT_FIRST_IN_CONTIG_NAMES) == names:
-        return names
-    return list(map(_contig_name, names))
-
-
-@lru_cache(maxsize=256)
-def _contig_name(name: str) -> str:
-    first = header_name(name[:1], _NOT_IN_CONTIG_NAMES + _NOT_FIRST_IN_CONTIG_NAMES)
-    return first + header_name(name[1:], _NOT_IN_CONTIG_NAMES)
 
 
 def _record(variant: Variant) -> str:
@@ -150,7 +118,7 @@ def _record(variant: Variant) -> str:
     depths = [sample.depth for sample in variant.samples if sample.depth is not None]
     has_quality = variant.samples[0].genotype_quality is not None
     fields = [
-        _contig_name(variant.chrom),
+        contig_name(variant.chrom),
         str(variant.pos),
         ".",
         variant.ref,
