@@ -62,8 +62,7 @@ class ModificationArrays(NamedTuple):
 class Calls(Batch):
     """The m calls of n sites and s samples, in the order of the file. ``len()`` is n.
 
-    Beside the attributes below, it has `contigs`, `contig`, `chrom`, `pos`, `ref`,
-    `ref_allele`, `samples`, `depth` and `consensus`, as every batch has.
+    Index it with a mask, a slice or site numbers to copy some of its sites.
 
     Attributes:
         offsets: int64 (n * s + 1): sample j of site i has the calls from ``offsets[i * s + j]``
@@ -113,7 +112,7 @@ class Calls(Batch):
 
     @cached_property
     def mapping_quality(self) -> NDArray[np.int16]:
-        """int16 (m): from its column, else from ``^``, else -1."""
+        """int16 (m): -1 where unknown. Without ``mpileup -s``, only a read's first call has one."""
         name = mapping_quality_column(self._extra_fields.layout)
         if name is None:
             return self._start_quality

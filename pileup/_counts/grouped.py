@@ -32,9 +32,8 @@ _COUNTS = ("alleles", "insertions", "deletions", "quality_sums", "mapping_qualit
 class GroupedCounts(Batch):
     """The calls of n sites, counted in m rows: one per site, sample and group that has a call.
 
-    It has the columns `contigs`, `contig`, `chrom`, `pos`, `ref`, `ref_allele`, `samples` and
-    `consensus` of `Counts`, and ``len()`` is n. A sample's rows are in the order of their first
-    calls, and sum to its plain counts.
+    ``len()`` is n. A sample's rows are in the order of their first calls, and sum to its plain
+    counts. Index it with a mask, a slice or site numbers to copy some of its sites.
 
     Attributes:
         site: int64 (m): an index into `pos`.

@@ -27,10 +27,9 @@ _COUNT_NAMES = (*ALLELES, "ins", "del")
 @public
 @dataclass(eq=False, repr=False, kw_only=True)
 class Counts(Batch, BlockCounts):
-    """The calls of n sites and s samples, counted. Strand 0 is forward.
+    """The calls of n sites and s samples, counted. ``len()`` is n, and strand 0 is forward.
 
-    Beside the attributes below, it has `contigs`, `contig`, `chrom`, `pos`, `ref`,
-    `ref_allele`, `samples`, `depth` and `consensus`, as every batch has.
+    Index it with a mask, a slice or site numbers to copy some of its sites.
 
     Attributes:
         alleles: int32 (n, s, 2, 7): the calls by strand, in the order of `ALLELES`.
@@ -39,11 +38,12 @@ class Counts(Batch, BlockCounts):
         indels: The same by sequence, if read with ``indels=True``.
         quality_sums: int64, shaped as `alleles`: the sums of those calls' base qualities. None
             unless read with ``qualities=True`` from a file that has them.
-        mapping_quality_sums: The same for mapping qualities.
+        mapping_quality_sums: The same for mapping qualities. ``samtools mpileup -s`` caps them
+            at 93.
     """
 
     def frequencies(self) -> NDArray[np.float64]:
-        """Give each allele's share, (n, s, 7), of the calls that are not skips; NaN if none."""
+        """Give each allele's fraction, (n, s, 7), of the calls that are not skips; NaN if none."""
         both = self.alleles[:, :, 0] + self.alleles[:, :, 1]
         total = both[:, :, :_SKIP].sum(axis=2, keepdims=True)
         shares = np.full(both.shape, np.nan)

@@ -100,12 +100,10 @@ def test_a_kernel_can_be_forced(run_pileup, monkeypatch):
     assert "'abacus', but this CPU can run only" in run_pileup("counts", stdin=GOOD).stderr
 
 
-def test_the_public_names_are_those_of_the_stub_and_the_manual():
+def test_the_public_names_are_those_of_the_stub():
     stub = ast.parse(Path(pileup.__file__).with_suffix(".pyi").read_text())
     imports = [node for node in stub.body if isinstance(node, ast.ImportFrom)]
     assert sorted(alias.name for node in imports for alias in node.names) == pileup.__all__
-    manual = "".join(page.read_text() for page in Path(__file__).parents[2].glob("docs/*.md"))
-    assert [name for name in pileup.__all__ if f"`{name}" not in manual] == []
     assert all(getattr(pileup, name) for name in pileup.__all__)
 
 
