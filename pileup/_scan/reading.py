@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import weakref
 from collections.abc import Callable, Generator, Mapping
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Generic, NamedTuple, Self, TypeVar
@@ -14,9 +14,10 @@ from numpy.typing import NDArray
 
 from pileup._detect import detect_layout, is_blank
 from pileup._errors import PileupError, UsageError, decode, plural, printable, quote, warn
-from pileup._layout import Layout
+from pileup._layout import Layout, mapping_quality_column
 from pileup._options import Options
 from pileup._scan.block_counts import BlockCounts, counts_from
+from pileup._scan.covered_lines import after_uncovered_lines, first_covered_text
 from pileup._scan.input import Source, open_input
 from pileup._scan.line_numbers import Origin
 from pileup._scan.scanner import Scanner, chosen_kernel
@@ -30,6 +31,7 @@ T = TypeVar("T")
 
 _HIGHEST_CAPPED_QUALITY = 93
 _BYTES_TO_SAMPLE = 2**12
+_COVERED_BYTES = 2**16
 # A sample's counts take 76 bytes, however few its text takes.
 _SHORT_SAMPLE = 12
 
@@ -94,6 +96,7 @@ class Reading:
             self.reference = self._input.reference
             self.name = self._input.name
             self.layout = detect_layout(self._input.head, options, self.name)
+            self._look_further_for_mapping_qualities(options)
             self._input.use_layout(self.layout)
             self.options = self._usable_options(options)
             top = self._input.top(_BYTES_TO_SAMPLE)
@@ -125,9 +128,9 @@ class Reading:
         """The path of the pileup text, if that is a regular file, which can be opened again."""
         return None if self._input._file is None else self._input._file.path
 
-    def head(self, size: int) -> bytes:
-        """Give about `size` bytes of whole lines from the top, and keep them for `map`."""
-        return self._input.head(size)
+    def covered_text(self, size: int) -> bytes | None:
+        """Give lines from the first that has a read, or None if that is too far down a pipe."""
+        return first_covered_text(self._input.head, self.text_path, self._input.options, size)
 
     def selected_intervals(self) -> dict[str, Intervals] | None:
         """Give each contig's positions in the regions and targets, or None if all are wanted."""
@@ -261,6 +264,28 @@ class Reading:
                 return block_offset
 
         return offset_of
+
+    def _look_further_for_mapping_qualities(self, options: Options) -> None:
+        """Lines of depth 0 do not show what an extra column holds."""
+        layout = self.layout
+        is_wanted = options.min_mapping_quality or options.mapping_qualities
+        if not (is_wanted or "mq" in options.wanted_columns) or mapping_quality_column(layout):
+            return
+        if "extra1" not in layout.extra_columns:
+            return
+        if after_uncovered_lines(self._input.top(2 * _COVERED_BYTES)) < _COVERED_BYTES:
+            return
+        if (text := self.covered_text(_COVERED_BYTES)) is None:
+            warn(
+                f"{printable(self.name)}: the first lines have no reads, so it is unknown whether "
+                "an extra column holds mapping qualities; if so, say it with mpileup_flags"
+            )
+            return
+        # A bad line is reported in its turn.
+        with suppress(PileupError):
+            found = detect_layout(lambda _: text, Options(samples=layout.samples), self.name)
+            if len(found.extra_columns) == len(layout.extra_columns):
+                self.layout = replace(layout, extra_columns=found.extra_columns)
 
     def _usable_options(self, options: Options) -> Options:
         cause = _missing_column(self.layout, options)

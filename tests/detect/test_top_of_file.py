@@ -47,6 +47,33 @@ def test_a_file_without_sites_lacks_no_column(top, run_pileup):
     assert (result.status, len(result.rows)) == (0, 1)
 
 
+@pytest.fixture
+def uncovered(monkeypatch):
+    """More lines of depth 0 than the detection looks at, as `mpileup -a -s` writes them."""
+    monkeypatch.setattr("pileup._detect._WINDOW_BYTES", (2**11, 2**17))
+    return "".join(f"c\t{pos}\tN\t0\t*\t*\t*\n" for pos in range(1, 9000))
+
+
+@pytest.mark.parametrize("is_pipe", [False, True])
+@pytest.mark.parametrize(
+    "arguments", ["counts -q20", "counts --qualities", "readcounts --style varscan"]
+)
+def test_mapping_qualities_below_many_uncovered_lines(
+    arguments, is_pipe, uncovered, run_pileup, tmp_path
+):
+    path = tmp_path / "x.pileup"
+    path.write_text(text := uncovered + MAPPING_QUALITIES)
+    found = run_pileup(*arguments.split(), "-" if is_pipe else path, stdin=text)
+    expected = run_pileup(*arguments.split(), "--mpileup-flags=-s", stdin=MAPPING_QUALITIES)
+    assert (found.rows[-1], found.stderr) == (expected.rows[-1], "")
+
+
+def test_a_pipe_with_too_many_uncovered_lines_gives_a_warning(uncovered, monkeypatch):
+    monkeypatch.setattr("pileup._scan.covered_lines._MOST_BYTES_KEPT_OF_A_PIPE", 2**16)
+    with pytest.warns(pileup.PileupWarning, match="unknown whether an extra column holds mapping"):
+        pileup.read_counts(io.StringIO(uncovered + MAPPING_QUALITIES), qualities=True)
+
+
 def test_a_top_too_long_to_look_through_is_not_the_whole_file():
     comment = "#" * 999 + "\n"
     text = comment * (_WINDOW_BYTES[-1] // len(comment) + 1) + QUALITIES

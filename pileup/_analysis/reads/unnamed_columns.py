@@ -10,20 +10,14 @@ from typing import NamedTuple
 
 from pileup._errors import PileupError
 from pileup._lines import split_fields
-from pileup._options import Options
 from pileup._records.parse import parse_bases
-from pileup._scan.input import open_input
 from pileup._scan.reading import Reading
-from pileup._sources.blocks import Block
 
 _FIRST_LOOK = 2**16
 # Among thousands of barcodes, it takes this much text to see two reads share one.
 _CLOSER_LOOK = 2**21
-# What is read of a pipe has to be kept, so the search for its first read ends here.
-_MOST_BYTES_KEPT = 2**25
 _MOST_CELLS = 400
 _LONGEST_NAME = 254  # in SAM
-_UNCOVERED_LINES = re.compile(rb"(?:#[^\n]*\n|\S+[\t ]+\d+[\t ]+\S[\t *0\r]*\n|\r?\n)*+")
 _REVERSE_BASE = re.compile(rb"[,acgt]")
 _PAIR = re.compile(rb"[0-9]{1,10},[0-9]{1,10}")
 _NUMBERS = re.compile(rb"[0-9,]+")
@@ -105,50 +99,12 @@ def _first_cells(reading: Reading, size: int) -> tuple[list[int], list[list[_Cel
     if not unnamed or reading.layout.dialect != "samtools":
         return [], []
     width = 3 + len(columns)
-    lines = (split_fields(line) for line in _first_covered_text(reading, size).splitlines())
+    lines = (split_fields(line) for line in (reading.covered_text(size) or b"").splitlines())
     sites = [fields for fields in lines if len(fields) == 3 + width * samples]
     return unnamed, [
         [_Cell(f[0], f[at + 1], f[at + 2], f[at + 3 : at + width]) for f in sites if f[at] != b"0"]
         for at in range(3, 3 + width * samples, width)
     ]
-
-
-def _first_covered_text(reading: Reading, size: int) -> bytes:
-    """Give lines from the first that has a read. With ``-a``, millions may come before it."""
-    path = reading.text_path
-    start, wanted = 0, size
-    while True:
-        text = reading.head(wanted)
-        start = _after_uncovered_lines(text, start)
-        if len(text) - start >= size or len(text) < wanted:
-            break
-        if start > (_MOST_BYTES_KEPT if path is None else _FIRST_LOOK):
-            if path is not None:
-                text, start = _read_anew(path, reading.options, size), 0
-            break
-        wanted = max(start + size, 2 * wanted)
-    return text[start : text.find(b"\n", start + size - 1) + 1 or None]
-
-
-def _read_anew(path: str, options: Options, size: int) -> bytes:
-    text = b""
-    options = Options(threads=1, max_line_bytes=options.max_line_bytes)
-    # The reading proper reports any fault, in its turn.
-    with suppress(PileupError), open_input(path, options) as lines:
-        for block in lines.map(lambda: _text_of):
-            text += block if text else block[_after_uncovered_lines(block, 0) :]
-            if len(text) >= size:
-                break
-    return text
-
-
-def _text_of(block: Block) -> bytes:
-    return bytes(block.view())
-
-
-def _after_uncovered_lines(text: bytes, start: int) -> int:
-    lines = _UNCOVERED_LINES.match(text, start)
-    return lines.end() if lines else start
 
 
 def _values(cells: list[_Cell], column: int) -> set[bytes]:
