@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pileup._analysis.consensus.rule import ConsensusRule, Letters
-from pileup._analysis.consensus.spelling import spell
+from pileup._analysis.consensus.sequence import sequences_of
 from pileup._analysis.genome.extent import Extent, by_record
 from pileup._buffers.spool import Spool
 from pileup._errors import encode
@@ -146,7 +146,7 @@ class RecordLayout:
                 yield Piece(
                     names[start:stop],
                     None,
-                    *self._spell(names[start:stop], found, spans[start:stop], state),
+                    *self._text_of(names[start:stop], found, spans[start:stop], state),
                 )
 
     def _contig(self, chrom: str, stretches: Iterable[Letters]) -> Iterator[Piece]:
@@ -178,10 +178,10 @@ class RecordLayout:
                 sites = found.pos.searchsorted([first, done + 1])
                 start, changed = changed, int(places.searchsorted(done + 1))
                 span = np.array([[first, done, *sites, start, changed]], np.int64)
-                yield first, self._spell([chrom], found, span, deleted_until)
+                yield first, self._text_of([chrom], found, span, deleted_until)
             if changed < len(places):  # An indel line, after its site.
                 span = np.array([[last + 1, last, 0, 0, changed, len(places)]], np.int64)
-                yield last, self._spell([chrom], found, span, deleted_until)
+                yield last, self._text_of([chrom], found, span, deleted_until)
 
         for found in stretches:
             yield from lay_out(
@@ -190,7 +190,7 @@ class RecordLayout:
         known_end = int(ends[ends < LAST_POSITION].max(initial=0))
         yield from lay_out(Letters.of_no_sites((chrom,), self._samples), known_end)
 
-    def _spell(
+    def _text_of(
         self,
         names: Sequence[str],
         found: Letters,
@@ -205,7 +205,7 @@ class RecordLayout:
                 .ljust(last + 1 - first, b"N")
                 for chrom, (first, last) in zip(names, spans[:, :2].tolist(), strict=True)
             ]
-        return *spell(found, spans, fillers, deleted_until, self._rule), 0
+        return *sequences_of(found, spans, fillers, deleted_until, self._rule), 0
 
 
 def _of_contigs(found: Letters, start: int, stop: int) -> Letters:

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from pileup._analysis.consensus.rule import ConsensusRule
 from pileup._analysis.events.finder import EventFinder
-from pileup._analysis.events.window import Evidence
+from pileup._analysis.events.window import EventBlock
 from pileup._scan.walk import Sites
 
 def letters_of(
@@ -15,4 +15,4 @@ def letters_of(
 @final
 class Editor:
     def __new__(cls, finder: EventFinder, rule: ConsensusRule) -> Editor: ...
-    def edit(self, block: Evidence) -> tuple[bytes, bytes]: ...
+    def edit(self, block: EventBlock) -> tuple[bytes, bytes]: ...

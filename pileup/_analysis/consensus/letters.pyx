@@ -6,11 +6,12 @@ cimport cython
 from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.string cimport memcpy, memset
 
-from pileup._analysis.consensus.spelling cimport Change
-from pileup._analysis.events.finder cimport EventFinder, correct_counts, leader_of
+from pileup._analysis.consensus.sequence cimport Change
+from pileup._analysis.events.finder cimport EventFinder, unmasked_counts, commonest_of
 from pileup._analysis.events.window cimport (
-    LONGEST_REPEAT, Edit, Evidence, Line, Votes, line_at, reads_of
+    LONGEST_REPEAT, Indel, EventBlock, Line, Votes, Window, line_at, reads_of, ref_letter_at
 )
+from pileup._analysis.genome.depths cimport allele_of_reference
 from pileup._buffers.buffer cimport Buffer
 from pileup._core cimport ALLELE_COUNT, ALLELE_GAP, ALLELE_N, CELL_COUNT
 from pileup._scan.walk cimport Sites, both_strands, forward_counts
@@ -22,6 +23,10 @@ cdef enum:
     HIGHEST_QUALITY = 93
     TOO_SHALLOW = 16  # in place of bits for bases
     DELETED = 17
+    # Where indels have two thirds of the votes only together, the commonest needs so many times
+    # the reads of the reference.
+    LEAD = 3
+    HOMOPOLYMER_LEAD = 10  # Most long reads may show a long run too short, by various lengths.
 
 
 cdef struct Rule:
@@ -35,10 +40,12 @@ cdef Rule rule_of(rule) except *:
     return Rule(max(rule.min_depth, 1), rule.ambiguity or 1, rule.min_fraction, rule.fill)
 
 
-cdef inline int choose(const Rule* rule, const int32_t* counts, bint drops_gaps) noexcept nogil:
+cdef inline int choose(
+    const Rule* rule, const int32_t* counts, uint8_t ref, bint drops_gaps
+) noexcept nogil:
     """Give a bit for each base that the letter stands for."""
     cdef int32_t reads[ALLELE_GAP + 1]
-    cdef int32_t most, chosen = 0, depth = 0
+    cdef int32_t most, gaps, chosen = 0, depth = 0
     cdef int allele, bases = 0
     for allele in range(<int>ALLELE_GAP + 1):
         reads[allele] = both_strands(counts, allele)
@@ -46,15 +53,20 @@ cdef inline int choose(const Rule* rule, const int32_t* counts, bint drops_gaps)
     if depth < rule.min_depth:
         return TOO_SHALLOW
     most = max(reads[0], reads[1], reads[2], reads[3])
-    if reads[<int>ALLELE_GAP] > max(most, reads[<int>ALLELE_N]):
+    gaps = reads[<int>ALLELE_GAP]
+    if gaps > max(most, reads[<int>ALLELE_N]):
         if drops_gaps:
             return DELETED
-        if depth - reads[<int>ALLELE_GAP] < rule.min_depth:
+        if depth - gaps < rule.min_depth:
             return 0
     if reads[<int>ALLELE_N] >= most:
         return 0
     for allele in range(4):
         bases |= (reads[allele] == most) << allele
+    # Among so many gaps, stray bases may outnumber the true one. So a change needs two thirds.
+    if gaps >= most and 3 * <int64_t>most < 2 * <int64_t>(depth - gaps):
+        if ref | 0x20 != c"n" and bases != 1 << allele_of_reference(ref):
+            return 0
     if most < depth and (rule.ambiguity < 1 or rule.min_fraction > 0):
         for allele in range(4):
             bases |= (reads[allele] / <double>depth >= rule.ambiguity) << allele
@@ -97,11 +109,23 @@ def letters_of(Sites sites not None, rule, bint drops_gaps=False):
             for sample in range(sites.sample_count):
                 choice = TOO_SHALLOW
                 if sites.depth[site * sites.sample_count + sample] >= settings.min_depth:
-                    choice = choose(&settings, forward_counts(sites, site, sample), drops_gaps)
+                    choice = choose(
+                        &settings, forward_counts(sites, site, sample), sites.ref[site], drops_gaps
+                    )
                 letters[site, sample] = letter_of(&settings, choice, sites.ref[site])
                 if qualities is not None:
                     qualities[site, sample] = quality_of(choice, &sums[site, sample, 0, 0])
     return letters.base, None if qualities is None else qualities.base
+
+
+cdef bint shortens_homopolymer(Window window, const Indel* indel) noexcept nogil:
+    cdef Py_ssize_t i
+    if indel.inserted > 0 or indel.deleted >= LONGEST_REPEAT:
+        return False
+    for i in range(indel.deleted):
+        if indel.letters[i] != ref_letter_at(window, indel.anchor, indel.anchor + i + 2):
+            return False
+    return True
 
 
 # The last deletion that was applied to a sample.
@@ -130,7 +154,7 @@ cdef class Editor:
         self._deletions = <Deletion*>self._room.extend(finder.window.samples * sizeof(Deletion))
         self._run = -1
 
-    def edit(self, Evidence block not None):
+    def edit(self, EventBlock block not None):
         """Change `block.made` in place. Return the `Change`s at its wanted sites and their text."""
         self._letters, self._qualities = block.made
         self._sums = block.counts.quality_sums
@@ -157,23 +181,25 @@ cdef class Editor:
         cdef int64_t sums[CELL_COUNT]
         cdef int cell, strand, choice = DELETED
         cdef const int32_t* written = forward_counts(<Sites>place.sites, place.row, sample)
-        correct_counts(self.finder.window, line, sample, counts)
+        unmasked_counts(self.finder.window, line, sample, counts)
         for cell in range(<int>CELL_COUNT):
             sums[cell] = 0
+            # Masked bases take their part of the sum along. Masked gaps have the quality 0.
             if self._qualities is not None and counts[cell] > 0:
                 sums[cell] = <int64_t>(
                     (&self._sums[place.row, sample, 0, 0])[cell] * <double>counts[cell]
-                    / written[cell]
+                    / (counts[cell] if cell % ALLELE_COUNT == ALLELE_GAP else written[cell])
                 )
         if line <= self._deletions[sample].last_gap:
             for strand in range(2):
                 cell = strand * ALLELE_COUNT
-                counts[cell + place.usual] += counts[cell + ALLELE_GAP]
-                sums[cell + place.usual] += sums[cell + ALLELE_GAP]
+                counts[cell + place.ref_allele] += counts[cell + ALLELE_GAP]
+                sums[cell + place.ref_allele] += sums[cell + ALLELE_GAP]
                 counts[cell + ALLELE_GAP] = sums[cell + ALLELE_GAP] = 0
         if line > self._deletions[sample].last_line:
             choice = choose(
-                &self.rule, counts, place.is_corrected and place.cells[sample].has_loose_gaps
+                &self.rule, counts, place.ref,
+                place.is_corrected and place.cells[sample].has_loose_gaps
             )
         self._letters[place.row, sample] = letter_of(&self.rule, choice, place.ref)
         if self._qualities is not None:
@@ -183,7 +209,7 @@ cdef class Editor:
         self, Sites sites, Py_ssize_t line, Py_ssize_t sample, bint is_wanted
     ) except -1 nogil:
         cdef const Line* place = line_at(self.finder.window, line)
-        cdef const Edit* winner = self._winner(place.cells[sample].alleles, &place.votes[sample])
+        cdef const Indel* winner = self._winner(place.cells[sample].alleles, &place.votes[sample])
         cdef Deletion* deletion = &self._deletions[sample]
         if winner == NULL or line < deletion.last_line:
             return 0
@@ -200,19 +226,24 @@ cdef class Editor:
             memcpy(self._inserted.extend(winner.inserted), winner.letters, winner.inserted)
         return 0
 
-    cdef const Edit* _winner(self, const Edit* alleles, const Votes* votes) noexcept nogil:
-        cdef const Edit* leader = leader_of(alleles)
-        cdef int32_t reads, deleting = 0
+    cdef const Indel* _winner(self, const Indel* alleles, const Votes* votes) noexcept nogil:
+        cdef const Indel* leader = commonest_of(alleles)
         if leader == NULL or reads_of(leader) == 0 or not self.finder.is_deep(votes):
             return NULL
-        reads = reads_of(leader)
+        cdef double reads = reads_of(leader), ref = votes.ref_reads[0] + votes.ref_reads[1]
         if self.min_indel_fraction >= 0:
-            return leader if reads / <double>votes.total >= self.min_indel_fraction else NULL
-        if leader.inserted == 0 and reads > votes.opposing[0] + votes.opposing[1]:
-            while alleles != NULL:
-                deleting += reads_of(alleles) * (alleles.inserted == 0)
-                alleles = alleles.next
-        return leader if max(reads, deleting) > votes.total // 2 else NULL
+            return leader if reads / votes.total >= self.min_indel_fraction else NULL
+        if 2 * reads > votes.total:
+            return leader
+        cdef int64_t together = 0, lead = LEAD
+        while alleles != NULL:
+            together += reads_of(alleles)
+            alleles = alleles.next
+        if shortens_homopolymer(self.finder.window, leader):
+            lead = HOMOPOLYMER_LEAD
+        if 3 * together <= 2 * <int64_t>votes.total:
+            return NULL
+        return leader if reads >= lead * max(ref, 1.0) else NULL
 
     cdef int64_t _quality(
         self, Sites sites, const Line* place, Py_ssize_t sample, int32_t reads

@@ -29,7 +29,7 @@ cdef class Aligner:
 
 
 @cython.final
-cdef class Poll:
+cdef class DraftVotes:
     cdef Span draft
     cdef int32_t reads, all_differences
     cdef Buffer _votes

@@ -1,4 +1,4 @@
-"""Align the spellings of an insertion with a draft of it, and revise the draft by their votes."""
+"""Align the observed copies of an insertion with a draft of it, and revise the draft by vote."""
 
 cimport cython
 from libc.stdint cimport int32_t, uint8_t
@@ -19,10 +19,17 @@ cdef inline int32_t reached(const int32_t* fronts, int32_t edits, int32_t shift)
 
 @cython.final
 cdef class Aligner:
-    """Edit distance by diagonals, which costs the square of the distance and not of the length.
+    """Ukkonen's (1985) edit distance by diagonals, as in the wavefront algorithm.
 
-    For each number of edits and each shift between the two sequences, a front holds how far into
-    the draft one can get. Matching comes first, so equal gaps lie at the same end of a repeat.
+    Its cost is the square of the distance, not of the length. For each number of edits and each
+    diagonal (`shift`), a front holds the furthest place in the draft that can be reached. For the
+    draft GATTC and the other sequence GATC:
+
+        edits   shift -1   0   +1
+        0                  3          GAT matches
+        1             5    4   3      a T left out, and C matches: the end of both
+
+    Matching comes first, so equal gaps lie at the same end of a repeat.
     """
 
     def __cinit__(self):
@@ -83,7 +90,7 @@ cdef class Aligner:
 
 
 @cython.final
-cdef class Poll:
+cdef class DraftVotes:
     """For each place of a draft, how many reads differ from it in each way."""
 
     def __cinit__(self):

@@ -1,21 +1,21 @@
 cimport cython
 from libc.stdint cimport int32_t, int64_t
 
-from pileup._analysis.events.pooling cimport Pooler
-from pileup._analysis.events.spelling cimport Speller
+from pileup._analysis.events.clustering cimport Clusterer
+from pileup._analysis.events.left_align cimport LeftAligner
 from pileup._analysis.events.voting cimport Voter
-from pileup._analysis.events.window cimport Edit, Votes, Window
+from pileup._analysis.events.window cimport Indel, Votes, Window
 
 
 @cython.final
 cdef class EventFinder:
     cdef Window window
-    cdef Speller _speller
-    cdef Pooler _pooler
+    cdef LeftAligner _left_aligner
+    cdef Clusterer _clusterer
     cdef Voter _voter
     cdef int64_t _min_depth, _least_reads
     cdef double _least_fraction
-    cdef Py_ssize_t _spelled, _pooled, _voted
+    cdef Py_ssize_t _left_aligned, _clustered, _voted
     cdef object _blocks, _arenas, _spare_arenas, _last_place
 
     cdef int _advance(self, Py_ssize_t settled) except -1 nogil
@@ -23,7 +23,7 @@ cdef class EventFinder:
     cdef bint is_deep(self, const Votes* votes) noexcept nogil
 
 
-cdef const Edit* leader_of(const Edit* alleles) noexcept nogil
-cdef void correct_counts(
+cdef const Indel* commonest_of(const Indel* alleles) noexcept nogil
+cdef void unmasked_counts(
     Window window, Py_ssize_t line, Py_ssize_t sample, int32_t* counts
 ) noexcept nogil

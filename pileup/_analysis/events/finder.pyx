@@ -6,11 +6,11 @@ cimport cython
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcpy
 
-from pileup._analysis.events.pooling cimport SHORTEST_MOVABLE, Pooler
-from pileup._analysis.events.spelling cimport Speller
-from pileup._analysis.events.voting cimport Voter
+from pileup._analysis.events.clustering cimport SHORTEST_MOVABLE, Clusterer
+from pileup._analysis.events.left_align cimport LeftAligner
+from pileup._analysis.events.voting cimport MASKS_FROM_ONE_IN, Voter
 from pileup._analysis.events.window cimport (
-    KEPT_BEHIND, LONGEST_REPEAT, NEARBY, Cell, Edit, Evidence, Line, Notable, Votes, Window,
+    KEPT_BEHIND, LONGEST_REPEAT, NEARBY, Cell, Indel, EventBlock, Line, Call, Votes, Window,
     counts_at, line_at, reads_of, size_of,
 )
 from pileup._buffers.arena cimport Arena, allocate
@@ -19,8 +19,7 @@ from pileup._core cimport ALLELE_COUNT, CELL_COUNT
 # How many lines on each side can bear on a site.
 MARGIN = LONGEST_REPEAT + 4 * NEARBY
 
-# From this share of the votes, and two reads, an indel explains the bases pushed across it.
-cdef double CORRECTING_FRACTION = 0.1
+cdef double MASKING_FRACTION = 1.0 / <int>MASKS_FROM_ONE_IN
 cdef Py_ssize_t STRIDE = 64
 
 
@@ -30,28 +29,29 @@ cdef class EventFinder:
 
     def __cinit__(self, samples, int64_t min_depth, int64_t least_reads, double least_fraction):
         self.window = window = Window(samples)
-        self._speller, self._pooler, self._voter = Speller(window), Pooler(window), Voter(window)
+        self._left_aligner, self._clusterer = LeftAligner(window), Clusterer(window)
+        self._voter = Voter(window)
         self._min_depth, self._least_reads = min_depth, min(least_reads, 2)
-        self._least_fraction = min(least_fraction, CORRECTING_FRACTION)
+        self._least_fraction = min(least_fraction, MASKING_FRACTION)
         self._blocks, self._arenas, self._spare_arenas = deque(), deque(), []
 
     def new_arena(self):
-        """Give an arena for a block's `Evidence`. Any thread may ask."""
+        """Give an arena for a block's `EventBlock`. Any thread may ask."""
         try:
             return self._spare_arenas.pop()
         except IndexError:
             return Arena()
 
-    def add(self, Evidence block not None):
+    def add(self, EventBlock block not None):
         """Take a block that has sites. Return those now decided; use them before the next call."""
         counts = block.counts
         cdef bint goes_on = self._last_place == (counts.contigs[0], int(counts.pos[0]) - 1)
         cdef Py_ssize_t last = block.sites.count - 1
         self._last_place = counts.contigs[counts.contig[last]], int(counts.pos[last])
         cdef Py_ssize_t kept = (
-            (<Evidence>self._blocks[0]).first if self._blocks else self.window.stop
+            (<EventBlock>self._blocks[0]).first if self._blocks else self.window.stop
         )
-        # A call shares its spelling with earlier ones, up to a repeat's length before it.
+        # A call shares its observed indel with earlier calls, up to a repeat's length before it.
         while self._arenas and self._arenas[0][0] < kept - 2 * LONGEST_REPEAT:
             arena = self._arenas.popleft()[1]
             (<Arena>arena).clear()
@@ -86,16 +86,18 @@ cdef class EventFinder:
     cdef int _advance(self, Py_ssize_t settled) except -1 nogil:
         """Go as far as is possible if no line before `settled` is still to come."""
         cdef Py_ssize_t stop = self.window.stop
-        while self._spelled < min(settled - NEARBY, stop):
-            if line_at(self.window, self._spelled).has_indels or self._speller.has_open_gaps:
-                self._speller.read_line(self._spelled)
-            self._spelled += 1
+        cdef const Line* place
+        while self._left_aligned < min(settled - NEARBY, stop):
+            place = line_at(self.window, self._left_aligned)
+            if place.has_indels or self._left_aligner.has_open_gaps:
+                self._left_aligner.read_line(self._left_aligned)
+            self._left_aligned += 1
         if settled > stop:
-            self._speller.close_gaps(stop)
-        while self._pooled < min(settled - 2 * NEARBY - LONGEST_REPEAT - 1, stop):
-            if line_at(self.window, self._pooled).sizes != 0:
-                self._pooler.pool_line(self._pooled)
-            self._pooled += 1
+            self._left_aligner.close_gaps(stop)
+        while self._clustered < min(settled - 2 * NEARBY - LONGEST_REPEAT - 1, stop):
+            if line_at(self.window, self._clustered).sizes != 0:
+                self._clusterer.cluster_line(self._clustered)
+            self._clustered += 1
         while self._voted < min(settled - 3 * NEARBY - LONGEST_REPEAT - 2, stop):
             if line_at(self.window, self._voted).has_alleles:
                 self._decide(self._voted)
@@ -104,33 +106,33 @@ cdef class EventFinder:
 
     cdef int _decide(self, Py_ssize_t line) except -1 nogil:
         cdef Line* place = line_at(self.window, line)
-        cdef const Edit* leader
-        cdef const Edit* overall = NULL
+        cdef const Indel* leader
+        cdef const Indel* overall = NULL
         cdef Py_ssize_t sample
-        cdef double share
+        cdef double fraction
         for sample in range(self.window.samples):
-            leader = leader_of(place.cells[sample].alleles)
+            leader = commonest_of(place.cells[sample].alleles)
             if leader == NULL or reads_of(leader) < self._least_reads:
                 continue
-            share = reads_of(leader) / <double>max(self._voter.look_at(leader, sample), 1)
+            fraction = reads_of(leader) / <double>max(self._voter.look_at(leader, sample), 1)
             # Reads in which the aligner split a longer indel may join it.
-            if size_of(leader) >= SHORTEST_MOVABLE or leader.next != NULL and share > 0.25:
-                share *= 2
-            if share < self._least_fraction:
+            if size_of(leader) >= SHORTEST_MOVABLE or leader.next != NULL and fraction > 0.25:
+                fraction *= 2
+            if fraction < self._least_fraction:
                 continue
             if overall == NULL:
                 place.votes = <Votes*>allocate(
                     self.window.arena, self.window.samples * sizeof(Votes)
                 )
             self._voter.vote(
-                &place.votes[sample], share >= CORRECTING_FRACTION and reads_of(leader) >= 2
+                &place.votes[sample], fraction >= MASKING_FRACTION and reads_of(leader) >= 2
             )
             place.votes[sample].is_taken = True
             if overall == NULL or reads_of(leader) > reads_of(overall):
                 overall = leader
         for sample in range(self.window.samples if overall != NULL else 0):
             if not place.votes[sample].is_taken:
-                leader = leader_of(place.cells[sample].alleles)
+                leader = commonest_of(place.cells[sample].alleles)
                 self._voter.look_at(overall if leader == NULL else leader, sample)
                 self._voter.vote(&place.votes[sample], False)
         return 0
@@ -140,9 +142,9 @@ cdef class EventFinder:
         return votes.total > 0 and min(votes.reads, 2 * <int64_t>votes.total) >= self._min_depth
 
 
-cdef const Edit* leader_of(const Edit* alleles) noexcept nogil:
+cdef const Indel* commonest_of(const Indel* alleles) noexcept nogil:
     """Give the allele with most reads; among equals, the smallest."""
-    cdef const Edit* best = alleles
+    cdef const Indel* best = alleles
     while alleles != NULL:
         if reads_of(alleles) > reads_of(best) or (
             reads_of(alleles) == reads_of(best) and size_of(alleles) < size_of(best)
@@ -152,18 +154,18 @@ cdef const Edit* leader_of(const Edit* alleles) noexcept nogil:
     return best
 
 
-cdef void correct_counts(
+cdef void unmasked_counts(
     Window window, Py_ssize_t line, Py_ssize_t sample, int32_t* counts
 ) noexcept nogil:
-    """Fill `counts` with those of a sample, less the bases that were withdrawn."""
+    """Fill `counts` with those of a sample, less the masked calls."""
     cdef const Cell* cell
-    cdef const Notable* call
+    cdef const Call* call
     cdef Py_ssize_t i
     memcpy(counts, counts_at(window, line, sample), CELL_COUNT * sizeof(int32_t))
     if line_at(window, line).is_corrected:
         cell = line_at(window, line).cells + sample
-        for i in range(cell.notable_count):
-            call = &cell.notables[i]
+        for i in range(cell.call_count):
+            call = &cell.calls[i]
             counts[ALLELE_COUNT * call.is_reverse + call.allele] -= (
-                call.is_withdrawn and call.is_counted
+                call.is_masked and call.is_counted
             )

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pileup._analysis.events.finder import MARGIN, EventFinder
-from pileup._analysis.events.window import Evidence
+from pileup._analysis.events.window import EventBlock
 from pileup._analysis.genome.extent import Extent
 from pileup._analysis.genome.order import Order
 from pileup._buffers.buffer import ArrayStore
@@ -31,7 +31,7 @@ def decided_blocks(
     order: Order,
     finder: EventFinder,
     prepare: Callable[[Sites], Any],
-) -> Iterator[Evidence]:
+) -> Iterator[EventBlock]:
     """Give the blocks in order, each valid until the next is asked for.
 
     Args:
@@ -43,16 +43,16 @@ def decided_blocks(
     """
     texts = ArrayStore((), np.uint8)
 
-    def convert(scanned: Scanned, is_own: bool = False) -> Evidence:
+    def convert(scanned: Scanned, is_own: bool = False) -> EventBlock:
         block = scanned.block
         text = texts.take(block.stop)
         text[: block.stop] = np.frombuffer(block.buffer, np.uint8, block.stop)
         kept = scanned._replace(block=replace(block, buffer=text))  # type: ignore[arg-type]
         sites = Sites(kept, reading.layout, reading.options)
         wanted = extent.has(scanned.counts) if is_own else np.zeros(len(scanned.counts), bool)
-        return Evidence(sites, prepare(sites), wanted, finder.new_arena())
+        return EventBlock(sites, prepare(sites), wanted, finder.new_arena())
 
-    def counts_of(block: Evidence) -> BlockCounts:
+    def counts_of(block: EventBlock) -> BlockCounts:
         return block.counts
 
     try:

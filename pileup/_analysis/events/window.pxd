@@ -3,7 +3,6 @@ from libc.stdint cimport int32_t, uint8_t, uint32_t
 
 from pileup._buffers.arena cimport Arena
 from pileup._buffers.buffer cimport Buffer
-from pileup._core cimport ALLELE_N
 from pileup._scan.walk cimport Sites, forward_counts
 
 
@@ -11,62 +10,66 @@ from pileup._scan.walk cimport Sites, forward_counts
 # at is settled, and it never looks further, so no result depends on where a block ends.
 cdef enum:
     LONGEST_REPEAT = 256  # an indel moves left, and reads are followed to the right, this far
-    POOLING_REACH = 32
-    NEARBY = 2 * POOLING_REACH
-    KEPT_BEHIND = 3 * POOLING_REACH
+    CLUSTER_REACH = 32
+    NEARBY = 2 * CLUSTER_REACH
+    KEPT_BEHIND = 3 * CLUSTER_REACH
 
 
-# A change after a line: first `inserted` letters, in place of `deleted` ones. One struct serves as
-# the spelling of some reads, and as the allele in which spellings are pooled.
-cdef struct Edit:
+# A change after the line `anchor`: `inserted` letters in place of `deleted` ones. It is either an
+# observed indel, as some reads show it, or the allele of a cluster of those.
+cdef struct Indel:
     Py_ssize_t anchor
     int32_t inserted
     int32_t deleted
     const uint8_t* letters  # the inserted ones and then the deleted ones, in A, C, G, T and N
     int32_t reads[2]        # by strand
-    int32_t hidden[2]       # those among them that only their gaps show
-    Py_ssize_t first_line   # that spells it
-    Py_ssize_t last_line    # that spells it or has a gap of it
-    Edit* next              # of the same anchor and sample
-    Edit* allele            # of a spelling, once it is pooled
-    int32_t pooled_reads    # of a spelling: those of its whole pool
+    int32_t gap_only[2]     # those among them whose `-2AG` samtools dropped, leaving the gaps
+    Py_ssize_t first_line   # on which a read has it
+    Py_ssize_t last_line    # on which a read has it, or a gap of it
+    Indel* next             # of the same anchor and sample
+    Indel* allele           # of an observed indel, once it is clustered
+    int32_t cluster_reads   # of an observed indel: those of its whole cluster
+    int32_t second_mates    # of an allele: the votes that repeat that of an overlapping mate
     bint has_majority       # of an allele, once the votes are in
 
 
-# A call that is more than the line's usual base.
-cdef struct Notable:
+# Plain matches are only counted. Every other call is listed as one of these.
+cdef struct Call:
     int32_t index
     uint8_t allele
     uint8_t is_reverse
     uint8_t is_start
     uint8_t is_end
-    uint8_t is_counted
-    uint8_t is_withdrawn  # an aligner pushed it here from across an indel
-    uint8_t is_claimed    # its read has voted for a like indel nearby
-    uint8_t to_marked     # a step that passes over no call with a start, an end or an indel
+    uint8_t is_counted        # in the block's counts
+    uint8_t is_masked         # it is misaligned or a second mate's gap, and must not count
+    uint8_t is_claimed        # its read has voted for a like indel nearby
+    uint8_t has_zero_quality  # which samtools gives to one of two overlapping mates
+    uint8_t to_marked         # a step that passes over no call with a start, an end or an indel
     int32_t deleted
-    Edit* spelling
+    Indel* observed
 
 
 # One sample of a line, whatever the base qualities.
 cdef struct Cell:
-    Notable* notables
-    int32_t notable_count
-    int32_t first_marked  # see `Notable.to_marked`
-    int32_t calls
+    Call* calls
+    int32_t call_count
+    int32_t first_marked  # see `Call.to_marked`
+    int32_t depth
     int32_t bases[2]
+    int32_t skips[2]
     int32_t gaps
     int32_t starts
     int32_t ends
+    int32_t second_mates    # under -Q, the bases and gaps of quality 0; all are among the `calls`
     uint8_t starts_come_last
     uint8_t has_loose_gaps  # most are of a deletion whose ends the lines do not show
-    Edit* spellings         # those anchored here
-    Edit* alleles
+    Indel* observed         # those anchored here
+    Indel* alleles
 
 
 # The reads of one sample at an event. Those that cannot tell are in `reads` alone.
 cdef struct Votes:
-    int32_t opposing[2]
+    int32_t ref_reads[2]
     int32_t total
     int32_t reads
     bint is_taken  # for the sake of this sample's own alleles
@@ -78,16 +81,16 @@ cdef struct Line:
     Votes* votes   # one for each sample, if an event is anchored here
     Py_ssize_t run  # the first of the lines before it that have no position missing
     int32_t row
-    uint32_t sizes  # the `size_bit` of each spelling anchored here
+    uint32_t sizes  # the `size_bit` of each observed indel anchored here
     uint8_t ref
-    uint8_t usual  # the reference's allele, or without one the commonest
+    uint8_t ref_allele  # the reference's allele, or without one the commonest
     uint8_t has_indels
     uint8_t has_alleles
-    uint8_t is_corrected
+    uint8_t is_corrected  # a call is masked, or gaps are loose
 
 
 @cython.final
-cdef class Evidence:
+cdef class EventBlock:
     cdef readonly object counts, made, wanted
     cdef Sites sites
     cdef Py_ssize_t first
@@ -100,9 +103,9 @@ cdef class Window:
     cdef Py_ssize_t start, stop, samples
     cdef Line* _origin  # where line 0 would lie
     cdef Arena arena  # the newest block's, so it lasts as long as any line now in the window
-    cdef Buffer _lines, _notables
+    cdef Buffer _lines, _calls
 
-    cdef int append(self, Evidence block, bint goes_on) except -1 nogil
+    cdef int append(self, EventBlock block, bint goes_on) except -1 nogil
     cdef void drop_before(self, Py_ssize_t start) noexcept nogil
     cdef Cell* decode(self, Py_ssize_t line) except NULL nogil
 
@@ -119,9 +122,17 @@ cdef inline bint is_joined(Window window, Py_ssize_t line, Py_ssize_t other) noe
     )
 
 
-cdef inline uint8_t usual_letter(Window window, Py_ssize_t line, Py_ssize_t other) noexcept nogil:
+cdef inline uint8_t ref_letter_at(Window window, Py_ssize_t line, Py_ssize_t other) noexcept nogil:
+    """Give the `ref_allele` of `other` as a letter, or N unless it is joined to `line`."""
     cdef const char* letters = "ACGTN"
-    return letters[line_at(window, other).usual if is_joined(window, line, other) else ALLELE_N]
+    if not is_joined(window, line, other):
+        return c"N"
+    return letters[line_at(window, other).ref_allele]
+
+
+cdef inline bint drops_second_mates(Sites sites) noexcept nogil:
+    """Under -Q their bases do not count, so neither may their indels and gaps."""
+    return sites._new_walk.min_base_quality > 0
 
 
 cdef inline const int32_t* counts_at(
@@ -135,12 +146,12 @@ cdef inline Cell* cell_at(Window window, Py_ssize_t line, Py_ssize_t sample) exc
     return (cells if cells != NULL else window.decode(line)) + sample
 
 
-cdef inline int32_t reads_of(const Edit* edit) noexcept nogil:
-    return edit.reads[0] + edit.reads[1]
+cdef inline int32_t reads_of(const Indel* indel) noexcept nogil:
+    return indel.reads[0] + indel.reads[1]
 
 
-cdef inline int32_t size_of(const Edit* edit) noexcept nogil:
-    return max(edit.inserted, edit.deleted)
+cdef inline int32_t size_of(const Indel* indel) noexcept nogil:
+    return max(indel.inserted, indel.deleted)
 
 
 cdef inline uint32_t size_bit(bint is_insertion, int32_t size) noexcept nogil:

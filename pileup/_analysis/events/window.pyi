@@ -11,10 +11,10 @@ INSERTED_BASES: bytes
 REFERENCE_BASES: bytes
 
 @final
-class Evidence:
+class EventBlock:
     def __new__(
         cls, sites: Sites, made: Any, wanted: NDArray[np.bool_], arena: Arena
-    ) -> Evidence: ...
+    ) -> EventBlock: ...
     @property
     def counts(self) -> BlockCounts: ...
     @property

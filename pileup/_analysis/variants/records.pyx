@@ -7,10 +7,10 @@ from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.string cimport memcmp, memcpy, memset
 
 from pileup._analysis.genome.depths cimport allele_of_reference, depth_of
-from pileup._analysis.events.finder cimport EventFinder, correct_counts
-from pileup._analysis.events.spelling cimport is_same
+from pileup._analysis.events.finder cimport EventFinder, unmasked_counts
+from pileup._analysis.events.left_align cimport is_same
 from pileup._analysis.events.window cimport (
-    LONGEST_REPEAT, Edit, Evidence, Line, Window, is_joined, line_at, reads_of, reference_letter
+    LONGEST_REPEAT, Indel, EventBlock, Line, Window, is_joined, line_at, reads_of, reference_letter
 )
 from pileup._buffers.buffer cimport Buffer
 from pileup._core cimport ALLELE_COUNT, CELL_COUNT
@@ -21,7 +21,7 @@ cdef const char* LETTERS = "ACGTN"
 
 # An allele that passes in some sample.
 cdef struct Alternative:
-    const Edit* edit  # NULL for an SNV
+    const Indel* indel  # NULL for an SNV
     int base
     int64_t reads     # in all samples
     Py_ssize_t offset
@@ -49,7 +49,7 @@ cdef class Recorder:
         self._numbers, self._text, self._found = Buffer(), Buffer(), Buffer()
         self._spelled, self._counts = Buffer(), Buffer()
 
-    def record(self, Evidence block not None):
+    def record(self, EventBlock block not None):
         """Return the numbers and the text of its records. `block.made` marks the likely SNVs."""
         cdef const uint8_t[::1] wanted = block.wanted.view(np.uint8), may_have_snv = block.made
         cdef Py_ssize_t row
@@ -80,7 +80,7 @@ cdef class Recorder:
             return 0
         for sample in range(samples):
             cell = counts + CELL_COUNT * sample
-            correct_counts(self.window, line, sample, <int32_t*>cell)
+            unmasked_counts(self.window, line, sample, <int32_t*>cell)
             depth = depth_of(cell)
             for base in range(4 if depth >= self.min_depth else 0):
                 passing |= self._passes(both_strands(cell, base), depth) << base
@@ -107,8 +107,8 @@ cdef class Recorder:
     cdef int _record_event(self, Py_ssize_t line) except -1 nogil:
         cdef const Line* place = line_at(self.window, line)
         cdef Py_ssize_t i, sample
-        cdef const Edit* allele
-        cdef const Edit* longest = self._find_alleles(place)
+        cdef const Indel* allele
+        cdef const Indel* longest = self._find_alleles(place)
         cdef int32_t* reads
         if longest == NULL:
             return 0
@@ -120,7 +120,7 @@ cdef class Recorder:
                 ref[i] = reference_letter(line_at(self.window, line + i).ref)
         self._spelled.size = 0
         for i in range(self._alt_count):
-            allele = self._alts[i].edit
+            allele = self._alts[i].indel
             self._alts[i].offset = self._spelled.size
             self._spelled.extend(1)[0] = ref[0]
             append(self._spelled, allele.letters, allele.inserted)
@@ -129,7 +129,7 @@ cdef class Recorder:
         self._start_record(place.row, ref, size)
         for sample in range(self.window.samples):
             reads = self._start_sample(place.votes[sample].total)
-            memcpy(reads, place.votes[sample].opposing, 2 * sizeof(int32_t))
+            memcpy(reads, place.votes[sample].ref_reads, 2 * sizeof(int32_t))
             allele = place.cells[sample].alleles
             while allele != NULL:
                 i = self._index_of(allele)
@@ -140,10 +140,10 @@ cdef class Recorder:
             self._finish_sample(reads, self.finder.is_deep(&place.votes[sample]))
         return 0
 
-    cdef const Edit* _find_alleles(self, const Line* place) except? NULL nogil:
+    cdef const Indel* _find_alleles(self, const Line* place) except? NULL nogil:
         """Make alternatives of the alleles that pass, and return the one that deletes most."""
-        cdef const Edit* allele
-        cdef const Edit* longest = NULL
+        cdef const Indel* allele
+        cdef const Indel* longest = NULL
         cdef Py_ssize_t i, sample
         self._found.size = self._alt_count = 0
         for sample in range(self.window.samples):
@@ -168,10 +168,10 @@ cdef class Recorder:
                 allele = allele.next
         return longest
 
-    cdef inline Py_ssize_t _index_of(self, const Edit* allele) noexcept nogil:
+    cdef inline Py_ssize_t _index_of(self, const Indel* allele) noexcept nogil:
         cdef Py_ssize_t i
         for i in range(self._alt_count):
-            if is_same(self._alts[i].edit, allele):
+            if is_same(self._alts[i].indel, allele):
                 return i
         return -1
 

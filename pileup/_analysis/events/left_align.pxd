@@ -1,7 +1,7 @@
 cimport cython
 from libc.stdint cimport int32_t
 
-from pileup._analysis.events.window cimport Edit, Window
+from pileup._analysis.events.window cimport Indel, Window
 from pileup._buffers.buffer cimport Buffer
 
 
@@ -23,7 +23,7 @@ cdef struct OpenGaps:
 
 
 @cython.final
-cdef class Speller:
+cdef class LeftAligner:
     cdef Window window
     cdef list _buffers
     cdef Buffer _room
@@ -41,8 +41,8 @@ cdef class Speller:
     ) except -1 nogil
 
 
-cdef void move_left(
-    Window window, Edit* edit, Py_ssize_t sample, Py_ssize_t lowest, bint is_common
+cdef void left_align(
+    Window window, Indel* indel, Py_ssize_t sample, Py_ssize_t lowest, bint is_common
 ) noexcept nogil
-cdef bint is_same(const Edit* one, const Edit* other) noexcept nogil
-cdef Edit* add_edit(Edit** edits, Edit* edit) noexcept nogil
+cdef bint is_same(const Indel* one, const Indel* other) noexcept nogil
+cdef Indel* add_indel(Indel** indels, Indel* indel) noexcept nogil

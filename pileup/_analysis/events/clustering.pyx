@@ -1,16 +1,29 @@
-"""Join the spellings that errors make of one allele, and keep true alleles apart."""
+"""Join the observed indels that errors make of one allele, and keep true alleles apart.
+
+This is greedy clustering by abundance, as in UNOISE. The commonest indel is the seed. It takes in
+those within a small edit distance, unless they have more reads than errors could give them. If
+the seed has no majority, the members are aligned with it and vote on each letter (a star
+alignment). For example, among reads with 1% errors:
+
+    20 x +9GAGCCAGAA    the seed
+     1 x +8GAGCCGAA     one edit away and rare: an error of the seed
+    15 x +9GAGCCAGAT    one edit away, but too common for that: a second allele
+"""
 
 cimport cython
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
 from libc.stdlib cimport llabs
 from libc.string cimport memcmp, memcpy, memset
 
-from pileup._analysis.genome.depths cimport base_calls, deletions_of, insertions_of
-from pileup._analysis.events.alignment cimport ADDED, MISSING, Aligner, Difference, Poll
-from pileup._analysis.events.spelling cimport add_edit, move_left
+from pileup._analysis.events.alignment cimport ADDED, MISSING, Aligner, Difference, DraftVotes
+from pileup._analysis.events.left_align cimport add_indel, left_align
+from pileup._analysis.events.ungapped cimport letter_from_left, letter_from_right
 from pileup._analysis.events.window cimport (
-    NEARBY, POOLING_REACH, Edit, Line, Window, counts_at, cell_at, is_joined, line_at, reads_of,
-    size_bit, size_of, usual_letter,
+    CLUSTER_REACH, LONGEST_REPEAT, NEARBY, Cell, Indel, Line, Window, cell_at, counts_at,
+    is_joined, line_at, reads_of, ref_letter_at, size_bit, size_of,
+)
+from pileup._analysis.genome.depths cimport (
+    allele_of_reference, base_calls, deletions_of, insertions_of
 )
 from pileup._buffers.arena cimport allocate
 from pileup._buffers.buffer cimport Buffer
@@ -19,53 +32,54 @@ from pileup._lines cimport Span
 from pileup._scan.walk cimport Sites, both_strands
 
 cdef enum:
-    MOST_POOLS = 16       # of a sample at one place; further spellings stay as they are
+    MOST_CLUSTERS = 16    # of a sample at one place; further indels stay as they are
     MOST_REVISIONS = 4
     COMPARED_START = 300  # longer insertions are judged by their lengths and so many first bases
-    LONGEST_FULL_POLL = 1000
+    LONGEST_WITH_ALL_VOTERS = 1000
     VOTERS_IF_LONGER = 48
-    MOST_EDITS = 3000     # a spelling that is further from the draft does not vote
+    MOST_EDITS = 3000     # an insertion that is further from the draft does not vote
     FLANK = 16            # the lines on each side that tell the error rate
 
 
 @cython.final
-cdef class Pooler:
-    """Turns the spellings at one line after another into alleles, for each sample by itself."""
+cdef class Clusterer:
+    """Turns the observed indels of one line after another into alleles, sample by sample."""
 
     def __cinit__(self, Window window not None):
-        self.window, self._aligner, self._poll = window, Aligner(), Poll()
+        self.window, self._aligner, self._draft_votes = window, Aligner(), DraftVotes()
         self._found, self._moved, self._revised = Buffer(), Buffer(), Buffer()
 
-    cdef int pool_line(self, Py_ssize_t line) except -1 nogil:
-        cdef Edit* spelling
-        cdef Edit* following
-        cdef int pools
+    cdef int cluster_line(self, Py_ssize_t line) except -1 nogil:
+        cdef Indel* observed
+        cdef Indel* following
+        cdef int clusters
         cdef Py_ssize_t sample
         for sample in range(self.window.samples):
-            self._anchor, self._sample, self._error_rate, pools = line, sample, -1, 0
-            spelling = line_at(self.window, line).cells[sample].spellings
-            while spelling != NULL:
-                following = spelling.next
-                while spelling.allele == NULL:
-                    if pools < MOST_POOLS and not (spelling.inserted and spelling.deleted):
-                        pools += self._pool_around(spelling)
+            self._anchor, self._sample, self._error_rate, clusters = line, sample, -1, 0
+            observed = line_at(self.window, line).cells[sample].observed
+            while observed != NULL:
+                following = observed.next
+                while observed.allele == NULL:
+                    if clusters < MOST_CLUSTERS and not (observed.inserted and observed.deleted):
+                        clusters += self._cluster_around(observed)
                     else:
-                        self._members, self._count = <Edit**>self._found.reserve(sizeof(Edit*)), 1
-                        self._members[0] = spelling
-                        self._settle(copy_of(self.window, spelling))
-                spelling = following
+                        self._members, self._count = <Indel**>self._found.reserve(sizeof(Indel*)), 1
+                        self._members[0] = observed
+                        self._settle(copy_of(self.window, observed))
+                observed = following
         return 0
 
-    cdef int _pool_around(self, Edit* first) except -1 nogil:
-        """Make an allele of the likeliest spelling like this one. Tell whether it had rivals."""
+    cdef int _cluster_around(self, Indel* first) except -1 nogil:
+        """Make an allele of the likeliest indel like this one. Tell whether it had rivals."""
         self._gather(first)
         cdef bint has_others = self._count > 1
-        cdef Edit* seed = self._likeliest() if has_others else first
-        cdef Edit* draft = copy_of(self.window, seed)
+        cdef Indel* seed = self._likeliest() if has_others else first
+        cdef Indel* draft = copy_of(self.window, seed)
         if has_others:
             if seed.anchor != first.anchor or size_of(seed) != size_of(first):
                 self._gather(draft)
             self._keep_near(draft, seed)
+            self._mask_shifted_bases(seed)
             if draft.inserted > 1 and self._count > 2 and reads_of(seed) <= self._reads() // 2:
                 self._revise(draft)
                 self._gather(draft)
@@ -73,39 +87,39 @@ cdef class Pooler:
                 self._revise(draft)
                 if self._split(draft):
                     self._revise(draft)
-                move_left(self.window, draft, self._sample, self._anchor - NEARBY, True)
+                left_align(self.window, draft, self._sample, self._anchor - NEARBY, True)
         self._settle(draft)
         return has_others
 
-    cdef int _gather(self, const Edit* like) except -1 nogil:
-        """Make members of the free spellings of the same kind, and a near place and size.
+    cdef int _gather(self, const Indel* like) except -1 nogil:
+        """Make members of the free indels of the same kind, and a near place and size.
 
         There is room for one more.
         """
         cdef int32_t size = size_of(like)
         cdef Py_ssize_t line, reach = 0
-        cdef Edit* other
+        cdef Indel* other
         if size >= SHORTEST_MOVABLE:
-            reach = min(2 * <Py_ssize_t>size, <Py_ssize_t>POOLING_REACH)
+            reach = min(2 * <Py_ssize_t>size, <Py_ssize_t>CLUSTER_REACH)
         cdef uint32_t sizes = (
             2 * size_bit(like.inserted > 0, size + tolerance_of(size + size // 2))
             - size_bit(like.inserted > 0, size - tolerance_of(size))
         )
         cdef Py_ssize_t stop = min(like.anchor + reach + 1, self.window.stop)
-        cdef Py_ssize_t count = 0, room = self._found.capacity // sizeof(Edit*)
-        cdef Edit** found = <Edit**>self._found.data
+        cdef Py_ssize_t count = 0, room = self._found.capacity // sizeof(Indel*)
+        cdef Indel** found = <Indel**>self._found.data
         cdef Py_ssize_t run = line_at(self.window, like.anchor).run
         cdef const Line* place
         for line in range(max(self._anchor, like.anchor - reach), stop):
             place = line_at(self.window, line)
             if not place.sizes & sizes or place.run != run:
                 continue
-            other = place.cells[self._sample].spellings
+            other = place.cells[self._sample].observed
             while other != NULL:
                 if count + 1 >= room:
                     room = 2 * count + 2
-                    found = <Edit**>self._found.reserve(room * sizeof(Edit*))
-                # No branch, since which spellings fit cannot be foreseen.
+                    found = <Indel**>self._found.reserve(room * sizeof(Indel*))
+                # No branch, since which indels fit cannot be foreseen.
                 found[count] = other
                 count += (
                     (other.allele == NULL)
@@ -117,12 +131,12 @@ cdef class Pooler:
         self._members, self._count = found, count
         return 0
 
-    cdef Edit* _likeliest(self) noexcept nogil:
+    cdef Indel* _likeliest(self) noexcept nogil:
         """Give the member with most reads; or of the busiest place, and then of the usual size."""
-        cdef int64_t reads_at[POOLING_REACH + 1]
+        cdef int64_t reads_at[CLUSTER_REACH + 1]
         cdef int64_t letters = 0, rank, best_rank = -1
-        cdef Edit* member
-        cdef Edit* best = NULL
+        cdef Indel* member
+        cdef Indel* best = NULL
         cdef Py_ssize_t i
         memset(reads_at, 0, sizeof(reads_at))
         for i in range(self._count):
@@ -139,110 +153,120 @@ cdef class Pooler:
                 best, best_rank = member, rank
         return best
 
-    cdef int _keep_near(self, const Edit* draft, const Edit* seed) except -1 nogil:
+    cdef int _keep_near(self, const Indel* draft, const Indel* seed) except -1 nogil:
         """Keep the seed, and the members that may be errors of the draft."""
         cdef Py_ssize_t i, kept = 0
         for i in range(self._count):
             if self._members[i] != seed and self._is_near(draft, self._members[i]):
                 self._members[kept] = self._members[i]
                 kept += 1
-        self._members[kept], self._count = <Edit*>seed, kept + 1
+        self._members[kept], self._count = <Indel*>seed, kept + 1
         return self._drop_other_alleles(seed)
 
-    cdef bint _is_near(self, const Edit* draft, const Edit* spelling) except -1 nogil:
+    cdef bint _is_near(self, const Indel* draft, const Indel* observed) except -1 nogil:
         cdef int32_t limit = tolerance_of(size_of(draft))
         cdef uint8_t one_side[2 * NEARBY]
         cdef uint8_t other_side[2 * NEARBY]
         if draft.deleted > 0:
-            limit = min(limit, <int32_t>POOLING_REACH)
-            if llabs(draft.deleted - spelling.deleted) > limit:
+            limit = min(limit, <int32_t>CLUSTER_REACH)
+            if llabs(draft.deleted - observed.deleted) > limit:
                 return False
-            return draft.anchor == spelling.anchor or self._aligner.distance(
-                what_is_left(self.window, draft, spelling, one_side),
-                what_is_left(self.window, spelling, draft, other_side),
+            return draft.anchor == observed.anchor or self._aligner.distance(
+                what_is_left(self.window, draft, observed, one_side),
+                what_is_left(self.window, observed, draft, other_side),
                 limit,
             ) >= 0
-        if draft.inserted == spelling.inserted == 1:
+        if draft.inserted == observed.inserted == 1:
             return False
-        cdef Span one = with_flank(self.window, draft, spelling, room_for(self._revised, draft))
-        cdef Span other = with_flank(self.window, spelling, draft, room_for(self._moved, spelling))
-        if min(draft.inserted, spelling.inserted) > COMPARED_START:
+        cdef Span one = with_flank(self.window, draft, observed, room_for(self._revised, draft))
+        cdef Span other = with_flank(self.window, observed, draft, room_for(self._moved, observed))
+        if min(draft.inserted, observed.inserted) > COMPARED_START:
             one.size = other.size = COMPARED_START
             limit = tolerance_of(COMPARED_START)
         return self._aligner.distance(one, other, limit) >= 0
 
-    cdef int32_t _align(self, const Edit* draft, const Edit* spelling) except -2 nogil:
-        """Align a spelling with the draft, and leave the differences that lie in its letters."""
-        cdef Span one = with_flank(self.window, draft, spelling, room_for(self._revised, draft))
-        cdef Span other = with_flank(self.window, spelling, draft, room_for(self._moved, spelling))
+    cdef int32_t _align(self, const Indel* draft, const Indel* observed) except -2 nogil:
+        """Align an insertion with the draft, and leave the differences that lie in its letters."""
+        cdef Span one = with_flank(self.window, draft, observed, room_for(self._revised, draft))
+        cdef Span other = with_flank(self.window, observed, draft, room_for(self._moved, observed))
         cdef int32_t i, kept = 0, count = self._aligner.align(one, other, MOST_EDITS)
         cdef Difference* differences = self._aligner.differences
         for i in range(count):
             differences[kept] = differences[i]
-            differences[kept].place -= <int32_t>max(draft.anchor - spelling.anchor, 0)
+            differences[kept].place -= <int32_t>max(draft.anchor - observed.anchor, 0)
             kept += 0 <= differences[kept].place < draft.inserted + (
                 ADDED <= differences[kept].kind < MISSING
             )
         return kept if count >= 0 else -1
 
-    cdef int _drop_other_alleles(self, const Edit* seed) except -1 nogil:
+    cdef int _drop_other_alleles(self, const Indel* seed) except -1 nogil:
         """Leave out the members that have more reads than errors could give them."""
-        cdef int32_t reads, all_reads = self._reads()
+        cdef int32_t reads, others, all_reads = self._reads()
         cdef Py_ssize_t i, kept = 0
         for i in range(self._count):
             reads = reads_of(self._members[i])
-            if reads == 1 or self._members[i] == seed or reads <= self._noise(
-                all_reads, (all_reads - reads_of(seed) - reads) / <double>max(size_of(seed), 3)
-            ):
-                self._members[kept] = self._members[i]
-                kept += 1
+            if reads > 1 and self._members[i] != seed:
+                others = all_reads - reads_of(seed) - reads
+                reads -= shifted_reads(self.window, seed, self._members[i], self._sample, False)
+                if reads > self._noise(all_reads, others / <double>max(size_of(seed), 3)):
+                    continue
+            self._members[kept] = self._members[i]
+            kept += 1
         self._count = kept
         return 0
 
-    cdef int _take_poll(self, const Edit* draft) except -1 nogil:
+    cdef int _mask_shifted_bases(self, const Indel* seed) except -1 nogil:
+        cdef Py_ssize_t i
+        for i in range(self._count):
+            if reads_of(self._members[i]) > 1:
+                shifted_reads(self.window, seed, self._members[i], self._sample, True)
+        return 0
+
+    cdef int _count_votes(self, const Indel* draft) except -1 nogil:
         cdef Span letters = Span(draft.letters, draft.inserted)
         cdef Py_ssize_t i, step = 1
         cdef int32_t count
-        if draft.inserted > LONGEST_FULL_POLL:
+        if draft.inserted > LONGEST_WITH_ALL_VOTERS:
             step += self._count // VOTERS_IF_LONGER
-        self._poll.start(letters)
+        self._draft_votes.start(letters)
         i = 0
         while i < self._count:
             count = self._align(draft, self._members[i])
             if count >= 0:
-                self._poll.add(self._aligner.differences, count, reads_of(self._members[i]))
+                self._draft_votes.add(self._aligner.differences, count, reads_of(self._members[i]))
             i += step
         return 0
 
-    cdef int _revise(self, Edit* draft) except -1 nogil:
+    cdef int _revise(self, Indel* draft) except -1 nogil:
         """Give an insertion the letters that most members have."""
         cdef uint8_t* revised
         cdef Py_ssize_t size
         for _ in range(<int>MOST_REVISIONS):
-            self._take_poll(draft)
+            self._count_votes(draft)
             revised = self._revised.reserve(2 * <Py_ssize_t>draft.inserted + 1)
-            size = self._poll.revise(revised)
+            size = self._draft_votes.revise(revised)
             if size == 0 or (size == draft.inserted and memcmp(revised, draft.letters, size) == 0):
                 break
             draft.letters = <uint8_t*>memcpy(allocate(self.window.arena, size), revised, size)
             draft.inserted = <int32_t>size
         return 0
 
-    cdef bint _split(self, const Edit* draft) except -1 nogil:
+    cdef bint _split(self, const Indel* draft) except -1 nogil:
         """Leave out the members that share a difference too common for an error, if any do.
 
-        No two noisy reads spell a long insertion alike, so a second allele shows only in this way.
+        No two noisy reads have a long insertion alike, so a second allele shows only in this way.
         """
         cdef Difference shared
         cdef Py_ssize_t i, kept = 0
         cdef int32_t j, reads
         cdef bint has_it
-        if draft.inserted > LONGEST_FULL_POLL:
+        if draft.inserted > LONGEST_WITH_ALL_VOTERS:
             return False
-        self._take_poll(draft)
-        reads = self._poll.commonest_difference(&shared)
-        if not max(4, self._poll.reads // 3) <= reads < self._poll.reads or reads <= self._noise(
-            self._poll.reads, (self._poll.all_differences - reads) / <double>draft.inserted
+        self._count_votes(draft)
+        reads = self._draft_votes.commonest_difference(&shared)
+        cdef int32_t voters = self._draft_votes.reads
+        if not max(4, voters // 3) <= reads < voters or reads <= self._noise(
+            voters, (self._draft_votes.all_differences - reads) / <double>draft.inserted
         ):
             return False
         for i in range(self._count):
@@ -265,43 +289,77 @@ cdef class Pooler:
     cdef double _noise(self, int32_t reads, double differences) noexcept nogil:
         """Give the most reads that one error is taken to explain among so many.
 
-        `differences` is how many the pool itself shows per base.
+        `differences` is how many the cluster itself shows per base.
         """
         if self._error_rate < 0:
             self._error_rate = error_rate(self.window, self._anchor, self._sample)
         return most_by_error(max(self._error_rate * reads, differences))
 
-    cdef int _settle(self, Edit* draft) except -1 nogil:
+    cdef int _settle(self, Indel* draft) except -1 nogil:
         """Make the draft the allele of the members."""
         cdef Py_ssize_t i
         cdef int strand
-        cdef Edit* member
-        draft.reads[0] = draft.reads[1] = draft.hidden[0] = draft.hidden[1] = 0
+        cdef Indel* member
+        draft.reads[0] = draft.reads[1] = draft.gap_only[0] = draft.gap_only[1] = 0
         for i in range(self._count):
             member = self._members[i]
             for strand in range(2):
                 draft.reads[strand] += member.reads[strand]
-                draft.hidden[strand] += member.hidden[strand]
+                draft.gap_only[strand] += member.gap_only[strand]
             draft.first_line = min(draft.first_line, member.first_line)
             draft.last_line = max(draft.last_line, member.last_line)
         cdef int32_t reads = reads_of(draft)
         line_at(self.window, draft.anchor).has_alleles = True
-        draft = add_edit(&cell_at(self.window, draft.anchor, self._sample).alleles, draft)
+        draft = add_indel(&cell_at(self.window, draft.anchor, self._sample).alleles, draft)
         for i in range(self._count):
-            self._members[i].allele, self._members[i].pooled_reads = draft, reads
+            self._members[i].allele, self._members[i].cluster_reads = draft, reads
         return 0
 
 
-cdef inline Edit* copy_of(Window window, const Edit* spelling) except NULL nogil:
-    return <Edit*>memcpy(allocate(window.arena, sizeof(Edit)), spelling, sizeof(Edit))
+cdef int32_t shifted_reads(
+    Window window, const Indel* seed, const Indel* other, Py_ssize_t sample, bint masks
+) except -1 nogil:
+    """Estimate how many reads of an indel have the seed, with its gap put in another place.
+
+    Such reads have the seed's bases as mismatches between the two places. With half of those
+    mismatches, a read fits the seed as well as it fits its own alignment.
+    """
+    if other.inserted != seed.inserted or other.deleted != seed.deleted:
+        return 0
+    if seed.deleted > LONGEST_REPEAT - NEARBY:
+        return 0
+    cdef bint is_later = other.anchor > seed.anchor
+    cdef Py_ssize_t line, first = seed.anchor + 1 if is_later else other.anchor + other.deleted + 1
+    cdef int32_t i, found, places = 0, mismatches = 0
+    cdef uint8_t letter
+    cdef Cell* cell
+    for line in range(first, first + llabs(other.anchor - seed.anchor)):
+        if is_later:
+            letter = letter_from_left(window, seed, line)
+        else:
+            letter = letter_from_right(window, seed, line)
+        if not is_joined(window, seed.anchor, line) or letter == ref_letter_at(window, line, line):
+            continue
+        cell, found = cell_at(window, line, sample), 0
+        for i in range(cell.call_count):
+            if cell.calls[i].allele == allele_of_reference(letter) and found < reads_of(other):
+                found += 1
+                cell.calls[i].is_masked |= masks
+                line_at(window, line).is_corrected |= masks
+        places, mismatches = places + 1, mismatches + found
+    return <int32_t>(2 * <int64_t>mismatches // max(places, 1))
 
 
-cdef inline uint8_t* room_for(Buffer room, const Edit* insertion) except NULL nogil:
+cdef inline Indel* copy_of(Window window, const Indel* observed) except NULL nogil:
+    return <Indel*>memcpy(allocate(window.arena, sizeof(Indel)), observed, sizeof(Indel))
+
+
+cdef inline uint8_t* room_for(Buffer room, const Indel* insertion) except NULL nogil:
     return room.reserve(insertion.inserted + NEARBY)
 
 
 cdef Span with_flank(
-    Window window, const Edit* insertion, const Edit* other, uint8_t* text
+    Window window, const Indel* insertion, const Indel* other, uint8_t* text
 ) noexcept nogil:
     """Give what a read with one of two near insertions has from the first place to the second."""
     cdef Py_ssize_t i, between = llabs(insertion.anchor - other.anchor)
@@ -309,29 +367,29 @@ cdef Span with_flank(
     cdef bint is_first = insertion.anchor < other.anchor
     memcpy(text + between * (not is_first), insertion.letters, insertion.inserted)
     for i in range(between):
-        text[i + insertion.inserted * is_first] = usual_letter(window, other.anchor, first + i)
+        text[i + insertion.inserted * is_first] = ref_letter_at(window, other.anchor, first + i)
     return Span(text, insertion.inserted + between)
 
 
 cdef Span what_is_left(
-    Window window, const Edit* deletion, const Edit* other, uint8_t* text
+    Window window, const Indel* deletion, const Indel* other, uint8_t* text
 ) noexcept nogil:
     """Give the bases that one of two near deletions leaves of what either removes."""
     cdef Py_ssize_t line, size = 0, end = deletion.anchor + deletion.deleted
     for line in range(other.anchor + 1, deletion.anchor + 1):
-        text[size] = usual_letter(window, deletion.anchor, line)
+        text[size] = ref_letter_at(window, deletion.anchor, line)
         size += 1
     for line in range(end + 1, other.anchor + other.deleted + 1):
         if line > other.anchor:
             text[size] = other.letters[line - other.anchor - 1]
         else:
-            text[size] = usual_letter(window, deletion.anchor, line)
+            text[size] = ref_letter_at(window, deletion.anchor, line)
         size += 1
     return Span(text, size)
 
 
 cdef double error_rate(Window window, Py_ssize_t anchor, Py_ssize_t sample) noexcept nogil:
-    """Give the share of the calls nearby that are indels or not their line's commonest base."""
+    """Give the fraction of the calls nearby that are indels or not their line's commonest base."""
     cdef double errors = 0, calls = 0
     cdef int32_t bases, odd
     cdef const int32_t* counts

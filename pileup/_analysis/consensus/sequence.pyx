@@ -17,7 +17,7 @@ cdef struct Span:
     int64_t stop_change
 
 
-def spell(found, const int64_t[:, ::1] spans, fillers, int64_t[::1] deleted_until, rule):
+def sequences_of(found, const int64_t[:, ::1] spans, fillers, int64_t[::1] deleted_until, rule):
     """Return the bases and qualities of each span and sample, end to end, and their offsets.
 
     Args:

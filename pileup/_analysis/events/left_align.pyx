@@ -1,4 +1,8 @@
-"""Gather the indels that the reads spell, each at its leftmost place."""
+"""Gather the indels that the reads show, and left-align each, as `bcftools norm` does.
+
+An indel moves one position to the left while its last letter equals the base at its anchor. In
+GCACAT, a deletion of CA after the third base ends up as one of CA after the G.
+"""
 
 cimport cython
 from libc.stdint cimport int32_t, uint8_t
@@ -6,8 +10,8 @@ from libc.string cimport memcmp, memmove, memset
 
 from pileup._analysis.genome.depths cimport deletions_of, insertions_of
 from pileup._analysis.events.window cimport (
-    LONGEST_REPEAT, NEARBY, Cell, Edit, Line, Notable, Window, cell_at, counts_at, is_joined,
-    line_at, size_bit, size_of, usual_letter,
+    LONGEST_REPEAT, NEARBY, Cell, Indel, Line, Call, Window, cell_at, counts_at, is_joined,
+    line_at, size_bit, size_of, ref_letter_at,
 )
 from pileup._buffers.arena cimport allocate
 from pileup._buffers.buffer cimport Buffer
@@ -15,11 +19,11 @@ from pileup._core cimport ALLELE_COUNT, ALLELE_GAP
 from pileup._scan.walk cimport Sites, both_strands
 
 cdef enum:
-    # A spelling that is common shows early. Later equals stay apart until they are pooled.
-    MOST_SPELLINGS_COMPARED = 256
+    # An indel that is common shows early. Later equals stay apart until clustering.
+    MOST_INDELS_COMPARED = 256
 
 
-cdef bint is_same(const Edit* one, const Edit* other) noexcept nogil:
+cdef bint is_same(const Indel* one, const Indel* other) noexcept nogil:
     return (
         one.inserted == other.inserted
         and one.deleted == other.deleted
@@ -27,59 +31,59 @@ cdef bint is_same(const Edit* one, const Edit* other) noexcept nogil:
     )
 
 
-cdef Edit* add_edit(Edit** edits, Edit* edit) noexcept nogil:
-    """Put an edit in a list, or add its reads to an equal one there. Return which holds them."""
-    cdef Edit* other
+cdef Indel* add_indel(Indel** indels, Indel* indel) noexcept nogil:
+    """Put an indel in a list, or add its reads to an equal one there. Return which holds them."""
+    cdef Indel* other
     cdef int strand
-    for _ in range(<int>MOST_SPELLINGS_COMPARED):
-        other = edits[0]
+    for _ in range(<int>MOST_INDELS_COMPARED):
+        other = indels[0]
         if other == NULL:
             break
-        if is_same(other, edit):
+        if is_same(other, indel):
             for strand in range(2):
-                other.reads[strand] += edit.reads[strand]
-                other.hidden[strand] += edit.hidden[strand]
-            other.first_line = min(other.first_line, edit.first_line)
-            other.last_line = max(other.last_line, edit.last_line)
+                other.reads[strand] += indel.reads[strand]
+                other.gap_only[strand] += indel.gap_only[strand]
+            other.first_line = min(other.first_line, indel.first_line)
+            other.last_line = max(other.last_line, indel.last_line)
             return other
-        edits = &other.next
-    edit.next, edits[0] = edits[0], edit
-    return edit
+        indels = &other.next
+    indel.next, indels[0] = indels[0], indel
+    return indel
 
 
-cdef void move_left(
-    Window window, Edit* edit, Py_ssize_t sample, Py_ssize_t lowest, bint is_common
+cdef void left_align(
+    Window window, Indel* indel, Py_ssize_t sample, Py_ssize_t lowest, bint is_common
 ) noexcept nogil:
     """Move a plain insertion or deletion through its repeat.
 
     One that many reads have stops at a base that most reads change: they have no repeat there.
     """
-    cdef int32_t size = edit.inserted + edit.deleted
-    cdef uint8_t* letters = <uint8_t*>edit.letters
-    cdef Py_ssize_t i, moved = 0, anchor = edit.anchor
+    cdef int32_t size = indel.inserted + indel.deleted
+    cdef uint8_t* letters = <uint8_t*>indel.letters
+    cdef Py_ssize_t i, moved = 0, anchor = indel.anchor
     cdef uint8_t last
-    if edit.inserted > 0 and edit.deleted > 0:
+    if indel.inserted > 0 and indel.deleted > 0:
         return
     while anchor - moved > lowest and is_joined(window, anchor, anchor - moved - 1):
         last = letters[size - 1 - moved % size]
-        if last == c"N" or last != usual_letter(window, anchor, anchor - moved):
+        if last == c"N" or last != ref_letter_at(window, anchor, anchor - moved):
             break
-        if is_common and is_changed(window, anchor - moved, sample, edit.inserted > 0):
+        if is_common and is_changed(window, anchor - moved, sample, indel.inserted > 0):
             break
         moved += 1
     if moved > 0:
         if moved < size:
             memmove(letters + moved, letters, size - moved)
         for i in range(min(moved, size)):
-            letters[i] = usual_letter(window, anchor, anchor - moved + 1 + i)
-        edit.anchor -= moved
+            letters[i] = ref_letter_at(window, anchor, anchor - moved + 1 + i)
+        indel.anchor -= moved
 
 
 cdef inline bint is_changed(
     Window window, Py_ssize_t line, Py_ssize_t sample, bint by_gaps_too
 ) noexcept nogil:
     cdef const int32_t* counts = counts_at(window, line, sample)
-    cdef int32_t usual = both_strands(counts, line_at(window, line).usual)
+    cdef int32_t usual = both_strands(counts, line_at(window, line).ref_allele)
     cdef int allele
     for allele in range(4):
         if both_strands(counts, allele) > usual:
@@ -88,11 +92,11 @@ cdef inline bint is_changed(
 
 
 @cython.final
-cdef class Speller:
+cdef class LeftAligner:
     """Reads line after line.
 
     samtools' own filter may drop the call that announces a deletion, and leave its gaps. Such
-    unannounced gaps are followed until they end, and are then a spelling too.
+    unannounced gaps are followed until they end, and are then an observed deletion too.
     """
 
     def __cinit__(self, Window window not None):
@@ -138,24 +142,24 @@ cdef class Speller:
             return 0
 
         cdef Cell* cell = cell_at(self.window, line, sample)
-        cdef Notable* call
+        cdef Call* call
         cdef Py_ssize_t i = cell.first_marked
-        while i < cell.notable_count:
-            call = &cell.notables[i]
+        while i < cell.call_count:
+            call = &cell.calls[i]
             i += call.to_marked
             if call.deleted > 0:
                 announce(<Buffer>gaps.announced, line + call.deleted)
-            if call.spelling == NULL:
+            if call.observed == NULL:
                 continue
-            call.spelling.anchor = call.spelling.first_line = line
-            call.spelling.last_line = line + call.deleted
-            fill_in(self.window, call.spelling)
+            call.observed.anchor = call.observed.first_line = line
+            call.observed.last_line = line + call.deleted
+            fill_in(self.window, call.observed)
             if call.allele < ALLELE_GAP:
-                move_left(
-                    self.window, call.spelling, sample, line - LONGEST_REPEAT,
-                    4 * <Py_ssize_t>indels > cell.calls,
+                left_align(
+                    self.window, call.observed, sample, line - LONGEST_REPEAT,
+                    4 * <Py_ssize_t>indels > cell.depth,
                 )
-            call.spelling = add_spelling(self.window, call.spelling, sample)
+            call.observed = add_observed(self.window, call.observed, sample)
         return 0
 
     cdef int _follow_gaps(
@@ -193,25 +197,25 @@ cdef class Speller:
         if is_cut or line_at(self.window, gaps.line).run == gaps.line:
             return mark_loose(self.window, gaps, stop, sample)
         cdef int32_t size = <int32_t>(stop - gaps.line)
-        cdef Edit* edit = <Edit*>allocate(self.window.arena, sizeof(Edit) + size)
+        cdef Indel* indel = <Indel*>allocate(self.window.arena, sizeof(Indel) + size)
         cdef const int32_t* counts = counts_at(self.window, gaps.line, sample)
         cdef Py_ssize_t i, all_gaps = both_strands(counts, ALLELE_GAP)
         for i in range(size):
-            (<uint8_t*>(edit + 1))[i] = usual_letter(self.window, gaps.line, gaps.line + i)
-        edit.anchor = edit.first_line = gaps.line - 1
-        edit.deleted, edit.letters, edit.last_line = size, <uint8_t*>(edit + 1), stop - 1
-        edit.reads[1] = edit.hidden[1] = <int32_t>(
+            (<uint8_t*>(indel + 1))[i] = ref_letter_at(self.window, gaps.line, gaps.line + i)
+        indel.anchor = indel.first_line = gaps.line - 1
+        indel.deleted, indel.letters, indel.last_line = size, <uint8_t*>(indel + 1), stop - 1
+        indel.reads[1] = indel.gap_only[1] = <int32_t>(
             <Py_ssize_t>gaps.reads * counts[ALLELE_COUNT + ALLELE_GAP] // all_gaps
         )
-        edit.reads[0] = edit.hidden[0] = gaps.reads - edit.reads[1]
-        move_left(self.window, edit, sample, stop - LONGEST_REPEAT, 2 * gaps.reads > all_gaps)
-        add_spelling(self.window, edit, sample)
+        indel.reads[0] = indel.gap_only[0] = gaps.reads - indel.reads[1]
+        left_align(self.window, indel, sample, stop - LONGEST_REPEAT, 2 * gaps.reads > all_gaps)
+        add_observed(self.window, indel, sample)
         return 0
 
 
-cdef inline Edit* add_spelling(Window window, Edit* edit, Py_ssize_t sample) except NULL nogil:
-    line_at(window, edit.anchor).sizes |= size_bit(edit.inserted > 0, size_of(edit))
-    return add_edit(&cell_at(window, edit.anchor, sample).spellings, edit)
+cdef inline Indel* add_observed(Window window, Indel* indel, Py_ssize_t sample) except NULL nogil:
+    line_at(window, indel.anchor).sizes |= size_bit(indel.inserted > 0, size_of(indel))
+    return add_indel(&cell_at(window, indel.anchor, sample).observed, indel)
 
 
 cdef int mark_loose(Window window, Gaps gaps, Py_ssize_t stop, Py_ssize_t sample) except -1 nogil:
@@ -247,10 +251,10 @@ cdef inline int announce(Buffer announced, Py_ssize_t last_line) except -1 nogil
     return 0
 
 
-cdef inline void fill_in(Window window, Edit* edit) noexcept nogil:
-    """Without a reference a deletion is spelled in Ns, but other reads show what it removes."""
-    cdef uint8_t* lost = <uint8_t*>edit.letters + edit.inserted
+cdef inline void fill_in(Window window, Indel* indel) noexcept nogil:
+    """Without a reference a deletion is written in Ns, but other reads show what it removes."""
+    cdef uint8_t* lost = <uint8_t*>indel.letters + indel.inserted
     cdef Py_ssize_t i
-    for i in range(min(edit.deleted, <int32_t>NEARBY)):
+    for i in range(min(indel.deleted, <int32_t>NEARBY)):
         if lost[i] == c"N":
-            lost[i] = usual_letter(window, edit.anchor, edit.anchor + 1 + i)
+            lost[i] = ref_letter_at(window, indel.anchor, indel.anchor + 1 + i)

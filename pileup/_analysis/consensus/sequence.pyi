@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from pileup._analysis.consensus.rule import ConsensusRule, Letters
 
-def spell(
+def sequences_of(
     found: Letters,
     spans: NDArray[np.int64],
     fillers: Sequence[bytes] | None,

@@ -1,0 +1,141 @@
+"""Which reads vote at an indel, and which indel the consensus then applies."""
+
+import pytest
+
+import pileup
+from tests.analysis.sam_cases import GENOME, pair, pileup_of, read
+from tests.genomes import Change, changed
+
+RUN = GENOME[:40] + "C" + "T" * 8 + GENOME[50:]  # The anchor is 41, and the run ends at 49.
+DELETION = Change(45, 4, "")  # It cannot move left.
+
+
+def records(path, **options):
+    """Each record's position, alleles, DP and AD."""
+    return [
+        (v.pos, v.ref, *v.alts, v.samples[0].depth, v.samples[0].reads)
+        for v in pileup.iter_variants(path, **options)
+    ]
+
+
+def consensus(path, **options):
+    (record,) = pileup.call_consensus(path, **options)
+    return record.sequence
+
+
+def whole(count, *changes, genome=GENOME):
+    return [read(0, len(genome), *changes, flag=16 * (i % 2), genome=genome) for i in range(count)]
+
+
+def pairs(count, first, second, *changes, **options):
+    label = f"{first}{second}{changes}".replace(" ", "")[:200]
+    return [
+        m for i in range(count) for m in pair(f"{i}{label}", first, second, *changes, **options)
+    ]
+
+
+@pytest.mark.parametrize("flags", [[], ["--no-output-ends"]], ids=["linked", "not linked"])
+@pytest.mark.parametrize("change", [Change(45, 1, ""), Change(45, 0, "T")])
+def test_overlapping_mates_vote_once_under_q(change, flags, tmp_path):
+    reads = pairs(4, (10, 80), (20, 90), change, genome=RUN)
+    reads += pairs(7, (10, 80), (20, 90), genome=RUN) + whole(9, genome=RUN)
+    reads += [read(0, 33, genome=RUN)]
+    path = pileup_of(tmp_path, reads, *flags, genome=RUN)
+    assert [found[-2:] for found in records(path, min_base_quality=20)] == [(20, (16, 4))]
+    assert [found[-2:] for found in records(path)] == [(31, (23, 8))]
+
+
+def test_a_mate_keeps_its_vote_if_the_other_ends_in_the_repeat(tmp_path):
+    reads = pairs(12, (10, 45), (20, 90), genome=RUN) + whole(6, Change(41, 1, ""), genome=RUN)
+    path = pileup_of(tmp_path, reads, genome=RUN)
+    assert records(path, min_base_quality=20) == [(41, "CT", "C", 18, (12, 6))]
+
+
+def test_the_depth_of_an_indel_is_in_fragments_under_q(tmp_path):
+    path = pileup_of(tmp_path, pairs(6, (10, 80), (20, 90), DELETION))
+    assert records(path, min_base_quality=20) == []
+    assert records(path, min_base_quality=20, min_depth=6) == [
+        (45, GENOME[44:49], GENOME[44], 6, (0, 6))
+    ]
+
+
+def test_the_gaps_of_overlapping_mates_count_once_under_q(tmp_path):
+    reads = pairs(6, (10, 80), (20, 90), DELETION) + whole(6, Change(46, 1, "A"))
+    assert records(pileup_of(tmp_path, reads), min_base_quality=20) == [
+        (45, GENOME[44:49], GENOME[44], 12, (6, 6)),
+        (47, GENOME[46], "A", 12, (0, 6)),
+    ]
+
+
+def test_reads_that_all_have_the_quality_0_are_no_mates(tmp_path):
+    path = pileup_of(tmp_path, [read(0, 90, DELETION, quality=0)] * 12)
+    assert records(path, min_base_quality=20) == [(45, GENOME[44:49], GENOME[44], 12, (0, 12))]
+
+
+@pytest.mark.parametrize("flags", [[], ["--no-output-ends"]], ids=["linked", "not linked"])
+@pytest.mark.parametrize(("last", "can_tell"), [(30, 0), (41, 0), (45, 0), (49, 0), (50, 200)])
+def test_a_read_that_is_spliced_out_too_early_cannot_tell(last, can_tell, flags, tmp_path):
+    spliced = read(0, 95, Change(last, 80 - last, ""), genome=RUN, skip=True)
+    reads = whole(6, Change(41, 1, ""), genome=RUN) + whole(6, genome=RUN) + [spliced] * 200
+    path = pileup_of(tmp_path, [*reads, read(0, 33, genome=RUN)], *flags, genome=RUN)
+    expected = [(41, "CT", "C", 12 + can_tell, (6 + can_tell, 6))]
+    assert records(path, min_frequency=0.01 if can_tell else 0.4) == expected
+
+
+def test_a_skip_at_the_anchor_takes_no_vote_from_the_reference(tmp_path):
+    spliced = read(0, 55, Change(20, 30, ""), skip=True)
+    path = pileup_of(tmp_path, whole(6, DELETION) + whole(6) + [spliced] * 4)
+    assert records(path) == [(45, GENOME[44:49], GENOME[44], 12, (6, 6))]
+
+
+@pytest.mark.parametrize(("references", "is_applied"), [(1, True), (3, True), (4, False)])
+@pytest.mark.parametrize(
+    "changes",
+    [
+        [Change(45, 0, letters) for letters in ("GGCCTTAGCC", "GGC", "G")],
+        [Change(45, size, "") for size in (9, 4, 1)],
+    ],
+    ids=["insertions", "deletions"],
+)
+def test_the_commonest_of_several_lengths(changes, references, is_applied, tmp_path):
+    reads = whole(10, changes[0]) + whole(5, changes[1]) + whole(5, changes[2]) + whole(references)
+    found = consensus(pileup_of(tmp_path, reads))
+    assert (found == changed(GENOME, changes[:1])) == is_applied
+    assert (len(found) == len(GENOME)) != is_applied
+
+
+def test_a_rare_indel_among_the_gaps_of_another_is_not_applied(tmp_path):
+    reads = (
+        whole(7, Change(41, 8, "")) + whole(3, Change(45, 0, "GG")) + whole(4, Change(38, 9, ""))
+    )
+    assert len(consensus(pileup_of(tmp_path, [*reads, *whole(1)]))) == len(GENOME)
+
+
+def test_deletion_errors_in_a_homopolymer_do_not_add_up(tmp_path):
+    reads = whole(7, genome=RUN)
+    for size, count in enumerate([8, 5, 3], 1):
+        reads += whole(count, Change(41, size, ""), genome=RUN)
+    assert len(consensus(pileup_of(tmp_path, reads, genome=RUN))) == len(RUN)
+
+
+@pytest.mark.parametrize(("others", "letter"), [(7, "N"), (3, "A")])
+def test_a_change_among_gaps_needs_two_thirds_of_the_bases(others, letter, tmp_path):
+    reads = whole(8, Change(46, 1, "A")) + whole(others) + whole(9, Change(46, 1, ""))
+    assert consensus(pileup_of(tmp_path, reads))[46] == letter
+
+
+@pytest.mark.parametrize("shift", [-2, 2])
+def test_a_gap_that_the_aligner_put_in_two_places_is_one_allele(shift, tmp_path):
+    deletion = Change(45, 9, "")
+    bases = changed(GENOME, [deletion])
+    *fields, _, qualities = read(0, len(GENOME), Change(45 + shift, 9, ""))
+    path = pileup_of(tmp_path, whole(14, deletion) + [(*fields, bases, qualities)] * 6)
+    (variant,) = pileup.iter_variants(path)
+    assert (variant.samples[0].genotype, variant.samples[0].reads) == ((1, 1), (0, 20))
+    assert consensus(path) == bases
+
+
+@pytest.mark.parametrize("shift", [-2, 2])
+def test_two_deletions_of_one_length_stay_apart(shift, tmp_path):
+    reads = whole(14, Change(45, 9, "")) + whole(6, Change(45 + shift, 9, ""))
+    assert sorted(found[-1][1] for found in records(pileup_of(tmp_path, reads))) == [6, 14]
