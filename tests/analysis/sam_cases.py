@@ -4,8 +4,11 @@ from tests.genomes import changed
 from tests.oracle import samtools
 from tests.simulate import write_fasta
 
-# It has no run of three, and no repeat of a longer unit.
-GENOME = "CAGTCATGCAGCTATCGTACGATGCTACTGATCGTAGTCATGACTATGCTGATCAGTAGCACGTGATGCAGCTACGACTAGCATCGCTGCATGATCGAC"
+# It has no homopolymer, so an indel seldom moves.
+GENOME = (
+    "CAGTCATGCAGCTATCGTACGATGCTACTGATCGTAGTCATGACTATGCT"
+    "GATCAGTAGCACGTGATGCAGCTACGACTAGCATCGCTGCATGATCGAC"
+)
 
 
 def read(start, stop, *changes, flag=0, name=None, mate=0, quality=40, genome=GENOME, skip=False):

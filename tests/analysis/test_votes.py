@@ -82,6 +82,14 @@ def test_a_read_that_is_spliced_out_too_early_cannot_tell(last, can_tell, flags,
     assert records(path, min_frequency=0.01 if can_tell else 0.4) == expected
 
 
+@pytest.mark.parametrize(("start", "stop"), [(0, 48), (42, 90)])
+def test_a_read_with_the_indel_must_span_the_repeat_too(start, stop, tmp_path):
+    deletion = Change(44, 1, "")
+    reads = whole(6, deletion, genome=RUN) + whole(6, genome=RUN)
+    reads += [read(start, stop, deletion, genome=RUN)] * 3
+    assert records(pileup_of(tmp_path, reads, genome=RUN)) == [(41, "CT", "C", 12, (6, 6))]
+
+
 def test_a_skip_at_the_anchor_takes_no_vote_from_the_reference(tmp_path):
     spliced = read(0, 55, Change(20, 30, ""), skip=True)
     path = pileup_of(tmp_path, whole(6, DELETION) + whole(6) + [spliced] * 4)

@@ -65,5 +65,6 @@ cdef class Voter:
     cdef void _compare(self, ReadState* state, const Call* call, Py_ssize_t line) noexcept nogil
     cdef int _cast(self, ReadState* state, Votes* votes) except -1 nogil
     cdef bint _is_second_mate(self, const ReadState* state) noexcept nogil
+    cdef bint _spans_repeat(self, const ReadState* state) noexcept nogil
     cdef bint _is_split(self, const ReadState* state) noexcept nogil
     cdef bint _cannot_tell(self, ReadState* state) noexcept nogil

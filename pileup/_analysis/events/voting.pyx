@@ -22,8 +22,8 @@ from pileup._analysis.events.clustering cimport (
 from pileup._analysis.events.left_align cimport add_indel
 from pileup._analysis.events.ungapped cimport letter_from_left, letter_from_right
 from pileup._analysis.events.window cimport (
-    LONGEST_REPEAT, NEARBY, Call, Cell, Indel, Votes, Window, cell_at, drops_second_mates,
-    is_joined, line_at, reads_of, ref_letter_at, size_of,
+    LONGEST_REPEAT, NEARBY, OVERHANG, Call, Cell, Indel, Votes, Window, cell_at,
+    drops_second_mates, is_joined, line_at, reads_of, ref_letter_at, size_of,
 )
 from pileup._buffers.arena cimport allocate
 from pileup._buffers.buffer cimport Buffer
@@ -34,7 +34,6 @@ cdef const char* LETTERS = "ACGTN"
 cdef Py_ssize_t FAR = 1 << 60
 
 cdef enum:
-    OVERHANG = 12  # the most bases that an aligner is taken to put across an indel without a gap
     SPLIT_REACH = 20   # how much further the pieces of a split indel may lie
     LEFT = 1
     RIGHT = 2
@@ -292,9 +291,11 @@ cdef class Voter:
         cdef bint is_other = False
         cdef bint is_there = state.first_line <= self._anchor <= state.last_line
         if self._drops_mates and self._is_second_mate(state):
-            if is_there and (self._is_linked or state.zero_qualities & LEFT):
-                votes.ref_reads[state.strand] -= state.has_base
-                votes.total -= state.has_gap
+            abstain(state, votes, is_there and (self._is_linked or state.zero_qualities & LEFT))
+            return 0
+        if choice == self._leader and not (is_there and self._spans_repeat(state)):
+            # A read of the reference could not vote here, so neither may this one.
+            abstain(state, votes, is_there)
             return 0
         if state.has_voted:
             choice, is_other = NULL, True
@@ -304,9 +305,7 @@ cdef class Voter:
             choice = sum_of(self.window, self._sample, state.carried, state.second)
             is_other = choice == NULL and change_of(state.carried) + change_of(state.second) != 0
         elif choice == NULL and self._cannot_tell(state):
-            if is_there:
-                votes.ref_reads[state.strand] -= state.has_base
-                votes.total -= state.has_gap
+            abstain(state, votes, is_there)
             return 0
         elif choice == NULL:
             is_other = state.has_other_indel or (
@@ -327,10 +326,11 @@ cdef class Voter:
         Where mates overlap, samtools adds their qualities up in one, and leaves 0 in the other.
         """
         return state.zero_qualities & (LEFT | AT_INDEL) and (
-            state.zero_qualities & RIGHT
-            or state.last_line < self._after_repeat
-            or not self._is_linked
+            state.zero_qualities & RIGHT or not self._is_linked
         )
+
+    cdef bint _spans_repeat(self, const ReadState* state) noexcept nogil:
+        return state.last_line > self._repeat_end and not state.is_spliced
 
     cdef bint _is_split(self, const ReadState* state) noexcept nogil:
         """Tell whether the aligner gave a read the leader in pieces, or far from its place."""
@@ -364,7 +364,12 @@ cdef class Voter:
                 misfits += ref_letter_at(self.window, line, line) != letter
             state.overhangs |= LEFT * (misfits <= state.left.mismatches and end <= self._last)
         self._has_overhangs |= state.overhangs != 0
-        return state.overhangs or state.is_spliced or state.last_line <= self._repeat_end
+        return state.overhangs or not self._spans_repeat(state)
+
+
+cdef inline void abstain(const ReadState* state, Votes* votes, bint is_at_anchor) noexcept nogil:
+    votes.ref_reads[state.strand] -= is_at_anchor * state.has_base
+    votes.total -= is_at_anchor * state.has_gap
 
 
 cdef inline int32_t depth_of_fragments(const Cell* cell) noexcept nogil:

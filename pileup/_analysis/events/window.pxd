@@ -10,6 +10,7 @@ from pileup._scan.walk cimport Sites, forward_counts
 # at is settled, and it never looks further, so no result depends on where a block ends.
 cdef enum:
     LONGEST_REPEAT = 256  # an indel moves left, and reads are followed to the right, this far
+    OVERHANG = 12  # the most bases that an aligner is taken to put across an indel without a gap
     CLUSTER_REACH = 32
     NEARBY = 2 * CLUSTER_REACH
     KEPT_BEHIND = 3 * CLUSTER_REACH
