@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from dataclasses import dataclass
 from functools import partialmethod
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -19,6 +20,21 @@ if sys.platform == "win32":
     # The files that tests write must hold the same bytes on every platform.
     Path.write_text = partialmethod(Path.write_text, encoding="utf-8", newline="\n")
     Path.read_text = partialmethod(Path.read_text, encoding="utf-8")
+
+
+# The benchmarks make their workloads with pysam.
+collect_ignore = [] if find_spec("pysam") else ["test_benchmarks.py"]
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call() -> Generator[None]:
+    """Skip a test at the point where the package asks for an extra that this platform lacks."""
+    try:
+        return (yield)
+    except ImportError as error:
+        if error.name in ("polars", "pyarrow", "dask", "matplotlib") and not find_spec(error.name):
+            pytest.skip(f"needs {error.name}")
+        raise
 
 
 @pytest.fixture(scope="session")

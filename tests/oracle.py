@@ -11,7 +11,7 @@ the folder that PILEUP_ANSWERS names, and a run that lacks it replays them from 
             return [record.name for record in file]
 
 An answer is found by the arguments and by the bytes of the files that they name, so it is never
-given to another question. A test that uses `pysam` outside a recorded function is skipped where
+given to another question. A test that calls `pysam` outside a recorded function is skipped where
 that is missing.
 """
 
@@ -42,9 +42,12 @@ class _Missing:
     def __init__(self, name: str) -> None:
         self._name = name
 
-    def __getattr__(self, attribute: str) -> NoReturn:
+    def __getattr__(self, attribute: str) -> _Missing:
         if attribute.startswith("_"):  # pytest looks at all that a test module holds.
             raise AttributeError(attribute)
+        return self
+
+    def __call__(self, *_: object, **__: object) -> NoReturn:
         _skip(self._name)
 
 
@@ -55,7 +58,7 @@ def _skip(missing: str) -> NoReturn:
 
 
 def optional(name: str) -> Any:
-    """Import a module, or give a stand-in that skips the test that uses it."""
+    """Import a module, or give a stand-in that skips the test that calls anything in it."""
     try:
         return importlib.import_module(name)
     except ModuleNotFoundError:
@@ -139,6 +142,8 @@ def _replay(answer: Path, files: Sequence[Path]) -> Any:
 @recorded
 def samtools(command: str, *arguments: object) -> bytes:
     """Run the real program, and give its standard output."""
+    if not HAS_PYSAM:
+        _skip("pysam")
     words = list(map(str, arguments))
     try:
         output = getattr(pysam.samtools, command)(*words, catch_stdout="-o" not in words)

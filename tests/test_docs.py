@@ -6,6 +6,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -50,6 +51,21 @@ _PROGRAMS = {
     "tabix": ["-c", _TABIX],
     "pip": ["-c", "exit('an example that installs needs <!-- not run -->')"],
 }
+# What not every platform has, and the words of an example that needs it.
+_NEEDS = {
+    "pysam": r"(?<![.\w])pysam|samtools|bcftools|bgzip|tabix|cram",
+    "polars": "polars",
+    "duckdb": "duckdb",
+}
+
+
+def _skip_if_something_is_missing(examples):
+    code = "".join(example.code for example in examples)
+    if sys.platform == "win32" and any(example.language == "sh" for example in examples):
+        pytest.skip("needs a POSIX shell")
+    for library, words in _NEEDS.items():
+        if re.search(words, code) and not find_spec(library):
+            pytest.skip(f"needs {library}")
 
 
 @pytest.fixture
@@ -70,6 +86,7 @@ def run_page(tmp_path, examples):
     }
 
     def run(page):
+        _skip_if_something_is_missing(find_examples(page))
         return subprocess.run(
             [sys.executable, "-m", "tests.doc_examples", page],
             cwd=work,

@@ -4,12 +4,14 @@ import io
 
 import numpy as np
 import pandas as pd
-import polars as pl
 import pyarrow as pa
 import pytest
 
 import pileup
 from pileup._options import Options
+from tests.oracle import optional
+
+pl = optional("polars")
 
 TEXT = b"".join(b"c\t%d\tA\t1\t.\tI\t2\t..\tII\n" % position for position in range(1, 10))
 CONTAINERS = [list, iter, np.array, pd.Series, pd.Index, pl.Series, pa.array, dict.fromkeys]

@@ -1,12 +1,12 @@
 import random
 
 import numpy as np
-import pysam.samtools
 import pytest
 
 import pileup
 from pileup._analysis.coverage import functions as coverage
 from tests.analysis.helpers import line, source
+from tests.oracle import samtools
 
 pytestmark = pytest.mark.usefixtures("any_block_size")
 
@@ -24,7 +24,7 @@ def rows_of(batches):
     [([], ["-J"]), (["--no-gaps"], []), (["--no-gaps", "-Q30", "-q20"], ["-q30", "-Q20"])],
 )
 def test_depths_equal_samtools_depth(ours, theirs, three_samples, run_pileup):
-    table = pysam.samtools.depth("-aa", *theirs, *map(str, three_samples.bams))
+    table = samtools("depth", "-aa", *theirs, *three_samples.bams).decode()
     lengths = f"{three_samples.fasta}.fai"
     result = run_pileup(
         "coverage", three_samples.mpileup("-s"), "--zeros", "--lengths", lengths, *ours

@@ -155,7 +155,7 @@ def test_an_unfinished_iterator_does_not_hold_up_the_exit(tmp_path):
     assert (done.returncode, done.stderr) == (0, b"")
 
 
-@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full")
 def test_a_full_disk_under_standard_output(tmp_path):
     (tmp_path / "x").write_bytes(sites(3))
     with open("/dev/full", "wb") as full:

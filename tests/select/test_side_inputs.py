@@ -3,7 +3,6 @@
 import gzip
 
 import pandas as pd
-import polars as pl
 import pyarrow as pa
 import pytest
 
@@ -11,6 +10,9 @@ from pileup._errors import PileupError, PileupWarning, UsageError
 from pileup._select.coordinates import read_coordinate
 from pileup._select.lengths import read_lengths
 from pileup._select.targets import read_targets
+from tests.oracle import optional
+
+pl = optional("polars")
 
 INTERVALS = [("chr1", 100, 200), ("2", 99_999, 100_000), ("chr1", 1500, 2000)]
 POSITIONS = [("chr1", 200), ("2", 100_000), ("chrX", 1500)]

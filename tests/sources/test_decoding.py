@@ -241,9 +241,9 @@ class _Endless(io.RawIOBase):
         self.given = 0
 
     def readinto(self, buffer):
-        text = self.top or b"." * len(buffer)
+        text = self.top[: len(buffer)] or b"." * len(buffer)
         buffer[: len(text)] = text
-        self.top = b""
+        self.top = self.top[len(text) :]
         self.given += len(text)
         return len(text)
 

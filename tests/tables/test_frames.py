@@ -4,7 +4,6 @@ import io
 import sys
 
 import duckdb
-import polars
 import pyarrow
 import pyarrow.parquet
 import pytest
@@ -12,6 +11,9 @@ from distributed import Client, LocalCluster
 
 import pileup
 from pileup._sources import blocks
+from tests.oracle import optional
+
+polars = optional("polars")
 
 pytestmark = pytest.mark.unsanitized
 
