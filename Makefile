@@ -6,11 +6,12 @@ BIN := $(abspath $(VENV))/bin
 # Recipes quote $(BIN), since a clone's path may hold spaces.
 PIP := "$(BIN)/python" -m pip install --quiet --no-compile
 COMPILED_SOURCES := $(shell find pileup -name '*.pyx' -o -name '*.pxd' -o -name '*.pxi' -o -name '*.[ch]')
+PARALLEL := --numprocesses auto --maxprocesses 4 --dist worksteal
 
 # cython-lint looks for its helpers on PATH.
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo build test lint benchmark sanitize fuzz test-arm64 wheel clean
+.PHONY: demo build test lint benchmark sanitize fuzz test-arm64 test-windows test-pythons wheel macos conda clean
 .DELETE_ON_ERROR:
 
 demo: build $(VENV)/group-bam
@@ -19,7 +20,7 @@ demo: build $(VENV)/group-bam
 build: $(VENV)/built
 
 test: build $(VENV)/group-test $(VENV)/group-peers
-	"$(BIN)/pytest" --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
+	"$(BIN)/pytest" $(PARALLEL) $(ARGS)
 
 lint: build $(VENV)/group-test $(VENV)/group-lint
 	"$(BIN)/ruff" check .
@@ -43,6 +44,25 @@ fuzz: $(VENV)/built $(VENV)/group-test $(VENV)/group-fuzz
 
 test-arm64: $(VENV)/group-build
 	bash .ci/test_arm64.sh $(ARGS)
+
+test-windows: build/answers $(VENV)/group-wheel
+	bash .ci/test_windows.sh $(ARGS)
+
+test-pythons: build/answers wheel
+	bash .ci/test_pythons.sh $(ARGS)
+
+macos: $(VENV)/group-build $(VENV)/group-macos $(VENV)/group-wheel
+	bash .ci/compile_for_macos.sh
+
+conda: $(VENV)/group-wheel
+	bash .ci/conda.sh $(SDIST)
+
+# What samtools and the other oracles answer, for tests that run without them: see tests/oracle.py.
+build/answers: $(VENV)/built $(shell find pileup tests -name '*.py') | $(VENV)/group-test
+	rm -rf $@ $@.new
+	PILEUP_ANSWERS="$(abspath $@.new)" "$(BIN)/python" -m pytest --quiet $(PARALLEL)
+	mv $@.new $@
+	touch $@
 
 # The wheel is built from the sdist, which shows that the sdist is complete.
 # On Linux, LDSHARED keeps this interpreter's library path out of the wheel.

@@ -14,10 +14,10 @@ jobs:
     runs-on: ubuntu-24.04
     timeout-minutes: 30
     steps:
-      - uses: actions/checkout@v5
+      - uses: actions/checkout@v7
         with:
           persist-credentials: false
-      - uses: actions/setup-python@v6
+      - uses: actions/setup-python@v7
         with:
           python-version: "3.11"
       - run: bash .ci/run
@@ -30,24 +30,67 @@ jobs:
     runs-on: ${{ matrix.os }}
     timeout-minutes: 30
     steps:
-      - uses: actions/checkout@v5
+      - uses: actions/checkout@v7
         with:
           persist-credentials: false
-      - uses: actions/setup-python@v6
+      - uses: actions/setup-python@v7
         with:
           python-version: "3.13"
       - run: make test
 
-  # The tests need pysam, which does not run on Windows.
-  windows:
-    runs-on: windows-2025
+  # What samtools answers, for the platforms that have no pysam: see tests/oracle.py.
+  answers:
+    runs-on: ubuntu-24.04
     timeout-minutes: 30
     steps:
-      - uses: actions/checkout@v5
+      - uses: actions/checkout@v7
         with:
           persist-credentials: false
-      - uses: actions/setup-python@v6
+      - uses: actions/setup-python@v7
         with:
           python-version: "3.13"
-      - run: python -m pip install .
+      - run: make build/answers
+      - uses: actions/upload-artifact@v7
+        with:
+          name: answers
+          path: build/answers
+          if-no-files-found: error
+          retention-days: 1
+
+  installed:
+    needs: answers
+    strategy:
+      fail-fast: false
+      matrix:
+        include:
+          # From 3.14 on, Windows has another zlib, whose files the answers would not fit.
+          - { os: windows-2025, python: "3.13" }
+          - { os: ubuntu-24.04, python: "3.14" }
+          - { os: ubuntu-24.04, python: "3.15" }
+          - { os: ubuntu-24.04, python: "3.14t" }
+    runs-on: ${{ matrix.os }}
+    timeout-minutes: 45
+    defaults:
+      run:
+        shell: bash
+    env:
+      PILEUP_ANSWERS: ${{ github.workspace }}/build/answers
+    steps:
+      - uses: actions/checkout@v7
+        with:
+          persist-credentials: false
+      - uses: actions/setup-python@v7
+        with:
+          python-version: ${{ matrix.python }}
+      - uses: actions/download-artifact@v8
+        with:
+          name: answers
+          path: build/answers
+      - run: python -m pip install "pip>=25.1" .
       - run: python .ci/check_install.py
+      - name: Run the tests on what was installed
+        run: |
+          source .ci/other_platforms.sh
+          install_test_libraries "$(command -v python)"
+          enter_copy_of_tests build/tests
+          python -m pytest --numprocesses auto --dist worksteal

@@ -1,0 +1,4 @@
+#!/bin/sh
+set -e
+pip check
+python .ci/check_install.py
