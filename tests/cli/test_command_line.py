@@ -103,7 +103,7 @@ def test_a_kernel_can_be_forced(run_pileup, monkeypatch):
 def test_the_public_names_are_those_of_the_stub():
     stub = ast.parse(Path(pileup.__file__).with_suffix(".pyi").read_text())
     imports = [node for node in stub.body if isinstance(node, ast.ImportFrom)]
-    assert sorted(alias.name for node in imports for alias in node.names) == pileup.__all__
+    assert sorted(alias.asname for node in imports for alias in node.names) == pileup.__all__
     assert all(getattr(pileup, name) for name in pileup.__all__)
 
 
