@@ -60,6 +60,12 @@ def test_the_defaults_shown_are_those_used(examples):
     assert (spelled_out.alleles == pileup.read_counts(*call.args).alleles).all()
 
 
+def test_a_result_explains_the_columns_of_its_sites():
+    assert {"pos", "ref", "depth", "alleles"} <= set(explained_in(pileup.Counts))
+    assert "group's" in explained_in(pileup.GroupedCounts)["depth"]
+    assert inspect.getdoc(pileup.GroupedCounts).count("    depth: ") == 1
+
+
 def test_a_drop_in_shows_the_options_that_it_takes():
     parameters = inspect.signature(PileupFile).parameters
     assert "reference" in parameters

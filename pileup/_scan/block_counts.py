@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -61,6 +61,14 @@ class Indels:
 
     def __repr__(self) -> str:
         return f"<Indels: {len(self):,} rows>"
+
+    def _repr_html_(self) -> str:
+        from pileup._notebook import SHOWN_ROWS, html_table
+
+        rows = SHOWN_ROWS + 1
+        offsets = self._offsets[: rows + 1]
+        top = replace(self, _offsets=offsets, _text=self._text[: offsets[-1]])
+        return html_table(repr(self)[1:-1], {key: top[key][:rows].tolist() for key in self.keys()})
 
 
 @dataclass(eq=False, repr=False, kw_only=True)

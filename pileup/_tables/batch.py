@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import re
 from abc import ABC, abstractmethod
+from inspect import cleandoc
 from typing import Self
 
 import numpy as np
@@ -21,6 +23,14 @@ class Batch(SiteColumns, ABC):
     # Else Python would loop over the sites through `__getitem__`, a batch for each.
     __iter__ = None
 
+    def __init_subclass__(cls) -> None:
+        """Have `help()` list the columns of the sites before a result's own attributes."""
+        text, heading, own = cleandoc(cls.__doc__ or "").partition("Attributes:\n")
+        shared = re.findall(r"(?m)^    (\w+): (.*)", cleandoc(SiteColumns.__doc__ or ""))
+        lines = [f"    {name}: {about}\n" for name, about in shared if f"    {name}: " not in own]
+        if heading:
+            cls.__doc__ = "".join([text, heading, *lines, own])
+
     def __getitem__(self, sites: slice | ArrayLike) -> Self:
         """Copy some sites, chosen by a mask, a slice or indexes, into a batch of the same kind."""
         return self._take(chosen_sites(sites, len(self)))
@@ -31,6 +41,18 @@ class Batch(SiteColumns, ABC):
             return f"<{type(self).__name__}: {sizes}>"
         first, last = (f"{self.contigs[self.contig[i]]}:{self.pos[i]}" for i in (0, -1))
         return f"<{type(self).__name__}: {sizes}, {first!r} to {last!r}>"
+
+    def _repr_html_(self) -> str:
+        from pileup._notebook import SHOWN_ROWS
+        from pileup._tables.preview import columns_as_html, first_values
+
+        # A site may have no row or thousands, and the whole table may not fit in memory.
+        sites = 1
+        while True:
+            columns = self[:sites]._columns()
+            if sites >= len(self) or len(first_values(columns["pos"])) > SHOWN_ROWS:
+                return columns_as_html(repr(self)[1:-1], columns)
+            sites *= 2
 
     def __arrow_c_stream__(self, requested_schema: object = None) -> object:
         """Offer the table to DuckDB, polars and others, by the Arrow stream protocol."""

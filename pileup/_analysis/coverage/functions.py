@@ -51,6 +51,16 @@ class Coverage:
     def __len__(self) -> int:
         return len(self.start)
 
+    def _repr_html_(self) -> str:
+        from pileup._notebook import SHOWN_ROWS, html_table
+
+        top = slice(SHOWN_ROWS + 1)
+        starts, ends = self.start[top].tolist(), self.end[top].tolist()
+        columns = {"chrom": [self.chrom] * len(starts), "start": starts, "end": ends}
+        for name, column in zip(self.samples, self.depth[top].T.tolist(), strict=True):
+            columns[f"depth of {name}"] = column
+        return html_table(f"Coverage: {len(self):,} intervals", columns)
+
 
 @dataclass(frozen=True)
 class CoverageRule:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import struct
 from collections import deque
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from itertools import compress, repeat
 from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
@@ -94,6 +94,17 @@ class Summary:
 
     contigs: list[Stats]
     totals: list[Stats]
+
+    def _repr_html_(self) -> str:
+        from pileup._notebook import SHOWN_ROWS, html_table
+
+        rows = [*self.totals, *self.contigs[: SHOWN_ROWS + 1]][: SHOWN_ROWS + 1]
+        names = [field.name for field in fields(Stats) if field.name != "substitutions"]
+        columns = {name: [getattr(row, name) for row in rows] for name in names}
+        columns["chrom"] = [chrom or "(all)" for chrom in columns["chrom"]]
+        breadths = columns.pop("breadth")
+        columns |= {f"breadth {at}x": [breadth[at] for breadth in breadths] for at in BREADTHS}
+        return html_table("Summary: the totals of each sample, then its contigs", columns)
 
 
 class StatsTable(NamedTuple):
