@@ -11,7 +11,7 @@ PARALLEL := --numprocesses auto --maxprocesses 4 --dist worksteal
 # cython-lint looks for its helpers on PATH.
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo build test lint benchmark sanitize fuzz test-arm64 test-windows test-pythons wheel macos conda clean
+.PHONY: demo build test lint docs benchmark sanitize fuzz test-arm64 test-windows test-pythons wheel macos conda clean
 .DELETE_ON_ERROR:
 
 demo: build $(VENV)/group-bam
@@ -30,6 +30,10 @@ lint: build $(VENV)/group-test $(VENV)/group-lint
 	"$(BIN)/mypy"
 	"$(BIN)/stubtest" --mypy-config-file pyproject.toml --allowlist .ci/stubtest_allowlist.txt \
 		$(subst /,.,$(basename $(filter %.pyx,$(COMPILED_SOURCES))))
+
+# The test group has the optional libraries, whose classes the reference names.
+docs: build $(VENV)/group-test $(VENV)/group-docs
+	"$(BIN)/python" docs/site/build.py
 
 benchmark: build $(VENV)/group-test $(VENV)/group-peers
 	"$(BIN)/python" -m benchmarks $(ARGS)

@@ -1,6 +1,14 @@
 """Read the pileup text format of ``samtools mpileup`` and its ancestors, fast and validated.
 
 Start with `read_counts` for arrays of allele counts, or `open` for one record per line.
+`ReadOptions` explains the options that they share.
+
+Attributes:
+    ALLELES: ``("A", "C", "G", "T", "N", "gap", "skip")``: the order of the alleles in every array
+        of counts. A gap is a deleted base, and a skip is a base in an intron.
+    Source: The type of what can be read: a path, ``"-"`` for standard input, an open file, a
+        `Partition`, a ``subprocess.Popen`` or an iterator of lines; or a list of BAM, CRAM or SAM
+        files, one per sample.
 """
 
 import sys as _sys
