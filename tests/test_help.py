@@ -47,7 +47,7 @@ def test_help_explains_every_argument_in_place(name):
 
 def test_the_page_of_read_counts():
     page = " ".join(pydoc.render_doc(pileup.read_counts, renderer=pydoc.plaintext).split())
-    assert "reference: 'str | os.PathLike[str] | None' = None" in page
+    assert "reference: str | os.PathLike[str] | None = None" in page.replace("'", "")
     assert "reference: The reference genome" in page
     assert page.count("``subprocess.Popen``") == 1
     assert "**options" not in page

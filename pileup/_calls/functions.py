@@ -28,8 +28,8 @@ def iter_calls(
 
     Args:
         source: Alignments or pileup text.
-        keep_indels: `min_base_quality` spares gaps, skips and the calls that carry an indel. Such
-            a call is kept whole: its `quality` tells whether to trust its base.
+        keep_indels: Keep gaps, skips and the calls that an indel follows, even if they are below
+            `min_base_quality`. The `quality` of such a call tells whether to trust its base.
         **options: See `ReadOptions`.
 
     Raises:

@@ -28,20 +28,22 @@ def add_input_arguments(parser: argparse.ArgumentParser, has_parts: bool = True)
     )
     add = parser.add_argument_group("reading").add_argument
     add("-f", "--reference", metavar="FASTA", help="the reference genome, plain or BGZF")
-    add("-Q", "--min-base-quality", type=int, metavar="N", help="drop calls of a lower quality")
+    add(
+        "-Q", "--min-base-quality", type=int, metavar="N", help="leave out bases of a lower quality"
+    )
     add(
         "-q",
         "--min-mapping-quality",
         type=int,
         metavar="N",
-        help="drop calls of a lower mapping quality (a pileup needs mpileup -s)",
+        help="leave out reads of a lower mapping quality (pileup text needs mpileup -s)",
     )
     add(
         "-r",
         "--region",
         action="append",
         metavar="REGION",
-        help="read only this, such as chr1:1000-2000; may be repeated",
+        help="read only this region, such as chr1:1000-2000; may be repeated",
     )
     add(
         "-l",
@@ -61,13 +63,18 @@ def add_input_arguments(parser: argparse.ArgumentParser, has_parts: bool = True)
         help="samtools' options, in quotes: those that made the pileup, or "
         "for alignments those to use (default: -B -Q0 -d0)",
     )
-    add("--quality-offset", type=int, metavar="N", help="64 for old Illumina data (default: 33)")
+    add(
+        "--quality-offset",
+        type=int,
+        metavar="N",
+        help="the ASCII code of quality 0: 64 for old Illumina data (default: 33)",
+    )
     add(
         "--skip-bad-lines",
         dest="errors",
         action="store_const",
         const="skip",
-        help="warn of bad lines instead of stopping",
+        help="leave out bad lines, with a warning, instead of stopping",
     )
     add("--errors", choices=["raise", "skip"], help=argparse.SUPPRESS)
     add("--max-line-bytes", type=int, metavar="N", help="refuse longer lines (default: 2^28)")
@@ -81,7 +88,9 @@ def add_input_arguments(parser: argparse.ArgumentParser, has_parts: bool = True)
 def add_keep_indels_argument(parser: argparse.ArgumentParser) -> None:
     """Add ``--keep-indels``, which `reading_from` follows."""
     parser.add_argument(
-        "--keep-indels", action="store_true", help="-Q spares indels, gaps and skips"
+        "--keep-indels",
+        action="store_true",
+        help="apply -Q to bases only, and keep all indels, deleted bases and introns",
     )
 
 
@@ -108,7 +117,7 @@ def add_output_argument(
         *("-o", "--output", *([alias] if alias else [])),
         type=checked,
         metavar="FILE",
-        help=f"appears only when complete; {describe_names(formats)}",
+        help=f"write to FILE, not to standard output; {describe_names(formats)}",
     )
 
 

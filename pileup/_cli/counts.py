@@ -18,7 +18,7 @@ EXAMPLE = "pileup counts example.pileup -Q 20 --strands --samples a,b"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--strands", action="store_true", help="count each strand apart")
+    parser.add_argument("--strands", action="store_true", help="count the two strands separately")
     parser.add_argument("--indels", action="store_true", help="also list indels by sequence")
     parser.add_argument("--qualities", action="store_true", help="add each allele's mean qualities")
     parser.add_argument(

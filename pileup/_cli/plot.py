@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=float,
         default=0.2,
         metavar="FRACTION",
-        help="show the alleles that are this frequent (default: %(default)s)",
+        help="show the alleles of at least this frequency (default: %(default)s)",
     )
     add("--title", metavar="TEXT", help="a heading")
     common.add_input_arguments(parser, has_parts=False)

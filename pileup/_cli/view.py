@@ -2,7 +2,8 @@
 
 Below the reference come each sample's consensus and its reads: . and , match on the
 forward and the reverse strand, * is a gap, > and < are skips, and ? is a base that a
-quality filter hides. Reads are followed by name (--output-QNAME) or by rank (-Q0).
+quality filter hides. To link its bases into reads, pileup text must have been made with
+--output-QNAME or -Q0.
 """
 
 from __future__ import annotations

@@ -34,8 +34,8 @@ def iter_counts(
         source: Alignments or pileup text.
         indels: Also tally insertions and deletions by sequence.
         qualities: Also sum the base and mapping qualities of the calls that are counted.
-        keep_indels: `min_base_quality` drops a poor base, but not the indel that it carries, nor
-            gaps and skips.
+        keep_indels: Apply `min_base_quality` to bases only. A poor base is left out, but the indel
+            that follows it still counts, as do all deleted bases (gaps) and introns (skips).
         umi: Count molecules, not reads. The reads that share a value of this tag, such as
             ``"UB"``, count once, for the allele that most of them show. A tie counts for no
             allele, and a read without the tag is left out. It does not go with `indels`.

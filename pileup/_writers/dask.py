@@ -51,7 +51,7 @@ def read_dask(
     Args:
         paths: A path or a glob pattern, or several. The rows of pileups come in this order.
             Alignments are read together, as one sample per file.
-        strands: Count each strand apart.
+        strands: Count the two strands separately.
         indels: Add the columns ``ins_alleles`` and ``del_alleles``.
         qualities: Add the mean qualities of each allele.
         keep_indels: As for `iter_counts`.

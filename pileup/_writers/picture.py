@@ -63,13 +63,13 @@ def plot(
 ) -> matplotlib.figure.Figure:
     """Draw a track of depth for each sample, with mismatches coloured and indels marked.
 
-    The reads in which a base is deleted are the dark top of its bar.
-    Long stretches are binned in bounded memory. Several contigs stand side by side.
+    The reads in which a base is deleted are the dark top of its bar. Long stretches are drawn in
+    bins, so any length fits in memory. Several contigs stand side by side.
 
     Args:
         source: Alignments or pileup text.
         output: A file to save it to, whose name ends in ``.png``, ``.svg`` or ``.pdf``.
-        min_frequency: The fraction from which an allele with two reads or more is shown.
+        min_frequency: Show the alleles that have at least this frequency, and two reads.
         title: A heading.
         **options: See `ReadOptions`.
 
