@@ -20,6 +20,8 @@ __version__ = "0.1.0"
 # Names load on first use, so that a command pays only for what it needs. Type checkers read
 # __init__.pyi instead. Those with an underscore are here for pickles alone.
 _HOMES = {
+    "_analysis.alleles.functions": ["iter_allele_depths", "read_allele_depths"],
+    "_analysis.alleles.result": ["AlleleDepths"],
     "_analysis.consensus.functions": ["ConsensusSequence", "call_consensus"],
     "_analysis.coverage.functions": ["Coverage", "iter_coverage"],
     "_analysis.filter.functions": ["filter_lines"],

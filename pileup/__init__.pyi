@@ -1,4 +1,7 @@
 # Editors built on Jedi offer only the names that a stub imports with `as`.
+from pileup._analysis.alleles.functions import iter_allele_depths as iter_allele_depths
+from pileup._analysis.alleles.functions import read_allele_depths as read_allele_depths
+from pileup._analysis.alleles.result import AlleleDepths as AlleleDepths
 from pileup._analysis.consensus.functions import ConsensusSequence as ConsensusSequence
 from pileup._analysis.consensus.functions import call_consensus as call_consensus
 from pileup._analysis.coverage.functions import Coverage as Coverage

@@ -20,6 +20,7 @@ from pileup._errors import PileupError, PileupWarning, UsageError, printable
 # Only the chosen command is imported, so the summaries stand here.
 COMMANDS = {
     "counts": "count the alleles of each site and sample",
+    "alleles": "count the reads of REF and ALT at known variants",
     "calls": "list each read's call at each site",
     "check": "describe a file and list its bad lines",
     "consensus": "write the consensus sequence as FASTA or FASTQ",

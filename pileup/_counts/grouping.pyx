@@ -43,6 +43,7 @@ def count_groups(Sites sites not None, Tag by, Tag umi, bint keeps_indels):
 
 
 @cython.final
+@cython.internal
 cdef class Counter:
     """Makes two passes: one gives each call its row, so that the other knows the arrays' size."""
 

@@ -143,7 +143,8 @@ class SideTable:
         is_in_cell = False
         try:
             for number, line in enumerate(lines, 1):
-                if self._take_line and not is_in_cell and self._take_line(line):
+                if self._take_line and self._take_line(line):
+                    is_in_cell = False
                     continue
                 fields = _fields_of(line)
                 # A quoted cell may run over lines, but a stray quote must not swallow rows.

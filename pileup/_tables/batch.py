@@ -1,27 +1,21 @@
-"""What all results in arrays share: they describe a run of sites, and convert to a table."""
+"""What the results that have one site for each line share."""
 
 from __future__ import annotations
 
 import re
-from abc import ABC, abstractmethod
 from inspect import cleandoc
-from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
 
 from pileup._scan.site_columns import SiteColumns
 from pileup._tables.columns import Coded, Column
-from pileup._tables.selecting import chosen_sites
+from pileup._tables.result import Result
 
 CHARACTERS = tuple(map(chr, range(128)))
 
 
-class Batch(SiteColumns, ABC):
-    """Sites with a result, which can be had as a table."""
-
-    # Else Python would loop over the sites through `__getitem__`, a batch for each.
-    __iter__ = None
+class Batch(SiteColumns, Result):
+    """A result whose sites are lines of the pileup."""
 
     def __init_subclass__(cls) -> None:
         """Have `help()` list the columns of the sites before a result's own attributes."""
@@ -30,43 +24,6 @@ class Batch(SiteColumns, ABC):
         lines = [f"    {name}: {about}\n" for name, about in shared if f"    {name}: " not in own]
         if heading:
             cls.__doc__ = "".join([text, heading, *lines, own])
-
-    def __getitem__(self, sites: slice | ArrayLike) -> Self:
-        """Copy some sites, chosen by a mask, a slice or indexes, into a batch of the same kind."""
-        return self._take(chosen_sites(sites, len(self)))
-
-    def __repr__(self) -> str:
-        sizes = f"{_plural(len(self), 'site')}, {_plural(len(self.samples), 'sample')}"
-        if len(self) == 0:
-            return f"<{type(self).__name__}: {sizes}>"
-        first, last = (f"{self.contigs[self.contig[i]]}:{self.pos[i]}" for i in (0, -1))
-        return f"<{type(self).__name__}: {sizes}, {first!r} to {last!r}>"
-
-    def _repr_html_(self) -> str:
-        from pileup._notebook import SHOWN_ROWS
-        from pileup._tables.preview import columns_as_html, first_values
-
-        # A site may have no row or thousands, and the whole table may not fit in memory.
-        sites = 1
-        while True:
-            columns = self[:sites]._columns()
-            if sites >= len(self) or len(first_values(columns["pos"])) > SHOWN_ROWS:
-                return columns_as_html(repr(self)[1:-1], columns)
-            sites *= 2
-
-    def __arrow_c_stream__(self, requested_schema: object = None) -> object:
-        """Offer the table to DuckDB, polars and others, by the Arrow stream protocol."""
-        from pileup._tables import frames
-
-        return frames.to_arrow(self._columns()).__arrow_c_stream__(requested_schema)
-
-    @abstractmethod
-    def _columns(self) -> dict[str, Column]:
-        """Describe the table that this batch's command prints."""
-
-    @abstractmethod
-    def _take(self, sites: NDArray[np.intp]) -> Self:
-        """Copy the sites with these indexes."""
 
     def _sample_columns(self) -> dict[str, Column]:
         """Give the first columns of a table that has one row per site and sample."""
@@ -82,7 +39,3 @@ class Batch(SiteColumns, ABC):
             "sample": Coded(np.tile(np.arange(samples, dtype=np.int32), len(self)), self.samples),
             "depth": self.depth.reshape(-1),
         }
-
-
-def _plural(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

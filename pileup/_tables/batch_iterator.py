@@ -12,10 +12,10 @@ from pileup._pickles import public
 from pileup._scan.forking import ForkSafeLock
 from pileup._scan.input import Source, whole_of
 from pileup._scan.reading import Reading, Scanned
-from pileup._tables.batch import Batch
 from pileup._tables.columns import Columns
+from pileup._tables.result import Result
 
-B = TypeVar("B", bound=Batch)
+B = TypeVar("B", bound=Result)
 
 # A function that gives a batch of no sites, for its shapes; and the batches.
 Started: TypeAlias = tuple[Callable[[], B], Generator[B]]

@@ -1,0 +1,30 @@
+from typing import Self, final
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pileup._analysis.alleles.plan import Plan
+from pileup._counts.tags import Tag, TagReader
+from pileup._scan.reading import Reading
+from pileup._scan.walk import Sites
+
+@final
+class AlleleCounter:
+    def __new__(
+        cls,
+        plan: Plan,
+        reading: Reading,
+        by: Tag | None,
+        umi: Tag | None,
+        batch_size: int,
+        can_link: bool,
+    ) -> Self: ...
+    @property
+    def status(self) -> NDArray[np.uint8]: ...
+    @property
+    def waiting(self) -> NDArray[np.int32]: ...
+    @property
+    def groups(self) -> TagReader: ...
+    def add(self, sites: Sites, count: int, contigs: NDArray[np.int32]) -> None: ...
+    def finish_contig(self, contig: int, is_known: bool) -> None: ...
+    def take_rows(self, batch: int) -> NDArray[np.int32]: ...

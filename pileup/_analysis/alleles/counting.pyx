@@ -1,0 +1,270 @@
+"""Take sorted lines, and count each record as soon as all the lines that it needs have come."""
+
+import numpy as np
+
+cimport cython
+from libc.stdint cimport INT64_MAX, int32_t, int64_t, uint8_t
+from libc.string cimport memmove, memset
+
+from pileup._analysis.alleles.judging cimport CANNOT_TELL, Judge, Verdict
+from pileup._analysis.alleles.linking cimport Line, Linker
+from pileup._analysis.alleles.locus cimport (
+    COUNTED, FLANK, NO_CONTIG, NO_REFERENCE, NOT_LINKED, REACH, Locus, Status, Stretch
+)
+from pileup._analysis.alleles.records cimport RecordView, plain_base
+from pileup._analysis.alleles.tallying cimport Tally
+from pileup._buffers.buffer cimport Buffer
+from pileup._core cimport ALLELE_COUNT, ALLELE_GAP
+from pileup._counts.tags cimport Tag, TagReader, code_at, lacks_tag
+from pileup._scan.walk cimport Sites, Walk, advance, forward_counts
+
+from pileup._analysis.alleles.tallying import unpack_rows
+
+
+@cython.final
+cdef class AlleleCounter:
+    """Counts the records of a `Plan`. A batch is the records that start in `batch_size` entries.
+
+    Attributes:
+        status: uint8, for each entry: 0, or why it has no counts. It is set with the counts.
+        waiting: int32, for each batch: how many of its records are still to be counted.
+        groups: Numbers the values of `by`.
+    """
+
+    cdef readonly object status, waiting
+    cdef readonly TagReader groups
+    cdef TagReader umis
+    cdef RecordView records
+    cdef Locus locus
+    cdef Linker linker
+    cdef Judge judge
+    cdef Tally tally
+    cdef object contigs, source
+    cdef const int32_t[::1] order
+    cdef const int64_t[::1] stops
+    cdef int64_t[::1] next_records
+    cdef uint8_t[::1] _status
+    cdef int32_t[::1] _waiting
+    cdef Py_ssize_t samples, batch_size
+    cdef bint has_reference, can_link
+    cdef list batches, blocks
+    cdef Buffer batch_pointers
+    cdef Buffer lines, bases  # the lines of `contig` that a record may still need
+    cdef int32_t contig
+
+    def __cinit__(self, plan, reading, Tag by, Tag umi, Py_ssize_t batch_size, bint can_link):
+        self.records, self.contigs = RecordView(plan.records), plan.records.contigs
+        self.order, self.source = plan.order, plan.source
+        self.next_records, self.stops = plan.bounds[:len(self.contigs)].copy(), plan.bounds[1:]
+        self.samples, self.batch_size = len(reading.layout.samples), batch_size
+        self.has_reference, self.can_link = reading.reference is not None, can_link
+        self.groups, self.umis = TagReader(by), TagReader(umi)
+        self.locus, self.linker = Locus(self.records), Linker(not reading.is_of_alignments)
+        self.judge = Judge(self.locus, self.linker, reading.options.min_base_quality)
+        self.tally = Tally(self.locus, umi is not None)
+        self.lines, self.bases, self.blocks, self.contig = Buffer(), Buffer(), [], -1
+        self._status = self.status = np.zeros(self.records.count, np.uint8)
+        self.batches = [Buffer() for _ in range(0, self.records.count, batch_size)]
+        self.batch_pointers = Buffer()
+        for batch in self.batches:
+            (<void**>self.batch_pointers.extend(sizeof(void*)))[0] = <void*>batch
+        self._waiting = self.waiting = np.zeros(len(self.batches), np.int32)
+        cdef Py_ssize_t i
+        for i in range(self.order.shape[0]):
+            self._waiting[self.order[i] // batch_size] += 1
+
+    def add(self, Sites sites not None, Py_ssize_t count, const int32_t[::1] contigs not None):
+        """Take the first `count` lines of a block. `contigs` gives our numbers for its own."""
+        cdef const int32_t[::1] contig = sites.counts.contig
+        cdef const int64_t[::1] pos = sites.counts.pos
+        cdef Py_ssize_t row
+        self.blocks.append(sites)
+        # UMIs are compared only within a record, and all of a genome's would fill the memory.
+        self.umis = TagReader(self.umis.tag)
+        with nogil:
+            for row in range(count):
+                if contigs[contig[row]] != self.contig:
+                    self._count_until(INT64_MAX)
+                    self.contig = contigs[contig[row]]
+                (<Line*>self.lines.extend(sizeof(Line)))[0] = Line(pos[row], <void*>sites, row)
+            self._count_until(pos[count - 1])
+        while self.blocks and (
+            self.lines.size == 0 or <void*>self.blocks[0] != (<Line*>self.lines.data).sites
+        ):
+            del self.blocks[0]
+
+    def finish_contig(self, int32_t contig, bint is_known):
+        """Count what is left of a contig that will have no more lines."""
+        cdef Py_ssize_t i
+        with nogil:
+            if contig == self.contig:
+                self._count_until(INT64_MAX)
+            for i in range(self.next_records[contig], self.stops[contig]):
+                self.locus.load(self.order[i])
+                if not is_known:
+                    self._give_up(NO_CONTIG)
+                self._close(self.order[i])
+            self.next_records[contig] = self.stops[contig]
+
+    def take_rows(self, Py_ssize_t batch):
+        """Give the rows of a batch, as `Tally` wrote them, and forget them."""
+        rows, self.batches[batch] = self.batches[batch], None
+        return unpack_rows(rows)
+
+    cdef int _count_until(self, int64_t last) except -1 nogil:
+        """Count the records that need no line after `last`, and drop the lines that none needs."""
+        if self.contig < 0:
+            self.lines.size = 0
+            return 0
+        cdef const Line* lines = <Line*>self.lines.data
+        cdef Py_ssize_t entry, start = 0, stop, count = self.lines.size // sizeof(Line)
+        cdef int64_t reach, end, lowest = INT64_MAX
+        while self.next_records[self.contig] < self.stops[self.contig]:
+            entry = self.order[self.next_records[self.contig]]
+            self.locus.load(entry)
+            reach = 0 if self.locus.is_one_base else REACH
+            end = self.locus.pos + self.locus.ref.size - 1 + reach
+            if end > last and self.locus.is_counted:
+                lowest = self.locus.pos - REACH
+                break
+            start, stop = find(lines, count, self.locus.pos - reach), find(lines, count, end + 1)
+            if self.locus.is_counted and start < stop:
+                self._count_record(entry, lines + start, stop - start)
+            self._close(entry)
+            self.next_records[self.contig] += 1
+        start = find(lines, count, lowest)
+        self.lines.size -= start * sizeof(Line)
+        if self.lines.size > 0:
+            memmove(self.lines.data, lines + start, self.lines.size)
+        return 0
+
+    cdef int _count_record(
+        self, Py_ssize_t entry, const Line* lines, Py_ssize_t count
+    ) except -1 nogil:
+        cdef Stretch genome
+        self._read_bases(lines, count, &genome)
+        cdef Py_ssize_t sample, start
+        cdef void* rows
+        if not self.locus.ref_fits(genome):
+            self._refuse_ref()
+        if self.locus.has_indel and not self.has_reference and is_unknown(genome):
+            return self._give_up(NO_REFERENCE)
+        if not (self.locus.is_one_base or self.can_link):
+            return self._give_up(NOT_LINKED)
+        self.locus.extend_over_repeats(genome)
+        if not self.locus.is_counted:
+            return 0
+        cdef int64_t flank = 0 if self.locus.is_one_base else FLANK
+        start = find(lines, count, self.locus.first - flank)
+        lines, count = lines + start, find(lines, count, self.locus.last + flank + 1) - start
+        if count == 0:
+            return 0
+        # Lines further away are there only if another record needs them, so they must not matter.
+        self._read_bases(lines, count, &self.locus.genome)
+        self.judge.prepare()
+        rows = (<void**>self.batch_pointers.data)[entry // self.batch_size]
+        for sample in range(self.samples):
+            if self.locus.is_one_base:
+                self._count_calls(lines, sample)
+            elif self.linker.link(lines, count, sample, self.locus.first, self.locus.last):
+                self._count_reads(lines, count, sample)
+            else:
+                self.tally.write_missing(<Buffer>rows, entry % self.batch_size, sample)
+            self.tally.write(<Buffer>rows, entry % self.batch_size, sample)
+        return 0
+
+    cdef int _count_calls(self, const Line* line, Py_ssize_t sample) except -1 nogil:
+        """At one base, a call is all that a read shows. Without tags, the scan has counted them."""
+        cdef int32_t alleles[<int>ALLELE_COUNT]
+        cdef const int32_t* counts = forward_counts(<Sites>line.sites, line.row, sample)
+        cdef uint8_t allele
+        cdef Walk walk
+        for allele in range(<uint8_t>ALLELE_COUNT):
+            alleles[allele] = self.judge.allele_of_call(allele)
+        if self.groups.tag is None and self.umis.tag is None:
+            for allele in range(<uint8_t>ALLELE_COUNT):
+                if alleles[allele] != CANNOT_TELL:
+                    self.tally.add(0, alleles[allele], 0, counts[allele])
+                    self.tally.add(0, alleles[allele], 1, counts[<int>ALLELE_COUNT + allele])
+            return 0
+        self._read_tags(line, sample, &walk)
+        while advance(&walk):
+            if walk.passes or walk.call.allele == ALLELE_GAP:
+                self._vote(
+                    Verdict(alleles[walk.call.allele], walk.quality, walk.call.is_reverse),
+                    walk.taken - 1,
+                )
+        return 0
+
+    cdef int _count_reads(
+        self, const Line* lines, Py_ssize_t count, Py_ssize_t sample
+    ) except -1 nogil:
+        cdef Py_ssize_t line = find(lines, count, self.locus.first)
+        cdef int32_t step
+        cdef Verdict verdict
+        cdef Walk walk
+        if line == count or lines[line].pos != self.locus.first:
+            return 0
+        self._read_tags(&lines[line], sample, &walk)
+        for step in range(self.linker.first_steps[line], self.linker.first_steps[line + 1]):
+            self.judge.judge(step, &verdict)
+            self._vote(verdict, self.linker.steps[step].index)
+        return 0
+
+    cdef int _read_tags(self, const Line* line, Py_ssize_t sample, Walk* walk) except -1 nogil:
+        (<Sites>line.sites).start_walk(walk, line.row, sample)
+        self.groups.split(<Sites>line.sites, line.row, sample, walk)
+        return self.umis.split(<Sites>line.sites, line.row, sample, walk)
+
+    cdef inline int _vote(self, Verdict verdict, Py_ssize_t call) except -1 nogil:
+        if verdict.allele == CANNOT_TELL or lacks_tag(self.umis, call):
+            return 0
+        return self.tally.vote(verdict, code_at(self.groups, call), code_at(self.umis, call))
+
+    cdef int _read_bases(
+        self, const Line* lines, Py_ssize_t count, Stretch* genome
+    ) except -1 nogil:
+        """Give the reference as the lines show it, with N where there is none."""
+        cdef Py_ssize_t i, size = lines[count - 1].pos - lines[0].pos + 1
+        cdef uint8_t* bases = self.bases.reserve(size)
+        memset(bases, c"N", size)
+        for i in range(count):
+            bases[lines[i].pos - lines[0].pos] = (<Sites>lines[i].sites).ref[lines[i].row]
+        genome[0] = Stretch(bases, lines[0].pos, size)
+        return 0
+
+    cdef int _refuse_ref(self) except -1 with gil:
+        return self.locus.refuse_ref(self.contigs[self.contig], self.source)
+
+    cdef int _give_up(self, Status status) noexcept nogil:
+        cdef int32_t number
+        for number in range(1, self.locus.allele_count):
+            if self.locus.alleles[number].status == COUNTED:
+                self.locus.alleles[number].status = status
+        return 0
+
+    cdef void _close(self, Py_ssize_t entry) noexcept nogil:
+        cdef int32_t number
+        for number in range(1, self.locus.allele_count):
+            self._status[entry + number - 1] = self.locus.alleles[number].status
+        self._waiting[entry // self.batch_size] -= 1
+
+
+cdef inline Py_ssize_t find(const Line* lines, Py_ssize_t count, int64_t pos) noexcept nogil:
+    """Give the number of lines before a position."""
+    cdef Py_ssize_t middle, low = 0
+    while low < count:
+        middle = (low + count) // 2
+        if lines[middle].pos < pos:
+            low = middle + 1
+        else:
+            count = middle
+    return low
+
+
+cdef bint is_unknown(Stretch genome) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(genome.size):
+        if plain_base(genome.bases[i]) != c"N":
+            return False
+    return True

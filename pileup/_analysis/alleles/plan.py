@@ -1,0 +1,157 @@
+"""Choose the records to count, and the lines to read for them."""
+
+from __future__ import annotations
+
+import os
+from contextlib import ExitStack
+from dataclasses import replace
+from itertools import pairwise
+from typing import cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pileup._analysis.alleles.result import Records
+from pileup._analysis.alleles.sites import KnownSites, read_sites
+from pileup._analysis.alleles.survey import Survey
+from pileup._errors import PileupError, UsageError, decode, encode, printable, quote, warn
+from pileup._options import Options, Targets
+from pileup._scan.input import Source
+from pileup._scan.reading import Reading
+from pileup._select.partition import Partition
+from pileup._select.regions import Intervals
+from pileup._select.selection import Selection, near_match
+from pileup._select.targets import PreparedTargets
+from pileup._sources.reference import Reference
+
+
+class Plan:
+    """The records of one call. Regions, targets and a partition choose among them.
+
+    Attributes:
+        records: The chosen records, in the order given. Their `contigs` are those of all.
+        source: What errors call the sites.
+        order: The first entry of each record, sorted by contig and position.
+        bounds: Where each contig's records start in `order`, and then where the last one's end.
+        needs_linking: Whether any record is more than one base.
+        reads: What to open.
+        options: What to open it with.
+    """
+
+    def __init__(self, reads: Source, sites: KnownSites, options: Options) -> None:
+        self.records, self.source = read_sites(sites)
+        if len(self.records.pos) == 0:
+            warn(f"{printable(self.source)}: there are no sites to count")
+        self._selection = None
+        if options.region is not None or options.targets is not None:
+            self._selection = Selection(options)
+            self._keep_selected(self._selection)
+        self.reads = self._keep_share_of(reads) if isinstance(reads, Partition) else reads
+        self.order, self.bounds = _sort(self.records)
+
+        # A reference from a pipe can be opened only once, and that is by the reading.
+        self._has_checked_refs = options.reference is not None and os.path.isfile(options.reference)
+        with ExitStack() as stack:
+            path = options.reference if self._has_checked_refs else None
+            self._targets = PreparedTargets(self._survey(Reference(path, stack) if path else None))
+        self.options = replace(
+            options,
+            region=None,
+            targets=cast(Targets, self._targets),
+            keep_indels=options.min_base_quality > 0,
+        )
+
+    def check(self, reading: Reading) -> None:
+        """Refuse what does not fit the reading, as far as is known before its first line."""
+        if reading.options.region is not None:
+            raise UsageError("mpileup_flags: give -r as the region, and not among these flags")
+        if reading.is_of_alignments and reading.lengths is not None:
+            header = dict.fromkeys(map(encode, reading.lengths))
+            if self._selection is not None:
+                self._selection.refuse_ambiguity(header)
+                self._selection.refuse_unknown(header, reading.name)
+            self._refuse_if_none_match(header, reading)
+        if reading.reference is not None and not self._has_checked_refs:
+            self._survey(reading.reference)
+        if reading.lengths is not None:
+            self._refuse_beyond_ends(reading)
+
+    def known_contigs(self, reading: Reading) -> list[bool]:
+        """Tell which contigs the source has, with or without reads. For text, ask at its end.
+
+        Text shows only the contigs that have reads, so there the reference vouches for the others.
+        """
+        listed = reading.lengths or {}
+        if reading.is_of_alignments:
+            return [name in listed for name in self.records.contigs]
+        met = dict.fromkeys(self._targets.contigs_of_source)
+        # The reference cannot vouch if it names its contigs in another way than either of them.
+        if any(
+            listed.keys().isdisjoint(names) for names in (self.records.contigs, map(decode, met))
+        ):
+            self._refuse_if_none_match(met, reading)
+        return [name in listed or encode(name) in met for name in self.records.contigs]
+
+    def _refuse_if_none_match(self, contigs: dict[bytes, None], reading: Reading) -> None:
+        names = list(map(encode, self.records.contigs))
+        if names and contigs and not any(name in contigs for name in names):
+            near = near_match((names[0],), contigs)
+            raise PileupError(
+                f"none of its contigs is in {printable(reading.name)}: it has {quote(names[0])}"
+                + (f"; did you mean {quote(near)}?" if near else f", not {quote(min(contigs))}"),
+                self.source,
+            )
+
+    def _refuse_beyond_ends(self, reading: Reading) -> None:
+        lengths, records = reading.lengths or {}, self.records
+        for name, (start, stop) in zip(
+            records.contigs, pairwise(self.bounds.tolist()), strict=True
+        ):
+            pos = records.pos[self.order[stop - 1]] if start < stop else 0
+            if pos > lengths.get(name, pos):
+                raise PileupError(
+                    f"{printable(name)}:{pos} lies beyond the contig's length, {lengths[name]}: "
+                    "the sites are of another genome build",
+                    self.source,
+                )
+
+    def _survey(self, reference: Reference | None) -> dict[bytes, Intervals]:
+        survey = Survey(self.records, self.order, reference, self.source)
+        intervals = {
+            encode(self.records.contigs[contig]): survey.intervals_of(contig, start, stop)
+            for contig, (start, stop) in enumerate(pairwise(self.bounds.tolist()))
+        }
+        self.needs_linking = survey.needs_linking
+        return intervals
+
+    def _keep_selected(self, selection: Selection) -> None:
+        records = self.records
+        by_contig = records.contig.argsort(kind="stable")
+        bounds = np.bincount(records.contig, minlength=len(records.contigs)).cumsum()
+        is_kept = np.zeros(len(records.pos), np.bool_)
+        for name, entries in zip(records.contigs, np.split(by_contig, bounds), strict=False):
+            if wanted := selection.wanted.get(encode(name)):
+                starts, ends = (np.frombuffer(a, np.int64) for a in (wanted.starts, wanted.ends))
+                pos = records.pos[entries]
+                is_kept[entries] = starts.searchsorted(pos, "right") > ends.searchsorted(pos)
+        if len(is_kept) and not is_kept.any():
+            warn(f"{printable(self.source)}: no site lies in the regions and targets")
+        self.records = records.take(np.flatnonzero(is_kept))
+
+    def _keep_share_of(self, piece: Partition) -> Partition:
+        """A part is a share of the records, so that the parts join in the order of the sites."""
+        records = self.records
+        start, stop = (
+            records.record_start(len(records.pos) * index // piece.count)
+            for index in (piece.index, piece.index + 1)
+        )
+        self.records = records.between(start, stop)
+        return replace(piece, index=0, count=1)
+
+
+def _sort(records: Records) -> tuple[NDArray[np.int32], NDArray[np.int64]]:
+    order = np.lexsort((records.pos, records.contig)).astype(np.int32)
+    if records.alt_index.any():
+        order = order[records.alt_index[order] == 0]
+    contigs = np.arange(len(records.contigs) + 1, dtype=np.int32)
+    return order, records.contig[order].searchsorted(contigs).astype(np.int64)

@@ -1,0 +1,32 @@
+cimport cython
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t
+
+from pileup._lines cimport Span
+
+
+cdef struct Entry:
+    Span id
+    Span ref
+    Span alt
+
+
+@cython.final
+cdef class RecordView:
+    cdef Py_ssize_t count
+    cdef const int32_t[::1] contig
+    cdef const int64_t[::1] pos, offsets
+    cdef const uint16_t[::1] alt_index
+    cdef const uint8_t[::1] text
+
+    cdef Entry entry(self, Py_ssize_t index) noexcept nogil
+    cdef int32_t alt_count(self, Py_ssize_t first) noexcept nogil
+
+
+cdef inline uint8_t plain_base(uint8_t letter) noexcept nogil:
+    """Give A, C, G or T for either case of it, T for U, and else N."""
+    letter &= 0xDF
+    return letter if letter in b"ACGT" else c"T" if letter == c"U" else c"N"
+
+
+cdef inline bint is_no_alt(Span alt) noexcept nogil:
+    return alt.size == 1 and alt.data[0] == c"."

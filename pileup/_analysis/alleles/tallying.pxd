@@ -1,0 +1,28 @@
+cimport cython
+from libc.stdint cimport int32_t
+
+from pileup._analysis.alleles.judging cimport Verdict
+from pileup._analysis.alleles.locus cimport Locus
+from pileup._buffers.buffer cimport Buffer
+from pileup._counts.molecules cimport Molecules
+
+
+cdef struct Vote:
+    Verdict verdict
+    int32_t group
+    int32_t umi
+
+
+@cython.final
+cdef class Tally:
+    cdef Locus locus
+    cdef bint _counts_molecules
+    cdef Molecules _molecules
+    cdef Buffer _votes, _groups, _reads, _slot_of_group
+
+    cdef int vote(self, Verdict verdict, int32_t group, int32_t umi) except -1 nogil
+    cdef int add(self, int32_t group, int32_t allele, int strand, int32_t reads) except -1 nogil
+    cdef int32_t* _reads_of(self, int32_t group) except NULL nogil
+    cdef int _elect(self) except -1 nogil
+    cdef int write(self, Buffer rows, Py_ssize_t entry, Py_ssize_t sample) except -1 nogil
+    cdef int write_missing(self, Buffer rows, Py_ssize_t entry, Py_ssize_t sample) except -1 nogil

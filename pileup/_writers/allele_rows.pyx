@@ -1,0 +1,87 @@
+"""The reads of known alleles as the rows of a VCF file."""
+
+from libc.stdint cimport int32_t, int64_t, uint8_t
+
+from pileup._analysis.alleles.records cimport Entry, RecordView, is_no_alt
+from pileup._buffers.buffer cimport Buffer
+from pileup._buffers.formatting cimport (
+    NUMBER_ROOM, Names, put_byte, put_bytes, put_field, put_name, put_number
+)
+from pileup._lines cimport Span
+
+cdef enum:
+    REF = 0
+    ALT = 1
+    PER_STRAND = 3
+
+
+# One sample's counts for the ALT alleles of a record. Those of the next ALT lie `stride` cells on.
+cdef struct Cells:
+    const int32_t* counts
+    const uint8_t* is_counted
+    Py_ssize_t stride
+    int32_t alts
+
+
+def format_depths(depths, contigs):
+    """Return the rows. `contigs` are the names to write for those of `depths`."""
+    cdef RecordView records = RecordView(depths._records)
+    cdef const int32_t[:, :, :, ::1] counts = depths.counts
+    cdef const uint8_t[:, ::1] is_counted = depths.is_counted.view("u1")
+    cdef Names names = Names(contigs)
+    cdef Py_ssize_t first = 0, sample, samples = is_counted.shape[1]
+    cdef int32_t i, alts
+    cdef Buffer text = Buffer()
+    cdef Entry entry
+    cdef uint8_t* out
+    with nogil:
+        while first < records.count:
+            alts, entry = records.alt_count(first), records.entry(first)
+            out = text.reserve(
+                names.longest + records.offsets[first + alts] - records.offsets[first]
+                + (2 + samples * (4 + 3 * alts)) * NUMBER_ROOM
+            )
+            out = put_field(put_name(out, names, records.contig[first]), records.pos[first])
+            out = put_span(put_span(out, c"\t", entry.id), c"\t", entry.ref)
+            for i in range(alts):
+                out = put_span(out, c"," if i else c"\t", records.entry(first + i).alt)
+            out = put_bytes(out, b"\t.\t.\t.\tAD:ADF:ADR:DP", 20)
+            for sample in range(samples):
+                out = put_sample(
+                    out,
+                    Cells(&counts[first, sample, 0, 0], &is_counted[first, sample], samples, alts),
+                    alts > 1 or not is_no_alt(entry.alt),
+                )
+            text.size = put_byte(out, c"\n") - text.data
+            first += alts
+    return text.take()
+
+
+cdef inline uint8_t* put_span(uint8_t* out, uint8_t separator, Span text) noexcept nogil:
+    return put_bytes(put_byte(out, separator), text.data, text.size)
+
+
+cdef uint8_t* put_sample(uint8_t* out, Cells cells, bint has_alts) noexcept nogil:
+    cdef int32_t i, field, known = 0
+    cdef int64_t depth = 0
+    while known < cells.alts and not cells.is_counted[known * cells.stride]:
+        known += 1
+    if known == cells.alts:
+        return put_bytes(out, b"\t.:.:.:.", 8)
+    for field in range(3):
+        out = put_number(put_byte(out, c":" if field else c"\t"), reads(cells, known, REF, field))
+        for i in range(cells.alts if has_alts else 0):
+            out = put_byte(out, c",")
+            if cells.is_counted[i * cells.stride]:
+                out = put_number(out, reads(cells, i, ALT, field))
+            else:
+                out = put_byte(out, c".")
+    for i in range(<int>PER_STRAND):
+        depth += reads(cells, known, i, 0)
+    return put_number(put_byte(out, c":"), depth)
+
+
+cdef inline int64_t reads(Cells cells, int32_t alt, int allele, int field) noexcept nogil:
+    """Give the reads for AD, ADF or ADR, which are the fields 0, 1 and 2."""
+    cdef const int32_t* forward = cells.counts + alt * cells.stride * 2 * PER_STRAND + allele
+    return forward[0] * (field != 2) + forward[<int>PER_STRAND] * (field != 1)
