@@ -1,14 +1,14 @@
-"""Write the SNVs and indels that pass all thresholds in some sample, as VCF.
+"""Write the SNVs and indels that reach all thresholds in some sample, as VCF.
 
-This is a threshold filter, not a statistical caller. An indel has the reads of
-all its spellings, and stands at its leftmost place. A legacy `pileup -c` file
-gives its own calls instead. It needs a reference, in the pileup or as -f.
+QUAL and FILTER tell whether a record's reads are more than errors. An indel is
+left-aligned, and has all its reads, wherever the aligner put the gap. A legacy
+`pileup -c` file gives its own calls instead. It needs a reference, in the
+pileup or as -f.
 """
 
 from __future__ import annotations
 
 import argparse
-from dataclasses import fields
 
 from pileup._analysis.events.stream import options_for_events
 from pileup._analysis.variants.result import Thresholds
@@ -29,22 +29,25 @@ _HELP = {
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    for threshold in fields(Thresholds):
-        is_count = isinstance(threshold.default, int)
+    for name, meaning in _HELP.items():
+        default = getattr(Thresholds, name)
         parser.add_argument(
-            "--" + threshold.name.replace("_", "-"),
-            type=int if is_count else float,
-            default=threshold.default,
-            metavar="N" if is_count else "FRACTION",
-            help=f"{_HELP[threshold.name]} (default: %(default)s)",
+            "--" + name.replace("_", "-"),
+            type=type(default),
+            default=default,
+            metavar="N" if isinstance(default, int) else "FRACTION",
+            help=f"{meaning} (default: %(default)s)",
         )
+    parser.add_argument(
+        "--pass-only", action="store_true", help="write only the records that fail no filter"
+    )
     common.add_lengths_argument(parser, "the header lists these, so records need not wait for it")
     common.add_output_argument(parser, "VCF")
     common.add_input_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> None:
-    thresholds = Thresholds(**{name: getattr(args, name) for name in _HELP})
+    thresholds = Thresholds(**{name: getattr(args, name) for name in [*_HELP, "pass_only"]})
     options = options_for_events(Options.from_keywords(common.options_from(args)))
     with Reading(common.source_from(args), options) as reading, open_output(args.output) as output:
         write_vcf(output, reading, thresholds, args.lengths, common.is_first_part(args))

@@ -10,7 +10,14 @@ from typing import BinaryIO
 from pileup._analysis.genome.extent import ContigLengths, Extent
 from pileup._analysis.genome.indel_lines import indel_lines_of
 from pileup._analysis.variants.functions import Found, variants_by_block
-from pileup._analysis.variants.result import Records, Thresholds, Variant, VariantSample
+from pileup._analysis.variants.result import (
+    FILTER_NAMES,
+    FILTERS,
+    Records,
+    Thresholds,
+    Variant,
+    VariantSample,
+)
 from pileup._buffers.spool import Spool
 from pileup._errors import encode
 from pileup._options import Options
@@ -18,6 +25,7 @@ from pileup._scan.reading import Reading, Scanned
 from pileup._writers.vcf_header import contig_name, contig_names, format_header
 from pileup._writers.vcf_rows import format_records
 
+_FILTER_COLUMNS = [";".join(names) or "PASS" for names in FILTER_NAMES]
 _SAMPLE_FIELDS = {
     "GT": ("1", "String", "Genotype"),
     "DP": (
@@ -93,23 +101,26 @@ def _format_header(
         method = "The genotypes and qualities are those that samtools pileup -c called"
     else:
         method = (
-            "A threshold filter, not a statistical caller. An ALT allele has, in some sample, DP "
+            "An ALT allele has, in some sample, DP "
             f"of at least {thresholds.min_depth}, AD of at least {thresholds.min_alt_reads} and AF "
             f"of at least {thresholds.min_frequency:g}. GT is the one or two commonest alleles "
-            f"with a fraction of at least {thresholds.min_genotype_frequency:g}"
+            f"with a fraction of at least {thresholds.min_genotype_frequency:g}. QUAL is the "
+            "Phred-scaled likelihood ratio against errors, for the best allele and sample"
         )
     lines = [
         f"##method={method}",
         '##FILTER=<ID=PASS,Description="All filters passed">',
         '##INFO=<ID=DP,Number=1,Type=Integer,Description="DP summed over the samples">',
     ]
+    if thresholds is not None:
+        lines[2:2] = map('##FILTER=<ID={},Description="{}">'.format, FILTERS, FILTERS.values())
     fields = {k: field for k, field in _SAMPLE_FIELDS.items() if k != "GQ" or thresholds is None}
     return format_header(contigs, samples, lines, fields)
 
 
 def _format_records(found: Found) -> bytes:
     if isinstance(found, Records):
-        return format_records(found, contig_names(found.sites.contigs))
+        return format_records(found, contig_names(found.sites.contigs), _FILTER_COLUMNS)
     return encode("".join(map(_record, found)))
 
 

@@ -10,28 +10,34 @@ from pileup._buffers.formatting cimport (
 )
 
 
-def format_records(records, contigs):
-    """Return the rows. `contigs` are the names to write for those of `records.sites`."""
+def format_records(records, contigs, filter_columns):
+    """Return the rows. `contigs` are the names to write for those of `records.sites`.
+
+    `filter_columns` has the text of FILTER for each value of a record's bits.
+    """
     cdef const int32_t[::1] numbers = records.numbers, contig = records.sites.contig
     cdef const int64_t[::1] pos = records.sites.pos
-    cdef const uint8_t[::1] spelled = records.alleles
-    cdef Names names = Names(contigs)
+    cdef const uint8_t[::1] ref_and_alts = records.alleles
+    cdef Names names = Names(contigs), filters = Names(filter_columns)
     cdef Py_ssize_t sample, samples = len(records.sites.samples), at = 0, offset = 0, width
-    cdef int32_t row, alleles, size
+    cdef int32_t row, alleles, size, quality, failed
     cdef int64_t depth
     cdef Buffer text = Buffer()
     cdef uint8_t* out
     with nogil:
         while at < numbers.shape[0]:
             row, alleles, size = numbers[at], numbers[at + 1], numbers[at + 2]
-            at, width, depth = at + 3, 3 + 2 * alleles, 0
+            quality, failed = numbers[at + 3], numbers[at + 4]
+            at, width, depth = at + 5, 3 + 2 * alleles, 0
             for sample in range(samples):
                 depth += numbers[at + sample * width + 2]
             out = text.reserve(
-                names.longest + size + (4 + samples * (4 + 4 * alleles)) * NUMBER_ROOM
+                names.longest + filters.longest + size
+                + (5 + samples * (4 + 4 * alleles)) * NUMBER_ROOM
             )
             out = put_bytes(put_field(put_name(out, names, contig[row]), pos[row]), b"\t.\t", 3)
-            out = put_bytes(put_bytes(out, &spelled[offset], size), b"\t.\tPASS\tDP=", 11)
+            out = put_field(put_bytes(out, &ref_and_alts[offset], size), quality)
+            out = put_bytes(put_name(put_byte(out, c"\t"), filters, failed), b"\tDP=", 4)
             out = put_bytes(put_number(out, depth), b"\tGT:DP:AD:ADF:ADR:AF:SP", 23)
             for sample in range(samples):
                 out = put_sample(out, &numbers[at + sample * width], alleles)

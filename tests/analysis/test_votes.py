@@ -96,7 +96,7 @@ def test_a_skip_at_the_anchor_takes_no_vote_from_the_reference(tmp_path):
     assert records(path) == [(45, GENOME[44:49], GENOME[44], 12, (6, 6))]
 
 
-@pytest.mark.parametrize(("references", "is_applied"), [(1, True), (3, True), (4, False)])
+@pytest.mark.parametrize(("references", "is_applied"), [(1, True), (5, True), (6, False)])
 @pytest.mark.parametrize(
     "changes",
     [

@@ -9,7 +9,7 @@ from libc.string cimport memcpy, memset
 from pileup._analysis.consensus.sequence cimport Change
 from pileup._analysis.events.finder cimport EventFinder, unmasked_counts, commonest_of
 from pileup._analysis.events.window cimport (
-    LONGEST_REPEAT, Indel, EventBlock, Line, Votes, Window, line_at, reads_of, ref_letter_at
+    LONGEST_REPEAT, Indel, EventBlock, Line, Votes, line_at, reads_of
 )
 from pileup._analysis.genome.depths cimport allele_of_reference
 from pileup._buffers.buffer cimport Buffer
@@ -24,9 +24,9 @@ cdef enum:
     TOO_SHALLOW = 16  # in place of bits for bases
     DELETED = 17
     # Where indels have two thirds of the votes only together, the commonest needs so many times
-    # the reads of the reference.
-    LEAD = 3
-    HOMOPOLYMER_LEAD = 10  # Most long reads may show a long run too short, by various lengths.
+    # the reads of the reference, and so many times those that errors would give it.
+    LEAD_OVER_REFERENCE = 2
+    LEAD_OVER_ERRORS = 10
 
 
 cdef struct Rule:
@@ -116,16 +116,6 @@ def letters_of(Sites sites not None, rule, bint drops_gaps=False):
                 if qualities is not None:
                     qualities[site, sample] = quality_of(choice, &sums[site, sample, 0, 0])
     return letters.base, None if qualities is None else qualities.base
-
-
-cdef bint shortens_homopolymer(Window window, const Indel* indel) noexcept nogil:
-    cdef Py_ssize_t i
-    if indel.inserted > 0 or indel.deleted >= LONGEST_REPEAT:
-        return False
-    for i in range(indel.deleted):
-        if indel.letters[i] != ref_letter_at(window, indel.anchor, indel.anchor + i + 2):
-            return False
-    return True
 
 
 # The last deletion that was applied to a sample.
@@ -235,15 +225,16 @@ cdef class Editor:
             return leader if reads / votes.total >= self.min_indel_fraction else NULL
         if 2 * reads > votes.total:
             return leader
-        cdef int64_t together = 0, lead = LEAD
+        cdef int64_t together = 0
         while alleles != NULL:
             together += reads_of(alleles)
             alleles = alleles.next
-        if shortens_homopolymer(self.finder.window, leader):
-            lead = HOMOPOLYMER_LEAD
         if 3 * together <= 2 * <int64_t>votes.total:
             return NULL
-        return leader if reads >= lead * max(ref, 1.0) else NULL
+        cdef double error_rate = max(leader.error_rate, votes.overall_error_rate)
+        if reads < <int>LEAD_OVER_ERRORS * error_rate * votes.total:
+            return NULL
+        return leader if reads >= <int>LEAD_OVER_REFERENCE * max(ref, 1.0) else NULL
 
     cdef int64_t _quality(
         self, Sites sites, const Line* place, Py_ssize_t sample, int32_t reads

@@ -17,14 +17,12 @@ from libc.string cimport memcmp, memcpy, memset
 
 from pileup._analysis.events.alignment cimport ADDED, MISSING, Aligner, Difference, DraftVotes
 from pileup._analysis.events.left_align cimport add_indel, left_align
-from pileup._analysis.events.ungapped cimport letter_from_left, letter_from_right
+from pileup._analysis.events.shifted_gaps cimport shifted_reads
 from pileup._analysis.events.window cimport (
-    CLUSTER_REACH, LONGEST_REPEAT, NEARBY, Cell, Indel, Line, Window, cell_at, counts_at,
+    CLUSTER_REACH, NEARBY, Indel, Line, Window, cell_at, counts_at,
     is_joined, line_at, reads_of, ref_letter_at, size_bit, size_of,
 )
-from pileup._analysis.genome.depths cimport (
-    allele_of_reference, base_calls, deletions_of, insertions_of
-)
+from pileup._analysis.genome.depths cimport base_calls, deletions_of, insertions_of
 from pileup._buffers.arena cimport allocate
 from pileup._buffers.buffer cimport Buffer
 from pileup._core cimport ALLELE_COUNT
@@ -201,14 +199,17 @@ cdef class Clusterer:
 
     cdef int _drop_other_alleles(self, const Indel* seed) except -1 nogil:
         """Leave out the members that have more reads than errors could give them."""
+        cdef double noise
         cdef int32_t reads, others, all_reads = self._reads()
         cdef Py_ssize_t i, kept = 0
         for i in range(self._count):
             reads = reads_of(self._members[i])
             if reads > 1 and self._members[i] != seed:
                 others = all_reads - reads_of(seed) - reads
-                reads -= shifted_reads(self.window, seed, self._members[i], self._sample, False)
-                if reads > self._noise(all_reads, others / <double>max(size_of(seed), 3)):
+                noise = self._noise(all_reads, others / <double>max(size_of(seed), 3))
+                if reads > noise and noise < reads - shifted_reads(
+                    self.window, seed, self._members[i], self._sample, self._moved, False
+                ):
                     continue
             self._members[kept] = self._members[i]
             kept += 1
@@ -219,7 +220,7 @@ cdef class Clusterer:
         cdef Py_ssize_t i
         for i in range(self._count):
             if reads_of(self._members[i]) > 1:
-                shifted_reads(self.window, seed, self._members[i], self._sample, True)
+                shifted_reads(self.window, seed, self._members[i], self._sample, self._moved, True)
         return 0
 
     cdef int _count_votes(self, const Indel* draft) except -1 nogil:
@@ -314,40 +315,6 @@ cdef class Clusterer:
         for i in range(self._count):
             self._members[i].allele, self._members[i].cluster_reads = draft, reads
         return 0
-
-
-cdef int32_t shifted_reads(
-    Window window, const Indel* seed, const Indel* other, Py_ssize_t sample, bint masks
-) except -1 nogil:
-    """Estimate how many reads of an indel have the seed, with its gap put in another place.
-
-    Such reads have the seed's bases as mismatches between the two places. With half of those
-    mismatches, a read fits the seed as well as it fits its own alignment.
-    """
-    if other.inserted != seed.inserted or other.deleted != seed.deleted:
-        return 0
-    if seed.deleted > LONGEST_REPEAT - NEARBY:
-        return 0
-    cdef bint is_later = other.anchor > seed.anchor
-    cdef Py_ssize_t line, first = seed.anchor + 1 if is_later else other.anchor + other.deleted + 1
-    cdef int32_t i, found, places = 0, mismatches = 0
-    cdef uint8_t letter
-    cdef Cell* cell
-    for line in range(first, first + llabs(other.anchor - seed.anchor)):
-        if is_later:
-            letter = letter_from_left(window, seed, line)
-        else:
-            letter = letter_from_right(window, seed, line)
-        if not is_joined(window, seed.anchor, line) or letter == ref_letter_at(window, line, line):
-            continue
-        cell, found = cell_at(window, line, sample), 0
-        for i in range(cell.call_count):
-            if cell.calls[i].allele == allele_of_reference(letter) and found < reads_of(other):
-                found += 1
-                cell.calls[i].is_masked |= masks
-                line_at(window, line).is_corrected |= masks
-        places, mismatches = places + 1, mismatches + found
-    return <int32_t>(2 * <int64_t>mismatches // max(places, 1))
 
 
 cdef inline Indel* copy_of(Window window, const Indel* observed) except NULL nogil:

@@ -2,6 +2,7 @@ cimport cython
 from libc.stdint cimport int32_t, int64_t
 
 from pileup._analysis.events.clustering cimport Clusterer
+from pileup._analysis.events.error_rates cimport ErrorRates
 from pileup._analysis.events.left_align cimport LeftAligner
 from pileup._analysis.events.voting cimport Voter
 from pileup._analysis.events.window cimport Indel, Votes, Window
@@ -13,6 +14,7 @@ cdef class EventFinder:
     cdef LeftAligner _left_aligner
     cdef Clusterer _clusterer
     cdef Voter _voter
+    cdef ErrorRates _error_rates
     cdef int64_t _min_depth, _least_reads
     cdef double _least_fraction
     cdef Py_ssize_t _left_aligned, _clustered, _voted
@@ -20,6 +22,7 @@ cdef class EventFinder:
 
     cdef int _advance(self, Py_ssize_t settled) except -1 nogil
     cdef int _decide(self, Py_ssize_t line) except -1 nogil
+    cdef int _note_error_rates(self, Py_ssize_t line, Py_ssize_t sample) except -1 nogil
     cdef bint is_deep(self, const Votes* votes) noexcept nogil
 
 

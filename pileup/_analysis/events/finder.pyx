@@ -7,17 +7,18 @@ from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcpy
 
 from pileup._analysis.events.clustering cimport SHORTEST_MOVABLE, Clusterer
+from pileup._analysis.events.error_rates cimport ErrorRates, Rates, rate_of
 from pileup._analysis.events.left_align cimport LeftAligner
 from pileup._analysis.events.voting cimport MASKS_FROM_ONE_IN, Voter
 from pileup._analysis.events.window cimport (
-    KEPT_BEHIND, LONGEST_REPEAT, NEARBY, Cell, Indel, EventBlock, Line, Call, Votes, Window,
+    LONGEST_REPEAT, NEARBY, RATE_REACH, Cell, Indel, EventBlock, Line, Call, Votes, Window,
     counts_at, line_at, reads_of, size_of,
 )
 from pileup._buffers.arena cimport Arena, allocate
 from pileup._core cimport ALLELE_COUNT, CELL_COUNT
 
 # How many lines on each side can bear on a site.
-MARGIN = LONGEST_REPEAT + 4 * NEARBY
+MARGIN = RATE_REACH + LONGEST_REPEAT + 2 * NEARBY
 
 cdef double MASKING_FRACTION = 1.0 / <int>MASKS_FROM_ONE_IN
 cdef Py_ssize_t STRIDE = 64
@@ -30,7 +31,7 @@ cdef class EventFinder:
     def __cinit__(self, samples, int64_t min_depth, int64_t least_reads, double least_fraction):
         self.window = window = Window(samples)
         self._left_aligner, self._clusterer = LeftAligner(window), Clusterer(window)
-        self._voter = Voter(window)
+        self._voter, self._error_rates = Voter(window), ErrorRates(window)
         self._min_depth, self._least_reads = min_depth, min(least_reads, 2)
         self._least_fraction = min(least_fraction, MASKING_FRACTION)
         self._blocks, self._arenas, self._spare_arenas = deque(), deque(), []
@@ -71,7 +72,7 @@ cdef class EventFinder:
         decided = []
         while self._blocks:
             block = self._blocks[0]
-            if block.first + block.sites.count > self._voted - KEPT_BEHIND:
+            if block.first + block.sites.count > self._voted - RATE_REACH:
                 break
             decided.append(self._blocks.popleft())
         return decided
@@ -98,7 +99,7 @@ cdef class EventFinder:
             if line_at(self.window, self._clustered).sizes != 0:
                 self._clusterer.cluster_line(self._clustered)
             self._clustered += 1
-        while self._voted < min(settled - 3 * NEARBY - LONGEST_REPEAT - 2, stop):
+        while self._voted < min(settled - RATE_REACH - LONGEST_REPEAT - NEARBY - 2, stop):
             if line_at(self.window, self._voted).has_alleles:
                 self._decide(self._voted)
             self._voted += 1
@@ -135,6 +136,18 @@ cdef class EventFinder:
                 leader = commonest_of(place.cells[sample].alleles)
                 self._voter.look_at(overall if leader == NULL else leader, sample)
                 self._voter.vote(&place.votes[sample], False)
+            self._note_error_rates(line, sample)
+        return 0
+
+    cdef int _note_error_rates(self, Py_ssize_t line, Py_ssize_t sample) except -1 nogil:
+        cdef Indel* allele = line_at(self.window, line).cells[sample].alleles
+        cdef Votes* votes = &line_at(self.window, line).votes[sample]
+        cdef const Rates* rates
+        while allele != NULL:
+            rates = self._error_rates.around(line, sample)
+            allele.error_rate = <float>rate_of(self.window, rates, allele, votes.total)
+            votes.overall_error_rate, votes.error_spread = rates.overall, rates.spread
+            allele = allele.next
         return 0
 
     cdef bint is_deep(self, const Votes* votes) noexcept nogil:

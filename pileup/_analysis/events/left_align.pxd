@@ -44,5 +44,6 @@ cdef class LeftAligner:
 cdef void left_align(
     Window window, Indel* indel, Py_ssize_t sample, Py_ssize_t lowest, bint is_common
 ) noexcept nogil
+cdef Py_ssize_t repeat_end(Window window, const Indel* indel) noexcept nogil
 cdef bint is_same(const Indel* one, const Indel* other) noexcept nogil
 cdef Indel* add_indel(Indel** indels, Indel* indel) noexcept nogil

@@ -79,6 +79,18 @@ cdef void left_align(
         indel.anchor -= moved
 
 
+cdef Py_ssize_t repeat_end(Window window, const Indel* indel) noexcept nogil:
+    """Give the last line that the indel deletes, or up to which the reference repeats it."""
+    cdef Py_ssize_t end = indel.anchor + indel.deleted, limit = indel.anchor + LONGEST_REPEAT
+    cdef uint8_t letter
+    while end < limit and (indel.inserted == 0 or indel.deleted == 0):
+        letter = ref_letter_at(window, indel.anchor, end + 1)
+        if letter == c"N" or letter != indel.letters[(end - indel.anchor) % size_of(indel)]:
+            break
+        end += 1
+    return min(end, limit)
+
+
 cdef inline bint is_changed(
     Window window, Py_ssize_t line, Py_ssize_t sample, bint by_gaps_too
 ) noexcept nogil:

@@ -10,7 +10,7 @@
 from libc.stdint cimport uint8_t
 
 from pileup._analysis.events.window cimport (
-    KEPT_BEHIND, LONGEST_REPEAT, Indel, Window, ref_letter_at
+    LONGEST_REPEAT, LOOK_BEHIND, Indel, Window, ref_letter_at
 )
 
 
@@ -33,6 +33,6 @@ cdef inline uint8_t letter_from_right(
     cdef Py_ssize_t back = allele.anchor + allele.deleted - line
     if back < allele.inserted:
         return allele.letters[allele.inserted - 1 - back]
-    if back - allele.inserted > KEPT_BEHIND:
+    if back - allele.inserted > LOOK_BEHIND:
         return 0
     return ref_letter_at(window, allele.anchor, allele.anchor - back + allele.inserted)

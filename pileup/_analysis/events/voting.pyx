@@ -19,7 +19,10 @@ from libc.string cimport memcpy, memset
 from pileup._analysis.events.clustering cimport (
     SHORTEST_MOVABLE, error_rate, most_by_error, tolerance_of
 )
-from pileup._analysis.events.left_align cimport add_indel
+from pileup._analysis.events.left_align cimport add_indel, repeat_end
+from pileup._analysis.events.linking cimport (
+    Numbering, finish_line, follows, number_of, start_numbering
+)
 from pileup._analysis.events.ungapped cimport letter_from_left, letter_from_right
 from pileup._analysis.events.window cimport (
     LONGEST_REPEAT, NEARBY, OVERHANG, Call, Cell, Indel, Votes, Window, cell_at,
@@ -51,17 +54,11 @@ cdef class Voter:
     cdef int64_t look_at(self, const Indel* leader, Py_ssize_t sample) except -1 nogil:
         """Find the lines that bear on an allele. Return the fewest reads that can have a vote."""
         cdef Py_ssize_t line, anchor = leader.anchor, limit = anchor + LONGEST_REPEAT
-        cdef Py_ssize_t end = anchor + leader.deleted, margin = OVERHANG
+        cdef Py_ssize_t end = repeat_end(self.window, leader), margin = OVERHANG
         self._leader, self._anchor, self._sample = leader, anchor, sample
-        if leader.inserted == 0 or leader.deleted == 0:
-            while end < limit and ref_letter_at(self.window, anchor, end + 1) != c"N" and (
-                ref_letter_at(self.window, anchor, end + 1)
-                == leader.letters[(end - anchor) % size_of(leader)]
-            ):
-                end += 1
         if size_of(leader) >= SHORTEST_MOVABLE:
             margin += min(size_of(leader), <int32_t>SPLIT_REACH)
-        self._repeat_end = min(end, limit)
+        self._repeat_end = end
 
         cdef Cell* cell = cell_at(self.window, anchor, sample)
         cdef const Indel* allele = cell.alleles
@@ -80,7 +77,8 @@ cdef class Voter:
             self._last -= 1
         self._after_repeat = min(self._repeat_end + 1, self._last)
 
-        cdef int64_t reads = depth_of_fragments(cell), going_on = -1, skips = 0
+        cdef int64_t reads = depth_of_fragments(cell), skips = 0
+        cdef const Cell* before = NULL
         self._is_linked, self._ends = True, 0
         self._reads = cell_at(self.window, self._first, sample).depth
         for line in range(self._first, self._last + 1):
@@ -91,8 +89,8 @@ cdef class Voter:
             self._ends += cell.starts + cell.ends
             self._reads += cell.starts
             if line > self._first:
-                self._is_linked &= cell.starts_come_last & (cell.depth - cell.starts == going_on)
-            going_on = cell.depth - cell.ends
+                self._is_linked &= follows(cell, before)
+            before = cell
         return max(reads - skips - cell_at(self.window, anchor, sample).starts, 0)
 
     cdef int vote(self, Votes* votes, bint may_realign) except -1 nogil:
@@ -156,10 +154,11 @@ cdef class Voter:
         return 0
 
     cdef int _follow_reads(self, Purpose purpose) except -1 nogil:
-        """Visit the calls. Reads are numbered as they come; a call's index omits those gone."""
-        cdef Py_ssize_t i, line, gone = 0, passed, now_gone
-        cdef int32_t* ended = <int32_t*>self._ended.reserve(2 * self._reads * sizeof(int32_t))
-        cdef int32_t* merged = ended + self._reads
+        """Visit the calls, each with the number of its read, or -1 if they are not linked."""
+        cdef Py_ssize_t i, line
+        cdef Numbering numbering = start_numbering(
+            self._ended.reserve(2 * self._reads * sizeof(int32_t)), self._reads
+        )
         cdef Cell* cell
         cdef Call* call
         cdef bint wants_all
@@ -173,24 +172,14 @@ cdef class Voter:
                 if not self._first_of_indels <= line <= self._last_of_indels:
                     continue
             self._states.reserve((self._state_count + cell.call_count + 1) * sizeof(ReadState))
-            passed = now_gone = 0
             i = 0 if wants_all else cell.first_marked
             while i < cell.call_count:
                 call = &cell.calls[i]
                 i += 1 if wants_all else call.to_marked
-                if not self._is_linked:
-                    self._visit(purpose, -1, call, line)
-                    continue
-                while passed < gone and ended[passed] <= call.index + passed:
-                    merged[now_gone] = ended[passed]
-                    passed, now_gone = passed + 1, now_gone + 1
-                self._visit(purpose, <int32_t>(call.index + passed), call, line)
-                if call.is_end:
-                    merged[now_gone] = <int32_t>(call.index + passed)
-                    now_gone += 1
-            if now_gone > passed:
-                memcpy(merged + now_gone, ended + passed, (gone - passed) * sizeof(int32_t))
-                ended, merged, gone = merged, ended, gone + now_gone - passed
+                self._visit(
+                    purpose, number_of(&numbering, call) if self._is_linked else -1, call, line
+                )
+            finish_line(&numbering)
         return 0
 
     cdef inline void _visit(

@@ -13,7 +13,8 @@ cdef enum:
     OVERHANG = 12  # the most bases that an aligner is taken to put across an indel without a gap
     CLUSTER_REACH = 32
     NEARBY = 2 * CLUSTER_REACH
-    KEPT_BEHIND = 3 * CLUSTER_REACH
+    LOOK_BEHIND = 3 * CLUSTER_REACH
+    RATE_REACH = 320  # error rates are measured this far on each side
 
 
 # A change after the line `anchor`: `inserted` letters in place of `deleted` ones. It is either an
@@ -31,6 +32,7 @@ cdef struct Indel:
     Indel* allele           # of an observed indel, once it is clustered
     int32_t cluster_reads   # of an observed indel: those of its whole cluster
     int32_t second_mates    # of an allele: the votes that repeat that of an overlapping mate
+    float error_rate        # of an allele that was voted on: how often a read has it by error
     bint has_majority       # of an allele, once the votes are in
 
 
@@ -73,6 +75,8 @@ cdef struct Votes:
     int32_t ref_reads[2]
     int32_t total
     int32_t reads
+    float overall_error_rate  # for these two, see `error_rates.Rates`
+    float error_spread
     bint is_taken  # for the sake of this sample's own alleles
 
 

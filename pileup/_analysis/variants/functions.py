@@ -37,13 +37,15 @@ def iter_variants(
     min_alt_reads: int = Thresholds.min_alt_reads,
     min_frequency: float = Thresholds.min_frequency,
     min_genotype_frequency: float = Thresholds.min_genotype_frequency,
+    pass_only: bool = False,
     **options: Unpack[ReadOptions],
 ) -> Iterator[Variant]:
-    """Give the SNVs and indels that pass all three thresholds in some sample, in the file's order.
+    """Give the SNVs and indels that reach all three thresholds in some sample, in the file's order.
 
-    This is a threshold filter, not a statistical caller. An indel has the reads of all its
-    spellings, and stands at its leftmost place. A legacy ``pileup -c`` file gives its own calls
-    instead, whatever the thresholds.
+    The thresholds decide which records there are. A record's `quality` and `filters` then tell
+    whether its reads are more than errors. An indel is left-aligned, and has all its reads,
+    wherever the aligner put the gap. A legacy ``pileup -c`` file gives its own calls instead,
+    whatever the thresholds.
 
     Args:
         source: Alignments or pileup text. It must be sorted.
@@ -51,12 +53,15 @@ def iter_variants(
         min_alt_reads: The reads that the allele must have.
         min_frequency: The fraction of the depth that the allele must have.
         min_genotype_frequency: The fraction from which an allele is part of a genotype.
+        pass_only: Give only the records that fail no filter.
         **options: See `ReadOptions`.
 
     Raises:
         PileupError: On bad input, and for a pileup that was made without a reference.
     """
-    thresholds = Thresholds(min_depth, min_alt_reads, min_frequency, min_genotype_frequency)
+    thresholds = Thresholds(
+        min_depth, min_alt_reads, min_frequency, min_genotype_frequency, bool(pass_only)
+    )
     return _variants(source, Options.from_keywords(options), thresholds)
 
 
@@ -79,7 +84,7 @@ def variants_by_block(
         blocks = _from_events(reading, thresholds, extent)
     else:
         blocks = legacy_variants(reading, extent)
-        if thresholds != Thresholds():
+        if thresholds != Thresholds(pass_only=thresholds.pass_only):
             warn(f"{printable(reading.name)} has its own calls, to which no threshold is applied")
     reference = ReferenceCheck(reading)
     waiting: list[Found] = []

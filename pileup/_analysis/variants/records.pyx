@@ -12,6 +12,7 @@ from pileup._analysis.events.left_align cimport is_same
 from pileup._analysis.events.window cimport (
     LONGEST_REPEAT, Indel, EventBlock, Line, Window, is_joined, line_at, reads_of, reference_letter
 )
+from pileup._analysis.variants.quality cimport LOW_QUALITY, Verdict, judge_bases, judge_indel
 from pileup._buffers.buffer cimport Buffer
 from pileup._core cimport ALLELE_COUNT, CELL_COUNT
 from pileup._scan.walk cimport both_strands
@@ -36,6 +37,7 @@ cdef class Recorder:
     cdef Window window
     cdef int64_t min_depth, min_reads
     cdef double min_frequency, min_genotype_frequency
+    cdef bint pass_only
     cdef Buffer _numbers, _text, _found, _spelled, _counts
     cdef Alternative* _alts
     cdef Py_ssize_t _alt_count
@@ -46,6 +48,7 @@ cdef class Recorder:
         self.min_reads = max(thresholds.min_alt_reads, 1)
         self.min_frequency = thresholds.min_frequency
         self.min_genotype_frequency = thresholds.min_genotype_frequency
+        self.pass_only = thresholds.pass_only
         self._numbers, self._text, self._found = Buffer(), Buffer(), Buffer()
         self._spelled, self._counts = Buffer(), Buffer()
 
@@ -94,7 +97,13 @@ cdef class Recorder:
                     alt.reads += both_strands(counts + CELL_COUNT * sample, base)
         if self._found.size == 0:
             return 0
-        self._start_record(place.row, <const uint8_t*>LETTERS + ref, 1)
+        cdef Verdict verdict = Verdict(-1, LOW_QUALITY)
+        for sample in range(samples):
+            cell = counts + CELL_COUNT * sample
+            judge_bases(self.window, line, sample, cell, passing & ~(1 << ref), &verdict)
+        if self.pass_only and verdict.filters:
+            return 0
+        self._start_record(place.row, <const uint8_t*>LETTERS + ref, 1, verdict)
         for sample in range(samples):
             cell = counts + CELL_COUNT * sample
             reads = self._start_sample(depth_of(cell))
@@ -112,6 +121,9 @@ cdef class Recorder:
         cdef int32_t* reads
         if longest == NULL:
             return 0
+        cdef Verdict verdict = self._judge_alleles(place)
+        if self.pass_only and verdict.filters:
+            return 0
         cdef Py_ssize_t size = 1 + longest.deleted
         cdef uint8_t* ref = self._counts.reserve(size)
         memcpy(ref + 1, longest.letters + longest.inserted, longest.deleted)
@@ -126,7 +138,7 @@ cdef class Recorder:
             append(self._spelled, allele.letters, allele.inserted)
             append(self._spelled, ref + 1 + allele.deleted, size - 1 - allele.deleted)
             self._alts[i].size = self._spelled.size - self._alts[i].offset
-        self._start_record(place.row, ref, size)
+        self._start_record(place.row, ref, size, verdict)
         for sample in range(self.window.samples):
             reads = self._start_sample(place.votes[sample].total)
             memcpy(reads, place.votes[sample].ref_reads, 2 * sizeof(int32_t))
@@ -168,6 +180,18 @@ cdef class Recorder:
                 allele = allele.next
         return longest
 
+    cdef Verdict _judge_alleles(self, const Line* place) noexcept nogil:
+        cdef Verdict verdict = Verdict(-1, LOW_QUALITY)
+        cdef const Indel* allele
+        cdef Py_ssize_t sample
+        for sample in range(self.window.samples):
+            allele = place.cells[sample].alleles
+            while allele != NULL:
+                if self._index_of(allele) >= 0:
+                    judge_indel(allele, place.cells[sample].alleles, &place.votes[sample], &verdict)
+                allele = allele.next
+        return verdict
+
     cdef inline Py_ssize_t _index_of(self, const Indel* allele) noexcept nogil:
         cdef Py_ssize_t i
         for i in range(self._alt_count):
@@ -175,7 +199,9 @@ cdef class Recorder:
                 return i
         return -1
 
-    cdef int _start_record(self, int32_t row, const uint8_t* ref, Py_ssize_t size) except -1 nogil:
+    cdef int _start_record(
+        self, int32_t row, const uint8_t* ref, Py_ssize_t size, Verdict verdict
+    ) except -1 nogil:
         """Sort the alternatives, the commonest first, and write them."""
         cdef Py_ssize_t i, j, start = self._text.size
         cdef Alternative* alts = <Alternative*>self._found.data
@@ -189,9 +215,10 @@ cdef class Recorder:
         for i in range(self._alt_count):
             self._text.extend(1)[0] = c"," if i > 0 else c"\t"
             append(self._text, self._spelled.data + alts[i].offset, alts[i].size)
-        cdef int32_t* numbers = <int32_t*>self._numbers.extend(3 * sizeof(int32_t))
+        cdef int32_t* numbers = <int32_t*>self._numbers.extend(5 * sizeof(int32_t))
         numbers[0], numbers[1] = row, <int32_t>self._alt_count + 1
         numbers[2] = <int32_t>(self._text.size - start)
+        numbers[3], numbers[4] = verdict.quality, verdict.filters
         return 0
 
     cdef int32_t* _start_sample(self, int32_t depth) except NULL nogil:

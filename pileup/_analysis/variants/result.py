@@ -3,16 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pileup._analysis.variants.fisher import strand_bias
+from pileup._analysis.variants.quality import LOWEST_PASSING_QUALITY
 from pileup._options import check_fraction, check_range
 from pileup._pickles import public
 from pileup._scan.site_columns import SiteColumns
+
+FILTERS = {
+    "LowQual": f"QUAL is below {LOWEST_PASSING_QUALITY}: the reads are too likely to be errors",
+    "StrandBias": "The allele is seen on one strand only, or nearly so, though both are covered",
+    "OneFragment": "Only one read, or one pair of overlapping mates, has the allele",
+}
+# For each value of the bits in `Records`.
+FILTER_NAMES = [
+    tuple(name for bit, name in enumerate(FILTERS) if bits >> bit & 1)
+    for bits in range(2 ** len(FILTERS))
+]
 
 
 @public
@@ -67,7 +79,10 @@ class Variant:
         ref: The reference allele in upper case, with an IUPAC code as the first of its bases.
         alts: The alternative alleles, the commonest first.
         samples: The evidence of each sample.
-        quality: QUAL, from a legacy consensus file.
+        quality: QUAL: how unlikely the reads of the best allele and sample are to be errors, on
+            the Phred scale. For a legacy consensus file, its SNP quality.
+        filters: FILTER: which of ``LowQual``, ``StrandBias`` and ``OneFragment`` the record
+            fails. It is empty for ``PASS``.
     """
 
     chrom: str
@@ -76,6 +91,17 @@ class Variant:
     alts: tuple[str, ...]
     samples: tuple[VariantSample, ...]
     quality: int | None = None
+    filters: tuple[str, ...] = ()
+
+
+def _restore(variant: Variant, state: list[object]) -> None:
+    """Pickles from before `filters` lack its value."""
+    for field, value in zip(fields(Variant), [*state, ()], strict=False):
+        object.__setattr__(variant, field.name, value)
+
+
+# Early releases of Python 3.11 would replace a method of this name.
+Variant.__setstate__ = _restore  # type: ignore[attr-defined]
 
 
 @dataclass(frozen=True)
@@ -86,6 +112,7 @@ class Thresholds:
     min_alt_reads: int = 2
     min_frequency: float = 0.05
     min_genotype_frequency: float = 0.25
+    pass_only: bool = False
 
     def __post_init__(self) -> None:
         check_range("min_depth", self.min_depth, 0, 2**31)
@@ -99,9 +126,9 @@ class Records(NamedTuple):
 
     Attributes:
         sites: The block.
-        numbers: For each record its site, how many alleles it has and how many bytes they take.
-            Then for each sample its genotype (-1 for unknown), its depth, and each allele's
-            forward and reverse reads.
+        numbers: For each record its site, how many alleles it has, how many bytes they take, its
+            quality and its filters. Then for each sample its genotype (-1 for unknown), its
+            depth, and each allele's forward and reverse reads.
         alleles: For each record, the columns REF and ALT.
     """
 
@@ -113,9 +140,9 @@ class Records(NamedTuple):
         sites, numbers, text = self.sites, self.numbers.tolist(), self.alleles.decode()
         at = offset = 0
         while at < len(numbers):
-            site, alleles, size = numbers[at : at + 3]
+            site, alleles, size, quality, filters = numbers[at : at + 5]
             ref, alts = text[offset : offset + size].split("\t")
-            at, offset, samples = at + 3, offset + size, []
+            at, offset, samples = at + 5, offset + size, []
             for name in sites.samples:
                 first, second, depth, *reads = numbers[at : (at := at + 3 + 2 * alleles)]
                 genotype = (None if first < 0 else first, None if second < 0 else second)
@@ -123,4 +150,5 @@ class Records(NamedTuple):
                 both = tuple(map(int.__add__, forward, reverse))
                 samples.append(VariantSample(name, genotype, depth, both, forward, reverse))
             chrom, pos = sites.contigs[sites.contig[site]], int(sites.pos[site])
-            yield Variant(chrom, pos, ref, tuple(alts.split(",")), tuple(samples))
+            failed = FILTER_NAMES[filters]
+            yield Variant(chrom, pos, ref, tuple(alts.split(",")), tuple(samples), quality, failed)

@@ -1,0 +1,214 @@
+"""QUAL and FILTER."""
+
+import math
+import random
+
+import pytest
+
+import pileup
+from tests.analysis.helpers import LEGACY, line, source
+from tests.analysis.sam_cases import pair, pileup_of, read
+from tests.genomes import Change
+from tests.oracle import bcftools
+
+# It has no homopolymer. A `lines_with` test puts its own sequence at the SITE.
+FLANK = "ACGTCAGTCATGCTAG" * 25
+SITE = len(FLANK)
+
+
+def verdict(*lines, **options):
+    (variant,) = pileup.iter_variants(source(*lines), **options)
+    return variant.quality, variant.filters
+
+
+def with_qualities(bases, qualities):
+    return f"c\t1\tA\t{len(bases)}\t{bases}\t{''.join(chr(33 + q) for q in qualities)}\n"
+
+
+def on_both_strands(count, call):
+    return (call * ((count + 1) // 2)) + call.lower().replace(".", ",") * (count // 2)
+
+
+@pytest.mark.parametrize("qualities", [[30, 30], [40, 12, 25], [93] * 9, [8] * 6])
+def test_the_quality_of_a_base_is_the_likelihood_ratio(qualities):
+    count, fraction = len(qualities), len(qualities) / 40
+    text = with_qualities("T" * count + "." * (40 - count), qualities + [35] * (40 - count))
+    errors = [10 ** (-quality / 10) + 0.001 for quality in qualities]
+    present = math.prod(fraction * (1 - e) + (1 - fraction) * e for e in errors)
+    ratio = present * (1 - fraction) ** (40 - count) / math.prod(errors)
+    expected = max(int(10 * math.log10(ratio)), 0)
+    assert verdict(text) == (expected, ("LowQual",) * (expected < 30))
+
+
+def test_bases_without_qualities_count_as_q20():
+    bases = "TTttTt" + ".," * 10
+    assert verdict(f"c\t1\tA\t26\t{bases}\n") == verdict(with_qualities(bases, [20] * 26))
+
+
+def test_bases_below_the_limit_add_nothing():
+    mixed = with_qualities("TTTTTT" + "." * 12, [30] * 3 + [19] * 3 + [30] * 12)
+    assert verdict(mixed, min_base_quality=20) == verdict(
+        line(1, "A", "TTT" + "." * 12, quality="?")
+    )
+
+
+def test_masked_bases_add_nothing(tmp_path):
+    def quality(folder, overhangs):
+        deletion = Change(45, 4, "")
+        *fields, bases, qualities = read(0, 50, deletion)
+        ungapped = (*fields[:5], "46M", *fields[6:], bases, qualities)
+        reads = [read(0, 90, deletion)] * 6 + [read(0, 90, Change(45, 1, bases[-1]))] * 6
+        path = pileup_of(folder, reads + [ungapped] * overhangs)
+        return [v.quality for v in pileup.iter_variants(path) if v.pos == 46]
+
+    assert quality(tmp_path / "a", 3) == quality(tmp_path / "b", 0) != []
+
+
+@pytest.mark.parametrize(
+    ("reference", "allele", "is_biased"),
+    [
+        ((50, 50), (20, 0), True),
+        ((50, 50), (1, 20), True),
+        ((50, 50), (6, 0), True),
+        ((50, 50), (4, 0), False),  # It may be chance.
+        ((50, 50), (9, 1), False),
+        ((100, 0), (20, 0), False),  # An amplicon covers one strand.
+        ((2000, 2000), (600, 300), False),  # It is significant, but slight.
+        ((6, 0), (50, 50), False),
+    ],
+)
+@pytest.mark.parametrize("calls", [("T", "t"), (".+2GC", ",+2gc")])
+def test_strand_bias(calls, reference, allele, is_biased):
+    bases = "." * reference[0] + "," * reference[1] + calls[0] * allele[0] + calls[1] * allele[1]
+    _, filters = verdict(line(1, "A", bases), min_frequency=0.01)
+    assert ("StrandBias" in filters) == is_biased
+
+
+@pytest.mark.parametrize("change", [Change(45, 1, "C"), Change(45, 4, "")])
+@pytest.mark.parametrize("fragments", [1, 2])
+def test_overlapping_mates_are_one_fragment(fragments, change, tmp_path):
+    reads = [m for i in range(fragments) for m in pair(f"p{i}", (10, 80), (20, 90), change)]
+    (variant,) = pileup.iter_variants(pileup_of(tmp_path, reads + [read(0, 90)] * 10))
+    assert variant.samples[0].reads == (10, 2 * fragments)
+    assert ("OneFragment" in variant.filters) == (fragments == 1)
+
+
+def test_a_record_passes_if_any_allele_and_sample_does():
+    biased, fair = "T" * 60 + ".," * 60, "TtTtTt" + ".," * 20
+    assert verdict(line(1, "A", biased))[0] > verdict(line(1, "A", fair))[0]
+    assert verdict(line(1, "A", biased, fair)) == verdict(line(1, "A", fair))
+    assert verdict(line(1, "A", fair, biased)) == verdict(line(1, "A", fair))
+    assert verdict(line(1, "A", biased + "Gg" * 8))[1] == ()
+
+
+def lines_with(sequence, size, reads, errors=lambda pos: 0, depth=400, flank=FLANK):
+    """Lines at which `reads` have a deletion of `size` before `sequence`, and `errors` one base.
+
+    They leave out the gaps.
+    """
+    genome = flank + sequence + flank
+    lines = []
+    for pos, ref in enumerate(genome[:-1], 1):
+        count, lost = (reads, size) if pos == len(flank) else (errors(pos), 1)
+        calls = on_both_strands(count, f".-{lost}{genome[pos : pos + lost]}")
+        calls += on_both_strands(depth - count, ".")
+        lines.append(f"c\t{pos}\t{ref}\t{depth}\t{calls}\t{'I' * depth}\n")
+    return lines
+
+
+def at_site(lines, **options):
+    variants = pileup.iter_variants(source(*lines), min_frequency=0.01, **options)
+    return next(variant for variant in variants if variant.pos == SITE)
+
+
+@pytest.mark.parametrize(("sequence", "size"), [("T", 1), ("TTTTTT", 1), ("TCAGGC", 6)])
+def test_a_minor_indel_of_good_reads_passes_beside_others(sequence, size):
+    assert at_site(lines_with(sequence, size, 32, lambda pos: 32 * (pos % 40 == 7))).filters == ()
+
+
+def test_an_indel_is_judged_by_the_errors_around_it():
+    assert at_site(lines_with("T", 1, 16)).filters == ()
+    assert at_site(lines_with("T", 1, 16, lambda pos: 10)).filters == ("LowQual",)
+    assert at_site(lines_with("T", 1, 50, lambda pos: 10)).filters == ()
+
+
+def test_uneven_errors_explain_more():
+    uneven = at_site(lines_with("T", 1, 50, lambda pos: 20 * (pos % 2)))
+    assert uneven.filters == ("LowQual",)
+
+
+def test_a_longer_run_errs_more():
+    def quality(run):
+        return at_site(lines_with("T" * run, 1, 40, lambda pos: 2)).quality
+
+    assert quality(1) > quality(2) > quality(3) > 30 > quality(6)
+
+
+def test_a_run_is_judged_by_the_runs_of_its_length():
+    flank = "ACGTTTTCATGCTCAG" * 25
+    assert at_site(lines_with("TTTT", 1, 30, flank=flank)).filters == ()
+    genome = flank + "TTTT" + flank
+    lines = lines_with("TTTT", 1, 30, lambda pos: 24 * genome.startswith("TTTT", pos), flank=flank)
+    assert at_site(lines).filters == ("LowQual",)
+
+
+@pytest.mark.parametrize("unit", ["T", "TC"])
+def test_long_repeats_slip_in_any_reads(unit):
+    assert at_site(lines_with(unit * 2 + "G", len(unit), 24)).filters == ()
+    assert at_site(lines_with(unit * 14 + "G", len(unit), 24)).filters == ("LowQual",)
+
+
+def test_reads_below_the_mapping_quality_do_not_dilute_the_errors():
+    lines = lines_with("T", 1, 8, lambda pos: 2, depth=40)
+    padded = []
+    for text in lines:
+        *place, _, bases, qualities = text.split()
+        fields = [*place, "240", bases + "." * 200, qualities + "I" * 200, "~" * 40 + "!" * 200]
+        padded.append("\t".join(fields) + "\n")
+    filtered = at_site(padded, min_mapping_quality=10, mpileup_flags="-s")
+    assert filtered.quality == at_site(lines).quality
+
+
+def test_no_cut_changes_a_quality(tmp_path, block_size):
+    rng, path = random.Random(1), tmp_path / "errors.pileup"
+    lines = lines_with("T", 1, 9, lambda pos: rng.choice([0] * 20 + [1, 2, 9]), 40, FLANK * 4)
+    path.write_text("".join(lines))
+    whole = list(pileup.iter_variants(path))
+    assert len({variant.quality for variant in whole}) > 10
+    assert [v for part in pileup.partitions(path, 7) for v in pileup.iter_variants(part)] == whole
+    regions = [f"c:{start + 1}-{start + 400}" for start in range(0, len(lines), 400)]
+    assert [v for r in regions for v in pileup.iter_variants(path, region=r)] == whole
+    block_size(1000)
+    assert list(pileup.iter_variants(path, threads=2)) == whole
+
+
+@pytest.mark.unsanitized
+def test_the_vcf_has_the_verdicts(run_pileup, tmp_path):
+    text = "".join(
+        [
+            line(1, "A", "TtTtTt" + ".," * 10),
+            line(2, "A", "T" * 12 + ".," * 20, quality="&"),
+            line(3, "A", ".+1G" + ".," * 5),
+            line(4, "A", ".+1G,+1g" * 5),
+        ]
+    )
+    vcf = tmp_path / "out.vcf"
+    assert run_pileup("variants", "--min-alt-reads=1", "-o", vcf, stdin=text).status == 0
+    bcftools("view", "-H", "-o", tmp_path / "read", vcf)
+    rows = [" ".join(row.split()[5:7]) for row in (tmp_path / "read").read_text().splitlines()]
+    variants = list(pileup.iter_variants(source(text), min_alt_reads=1))
+    names = ["PASS", "LowQual;StrandBias", "LowQual;OneFragment", "PASS"]
+    assert rows == [f"{v.quality} {name}" for v, name in zip(variants, names, strict=True)]
+    assert [";".join(v.filters) or "PASS" for v in variants] == names
+    assert vcf.read_text().count("##FILTER=") == 4
+
+    passing = run_pileup("variants", "--min-alt-reads=1", "--pass-only", stdin=text).stdout
+    assert passing.splitlines() == [
+        row for row in vcf.read_text().splitlines() if row[0] == "#" or "\tPASS\t" in row
+    ]
+    assert list(pileup.iter_variants(source(text), pass_only=True)) == variants[::3]
+
+
+def test_a_legacy_files_calls_all_pass():
+    variants = list(pileup.iter_variants(source(LEGACY), pass_only=True))
+    assert [variant.filters for variant in variants] == [()] * 7
