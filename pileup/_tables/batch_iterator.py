@@ -55,6 +55,9 @@ class Batches(Generic[B]):
         """The columns of the file."""
         return self._reading.layout
 
+    def __repr__(self) -> str:
+        return f"<Batches of {self._reading.name!r}: loop over it to get each batch>"
+
     def __iter__(self) -> Self:
         return self
 

@@ -69,6 +69,12 @@ def test_the_values_of_the_other_results():
     ]
 
 
+def test_showing_an_iterator_does_not_use_it_up():
+    batches = pileup.iter_counts(io.StringIO(TEXT))
+    assert repr(batches).startswith("<Batches of '<stream>'")
+    assert sum(map(len, batches)) == 29
+
+
 def test_many_samples_are_cut_short():
     line = "c\t1\tA" + "\t1\t.\tI" * 100
     (row,) = shown(next(pileup.iter_coverage(io.StringIO(line))))[1:]
