@@ -168,6 +168,9 @@ class SideTable:
         while first and _is_title(first) and len(titles) < _MOST_TITLES:
             titles.append(first)
             first = next(rows, None)
+            # Below such a header, the position may stand in any column.
+            if _names_a_late_position(titles[-1].fields):
+                break
         self.comment = [name for name in map(heading_of, self._last_comment) if name]
         top = [first, *islice(rows, 1)] if first else []
         if _starts_with_column_numbers(top):
@@ -271,6 +274,13 @@ def heading_of(field: bytes) -> str:
 def _is_header(fields: list[bytes]) -> bool:
     names = [heading_of(field) for field in fields]
     return len(names) > 1 and any(_USUAL_HEADING.fullmatch(name) for name in names)
+
+
+def _names_a_late_position(fields: list[bytes]) -> bool:
+    names = [heading_of(field) for field in fields]
+    return any(name in POSITION_HEADINGS for name in names[3:]) and any(
+        name in CONTIG_HEADINGS for name in names
+    )
 
 
 def _starts_with_column_numbers(top: list[Row]) -> bool:

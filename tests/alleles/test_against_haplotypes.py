@@ -1,6 +1,7 @@
 """Every kind of allele, against the alleles that the reads were made of."""
 
 import json
+import random
 import shlex
 from pathlib import Path
 
@@ -82,6 +83,25 @@ def test_regions_and_targets_choose_records_by_position(haplotypes):
     names = [r[2] for r in records[::2] if r[0] == "chr2" and 300 <= r[1] <= 1200]
     assert len(names) > 3
     assert rows_of(found) == {key: row for key, row in haplotypes.rows().items() if key[0] in names}
+
+
+@pytest.mark.filterwarnings("ignore:.*are missing")
+def test_a_record_depends_neither_on_its_neighbours_nor_on_the_source(one_sample, block_size):
+    draw, sites = random.Random(1), []
+    for _ in range(600):
+        contig = draw.choice(list(one_sample.genome))
+        pos = draw.randint(1, len(one_sample.genome[contig]))
+        ref = one_sample.genome[contig][pos - 1 : pos + draw.choice([0, 0, 1, 2, 15])]
+        tails = ("".join(draw.choices("ACGT", k=draw.randint(0, 2))) for _ in range(2))
+        sites.append((contig, pos, ref, [draw.choice([ref[0], "G"]) + tail for tail in tails]))
+    whole = pileup.read_allele_depths(one_sample.bams, sites, reference=one_sample.fasta)
+    assert whole.counts.sum(axis=(0, 1, 2)).min() > 50
+    block_size(500)
+    text = one_sample.mpileup()
+    assert pileup.read_allele_depths(text, sites).to_arrow() == whole.to_arrow()
+    for first in range(0, 600, 40):
+        few = pileup.read_allele_depths(text, sites[first : first + 8], reference=one_sample.fasta)
+        assert few.counts.tolist() == whole.counts[2 * first : 2 * first + 16].tolist()
 
 
 def test_snvs_equal_the_counts_of_noisy_reads(three_samples):

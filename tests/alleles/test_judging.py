@@ -51,7 +51,6 @@ CASES = {
     "the mate ends in the repeat": (DELETION, read(1, "21M2D30M", low={21: 0, 24: 0}), "alt"),
     "mismatches for a gap, at the end": (DELETION, read(1, "30M", p28="G", p29="T", p30="T"), None),
     "the same at the start": (DELETION, read(21, "30M", p21="A", p22="C", p23="T"), None),
-    "a mismatch for a gap, before a repeat": ((21, "T", "TCT"), read(1, "29M", p23="T"), None),
     "an error near the end": (DELETION, read(1, "34M", p28="G"), "ref"),
     "an inserted base": (INSERTION, read(10, "31M1I15M", "A"), "alt"),
     "another inserted base": (INSERTION, read(10, "31M1I15M", "G"), "other"),
@@ -163,6 +162,14 @@ def test_the_longest_repeat(copies, expected, tmp_path, recwarn):
         found = pileup.read_allele_depths(source, [("c", 5, "GCA", "G")], reference=reference)
         assert found.to_arrow()["alt_count"].to_pylist() == [expected]
     assert any("in a repeat" in str(w.message) for w in recwarn) == (expected is None)
+
+
+def test_a_mismatch_for_a_gap_before_a_long_repeat(tmp_path):
+    """With TATG inserted after the A, a read that ends in the repeat differs by one base."""
+    genome = "GATCCGCA" + "TG" * 15 + "CATTC"
+    made = Simulation(tmp_path, {"c": genome}, [[read(1, "30M", genome=genome, p10="A")]])
+    found = pileup.read_allele_depths(made.bams, [("c", 8, "A", "ATATG")], reference=made.fasta)
+    assert not found.counts.any()
 
 
 def test_third_alleles_do_not_vote_together(tmp_path):

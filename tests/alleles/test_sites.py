@@ -52,6 +52,7 @@ FILES = {
     "tabs and a frequency": rows("{}\t{}\t{}\t{}\t0.5\n", "# my sites\n"),
     "spaces": rows("{}  {} {} {} \n"),
     "other columns": rows("{3}\t{0}\t{1}\tgene\t{2}\n", "ALT\tChromosome\tPosition\tGene\tREF\n"),
+    "the position last": rows("{2}\t{3}\tchr\t{0}\t{1}\n", "ref\talt\tnote\tchrom\tpos\n"),
     "CSV": rows('{},{},{},"{}"\n', "chrom,pos,ref,alt\n"),
     "CSV of R": rows('"{row}","{}",{}e+00,"{}","{}"\n', '"","chr","pos","ref","alt"\n'),
 }
@@ -102,7 +103,7 @@ def test_our_own_variants_are_sites(examples):
         ("1\t5\tA\tC\n1\t9\t-\tAC\n", 2, "as VCF does"),
         ("1\t5\n", 1, "chrom, pos, ref and alt"),
         ("1\t4\t5\tA\tC\n", 1, "BED"),
-        ("chrom\tstart\tend\tref\talt\n1\t4\t5\tA\tC\n", 2, "header must name"),
+        ("chrom\tstart\tend\tref\talt\n1\t4\t5\tA\tC\n", 2, "nor a header that names"),
         ("chrom,pos,ref,alt\n1,9,T,A\n1,5,A,C,G\n", 3, "further ALT"),
     ],
 )

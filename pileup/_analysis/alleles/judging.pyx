@@ -11,7 +11,7 @@ The events judge a read in the same way, so the counts agree with those of `vari
 
 cimport cython
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
-from libc.string cimport memchr, memcmp, memcpy
+from libc.string cimport memcmp, memcpy
 
 from pileup._analysis.alleles.linking cimport Linker, Step
 from pileup._analysis.alleles.locus cimport FLANK, Change, Locus, length_change
@@ -60,9 +60,7 @@ cdef class Judge:
             return 0
         core.first, core.last = self.locus.first, self.locus.last
         self._spell(step, &core, self._core)
-        # An N would pass for an N of the reference.
-        if memchr(core.bases.data, c"N", core.bases.size) == NULL:
-            verdict.allele = self._allele_spelled(core.bases.data, core.bases.size)
+        verdict.allele = self._allele_spelled(core.bases.data, core.bases.size)
         if verdict.allele == CANNOT_TELL:
             verdict.allele = self._judge_inexact(step, &core)
         return 0
@@ -154,13 +152,9 @@ cdef class Judge:
         return CANNOT_TELL
 
     cdef int32_t _realign(self, const Shown* wide) noexcept nogil:
-        """Find an allele that explains a read as well as the aligner's own gaps do.
-
-        Where the record replaces bases, a mismatch may be in one of those, so none is allowed.
-        """
+        """Find an allele that explains a read as well as the aligner's own gaps do."""
         cdef const Change* change
-        cdef int32_t number, mismatches, best = CANNOT_TELL
-        cdef int32_t fewest = 1 + (wide.mismatches if self.locus.last_replaced == 0 else 0)
+        cdef int32_t number, mismatches, best = CANNOT_TELL, fewest = wide.mismatches + 1
         cdef Py_ssize_t i
         for number in range(self.locus.allele_count):
             change = &self.locus.alleles[number]

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from pileup._analysis.alleles.records import RecordBuilder
 from pileup._analysis.alleles.result import Records
-from pileup._errors import UsageError, encode, printable, quote
+from pileup._errors import UsageError, encode, quote
 from pileup._options import DataFrame
 from pileup._select.coordinates import LAST_POSITION, without_point
 from pileup._select.side_table import CONTIG_HEADINGS, POSITION_HEADINGS, Row, SideTable, heading_of
@@ -80,8 +80,10 @@ def _columns_of(table: SideTable, first: Row) -> _Columns:
     if columns := _named_columns(table.headings or table.comment):
         return columns
     if table.headings and not all(map(NO_NAME.fullmatch, table.headings)):
-        found = printable(", ".join(table.headings))
-        raise table.error(first, f"the header must name chrom, pos, ref and alt, but has {found}")
+        raise table.error(
+            first,
+            "the line above is neither a variant nor a header that names chrom, pos, ref and alt",
+        )
     if len(first.fields) < 4:
         raise table.misfit(first)
     if first.fields[2].isdigit() and int(first.fields[2]) >= table.coordinate(first, 1, "position"):
