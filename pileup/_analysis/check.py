@@ -4,12 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 
-import numpy as np
-
+from pileup._analysis.genome.order import Order
 from pileup._errors import PileupError, printable
 from pileup._layout import Layout
 from pileup._options import Options
-from pileup._scan.block_counts import BlockCounts
 from pileup._scan.input import Source
 from pileup._scan.reading import Reading
 
@@ -63,59 +61,20 @@ def check(source: Source, options: Options, bad_lines_listed: int) -> Report:
     """
     with Reading(source, replace(options, errors="skip"), bad_lines_listed) as reading:
         report = Report(reading.name, reading.layout)
-        order = _Order()
+        order, contigs = Order(), dict[str, None]()
         batches = reading.map(lambda scanned: (scanned.counts, len(scanned.indel_lines)))
         try:
             for counts, indel_lines in batches:
                 report.sites += len(counts)
                 report.indel_lines += indel_lines
-                order.add(counts)
+                contigs.update(dict.fromkeys(counts.contigs))
+                report.disorder = report.disorder or order.add(counts)[1]
         except PileupError as error:
             report.fatal_error = error
-        report.contigs = list(order.contigs)
-        report.disorder = order.first_fault
+        report.contigs = list(contigs)
         report.bad_lines = reading.bad_lines[:bad_lines_listed]
         report.bad_line_count = reading.bad_line_count
     return report
-
-
-class _Order:
-    """Follows the contigs, and whether each is one run of rising positions."""
-
-    def __init__(self) -> None:
-        self.contigs: dict[str, None] = {}
-        self.first_fault: PileupError | None = None
-        self._last: tuple[str, int] | None = None
-
-    def add(self, counts: BlockCounts) -> None:
-        if len(counts) == 0:
-            return
-        if self.first_fault is None and (site := self._first_misplaced(counts)) is not None:
-            before = _place(counts, site - 1) if site else self._last
-            assert before is not None
-            place = _place(counts, site)
-            fault = "is repeated" if place == before else f"comes after {before[0]}:{before[1]}"
-            self.first_fault = counts._error_at(site, f"{place[0]}:{place[1]} {fault}")
-        self.contigs.update(dict.fromkeys(counts.contigs))
-        self._last = _place(counts, -1)
-
-    def _first_misplaced(self, counts: BlockCounts) -> int | None:
-        contig, pos = counts.contig, counts.pos
-        is_known = np.array([name in self.contigs for name in counts.contigs])
-        if is_known[0] and self._last is not None:
-            last_contig, last_pos = self._last
-            if counts.contigs[0] != last_contig or pos[0] <= last_pos:
-                return 0
-        misplaced = pos[1:] <= pos[:-1]
-        if len(counts.contigs) > 1:
-            # Contigs are numbered as they appear, so a lower number is one that returns.
-            returns = (contig[1:] < contig[:-1]) | is_known[contig[1:]]
-            misplaced = np.where(contig[1:] == contig[:-1], misplaced, returns)
-        return int(misplaced.argmax()) + 1 if misplaced.any() else None
-
-
-def _place(counts: BlockCounts, site: int) -> tuple[str, int]:
-    return counts.contigs[counts.contig[site]], int(counts.pos[site])
 
 
 def format_report(report: Report) -> str:

@@ -2,7 +2,12 @@ import pytest
 
 import pileup
 from pileup._analysis.consensus import layout
+from pileup._analysis.consensus.letters import letters_of
+from pileup._analysis.consensus.rule import ConsensusRule
 from pileup._buffers import spool
+from pileup._options import Options
+from pileup._scan.reading import Reading
+from pileup._scan.walk import Sites
 from tests.analysis.helpers import LEGACY, line, source
 from tests.oracle import sequences_in
 
@@ -100,6 +105,22 @@ def test_a_site_beyond_its_contig_is_refused(command, run_pileup, tmp_path):
     result = run_pileup(command, "--lengths", tmp_path / "ref.fai", stdin=text)
     assert result.status == 1
     assert "<stdin>:2: c:5 lies beyond the contig's length, 4" in result.stderr
+
+
+def test_qualities_are_refused_however_late_the_first_line_comes(run_pileup):
+    result = run_pileup("consensus", "--fastq", stdin="\n" * 1100 + "c\t1\tA\t2\t..\n")
+    assert (result.status, "need a column of base qualities" in result.stderr) == (1, True)
+
+
+def test_letters_need_the_sums_of_qualities_that_they_are_asked_for():
+    with Reading(source(line(1, "A", ".")), Options()) as reading:
+        blocks = reading.map(
+            lambda block: letters_of(
+                Sites(block, reading.layout, reading.options), ConsensusRule(qualities=True)
+            )
+        )
+        with pytest.raises(ValueError, match="without its qualities"):
+            list(blocks)
 
 
 @pytest.mark.parametrize("flags", [[], ["--fastq"]])

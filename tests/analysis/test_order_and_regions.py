@@ -9,6 +9,7 @@ import pileup
 from pileup._analysis.stats import duplicates
 from pileup._buffers import spool
 from tests.analysis.helpers import line, source
+from tests.simulate import Alignment, Simulation
 
 pytestmark = pytest.mark.usefixtures("any_block_size")
 
@@ -23,6 +24,34 @@ def test_unsorted_input_is_refused(command, last, run_pileup, tmp_path):
     assert f"<stdin>:33: {last[0]}:{last[1]} " in result.stderr
     assert "must be sorted" in result.stderr
     assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize(
+    "analysis",
+    [
+        lambda *a, **k: list(pileup.call_consensus(*a, qualities=True, **k)),
+        lambda *a, **k: [(c.chrom, c.end.tolist()) for c in pileup.iter_coverage(*a, **k)][-1],
+        lambda *a, **k: list(pileup.iter_variants(*a, **k)),
+        lambda *a, **k: [(r.chrom, r.start, r.cigar) for r in pileup.iter_reads(*a, **k)],
+        pileup.compute_stats,
+    ],
+)
+def test_a_read_past_the_end_of_its_contig_is_cut_there(analysis, tmp_path):
+    genome = dict.fromkeys("abc", "ACGTCAGTCATGCTAGGACT")
+
+    def run(folder, overhang):
+        bases = "TCATGCGAGGACT" + overhang
+        cigar, qualities = (("M", len(bases)),), (30,) * len(bases)
+        reads = [
+            Alignment(f"{c}{i}", c, 8, cigar, bases, qualities) for c in genome for i in range(11)
+        ]
+        files = Simulation(folder, genome, [reads])
+        return analysis(files.bams[0], reference=files.fasta)
+
+    with pytest.warns(pileup.PileupWarning, match="past the end of 'a'") as warnings:
+        found = run(tmp_path / "past", "ACGTCAGTCA" * 3)
+    assert len(warnings) == 1
+    assert found == run(tmp_path / "within", "")
 
 
 @pytest.mark.parametrize("seed", range(12))

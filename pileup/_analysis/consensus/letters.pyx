@@ -96,12 +96,18 @@ cdef inline uint8_t quality_of(int choice, const int64_t* sums) noexcept nogil:
     return <uint8_t>min(max(balance, 0), <int64_t>HIGHEST_QUALITY)
 
 
+cdef object quality_sums_of(Sites sites, bint are_needed):
+    if are_needed and sites.counts.quality_sums is None:
+        raise ValueError("the block was scanned without its qualities")
+    return sites.counts.quality_sums
+
+
 def letters_of(Sites sites not None, rule, bint drops_gaps=False):
     """Return the letter of each site and sample by its counts alone, and perhaps its quality."""
     cdef Rule settings = rule_of(rule)
     cdef uint8_t[:, ::1] letters = np.empty((sites.count, sites.sample_count), np.uint8)
     cdef uint8_t[:, ::1] qualities = np.empty_like(letters) if rule.qualities else None
-    cdef const int64_t[:, :, :, ::1] sums = sites.counts.quality_sums
+    cdef const int64_t[:, :, :, ::1] sums = quality_sums_of(sites, rule.qualities)
     cdef Py_ssize_t site, sample
     cdef int choice
     with nogil:
@@ -147,7 +153,9 @@ cdef class Editor:
     def edit(self, EventBlock block not None):
         """Change `block.made` in place. Return the `Change`s at its wanted sites and their text."""
         self._letters, self._qualities = block.made
-        self._sums = block.counts.quality_sums
+        if self._letters is None or self._letters.shape[0] != block.sites.count:
+            raise ValueError("the block lacks its letters")
+        self._sums = quality_sums_of(block.sites, self._qualities is not None)
         cdef const uint8_t[::1] wanted = block.wanted.view(np.uint8)
         cdef Py_ssize_t line, sample
         cdef const Line* place

@@ -17,7 +17,9 @@ cdef struct Span:
     int64_t stop_change
 
 
-def sequences_of(found, const int64_t[:, ::1] spans, fillers, int64_t[::1] deleted_until, rule):
+def sequences_of(
+    found, const int64_t[:, ::1] spans not None, fillers, int64_t[::1] deleted_until not None, rule
+):
     """Return the bases and qualities of each span and sample, end to end, and their offsets.
 
     Args:
@@ -43,6 +45,8 @@ def sequences_of(found, const int64_t[:, ::1] spans, fillers, int64_t[::1] delet
     cdef uint8_t* out
     cdef uint8_t* scored
     cdef uint8_t letter, quality
+    if pos is None or letters is None or (rule.qualities and qualities is None):
+        raise ValueError("a column of the letters is missing")
     with nogil:
         for i in range(spans.shape[0]):
             span = <const Span*>&spans[i, 0]

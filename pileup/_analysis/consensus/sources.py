@@ -17,7 +17,7 @@ from pileup._analysis.events.stream import decided_blocks, options_for_events
 from pileup._analysis.genome.depths import depths
 from pileup._analysis.genome.extent import ContigLengths, Extent
 from pileup._analysis.genome.indel_lines import IndelLine
-from pileup._analysis.genome.order import Order, SortedReading
+from pileup._analysis.genome.order import SortedReading
 from pileup._errors import PileupError
 from pileup._options import Options
 from pileup._scan.input import Source
@@ -53,7 +53,7 @@ def _from_events(reading: Reading, extent: Extent, rule: ConsensusRule) -> Itera
     finder = EventFinder(len(reading.layout.samples), rule.min_depth, least_reads, fraction)
     editor = Editor(finder, rule)
     prepare = partial(letters_of, rule=rule)
-    for block in decided_blocks(reading, extent, Order(extent), finder, prepare):
+    for block in decided_blocks(reading, extent, finder, prepare):
         changes, inserted = editor.edit(block)
         counts, (letters, qualities) = block.counts, block.made
         found = Letters(

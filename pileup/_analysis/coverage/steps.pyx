@@ -57,6 +57,8 @@ cdef class Stepper:
         self.span_stops = np.bincount(spans.contig, minlength=contig_count).cumsum(dtype=np.int64)
         self.span_starts, self.span_ends = spans.starts, spans.ends
         self.site_contig, self.pos, self.depth = sites
+        if any([column is None for column in (spans.starts, spans.ends, *sites)]):
+            raise ValueError("a column is missing")
         if not (
             self.site_contig.shape[0] == self.pos.shape[0] == self.depth.shape[0]
             and self.depth.shape[1] == self.sample_count

@@ -89,6 +89,15 @@ cdef class Aligner:
         return count
 
 
+def differences_between(bytes draft not None, bytes other not None, int32_t limit):
+    """Give an alignment as (place in the draft, kind), or None beyond `limit`. It is for tests."""
+    cdef Aligner aligner = Aligner()
+    cdef int32_t count = aligner.align(Span(draft, len(draft)), Span(other, len(other)), limit)
+    if count < 0:
+        return None
+    return [(aligner.differences[i].place, aligner.differences[i].kind) for i in range(count)]
+
+
 @cython.final
 cdef class DraftVotes:
     """For each place of a draft, how many reads differ from it in each way."""

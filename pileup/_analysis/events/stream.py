@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 from pileup._analysis.events.finder import MARGIN, EventFinder
 from pileup._analysis.events.window import EventBlock
 from pileup._analysis.genome.extent import Extent
-from pileup._analysis.genome.order import Order
+from pileup._analysis.genome.order import SortedReading
 from pileup._buffers.buffer import ArrayStore
 from pileup._errors import PileupError
 from pileup._options import Options
@@ -28,16 +29,16 @@ def options_for_events(options: Options) -> Options:
 def decided_blocks(
     reading: Reading,
     extent: Extent,
-    order: Order,
     finder: EventFinder,
     prepare: Callable[[Sites], Any],
 ) -> Iterator[EventBlock]:
     """Give the blocks in order, each valid until the next is asked for.
 
+    The sites before one that is out of order are given before its error is raised.
+
     Args:
         reading: Opened with `options_for_events`.
         extent: Tells which sites are wanted, and which pieces are neighbours.
-        order: Checks the sites. Those before a fault are given before it is raised.
         finder: Holds the events.
         prepare: Runs in a worker thread, and gives a block's `made`.
     """
@@ -58,14 +59,9 @@ def decided_blocks(
     try:
         for block in extent.partition.blocks_before(MARGIN, convert, counts_of):
             yield from finder.add(block)
-        for block in reading.map(lambda scanned: convert(scanned, is_own=True)):
-            good, error = order.add(block.counts)
+        for _, good, block in SortedReading(reading, extent).blocks(partial(convert, is_own=True)):
             block.wanted[good:] = False
-            if good:
-                yield from finder.add(block)
-            if error:
-                raise error
-        order.finish()
+            yield from finder.add(block)
         for block in extent.partition.blocks_after(MARGIN, convert, counts_of):
             yield from finder.add(block)
     except PileupError:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from pileup._analysis.genome.extent import Extent
 from pileup._analysis.genome.indel_lines import IndelLine, indel_lines_of
+from pileup._analysis.genome.overhangs import map_within_contigs
 from pileup._errors import PileupError, printable
 from pileup._scan.block_counts import BlockCounts
 from pileup._scan.reading import Reading, Scanned
@@ -36,54 +37,61 @@ class Stretch(NamedTuple, Generic[T]):
 class Order:
     """Checks that places come in order, each once, and within their contigs.
 
+    Without an extent, it only reports on the order, and offers no remedy.
+
     Attributes:
         contigs: Those met so far, in order.
     """
 
-    def __init__(self, extent: Extent) -> None:
+    def __init__(self, extent: Extent | None = None) -> None:
         self.contigs: dict[str, None] = {}
         self._extent = extent
         self._chrom = ""
         self._pos = 0
         self._last_batch: BlockCounts | None = None
 
-    def add(self, counts: BlockCounts) -> tuple[int, PileupError | None]:
-        """Take a batch. Give how many of its sites are in order, and the error of the next."""
-        if not len(counts):
-            return 0, None
+    def add(
+        self, counts: BlockCounts, start: int = 0, stop: int | None = None
+    ) -> tuple[int, PileupError | None]:
+        """Take some sites of a batch. Give the first that is out of order and its error.
+
+        If none is, give where they stop.
+        """
+        pos, contig, names = counts.pos[start:stop], counts.contig[start:stop], counts.contigs
+        if not len(pos):
+            return start, None
         self._last_batch = counts
-        pos, contig, names = counts.pos, counts.contig, counts.contigs
-        if self._fault(names[0], int(pos[0])):
-            return 0, self._error_at(counts, 0)
-        goes_back = pos[1:] <= pos[:-1]
+        if self._fault(names[contig[0]], int(pos[0])):
+            return start, self._error_at(counts, start)
+        is_bad = pos[1:] <= pos[:-1]
         if len(names) > 1:
             # A batch numbers its contigs as they first appear.
             is_known = np.fromiter(map(self.contigs.__contains__, names), bool, len(names))
             comes_again = (contig[1:] < contig[:-1]) | is_known[contig[1:]]
-            goes_back = np.where(contig[1:] == contig[:-1], goes_back, comes_again)
-        good = int(goes_back.argmax()) + 1 if goes_back.any() else len(counts)
-        good = min(good, self._extent.first_outside(counts))
+            is_bad = np.where(contig[1:] == contig[:-1], is_bad, comes_again)
+        if self._extent is not None and self._extent.lengths is not None:
+            is_bad |= pos[1:] > self._extent.limits(names)[contig[1:]]
+        good = int(is_bad.argmax()) + 1 if is_bad.any() else len(pos)
         self.contigs.update(dict.fromkeys(names[: contig[good - 1] + 1]))
         self._chrom, self._pos = names[contig[good - 1]], int(pos[good - 1])
-        return good, self._error_at(counts, good) if good < len(counts) else None
+        return start + good, self._error_at(counts, start + good) if good < len(pos) else None
 
     def check(self, counts: BlockCounts) -> None:
         """Take a batch, and raise the error of its first site that is out of order."""
         if error := self.add(counts)[1]:
             raise error
 
-    def step(self, chrom: str, pos: int, may_repeat: bool = False) -> str | None:
-        """Move on to a place, or say why that cannot be."""
-        if fault := self._fault(chrom, pos, may_repeat):
-            return fault
-        self.contigs[chrom] = None
-        self._chrom, self._pos = chrom, pos
-        return None
+    def check_indel_line(self, line: IndelLine) -> None:
+        """Take a legacy indel line, which may repeat the position of the line before it."""
+        if fault := self._fault(line.chrom, line.call.pos, may_repeat=True):
+            raise line.error(fault)
+        self.contigs[line.chrom] = None
+        self._chrom, self._pos = line.chrom, line.call.pos
 
     def finish(self) -> None:
         """Check that the next partition, if there is one, goes on from here."""
         batch = self._last_batch
-        stop = None if batch is None else self._extent.partition.stop
+        stop = None if batch is None or self._extent is None else self._extent.partition.stop
         if batch is not None and stop is not None and self._is_behind(*stop):
             raise batch._error_at(len(batch) - 1, f"in the next part, {self._fault(*stop)}")
 
@@ -99,8 +107,9 @@ class Order:
         if self._is_behind(chrom, pos, may_repeat):
             is_repeated = (chrom, pos) == (self._chrom, self._pos)
             fault = "is repeated" if is_repeated else f"comes after {self._chrom}:{self._pos}"
-            return printable(f"{chrom}:{pos} {fault}: {_REMEDY}")
-        if pos > self._extent.limit(chrom):
+            remedy = "" if self._extent is None else f": {_REMEDY}"
+            return printable(f"{chrom}:{pos} {fault}{remedy}")
+        if self._extent is not None and pos > self._extent.limit(chrom):
             return self._extent.describe_outside(chrom, pos)
         return None
 
@@ -115,7 +124,6 @@ class SortedReading:
     def __init__(self, reading: Reading, extent: Extent) -> None:
         self._reading = reading
         self._order = Order(extent)
-        self._extent = extent
         self.contigs = self._order.contigs
 
     def blocks(self, convert: Callable[[Scanned], T]) -> Iterator[tuple[BlockCounts, int, T]]:
@@ -123,7 +131,8 @@ class SortedReading:
 
         All count, unless the next step raises an error. `convert` runs in a worker thread.
         """
-        for counts, made in self._reading.map(lambda scanned: (scanned.counts, convert(scanned))):
+        blocks = map_within_contigs(self._reading, lambda block: (block.counts, convert(block)))
+        for counts, made in blocks:
             good, error = self._order.add(counts)
             if good:
                 yield counts, good, made
@@ -134,9 +143,7 @@ class SortedReading:
     def stretches(self, convert: Callable[[Scanned], T]) -> Iterator[Stretch[T]]:
         """Give the same, contig by contig."""
         for counts, good, made in self.blocks(convert):
-            edges = counts.contig[:good].searchsorted(np.arange(counts.contig[good - 1] + 2))
-            for chrom, (first, end) in zip(counts.contigs, pairwise(edges.tolist()), strict=False):
-                yield Stretch(chrom, counts, slice(first, end), made)
+            yield from _by_contig(counts, 0, good, made)
 
     def with_indel_lines(
         self, convert: Callable[[Scanned], T], wanted: bool = True
@@ -153,25 +160,22 @@ class SortedReading:
             start = 0
             for line in indel_lines:
                 yield from self._cut(counts, start, line.sites_before, made)
-                if fault := self._order.step(line.chrom, line.call.pos, may_repeat=True):
-                    raise line.error(fault)
+                self._order.check_indel_line(line)
                 yield line
                 start = line.sites_before
             yield from self._cut(counts, start, len(counts), made)
 
     def _cut(self, counts: BlockCounts, start: int, stop: int, made: T) -> Iterator[Stretch[T]]:
-        if start == stop:
-            return
-        pos, contig = counts.pos[start:stop], counts.contig[start:stop]
-        breaks = (pos[1:] <= pos[:-1]) | (contig[1:] != contig[:-1])
-        for first, end in pairwise([start, *(breaks.nonzero()[0] + start + 1).tolist(), stop]):
-            chrom = counts.contigs[counts.contig[first]]
-            if fault := self._order.step(chrom, int(counts.pos[first])):
-                raise counts._error_at(first, fault)
-            limit = self._extent.limit(chrom)
-            inside = first + int(counts.pos[first:end].searchsorted(limit, "right"))
-            self._order.step(chrom, int(counts.pos[inside - 1]), may_repeat=True)
-            yield Stretch(chrom, counts, slice(first, inside), made)
-            if inside < end:
-                cause = self._extent.describe_outside(chrom, int(counts.pos[inside]))
-                raise counts._error_at(inside, cause)
+        good, error = self._order.add(counts, start, stop)
+        if good > start:
+            yield from _by_contig(counts, start, good, made)
+        if error:
+            raise error
+
+
+def _by_contig(counts: BlockCounts, start: int, stop: int, made: T) -> Iterator[Stretch[T]]:
+    """Cut some sites, which are in order, where the contig changes."""
+    contig = counts.contig[start:stop]
+    edges = start + contig.searchsorted(np.arange(contig[0], contig[-1] + 2))
+    for chrom, rows in zip(counts.contigs[contig[0] :], pairwise(edges.tolist()), strict=False):
+        yield Stretch(chrom, counts, slice(*rows), made)

@@ -14,6 +14,7 @@ from dataclasses import replace
 from functools import cache, cached_property
 from typing import NamedTuple, TypeVar
 
+from pileup._analysis.genome.overhangs import map_within_contigs
 from pileup._options import Options
 from pileup._scan.input import Source
 from pileup._scan.reading import Reading, Scanned
@@ -180,4 +181,4 @@ def peek(source: Source, options: Options, convert: Callable[[Scanned], T]) -> G
     """Convert blocks that are another reading's to check: it reports their bad lines."""
     with Reading(source, replace(options, errors="skip", threads=1), bad_lines_kept=1) as reading:
         reading.use_small_blocks()
-        yield from reading.map(convert)
+        yield from map_within_contigs(reading, convert, warns=False)

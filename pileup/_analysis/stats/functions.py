@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from pileup._analysis.genome.extent import ContigLengths, Extent
 from pileup._analysis.genome.order import Order
+from pileup._analysis.genome.overhangs import map_within_contigs
 from pileup._analysis.stats.duplicates import DuplicateCheck
 from pileup._analysis.stats.sums import BlockSums, Sums
 from pileup._errors import UsageError
@@ -189,7 +190,7 @@ def _add_up(reading: Reading, extent: Extent) -> tuple[list[str], Sums]:
     # Only in a sorted file does a position with no line belong to one partition.
     order = Order(extent) if extent.partition.piece and extent.knows_ends else None
     with closing(DuplicateCheck()) as duplicates:
-        for counts, block in reading.map(sum_block):
+        for counts, block in map_within_contigs(reading, sum_block):
             if order is not None:
                 order.check(counts)
             if (site := extent.first_outside(counts)) < len(counts):

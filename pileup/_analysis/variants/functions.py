@@ -12,7 +12,6 @@ from pileup._analysis.events.finder import EventFinder
 from pileup._analysis.events.stream import decided_blocks, options_for_events
 from pileup._analysis.genome.depths import variant_candidates
 from pileup._analysis.genome.extent import Extent
-from pileup._analysis.genome.order import Order
 from pileup._analysis.genome.reference import ReferenceCheck
 from pileup._analysis.variants.legacy import legacy_variants
 from pileup._analysis.variants.records import Recorder
@@ -109,6 +108,6 @@ def _from_events(
     def likely_snvs(sites: Sites) -> NDArray[np.uint8]:
         return variant_candidates(sites, *limits)[0]
 
-    for block in decided_blocks(reading, extent, Order(extent), finder, likely_snvs):
+    for block in decided_blocks(reading, extent, finder, likely_snvs):
         if block.wanted.any():
             yield block.counts, Records(block.counts, *recorder.record(block))

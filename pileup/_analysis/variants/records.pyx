@@ -57,6 +57,8 @@ cdef class Recorder:
         cdef const uint8_t[::1] wanted = block.wanted.view(np.uint8), may_have_snv = block.made
         cdef Py_ssize_t row
         cdef const Line* place
+        if may_have_snv is None or may_have_snv.shape[0] != block.sites.count:
+            raise ValueError("the block lacks its likely SNVs")
         with nogil:
             for row in range(block.sites.count):
                 place = line_at(self.window, block.first + row)
