@@ -1,5 +1,6 @@
 """Small alignments written out read by read, for the rules of the events."""
 
+import pileup
 from tests.genomes import changed
 from tests.oracle import samtools
 from tests.simulate import write_fasta
@@ -32,6 +33,18 @@ def read(start, stop, *changes, flag=0, name=None, mate=0, quality=40, genome=GE
     return name, flag, "c", start + 1, 60, f"{cigar}{stop - done}M", *paired, 0, bases, qualities
 
 
+def whole(count, *changes, genome=GENOME):
+    """Reads of the whole genome, on the two strands in turn."""
+    return [read(0, len(genome), *changes, flag=16 * (i % 2), genome=genome) for i in range(count)]
+
+
+def without_gap(start, stop, change, keeps_start):
+    """A read with an indel, which the aligner has laid out from one end without a gap."""
+    *fields, bases, qualities = read(start, stop, change)
+    fields[3], fields[5] = (start if keeps_start else stop - len(bases)) + 1, f"{len(bases)}M"
+    return *fields, bases, qualities
+
+
 def pair(name, first, second, *changes, **options):
     """Two mates over the given spans. Each has the changes that lie inside it."""
     return [
@@ -58,3 +71,16 @@ def pileup_of(folder, reads, *flags, genome=GENOME):
     sam.write_bytes("".join("\t".join(map(str, row)) + "\n" for row in rows).encode())
     path.write_bytes(samtools("mpileup", "-B", "-Q0", "-d0", *flags, "-f", fasta, sam))
     return path
+
+
+def records(path, **options):
+    """Each record's position, alleles, DP and AD."""
+    return [
+        (v.pos, v.ref, *v.alts, v.samples[0].depth, v.samples[0].reads)
+        for v in pileup.iter_variants(path, **options)
+    ]
+
+
+def consensus(path, **options):
+    (record,) = pileup.call_consensus(path, **options)
+    return record.sequence

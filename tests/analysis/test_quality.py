@@ -7,7 +7,7 @@ import pytest
 
 import pileup
 from tests.analysis.helpers import LEGACY, line, source
-from tests.analysis.sam_cases import pair, pileup_of, read
+from tests.analysis.sam_cases import GENOME, pair, pileup_of, read, without_gap
 from tests.genomes import Change
 from tests.oracle import bcftools
 
@@ -55,10 +55,8 @@ def test_bases_below_the_limit_add_nothing():
 def test_masked_bases_add_nothing(tmp_path):
     def quality(folder, overhangs):
         deletion = Change(45, 4, "")
-        *fields, bases, qualities = read(0, 50, deletion)
-        ungapped = (*fields[:5], "46M", *fields[6:], bases, qualities)
-        reads = [read(0, 90, deletion)] * 6 + [read(0, 90, Change(45, 1, bases[-1]))] * 6
-        path = pileup_of(folder, reads + [ungapped] * overhangs)
+        reads = [read(0, 90, deletion)] * 6 + [read(0, 90, Change(45, 1, GENOME[49]))] * 6
+        path = pileup_of(folder, reads + [without_gap(0, 50, deletion, True)] * overhangs)
         return [v.quality for v in pileup.iter_variants(path) if v.pos == 46]
 
     assert quality(tmp_path / "a", 3) == quality(tmp_path / "b", 0) != []

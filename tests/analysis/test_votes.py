@@ -3,28 +3,11 @@
 import pytest
 
 import pileup
-from tests.analysis.sam_cases import GENOME, pair, pileup_of, read
+from tests.analysis.sam_cases import GENOME, consensus, pair, pileup_of, read, records, whole
 from tests.genomes import Change, changed
 
 RUN = GENOME[:40] + "C" + "T" * 8 + GENOME[50:]  # The anchor is 41, and the run ends at 49.
 DELETION = Change(45, 4, "")  # It cannot move left.
-
-
-def records(path, **options):
-    """Each record's position, alleles, DP and AD."""
-    return [
-        (v.pos, v.ref, *v.alts, v.samples[0].depth, v.samples[0].reads)
-        for v in pileup.iter_variants(path, **options)
-    ]
-
-
-def consensus(path, **options):
-    (record,) = pileup.call_consensus(path, **options)
-    return record.sequence
-
-
-def whole(count, *changes, genome=GENOME):
-    return [read(0, len(genome), *changes, flag=16 * (i % 2), genome=genome) for i in range(count)]
 
 
 def pairs(count, first, second, *changes, **options):
@@ -65,6 +48,12 @@ def test_the_gaps_of_overlapping_mates_count_once_under_q(tmp_path):
         (45, GENOME[44:49], GENOME[44], 12, (6, 6)),
         (47, GENOME[46], "A", 12, (0, 6)),
     ]
+
+
+def test_a_few_bases_of_quality_0_do_not_hide_the_mates(tmp_path):
+    reads = pairs(12, (10, 80), (20, 90), DELETION) + [read(0, 90, quality=0)] * 2
+    (found,) = records(pileup_of(tmp_path, reads), min_base_quality=20)
+    assert found[-1][1] == 12
 
 
 def test_reads_that_all_have_the_quality_0_are_no_mates(tmp_path):
@@ -117,6 +106,17 @@ def test_a_rare_indel_among_the_gaps_of_another_is_not_applied(tmp_path):
         whole(7, Change(41, 8, "")) + whole(3, Change(45, 0, "GG")) + whole(4, Change(38, 9, ""))
     )
     assert len(consensus(pileup_of(tmp_path, [*reads, *whole(1)]))) == len(GENOME)
+
+
+@pytest.mark.parametrize("is_noisy", [False, True])
+def test_among_noisy_reads_an_indel_needs_a_majority(is_noisy, tmp_path):
+    reads = whole(2)
+    for size, count in ((9, 10), (4, 5), (1, 5)):
+        for i in range(count):
+            places = [at for at in range(3 + i % 5, 95, 5) if is_noisy and not 35 < at < 65]
+            errors = [Change(at, 0, "A") for at in places]
+            reads += whole(1, *sorted([Change(45, size, ""), *errors], key=lambda c: c.start))
+    assert len(consensus(pileup_of(tmp_path, reads))) == len(GENOME) - 9 * (not is_noisy)
 
 
 def test_deletion_errors_in_a_homopolymer_do_not_add_up(tmp_path):

@@ -117,7 +117,7 @@ cdef class EventFinder:
                 continue
             fraction = reads_of(leader) / <double>max(self._voter.look_at(leader, sample), 1)
             # Reads in which the aligner split a longer indel may join it.
-            if size_of(leader) >= SHORTEST_MOVABLE or leader.next != NULL and fraction > 0.25:
+            if size_of(leader) >= SHORTEST_MOVABLE:
                 fraction *= 2
             if fraction < self._least_fraction:
                 continue

@@ -168,13 +168,13 @@ cdef inline int decode_sample(
 
 
 cdef inline bint may_have_second_mates(const Walk* walk) noexcept nogil:
-    """Each has a partner, so where most qualities are 0 there is another cause."""
+    """Each has a partner, so where far more than half are 0, there is another cause."""
     cdef Py_ssize_t i, zeros = 0
     cdef const uint8_t* qualities = walk.fields.qualities.data
     cdef uint8_t zero = <uint8_t>walk.quality_offset
     for i in range(walk.fields.qualities.size):
         zeros += qualities[i] == zero
-    return 0 < 2 * zeros <= walk.fields.qualities.size
+    return 0 < 4 * zeros <= 3 * walk.fields.qualities.size
 
 
 cdef inline int32_t link_marked(Call* calls, int32_t count) noexcept nogil:
