@@ -2,6 +2,7 @@
 # What the scripts for other platforms and Pythons share. They source it in the checkout.
 checkout=$PWD
 export CYTHON_CACHE_DIR=${CYTHON_CACHE_DIR:-$checkout/build/cython-cache} CCACHE_NOHASHDIR=1
+export PIP_ROOT_USER_ACTION=ignore
 unset PYTHONPATH PYTHONDONTWRITEBYTECODE
 
 # Stop unless the program $1 is on PATH. $2 says where to get it.
@@ -46,7 +47,7 @@ enter_copy_of_tests() {
 
 # Install for the Python $1 what the tests use. They skip what has no wheel for it yet.
 install_test_libraries() {
-    local pip=(python -m pip --python "$1" install --quiet --no-compile) library
+    local pip=(python -m pip --python "$1" install --quiet --no-compile --no-warn-conflicts) library
     local list='import sys, tomllib
 print(*tomllib.load(sys.stdin.buffer)["dependency-groups"]["portable-test"], end="")'
     "${pip[@]}" --no-deps --group peers

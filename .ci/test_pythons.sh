@@ -8,7 +8,7 @@ source .ci/other_platforms.sh
 export PILEUP_ANSWERS=$checkout/build/answers
 
 install() {
-    python -m pip --python "$python" install --quiet --no-compile "$@"
+    python -m pip --python "$python" install --quiet --no-compile --no-warn-conflicts "$@"
 }
 
 set_up() {
