@@ -45,6 +45,15 @@ enter_copy_of_tests() {
     cd "$1" || exit
 }
 
+# Run the tests with the Python $1. The rest goes to pytest.
+run_tests() {
+    local gil=()
+    # DuckDB and other libraries of the tests would turn the GIL back on.
+    [[ $("$1" -VV) != *free-threading* ]] || gil=(PYTHON_GIL=0)
+    env "${gil[@]}" "$1" -m pytest --quiet -rsfE --numprocesses auto --maxprocesses 4 \
+        --dist worksteal "${@:2}"
+}
+
 # Install for the Python $1 what the tests use. They skip what has no wheel for it yet.
 install_test_libraries() {
     local pip=(python -m pip --python "$1" install --quiet --no-compile --no-warn-conflicts) library

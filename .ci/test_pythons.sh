@@ -28,13 +28,13 @@ for version in ${PYTHONS:-3.14 3.15 3.14t}; do
     [[ $work/ready -nt pyproject.toml ]] || set_up
     if [[ $version == *t ]]; then
         wheels=$work/wheel
-        CC=$(cached gcc) LDSHARED="gcc -shared" CFLAGS=-DNDEBUG build_wheel "$python" "$wheels"
+        CC=$(cached gcc) LDSHARED="gcc -shared" CFLAGS="-DNDEBUG -Werror=implicit-function-declaration" \
+            build_wheel "$python" "$wheels"
     fi
     install --force-reinstall --no-deps "$wheels"/*.whl
     install "$wheels"/*.whl
     enter_copy_of_tests "$work/tests"
     "$python" .ci/check_install.py
-    "$python" -m pytest --quiet -rsfE --numprocesses auto --maxprocesses 4 --dist worksteal "$@" ||
-        status=1
+    run_tests "$python" "$@" || status=1
 done
 exit $status

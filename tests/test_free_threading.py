@@ -3,6 +3,7 @@
 These hold with the GIL too, but only a free-threaded Python really puts them to the test.
 """
 
+import os
 import pkgutil
 import subprocess
 import sys
@@ -60,7 +61,9 @@ def test_no_module_turns_the_gil_on(examples):
         "pileup.read_counts(sys.argv[1]); sys.exit(sys._is_gil_enabled())"
     )
     assert len(names) > 100
-    subprocess.run([sys.executable, "-c", script, examples / "a.bam"], check=True)
+    assert not sys._is_gil_enabled(), "run the tests with PYTHON_GIL=0"
+    unforced = {name: value for name, value in os.environ.items() if name != "PYTHON_GIL"}
+    subprocess.run([sys.executable, "-c", script, examples / "a.bam"], env=unforced, check=True)
 
 
 @pytest.mark.parametrize("size", [300, 2**19])

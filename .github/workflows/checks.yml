@@ -93,4 +93,4 @@ jobs:
           source .ci/other_platforms.sh
           install_test_libraries "$(command -v python)"
           enter_copy_of_tests build/tests
-          python -m pytest --numprocesses auto --dist worksteal
+          run_tests python

@@ -229,7 +229,8 @@ def strip_to_symbols(bases):
     cdef Cursor cursor = start_calls(&USUAL_GRAMMAR.rules, span, c"N")
     cdef RawCall call
     cdef Step step
-    symbols = bytearray()
+    # Cython 3.3's own append to a bytearray does not link on a free-threaded Python.
+    cdef object symbols = bytearray()
     while (step := next_call(&cursor, &call)) == CALL_FOUND:
         symbols.append(call.symbol)
     if step != FIELD_ENDED:

@@ -2,8 +2,8 @@
 
 import io
 import sys
+import warnings
 
-import duckdb
 import pyarrow
 import pyarrow.parquet
 import pytest
@@ -14,6 +14,9 @@ from pileup._sources import blocks
 from tests.oracle import optional
 
 polars = optional("polars")
+# The only DuckDB for free-threaded Python is an old one.
+with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+    duckdb = optional("duckdb")
 
 pytestmark = pytest.mark.unsanitized
 
