@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -76,18 +76,26 @@ def _align(
     kind: Kind,
     seed: int,
 ) -> None:
+    rng = np.random.default_rng(seed)
+    quality = chr(33 + round(-10 * np.log10(kind.substitutions + 2 * kind.indels)))
+    reads = (read for genome, depth in depths for read in _reads(rng, genome, kind, depth))
+    align_reads(fasta, bam, reference, ((r, quality * len(r)) for r in reads), kind.preset)
+
+
+def align_reads(
+    fasta: Path, bam: Path, reference: str, reads: Iterable[tuple[str, str]], preset: str
+) -> None:
+    """Write the reference, and an indexed BAM of reads given as bases and qualities."""
     fasta.write_text(f">{CONTIG}\n{reference}\n")
     pysam.faidx(str(fasta))
-    rng, aligner = np.random.default_rng(seed), mappy.Aligner(str(fasta), preset=kind.preset)
-    quality = chr(33 + round(-10 * np.log10(kind.substitutions + 2 * kind.indels)))
-    rows = []
-    for read in (read for genome, depth in depths for read in _reads(rng, genome, kind, depth)):
+    aligner, rows = mappy.Aligner(str(fasta), preset=preset), []
+    for read, qualities in reads:
         for hit in [hit for hit in aligner.map(read) if hit.is_primary][:1]:
             before, after = [hit.q_st, len(read) - hit.q_en][:: hit.strand]
             cigar = f"{before}S" * (before > 0) + hit.cigar_str + f"{after}S" * (after > 0)
             bases = read if hit.strand > 0 else mappy.revcomp(read)
             fields = 16 * (hit.strand < 0), CONTIG, hit.r_st + 1, hit.mapq, cigar, "*", 0, 0, bases
-            rows.append((f"r{len(rows)}", *fields, quality * len(bases)))
+            rows.append((f"r{len(rows)}", *fields, qualities[:: hit.strand]))
     header = {"HD": {"SO": "coordinate"}, "SQ": [{"SN": CONTIG, "LN": len(reference)}]}
     with pysam.AlignmentFile(str(bam), "wb0", header=header) as file:
         for row in sorted(rows, key=lambda row: row[3]):

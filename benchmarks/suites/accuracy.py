@@ -1,24 +1,40 @@
-"""Wrong bases and Ns in the consensus of a known genome, beside iVar and samtools consensus."""
+"""Wrong bases in the consensus of a known genome, and false records, beside the peers.
+
+The measurements of real reads need the folder that PILEUP_REAL_READS names.
+"""
 
 from __future__ import annotations
 
+import gzip
+import os
 import random
 import shlex
 import shutil
 import tempfile
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import pileup
 from benchmarks.measure import Bench, Command, Row, Unavailable, pileup_command
 from tests import real_aligner
 from tests.genomes import Change, changed, random_changes, random_reference
+from tests.oracle import pysam
 from tests.real_aligner import KINDS
 
 _LENGTH = 24_000
 _SEEDS = {15: range(5), 60: range(5), 1000: range(2)}
 _MIN_DEPTH = 5
+# Each is NAME.bam, aligned to its true genome NAME.fa. Here is minimap2's preset for it.
+_REAL_READS = {
+    "ebola": "sr",
+    "amplicons": "sr",
+    "hifi": "map-hifi",
+    "nanopore_r10": "map-ont",
+    "nanopore_old": "map-ont",
+}
+_PLANTINGS = 2
+_MOST_PASSING = {"ebola": 3, "amplicons": 45, "hifi": 11, "nanopore_r10": 41}
 
 
 def _sequence(fasta: bytes) -> str:
@@ -30,6 +46,22 @@ def _shell(*commands: list[str | Path], cwd: Path) -> bytes:
     return Command(
         ["bash", "-c", f"set -o pipefail; cd {shlex.quote(str(cwd))}; ({pipe}) 2>log"]
     ).output()
+
+
+def _bcftools_calls(fasta: Path, bam: Path, *flags: str) -> list[list[str | Path]]:
+    return [["bcftools", "mpileup", "-Ou", "-f", fasta, bam], ["bcftools", "call", "-mv", *flags]]
+
+
+def _need_peers() -> None:
+    for program in ("ivar", "samtools", "bcftools"):
+        if shutil.which(program) is None:
+            raise Unavailable(f"{program} is not installed")
+
+
+def _real_reads() -> Path:
+    if not os.environ.get("PILEUP_REAL_READS"):
+        raise Unavailable("PILEUP_REAL_READS is not set")
+    return Path(os.environ["PILEUP_REAL_READS"]).resolve()
 
 
 def _consensus_of_each(fasta: Path, bam: Path) -> dict[str, str]:
@@ -44,6 +76,8 @@ def _consensus_of_each(fasta: Path, bam: Path) -> dict[str, str]:
     _shell(
         mpileup, ["ivar", "consensus", "-q", "0", "-t", "0", "-m", depth, "-p", "ivar"], cwd=folder
     )
+    _shell(*_bcftools_calls(fasta, bam, "--ploidy=1", "-Oz", "-o", "theirs.vcf.gz"), cwd=folder)
+    _shell(["bcftools", "index", "-f", "theirs.vcf.gz"], cwd=folder)
     samtools = ["samtools", "consensus", "-a", "-d", depth, bam]
     found = {
         "pileup consensus": pileup_command("consensus", *ours).output(),
@@ -55,34 +89,116 @@ def _consensus_of_each(fasta: Path, bam: Path) -> dict[str, str]:
         "samtools consensus -m simple -c 0.5": _shell(
             [*samtools, "-m", "simple", "-c", "0.5"], cwd=folder
         ),
+        "bcftools call, bcftools consensus": _shell(
+            ["bcftools", "consensus", "-f", fasta, "theirs.vcf.gz"], cwd=folder
+        ),
     }
     return {name: _sequence(text) for name, text in found.items()}
 
 
+def _errors(reads: str, results: Iterable[tuple[str, dict[str, str]]]) -> Iterator[Row]:
+    """Sum each program's errors over some genomes, each with the sequences made for it."""
+    wrong, unknown = Counter[str](), Counter[str]()
+    for genome, sequences in results:
+        for name, sequence in sequences.items():
+            wrong[name] += real_aligner.wrong_bases(sequence, genome)
+            unknown[name] += sequence.count("N")
+    best_peer = min(count for name, count in wrong.items() if not name.startswith("pileup"))
+    for name, count in wrong.items():
+        target = best_peer if name.startswith("pileup") else None
+        yield Row(name, reads, count, "wrong bases", target)
+        yield Row(name, reads, unknown[name], "Ns")
+
+
+def _simulated(kind: str, depth: int, seed: int) -> tuple[str, dict[str, str]]:
+    rng = random.Random(seed)
+    reference = random_reference(rng, _LENGTH)
+    genome = changed(reference, random_changes(rng, reference))
+    with tempfile.TemporaryDirectory() as folder:
+        files = real_aligner.align(Path(folder), reference, [(genome, depth)], KINDS[kind], seed)
+        return genome, _consensus_of_each(*files)
+
+
 def measure_consensus(_: Bench) -> Iterator[Row]:
-    for program in ("ivar", "samtools", "bcftools"):
-        if shutil.which(program) is None:
-            raise Unavailable(f"{program} is not installed")
+    _need_peers()
     for kind, depth in ((kind, depth) for kind in KINDS for depth in _SEEDS):
-        wrong, unknown = Counter[str](), Counter[str]()
-        for seed in _SEEDS[depth]:
-            rng = random.Random(seed)
-            reference = random_reference(rng, _LENGTH)
-            genome = changed(reference, random_changes(rng, reference))
-            with tempfile.TemporaryDirectory() as folder:
-                files = real_aligner.align(
-                    Path(folder), reference, [(genome, depth)], KINDS[kind], seed
-                )
-                for name, sequence in _consensus_of_each(*files).items():
-                    wrong[name] += real_aligner.wrong_bases(sequence, genome)
-                    unknown[name] += sequence.count("N")
         reads = f"{kind}, {depth:,}x, {len(_SEEDS[depth])} genomes"
-        best_peer = min(count for name, count in wrong.items() if not name.startswith("pileup"))
-        for name, count in wrong.items():
-            yield Row(
-                name, reads, count, "wrong bases", best_peer if name.startswith("pileup") else None
+        yield from _errors(reads, (_simulated(kind, depth, seed) for seed in _SEEDS[depth]))
+
+
+def _planted(name: str, seed: int) -> tuple[str, dict[str, str]]:
+    """Align real reads to an altered copy of their genome, so that they must change it back."""
+    genome = _sequence((_real_reads() / f"{name}.fa").read_bytes()).upper()
+    reference = changed(genome, random_changes(random.Random(seed), genome))
+    with pysam.AlignmentFile(str(_real_reads() / f"{name}.bam")) as file:
+        reads = [
+            (read.get_forward_sequence(), (read.qual or "*")[:: -1 if read.is_reverse else 1])
+            for read in file
+            if not (read.is_secondary or read.is_supplementary)
+        ]
+    with tempfile.TemporaryDirectory() as folder:
+        fasta, bam = Path(folder, "reference.fa"), Path(folder, "reads.bam")
+        real_aligner.align_reads(fasta, bam, reference, reads, _REAL_READS[name])
+        return genome, _consensus_of_each(fasta, bam)
+
+
+def measure_real_consensus(_: Bench) -> Iterator[Row]:
+    _need_peers()
+    for name in _REAL_READS:
+        results = (_planted(name, seed) for seed in range(_PLANTINGS))
+        yield from _errors(f"{name}, {_PLANTINGS} altered genomes", results)
+
+
+def measure_real_noise(_: Bench) -> Iterator[Row]:
+    """Records in reads that are aligned to their own genome: noise, or at most minor alleles."""
+    _need_peers()
+    for name in _REAL_READS:
+        fasta, bam = (_real_reads() / f"{name}.{suffix}" for suffix in ("fa", "bam"))
+        variants = list(pileup.iter_variants(bam, reference=fasta))
+        passing = sum(not variant.filters for variant in variants)
+        yield Row("pileup variants", name, len(variants), "records")
+        yield Row("pileup variants", name, passing, "PASS", _MOST_PASSING.get(name))
+        with tempfile.TemporaryDirectory() as folder:
+            fasta = Path(shutil.copyfile(fasta, Path(folder, "genome.fa")))
+            _shell(
+                ["samtools", "mpileup", "-aa", "-B", "-Q0", "-d0", "-f", fasta, bam],
+                ["ivar", "variants", "-t", "0.05", "-m", "10", "-r", fasta, "-p", "ivar"],
+                cwd=Path(folder),
             )
-            yield Row(name, reads, unknown[name], "Ns")
+            rows = [row.split("\t") for row in Path(folder, "ivar.tsv").read_text().splitlines()]
+        column = rows[0].index("PASS")
+        yield Row("ivar variants", name, sum(row[column] == "TRUE" for row in rows), "PASS")
+
+
+def _alleles(vcf: bytes, only_passing: bool = False) -> set[tuple[str, str, str]]:
+    """Give each ALT allele by itself, without the bases at its end that REF has too."""
+    found = set()
+    for row in (row.split("\t") for row in vcf.decode().splitlines() if row[0] != "#"):
+        for alt in row[4].upper().split(",") if row[6] == "PASS" or not only_passing else ():
+            ref = row[3].upper()
+            while min(len(ref), len(alt)) > 1 and ref[-1] == alt[-1]:
+                ref, alt = ref[:-1], alt[:-1]
+            found.add((row[1], ref, alt))
+    return found
+
+
+def measure_real_human(_: Bench) -> Iterator[Row]:
+    """A stretch of NA12878, against the variants that Genome in a Bottle gives for it."""
+    _need_peers()
+    bam = _real_reads() / "na12878.bam"
+    truth = _alleles(gzip.decompress((_real_reads() / "na12878.truth.vcf.gz").read_bytes()))
+    with tempfile.TemporaryDirectory() as folder:
+        fasta = Path(folder, "genome.fa")
+        fasta.write_bytes(gzip.decompress((_real_reads() / "na12878.fa.gz").read_bytes()))
+        ours = pileup_command("variants", bam, "-f", fasta).output()
+        normalize: list[str | Path] = ["bcftools", "norm", "-f", fasta]
+        theirs = _alleles(_shell(*_bcftools_calls(fasta, bam, "-Ou"), normalize, cwd=Path(folder)))
+    every, passing = _alleles(ours), _alleles(ours, only_passing=True)
+    for name, found in (("all records", every), ("PASS", passing), ("bcftools call", theirs)):
+        is_judged = found is passing
+        fewest = len(every & truth) - 4 if is_judged else None
+        yield Row(name, "na12878", len(found & truth), f"of {len(truth)} true", at_least=fewest)
+        yield Row(name, "na12878", len(found - truth), "other alleles", 60 if is_judged else None)
 
 
 def _rival(rng: random.Random, change: Change) -> Change:
@@ -114,15 +230,15 @@ def measure_mixtures(_: Bench) -> Iterator[Row]:
             fasta, bam = real_aligner.align(Path(folder), reference, depths, KINDS[kind], 1)
             variants = list(pileup.iter_variants(bam, reference=fasta, min_frequency=minor / 200))
         found = {
-            changed(reference, [Change(v.pos - 1, len(v.ref), alt)]): abs(len(alt) - len(v.ref))
+            changed(reference, [Change(v.pos - 1, len(v.ref), alt)]): not v.filters
             for v in variants
             for alt in v.alts
             if len(alt) != len(v.ref)
         }
         reads = f"{kind}, 1,000x, {100 - minor}:{minor}"
-        invented = [size for genome, size in found.items() if genome not in truth]
-        yield Row("true indels found", reads, len(truth & found.keys()), f"of {len(truth)}")
-        yield Row(
-            "false indels of 1 or 2 bases", reads, sum(size < 3 for size in invented), "alleles"
-        )
-        yield Row("longer false indels", reads, sum(size >= 3 for size in invented), "alleles")
+        true = [passes for genome, passes in found.items() if genome in truth]
+        false = [passes for genome, passes in found.items() if genome not in truth]
+        yield Row("true indels found", reads, len(true), f"of {len(truth)}")
+        yield Row("true indels that pass", reads, sum(true), "alleles", at_least=0.95 * len(true))
+        yield Row("false indels found", reads, len(false), "alleles")
+        yield Row("false indels that pass", reads, sum(false), "alleles")

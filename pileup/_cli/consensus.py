@@ -1,8 +1,9 @@
 """Write the consensus sequence of each sample and contig as FASTA or FASTQ.
 
 The commonest base wins, and a tie gives an IUPAC code. An indel is applied if
-more than half of the reads that can tell have it, however they spell and place
-it. A legacy `pileup -c` file gives its own calls. The file must be sorted.
+most of the reads that span it have it, wherever the aligner put the gap, or if
+it is the commonest of several and clearly leads the reference. A legacy
+`pileup -c` file gives its own calls. The file must be sorted.
 """
 
 from __future__ import annotations
@@ -46,7 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--min-indel-fraction",
         type=float,
         metavar="FRACTION",
-        help="the fraction that an indel needs (default: more than half)",
+        help="the fraction that an indel needs (default: a majority or a clear lead)",
     )
     add("--fill", action="store_true", help="write the reference in lower case where depth is low")
     add("--aligned", action="store_true", help="write - for a deleted base, and no insertions")

@@ -119,6 +119,31 @@ def test_among_noisy_reads_an_indel_needs_a_majority(is_noisy, tmp_path):
     assert len(consensus(pileup_of(tmp_path, reads))) == len(GENOME) - 9 * (not is_noisy)
 
 
+@pytest.mark.parametrize(
+    ("errors", "references", "is_applied"), [(0, 18, True), (8, 18, False), (8, 10, True)]
+)
+def test_a_bare_majority_is_too_little_where_such_runs_err_often(
+    errors, references, is_applied, tmp_path
+):
+    genome = "ACGTTTTCAG" * 20
+    elsewhere = [Change(at, 1, "") for at in range(3, 200, 10) if at != 103]
+    reads = whole(22 - errors, Change(103, 1, ""), genome=genome) + whole(references, genome=genome)
+    reads += whole(errors, *elsewhere[:10], Change(103, 1, ""), *elsewhere[10:], genome=genome)
+    assert len(consensus(pileup_of(tmp_path, reads, genome=genome))) == 200 - is_applied
+
+
+def test_reads_that_cannot_tell_may_be_half_of_the_depth(tmp_path):
+    for votes, expected in (5, [(5, (0, 5))]), (4, []):
+        path = pileup_of(tmp_path, whole(votes, DELETION) + [read(0, 46)] * 8)
+        assert [found[-2:] for found in records(path)] == expected
+
+
+def test_of_two_equally_common_indels_the_shorter_is_applied(tmp_path):
+    short, long = Change(45, 0, "GGC"), Change(45, 0, "GGCCTTAGCC")
+    for reads in whole(6, short) + whole(6, long), whole(6, long) + whole(6, short):
+        assert consensus(pileup_of(tmp_path, reads)) == changed(GENOME, [short])
+
+
 def test_deletion_errors_in_a_homopolymer_do_not_add_up(tmp_path):
     reads = whole(7, genome=RUN)
     for size, count in enumerate([8, 5, 3], 1):

@@ -52,9 +52,10 @@ def call_consensus(
 ) -> Iterator[ConsensusSequence]:
     """Give the consensus of each contig and sample. One contig is in memory at a time.
 
-    The commonest base wins, and a tie gives an IUPAC code. An indel is applied if more than half of
-    the reads that can tell have it, however they spell and place it. A legacy ``pileup -c`` file
-    gives its own calls, with its homozygous indels.
+    The commonest base wins, and a tie gives an IUPAC code. An indel is applied if most of the
+    reads that span it have it, wherever the aligner put the gap, or if it is the commonest of
+    several and clearly leads the reference. A legacy ``pileup -c`` file gives its own calls, with
+    its homozygous indels.
 
     Args:
         source: Alignments or pileup text. It must be sorted.
@@ -64,7 +65,7 @@ def call_consensus(
         lengths: A ``.fai`` file or a mapping, which also orders the records. Without it, a
             reference or alignments, a contig ends at its last line.
         min_fraction: A base with a smaller fraction is ``N``.
-        min_indel_fraction: The fraction that an indel needs, in place of more than half.
+        min_indel_fraction: The fraction that an indel needs, in place of the rule above.
         fill: Where the depth is too low, give the reference base in lower case.
         aligned: Keep the reference's coordinates: ``-`` for a deleted base, and no insertions.
         **options: See `ReadOptions`.

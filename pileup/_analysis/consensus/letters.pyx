@@ -23,10 +23,11 @@ cdef enum:
     HIGHEST_QUALITY = 93
     TOO_SHALLOW = 16  # in place of bits for bases
     DELETED = 17
-    # Where indels have two thirds of the votes only together, the commonest needs so many times
-    # the reads of the reference, and so many times those that errors would give it.
+    # An indel clearly leads the reference, or the errors, with so many times their reads. With a
+    # majority it needs one of the two leads. As only the commonest of several, it needs both.
     LEAD_OVER_REFERENCE = 2
-    LEAD_OVER_ERRORS = 10
+    MAJORITY_OVER_ERRORS = 5
+    PLURALITY_OVER_ERRORS = 10
 
 
 cdef struct Rule:
@@ -136,7 +137,7 @@ cdef class Editor:
 
     cdef EventFinder finder
     cdef Rule rule
-    cdef double min_indel_fraction  # negative for "more than half"
+    cdef double min_indel_fraction  # negative if none was given
     cdef Buffer _room, _changes, _inserted
     cdef Deletion* _deletions
     cdef Py_ssize_t _last_touched, _run
@@ -231,18 +232,21 @@ cdef class Editor:
         cdef double reads = reads_of(leader), ref = votes.ref_reads[0] + votes.ref_reads[1]
         if self.min_indel_fraction >= 0:
             return leader if reads / votes.total >= self.min_indel_fraction else NULL
+        cdef bint leads_reference = reads >= <int>LEAD_OVER_REFERENCE * ref
+        cdef double fraction = reads / votes.total
         if 2 * reads > votes.total:
+            # Where errors are common, they give a bare majority now and then.
+            if fraction < <int>MAJORITY_OVER_ERRORS * leader.error_rate:
+                return leader if leads_reference else NULL
             return leader
         cdef int64_t together = 0
         while alleles != NULL:
             together += reads_of(alleles)
             alleles = alleles.next
-        if 3 * together <= 2 * <int64_t>votes.total:
+        if 3 * together <= 2 * <int64_t>votes.total or not leads_reference:
             return NULL
         cdef double error_rate = max(leader.error_rate, votes.overall_error_rate)
-        if reads < <int>LEAD_OVER_ERRORS * error_rate * votes.total:
-            return NULL
-        return leader if reads >= <int>LEAD_OVER_REFERENCE * max(ref, 1.0) else NULL
+        return leader if fraction >= <int>PLURALITY_OVER_ERRORS * error_rate else NULL
 
     cdef int64_t _quality(
         self, Sites sites, const Line* place, Py_ssize_t sample, int32_t reads
