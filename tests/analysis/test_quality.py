@@ -99,15 +99,15 @@ def test_a_record_passes_if_any_allele_and_sample_does():
     assert verdict(line(1, "A", biased + "Gg" * 8))[1] == ()
 
 
-def lines_with(sequence, size, reads, errors=lambda pos: 0, depth=400, flank=FLANK):
-    """Lines at which `reads` have a deletion of `size` before `sequence`, and `errors` one base.
+def lines_with(sequence, size, reads, errors=lambda pos: 0, depth=400, flank=FLANK, error_size=1):
+    """Lines at which `reads` have a deletion of `size` before `sequence`, and `errors` others.
 
     They leave out the gaps.
     """
     genome = flank + sequence + flank
     lines = []
-    for pos, ref in enumerate(genome[:-1], 1):
-        count, lost = (reads, size) if pos == len(flank) else (errors(pos), 1)
+    for pos, ref in enumerate(genome[:-error_size], 1):
+        count, lost = (reads, size) if pos == len(flank) else (errors(pos), error_size)
         calls = on_both_strands(count, f".-{lost}{genome[pos : pos + lost]}")
         calls += on_both_strands(depth - count, ".")
         lines.append(f"c\t{pos}\t{ref}\t{depth}\t{calls}\t{'I' * depth}\n")
@@ -130,6 +130,25 @@ def test_an_indel_is_judged_by_the_errors_around_it():
     assert at_site(lines_with("T", 1, 50, lambda pos: 10)).filters == ()
 
 
+def test_an_indel_is_no_evidence_of_errors_against_itself(tmp_path):
+    reads = [read(30, 70, Change(45, 4, ""))] * 4 + [read(30, 70)] * 12
+    assert [v.filters for v in pileup.iter_variants(pileup_of(tmp_path, reads))] == [()]
+
+
+def test_a_longer_indel_is_judged_by_the_errors_that_its_cluster_may_take_in():
+    def filters(size):
+        return at_site(lines_with("TCAGGC", size, 20, lambda pos: 2, error_size=size)).filters
+
+    assert (filters(2), filters(6)) == ((), ("LowQual",))
+
+
+def test_a_run_that_often_loses_one_base_loses_two_as_well():
+    flank = "ACGTTTTCATGCTCAG" * 25
+    genome = flank + "TTTT" + flank
+    lines = lines_with("TTTT", 2, 20, lambda pos: 80 * genome.startswith("TTTT", pos), flank=flank)
+    assert at_site(lines).filters == ("LowQual",)
+
+
 def test_uneven_errors_explain_more():
     uneven = at_site(lines_with("T", 1, 50, lambda pos: 20 * (pos % 2)))
     assert uneven.filters == ("LowQual",)
@@ -148,6 +167,14 @@ def test_a_run_is_judged_by_the_runs_of_its_length():
     genome = flank + "TTTT" + flank
     lines = lines_with("TTTT", 1, 30, lambda pos: 24 * genome.startswith("TTTT", pos), flank=flank)
     assert at_site(lines).filters == ("LowQual",)
+
+
+@pytest.mark.parametrize(("others", "passes"), [([8], True), ([8, 8], False), ([6, 7], False)])
+def test_a_few_long_runs_that_all_err_are_errors(others, passes):
+    flank = FLANK[: -64 * len(others)] + "".join("T" * run + FLANK[run - 64 :] for run in others)
+    starts = {len(flank) - 64 * (i + 1) for i in range(len(others))}
+    lines = lines_with("T" * 8 + "G", 1, 40, lambda pos: 40 * (pos in starts), flank=flank)
+    assert (at_site(lines).filters == ()) == passes
 
 
 @pytest.mark.parametrize("unit", ["T", "TC"])

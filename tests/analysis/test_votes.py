@@ -101,11 +101,10 @@ def test_the_commonest_of_several_lengths(changes, references, is_applied, tmp_p
     assert (len(found) == len(GENOME)) != is_applied
 
 
-def test_a_rare_indel_among_the_gaps_of_another_is_not_applied(tmp_path):
-    reads = (
-        whole(7, Change(41, 8, "")) + whole(3, Change(45, 0, "GG")) + whole(4, Change(38, 9, ""))
-    )
-    assert len(consensus(pileup_of(tmp_path, [*reads, *whole(1)]))) == len(GENOME)
+def test_a_rare_indel_among_the_gaps_of_others_is_not_applied(tmp_path):
+    reads = whole(7, Change(41, 8, "")) + whole(7, Change(30, 22, ""))
+    reads += whole(5, Change(45, 0, "GG")) + whole(2)
+    assert len(consensus(pileup_of(tmp_path, reads))) == len(GENOME)
 
 
 @pytest.mark.parametrize("is_noisy", [False, True])

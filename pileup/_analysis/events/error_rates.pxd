@@ -51,6 +51,7 @@ cdef class ErrorRates:
         self, int kind, int error_class, const int32_t* errors, int32_t depth
     ) noexcept nogil
     cdef inline Trial* _trials_of(self, int kind, int error_class) noexcept nogil
+    cdef double _median(self, int kind, int shortest, int longest) noexcept nogil
     cdef Fit _fit(self, int kind, int error_class, double predicted) noexcept nogil
 
 

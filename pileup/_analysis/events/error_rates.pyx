@@ -2,18 +2,20 @@
 
 The genome is cut into tiles at fixed positions, and a tile's rates come from the same lines
 however the file is read. Few of those lines start a long homopolymer, so the rate of each length
-is shrunk towards what the next shorter one predicts (empirical Bayes). A line's errors are
-winsorized, so that true variants do not pass for errors. At a depth of 100, for example:
+is shrunk towards a prediction (empirical Bayes): from the next shorter length, or the median of
+its runs if that is higher. A line's errors are winsorized, so that true variants do not pass for
+errors. At a depth of 100, for example:
 
     run   lines  deletions  predicted  rate
     A       280         28             0.10%
     AA       70         21      0.20%  0.29%
-    AAA      20     12 + 50     0.43%  0.68%    the line with 50 counts as 3.3
+    AAA      20     12 + 50     0.43%  0.70%    the line with 50 counts as 3.3
 """
 
 cimport cython
 from libc.math cimport pow
 from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.stdlib cimport qsort
 from libc.string cimport memset
 
 from pileup._analysis.events.left_align cimport repeat_end
@@ -27,8 +29,9 @@ from pileup._scan.walk cimport Sites, both_strands
 
 cdef enum:
     TILE = 128
-    ROUNDS = 4
-    FEWEST_FOR_ROUNDS = 8  # Fewer runs of one length cannot outvote a true variant among them.
+    ROUNDS = 4  # of winsorizing, for a class that has no prediction to start from
+    FEWEST_FOR_A_MEDIAN = 3  # Fewer runs cannot outvote a true variant among them.
+    RARE_FROM = 6  # Such long runs are few, so the two next shorter lengths speak for them too.
     MOST_LINES = 2 * RATE_REACH - TILE
 
 # What is predicted for a longer run weighs as much as this many errors that are seen in it.
@@ -77,7 +80,10 @@ cdef class ErrorRates:
             for run in range(2, LONGEST_RUN + 1):
                 prior = mean_of(&rates.by_class[kind][run - 1])
                 prior = max(prior * run / (run - 1), min(prior * GROWTH, MOST_SLIPPAGE))
-                prior = min(max(prior, slippage(run)), HIGHEST_RATE)
+                prior = max(prior, slippage(run), self._median(kind, run, run))
+                if run >= RARE_FROM:
+                    prior = max(prior, self._median(kind, run - 2, run))
+                prior = min(prior, HIGHEST_RATE)
                 rates.by_class[kind][run] = self._fit(kind, run, prior)
         rates.overall = 0
         for kind in range(2):
@@ -129,6 +135,23 @@ cdef class ErrorRates:
     cdef inline Trial* _trials_of(self, int kind, int error_class) noexcept nogil:
         return <Trial*>self._trials.data + (kind * CLASS_COUNT + error_class) * MOST_LINES
 
+    cdef double _median(self, int kind, int shortest, int longest) noexcept nogil:
+        """Give the median rate of some runs, or 0 if they are too few."""
+        cdef float rates[MOST_LINES]  # A line starts at most one run.
+        cdef const Trial* trials
+        cdef int32_t i, run, count = 0, nonzero = 0
+        for run in range(shortest, longest + 1):
+            trials = self._trials_of(kind, run)
+            count += self._counts[kind][run]
+            for i in range(self._counts[kind][run]):
+                if trials[i].errors > 0:
+                    rates[nonzero] = trials[i].errors / <float>trials[i].depth
+                    nonzero += 1
+        if count < FEWEST_FOR_A_MEDIAN or 2 * nonzero <= count:
+            return 0
+        qsort(rates, nonzero, sizeof(float), descending)
+        return rates[count // 2]
+
     cdef Fit _fit(self, int kind, int error_class, double predicted) noexcept nogil:
         """Sum a class's errors. Each round winsorizes them by the rate that the last one gave."""
         cdef const Trial* trials = self._trials_of(kind, error_class)
@@ -136,7 +159,7 @@ cdef class ErrorRates:
         cdef double errors, expected, rate = predicted or 1
         cdef double prior_errors = PRIOR_ERRORS if predicted else 0.5
         cdef Fit fit
-        for _ in range(ROUNDS if count >= FEWEST_FOR_ROUNDS or not predicted else 1):
+        for _ in range(1 if predicted else ROUNDS):
             fit = Fit(
                 prior_errors, prior_errors / (predicted or RATE_WITHOUT_DATA), prior_errors, rate
             )
@@ -150,6 +173,11 @@ cdef class ErrorRates:
             self._excess += (errors - expected) * (errors - expected) - errors
             self._squares += expected * expected
         return fit
+
+
+cdef int descending(const void* one, const void* other) noexcept nogil:
+    cdef float first = (<const float*>one)[0], second = (<const float*>other)[0]
+    return (first < second) - (first > second)
 
 
 cdef inline double winsorized(Trial trial, double rate) noexcept nogil:
