@@ -243,7 +243,7 @@ cdef class Editor:
         while alleles != NULL:
             together += reads_of(alleles)
             alleles = alleles.next
-        if 3 * together <= 2 * <int64_t>votes.total or not leads_reference:
+        if 3 * together <= 2 * <int64_t>votes.total or not leads_reference or reads < 2:
             return NULL
         cdef double error_rate = max(leader.error_rate, votes.overall_error_rate)
         return leader if fraction >= <int>PLURALITY_OVER_ERRORS * error_rate else NULL

@@ -36,7 +36,6 @@ cdef enum:
 
 # What is predicted for a longer run weighs as much as this many errors that are seen in it.
 cdef double PRIOR_ERRORS = 2
-cdef double GROWTH = 1.5  # of the rate with each base of a run, while it is small
 # Polymerases slip in a repeat however well it is read: so often in a single unit, so much more
 # often with each further one, and at most so often.
 cdef double SLIPPAGE = 1e-4, SLIPPAGE_GROWTH = 1.7, MOST_SLIPPAGE = 0.05
@@ -78,8 +77,8 @@ cdef class ErrorRates:
                 if not 2 <= error_class <= LONGEST_RUN:
                     rates.by_class[kind][error_class] = self._fit(kind, error_class, 0)
             for run in range(2, LONGEST_RUN + 1):
-                prior = mean_of(&rates.by_class[kind][run - 1])
-                prior = max(prior * run / (run - 1), min(prior * GROWTH, MOST_SLIPPAGE))
+                # A gap has so many more places in it.
+                prior = mean_of(&rates.by_class[kind][run - 1]) * run / (run - 1)
                 prior = max(prior, slippage(run), self._median(kind, run, run))
                 if run >= RARE_FROM:
                     prior = max(prior, self._median(kind, run - 2, run))

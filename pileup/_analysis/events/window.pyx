@@ -8,7 +8,7 @@ from pileup._analysis.genome.depths cimport allele_of_reference
 from pileup._buffers.arena cimport Arena, allocate
 from pileup._buffers.buffer cimport Buffer
 from pileup._core cimport (
-    ALLELE_GAP, ALLELE_SKIP, RawCall, copy_sequence, pass_calls_of, upper_case
+    ALLELE_GAP, ALLELE_SKIP, Meaning, RawCall, copy_sequence, pass_calls_of, upper_case
 )
 from pileup._scan.walk cimport Sites, Walk, advance, both_strands, forward_counts
 
@@ -131,8 +131,10 @@ cdef inline int decode_sample(
     cdef bint drops_mates = drops_second_mates(<Sites>line.sites) and may_have_second_mates(walk)
     cdef bint is_zero, is_dropped, is_dropped_gap
     while True:
-        if not (walk.reads_mapping_qualities or drops_mates):
+        if not walk.reads_mapping_qualities:
             passed = pass_calls_of(&walk.cursor, line.ref_allele, cell.bases)
+            if drops_mates:
+                count += list_second_mates(walk, passed, line.ref_allele, cell, calls + count)
             walk.taken += passed
             cell.depth += <int32_t>passed
         if not advance(walk):
@@ -165,6 +167,27 @@ cdef inline int decode_sample(
     cell.calls = <Call*>allocate(arena, count * sizeof(Call))
     memcpy(cell.calls, calls, count * sizeof(Call))
     return 0
+
+
+cdef inline int32_t list_second_mates(
+    const Walk* walk, Py_ssize_t passed, uint8_t allele, Cell* cell, Call* calls
+) noexcept nogil:
+    """List those of quality 0 among the plain matches that the cursor has just passed."""
+    cdef const uint8_t* symbols = walk.cursor.at - passed
+    cdef const uint8_t* qualities = walk.fields.qualities.data + walk.taken
+    cdef const Meaning* meanings = &walk.cursor.rules.meanings[0]
+    cdef uint8_t zero = <uint8_t>walk.quality_offset
+    cdef int32_t i, count = 0, first = cell.depth
+    cdef Call mate
+    memset(&mate, 0, sizeof(mate))
+    mate.allele, mate.has_zero_quality = allele, True
+    for i in range(<int32_t>min(passed, walk.fields.qualities.size - walk.taken)):
+        # No branch, since which mate is the second cannot be foreseen.
+        calls[count] = mate
+        calls[count].index, calls[count].is_reverse = first + i, meanings[symbols[i]].is_reverse
+        count += qualities[i] == zero
+    cell.second_mates += count
+    return count
 
 
 cdef inline bint may_have_second_mates(const Walk* walk) noexcept nogil:
