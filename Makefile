@@ -14,7 +14,7 @@ export PATH := $(BIN):$(PATH)
 .PHONY: demo build test lint docs benchmark sanitize fuzz test-arm64 test-windows test-pythons wheel macos conda clean
 .DELETE_ON_ERROR:
 
-demo: build $(VENV)/group-bam
+demo: build
 	"$(BIN)/pileup" counts examples/a.bam -f examples/ref.fa --indels --region chr1:148-152
 
 build: $(VENV)/built

@@ -67,5 +67,5 @@ cp -r "$checkout"/{tests,examples,pyproject.toml} tree
 cd tree
 "$python" -m pytest --quiet --numprocesses 2 -W ignore::DeprecationWarning \
     tests/tables tests/sources/test_compression.py \
-    tests/cli/test_outputs.py tests/writers/test_pictures.py tests/samtools/test_faults.py \
+    tests/cli/test_outputs.py tests/writers/test_pictures.py tests/alignments/test_faults.py \
     tests/counts/test_qualities_and_groups.py tests/calls tests/analysis/test_consensus.py

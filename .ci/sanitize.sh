@@ -23,7 +23,7 @@ for kernel in $(LD_PRELOAD=$runtime python -c 'import pileup; print(*pileup.kern
         --numprocesses auto --maxprocesses 4 --dist worksteal "${skipped[@]}" "$@" || status=1
     # Once is enough for the tests that choose their own kernel, or are about supplying text.
     skipped=(--ignore=tests/kernels --ignore=tests/sources --ignore=tests/select --ignore=tests/compat
-        --ignore=tests/samtools)
+        --ignore=tests/alignments)
 done
 if compgen -G 'report.*' >/dev/null; then
     cat report.*

@@ -12,7 +12,7 @@ import pysam
 
 from benchmarks.measure import Bench, Command, Row, check_agreement, pileup_command
 from benchmarks.workloads import CONTIG, FIRST_POSITION, READS, bams, cached, fasta
-from pileup._samtools.program import find_program
+from pileup._alignments.htslib.program import find_program
 
 _ISLAND, _LONG_CONTIG = 20_000, 250_000_000
 _SITES = READS["wgs"].sites

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import os
 import sys
+from functools import partial
 from typing import cast
 
 from pileup._errors import UsageError, printable
@@ -15,10 +16,13 @@ from pileup._select.partition import partitions
 from pileup._writers.file_names import check_name, describe_names, promise_of
 
 
-def add_input_arguments(parser: argparse.ArgumentParser, has_parts: bool = True) -> None:
+def add_input_arguments(
+    parser: argparse.ArgumentParser, has_parts: bool = True, has_zeros: bool = True
+) -> None:
     """Add FILE and the reader's options. Each `dest` is the option's name.
 
     `has_parts` is False for a command whose parts' outputs, joined, would not equal the whole.
+    `has_zeros` is False for one that has a ``--zeros`` of its own.
     """
     parser.add_argument(
         "file",
@@ -26,7 +30,8 @@ def add_input_arguments(parser: argparse.ArgumentParser, has_parts: bool = True)
         metavar="FILE",
         help="a pileup, or BAM, CRAM or SAM files, one per sample (default: stdin)",
     )
-    add = parser.add_argument_group("reading").add_argument
+    group = parser.add_argument_group("reading")
+    add = group.add_argument
     add("-f", "--reference", metavar="FASTA", help="the reference genome, plain or BGZF")
     add(
         "-Q", "--min-base-quality", type=int, metavar="N", help="leave out bases of a lower quality"
@@ -78,6 +83,55 @@ def add_input_arguments(parser: argparse.ArgumentParser, has_parts: bool = True)
     )
     add("--errors", choices=["raise", "skip"], help=argparse.SUPPRESS)
     add("--max-line-bytes", type=int, metavar="N", help="refuse longer lines (default: 2^28)")
+    add_work_arguments(group, has_parts)
+    add_alignment_arguments(parser, has_zeros=has_zeros)
+
+
+def add_alignment_arguments(
+    parser: argparse.ArgumentParser, has_flag_filters: bool = True, has_zeros: bool = True
+) -> None:
+    """Add the options that only alignments can serve."""
+    add = parser.add_argument_group("alignments").add_argument
+    switch = partial(add, action="store_true", default=None)
+    add("-b", "--bam-list", metavar="FILE", help="read the files in this list, one per line")
+    if has_flag_filters:
+        switch("-A", "--count-orphans", help="keep paired reads that are not in a proper pair")
+        add(
+            *("--ff", "--excl-flags"),
+            dest="exclude_flags",
+            metavar="FLAGS",
+            help="leave out reads with any of these flags (default: UNMAP,SECONDARY,QCFAIL,DUP)",
+        )
+        add(
+            *("--rf", "--incl-flags"),
+            dest="include_flags",
+            metavar="FLAGS",
+            help="keep only reads with one of these flags",
+        )
+    switch("--fragments", help="where two mates overlap, count them as one read")
+    add(
+        "--trim-ends",
+        type=_numbers,
+        metavar="N[,M]",
+        help="leave out N aligned bases at each end of a read, or N at its 5' and M at its 3' end",
+    )
+    add(
+        "--primers",
+        metavar="BED",
+        help="leave out the bases of the primer that a read starts or ends in",
+    )
+    add(
+        "--split-by",
+        choices=("SM", "RG"),
+        help="make a sample of each sample name, or read group, of the headers",
+    )
+    if has_zeros:
+        switch("--zeros", help="give a site for every wanted position, also where there is no read")
+
+
+def add_work_arguments(group: argparse._ArgumentGroup, has_parts: bool) -> None:
+    """Add ``-@`` and ``--part``."""
+    add = group.add_argument
     add("-@", "--threads", type=int, metavar="N", help="cores to use (default: all, up to 4)")
     if has_parts:
         add("--part", type=_part, metavar="I/N", help="read only part I of N, for job arrays")
@@ -151,7 +205,7 @@ def source_from(args: argparse.Namespace) -> Source:
 
 
 def reading_from(args: argparse.Namespace, *columns: str, qualities: bool = False) -> Reading:
-    """Open what the command is to read. For alignments, samtools adds the extra `columns`."""
+    """Open what the command is to read. For alignments, the lines get the extra `columns`."""
     keep_indels = getattr(args, "keep_indels", False)
     options = Options.from_keywords(options_from(args), keep_indels, qualities)
     return Reading(source_from(args), options.with_columns(*columns))
@@ -171,6 +225,14 @@ def options_from(args: argparse.Namespace) -> ReadOptions:
 def comma_list(text: str) -> list[str]:
     """Read an argument such as ``a,b`` or ``"a, b"``."""
     return [word.strip() for word in text.split(",")]
+
+
+def _numbers(text: str) -> list[int]:
+    if not all(map(str.isdecimal, words := comma_list(text))):
+        raise argparse.ArgumentTypeError(
+            f"expected a number, or two with a comma between: {text!r}"
+        )
+    return list(map(int, words))
 
 
 def _as_path(name: str) -> os.PathLike[str]:

@@ -28,7 +28,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             default=default,
             help=f"count {what} bases (default: {'yes' if default else 'no'})",
         )
-    add("--zeros", action="store_true", help="also write the runs with no depth")
+    add(
+        "--zeros",
+        dest="has_empty_runs",
+        action="store_true",
+        help="also write the runs with no depth",
+    )
     add(
         "--select",
         type=common.comma_list,
@@ -38,11 +43,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--header", action="store_true", help="name the columns in a first line")
     common.add_lengths_argument(parser, "windows and --zeros then reach each contig's end")
     common.add_output_argument(parser, "bedGraph", "BED", "CSV")
-    common.add_input_arguments(parser)
+    common.add_input_arguments(parser, has_zeros=False)
 
 
 def run(args: argparse.Namespace) -> None:
-    rule = CoverageRule(args.window, args.gaps, args.skips, args.zeros, args.select)
+    rule = CoverageRule(args.window, args.gaps, args.skips, args.has_empty_runs, args.select)
     with common.reading_from(args) as reading:
         samples = rule.samples_of(reading)
         if len(samples) > 1 and promise_of(args.output).format == "bedGraph":

@@ -28,6 +28,7 @@ COMMANDS = {
     "coverage": "write the depth as bedGraph, or as a table of several samples",
     "stats": "summarise depth, breadth and error rates",
     "filter": "pass on lines by depth, allele fraction and region",
+    "mpileup": "write the pileup of alignments, as samtools mpileup does",
     "view": "show the alignment in the terminal",
     "plot": "draw depth and mismatches as a picture",
     "sync": "replace PoPoolation2's mpileup2sync",
@@ -92,6 +93,7 @@ def main(argv: Sequence[str]) -> int:
     try:
         parser, args = _parse(argv)
         try:
+            _take_listed_files(args)
             refuse_overwriting(parser, args)
             return _run_command(args)
         except UsageError as error:
@@ -156,12 +158,22 @@ def _parse(argv: Sequence[str]) -> tuple[argparse.ArgumentParser, argparse.Names
         parser.error("the command must come first")
 
     parser = command_parser(argv[0])
-    words = _join_mpileup_flags(argv[1:])
+    spell_out = parser.get_default("spell_out")
+    words = spell_out(parser, argv[1:]) if spell_out else _join_mpileup_flags(argv[1:])
     # Files may stand among the options, but argparse cannot have that and `--` at once.
     args = (parser.parse_args if "--" in words else parser.parse_intermixed_args)(words)
     if sys.platform == "win32":
         args.file = [path for pattern in args.file for path in _expand_wildcards(pattern)]
     return parser, args
+
+
+def _take_listed_files(args: argparse.Namespace) -> None:
+    if args.bam_list is not None:
+        from pileup._select.name_lists import read_file_list
+
+        if args.file:
+            raise UsageError("give either FILEs or a list of them with -b, not both")
+        args.file = read_file_list(args.bam_list)
 
 
 def _expand_wildcards(pattern: str) -> list[str]:

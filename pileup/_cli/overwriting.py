@@ -13,7 +13,7 @@ from typing import TextIO
 from pileup._errors import UsageError
 
 # An argument names a file to read if its help shows one of these.
-_PATH_METAVARS = ("FILE", "FAI", "FASTA")
+_PATH_METAVARS = ("FILE", "FAI", "FASTA", "BED")
 _INDEX_SUFFIXES = (".tbi", ".csi", ".bai", ".crai", ".fai", ".gzi")
 
 

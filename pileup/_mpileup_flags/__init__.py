@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 import shlex
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import NamedTuple
@@ -54,6 +54,11 @@ class Option(NamedTuple):
         """The option as samtools takes it."""
         return (self.name,) if self.value is None else (self.name, self.value)
 
+    @property
+    def is_retired(self) -> bool:
+        """Whether only older releases of samtools take it."""
+        return self.name not in _spellings(_CURRENT)
+
 
 @dataclass(frozen=True)
 class Command:
@@ -75,6 +80,10 @@ class Command:
     def value(self, name: str) -> str | None:
         """Give an option's last value, which is the one that counts, or None."""
         return dict(self.options).get(name)
+
+    def values(self, name: str) -> tuple[str, ...]:
+        """Give all values of an option for which each counts."""
+        return tuple(value or "" for its_name, value in self.options if its_name == name)
 
 
 # From each spelling to the option's usual name, and whether it takes a value.
@@ -98,6 +107,28 @@ def parse_command(flags: str | Sequence[str] | None) -> Command:
 
 
 _NO_COMMAND = Command()
+
+
+def spellings_of(name: str) -> list[str]:
+    """Give an option's usual name, and then its others but for those that differ only in case."""
+    found: dict[str, str] = {}
+    for spelling, (its_name, _) in _spellings(_CURRENT).items():
+        if its_name == name:
+            found.setdefault(spelling.lower(), spelling)
+    return list(found.values())
+
+
+def split_words(
+    words: Sequence[str], others: Mapping[str, bool]
+) -> tuple[tuple[Option, ...], tuple[str, ...]]:
+    """Give the options and the files of a command line for the current samtools.
+
+    Args:
+        words: As a program gets them.
+        others: More options, and whether each takes a value.
+    """
+    ours = {spelling: (spelling, has_value) for spelling, has_value in others.items()}
+    return _read_options(list(words), [_spellings(_CURRENT), ours])
 
 
 @lru_cache(maxsize=16)

@@ -11,6 +11,7 @@ from typing import Any, Literal, Protocol, TypeAlias, TypedDict, runtime_checkab
 
 from pileup._errors import UsageError
 from pileup._options.cpus import usable_cores
+from pileup._options.sam_flags import parse_sam_flags
 from pileup._pickles import public
 
 
@@ -32,6 +33,16 @@ _EXPECTED_TEXT = {
     "samples": "samples must be a list of names",
     "region": "a region must be a string such as 'chr1:100-200'",
     "mpileup_flags": "mpileup_flags must be a string such as '-s -O', or a list of its words",
+}
+_FLAGS_OF_ALIGNMENTS = {
+    "count_orphans": "-A",
+    "exclude_flags": "--ff",
+    "include_flags": "--rf",
+    "fragments": "--fragments",
+    "trim_ends": "--trim-ends",
+    "primers": "--primers",
+    "split_by": "--split-by",
+    "zeros": "--zeros",
 }
 
 
@@ -58,6 +69,19 @@ class ReadOptions(TypedDict, total=False):
         mpileup_flags: Options of ``samtools mpileup``, such as ``"-s --output-extra CB"``. For
             pileup text, give those that made it, so that its extra columns get their names.
             For alignments, give those to use; the default is ``"-B -Q0 -d0"``.
+        count_orphans: Keep paired reads that are not in a proper pair. This option and the next
+            seven need alignments.
+        exclude_flags: Leave out reads with any of these SAM flags: names such as
+            ``"UNMAP,SECONDARY,QCFAIL,DUP"``, which is the default, or a number.
+        include_flags: Keep only reads with at least one of these SAM flags.
+        fragments: Where two mates overlap, count them as one read.
+        trim_ends: Leave out this many aligned bases at each end of a read, or give a pair of
+            numbers for its 5' and its 3' end.
+        primers: The BED file of an amplicon scheme. A read loses the bases of the primer that it
+            starts or ends in.
+        split_by: ``"SM"`` makes a sample of each sample name in the headers, and ``"RG"`` of each
+            read group. By default each file is one sample.
+        zeros: Give a site for every wanted position, also where there is no read.
         quality_offset: The ASCII code of quality 0. Give 64 for old Illumina data.
         errors: ``"raise"`` stops at the first bad line. ``"skip"`` leaves bad lines out, and
             gives one warning at the end.
@@ -74,6 +98,14 @@ class ReadOptions(TypedDict, total=False):
     min_mapping_quality: int
     samples: Sequence[str] | None
     mpileup_flags: str | Sequence[str] | None
+    count_orphans: bool
+    exclude_flags: str | int | None
+    include_flags: str | int | None
+    fragments: bool
+    trim_ends: int | Sequence[int]
+    primers: str | os.PathLike[str] | None
+    split_by: Literal["SM", "RG"] | None
+    zeros: bool
     quality_offset: int
     errors: Literal["raise", "skip"]
     threads: int | None
@@ -98,6 +130,14 @@ class Options:
     errors: Literal["raise", "skip"] = "raise"
     threads: int | None = None
     max_line_bytes: int = 2**28
+    count_orphans: bool = False
+    exclude_flags: str | int | None = None
+    include_flags: str | int | None = None
+    fragments: bool = False
+    trim_ends: int | Sequence[int] = 0
+    primers: str | os.PathLike[str] | None = None
+    split_by: Literal["SM", "RG"] | None = None
+    zeros: bool = False
     # Only some functions have these keywords.
     keep_indels: bool = False
     qualities: bool = False
@@ -105,6 +145,10 @@ class Options:
     mapping_qualities: bool = False
     wanted_columns: tuple[str, ...] = ()
     margin: int = 0  # Positions to read on each side of the regions and targets.
+    shows_lines: bool = False  # The lines of alignments reach the user as text.
+    is_as_samtools: bool = False  # They are only written, so samtools' leniency and silence apply.
+    is_rereading: bool = False  # Another reading of the source gives the warnings.
+    index_paths: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if _is_unordered(self.samples):
@@ -131,6 +175,30 @@ class Options:
             raise UsageError(f"errors must be 'raise' or 'skip', not {self.errors!r}")
         if self.samples is not None:
             _check_sample_names(self.samples)
+        self._check_options_of_alignments()
+
+    def _check_options_of_alignments(self) -> None:
+        for name in ("exclude_flags", "include_flags"):
+            if (flags := getattr(self, name)) is not None:
+                parse_sam_flags(flags, f"{_FLAGS_OF_ALIGNMENTS[name]} ({name})")
+        ends = tuple(self.trim_ends) if isinstance(self.trim_ends, Iterable) else (self.trim_ends,)
+        for count in ends:
+            check_range("trim_ends", count, 0, 2**31)
+        if len(ends) not in (1, 2):
+            raise UsageError(f"trim_ends must be one number, or one for each end, not {len(ends)}")
+        object.__setattr__(self, "trim_ends", (int(ends[0]), int(ends[-1])) if any(ends) else 0)
+        if not isinstance(self.primers, str | os.PathLike | None):
+            raise TypeError(f"primers must be the path of a BED file, not {self.primers!r}")
+        if self.split_by not in (None, "SM", "RG"):
+            raise UsageError(f"split_by must be 'SM' or 'RG', not {self.split_by!r}")
+
+    def of_alignments(self) -> list[tuple[str, str]]:
+        """Give the name and flag of each option that is set and that only alignments can serve."""
+        return [
+            (name, flag)
+            for name, flag in _FLAGS_OF_ALIGNMENTS.items()
+            if getattr(self, name) != getattr(Options, name)
+        ]
 
     @classmethod
     def from_keywords(
@@ -147,7 +215,7 @@ class Options:
         return options
 
     def with_columns(self, *names: str) -> Options:
-        """Have samtools add extra columns, such as "mq", "QNAME" or a tag, if it is run here.
+        """Have the lines of alignments hold extra columns, such as "mq", "QNAME" or a tag.
 
         This does nothing for pileup text, so look in the layout for what there is.
         """

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import weakref
 from collections.abc import Generator, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple, Unpack
 
@@ -29,7 +30,9 @@ class Feed:
     """Supplies a `Reader`: with runs of sites, and with the sites that need more care."""
 
     def __init__(self, source: Source, options: ReadOptions, run: Run) -> None:
-        self.reading = reading = Reading(source, Options.from_keywords(options))
+        self.reading = reading = Reading(
+            source, replace(Options.from_keywords(options), shows_lines=True)
+        )
         self._close = weakref.finalize(self, reading.close)
         self._run = run
         decoder = decoder_for(reading.layout, reading.options)

@@ -8,8 +8,10 @@ import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from queue import Empty, SimpleQueue
-from typing import Any, Generic, Protocol, TypeVar
+from typing import Any, Generic
 from weakref import WeakSet
+
+from pileup._sources.tasks import Errand, Job, Result, Task
 
 # A small input is done before a thread would have started.
 _JOBS_BEFORE_THREADS = 2
@@ -19,19 +21,10 @@ _SPARE_JOBS = 1
 _FORK_PATIENCE_SECONDS = 5
 
 
-class Cancellable(Protocol):
-    """A job that may be waiting for an earlier one."""
-
-    def cancel(self) -> None:
-        """End any such wait."""
-
-
-Job = TypeVar("Job", bound=Cancellable)
-Result = TypeVar("Result")
-
-
 def map_in_order(
-    make_worker: Callable[[], Callable[[Job], Result]], jobs: Iterator[Job | None], threads: int
+    make_worker: Callable[[], Callable[[Job], Result]],
+    jobs: Iterator[Job | Errand[Any] | None],
+    threads: int,
 ) -> Generator[Result, None, None]:
     """Give each job to a worker, and yield the results, or raise the errors, in order.
 
@@ -41,43 +34,23 @@ def map_in_order(
     Args:
         make_worker: Called once in each thread that works.
         jobs: Are started in order. A None among them has all earlier results delivered before
-            the next job is asked for.
+            the next job is asked for. An `Errand` among them gives no result here.
         threads: How many threads may work.
     """
     worker = make_worker()
     done = 0
     for job in jobs:
-        if job is not None:
+        if job is None or (isinstance(job, Errand) and job.is_started):
+            continue
+        if isinstance(job, Errand):
+            job.is_started = True
+            job.run(worker, Exception)
+        else:
             yield worker(job)
-            done += 1
-            if threads > 1 and done == _JOBS_BEFORE_THREADS:
-                yield from _Pool(make_worker, worker, threads).map(jobs)
-                return
-
-
-class _Task(Generic[Job, Result]):
-    """A job, and in time its outcome."""
-
-    _result: Result
-
-    def __init__(self, job: Job) -> None:
-        self.job = job
-        self.unfinished = threading.Lock()
-        self.unfinished.acquire()
-        self._error: BaseException | None = None
-
-    def run(self, worker: Callable[[Job], Result], caught: type[BaseException]) -> None:
-        try:
-            self._result = worker(self.job)
-        except caught as error:
-            self._error = error
-        self.unfinished.release()
-
-    def result(self) -> Result:
-        with self.unfinished:
-            if self._error is not None:
-                raise self._error
-            return self._result
+        done += 1
+        if threads > 1 and done == _JOBS_BEFORE_THREADS:
+            yield from _Pool(make_worker, worker, threads).map(jobs)
+            return
 
 
 class _Pool(Generic[Job, Result]):
@@ -93,13 +66,14 @@ class _Pool(Generic[Job, Result]):
         self._own_worker = own_worker
         self._threads = threads
         self._helpers: list[threading.Thread] = []
-        self._undelivered: deque[_Task[Job, Result]] = deque()
-        self._unstarted: SimpleQueue[_Task[Job, Result] | None] = SimpleQueue()
+        self._undelivered: deque[Task[Job, Result]] = deque()
+        self._errands: deque[Errand[Any]] = deque()
+        self._unstarted: SimpleQueue[Task[Any, Any] | None] = SimpleQueue()
         self._stopping = False
         self._is_orphaned = False
         _POOLS.add(self)
 
-    def map(self, jobs: Iterator[Job | None]) -> Generator[Result, None, None]:
+    def map(self, jobs: Iterator[Job | Errand[Any] | None]) -> Generator[Result, None, None]:
         fault = None
         try:
             while True:
@@ -110,8 +84,12 @@ class _Pool(Generic[Job, Result]):
                 except Exception as error:
                     fault = error
                     break
+                if isinstance(job, Errand):
+                    self._attend_to(job)
+                    continue
                 if job is not None:
-                    self._submit(job)
+                    self._undelivered.append(Task(job))
+                    self._submit(self._undelivered[-1])
                 ahead = 0 if job is None else self._threads + _SPARE_JOBS
                 while len(self._undelivered) > ahead:
                     yield self._next_result()
@@ -122,11 +100,19 @@ class _Pool(Generic[Job, Result]):
         finally:
             self._stop()
 
-    def _submit(self, job: Job) -> None:
-        task: _Task[Job, Result] = _Task(job)
-        self._undelivered.append(task)
+    def _attend_to(self, errand: Errand[Any]) -> None:
+        while self._errands and not self._errands[0].unfinished.locked():
+            self._errands.popleft()
+        if errand.is_started:
+            self._work_until_done(errand)
+        else:
+            errand.is_started = True
+            self._errands.append(errand)
+            self._submit(errand)
+
+    def _submit(self, task: Task[Any, Any]) -> None:
         self._unstarted.put(task)
-        if len(self._helpers) < min(self._threads, len(self._undelivered)) - 1:
+        if len(self._helpers) < min(self._threads, len(self._undelivered) + len(self._errands)) - 1:
             # A daemon, so that an iterator left unfinished does not hold up the exit.
             helper = threading.Thread(target=self._help, name="pileup-worker", daemon=True)
             self._helpers.append(helper)
@@ -137,10 +123,16 @@ class _Pool(Generic[Job, Result]):
                 self._threads = len(self._helpers) + 1
 
     def _next_result(self) -> Result:
+        self._work_until_done(self._undelivered[0])
+        result = self._undelivered[0].result()
+        self._undelivered.popleft()
+        return result
+
+    def _work_until_done(self, awaited: Task[Any, Any]) -> None:
+        """Take jobs off the helpers until a task is done, or none is left to start."""
         if self._is_orphaned:
             raise RuntimeError("the process forked in the middle of a read; open the file again")
-        first = self._undelivered[0]
-        while first.unfinished.locked():
+        while awaited.unfinished.locked():
             try:
                 task = self._unstarted.get_nowait()
             except Empty:
@@ -150,9 +142,6 @@ class _Pool(Generic[Job, Result]):
                 continue
             # Ctrl-C does not wait for its turn.
             task.run(self._own_worker, Exception)
-        result = first.result()
-        self._undelivered.popleft()
-        return result
 
     def retire_helpers(self) -> None:
         """Have the helpers finish all jobs and end. Further jobs bring new ones."""
@@ -181,7 +170,7 @@ class _Pool(Generic[Job, Result]):
     def _stop(self) -> None:
         self._stopping = True
         _POOLS.discard(self)
-        for task in self._undelivered:
+        for task in (*self._errands, *self._undelivered):
             task.job.cancel()
         for _ in self._helpers:
             self._unstarted.put(None)

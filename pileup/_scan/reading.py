@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pileup._detect import detect_layout, is_blank
-from pileup._errors import PileupError, UsageError, decode, plural, printable, quote, warn
+from pileup._errors import PileupError, decode, plural, printable, quote, warn
 from pileup._layout import Layout, mapping_quality_column
 from pileup._options import Options
 from pileup._scan.block_counts import BlockCounts, counts_from
@@ -84,17 +84,14 @@ class Reading:
         self._bad_lines_kept = bad_lines_kept or 1
         self.bad_lines: list[PileupError] = []
         self.bad_line_count = 0
-        try:
-            self._input = open_input(source, options)
-        except ValueError as error:
-            # `_samtools.arguments` refuses flags with a plain ValueError.
-            if type(error) is ValueError and "mpileup_flags" in str(error):
-                raise UsageError(*error.args) from None
-            raise
+        self._input = open_input(source, options)
         try:
             options = self._input.options
             self.reference = self._input.reference
             self.name = self._input.name
+            if (alignments := self._input.alignments) is not None:
+                self.layout, self.options = alignments.layout, options
+                return
             self.layout = detect_layout(self._input.head, options, self.name)
             self._look_further_for_mapping_qualities(options)
             self._input.use_layout(self.layout)
@@ -115,18 +112,18 @@ class Reading:
 
     @property
     def is_of_alignments(self) -> bool:
-        """Whether samtools is run for the lines."""
+        """Whether the lines are made here, from reads."""
         return self._input.alignments is not None
 
     @property
     def is_blank(self) -> bool:
         """Whether the source has no site at all, and so lacks no column. Ask before `map`."""
-        return is_blank(self._input.head, self._input.options)
+        return not self.is_of_alignments and is_blank(self._input.head, self._input.options)
 
     @property
     def text_path(self) -> str | None:
         """The path of the pileup text, if that is a regular file, which can be opened again."""
-        return None if self._input._file is None else self._input._file.path
+        return self._input.text_path
 
     def covered_text(self, size: int) -> bytes | None:
         """Give lines from the first that has a read, or None if that is too far down a pipe."""
@@ -134,9 +131,13 @@ class Reading:
 
     def selected_intervals(self) -> dict[str, Intervals] | None:
         """Give each contig's positions in the regions and targets, or None if all are wanted."""
-        if (selection := self._input._selection) is None:
+        if (selection := self._input.selection) is None:
             return None
         return {decode(name): intervals for name, intervals in selection.wanted.items()}
+
+    def read_fates(self) -> dict[str, dict[str, int]]:
+        """After `map`, tell for each file of alignments how many reads each filter dropped."""
+        return {} if self._input.alignments is None else self._input.alignments.read_fates()
 
     def __enter__(self) -> Self:
         return self
@@ -211,12 +212,11 @@ class Reading:
         return Scanner(self.layout, self.options, indels, self._kernel, self._bad_lines_kept)
 
     def _filler(self) -> Filler | None:
-        alignments = self._input.alignments
-        if self.reference is None or (alignments and alignments.has_whole_reference):
+        if self.reference is None or self.is_of_alignments:
             return None
         from pileup._scan.reference_fill import Filler
 
-        return Filler(self.reference, self.layout, alignments.lengths if alignments else None)
+        return Filler(self.reference, self.layout)
 
     def _work(
         self, scanner: Scanner, filler: Filler | None, convert: Callable[[Scanned], T], block: Block

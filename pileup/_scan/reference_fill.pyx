@@ -26,12 +26,9 @@ for _byte in range(256):
 
 @cython.final
 cdef class Filler:
-    """Changes a block in place, which it can since no line changes its size. One per thread.
+    """Changes a block in place, which it can since no line changes its size. One per thread."""
 
-    `lengths` are those in a header of alignments. A read may hang over the end of such a contig.
-    """
-
-    cdef object reference, lengths
+    cdef object reference
     cdef LineParser line
     cdef Grammar grammar
     cdef bint writes_matches
@@ -41,8 +38,8 @@ cdef class Filler:
     cdef int64_t first, length, fetch_size
     cdef str fault
 
-    def __cinit__(self, reference, layout, lengths=None):
-        self.reference, self.lengths = reference, lengths
+    def __cinit__(self, reference, layout):
+        self.reference = reference
         self.line, self.grammar = LineParser(layout), grammar_for(layout)
         self.writes_matches = layout.dialect in ("samtools", "consensus")
 
@@ -72,7 +69,9 @@ cdef class Filler:
         if base == 0:
             return self._accept_outside()
         if upper_case(given) != c"N":
-            return upper_case(given) == upper_case(base) or self._refuse(base)
+            # The reference gives T for U.
+            given = c"T" if upper_case(given) == c"U" else upper_case(given)
+            return given == upper_case(base) or self._refuse(base)
         (<uint8_t*>self.line.ref_field)[0] = base
         if self.writes_matches:
             for sample in range(self.line.sample_count):
@@ -140,8 +139,6 @@ cdef class Filler:
         for sample in range(self.line.sample_count):
             has_reads |= self.line.samples[sample].depth > 0
         if not has_reads:
-            return True
-        if self.lengths is not None and self.length >= self.lengths[self.contig] > 0:
             return True
         self.fault = self.reference.describe_lack(self.contig, self.line.pos)
         return False

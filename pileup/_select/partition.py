@@ -78,6 +78,8 @@ def no_index(name: str) -> PileupError:
 def _measure(path: object, is_cut: bool) -> tuple[str, int]:
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"only a path can be cut into partitions, not {type(path).__name__}")
+    from pathlib import Path
+
     name = os.fsdecode(path)
     # Opening a FIFO could wait for ever.
     if name == "-" or (os.path.exists(name) and not (os.path.isfile(name) or os.path.isdir(name))):
@@ -86,7 +88,8 @@ def _measure(path: object, is_cut: bool) -> tuple[str, int]:
         opened = open_source(name, stack)
         if is_cut:
             _refuse_if_uncuttable(opened)
-    return os.path.abspath(name), opened.file.size if opened.file else 0
+    # abspath() would take `link/..` for the folder that holds the link.
+    return os.fspath(Path(name).absolute()), opened.file.size if opened.file else 0
 
 
 def _refuse_if_uncuttable(opened: Opened) -> None:

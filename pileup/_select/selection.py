@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import threading
 from collections import defaultdict
 from collections.abc import Collection, Iterable
 from itertools import chain, islice
@@ -29,7 +30,6 @@ class Selection:
         wanted: The wanted positions, for each contig that has any.
         intervals: The positions to read: those, and the options' margin around them.
         watched: Those contigs, and all others whose presence a message depends on.
-        layout: The file's, once it is known.
     """
 
     def __init__(self, options: Options) -> None:
@@ -40,7 +40,7 @@ class Selection:
         self._met: set[bytes] = set()
         self._targets = options.targets
         self._has_regions = options.region is not None
-        self.layout: Layout | None = None
+        self._layout: Layout | None = None
         wanted = None if options.region is None else self._read_regions(options.region)
         if options.targets is not None:
             targets = read_targets(options.targets)
@@ -60,7 +60,20 @@ class Selection:
         )
         watched |= {name: (found.starts, found.ends) for name, found in self.intervals.items()}
         self.watched = watched.keys()
-        self._sieve = Sieve(watched)
+        self._watched = watched
+        self._lock = threading.Lock()
+        self._made_sieve: Sieve | None = None
+
+    @property
+    def _sieve(self) -> Sieve:
+        """It copies the intervals, and alignments do not need it."""
+        with self._lock:
+            self._made_sieve = self._made_sieve or Sieve(self._watched)
+            return self._made_sieve
+
+    def use_layout(self, layout: Layout) -> None:
+        """Split lines exactly as the scanner will."""
+        self._layout = layout
 
     @property
     def contig_count(self) -> int:
@@ -69,7 +82,7 @@ class Selection:
 
     def apply(self, block: Block) -> None:
         """Shrink each unwanted line of a block to a line feed."""
-        parser = None if self.layout is None else LineParser(self.layout)
+        parser = None if self._layout is None else LineParser(self._layout)
         size, met = self._sieve.apply(block.view(), parser)
         block.stop = block.start + size
         if len(self._met) < _MOST_NAMES_KEPT:

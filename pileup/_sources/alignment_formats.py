@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import os
 import re
 import zlib
@@ -26,13 +27,20 @@ def format_of(stream: Stream) -> Format | None:
         return "BAM"
     if re.match(rb"CRAM[\x01-\x04]", top):
         return "CRAM"
-    return "SAM" if re.match(rb"@(HD|SQ|RG|PG)\t[A-Za-z][A-Za-z0-9]:|@CO\t\D", top) else None
+    if top.startswith(codecs.BOM_UTF8):
+        top = stream.peek(_TOP_SIZE + len(codecs.BOM_UTF8)).removeprefix(codecs.BOM_UTF8)
+    return (
+        "SAM" if re.match(rb"@(HD|SQ|RG|PG)\t[A-Za-z][A-Za-z0-9]:|@CO(\t\D|\r?\n)", top) else None
+    )
 
 
 def find_index(path: str, format: Format) -> str | None:
-    """Give the path of the index that samtools would use."""
+    """Give the path of the index that lies beside a file."""
     suffixes = (".crai",) if format == "CRAM" else (".csi", ".bai")
-    paths = (start + suffix for suffix in suffixes for start in (path, os.path.splitext(path)[0]))
+    stem, extension = os.path.splitext(path)
+    # `a.bai` is the index of `a.bam`, not of the `a.sam` beside it.
+    starts = (path, stem) if extension.upper() == f".{format}" != ".SAM" else (path,)
+    paths = (start + suffix for suffix in suffixes for start in starts)
     return next(filter(os.path.isfile, paths), None)
 
 

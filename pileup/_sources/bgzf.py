@@ -10,7 +10,8 @@ import struct
 import zlib
 from collections.abc import Callable, Iterator
 from functools import cache, partial
-from typing import NamedTuple
+from types import ModuleType
+from typing import Any, NamedTuple
 
 from pileup._errors import PileupError
 from pileup._sources import compression
@@ -95,15 +96,20 @@ def _inflater() -> tuple[Callable[[memoryview, int], bytes | bytearray], type[Ex
     try:
         import deflate
     except ImportError:
-        return _inflate_with_zlib, zlib.error
+        try:
+            from isal import isal_zlib
+        except ImportError:
+            return _inflate_with_zlib, zlib.error
+        failure: Any = isal_zlib.error
+        return partial(_inflate_with_zlib, library=isal_zlib), failure
     return deflate.gzip_decompress, deflate.DeflateError
 
 
-def _inflate_with_zlib(member: memoryview, text_size: int) -> bytes:
-    inflater = zlib.decompressobj(16 + zlib.MAX_WBITS)
-    text = inflater.decompress(member, text_size + 1)
+def _inflate_with_zlib(member: memoryview, text_size: int, library: ModuleType = zlib) -> bytes:
+    inflater = library.decompressobj(16 + zlib.MAX_WBITS)
+    text: bytes = inflater.decompress(member, text_size + 1)
     if not inflater.eof or inflater.unused_data:
-        raise zlib.error
+        raise library.error
     return text
 
 
@@ -170,13 +176,16 @@ class OtherGzipError(PileupError):
     unread = b""
 
 
-def members(stream: Stream, offset: int = 0, last: int | None = None) -> Iterator[Member | None]:
+def members(
+    stream: Stream, offset: int = 0, last: int | None = None, read_size: int = _READ_SIZE
+) -> Iterator[Member | None]:
     """Split a stream into members, with None where it runs dry.
 
     Args:
         stream: Starts with a member.
         offset: Where in the file the stream starts.
         last: Stop after the member that starts or ends at this byte.
+        read_size: How much to read at a time.
     """
     data = b""
     start = 0
@@ -205,8 +214,8 @@ def members(stream: Stream, offset: int = 0, last: int | None = None) -> Iterato
             raise _corrupt(offset)
         if stream.is_dry():
             yield None
-        wanted = _READ_SIZE if last is None else last + MEMBER_LIMIT - offset - len(data)
-        more = stream.read(min(wanted, _READ_SIZE))
+        wanted = read_size if last is None else last + MEMBER_LIMIT - offset - len(data)
+        more = stream.read(min(wanted, read_size))
         if not more:
             if data:
                 raise compression.cut_short("BGZF")
@@ -219,7 +228,7 @@ def members(stream: Stream, offset: int = 0, last: int | None = None) -> Iterato
 def stream_chunks(stream: Stream, buffers: Buffers) -> Chunks:
     """Cut a whole file into chunks, each of which is inflated by the thread that will scan it."""
     try:
-        yield from _group(members(stream), buffers, 0, None)
+        yield from _group(members(stream, read_size=_read_size(buffers)), buffers, 0, None)
     except OtherGzipError as error:
         # An empty member first, so that padding and the end are judged as between members.
         rest = END_MEMBER + error.unread
@@ -231,8 +240,16 @@ def range_chunks(file: File, start: int, stop: int, buffers: Buffers) -> Chunks:
     if start < stop:
         last = (stop - 1) >> 16
         yield from _group(
-            members(FileStream(file, start >> 16), start >> 16, last), buffers, start, stop
+            members(FileStream(file, start >> 16), start >> 16, last, _read_size(buffers)),
+            buffers,
+            start,
+            stop,
         )
+
+
+def _read_size(buffers: Buffers) -> int:
+    """Read about a chunk's worth. Thousands of files may be open, each with small chunks."""
+    return min(max(buffers.chunk_size // 4, MEMBER_LIMIT // 2), _READ_SIZE)
 
 
 def _group(

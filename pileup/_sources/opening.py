@@ -91,7 +91,7 @@ def _open_path(path: str, stack: ExitStack) -> Opened:
     status = os.fstat(raw.fileno())
     # Some file systems give every file a size of 0.
     if stat.S_ISREG(status.st_mode) and status.st_size:
-        file = File(raw, status)
+        file = File(raw, status, path)
         return Opened(path, FileStream(file), file)
     return Opened(path, ObjectStream(raw))
 

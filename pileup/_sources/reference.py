@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import io
 import os
 import struct
 from bisect import bisect_right
@@ -67,17 +66,20 @@ class Reference:
     """An open FASTA file. Any thread may fetch from it.
 
     A file that cannot be entered in the middle, or is wrapped unevenly, is copied to a temporary
-    one first.
+    one first. That has no name, so nothing is left of it however the process ends.
 
     Attributes:
         name: What messages call it.
+        file: The file that is read, which may be the copy.
+        path: Its path, or None for the copy.
         index: Its contigs, in order.
     """
 
     def __init__(self, path: str | os.PathLike[str], stack: ExitStack) -> None:
         """`stack` closes the file and removes what is temporary."""
         refuse_url(path)
-        self.name = self._path = os.fsdecode(path)
+        self.name = os.fsdecode(path)
+        self.path: str | None = self.name
         self._stack = stack
         self._has_own_index = False
         self._verified: set[bytes] = set()
@@ -94,7 +96,14 @@ class Reference:
         return {decode(name): row[0] for name, row in self.index.items()}
 
     def fetch(self, contig: bytes, start: int, stop: int) -> bytes:
-        """Give the bases from `start` up to `stop`, counted from 0, of those that there are."""
+        """Give the bases from `start` up to `stop`, counted from 0, of those that there are.
+
+        RNA's U is given as T.
+        """
+        return self.fetch_as_written(contig, start, stop).replace(b"U", b"T").replace(b"u", b"t")
+
+    def fetch_as_written(self, contig: bytes, start: int, stop: int) -> bytes:
+        """Give the same, with any U."""
         length, offset, line_bases, line_bytes = self.index.get(contig, (0, 0, 1, 1))
         stop = min(stop, length)
         if start >= stop:
@@ -122,55 +131,48 @@ class Reference:
         hint = "".join(f"; it has {quote(other)}" for other in others if other in self.index)
         return f"the contig {quote(contig)} has reads, but is not in {reference}{hint}"
 
-    def path_for_samtools(self) -> str:
-        """Give a path with the indexes beside it, which samtools would otherwise write there."""
+    @property
+    def has_indexes(self) -> bool:
+        """Whether all that htslib needs lies beside the file."""
         is_bgzf = isinstance(self._text, _Members)
-        path = os.path.abspath(self._path)
-        is_complete = self._has_own_index and (not is_bgzf or os.path.isfile(f"{path}.gzi"))
-        # In one of samtools' options, the name must not look like more than a name.
-        if is_complete and not any(mark in path for mark in ("##idx##", ",", "\\")):
-            return path
-        link = os.path.join(self._folder, "reference.fa")
-        os.symlink(path, link)
-        with open(f"{link}.fai", "wb") as fai:
-            fai.writelines(b"%b\t%d\t%d\t%d\t%d\n" % (n, *row) for n, row in self.index.items())
-        if isinstance(self._text, _Members):
-            with open(f"{link}.gzi", "wb") as gzi:
-                gzi.write(self._text.gzi())
-        return link
+        return self._has_own_index and (not is_bgzf or os.path.isfile(f"{self.path}.gzi"))
 
-    @cached_property
-    def _folder(self) -> str:
-        import tempfile
-
-        return self._stack.enter_context(tempfile.TemporaryDirectory(prefix="pileup-"))
+    def indexes(self) -> dict[str, bytes]:
+        """Give the contents of those files, by their suffixes."""
+        fai = b"".join(b"%b\t%d\t%d\t%d\t%d\n" % (name, *row) for name, row in self.index.items())
+        return {".fai": fai} | (
+            {".gzi": self._text.gzi()} if isinstance(self._text, _Members) else {}
+        )
 
     def _open(self) -> Index:
-        _, stream, file = open_source(self._path, self._stack)
+        _, stream, file = open_source(self.name, self._stack)
         text = Text(stream, Buffers(), _LONGEST_LINE, "a FASTA file")
         if file is None or text.is_mended or (text.codec and not text.is_bgzf):
             return self._copy(text)
+        self.file = file
         self._text = _Members(file) if text.is_bgzf else file
         if (index := self._read_fai(file)) is not None:
             self._has_own_index = True
             return index
-        key = (os.path.abspath(file.path), file.size, file.modified)
+        key = (os.path.realpath(file.path), file.size, file.modified)
         if (index := _last_scanned.get(key)) is not None:
             return index
         indexer = _read_through(text, text.mark_size)
         if not indexer.is_regular:
-            again = open_source(self._path, self._stack).stream
+            again = open_source(self.name, self._stack).stream
             return self._copy(Text(again, Buffers(), _LONGEST_LINE))
         _last_scanned.clear()
         _last_scanned[key] = indexer.contigs
         return indexer.contigs
 
     def _copy(self, text: Text) -> Index:
-        self._path = os.path.join(self._folder, "bases")
-        with open(self._path, "wb") as copy:
+        import tempfile
+
+        raw = self._stack.enter_context(tempfile.TemporaryFile(buffering=0))  # noqa: SIM115
+        with open(raw.fileno(), "wb", closefd=False) as copy:
             indexer = _read_through(text, 0, copy.write)
-        raw = self._stack.enter_context(io.FileIO(self._path))
-        self._text = File(raw, os.fstat(raw.fileno()))
+        self.path = None
+        self._text = self.file = File(raw, os.fstat(raw.fileno()), self.name)
         return indexer.contigs
 
     def _read_fai(self, file: File) -> Index | None:
@@ -178,11 +180,9 @@ class Reference:
         with suppress(OSError, ValueError), open(f"{file.path}.fai", "rb") as fai:
             if os.fstat(fai.fileno()).st_mtime < file.modified:
                 return None
-            rows = (line.split(b"\t") for line in fai)
-            index = {n: (int(a), int(b), int(c) or 1, int(d) or 1) for n, a, b, c, d in rows}
-            length, offset, line_bases, line_bytes = max(index.values(), key=lambda row: row[1])
+            index, (length, offset, line_bases, line_bytes) = _parse_fai(fai.read())
             end = offset + (length - 1) // line_bases * line_bytes + (length - 1) % line_bases
-            if min(map(min, index.values())) >= 0 and 0 < self._text.size - end <= _END_BYTES:
+            if 0 < self._text.size - end <= _END_BYTES:
                 return index if len(self._text.read(end, _END_BYTES).strip()) == 1 else None
         return None
 
@@ -200,6 +200,16 @@ class Reference:
             return False
         self._verified.add(contig)
         return True
+
+
+@lru_cache(maxsize=1)
+def _parse_fai(text: bytes) -> tuple[Index, tuple[int, int, int, int]]:
+    """Give the rows, and the last in the file. A loop over sites asks again for each."""
+    rows = (line.split(b"\t") for line in text.splitlines())
+    index = {n: (int(a), int(b), int(c) or 1, int(d) or 1) for n, a, b, c, d in rows}
+    if min(map(min, index.values())) < 0:
+        raise ValueError
+    return index, max(index.values(), key=lambda row: row[1])
 
 
 def _read_through(

@@ -33,22 +33,37 @@ class File:
     """A regular file, which several threads can read at once. It is never mapped into memory,
     where shrinking would crash the process."""
 
-    def __init__(self, file: io.FileIO, status: os.stat_result) -> None:
-        self.path = os.fsdecode(file.name)
+    def __init__(self, file: io.FileIO, status: os.stat_result, path: str) -> None:
+        self.path = path
         self.size = status.st_size
         self.modified = status.st_mtime
         self._file = file
+        self._status = status
         self._seeking = threading.Lock()
+        self._path_to_reopen: str | None = None
+
+    def close_between_reads(self) -> None:
+        """Give up the descriptor, so that any number of files can be read together."""
+        self._path_to_reopen = os.path.join(os.getcwd(), self.path)
+        self._file.close()
 
     def read_into(self, view: memoryview, offset: int) -> None:
         """Fill `view` from a range that lay within the file when it was opened."""
+        if self._path_to_reopen is None:
+            return self._read_into(self._file, view, offset)
+        with io.FileIO(self._path_to_reopen) as file:
+            if not os.path.samestat(os.fstat(file.fileno()), self._status):
+                raise PileupError("the file was replaced while it was being read")
+            return self._read_into(file, view, offset)
+
+    def _read_into(self, file: io.FileIO, view: memoryview, offset: int) -> None:
         while view:
             if hasattr(os, "preadv"):
-                count = os.preadv(self._file.fileno(), [view], offset)
+                count = os.preadv(file.fileno(), [view], offset)
             else:
                 with self._seeking:
-                    self._file.seek(offset)
-                    count = self._file.readinto(view)
+                    file.seek(offset)
+                    count = file.readinto(view)
             if not count:
                 raise _shrank()
             view = view[count:]

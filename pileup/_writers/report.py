@@ -5,6 +5,7 @@ A report can have millions of numbers, so it is formatted by columns, with no lo
 
 from __future__ import annotations
 
+import json
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import fields
 from itertools import chain, islice, repeat
@@ -31,7 +32,7 @@ def as_json(table: StatsTable) -> Iterator[str]:
     yield from _json_rows(table, cells[:, :-1].ravel())
     yield '\n], "totals": ['
     yield from _json_rows(table, cells[:, -1])
-    yield "\n]}\n"
+    yield f'\n], "reads": {json.dumps(table.reads)}}}\n'
 
 
 def _json_rows(table: StatsTable, cells: NDArray[np.intp]) -> Iterator[str]:
@@ -90,8 +91,21 @@ def as_text(table: StatsTable) -> Iterator[str]:
         )
         paragraphs = map("{}\n{}\n\n{}\n".format, table.samples[some], depths, substitutions)
         yield "\n" * (start > 0) + "\n".join(paragraphs)
+    if table.reads:
+        yield _reads_as_text(table.reads)
     if not table.knows_lengths and numbers["positions"][0, -1] == numbers["sites"][0, -1]:
         yield _NOTE
+
+
+def _reads_as_text(reads: dict[str, dict[str, int]]) -> str:
+    """Give a row for each file, and a column for each filter that dropped a read."""
+    counts = np.array([list(fates.values()) for fates in reads.values()], np.float64)
+    columns = [
+        (fate, values[None], ",.0f")
+        for fate, values in zip(next(iter(reads.values())), counts.T, strict=True)
+        if fate == "kept" or values.any()
+    ]
+    return f"\nMapped reads, kept or left out\n{next(_tables(['file', *reads], columns))}\n"
 
 
 def _tables(

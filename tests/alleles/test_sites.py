@@ -143,7 +143,7 @@ def test_bad_arguments(sites, error, message):
     ],
 )
 def test_another_genome_build(site, message):
-    for options in {"reference": FASTA}, {"mpileup_flags": ["-B", "-Q0", "-f", FASTA]}:
+    for options in {"reference": FASTA}, {"mpileup_flags": ["-B", "-Q0", "-d0", "-f", FASTA]}:
         with pytest.raises(pileup.PileupError, match=message):
             pileup.read_allele_depths(READS, [("c", 40, "A", "C"), site], **options)
 
@@ -202,7 +202,7 @@ def test_regions_are_checked():
     with pytest.raises(pileup.PileupError, match="header has no contig 'd'"):
         pileup.read_allele_depths(READS, [("c", 30, "T", "A")], region=["c", "d:1-9"])
     with pytest.raises(pileup.UsageError, match="-r"):
-        pileup.read_allele_depths(READS, [("c", 30, "T", "A")], mpileup_flags="-r c:1-9")
+        pileup.read_allele_depths(READS, [("c", 30, "T", "A")], mpileup_flags="-d0 -r c:1-9")
 
 
 def test_unsorted_text_is_refused():

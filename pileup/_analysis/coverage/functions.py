@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeAlias, Unpack
+from typing import Any, NamedTuple, TypeAlias, Unpack, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -89,7 +89,7 @@ class CoverageRule:
 
 
 @public
-def iter_coverage(
+def iter_coverage(  # type: ignore[misc]  # It has a `zeros` of its own.
     source: Source,
     *,
     window: int | None = None,
@@ -114,7 +114,7 @@ def iter_coverage(
         **options: See `ReadOptions`.
     """
     rule = CoverageRule(window, gaps, skips, zeros, select)
-    return _coverage(source, Options.from_keywords(options), rule, lengths)
+    return _coverage(source, Options.from_keywords(cast(ReadOptions, options)), rule, lengths)
 
 
 class CoverageRows(NamedTuple):

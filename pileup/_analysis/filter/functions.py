@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple, Unpack
 
@@ -89,7 +89,8 @@ def filter_lines(
     """
     limits = _Limits(min_depth, max_depth, min_frequency, max_frequency, all_samples)
     check_select(select)
-    return filter(None, _lines(source, Options.from_keywords(options), limits, select))
+    checked = replace(Options.from_keywords(options), shows_lines=True)
+    return filter(None, _lines(source, checked, limits, select))
 
 
 def _lines(

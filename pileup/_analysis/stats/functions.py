@@ -5,7 +5,7 @@ from __future__ import annotations
 import struct
 from collections import deque
 from contextlib import closing
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from itertools import compress, repeat
 from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
@@ -91,16 +91,27 @@ class Summary:
     Attributes:
         contigs: One for each sample and contig, sample by sample.
         totals: One for each sample, over all contigs.
+        reads: For each file of alignments, how many of its mapped reads were ``"kept"``, and how
+            many each filter dropped. Empty for pileup text.
     """
 
     contigs: list[Stats]
     totals: list[Stats]
+    reads: dict[str, dict[str, int]] = field(default_factory=dict, compare=False)
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name):
+            # An earlier release's pickle has no reads.
+            if name != "reads":
+                raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+            return {}
 
     def _repr_html_(self) -> str:
         from pileup._notebook import SHOWN_ROWS, html_table
 
         rows = [*self.totals, *self.contigs[: SHOWN_ROWS + 1]][: SHOWN_ROWS + 1]
-        names = [field.name for field in fields(Stats) if field.name != "substitutions"]
+        names = [one.name for one in fields(Stats) if one.name != "substitutions"]
         columns = {name: [getattr(row, name) for row in rows] for name in names}
         columns["chrom"] = [chrom or "(all)" for chrom in columns["chrom"]]
         breadths = columns.pop("breadth")
@@ -118,6 +129,7 @@ class StatsTable(NamedTuple):
         breadth: (s, n + 1, 3).
         substitutions: (s, n + 1, 16).
         knows_lengths: Whether the contigs' lengths were known.
+        reads: As in `Summary`.
     """
 
     samples: tuple[str, ...]
@@ -126,6 +138,7 @@ class StatsTable(NamedTuple):
     breadth: NDArray[np.float64]
     substitutions: NDArray[np.int64]
     knows_lengths: bool
+    reads: dict[str, dict[str, int]]
 
 
 @public
@@ -149,7 +162,7 @@ def compute_stats(
         *own, total = _stats_of(table, sample)
         contigs += own
         totals.append(total)
-    return Summary(contigs, totals)
+    return Summary(contigs, totals, table.reads)
 
 
 def stats_table(reading: Reading, lengths: ContigLengths | None) -> StatsTable:
@@ -179,7 +192,8 @@ def stats_table(reading: Reading, lengths: ContigLengths | None) -> StatsTable:
     }
     breadth = _ratio(depths[..., 4:], positions[..., None])
     knows_lengths = extent.lengths is not None
-    return StatsTable(reading.layout.samples, contigs, numbers, breadth, matrix, knows_lengths)
+    samples, reads = reading.layout.samples, reading.read_fates()
+    return StatsTable(samples, contigs, numbers, breadth, matrix, knows_lengths, reads)
 
 
 def _add_up(reading: Reading, extent: Extent) -> tuple[list[str], Sums]:

@@ -1,0 +1,19 @@
+"""Reads to lines: the engine that writes the pileup of BAM, SAM and CRAM files.
+
+    inflate, decode, filter, BAQ   ->   cap the depth, pair mates, cut   ->   write lines
+            any thread                        in the file's order              any thread
+
+engine, engine_c/    the three stages; start at decoder.h, queue.h and writer.h
+flags                samtools' options and ours, as the engine's rules
+header, samples      what a file says of itself, and whose reads it holds
+alignment_file       one file's records as text, from its start or after a seek
+htslib/              the samtools that decodes CRAM
+genome               the contigs of all files, and the sites that are wanted
+index, bins          where in a file the reads of a place lie
+cutting              the edges of partitions
+primers              an amplicon scheme
+contig_bases         the reference, by the index of a contig
+runs, feed           one file's batches of reads, and when to seek
+tally                the reads that were left out, and what to say of them
+alignments           puts all that together
+"""

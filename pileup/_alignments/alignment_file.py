@@ -1,0 +1,167 @@
+"""One BAM, SAM or CRAM file or stream: its header, and the text of its records."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Sequence
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, NamedTuple
+
+from pileup._alignments.header import Header, read_bam_header, read_sam_header
+from pileup._errors import PileupError
+from pileup._sources import bgzf, compression
+from pileup._sources.alignment_formats import find_index, format_of
+from pileup._sources.blocks import Buffers, Chunks
+from pileup._sources.opening import Opened
+from pileup._sources.streams import Stream
+
+if TYPE_CHECKING:
+    from pileup._alignments.htslib.decoding import Htslib
+
+ENDS_WITHIN_A_READ = "it ends in the middle of a read"
+
+
+class Records(NamedTuple):
+    """The text of records: some that is at hand, and then chunks that are cut anywhere."""
+
+    first: bytes
+    chunks: Chunks
+
+
+class AlignmentFile:
+    """An open file.
+
+    Attributes:
+        name: What messages call it.
+        format: BAM, CRAM or SAM.
+        file: The file, or None for a stream.
+        htslib: What decodes it, if that is not left to the engine alone.
+        header: Once `read_header` has been called.
+    """
+
+    header: Header
+
+    def __init__(self, opened: Opened, given_index: str | None) -> None:
+        if (format := format_of(opened.stream)) is None:
+            raise PileupError(
+                "this is no BAM, CRAM or SAM file with a header; only those can be piled up, "
+                "or read together",
+                opened.name,
+            )
+        self.name, self.format, self.file = opened.name, format, opened.file
+        self.htslib: Htslib | None = None
+        self._stream = opened.stream
+        self._is_bgzf = bgzf.is_bgzf(self._stream)
+        self._given_index = given_index
+        self._from_top: Records | None = None
+
+    @property
+    def is_sam(self) -> bool:
+        """Whether its records come as SAM text. What htslib has decoded is BAM."""
+        return self.format == "SAM" and self.htslib is None
+
+    @property
+    def index_path(self) -> str | None:
+        """The index to seek with, if there is one."""
+        if self.file is None or not (self._is_bgzf or self.format == "CRAM"):
+            return None
+        return self._given_index or find_index(self.file.path, self.format)
+
+    def read_header(self, buffers: Buffers, stack: ExitStack) -> None:
+        """Read the header. `stack` ends any process that goes on to decode the records."""
+        try:
+            if self.htslib is None:
+                if self.file is not None and self._is_bgzf:
+                    _check_end(self)
+                self.header, self._from_top = _split_header(self._stream, self.is_sam, buffers)
+            elif (path := self._path_for_child()) is None:
+                self.file = None
+                decoded = self.htslib.decode_stream(self._stream, self.format, stack)
+                self.header, self._from_top = _split_header(decoded, False, buffers)
+            else:
+                _check_end(self)
+                with ExitStack() as own:
+                    self.header, _ = _split_header(
+                        self.htslib.decode_header(path, own), False, buffers
+                    )
+        except PileupError as error:
+            error.source = error.source or self.name
+            raise
+
+    def records_from_top(self, buffers: Buffers, stack: ExitStack) -> Records:
+        """Give all the records, once."""
+        records, self._from_top = self._from_top, None
+        return records or self.records_in([], buffers, stack)
+
+    def records_at(self, offset: int, buffers: Buffers) -> Records:
+        """Give the records from a virtual offset on."""
+        assert self.file is not None
+        self._from_top = None
+        return Records(b"", bgzf.range_chunks(self.file, offset, self.file.size << 16, buffers))
+
+    def records_in(self, regions: Sequence[str], buffers: Buffers, stack: ExitStack) -> Records:
+        """Have htslib give the records of some regions, or all."""
+        assert self.htslib is not None
+        index = self.index_path if regions else None
+        decoded = self.htslib.decode_file(
+            str(self._path_for_child()), self.format, index, regions, stack
+        )
+        return _split_header(decoded, False, buffers)[1]
+
+    def _path_for_child(self) -> str | None:
+        """An absolute path is neither an option nor a URL."""
+        path = os.path.join(os.getcwd(), self.file.path) if self.file else None
+        # A descriptor's name means another file in a child, and htslib splits at the mark.
+        return (
+            None if path is None or re.match(r"/dev/(fd/|stdin)|/proc/|.*##idx##", path) else path
+        )
+
+
+def as_damage(error: PileupError, format: str, last_read: str | None = None) -> PileupError:
+    """Reword a fault of the compressed data as one of the file."""
+    if error.cause.startswith(("the BGZF data is", "the gzip data is", ENDS_WITHIN_A_READ)):
+        after = f" after {last_read}" if last_read else ""
+        return PileupError(
+            f"the {format} file is truncated or corrupt{after}: {error.cause}", error.source
+        )
+    return error
+
+
+def _check_end(alignments: AlignmentFile) -> None:
+    """Refuse a truncated file at once, also if its end is not going to be read."""
+    file = alignments.file
+    assert file is not None
+    if alignments.format == "CRAM":
+        from pileup._alignments.htslib.decoding import END_SIZE, check_cram_end
+
+        check_cram_end(
+            bytes(file.read(0, 6)), bytes(file.read(max(file.size - END_SIZE, 0), END_SIZE))
+        )
+    elif bgzf.member_size_at(file, 0):
+        try:
+            bgzf.check_end(file)
+        except PileupError as error:
+            raise as_damage(error, alignments.format) from None
+
+
+def _split_header(stream: Stream, is_sam: bool, buffers: Buffers) -> tuple[Header, Records]:
+    if bgzf.is_bgzf(stream):
+        chunks = bgzf.stream_chunks(stream, buffers)
+    elif codec := compression.codec_of(stream):
+        chunks = compression.decompress(stream, codec, buffers)
+    else:
+        chunks = stream.chunks(buffers)
+    text = bytearray()
+    filled = filter(None, chunks)
+
+    def read_ahead(size: int) -> bytearray:
+        while len(text) < size and (chunk := next(filled, None)):
+            text.extend(chunk.read(buffers))
+        return text
+
+    try:
+        header = (read_sam_header if is_sam else read_bam_header)(read_ahead)
+    except PileupError as error:
+        raise as_damage(error, "SAM" if is_sam else "BAM") from None
+    return header, Records(bytes(text[header.size :]), chunks)

@@ -1,0 +1,43 @@
+/* Base alignment quality (BAQ; Li 2011, Bioinformatics 27:1157): a base's quality is capped at the
+ * Phred score of its being aligned to the wrong site, by a profile hidden Markov model. */
+#ifndef PILEUP_BAQ_H
+#define PILEUP_BAQ_H
+
+#include "reference.h"
+
+/* 10 / ln 10, to as many digits as samtools uses. */
+#define PHRED_PER_LOG 4.343
+/* How much more of the reference to fetch, for the reads that follow. */
+#define REFERENCE_AHEAD 4096
+#define MOST_LANES 4
+
+/* One read, and the stretch of the reference that it is aligned to anew. */
+typedef struct {
+    const Read *read;
+    uint8_t *qualities;
+    Place reference_start;
+    size_t codes; /* where that stretch lies in Baq.codes */
+    int32_t reference_size, band;
+} Realignment;
+
+/* Of each base, the likeliest state and its posterior probability, for each lane. The state is
+ * the diagonal of its site, from -band to band, or INSERTED. */
+typedef struct {
+    double diagonal[MOST_LANES], probability[MOST_LANES];
+} Posterior;
+#define INSERTED 1e10
+
+typedef struct {
+    Buffer planned, codes, posteriors, matrices, scores;
+} Baq;
+
+extern float ERROR_PROBABILITIES[256];
+void prepare_baq_tables(void);
+
+/* Reads are realigned several at a time: plan each, and then apply. `qualities` are changed. */
+void plan_baq(Baq *baq, const Settings *settings, Reference *reference, const Read *read,
+              uint8_t *qualities, Fault *fault);
+void apply_baq(Baq *baq, const Settings *settings, Fault *fault);
+void free_baq(Baq *baq);
+
+#endif

@@ -1,0 +1,152 @@
+/* The text of a call that is more than one symbol: `^`, modifications, indels and `$`. */
+#include "writer.h"
+
+#define LONGEST_MODIFICATION 24
+/* `^` and its quality, the symbol, two signs with their lengths, and `$`. */
+#define LONGEST_FRAME (6 + 2 * LONGEST_NUMBER)
+
+/* Make room in the texts for `extra` bytes at `out`, and for the rest of a call's frame. */
+static uint8_t *make_room(Writer *writer, const Read *read, uint8_t *out, uint64_t extra) {
+    const size_t used = (size_t)(out - writer->texts.data) - writer->texts.size;
+    if (used + extra > (uint64_t)writer->settings->max_line_bytes + 4 * SLACK) {
+        fail_at(&writer->fault, read,
+                "has an indel that is longer than a line may be; max_line_bytes sets that limit");
+    }
+    return (uint8_t *)reserve(&writer->texts, used + (size_t)extra + LONGEST_FRAME,
+                              &writer->fault) +
+           used;
+}
+
+static uint8_t *write_modifications(Writer *writer, Cursor *cursor, uint32_t index, uint8_t *out) {
+    const Read *read = cursor->read;
+    bool is_open = false;
+    for (; cursor->next_modification < read->modification_count; cursor->next_modification++) {
+        const Modification *modification = &read->modifications[cursor->next_modification];
+        if (modification->index > index) break;
+        if (modification->index < index) continue;
+        out = make_room(writer, read, out, LONGEST_MODIFICATION);
+        if (!is_open) *out++ = '[';
+        is_open = true;
+        *out++ = modification->strand;
+        if (modification->code > 0) {
+            *out++ = (uint8_t)modification->code;
+        } else {
+            *out++ = '(';
+            out = write_number(out, -modification->code);
+            *out++ = ')';
+        }
+        if (modification->probability >= 0) out = write_number(out, modification->probability);
+    }
+    if (is_open) *out++ = ']';
+    return out;
+}
+
+static bool is_inserted(unsigned kind) { return kind == INSERTION || kind == PAD; }
+
+/* Pads alone are no insertion. */
+static bool has_insertion(const Read *read, size_t number) {
+    for (; number < read->operation_count && !takes_sites(operation_kind(read, number)); number++) {
+        if (operation_kind(read, number) == INSERTION) return true;
+    }
+    return false;
+}
+
+static uint8_t *write_insertion(Writer *writer, Cursor *cursor, size_t first, size_t stop,
+                                uint8_t *out) {
+    const Settings *settings = writer->settings;
+    const Read *read = cursor->read;
+    const char *letters = is_reverse(read) ? "=acmgrsvtwyhkdbn" : BASE_LETTERS;
+    const uint8_t pad = is_reverse(read) && settings->has_reverse_gaps ? '#' : '*';
+    const bool has_modifications = read->modification_count && !settings->no_inserted_modifications;
+    int64_t length = 0;
+    for (size_t number = first; number < stop; number++) length += operation_length(read, number);
+    if (settings->no_insertions < 2) {
+        *out++ = '+';
+        out = write_number(out, length);
+    }
+    if (settings->no_insertions) return out;
+    out = make_room(writer, read, out, (uint64_t)length);
+    uint32_t index = cursor->operation.index +
+                     (is_aligned(cursor->operation.kind) ? cursor->operation.length : 0);
+    for (size_t number = first; number < stop; number++) {
+        const bool is_pad = operation_kind(read, number) == PAD;
+        for (uint32_t left = operation_length(read, number); left > 0; left--) {
+            *out++ =
+                is_pad
+                    ? pad
+                    : (uint8_t)letters[read->length ? base_code(cursor->bases, index) : CODE_OF_N];
+            if (has_modifications && !is_pad)
+                out = make_room(writer, read, write_modifications(writer, cursor, index, out), 1);
+            index += !is_pad;
+        }
+    }
+    return out;
+}
+
+static uint8_t *write_deletion(Writer *writer, const Read *read, Place start, int64_t length,
+                               uint8_t *out) {
+    const Settings *settings = writer->settings;
+    if (settings->no_deletions < 2) {
+        *out++ = '-';
+        out = write_number(out, length);
+    }
+    if (settings->no_deletions) return out;
+    out = make_room(writer, read, out, (uint64_t)length);
+    Reference *reference = &writer->reference;
+    if (start + length > reference->stop) {
+        reference = &writer->deleted_reference;
+        need_reference(reference, settings, start, start + length, start + length + SLACK,
+                       &writer->fault);
+    }
+    const uint8_t *letters = letters_at(reference, start), case_bit = is_reverse(read) ? 0x20 : 0;
+    for (int64_t i = 0; i < length; i++) {
+        const uint8_t upper = letters[i] & ~0x20;
+        *out++ = upper >= 'A' && upper <= 'Z' ? upper | case_bit : letters[i];
+    }
+    return out;
+}
+
+/* Write the indels that follow the last site of the cursor's operation. */
+static uint8_t *write_indels(Writer *writer, Cursor *cursor, Place next_site, uint8_t *out) {
+    const Read *read = cursor->read;
+    const size_t first = (size_t)cursor->operation.number + 1, count = read->operation_count;
+    size_t stop = first;
+    int64_t deleted = 0;
+    while (stop < count && is_inserted(operation_kind(read, stop))) stop++;
+    if (stop > first) {
+        if (!has_insertion(read, first)) return out;
+        out = write_insertion(writer, cursor, first, stop, out);
+        if (stop < count && operation_kind(read, stop) == DELETION)
+            deleted = operation_length(read, stop);
+    } else if (cursor->operation.kind != DELETION) {
+        for (; stop < count && operation_kind(read, stop) == DELETION; stop++)
+            deleted += operation_length(read, stop);
+    }
+    return deleted ? write_deletion(writer, read, next_site, deleted, out) : out;
+}
+
+void write_marked_call(Writer *writer, Cursor *cursor, Place place, uint8_t symbol) {
+    const Read *read = cursor->read;
+    const Operation *operation = &cursor->operation;
+    const bool has_ends = !writer->settings->no_ends, is_last = place + 1 == cursor->end;
+    uint8_t *out = (uint8_t *)reserve(&writer->texts, 4 + LONGEST_FRAME, &writer->fault) + 4;
+    if (has_ends && place == cursor->start) {
+        *out++ = '^';
+        *out++ = quality_letter(read->mapping_quality);
+    }
+    *out++ = symbol;
+    if (read->modification_count && is_aligned(operation->kind)) {
+        out = write_modifications(writer, cursor,
+                                  operation->index + (uint32_t)(place - operation->place), out);
+    }
+    /* An indel after a trimmed end is trimmed too. */
+    if (place + 1 == operation->place + operation->length &&
+        operation->number + 1 < read->operation_count &&
+        (!is_last || cursor->end == read->alignment_end)) {
+        out = write_indels(writer, cursor, place + 1, out);
+    }
+    if (has_ends && is_last) *out++ = '$';
+    uint8_t *text = writer->texts.data + writer->texts.size;
+    store_u32(text, (uint32_t)(out - text - 4));
+    writer->texts.size += (size_t)(out - text);
+}

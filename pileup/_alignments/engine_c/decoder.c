@@ -1,0 +1,161 @@
+/* What BAM and SAM records have in common: their checks, their order, and their place. */
+#include "decoder.h"
+
+Read *begin_read(Decoder *decoder) {
+    Read *read = reserve(&decoder->batch->reads, sizeof(Read), &decoder->fault);
+    static const Read blank = {.position = -1};
+    *read = blank;
+    return read;
+}
+
+/* BAM has room for 65,535 operations. A longer CIGAR is in the CG tag, behind one soft clip. */
+bool may_have_cigar_in_tag(const Read *read) {
+    return read->operation_count && operation_kind(read, 0) == SOFT_CLIP &&
+           operation_length(read, 0) == read->length;
+}
+
+static void take_cigar_from_tag(Read *read, Fault *fault) {
+    const uint8_t *tag = find_tag(read, "CG", fault);
+    if (tag && tag[0] == 'B' && (tag[1] | 0x20) == 'i' &&
+        load_u32(tag + 2) >= read->operation_count) {
+        read->operation_count = load_u32(tag + 2);
+        read->cigar = read->bases + (tag + 6 - read->bases);
+    }
+}
+
+static void drop_empty_operations(Read *read) {
+    uint32_t kept = 0;
+    for (size_t i = 0; i < read->operation_count; i++) {
+        if (operation_length(read, i))
+            memmove(read->cigar + 4 * (size_t)kept++, read->cigar + 4 * i, 4);
+    }
+    read->operation_count = kept;
+}
+
+/* Check the CIGAR against the bases, and give the number of sites that it spans. */
+static int64_t measure_cigar(Read *read, Fault *fault) {
+    int64_t sites = 0, bases = 0;
+    unsigned kinds = 0;
+    bool has_empty = false;
+    for (size_t i = 0; i < read->operation_count; i++) {
+        const unsigned kind = operation_kind(read, i);
+        const uint32_t length = operation_length(read, i);
+        sites += takes_sites(kind) ? length : 0;
+        bases += takes_bases(kind) ? length : 0;
+        kinds |= 1u << kind;
+        has_empty |= length == 0;
+    }
+    if (kinds >> (DIFFERENT + 1))
+        fail_at(fault, read, "is corrupt: its CIGAR has an unknown operation");
+    if (read->operation_count && read->length && bases != read->length) {
+        fail_at(fault, read, "is corrupt: its CIGAR and its sequence differ in length");
+    }
+    if (bases > LARGEST_RECORD) fail_at(fault, read, "is corrupt: its CIGAR has over 2^30 bases");
+    if (has_empty) drop_empty_operations(read);
+    read->has_gaps = kinds & (1u << DELETION | 1u << SKIP);
+    return sites;
+}
+
+static void check_order(Decoder *decoder, const Read *read, int64_t order) {
+    Batch *batch = decoder->batch;
+    if (order < batch->last.order) fail_at(&decoder->fault, read, NULL);
+    batch->last = (RecordLabel){order, read->position, read->name, read->name_size};
+    if (batch->first.order < 0) batch->first = batch->last;
+}
+
+static uint32_t count_wanted_sites(Decoder *decoder, const Read *read) {
+    const Ranges *wanted = &decoder->settings->wanted;
+    size_t index = decoder->wanted_index;
+    if ((index > 0 && wanted->stops[index - 1] > read->position) ||
+        (index < wanted->count && wanted->stops[index] <= read->position)) {
+        index = decoder->wanted_index = first_above(wanted->stops, wanted->count, read->position);
+    }
+    int64_t sites = 0;
+    for (; index < wanted->count && wanted->starts[index] < read->alignment_end; index++) {
+        sites += MIN(wanted->stops[index], read->alignment_end) -
+                 MAX(wanted->starts[index], read->position);
+    }
+    return (uint32_t)MIN(sites, (int64_t)UINT32_MAX);
+}
+
+static bool may_overlap_mate(const Settings *settings, const Read *read,
+                             const Placement *placement) {
+    const bool is_mate_elsewhere =
+        placement->mate_contig >= 0 && placement->mate_contig != placement->contig;
+    if (read->flags & FLAG_MATE_UNMAPPED || is_mate_elsewhere) return false;
+    if (settings->mate_mode == MATES_ONE_CALL) {
+        return (read->flags & (FLAG_PAIRED | FLAG_SECONDARY | FLAG_SUPPLEMENTARY)) == FLAG_PAIRED;
+    }
+    const int64_t span = MAX(placement->template_length, -placement->template_length);
+    const bool is_far = span >= 2 * (int64_t)read->length &&
+                        read->mate_position >= position_of(settings, read->alignment_end);
+    return settings->mate_mode == MATES_ONE_QUALITY && read->flags & FLAG_PROPER_PAIR && !is_far;
+}
+
+bool finish_read(Decoder *decoder, Read *read, const Placement *placement) {
+    const Settings *settings = decoder->settings;
+    const Source *source = decoder->source;
+    Fault *fault = &decoder->fault;
+    if (MAX(placement->contig, placement->mate_contig) >= source->contig_count ||
+        MIN(placement->contig, placement->mate_contig) < -1) {
+        fail_at(fault, read, "is corrupt: it names a contig that the header lacks");
+    }
+    if (placement->contig > decoder->last_contig ||
+        (placement->contig < 0 && decoder->last_contig != INT32_MAX)) {
+        decoder->batch->ends_run = true;
+        return false;
+    }
+    if (placement->contig < 0 || read->flags & FLAG_UNMAPPED) return true;
+
+    const int64_t room = contig_start(settings, 1) - placement->position;
+    if (placement->position < 0 || room <= 0) {
+        fail_at(fault, read, "is corrupt: it is mapped, but its position is impossible");
+    }
+    read->position =
+        contig_start(settings, source->contig_indexes[placement->contig]) + placement->position;
+    if (may_have_cigar_in_tag(read)) take_cigar_from_tag(read, fault);
+    const int64_t sites = measure_cigar(read, fault);
+    if (sites >= MIN(room, (int64_t)INT32_MAX))
+        fail_at(fault, read, "is corrupt: its CIGAR is too long");
+    check_order(decoder, read, contig_start(settings, placement->contig) + placement->position);
+
+    read->start = read->position;
+    read->end = read->alignment_end = read->position + sites;
+    read->mate_contig =
+        placement->mate_contig < 0 ? -1 : source->contig_indexes[placement->mate_contig];
+    read->wanted_sites = count_wanted_sites(decoder, read);
+    read->may_overlap_mate = may_overlap_mate(settings, read, placement);
+    read->batch = decoder->batch;
+    read->fate = (uint8_t)judge_record(decoder, read);
+    /* A dropped read is only for the tally. One that is not wanted still takes up depth. */
+    if (read->fate == KEPT || read->wanted_sites) decoder->batch->reads.size += sizeof(Read);
+    return true;
+}
+
+int decode_records(Decoder *decoder, const Source *source, uint8_t *text, size_t size,
+                   int32_t last_contig, Batch *batch) {
+    if (setjmp(decoder->fault.exit)) return -1;
+    decoder->source = source;
+    decoder->batch = batch;
+    decoder->last_contig = last_contig;
+    batch->reads.size = batch->modifications.size = batch->converted.size = 0;
+    batch->first.order = batch->last.order = batch->wanted_until = batch->piled_until = -1;
+    batch->ends_run = false;
+    if (source->is_sam) decode_sam(decoder, text, size);
+    else decode_bam(decoder, text, size);
+    adjust_reads(decoder);
+    return 0;
+}
+
+void free_decoder(Decoder *decoder) {
+    free_reference(&decoder->reference);
+    free_baq(&decoder->baq);
+    free_buffer(&decoder->listed_modifications);
+    free_buffer(&decoder->base_indexes);
+}
+
+void free_batch(Batch *batch) {
+    free_buffer(&batch->reads);
+    free_buffer(&batch->modifications);
+    free_buffer(&batch->converted);
+}

@@ -1,0 +1,72 @@
+/* The first stage, for any thread: whole records in, and reads that are ready to pile up out. */
+#ifndef PILEUP_DECODER_H
+#define PILEUP_DECODER_H
+
+#include "baq.h"
+
+#define LARGEST_RECORD (1 << 30)
+
+/* Enough of a record to check its order, and to name it. */
+typedef struct {
+    int64_t order; /* its place by the file's own numbers of contigs, or -1 if there is none */
+    Place position;
+    const uint8_t *name;
+    uint8_t name_size;
+} RecordLabel;
+
+/* The reads of some consecutive records. They point into the text that they were decoded from. */
+typedef struct Batch {
+    Buffer reads, modifications;
+    Buffer converted;        /* SAM's fields, in BAM's form */
+    RecordLabel first, last; /* of the mapped records, dropped or not */
+    bool ends_run;           /* whether it stopped at a record beyond `last_contig` */
+
+    /* Set by admission.c: how far the reads reach that need this batch's memory. */
+    Place wanted_until, piled_until;
+} Batch;
+
+typedef struct {
+    Fault fault;
+    const Settings *settings;
+    const Source *source;
+    Batch *batch;
+    int32_t last_contig;
+    size_t wanted_index;
+    Reference reference;
+    Baq baq;
+    Buffer listed_modifications, base_indexes;
+} Decoder;
+
+/* Give the size of the whole BAM records at the start of some text. Past a record whose size is
+ * impossible that is all of the text, so that decoding it meets the fault. */
+size_t measure_whole_records(const uint8_t *text, size_t size);
+
+/* Decode BAM records or SAM lines, up to the contig of the file numbered `last_contig`. If that is
+ * INT32_MAX, unplaced reads are passed over rather than taken for the end. Gives -1 on a fault. */
+int decode_records(Decoder *decoder, const Source *source, uint8_t *text, size_t size,
+                   int32_t last_contig, Batch *batch);
+void free_decoder(Decoder *decoder);
+void free_batch(Batch *batch);
+
+/* Between the parts of this stage */
+
+/* What a record says that a Read does not keep. */
+typedef struct {
+    int32_t contig, mate_contig; /* by the file's numbers */
+    int64_t position, template_length;
+} Placement;
+
+void decode_bam(Decoder *decoder, uint8_t *text, size_t size);
+void decode_sam(Decoder *decoder, const uint8_t *text, size_t size);
+/* Give a cleared Read for the next record, and then take it in. False ends the batch. */
+Read *begin_read(Decoder *decoder);
+bool finish_read(Decoder *decoder, Read *read, const Placement *placement);
+bool may_have_cigar_in_tag(const Read *read);
+
+Fate judge_record(Decoder *decoder, Read *read);
+void adjust_reads(Decoder *decoder);
+void trim_read(const Settings *settings, Read *read);
+/* Append a read's modifications to the batch's, by base. False if its tags do not fit it. */
+bool parse_modifications(Decoder *decoder, Read *read);
+
+#endif

@@ -1,0 +1,171 @@
+/* Which reads count, and what is done to each before it is piled up. */
+#include <math.h>
+
+#include "decoder.h"
+
+#define ILLUMINA_OFFSET 31
+/* As for samtools, -C does nothing up to this. */
+#define IDLE_COEFFICIENT 10
+
+static Fate judge_flags(const Settings *settings, unsigned flags) {
+    const unsigned excluded = flags & settings->exclude_flags;
+    if (excluded & FLAG_SECONDARY) return DROPPED_SECONDARY;
+    if (excluded & FLAG_QC_FAILED) return DROPPED_QC_FAILED;
+    if (excluded & FLAG_DUPLICATE) return DROPPED_DUPLICATE;
+    const bool is_included = !settings->include_flags || flags & settings->include_flags;
+    return excluded || !is_included ? DROPPED_BY_FLAGS : KEPT;
+}
+
+static int32_t sample_of(Decoder *decoder, const Read *read) {
+    const Source *source = decoder->source;
+    const uint8_t *tag = source->read_groups.count ? find_tag(read, "RG", &decoder->fault) : NULL;
+    const int32_t group =
+        tag && *tag == 'Z' ? find_name(&source->read_groups, tag + 1, strlen((const char *)tag + 1))
+                           : -1;
+    return group < 0 ? source->other_sample : source->group_samples[group];
+}
+
+/* Where a reference is cut short, such a read is kept, and its first line is an error. */
+static bool starts_beyond_contig(const Settings *settings, const Read *read) {
+    if (!settings->reference_lengths) return false;
+    const int32_t contig = contig_of(settings, read->position);
+    const int64_t length = settings->reference_lengths[contig];
+    return length >= 0 && position_of(settings, read->position) >= length &&
+           (settings->excuses_reference || length >= settings->lengths[contig]);
+}
+
+Fate judge_record(Decoder *decoder, Read *read) {
+    const Settings *settings = decoder->settings;
+    const Fate fate = judge_flags(settings, read->flags);
+    if (fate != KEPT) return fate;
+    const int32_t sample = sample_of(decoder, read);
+    if (sample < 0) return sample == EXCLUDED_GROUP ? DROPPED_READ_GROUP : DROPPED_NO_SAMPLE;
+    read->sample = sample;
+    if (starts_beyond_contig(settings, read)) return DROPPED_BEYOND_CONTIG;
+    if (read->mapping_quality < settings->min_mapping_quality) return DROPPED_MAPPING_QUALITY;
+    const bool is_orphan = (read->flags & (FLAG_PAIRED | FLAG_PROPER_PAIR)) == FLAG_PAIRED;
+    return is_orphan && !settings->keeps_orphans ? DROPPED_ORPHAN : KEPT;
+}
+
+/* -C: give the highest mapping quality that a read's mismatches and clips allow, or -1 to drop it.
+ * The penalty is the sum of their qualities, less the Phred score of the number of ways to place
+ * that many mismatches. samtools' manual gives the formula. */
+static int highest_mapping_quality(Decoder *decoder, const Read *read) {
+    const int lowest_counted = 13, highest_counted = 33;
+    const uint8_t *qualities = qualities_of(read);
+    const Place end = reference_end(decoder->settings, read->position);
+    int64_t mismatches = 0, mismatch_quality = 0, clip_quality = 0, length = 0;
+    Operation operation = first_operation(read);
+    do {
+        const Place stop = operation.place + operation.length;
+        if (operation.kind == HARD_CLIP) clip_quality += lowest_counted * (int64_t)operation.length;
+        for (size_t i = 0; operation.kind == SOFT_CLIP && i < operation.length; i++) {
+            clip_quality += qualities[operation.index + i];
+        }
+        if (is_aligned(operation.kind) && operation.place < end) {
+            need_reference(&decoder->reference, decoder->settings, operation.place, MIN(stop, end),
+                           stop + REFERENCE_AHEAD, &decoder->fault);
+            const uint8_t *codes = codes_at(&decoder->reference, operation.place);
+            for (size_t i = 0; i < (size_t)(MIN(stop, end) - operation.place); i++) {
+                const unsigned code = base_code(read->bases, operation.index + i);
+                const int quality = qualities[operation.index + i];
+                if (code == CODE_OF_N || codes[i] == CODE_OF_N || quality < lowest_counted)
+                    continue;
+                length++;
+                if (code == 0 || code == codes[i]) continue;
+                mismatches++;
+                mismatch_quality += MIN(quality, highest_counted);
+            }
+        }
+        if (stop > end && (is_aligned(operation.kind) || operation.kind == DELETION)) break;
+        if (is_aligned(operation.kind)) length += operation.length;
+    } while (next_operation(read, &operation));
+
+    double placings = 1;
+    for (int64_t i = 1; i <= mismatches; i++) placings *= (double)length / (double)i;
+    const double penalty =
+        (double)mismatch_quality - PHRED_PER_LOG * log(placings) + (double)clip_quality / 5;
+    const double limit = decoder->settings->mapping_quality_coefficient;
+    return penalty > limit ? -1 : (int)(sqrt((limit - MAX(penalty, 0)) / limit) * limit + .499);
+}
+
+static void cap_mapping_quality(Decoder *decoder, Read *read) {
+    const Settings *settings = decoder->settings;
+    if (read->position >= reference_end(settings, read->position)) return;
+    const bool is_blank = !read->length || !read->operation_count;
+    const int highest =
+        is_blank ? settings->mapping_quality_coefficient : highest_mapping_quality(decoder, read);
+    if (highest < settings->min_mapping_quality) read->fate = DROPPED_MAPPING_QUALITY;
+    else read->mapping_quality = (uint8_t)MIN(read->mapping_quality, highest);
+}
+
+static void adjust_qualities(Decoder *decoder, Read *reads, size_t count, bool is_all_needed) {
+    const Settings *settings = decoder->settings;
+    for (Read *read = reads; read < reads + count; read++) {
+        if (read->fate != KEPT) continue;
+        uint8_t *qualities = qualities_of(read);
+        for (size_t i = 0; settings->has_illumina_qualities && i < read->length; i++) {
+            qualities[i] = (uint8_t)MAX(qualities[i] - ILLUMINA_OFFSET, 0);
+        }
+        if (settings->baq_mode == BAQ_OFF) continue;
+        read->awaits_baq = !is_all_needed && !read->wanted_sites;
+        if (!read->awaits_baq) {
+            plan_baq(&decoder->baq, settings, &decoder->reference, read, qualities,
+                     &decoder->fault);
+        }
+    }
+    apply_baq(&decoder->baq, settings, &decoder->fault);
+}
+
+/* Two samples of a file may use one name. */
+static uint64_t hash_name(const Read *read) {
+    const uint64_t odd = 0x9E3779B97F4A7C15u;
+    uint64_t hash = (uint64_t)read->sample * odd + read->name_size;
+    size_t at = 0;
+    for (; at + 8 <= read->name_size; at += 8) {
+        hash = (hash ^ load_u64(read->name + at)) * odd;
+        hash ^= hash >> 32;
+    }
+    hash = (hash ^ (load_u64(read->name + at) & ~(UINT64_MAX << 8 * (read->name_size - at)))) * odd;
+    return (hash ^ hash >> 32) * odd;
+}
+
+static uint32_t count_below(const uint8_t *qualities, size_t count, uint8_t limit) {
+    uint32_t below = 0;
+    for (size_t i = 0; i < count; i++) below += qualities[i] < limit;
+    return below;
+}
+
+void adjust_reads(Decoder *decoder) {
+    const Settings *settings = decoder->settings;
+    Batch *batch = decoder->batch;
+    Read *reads = ITEMS(Read, batch->reads);
+    const size_t count = COUNT(Read, batch->reads);
+    const bool caps = settings->mapping_quality_coefficient > IDLE_COEFFICIENT;
+    const bool trims = settings->trim_5_prime || settings->trim_3_prime || settings->longest_primer;
+    if (count == 0) return;
+    if (settings->baq_mode != BAQ_OFF || settings->has_illumina_qualities) {
+        adjust_qualities(decoder, reads, count, caps);
+    }
+    for (Read *read = reads; read < reads + count; read++) {
+        if (read->fate == KEPT && caps) cap_mapping_quality(decoder, read);
+        if (read->fate == KEPT && trims && read->end > read->start) trim_read(settings, read);
+        if (read->fate != KEPT) continue;
+        if (settings->mate_mode != MATES_APART && read->flags & (FLAG_PAIRED | FLAG_PROPER_PAIR)) {
+            read->name_hash = hash_name(read);
+        }
+        if (!read->wanted_sites) continue;
+        if (settings->low_quality) {
+            read->low_quality_bases =
+                count_below(qualities_of(read), read->length, settings->low_quality);
+        }
+        if (settings->has_modifications)
+            read->has_misfit_modifications = !parse_modifications(decoder, read);
+    }
+    /* Only now have the modifications stopped moving. */
+    const Modification *next = ITEMS(Modification, batch->modifications);
+    for (Read *read = reads; batch->modifications.size && read < reads + count; read++) {
+        read->modifications = next;
+        next += read->modification_count;
+    }
+}

@@ -1,0 +1,198 @@
+/* Turn the rows of a span into lines, a tile at a time. The including file defines transpose,
+ * nonzero_bytes, marked_bytes, pack, count_bits and first_bit. */
+
+INLINE size_t tile_count(const Sample *sample) {
+    return (sample->tile_row_count + TILE - 1) / TILE;
+}
+
+/* Text is copied in whole vectors, since every buffer has slack. */
+INLINE uint8_t *copy_text(uint8_t *out, const uint8_t *text, size_t size) {
+    memcpy(out, text, 32);
+    for (size_t i = 32; RARELY(i < size); i += 32) memcpy(out + i, text + i, 32);
+    return out + size;
+}
+
+/* Find the rows that reach into the tiles at `offset`, and give the number of tiles. */
+INLINE size_t choose_rows(const Writer *writer, int32_t offset, Row *blank) {
+    size_t tiles = 0;
+    blank->origin = -offset;
+    for (Sample *sample = ITEMS(Sample, writer->samples),
+                *end = sample + writer->settings->sample_count;
+         sample < end; sample++) {
+        Row **rows = sample->tile_rows, *next = sample->next_row;
+        size_t count = 0;
+        for (size_t i = 0; i < sample->tile_row_count; i++) {
+            Row *row = rows[count] = rows[i];
+            count += row->stop > offset;
+        }
+        while (next < sample->rows_end && next->first < offset + TILE) rows[count++] = next++;
+        for (size_t i = 0; i < TILE; i++) rows[count + i] = blank;
+        sample->next_row = next;
+        sample->tile_row_count = count;
+        tiles += tile_count(sample);
+    }
+    return tiles;
+}
+
+/* Give a bound on the text of the tiles' lines. */
+INLINE size_t bound_text(const Writer *writer, size_t name_size, size_t tiles) {
+    const Settings *settings = writer->settings;
+    const size_t samples = (size_t)settings->sample_count, columns = (size_t)settings->column_count;
+    size_t line = name_size + LONGEST_NUMBER + 4 + samples * (LONGEST_NUMBER + 5 + 2 * columns) +
+                  2 * TILE * tiles;
+    for (size_t s = 0; columns && s < samples; s++) {
+        const Sample *sample = &ITEMS(Sample, writer->samples)[s];
+        for (size_t i = 0; i < sample->tile_row_count; i++) {
+            const size_t *edges =
+                ITEMS(size_t, writer->value_edges) + sample->tile_rows[i]->cursor->first_value;
+            line +=
+                edges[columns] - edges[0] + (writer->needs_base_indexes ? 2 * LONGEST_NUMBER : 0);
+        }
+    }
+    return TILE * line + writer->texts.size + SLACK;
+}
+
+APART uint8_t *write_extra_columns(const Writer *writer, const Sample *sample,
+                                   const TileSite *sites, int32_t offset, uint8_t *out) {
+    const size_t *all_edges = ITEMS(size_t, writer->value_edges);
+    const uint8_t *values = writer->values.data;
+    for (int32_t c = 0; c < writer->settings->column_count; c++) {
+        const ColumnKind kind = (ColumnKind)writer->settings->columns[c].kind;
+        *out++ = '\t';
+        for (size_t t = 0; t < tile_count(sample); t++) {
+            Row *const *rows = sample->tile_rows + TILE * t;
+            for (unsigned calls = nonzero_bytes(sites[t].symbols); calls; calls &= calls - 1) {
+                const Row *row = rows[first_bit(calls)];
+                const size_t *edges = all_edges + row->cursor->first_value + c;
+                if (kind == COLUMN_BP || kind == COLUMN_BP5) {
+                    const Read *read = row->cursor->read;
+                    const int64_t coded =
+                        ITEMS(uint32_t, writer->base_indexes)[row->origin + offset];
+                    const bool counts_back = kind == COLUMN_BP5 && is_reverse(read);
+                    out = write_number(out, counts_back ? read->length - coded / 2 + coded % 2
+                                                        : coded / 2 + 1);
+                }
+                out = copy_text(out, values + edges[0], edges[1] - edges[0]);
+            }
+        }
+        out -= kind != COLUMN_MQ; /* the last separator */
+    }
+    return out;
+}
+
+INLINE uint8_t *write_symbols(const uint8_t *texts, const TileSite *site, Row *const *rows,
+                              uint8_t *out) {
+    unsigned calls = nonzero_bytes(site->symbols);
+    for (unsigned marked = marked_bytes(site->symbols); marked; marked &= marked - 1) {
+        const unsigned before = (marked - 1) & ~marked;
+        Row *row = rows[first_bit(marked)];
+        const uint8_t *text = texts + row->next_text;
+        const size_t size = load_u32(text);
+        row->next_text += 4 + size;
+        out = copy_text(pack(site->symbols, calls & before, out), text + 4, size);
+        calls &= ~(2 * before + 1);
+    }
+    return pack(site->symbols, calls, out);
+}
+
+/* Write each sample's columns at one site, and tell whether any has a call. */
+INLINE uint8_t *write_samples(const Writer *writer, const TileSite *sites, int32_t offset,
+                              uint8_t *out, bool *has_calls) {
+    const int32_t column_count = writer->settings->column_count;
+    const uint8_t *texts = writer->texts.data;
+    for (const Sample *sample = ITEMS(Sample, writer->samples),
+                      *end = sample + writer->settings->sample_count;
+         sample < end; sample++) {
+        const size_t tiles = tile_count(sample);
+        Row *const *rows = sample->tile_rows;
+        size_t depth = 0;
+        for (size_t t = 0; t < tiles; t++) depth += count_bits(nonzero_bytes(sites[t].symbols));
+        if (depth == 0) {
+            memcpy(out, "\t0\t*\t*\0", 8);
+            out += 6;
+            for (int32_t c = 0; c < column_count; c++, out += 2) memcpy(out, "\t*", 2);
+        } else {
+            *has_calls = true;
+            *out = '\t';
+            out = write_number(out + 1, (int64_t)depth);
+            *out++ = '\t';
+            for (size_t t = 0; t < tiles; t++)
+                out = write_symbols(texts, &sites[t], rows + TILE * t, out);
+            *out++ = '\t';
+            for (size_t t = 0; t < tiles; t++)
+                out = pack(sites[t].qualities, nonzero_bytes(sites[t].symbols), out);
+            if (column_count) out = write_extra_columns(writer, sample, sites, offset, out);
+        }
+        sites += tiles;
+    }
+    return out;
+}
+
+/* A site whose calls are all filtered still has its line. */
+INLINE bool is_covered(const TileSite *sites, size_t tiles) {
+    for (size_t t = 0; t < tiles; t++) {
+        if (nonzero_bytes(sites[t].qualities)) return true;
+    }
+    return false;
+}
+
+APART void write_lines(Writer *writer) {
+    const Settings *settings = writer->settings;
+    const int32_t contig = contig_of(settings, writer->start),
+                  size = (int32_t)(writer->stop - writer->start);
+    const uint8_t *name = settings->contigs.text + settings->contigs.edges[contig];
+    const size_t name_size =
+        (size_t)(settings->contigs.edges[contig + 1] - settings->contigs.edges[contig]);
+    const uint8_t *letters = letters_at(&writer->reference, writer->start);
+    const int64_t first_position = position_of(settings, writer->start) + 1,
+                  zeros = writer->zeros_until - writer->start;
+    Output *output = &writer->output;
+    Row blank = {0};
+    /* A position's digits, but for the last two, are written out once in a hundred lines. */
+    uint8_t digits[32] = {0};
+    size_t digit_count = 0;
+    int64_t hundreds = -100;
+
+    for (int32_t first = 0; first < size; first += TILE) {
+        const size_t tiles = choose_rows(writer, first, &blank);
+        if (tiles == 0 && first >= zeros) continue;
+        TileSite *sites = renew(&writer->tiles, TILE * tiles * sizeof(TileSite), &writer->fault),
+                 *tile = sites;
+        for (const Sample *sample = ITEMS(Sample, writer->samples); tile < sites + tiles;
+             sample++) {
+            for (size_t t = 0; t < tile_count(sample); t++) {
+                transpose(writer->planes.data, writer->plane_size, sample->tile_rows + TILE * t,
+                          first, tile++, tiles);
+            }
+        }
+        const size_t bound = bound_text(writer, name_size, tiles);
+        if (bound > output->capacity - output->size) grow_output(writer, bound);
+
+        uint8_t *out = output->data + output->size;
+        for (int32_t offset = first; offset < MIN(first + TILE, size); offset++, sites += tiles) {
+            const int64_t position = first_position + offset;
+            uint8_t *line = out;
+            out = copy_text(out, name, name_size);
+            *out++ = '\t';
+            if (RARELY(position - hundreds >= 100)) {
+                hundreds = position / 100 * 100;
+                digit_count = (size_t)(write_number(digits, position / 100) - digits);
+            }
+            const unsigned rest = (unsigned)(position - hundreds);
+            if (LIKELY(hundreds)) {
+                out = copy_text(out, digits, digit_count);
+                *out++ = (uint8_t)('0' + rest / 10);
+                *out++ = (uint8_t)('0' + rest % 10);
+            } else {
+                out = write_number(out, rest);
+            }
+            *out++ = '\t';
+            *out++ = letters[offset];
+            bool has_calls = false;
+            out = write_samples(writer, sites, offset, out, &has_calls);
+            *out++ = '\n';
+            if (RARELY(!has_calls) && offset >= zeros && !is_covered(sites, tiles)) out = line;
+        }
+        output->size = (size_t)(out - output->data);
+    }
+}

@@ -1,0 +1,110 @@
+/* Write each read of a span as a row. The including file defines write_bases. */
+
+/* The symbol of each base code, by strand. The code 0 is a match. */
+static const uint8_t SYMBOLS[2][17] = {".ACMGRSVTWYHKDBN", ",acmgrsvtwyhkdbn"};
+
+INLINE void fill(uint8_t *out, uint8_t byte, size_t count) {
+    for (size_t i = 0; i < count; i += TILE) memset(out + i, byte, TILE);
+}
+
+/* A gap or a skip has the quality of the next base. */
+INLINE void write_gap(const Writer *writer, const Cursor *cursor, const uint8_t *qualities,
+                      uint8_t *symbols, size_t count) {
+    const Settings *settings = writer->settings;
+    const Read *read = cursor->read;
+    const uint8_t quality =
+        cursor->operation.index < read->length ? qualities[cursor->operation.index] : 0;
+    const uint8_t symbol = cursor->operation.kind == SKIP ? (is_reverse(read) ? '<' : '>')
+                           : is_reverse(read) && settings->has_reverse_gaps ? '#'
+                                                                            : '*';
+    fill(symbols, quality >= settings->min_base_quality ? symbol : 0, count);
+    fill(symbols + writer->plane_size, quality_letter(quality), count);
+}
+
+/* A read without a sequence has N of quality 0. */
+APART void write_unknown_bases(const Writer *writer, const Read *read, const uint8_t *codes,
+                               uint8_t *symbols, size_t count) {
+    for (size_t i = 0; i < count; i++) {
+        const uint8_t symbol = SYMBOLS[is_reverse(read)][codes[i] == CODE_OF_N ? 0 : CODE_OF_N];
+        symbols[i] = writer->settings->min_base_quality ? 0 : symbol;
+    }
+    fill(symbols + writer->plane_size, quality_letter(0), count);
+}
+
+INLINE void mark(Writer *writer, Cursor *cursor, Place place, uint8_t *symbol) {
+    if (*symbol == 0 || *symbol == MARKED) return;
+    write_marked_call(writer, cursor, place, *symbol);
+    *symbol = MARKED;
+}
+
+INLINE void mark_modifications(Writer *writer, Cursor *cursor, Place place, uint32_t index,
+                               uint8_t *symbols, size_t count) {
+    const Read *read = cursor->read;
+    for (uint32_t next = cursor->next_modification; next < read->modification_count; next++) {
+        const uint32_t modified = read->modifications[next].index;
+        if (modified >= index + count) return;
+        if (modified < index) cursor->next_modification = next + 1;
+        else mark(writer, cursor, place + (modified - index), symbols + (modified - index));
+    }
+}
+
+/* Write the sites from `place` to `stop` of the cursor's operation. */
+INLINE void write_run(Writer *writer, Cursor *cursor, Place place, Place stop, size_t at) {
+    const Read *read = cursor->read;
+    const Operation *operation = &cursor->operation;
+    const bool has_bases = is_aligned(operation->kind);
+    const uint32_t index =
+        operation->index + (has_bases ? (uint32_t)(place - operation->place) : 0);
+    const size_t count = (size_t)(stop - place);
+    uint8_t *symbols = writer->planes.data + at;
+    if (LIKELY(has_bases && read->length)) {
+        write_bases(cursor->bases, cursor->qualities, index, codes_at(&writer->reference, place),
+                    count, SYMBOLS[is_reverse(read)], writer->settings->min_base_quality, symbols,
+                    symbols + writer->plane_size);
+    } else if (has_bases) {
+        write_unknown_bases(writer, read, codes_at(&writer->reference, place), symbols, count);
+    } else {
+        const size_t unjoined = (size_t)MIN(MAX(cursor->joined_from - place, 0), stop - place);
+        if (unjoined) write_gap(writer, cursor, qualities_of(read), symbols, unjoined);
+        write_gap(writer, cursor, cursor->qualities, symbols + unjoined, count - unjoined);
+    }
+    if (writer->needs_base_indexes) {
+        uint32_t *indexes = ITEMS(uint32_t, writer->base_indexes) + at;
+        for (uint32_t i = 0; i < count; i++)
+            indexes[i] = has_bases ? 2 * (index + i) : 2 * index + 1;
+    }
+
+    if (place == cursor->start) mark(writer, cursor, place, symbols);
+    if (read->modification_count && has_bases)
+        mark_modifications(writer, cursor, place, index, symbols, count);
+    const bool may_have_indel =
+        stop == operation->place + operation->length &&
+        operation->number + 1 < read->operation_count &&
+        (1 << INSERTION | 1 << DELETION | 1 << PAD) >> operation_kind(read, operation->number + 1) &
+            1;
+    if (may_have_indel || stop == cursor->end) mark(writer, cursor, stop - 1, symbols + count - 1);
+}
+
+APART void write_rows(Writer *writer) {
+    uint8_t *symbols = writer->planes.data, *qualities = symbols + writer->plane_size;
+    memset(symbols, 0, TILE);
+    memset(qualities, 0, TILE);
+    for (Row *row = ITEMS(Row, writer->rows), *end = row + COUNT(Row, writer->rows); row < end;
+         row++) {
+        Cursor *cursor = row->cursor;
+        Operation *operation = &cursor->operation;
+        row->next_text = writer->texts.size;
+        for (Place place = writer->start + row->first, stop = writer->start + row->stop;
+             place < stop;) {
+            while (!takes_sites(operation->kind) || operation->place + operation->length <= place) {
+                next_operation(cursor->read, operation);
+            }
+            const Place run_stop = MIN(operation->place + operation->length, stop);
+            write_run(writer, cursor, place, run_stop,
+                      (size_t)(row->origin + (place - writer->start)));
+            place = run_stop;
+        }
+        memset(symbols + (row->origin + row->stop), 0, TILE);
+        memset(qualities + (row->origin + row->stop), 0, TILE);
+    }
+}

@@ -1,0 +1,142 @@
+/* One alignment record, decoded, and walks along its CIGAR. */
+#ifndef PILEUP_READ_H
+#define PILEUP_READ_H
+
+#include "settings.h"
+
+enum {
+    FLAG_PAIRED = 0x1,
+    FLAG_PROPER_PAIR = 0x2,
+    FLAG_UNMAPPED = 0x4,
+    FLAG_MATE_UNMAPPED = 0x8,
+    FLAG_REVERSE = 0x10,
+    FLAG_SECONDARY = 0x100,
+    FLAG_QC_FAILED = 0x200,
+    FLAG_DUPLICATE = 0x400,
+    FLAG_SUPPLEMENTARY = 0x800
+};
+
+/* MIDNSHP=X */
+enum { MATCH, INSERTION, DELETION, SKIP, SOFT_CLIP, HARD_CLIP, PAD, EQUAL, DIFFERENT };
+
+/* What became of a read. The same order is in tally.py. */
+typedef enum {
+    KEPT,
+    DROPPED_SECONDARY,
+    DROPPED_QC_FAILED,
+    DROPPED_DUPLICATE,
+    DROPPED_BY_FLAGS,
+    DROPPED_READ_GROUP,
+    DROPPED_NO_SAMPLE,
+    DROPPED_BEYOND_CONTIG,
+    DROPPED_MAPPING_QUALITY,
+    DROPPED_ORPHAN,
+    DROPPED_TRIMMED_AWAY,
+    DROPPED_BY_DEPTH,
+    FATE_COUNT
+} Fate;
+
+#define NO_QUALITY 0xFF
+#define BASE_LETTERS "=ACMGRSVTWYHKDBN"
+#define CODE_OF_N 15
+extern uint8_t BASE_CODES[256];
+
+typedef struct {
+    uint32_t index;      /* of the base */
+    int32_t code;        /* a letter, or minus a ChEBI number */
+    int16_t probability; /* -1 if there is none */
+    uint8_t strand;      /* + or - */
+} Modification;
+
+typedef struct Read {
+    Place position, alignment_end;
+    Place start, end; /* what trimming has left of that */
+    const uint8_t *name;
+    uint8_t *cigar;
+    uint8_t *bases; /* two in a byte; the qualities follow, and then the tags */
+    const Modification *modifications;
+    int64_t mate_position;
+    uint64_t name_hash;
+    uint32_t operation_count, length, tags_size, modification_count;
+    uint32_t wanted_sites, low_quality_bases;
+    int32_t mate_contig, sample;
+    uint16_t flags;
+    uint8_t name_size, mapping_quality, fate;
+    bool has_gaps, may_overlap_mate, awaits_baq, meets_primer, has_misfit_modifications;
+
+    /* These are set in file order, by admission.c. */
+    bool is_second_mate, is_in_doubt;
+    Place previous_position; /* of the read that was piled up before this one */
+    Place waits_until;       /* for its mate */
+    const struct Read *mate;
+    struct Batch *batch;
+} Read;
+
+_Noreturn void fail_at(Fault *fault, const Read *read, const char *cause);
+
+static inline uint8_t *qualities_of(const Read *read) {
+    return read->bases + (read->length + 1) / 2;
+}
+
+static inline bool is_reverse(const Read *read) { return read->flags & FLAG_REVERSE; }
+
+static inline unsigned base_code(const uint8_t *bases, size_t index) {
+    return bases[index / 2] >> (index % 2 ? 0 : 4) & 15;
+}
+
+static inline unsigned operation_kind(const Read *read, size_t index) {
+    return read->cigar[4 * index] & 15;
+}
+
+static inline uint32_t operation_length(const Read *read, size_t index) {
+    return load_u32(read->cigar + 4 * index) >> 4;
+}
+
+static inline bool is_aligned(unsigned kind) {
+    return (1 << MATCH | 1 << EQUAL | 1 << DIFFERENT) >> kind & 1;
+}
+
+static inline bool takes_bases(unsigned kind) {
+    return (1 << MATCH | 1 << EQUAL | 1 << DIFFERENT | 1 << INSERTION | 1 << SOFT_CLIP) >> kind & 1;
+}
+
+static inline bool takes_sites(unsigned kind) {
+    return (1 << MATCH | 1 << EQUAL | 1 << DIFFERENT | 1 << DELETION | 1 << SKIP) >> kind & 1;
+}
+
+/* A CIGAR operation, with the place and the index of the base at which it starts. */
+typedef struct {
+    Place place;
+    uint32_t number, index, length;
+    unsigned kind;
+} Operation;
+
+static inline Operation first_operation(const Read *read) {
+    return (Operation){read->position, 0, 0, operation_length(read, 0), operation_kind(read, 0)};
+}
+
+/* False after the last. */
+static inline bool next_operation(const Read *read, Operation *operation) {
+    operation->place += takes_sites(operation->kind) ? operation->length : 0;
+    operation->index += takes_bases(operation->kind) ? operation->length : 0;
+    if (++operation->number >= read->operation_count) return false;
+    operation->kind = operation_kind(read, operation->number);
+    operation->length = operation_length(read, operation->number);
+    return true;
+}
+
+/* Move on to the first run of aligned bases that has one at `place` or later, if there is one. */
+static inline bool seek_aligned(const Read *read, Operation *operation, Place place) {
+    while (!is_aligned(operation->kind) || operation->place + operation->length <= place) {
+        if (!next_operation(read, operation)) return false;
+    }
+    return true;
+}
+
+/* Give a tag's type, which its value follows, or NULL. All of the value lies within the record. */
+const uint8_t *find_tag(const Read *read, const char *name, Fault *fault);
+/* Give the size of a value of this type, or 0 if that is not fixed. */
+size_t tag_value_size(uint8_t type);
+bool read_integer_tag(const uint8_t *tag, int64_t *value);
+
+#endif

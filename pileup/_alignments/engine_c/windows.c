@@ -1,0 +1,157 @@
+/* Cut the genome into windows whose text is of about the size of a block. */
+#include "queue.h"
+
+#define SMALLEST_QUOTA 8
+/* Each read is set up anew in each window, so deep lines may take many budgets to reach this. */
+#define FEWEST_SITES 64
+#define MOST_BUDGETS 16
+/* In bytes of text. A sample's counts take more memory than its text. */
+#define LINE_COST 16
+#define SAMPLE_COST 10
+#define READ_COST 8
+#define VALUE_COST 12
+
+void start_queue(Queue *queue, const Settings *settings, Track *tracks, size_t track_count) {
+    queue->settings = settings;
+    queue->tracks = tracks;
+    queue->track_count = track_count;
+    queue->start = next_wanted(settings, 0);
+    queue->quota = SMALLEST_QUOTA;
+    queue->goal = NOWHERE;
+    for (size_t i = 0; i < track_count; i++) {
+        note_seek(&tracks[i], -1, true);
+        tracks[i].tallied_position = -1;
+    }
+}
+
+/* Count the wanted sites before a place, leaving out what hangs over the end of a contig. */
+static int64_t wanted_before(const Settings *settings, Place place) {
+    const size_t index = first_above(settings->wanted.stops, settings->wanted.count, place);
+    const int64_t *before = settings->wanted_before + index;
+    if (index == settings->wanted.count) return before[0];
+    return before[0] + MIN(MAX(place - settings->wanted.starts[index], 0), before[1] - before[0]);
+}
+
+/* Estimate the window's lines and cost, and give where its last read ends. */
+static Place estimate(const Queue *queue, Window *window) {
+    const Settings *settings = queue->settings;
+    const int64_t wanted =
+        wanted_before(settings, window->stop) - wanted_before(settings, window->start);
+    int64_t calls = 0, reads = 0, all_covered = 0, most_covered = 0;
+    Place last_end = window->start;
+    for (const Track *track = queue->tracks; track < queue->tracks + queue->track_count; track++) {
+        const LiveRead *live = ITEMS(LiveRead, track->live);
+        int64_t covered = 0;
+        Place reach = window->start;
+        for (size_t i = 0; i < COUNT(LiveRead, track->live) && live[i].position < window->stop;
+             i++) {
+            const Place start = MAX(live[i].position, window->start),
+                        end = MIN(live[i].end, window->stop);
+            calls += MIN(end - start, live[i].wanted_sites);
+            covered += MIN(MAX(end - MAX(start, reach), 0), live[i].wanted_sites);
+            reach = MAX(reach, end);
+            reads++;
+        }
+        all_covered += covered;
+        most_covered = MAX(most_covered, covered);
+        last_end = MAX(last_end, reach);
+    }
+    window->lines =
+        MAX(settings->zero_mode == NO_ZERO_LINES ? MIN(all_covered, wanted) : wanted, most_covered);
+    const double line_cost =
+        LINE_COST + (SAMPLE_COST + 2. * settings->column_count) * settings->sample_count;
+    const double cost = (double)window->lines * line_cost + (double)reads * READ_COST +
+                        (double)calls * (2 + VALUE_COST * (double)settings->column_count);
+    window->cost = (int64_t)MIN(cost, 1e18);
+    return last_end;
+}
+
+/* Move the window's stop back until it fits. False if it did already. */
+static bool shrink(const Queue *queue, Window *window, Place last_end, int64_t budget) {
+    const Settings *settings = queue->settings;
+    const Place first_stop = window->stop;
+    while (window->cost > budget + budget / 2) {
+        const int64_t first = contig_of(settings, window->start),
+                      last = contig_of(settings, window->stop - 1);
+        if (first < last) {
+            window->stop = contig_start(settings, (first + last + 1) / 2);
+        } else {
+            const Place contig_end = contig_start(settings, first) + settings->lengths[first];
+            const Place end =
+                settings->zero_mode == NO_ZERO_LINES ? last_end : MAX(last_end, contig_end);
+            const int64_t sites = MIN(window->stop, end) - window->start;
+            const double fitting = (double)sites * (double)budget / (double)window->cost;
+            const int64_t kept =
+                (int64_t)MAX(MAX(fitting, MIN(FEWEST_SITES, MOST_BUDGETS * fitting)), 1);
+            if (kept >= sites) break;
+            window->stop = window->start + kept;
+        }
+        last_end = estimate(queue, window);
+    }
+    return window->stop < first_stop;
+}
+
+/* Hand the window its reads, and keep those that a later one needs. */
+static void cut(Queue *queue, Window *window) {
+    window->reads.size = 0;
+    queue->start = next_wanted(queue->settings, window->stop);
+    for (Track *track = queue->tracks; track < queue->tracks + queue->track_count; track++) {
+        LiveRead *live = ITEMS(LiveRead, track->live);
+        const size_t count = COUNT(LiveRead, track->live);
+        WindowRead *given = reserve(&window->reads, count * sizeof(WindowRead), &queue->fault);
+        size_t kept = 0, i = 0;
+        for (; i < count && live[i].position < window->stop; i++) {
+            given[i] = (WindowRead){live[i].read, live[i].read->mate};
+            live[kept] = live[i];
+            kept += live[kept].end > queue->start;
+        }
+        window->reads.size += i * sizeof(WindowRead);
+        track->reads_ahead = count - i;
+        for (; i < count; i++) {
+            live[kept] = live[i];
+            kept += live[kept].end > queue->start;
+        }
+        track->live.size = kept * sizeof(LiveRead);
+    }
+}
+
+static Progress fill_window(Queue *queue, Window *window, int64_t budget, bool is_hurried) {
+    const Ranges *wanted = &queue->settings->wanted;
+    while (queue->start != NOWHERE) {
+        for (; queue->turn < queue->track_count; queue->turn++) {
+            Track *track = &queue->tracks[queue->turn];
+            const Progress progress = admit_reads(queue, track, is_hurried);
+            if (progress != READY) return progress;
+            queue->goal = MIN(queue->goal, track->horizon);
+        }
+        const bool is_all_read = queue->goal == NOWHERE;
+        window->start = queue->start;
+        window->stop = MIN(queue->goal, wanted->stops[wanted->count - 1]);
+        queue->turn = 0;
+        queue->goal = NOWHERE;
+        const Place last_end = estimate(queue, window);
+        if (window->lines && window->cost < budget / 2 && !is_all_read && !is_hurried) {
+            queue->quota = MIN(2 * queue->quota, SIZE_MAX / 4);
+            continue;
+        }
+        if (shrink(queue, window, last_end, budget))
+            queue->quota = MAX(queue->quota / 4 * 3, SMALLEST_QUOTA);
+        cut(queue, window);
+        if (window->lines) return READY;
+    }
+    return FINISHED;
+}
+
+Progress next_window(Queue *queue, Window *window, int64_t budget, bool is_hurried) {
+    if (setjmp(queue->fault.exit)) return FAILED;
+    return fill_window(queue, window, budget, is_hurried);
+}
+
+void free_queue(Queue *queue) {
+    for (size_t i = 0; i < queue->track_count; i++) {
+        free_buffer(&queue->tracks[i].live);
+        free_buffer(&queue->tracks[i].ends);
+        free_buffer(&queue->tracks[i].names);
+    }
+    free_buffer(&queue->spare_names);
+}

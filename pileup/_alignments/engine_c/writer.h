@@ -1,0 +1,99 @@
+/* The third stage, for any thread: a window's reads in, and its lines out.
+ *
+ * A window is written a span of sites at a time. Each read becomes a row with one symbol and one
+ * quality per site. Sixteen rows and sixteen sites are a tile, which is transposed, so that each
+ * site has its calls side by side. Dropping the blanks then gives the text:
+ *
+ *     read 1   . . . $        site 3   .   ,   G      .,G
+ *     read 2     ^ , , ,      site 4   $   ,   .      .$,.
+ *     read 3   . . G . .      site 5       ,   .      ,.
+ *
+ * A call that takes more than one byte, such as `^],` or `.+2AG`, is marked in its row, and its
+ * text is put by in order. */
+#ifndef PILEUP_WRITER_H
+#define PILEUP_WRITER_H
+
+#include "queue.h"
+
+#define TILE 16
+#define MARKED 0x80
+#define HIGHEST_QUALITY 93
+
+/* A read as a window shows it, and how far it has been written. */
+typedef struct {
+    const Read *read;
+    const uint8_t *bases, *qualities; /* its own, or copies that its mate has changed */
+    Place start, end;
+    Place joined_from; /* before this, a gap shows the next base's quality as it was at first */
+    Operation operation;
+    uint32_t next_modification;
+    uint32_t first_value; /* in Writer.value_edges */
+} Cursor;
+
+typedef struct {
+    ptrdiff_t origin;    /* where the span's first site is, or would be, in Writer.planes */
+    int32_t first, stop; /* its sites within the span */
+    size_t next_text;    /* of a marked call, in Writer.texts: four bytes of size, and the text */
+    Cursor *cursor;
+} Row;
+
+typedef struct {
+    /* Its cursors, by start. Those before `started` have been in a span, and of them the first
+     * `unfinished` go on. */
+    Cursor **cursors;
+    size_t cursor_count, started, unfinished;
+    /* Its rows in the span, and those of them that the tile has. */
+    Row *next_row, *rows_end, **tile_rows;
+    size_t tile_row_count;
+} Sample;
+
+/* One site of a tile. A filtered call has a quality but no symbol. */
+typedef struct {
+    uint8_t symbols[TILE], qualities[TILE];
+} TileSite;
+
+typedef struct {
+    /* Moves the text to where there is room for `size` bytes in all. Gives NULL if it fails. */
+    uint8_t *(*grow)(void *owner, size_t used, size_t size);
+    void *owner;
+    uint8_t *data;
+    size_t size, capacity;
+} Output;
+
+typedef struct {
+    Fault fault;
+    const Settings *settings;
+    Output output;
+    Reference reference, deleted_reference;
+    Baq baq;
+    Buffer cursors, order, samples, copies, mate_qualities, values, value_edges;
+
+    /* The span */
+    Place start, stop;
+    Place zeros_until;
+    Buffer rows, tile_rows, tiles, texts;
+    Buffer planes; /* the rows' symbols, and then their qualities */
+    size_t plane_size;
+    Buffer base_indexes; /* for -O: at each symbol, twice its base's index, plus 1 for a gap */
+    bool needs_base_indexes;
+} Writer;
+
+/* Append a window's lines to the output. Gives -1 on a fault, with the lines before it written. */
+int write_window(Writer *writer, const Window *window);
+void free_writer(Writer *writer);
+
+/* Between the parts of this stage */
+
+/* `copy` has room for the read's bases and qualities. Gives what is left of it. */
+uint8_t *reconcile_mates(Writer *writer, Cursor *cursor, const Read *mate, uint8_t *copy);
+/* Put by the text of the call at `place`, in the cursor's operation. */
+void write_marked_call(Writer *writer, Cursor *cursor, Place place, uint8_t symbol);
+/* Put by the values that a read has in the extra columns. */
+void write_values(Writer *writer, Cursor *cursor);
+void grow_output(Writer *writer, size_t extra);
+
+static inline uint8_t quality_letter(unsigned quality) {
+    return (uint8_t)('!' + MIN(quality, HIGHEST_QUALITY));
+}
+
+#endif

@@ -1,0 +1,244 @@
+"""samtools' options and ours, as the rules that the engine follows."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+from pileup._errors import UsageError, encode, quote, warn
+from pileup._mpileup_flags import Command, parse_command
+from pileup._mpileup_flags.written_columns import parse_flags
+from pileup._options import Options
+from pileup._options.sam_flags import parse_sam_flags
+
+DEFAULT_FLAGS = ("-B", "-Q0", "-d0")
+
+_SAMTOOLS_DEFAULTS = {"-Q": 13, "-d": 8000, "-q": 0, "-C": 0}
+_EXCLUDED_BY_DEFAULT = parse_sam_flags("UNMAP,SECONDARY,QCFAIL,DUP", "--ff")
+_HIGHEST_CAPPED_QUALITY = 93
+_OURS = {"-r": "region", "-l": "targets", "-f": "reference"}
+_REFUSED = {
+    "-o": "the lines are read here; `pileup mpileup -o FILE` writes them",
+    "-b": "give the files themselves as the source",
+    "-X": "put each index beside its file",
+    "--input-fmt": "the format is known by content",
+    "--verbosity": "every fault is reported",
+}
+_SWITCH_OF_COLUMN = {"mq": "-s", "bp": "-O", "bp5": "--output-BP-5"}
+# As ColumnKind in settings.h, where tags come next.
+_FIELDS = ("mq", "bp", "bp5", "QNAME", "FLAG", "RNAME", "POS", "MAPQ", "RNEXT", "PNEXT", "RLEN")
+# A tag may hold any printable character, commas too.
+_UNPRINTABLE_SEPARATOR = "\x1f"
+
+
+class BaqMode(IntEnum):
+    OFF = 0
+    UNLESS_TAGGED = 1
+    AFRESH = 2
+
+
+class MateMode(IntEnum):
+    APART = 0
+    ONE_QUALITY = 1
+    ONE_CALL = 2
+
+
+class Rules(NamedTuple):
+    """The fields of `Settings` in settings.h that come from options, and a few more.
+
+    Attributes:
+        is_as_samtools: Whether to follow samtools where its lines are not to be analysed.
+        excluded_groups: ``-G``.
+        reader_options: Each ``--input-fmt-option``, which takes htslib to read the files.
+    """
+
+    zero_mode: int
+    exclude_flags: int
+    include_flags: int
+    min_mapping_quality: int
+    mapping_quality_coefficient: int
+    max_depth: int
+    keeps_orphans: bool
+    has_illumina_qualities: bool
+    baq_mode: BaqMode
+    mate_mode: MateMode
+    trim_ends: Sequence[int]
+    low_quality: int
+    min_base_quality: int
+    missing_tag: bytes
+    no_insertions: int
+    no_deletions: int
+    no_ends: bool
+    no_inserted_modifications: bool
+    has_reverse_gaps: bool
+    has_modifications: bool
+    columns: tuple[bytes, ...]
+    max_line_bytes: int
+    reads_tags: bool
+    is_as_samtools: bool
+    excluded_groups: frozenset[bytes]
+    reader_options: tuple[str, ...]
+
+
+def settle(options: Options) -> Options:
+    """Give the options with the flags that will really be used. Doing so twice is harmless."""
+    flags = DEFAULT_FLAGS if options.mpileup_flags is None else options.mpileup_flags
+    command = parse_command(flags)
+    _refuse_unusable(command, options)
+    options = _take_over(command, options)
+    if not (options.is_rereading or options.is_as_samtools):
+        _warn_of_unnamed_defaults(command, options)
+    kept = [option for option in command.options if option.name not in _OURS]
+    words = [word for option in kept for word in option.words]
+    return replace(options, mpileup_flags=(*words, *_column_flags(command, options)))
+
+
+def rules_of(options: Options) -> Rules:
+    """Give the rules of settled options."""
+    command, written = parse_command(options.mpileup_flags), parse_flags(options.mpileup_flags)
+    numbers = {
+        name: int(command.value(name) or usual) for name, usual in _SAMTOOLS_DEFAULTS.items()
+    }
+    baq_mode = BaqMode.AFRESH if command.count("-E") else BaqMode.UNLESS_TAGGED
+    if command.count("-B") or options.reference is None:
+        baq_mode = BaqMode.OFF
+    mate_mode = MateMode.APART if command.count("-x") else MateMode.ONE_QUALITY
+    names = next(iter(written.column_orders), ())
+    first_tag = len(names) - written.quirks.tag_columns
+    columns = [bytes([_FIELDS.index(name)]) + b",  " for name in names[:first_tag]]
+    separator = written.quirks.tag_separator
+    columns += [bytes([len(_FIELDS)]) + separator + encode(tag)[:2] for tag in names[first_tag:]]
+    lowest_counted = options.min_base_quality + options.quality_offset - 33
+    groups = command.value("-G")
+    return Rules(
+        zero_mode=2 if options.zeros else min(command.count("-a"), 2),
+        exclude_flags=_sam_flags(command, "--ff", options.exclude_flags, _EXCLUDED_BY_DEFAULT),
+        include_flags=_sam_flags(command, "--rf", options.include_flags, 0),
+        min_mapping_quality=numbers["-q"],
+        mapping_quality_coefficient=numbers["-C"],
+        max_depth=numbers["-d"],
+        keeps_orphans=bool(options.count_orphans or command.count("-A")),
+        has_illumina_qualities=command.count("-6") > 0,
+        baq_mode=baq_mode,
+        mate_mode=MateMode.ONE_CALL if options.fragments else mate_mode,
+        trim_ends=options.trim_ends if isinstance(options.trim_ends, Sequence) else (0, 0),
+        low_quality=0 if options.is_as_samtools else min(max(numbers["-Q"], lowest_counted), 255),
+        min_base_quality=min(numbers["-Q"], 255),
+        missing_tag=written.quirks.missing_tag,
+        no_insertions=command.count("--no-output-ins"),
+        no_deletions=command.count("--no-output-del"),
+        no_ends=command.count("--no-output-ends") > 0,
+        no_inserted_modifications=command.count("--no-output-ins-mods") > 0,
+        has_reverse_gaps=command.count("--reverse-del") > 0,
+        has_modifications=command.count("-M") > 0,
+        columns=tuple(columns),
+        max_line_bytes=options.max_line_bytes,
+        reads_tags=any(
+            (baq_mode, names[first_tag:], command.count("-M"), groups, options.split_by)
+        ),
+        is_as_samtools=options.is_as_samtools,
+        excluded_groups=frozenset().union(*map(_read_groups_in, command.values("-G"))),
+        reader_options=command.values("--input-fmt-option"),
+    )
+
+
+def _refuse_unusable(command: Command, options: Options) -> None:
+    def refusal(cause: str) -> UsageError:
+        return UsageError(cause if options.is_as_samtools else f"mpileup_flags: {cause}")
+
+    if command.is_legacy:
+        raise refusal("with alignments, give the options of `samtools mpileup`")
+    if command.files:
+        raise refusal(f"{quote(command.files[0])} is no option; the files are the source")
+    if command.count("-B") and command.count("-E"):
+        raise refusal("-B turns BAQ off and -E computes it anew, so they cannot be combined")
+    for option in command.options:
+        name, value = option.name, option.value or ""
+        if name in _REFUSED:
+            raise refusal(f"{name} cannot be used here: {_REFUSED[name]}")
+        if option.is_retired:
+            raise refusal(f"{name} is no longer an option of `samtools mpileup`")
+        if name == "--input-fmt-option" and not (
+            options.is_as_samtools or value.startswith("filter=")
+        ):
+            raise refusal(f"{name} can only set a filter here")
+        if name == "-G" and not (options.is_as_samtools or os.path.isfile(value)):
+            raise refusal(f"-G needs a regular file, not {quote(value)}")
+        # samtools would take what it can of "2O" or "1e6", and say nothing.
+        if name in _SAMTOOLS_DEFAULTS and not (
+            re.fullmatch(r"[0-9]{1,10}", value) and int(value) < 2**31
+        ):
+            raise refusal(f"{name} needs a number, not {quote(value)}")
+        for column in filter(None, value.split(",") if name == "--output-extra" else ()):
+            if not (column in _FIELDS[3:] or (len(column) == 2 and column.isascii())):
+                cause = f"{quote(column)} is no tag, nor one of {', '.join(_FIELDS[3:])}"
+                if not options.is_as_samtools:
+                    raise refusal(f"--output-extra: {cause}")
+                if not options.is_rereading:
+                    warn(f"--output-extra: {cause}; it is left out")
+
+
+def _take_over(command: Command, options: Options) -> Options:
+    """Turn the flags that have an option of ours into that option."""
+    taken: dict[str, Any] = {}
+    for flag, name in _OURS.items():
+        if (value := command.value(flag)) is not None:
+            given = getattr(options, name)
+            given = os.fspath(given) if isinstance(given, os.PathLike) else given
+            if given is not None and not (isinstance(given, str) and given == value):
+                raise UsageError(f"give {name} or {flag} in mpileup_flags, not both")
+            taken[name] = value
+    return replace(options, **taken) if taken else options
+
+
+def _warn_of_unnamed_defaults(command: Command, options: Options) -> None:
+    effects = {}
+    if options.reference is not None and not (command.count("-B") or command.count("-E")):
+        effects["-B"] = "BAQ is on, which lowers the qualities beside indels"
+    if not command.count("-d"):
+        effects["-d0"] = f"the depth is capped at {_SAMTOOLS_DEFAULTS['-d']:,} reads"
+    if effects:
+        remedy = " ".join([*effects, *["-Q0"] * (not command.count("-Q"))])
+        warn(
+            f"mpileup_flags replaces the default flags, {' '.join(DEFAULT_FLAGS)}, so "
+            f"{', and '.join(effects.values())}; add {remedy} unless that is meant"
+        )
+
+
+def _column_flags(command: Command, options: Options) -> list[str]:
+    """Ask for the columns that are needed and not yet asked for."""
+    present = next(iter(parse_flags(command.words).column_orders), ())
+    wanted = list(options.wanted_columns)
+    if options.min_mapping_quality > _HIGHEST_CAPPED_QUALITY:
+        wanted.append("MAPQ")
+    elif options.min_mapping_quality and "MAPQ" not in present:
+        wanted.append("mq")
+    missing = [name for name in dict.fromkeys(wanted) if name not in present]
+    words = [_SWITCH_OF_COLUMN[name] for name in missing if name in _SWITCH_OF_COLUMN]
+    if fields := [name for name in missing if name not in _SWITCH_OF_COLUMN]:
+        # As in samtools, the tags of an earlier option are forgotten.
+        earlier = filter(None, (command.value("--output-extra") or "").split(","))
+        words += ["--output-extra", ",".join(dict.fromkeys([*earlier, *fields]))]
+    has_tags = parse_flags([*command.words, *words]).quirks.tag_columns
+    if has_tags and not (options.shows_lines or command.count("--output-sep")):
+        words += ["--output-sep", _UNPRINTABLE_SEPARATOR]
+    return words
+
+
+def _sam_flags(command: Command, flag: str, ours: str | int | None, usual: int) -> int:
+    given = {
+        parse_sam_flags(value, flag) for value in (command.value(flag), ours) if value is not None
+    }
+    if len(given) > 1:
+        raise UsageError(f"{flag} is also in mpileup_flags, with another value; give it once")
+    return given.pop() if given else usual
+
+
+def _read_groups_in(path: str) -> list[bytes]:
+    from pileup._select.name_lists import read_lines
+
+    return [word for line in read_lines(path, "a list of read groups") for word in line.split()]

@@ -1,0 +1,184 @@
+"""The contigs of all the files, and the sites that are wanted on them.
+
+A site is one number, its place: the contig's index in the high bits, and its position from 0
+below. So places sort as lines do, and a read has room to hang over the end of its contig.
+"""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from itertools import pairwise
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pileup._alignments.header import Contigs
+from pileup._errors import PileupError, decode, printable, quote
+from pileup._select.regions import Intervals
+
+Places: TypeAlias = NDArray[np.int64]
+
+NOWHERE = 2**63 - 1
+
+
+class Spans(NamedTuple):
+    """Ranges of places, sorted by their starts. The stops are not included."""
+
+    starts: Places
+    stops: Places
+
+
+class Wanted(NamedTuple):
+    """The sites to write.
+
+    Attributes:
+        spans: Disjoint, and each within a contig.
+        sites_before: How many sites lie before each span, and then in all, overhangs left out.
+        counted_from: A read that starts before this place is in an earlier part's tally.
+        is_everything: Whether that is the whole genome, so that no index can help.
+    """
+
+    spans: Spans
+    sites_before: NDArray[np.int64]
+    counted_from: int
+    is_everything: bool
+
+
+class Genome:
+    """Contigs in the order of their lines.
+
+    Attributes:
+        lengths: By name.
+        names: In order.
+        sizes: Their lengths, in order.
+        indexes: By name.
+        position_bits: How many bits of a place are its position.
+    """
+
+    def __init__(self, contigs: Contigs) -> None:
+        self.lengths = dict(zip(*contigs, strict=True))
+        self.names = contigs.names
+        self.sizes = np.array(contigs.lengths, np.int64)
+        self.indexes = {name: index for index, name in enumerate(self.names)}
+        self.position_bits = 62 - len(self.names).bit_length()
+        if max(contigs.lengths) >> self.position_bits:
+            raise PileupError("the header has too many contigs for one of such a length")
+
+    def start_of(self, contig: int) -> int:
+        """Give a contig's first place."""
+        return contig << self.position_bits
+
+    def split(self, place: int) -> tuple[int, int]:
+        """Give a place's contig and position."""
+        return divmod(place, 1 << self.position_bits)
+
+    def describe(self, place: int) -> str:
+        """Name a place in a message."""
+        contig, position = self.split(place)
+        return printable(f"{decode(self.names[contig])}:{position + 1}")
+
+    def indexes_of(self, contigs: Contigs) -> NDArray[np.int32]:
+        """Give the index here of each of a file's contigs."""
+        if contigs.names is self.names:
+            return np.arange(len(self.names), dtype=np.int32)
+        return np.fromiter(map(self.indexes.__getitem__, contigs.names), np.int32)
+
+    def want(self, intervals: Mapping[bytes, Intervals] | None, low: int, high: int) -> Wanted:
+        """Give the sites of some intervals, or all sites, from the place `low` up to `high`."""
+        starts, stops = self._whole() if intervals is None else self._spans_of(intervals)
+        first, last = stops.searchsorted(low, "right"), starts.searchsorted(high)
+        earlier = starts.searchsorted(low)
+        counted_from = min(int(stops[earlier - 1]), low) if earlier else 0
+        starts, stops = (edges[first : last if low < high else first] for edges in (starts, stops))
+        if len(starts):
+            starts[0], stops[-1] = max(starts[0], low), min(stops[-1], high)
+        # In place, since there may be millions.
+        sites_before = np.zeros(len(starts) + 1, np.int64)
+        sites = np.right_shift(starts, self.position_bits, out=sites_before[1:])
+        ends = (np.arange(len(self.names)) << self.position_bits) + self.sizes
+        np.minimum(ends[sites], stops, out=sites)
+        np.maximum(np.subtract(sites, starts, out=sites), 0, out=sites).cumsum(out=sites)
+        is_everything = intervals is None and (low, high) == (0, NOWHERE)
+        return Wanted(Spans(starts, stops), sites_before, counted_from, is_everything)
+
+    def _whole(self) -> Spans:
+        starts = np.arange(len(self.names), dtype=np.int64) << self.position_bits
+        return Spans(starts, starts + self.start_of(1))
+
+    def _spans_of(self, intervals: Mapping[bytes, Intervals]) -> Spans:
+        names = sorted(intervals.keys() & self.indexes.keys(), key=self.indexes.__getitem__)
+        counts = [len(intervals[name].starts) for name in names]
+        starts, stops = np.empty((2, sum(counts)), np.int64)
+        np.concatenate([starts[:0], *(intervals[name].starts for name in names)], out=starts)
+        np.concatenate([stops[:0], *(intervals[name].ends for name in names)], out=stops)
+        origins = np.array([self.start_of(self.indexes[name]) for name in names], np.int64).repeat(
+            counts
+        )
+        is_possible = starts <= self.start_of(1)
+        starts -= 1
+        starts += origins
+        np.minimum(stops, self.start_of(1), out=stops)
+        stops += origins
+        return (
+            Spans(starts, stops)
+            if is_possible.all()
+            else Spans(starts[is_possible], stops[is_possible])
+        )
+
+
+@lru_cache(maxsize=1)
+def _genome_of(contigs: Contigs) -> Genome:
+    return Genome(contigs)
+
+
+def common_genome(headers: Sequence[Contigs], file_names: Sequence[str]) -> Genome:
+    """Match the contigs of several files by name, in an order that suits all if there is one."""
+    distinct = list(
+        {
+            id(contigs): (contigs, name) for contigs, name in zip(headers, file_names, strict=True)
+        }.values()
+    )
+    if len(distinct) == 1:
+        return _genome_of(headers[0])
+    lengths: dict[bytes, tuple[int, str]] = {}
+    for contigs, file_name in distinct:
+        if lengths and lengths.keys().isdisjoint(contigs.names):
+            raise PileupError(
+                f"the header disagrees with that of {printable(file_names[0])}: they have "
+                f"no contig in common, and start with {quote(contigs.names[0])} and "
+                f"{quote(headers[0].names[0])}",
+                file_name,
+            )
+        for number, (name, length) in enumerate(zip(*contigs, strict=True), 1):
+            known, other_file = lengths.setdefault(name, (length, file_name))
+            if known != length:
+                raise PileupError(
+                    f"the header disagrees with that of {printable(other_file)}: "
+                    f"contig {number} is {quote(name)} of length {length}, not {known}; "
+                    "files that are read together must be aligned to the same genome",
+                    file_name,
+                )
+    names = _merge_orders(list(lengths), [contigs.names for contigs, _ in distinct])
+    return Genome(Contigs(tuple(names), tuple(lengths[name][0] for name in names)))
+
+
+def _merge_orders(names: list[bytes], orders: Sequence[Sequence[bytes]]) -> list[bytes]:
+    """Sort topologically (Kahn), keeping to the order of `names`, which also settles a conflict."""
+    ranks = {name: rank for rank, name in enumerate(names)}
+    followers: list[list[int]] = [[] for _ in names]
+    waits_for = [0] * len(names)
+    for earlier, later in {pair for order in orders for pair in pairwise(order)}:
+        followers[ranks[earlier]].append(ranks[later])
+        waits_for[ranks[later]] += 1
+    free = [rank for rank, count in enumerate(waits_for) if not count]
+    merged = []
+    while free:
+        merged.append(names[rank := heapq.heappop(free)])
+        for follower in followers[rank]:
+            waits_for[follower] -= 1
+            if not waits_for[follower]:
+                heapq.heappush(free, follower)
+    return merged if len(merged) == len(names) else names

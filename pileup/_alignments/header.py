@@ -1,0 +1,118 @@
+"""The header of a BAM or SAM file."""
+
+from __future__ import annotations
+
+import re
+import struct
+from collections.abc import Callable
+from functools import lru_cache
+from typing import NamedTuple
+
+from pileup._errors import PileupError, quote
+
+_LARGEST_HEADER = 2**31
+_INTEGER = struct.Struct("<I")
+_END_OF_SAM_HEADER = re.compile(rb"\n[^@\r\n]")
+_SEQUENCE_LINE = re.compile(rb"(?m)^@SQ\t[^\r\n]*")
+_GROUP_LINE = re.compile(rb"\n@RG\t[^\r\n\0]*")
+_SORTED_BY_NAME = re.compile(rb"@HD[^\n]*\tSO:queryname")
+_BAD_NAME = re.compile(rb"[\0\t\n\r]")
+
+# Reads on until the text that it gives has at least so many bytes, or has ended.
+_ReadAhead = Callable[[int], bytearray]
+
+
+class Contigs(NamedTuple):
+    """A file's contigs, in order. Files with the same ones share one of these."""
+
+    names: tuple[bytes, ...]
+    lengths: tuple[int, ...]
+
+
+class Header(NamedTuple):
+    """The contigs, each read group's sample if it names one, and the bytes that all that takes."""
+
+    contigs: Contigs
+    groups: dict[bytes, bytes | None]
+    size: int
+
+
+# The last list of contigs that was parsed, and its bytes. A cohort's files all have the same.
+_last_listed: list[tuple[bytes, Contigs]] = []
+
+
+def read_bam_header(read_ahead: _ReadAhead) -> Header:
+    """Parse the start of an inflated BAM file. Its binary list of contigs is the true one."""
+
+    def integer_at(at: int) -> int:
+        if at > _LARGEST_HEADER or len(text := read_ahead(at + 4)) < at + 4:
+            raise PileupError("the header is truncated or corrupt")
+        number: int = _INTEGER.unpack_from(text, at)[0]
+        return number
+
+    start = 8 + integer_at(4)
+    count, text = integer_at(start), read_ahead(0)
+    groups = _read_groups(bytes(text[8:start]))
+    for listed, contigs in _last_listed[:1]:
+        if len(contigs.names) == count and text.startswith(listed, start):
+            return Header(contigs, groups, start + len(listed))
+    names, lengths, at = [], [], start + 4
+    for _ in range(count):
+        name_end = at + 4 + integer_at(at)
+        lengths.append(integer_at(name_end))
+        names.append(bytes(text[at + 4 : name_end]).rstrip(b"\0"))
+        at = name_end + 4
+    contigs = _checked(names, lengths)
+    _last_listed[:] = [(bytes(text[start:at]), contigs)]
+    return Header(contigs, groups, at)
+
+
+def read_sam_header(read_ahead: _ReadAhead) -> Header:
+    """Parse the lines at the start of a SAM file that begin with ``@``."""
+    text, searched = read_ahead(1), 0
+    while not (end := _END_OF_SAM_HEADER.search(text, searched)):
+        searched = max(len(text) - 1, 0)
+        if searched > _LARGEST_HEADER or len(read_ahead(searched + 2)) < searched + 2:
+            break
+    header = bytes(text[: end.start() + 1] if end else text)
+    lines = header.removeprefix(b"\xef\xbb\xbf")
+    return Header(
+        _sam_contigs(tuple(_SEQUENCE_LINE.findall(lines))), _read_groups(lines), len(header)
+    )
+
+
+@lru_cache(maxsize=1)
+def _sam_contigs(lines: tuple[bytes, ...]) -> Contigs:
+    names, lengths = [], []
+    for line in lines:
+        fields = _fields_of(line)
+        if b"SN" not in fields or not re.fullmatch(rb"\+?\d{1,15} *", fields.get(b"LN", b"")):
+            raise PileupError(f"the header line {quote(line)} lacks a name (SN) or a length (LN)")
+        names.append(fields[b"SN"])
+        lengths.append(int(fields[b"LN"]))
+    return _checked(names, lengths)
+
+
+def _fields_of(line: bytes) -> dict[bytes, bytes]:
+    """Of two fields with one name, the first counts."""
+    return {field[:2]: field[3:] for field in line.split(b"\t")[:0:-1] if field[2:3] == b":"}
+
+
+def _read_groups(text: bytes) -> dict[bytes, bytes | None]:
+    if _SORTED_BY_NAME.match(text):
+        raise PileupError("the reads are sorted by name, not by position; use `samtools sort`")
+    lines = map(_fields_of, _GROUP_LINE.findall(b"\n" + text))
+    return {fields.get(b"ID", b""): fields.get(b"SM") or None for fields in lines}
+
+
+def _checked(names: list[bytes], lengths: list[int]) -> Contigs:
+    if not names:
+        raise PileupError("the header names no contig (@SQ), so the reads are not aligned")
+    seen = set()
+    for name in names:
+        if not name or _BAD_NAME.search(name):
+            raise PileupError(f"the header is corrupt: a contig cannot be named {quote(name)}")
+        if name in seen:
+            raise PileupError(f"the header names the contig {quote(name)} twice")
+        seen.add(name)
+    return Contigs(tuple(names), tuple(lengths))

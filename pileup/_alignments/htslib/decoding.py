@@ -1,0 +1,134 @@
+"""Have samtools decode a file or a stream into uncompressed BAM."""
+
+from __future__ import annotations
+
+import io
+import os
+import threading
+from collections.abc import Sequence
+from contextlib import ExitStack, suppress
+
+from pileup._alignments.htslib.children import Child, Children
+from pileup._alignments.htslib.reference_files import path_for_htslib
+from pileup._errors import PileupError
+from pileup._sources import bgzf
+from pileup._sources.reference import Reference
+from pileup._sources.streams import ObjectStream, Stream
+
+END_SIZE = 38
+
+_READ_SIZE = 2**16
+_PATIENCE_SECONDS = 0.1
+_VIEW = ("view", "-u", "--no-PG")
+
+
+class Htslib:
+    """The samtools of one reading.
+
+    Attributes:
+        warnings: What it had to say of runs that went well.
+    """
+
+    def __init__(
+        self, reader_options: Sequence[str], reference: Reference | None, stack: ExitStack
+    ) -> None:
+        """`stack` ends every process. `reference` is for CRAM files."""
+        self.warnings: dict[str, None] = {}
+        self._children = Children()
+        self._options = [*reader_options]
+        self._cram_options = ["decode_md=0"]
+        if reference is not None:
+            self._cram_options.append(f"reference={path_for_htslib(reference, stack)}")
+        stack.callback(self._children.stop)
+
+    def decode_header(self, path: str, stack: ExitStack) -> Stream:
+        """Give a file's header alone. `stack` ends the process, here and below."""
+        return _Output(
+            stack.enter_context(self._children.run([*_VIEW, "-H", path])), self.warnings, []
+        )
+
+    def decode_file(
+        self, path: str, format: str, index: str | None, regions: Sequence[str], stack: ExitStack
+    ) -> Stream:
+        """Give the header and the records of some regions, or all records.
+
+        The regions are read one after another: before 1.18, asking for all at once lost reads.
+        """
+        paths = [path] if index is None else ["-X", path, os.path.join(os.getcwd(), index)]
+        words = [*self._view(format), *paths, *regions]
+        return _Output(stack.enter_context(self._children.run(words)), self.warnings, [])
+
+    def decode_stream(self, stream: Stream, format: str, stack: ExitStack) -> Stream:
+        """Give all of a stream, which a thread feeds to samtools."""
+        reading_end, writing_end = os.pipe()
+        faults: list[Exception] = []
+        pipe = io.FileIO(writing_end, "w")
+        feeder = threading.Thread(
+            target=self._feed,
+            args=(stream, format, pipe, faults),
+            name="pileup-feeder",
+            daemon=True,
+        )
+        feeder.start()
+        stack.callback(feeder.join, 10 * _PATIENCE_SECONDS)
+        stack.callback(self._children.stop)
+        child = stack.enter_context(
+            self._children.run([*self._view(format), "-"], io.FileIO(reading_end))
+        )
+        return _Output(child, self.warnings, faults)
+
+    def _view(self, format: str) -> list[str]:
+        options = self._cram_options * (format == "CRAM") + self._options
+        return [*_VIEW, *(word for option in options for word in ("--input-fmt-option", option))]
+
+    def _feed(self, stream: Stream, format: str, pipe: io.FileIO, faults: list[Exception]) -> None:
+        """A fault is noted before the pipe closes, so it is known when samtools ends."""
+        with pipe, suppress(BrokenPipeError):
+            try:
+                top, is_bgzf, end = stream.peek(6), bgzf.is_bgzf(stream), b""
+                while not self._children.is_stopped:
+                    # A thread that waits within a read cannot be stopped.
+                    if stream.can_be_polled and stream.is_dry(_PATIENCE_SECONDS):
+                        continue
+                    if not (data := memoryview(stream.read(_READ_SIZE))):
+                        break
+                    end = (end + data[-END_SIZE:])[-END_SIZE:]
+                    while data:
+                        data = data[pipe.write(data) :]
+                if format == "CRAM":
+                    check_cram_end(top, end)
+                elif is_bgzf and not end.endswith(bgzf.END_MEMBER):
+                    raise _truncated(format)
+            except BrokenPipeError:
+                raise
+            except Exception as error:
+                faults.append(error)
+
+
+class _Output(ObjectStream):
+    """What a samtools writes. At its end, any fault of samtools or of its input is raised."""
+
+    def __init__(self, child: Child, warnings: dict[str, None], faults: list[Exception]) -> None:
+        super().__init__(child.output)
+        self._child, self._warnings, self._faults = child, warnings, faults
+
+    def _end(self) -> None:
+        super()._end()
+        try:
+            self._warnings.update(dict.fromkeys(self._child.finish()))
+        except PileupError:
+            if not self._faults:
+                raise
+        if self._faults:
+            raise self._faults[0]
+
+
+def check_cram_end(top: bytes, end: bytes) -> None:
+    """samtools only warns of a file that stops between two containers, or not even that."""
+    has_marker = top >= b"CRAM\x02\x01"
+    if has_marker and b"\xe0EOF" not in end:
+        raise _truncated("CRAM")
+
+
+def _truncated(format: str) -> PileupError:
+    return PileupError(f"the {format} file is truncated: its EOF marker is absent")

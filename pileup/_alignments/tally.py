@@ -1,0 +1,79 @@
+"""What became of each file's reads, and the warnings that this calls for."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from pileup._alignments.flags import BaqMode, Rules
+from pileup._errors import plural, printable, quote, warn
+
+# As Fate in read.h.
+FATES = (
+    *("kept", "secondary", "qc_failed", "duplicate", "other_flags", "read_group", "no_sample"),
+    *("beyond_contig", "mapping_quality", "improper_pair", "trimmed_away", "depth_cap"),
+)
+
+_UNASKED_LOSSES = {
+    "beyond_contig": "starting beyond the end of the reference's contig",
+    "no_sample": "in no read group of the header, and so of no sample",
+}
+_MOST_IMPROPER = 0.1
+# By chance, about a fifth of all reads start or end in a primer of some tiled scheme.
+_FEWEST_IN_PRIMERS = 1 / 3
+
+
+class FileTally:
+    """Of one file's mapped reads that overlap a wanted site.
+
+    Attributes:
+        name: The file's.
+        reads: How many met each of the `FATES`.
+    """
+
+    def __init__(self, name: str, counted: Mapping[str, Any]) -> None:
+        self.name = printable(name)
+        self.reads: dict[str, int] = dict(zip(FATES, counted["fates"], strict=True))
+        self._counted = counted
+
+    def faults(self, rules: Rules, has_primers: bool) -> dict[str, str]:
+        """Say what is amiss, by its kind."""
+        reads, counted, found = self.reads, self._counted, {}
+        if count := counted["misfit_modifications"]:
+            found["modifications"] = (
+                f"the modifications of {plural(count, 'read')}, such as "
+                f"{quote(counted['first_misfit'])}, are left out, since their MM, ML or MN tags "
+                "do not fit them"
+            )
+        for fate, reason in _UNASKED_LOSSES.items():
+            if reads[fate]:
+                found[fate] = f"left out {plural(reads[fate], 'read')} {reason}"
+        in_primers = counted["reads_in_primers"] / max(reads["kept"] + reads["trimmed_away"], 1)
+        if has_primers and reads["kept"] and in_primers < _FEWEST_IN_PRIMERS:
+            found["primers"] = (
+                f"only {in_primers:.0%} of the reads start or end in a primer; unless they were "
+                "trimmed already or the amplicons were sheared, the scheme is the wrong one"
+            )
+        if rules.is_as_samtools:
+            return found
+        if (improper := reads["improper_pair"] / max(sum(reads.values()), 1)) > _MOST_IMPROPER:
+            found["improper"] = (
+                f"{improper:.0%} of the mapped reads are left out for not being properly paired; "
+                "-A (count_orphans=True) keeps them"
+            )
+        if (low := counted["low_quality_bases"] / max(counted["bases"], 1)) > 0.5:
+            found["quality"] = (
+                f"-Q drops {low:.0%} of the calls, whose qualities are below {rules.low_quality}; "
+                "lower it" + ", or turn BAQ off with -B" * (rules.baq_mode != BaqMode.OFF)
+            )
+        return found
+
+
+def warn_of_losses(tallies: Sequence[FileTally], rules: Rules, has_primers: bool) -> None:
+    """Give one warning of each kind, however many files call for it."""
+    kinds: dict[str, list[str]] = {}
+    for tally in tallies:
+        for kind, fault in tally.faults(rules, has_primers).items():
+            kinds.setdefault(kind, []).append(f"{tally.name}: {fault}")
+    for first, *others in kinds.values():
+        warn(first + f" (likewise in {plural(len(others), 'other file')})" * bool(others))

@@ -1,0 +1,94 @@
+"""Alignments as an input: each worker writes the lines that it then reads."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import ExitStack
+from functools import partial
+from typing import Any, TypeVar
+
+from pileup._alignments.alignments import Alignments
+from pileup._alignments.engine import Window, Writer
+from pileup._errors import PileupError
+from pileup._options import Options
+from pileup._scan import progress
+from pileup._scan.input import Input, Outcome, position_of
+from pileup._scan.pool import map_in_order
+from pileup._scan.scanner import chosen_kernel
+from pileup._select.partition import Partition
+from pileup._sources.blocks import Block, end_of_short_lines, line_too_long
+from pileup._sources.opening import Opened
+
+T = TypeVar("T")
+
+
+class AlignmentInput(Input):
+    """One or more open BAM, CRAM or SAM files."""
+
+    alignments: Alignments
+
+    def __init__(
+        self,
+        opened: Iterable[Opened],
+        count: int,
+        piece: Partition | None,
+        options: Options,
+        stack: ExitStack,
+    ) -> None:
+        alignments = Alignments(opened, count, options, piece, chosen_kernel(), stack)
+        super().__init__(
+            alignments.name, alignments.options, alignments.selection, alignments.reference
+        )
+        self.alignments = alignments
+        self._lends_blocks = False
+
+    def texts(self) -> Iterator[memoryview]:
+        self._lends_blocks = True
+        for block in self.map(lambda: _itself):
+            with block.view() as view:
+                yield view
+            self.buffers.give_back(block)
+
+    def _start(
+        self, make_worker: Callable[[], Callable[[Block], T]]
+    ) -> tuple[Generator[Outcome[T]], progress.Bar | None]:
+        self._spend()
+        bar = progress.start(None, self.alignments.share_done)
+        outcomes = map_in_order(
+            lambda: partial(
+                self._work, self.alignments.new_writer(self.buffers), make_worker(), bar is not None
+            ),
+            _noting_idleness(self.alignments.windows(self.buffers)),
+            self.options.thread_count,
+        )
+        return outcomes, bar
+
+    def _work(
+        self, writer: Writer, worker: Callable[[Block], T], wants_position: bool, window: Window
+    ) -> Outcome[T]:
+        lines, fault = writer.write(window)
+        if fault is not None and not isinstance(fault, PileupError):
+            raise fault
+        limit, end = self.options.max_line_bytes, lines.stop
+        lines.stop = end_of_short_lines(lines.buffer, lines.start, end, limit)
+        fault = line_too_long(limit) if lines.stop < end else fault
+        size = lines.stop - lines.start
+        position = position_of(lines) if wants_position else None
+        results = [worker(lines)] if size else []
+        if not (self._lends_blocks and size):
+            self.buffers.give_back(lines)
+        return Outcome(results, fault, size, position)
+
+    def _report_on_whole(self) -> None:
+        self.alignments.report()
+
+
+def _itself(block: Block) -> Block:
+    return block
+
+
+def _noting_idleness(jobs: Iterator[Any]) -> Iterator[Any]:
+    for job in jobs:
+        yield job
+        if job is None:
+            progress.idle()

@@ -1,0 +1,193 @@
+"""Pileup text as an input: from a pipe or a file, compressed or not, whole or in part."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
+from typing import TYPE_CHECKING, TypeVar
+
+from pileup._errors import PileupError, UsageError, printable, warn
+from pileup._options import Options
+from pileup._scan import progress
+from pileup._scan.input import Input, Outcome, position_of
+from pileup._scan.pool import map_in_order
+from pileup._select.partition import Partition, bounds_of
+from pileup._sources import bgzf
+from pileup._sources.blocks import Block, Buffers, Chunk, Chunks, Link
+from pileup._sources.decoding import Text
+from pileup._sources.opening import Opened
+
+if TYPE_CHECKING:
+    from pileup._layout import Layout
+    from pileup._select.selection import Selection
+    from pileup._select.tabix_index import Index
+    from pileup._sources.reference import Reference
+
+T = TypeVar("T")
+
+
+class TextInput(Input):
+    """An open pileup."""
+
+    def __init__(
+        self, opened: Opened, piece: Partition | None, options: Options, stack: ExitStack
+    ) -> None:
+        name, self._stream, self._file = opened
+        for option, flag in options.of_alignments()[:1]:
+            raise UsageError(
+                f"{flag} ({option}) works on reads, so it needs BAM, CRAM or SAM, "
+                f"and {printable(name)} is not that; pileup text has been made already"
+            )
+        super().__init__(name, options, _selection_of(options), _reference_of(options, stack))
+        self._piece = piece
+        self._text = text = Text(self._stream, self.buffers, options.max_line_bytes)
+        can_seek = not text.is_mended and (text.is_bgzf or text.codec is None)
+        self._seekable = self._file if can_seek else None
+        self._index = self._open_index()
+        self.knows_line_numbers = not (self._index or (piece and piece.index))
+        self.text_path = None if self._file is None else self._file.path
+
+    def head(self, size: int) -> bytes:
+        with self._naming_errors():
+            return self._text.head(size)
+
+    def top(self, size: int) -> bytes:
+        return self._text.top(size)
+
+    def _start(
+        self, make_worker: Callable[[], Callable[[Block], T]]
+    ) -> tuple[Generator[Outcome[T]], progress.Bar | None]:
+        chunks, size = self._plan()
+        bar = progress.start(size)
+        outcomes = map_in_order(
+            lambda: partial(self._work, make_worker(), bar is not None),
+            _chain(chunks, self.buffers),
+            self.options.thread_count,
+        )
+        return outcomes, bar
+
+    def use_layout(self, layout: Layout) -> None:
+        if self.selection is not None:
+            self.selection.use_layout(layout)
+
+    def offset_of(self, block_offset: int, lines_before: int) -> int | None:
+        if self._seekable is None or self._text.is_bgzf:
+            return block_offset
+        # The block's buffer no longer tells: it is reused, and unwanted lines have shrunk.
+        with suppress(ValueError):
+            for offset, text in self._seekable.texts_from(block_offset):
+                lines = text.split(b"\n", lines_before)
+                lines_before -= len(lines) - 1
+                if not lines_before:
+                    return offset + len(text) - len(lines[-1])
+        return block_offset
+
+    def _work(self, worker: Callable[[Block], T], wants_position: bool, link: Link) -> Outcome[T]:
+        is_plain = self._text.codec is None
+        try:
+            loaded = link.chunk.load()
+            lines, fault = link.join(loaded, self.options.max_line_bytes, is_plain)
+        except BaseException:
+            link.break_chain()
+            raise
+        if fault is not None and not self.knows_line_numbers:
+            fault.offset = lines.offset + (lines.stop - lines.start if is_plain else 0)
+        results = []
+        position = position_of(lines) if wants_position else None
+        if lines.start < lines.stop:
+            if self.selection is not None:
+                self.selection.apply(lines)
+            results.append(worker(lines))
+        self.buffers.give_back(loaded)
+        return Outcome(results, fault, link.chunk.cost, position)
+
+    def _plan(self) -> tuple[Chunks, int | None]:
+        """Choose what to read. Give its chunks, and about how many bytes they stand for."""
+        text, file, piece, index = self._text, self._seekable, self._piece, self._index
+        is_cut = piece is not None and piece.count > 1
+        if file is None or (text.is_bgzf and not is_cut and index is None):
+            self._spend()
+            # The first piece takes all of a file that cannot be entered in the middle.
+            return iter(()) if piece and piece.index else text.chunks(), self._stream.size
+        text.forget()
+        shift = 16 if text.is_bgzf else 0
+        start, stop = bounds_of(piece, file, text.is_bgzf) if piece else (0, file.size << shift)
+        start = max(start, text.mark_size)
+        size = (stop >> shift) - (start >> shift)
+        if not text.is_bgzf:
+            return file.chunks(start, stop, self.buffers), size
+        spans = _clip(index.spans(), start, stop) if index else [(start, stop)]
+        chunks = (chunk for span in spans for chunk in bgzf.range_chunks(file, *span, self.buffers))
+        return chunks, min(size, index.size) if index else size
+
+    def _open_index(self) -> Index | None:
+        selection, file = self.selection, self._seekable
+        # tabix takes a byte-order mark for part of a name.
+        if not selection or not file or not self._text.is_bgzf or self._text.mark_size:
+            return None
+        from pileup._select.tabix_index import Index, find_index, is_slower_than_scan
+
+        path = find_index(file.path)
+        if path is None or is_slower_than_scan(path, file, selection.contig_count):
+            return None
+        index = Index(path, file, selection.intervals, selection.watched)
+        if not index.lists_all_wanted:
+            return None
+        selection.refuse_ambiguity(index.contigs)
+        selection.warn_of_missing(index.contigs, self.name)
+        return index
+
+    def _report_on_whole(self) -> None:
+        if self._file is not None and self._file.has_grown():
+            warn(f"{printable(self.name)}: the file grew while it was read; the rest is left out")
+        if self.selection is not None and self._index is None:
+            contigs = self.selection.contigs_met()
+            with self._naming_errors():
+                self.selection.refuse_ambiguity(contigs)
+            # Another piece may have the contig.
+            if self._piece is None or self._piece.count == 1:
+                self.selection.warn_of_missing(contigs, self.name)
+
+    @contextmanager
+    def _naming_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except PileupError as error:
+            error.source = error.source or self.name
+            raise
+
+
+def _selection_of(options: Options) -> Selection | None:
+    if options.region is None and options.targets is None:
+        return None
+    from pileup._select.selection import Selection
+
+    return Selection(options)
+
+
+def _reference_of(options: Options, stack: ExitStack) -> Reference | None:
+    if options.reference is None:
+        return None
+    from pileup._sources.reference import Reference
+
+    return Reference(options.reference, stack)
+
+
+def _chain(chunks: Chunks, buffers: Buffers) -> Iterator[Link | None]:
+    link = None
+    for chunk in chunks:
+        if chunk is None:
+            yield None
+            progress.idle()
+        else:
+            link = Link(chunk, link)
+            yield link
+    yield Link(Chunk.of(b"\n", buffers), link, is_last=True)
+
+
+def _clip(spans: Iterable[tuple[int, int]], low: int, high: int) -> Iterator[tuple[int, int]]:
+    for start, stop in spans:
+        if start >= high:
+            return
+        yield max(start, low), min(stop, high)

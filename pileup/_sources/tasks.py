@@ -1,0 +1,56 @@
+"""Work that one thread hands to another."""
+
+from __future__ import annotations
+
+import operator
+import threading
+from collections.abc import Callable
+from typing import Any, Generic, Protocol, TypeVar
+
+
+class Cancellable(Protocol):
+    """A job that may be waiting for an earlier one."""
+
+    def cancel(self) -> None:
+        """End any such wait."""
+
+
+Job = TypeVar("Job", bound=Cancellable)
+Result = TypeVar("Result")
+
+
+class Task(Generic[Job, Result]):
+    """A job, and in time its outcome."""
+
+    _result: Result
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+        self.unfinished = threading.Lock()
+        self.unfinished.acquire()
+        self._error: BaseException | None = None
+
+    def run(self, worker: Callable[[Job], Result], caught: type[BaseException]) -> None:
+        try:
+            self._result = worker(self.job)
+        except caught as error:
+            self._error = error
+        self.unfinished.release()
+
+    def result(self) -> Result:
+        with self.unfinished:
+            if self._error is not None:
+                raise self._error
+            return self._result
+
+
+class Errand(Task[Any, Result]):
+    """A job that does itself when called, and whose result the source of the other jobs needs.
+
+    That source yields an errand once to have it started, and once more to wait for it.
+    """
+
+    is_started = False
+
+    def run(self, worker: object, caught: type[BaseException]) -> None:
+        super().run(operator.call, caught)
