@@ -20,11 +20,12 @@ unset DISPLAY
 trap 'wineserver --kill || true' EXIT
 
 set_up() {
-    conda_environment "$root" --platform win-64 python=$version pip
+    conda_environment "$root" --platform win-64 python=$version
+    rm -rf "${root:?}/lib" # micromamba puts pip there, where Wine might take it for Lib.
     # pip judges markers by this machine, so two requirements that Windows adds are named here.
     python -m pip install --quiet --no-compile --no-warn-conflicts --upgrade --only-binary :all: \
         --platform win_amd64 --python-version $version --target "$root/Lib/site-packages" \
-        --group portable-test numpy isal deflate backports.zstd colorama tzdata
+        --group portable-test pip numpy isal deflate backports.zstd colorama tzdata
     python -m pip install --quiet --no-compile --no-deps --upgrade --target "$root/Lib/site-packages" \
         --group peers
     rm -r "$root"/Lib/site-packages/*polars* # It does not load under Wine.
@@ -58,4 +59,5 @@ windows_python .ci/check_install.py
 
 enter_copy_of_tests "$work/tests"
 PILEUP_ANSWERS=Z:$checkout/build/answers windows_python -m pytest --quiet -rsfE \
+    -o faulthandler_timeout=120 -o faulthandler_exit_on_timeout=true \
     --numprocesses auto --maxprocesses 4 --dist worksteal "$@"
