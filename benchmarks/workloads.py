@@ -14,6 +14,8 @@ import numpy as np
 import pysam.samtools
 from numpy.typing import NDArray
 
+from benchmarks.paired_reads import paired_lines
+
 CONTIG = "chr1"
 FIRST_POSITION = 10_000_001  # Eight digits, as in most of a human genome.
 
@@ -37,6 +39,7 @@ class Reads:
     intron: int = 0  # its length, in half of the reads
     is_methylated: bool = False
     barcodes: int = 0
+    is_paired: bool = False
 
     @property
     def first_position(self) -> int:
@@ -71,6 +74,7 @@ READS = {
     "lowpass": Reads(sites=150_000, depth=0.7, length=60, mismatch_rate=0.01, samples=100),
     "contigs": Reads(sites=3_000_000, depth=6, length=100, mismatch_rate=0.01, contigs=10_000),
     "cells": Reads(sites=150_000, depth=40, length=90, barcodes=2_000),
+    "paired": Reads(sites=2_000_000, depth=30, is_paired=True),
 }
 WORKLOADS = (
     *("wgs", "exome", "deep", "noref", "longread", "noisy"),
@@ -200,6 +204,12 @@ def _sam_lines(name: str, sample: int) -> Iterator[bytes]:
     yield b"@HD\tVN:1.6\tSO:coordinate\n"
     for contig in names:
         yield b"@SQ\tSN:%b\tLN:%d\n" % (contig, reads.first_position - 1 + contig_size)
+    if reads.is_paired:
+        yield from paired_lines(
+            *(_BASES[genome].tobytes(), names[0], reads.first_position, count),
+            *(reads.length, reads.mismatch_rate, _QUALITIES, random),
+        )
+        return
 
     batch_size = _BASES_PER_BATCH // reads.length
     for first in range(0, count, batch_size):
