@@ -9,6 +9,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import cache
 from importlib import import_module
 from typing import Any, NoReturn, TextIO
 
@@ -137,9 +138,11 @@ def _run_command(args: argparse.Namespace) -> int:
     from pileup._scan import progress
     from pileup._writers.output import flush_standard_output
 
+    # A part may read its targets several times, and would warn of them each time.
+    say_once = cache(_say)
     with warnings.catch_warnings(), progress.shown(when_idle=flush_standard_output):
         warnings.simplefilter("always", PileupWarning)
-        warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
+        warnings.showwarning = lambda message, *_, **__: say_once(f"warning: {message}")
         status: int | None = args.run(args)
     flush_standard_output()
     return status or 0

@@ -10,7 +10,7 @@ from pileup._cli.main import COMMANDS
 
 GOOD = "c\t1\tA\t2\t.,\tII\n"
 BAD = "c\t2\tA\t3\t.,\tIII\n"
-WRITERS = [name for name in COMMANDS if name not in ("check", "readcounts")]
+WRITERS = [name for name in COMMANDS if name not in ("check", "readcounts", "mpileup")]
 
 
 @pytest.mark.unsanitized
@@ -19,11 +19,12 @@ def test_a_bad_line_gives_one_line_and_keeps_the_old_output(command, run_pileup,
     source, output = tmp_path / "x.pileup", tmp_path / ("old.png" if command == "plot" else "old")
     source.write_text(GOOD + BAD)
     output.write_text("old")
-    result = run_pileup(command, source, "-o", output)
+    (sites := tmp_path / "sites.tsv").write_text("c\t2\tA\tG\n")
+    result = run_pileup(command, source, "-o", output, *["--sites", sites] * (command == "alleles"))
     assert result.status == 1
     assert result.stderr == f"pileup: {source}:2: depth is 3 but the bases column holds 2 calls\n"
     assert output.read_text() == "old"
-    assert len(list(tmp_path.iterdir())) == 2
+    assert set(tmp_path.iterdir()) == {source, sites, output}
 
 
 @pytest.mark.parametrize(
@@ -85,6 +86,12 @@ def test_debug_shows_the_traceback_of_any_error(flag, status, run_pileup):
     result = run_pileup("counts", flag, "--debug", stdin=BAD)
     assert result.status == status
     assert result.stderr.startswith("Traceback")
+
+
+def test_a_warning_is_given_once(examples, run_pileup, tmp_path):
+    (targets := tmp_path / "t.bed").write_text("chr1 120 120\nchr1 5 900\n")
+    result = run_pileup("coverage", examples / "example.pileup", "--part", "2/3", "-l", targets)
+    assert result.stderr.count("of length 0") == 1
 
 
 def test_a_missing_file(run_pileup):
