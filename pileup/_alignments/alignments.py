@@ -23,6 +23,7 @@ from pileup._mpileup_flags.written_columns import parse_flags
 from pileup._options import Options
 from pileup._select.partition import Partition
 from pileup._select.selection import Selection
+from pileup._select.targets import PreparedTargets
 from pileup._sources.blocks import Buffers
 from pileup._sources.opening import Opened
 from pileup._sources.reference import Reference
@@ -97,6 +98,8 @@ class Alignments:
         self._wanted = wanted = genome.want(
             self.selection.intervals if self.selection else None, *edges
         )
+        if isinstance(options.targets, PreparedTargets):
+            self.selection = None  # Their maker asks nothing of it, and it may be large.
         primers = None
         if options.primers is not None:
             from pileup._alignments.primers import read_primers

@@ -124,7 +124,9 @@ def rules_of(options: Options) -> Rules:
         keeps_orphans=bool(options.count_orphans or command.count("-A")),
         has_illumina_qualities=command.count("-6") > 0,
         baq_mode=baq_mode,
-        mate_mode=MateMode.ONE_CALL if options.fragments else mate_mode,
+        mate_mode=MateMode.ONE_CALL
+        if options.fragments and not options.keeps_mates_whole
+        else mate_mode,
         trim_ends=options.trim_ends if isinstance(options.trim_ends, Sequence) else (0, 0),
         low_quality=0 if options.is_as_samtools else min(max(numbers["-Q"], lowest_counted), 255),
         min_base_quality=min(numbers["-Q"], 255),

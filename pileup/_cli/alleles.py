@@ -50,8 +50,8 @@ def run(args: argparse.Namespace) -> None:
         stream = Stream(plan, reading, args.by, args.umi)
         if is_vcf:
             with open_output(args.output) as output:
-                write_allele_vcf(output, stream, reading.lengths, args.umi is not None, header)
+                write_allele_vcf(output, stream, reading, args.umi is not None, header)
             return
-        tables = (batch._columns(args.strands) for batch in stream.batches())
+        tables = (batch._columns(args.strands) for batch in stream.batches(reading))
         schema = stream.empty()._columns(args.strands)
         write_columns(args.output, schema, tables, header, reading.options.thread_count)

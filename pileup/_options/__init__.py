@@ -145,6 +145,7 @@ class Options:
     mapping_qualities: bool = False
     wanted_columns: tuple[str, ...] = ()
     margin: int = 0  # Positions to read on each side of the regions and targets.
+    keeps_mates_whole: bool = False  # The caller sees to `fragments`, by the reads' names.
     shows_lines: bool = False  # The lines of alignments reach the user as text.
     is_as_samtools: bool = False  # They are only written, so samtools' leniency and silence apply.
     is_rereading: bool = False  # Another reading of the source gives the warnings.

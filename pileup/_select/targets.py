@@ -6,7 +6,7 @@ import operator
 import os
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import TypeAlias
 
 from pileup._errors import PileupError, UsageError, encode, plural, printable, quote, warn
@@ -39,19 +39,20 @@ class PreparedTargets:
     """Targets that an analysis has worked out. It also words what is said of missing contigs.
 
     Attributes:
-        intervals: The wanted positions of each contig, tidy.
+        take: Gives the wanted positions of each contig, tidy. They may be millions, so the
+            reading keeps them no longer than it must.
         contigs_of_source: Once they are known: all of those that the source has, and some others.
     """
 
-    def __init__(self, intervals: dict[bytes, Intervals]) -> None:
-        self.intervals = intervals
+    def __init__(self, take: Callable[[], dict[bytes, Intervals]]) -> None:
+        self.take = take
         self.contigs_of_source: Collection[bytes] = ()
 
 
 def read_targets(targets: Targets) -> dict[bytes, Intervals]:
     """Give the wanted positions of each contig."""
     if isinstance(targets, PreparedTargets):
-        return targets.intervals
+        return targets.take()
     path = os.fsdecode(targets) if isinstance(targets, str | os.PathLike) else None
     wanted: defaultdict[bytes, Intervals] = defaultdict(Intervals)
     empty_count, first_empty = 0, ""

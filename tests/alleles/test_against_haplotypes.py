@@ -76,6 +76,14 @@ def test_sorted_sites_come_before_the_reads_end(haplotypes, monkeypatch, block_s
         assert next(lines, None) is not None
 
 
+@pytest.mark.parametrize("option", ["fragments", "zeros"])
+def test_options_that_change_nothing_for_single_reads(option, haplotypes):
+    reads = haplotypes.simulation
+    options = {"reference": reads.fasta, option: True}
+    found = pileup.read_allele_depths(reads.bams, haplotypes.records, **options)
+    assert rows_of(found) == haplotypes.rows()
+
+
 def test_regions_and_targets_choose_records_by_position(haplotypes):
     reads, records = haplotypes.simulation, haplotypes.records
     options = {"reference": reads.fasta, "targets": [record[:2] for record in records[::2]]}
@@ -112,7 +120,7 @@ def test_snvs_equal_the_counts_of_noisy_reads(three_samples):
     for row, site in enumerate(sites):
         for sample, calls in enumerate(site.samples):
             for call in calls:
-                if call.base == "*" or (call.base in "ACGT" and call.quality >= 30):
+                if call.base in "ACGT*" and call.quality >= (1 if call.base == "*" else 30):
                     allele = {site.ref: 0, "T": 1}.get(call.base, 2)
                     expected[row, sample, int(call.is_reverse), allele] += 1
     found = pileup.read_allele_depths(three_samples.bams, records, **options)

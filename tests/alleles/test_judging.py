@@ -178,3 +178,61 @@ def test_third_alleles_do_not_vote_together(tmp_path):
     made = Simulation(tmp_path, {"c": GENOME}, [tagged])
     found = pileup.read_allele_depths(made.bams, [("c", *TWO_BASES), ("c", 10, "C", "G")], umi="UB")
     assert found.counts.sum(axis=(1, 2)).tolist() == [[1, 0, 0]] * 2
+
+
+def write_sam(path, *reads):
+    """Each read is a name, a flag, its mate's position, a read group and an alignment."""
+    header = f"@SQ\tSN:c\tLN:{len(GENOME)}\n@RG\tID:x\tSM:X\n@RG\tID:y\tSM:Y\n"
+    rows = (
+        f"{name}\t{flag}\tc\t{one.pos}\t60\t{one.cigar_string}\t=\t{mate}\t0\t{one.sequence}\t"
+        f"{'I' * len(one.sequence)}\tRG:Z:{group}\n"
+        for name, flag, mate, group, one in sorted(reads, key=lambda row: row[-1].pos)
+    )
+    path.write_text(header + "".join(rows))
+    (fasta := path.with_suffix(".fa")).write_text(f">c\n{GENOME}\n")
+    return path, fasta
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        ({}, [[8, 8, 0]]),
+        ({"min_base_quality": 1}, [[4, 4, 0]]),
+        ({"fragments": True}, [[4, 4, 0]]),
+        ({"fragments": True, "split_by": "SM"}, [[4, 0, 0], [0, 4, 0]]),
+        ({"trim_ends": 8}, [[4, 4, 0]]),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*counted as one")
+def test_overlapping_mates(options, expected, tmp_path):
+    reads = []
+    for number in range(4):
+        for group, cigars in ("x", ("50M", "40M")), ("y", ("21M2D27M", "7M2D31M")):
+            name = f"{group}{number}"
+            reads += [(name, 99, 15, group, read(1, cigars[0]))]
+            reads += [(name, 147, 1, group, read(15, cigars[1]))]
+    sam, fasta = write_sam(tmp_path / "a.sam", *reads)
+    sites = [("c", *DELETION), ("c", 23, "A", "G")]
+    found = pileup.read_allele_depths(sam, sites, reference=fasta, **options)
+    assert found.counts[0].sum(axis=1).tolist() == expected
+    assert found.other_count[1].tolist() == [deleted for _, deleted, _ in expected]
+
+
+@pytest.mark.parametrize("options", [{"min_base_quality": 1}, {"fragments": True}])
+@pytest.mark.parametrize(("first", "second"), [("25M", 10), ("45M", 25)])
+@pytest.mark.filterwarnings("ignore:.*counted as one")
+def test_a_fragment_counts_if_one_mate_spans_the_repeat(first, second, options, tmp_path):
+    """Which of two mates gives way depends on their name, so there are several."""
+    reads = [(f"r{n}", 99, second, "x", read(1, first)) for n in range(12)]
+    reads += [(f"r{n}", 147, 1, "x", read(second, "30M")) for n in range(12)]
+    sam, fasta = write_sam(tmp_path / "a.sam", *reads)
+    found = pileup.read_allele_depths(sam, [("c", *DELETION)], reference=fasta, **options)
+    assert found.ref_count.tolist() == [[12]]
+
+
+@pytest.mark.filterwarnings("ignore:.*counted as one")
+def test_only_paired_reads_of_one_name_are_a_fragment(tmp_path):
+    reads = [("r", flag, 1, "x", read(1, "30M")) for flag in (0, 0, 16, 99, 147)]
+    sam, _ = write_sam(tmp_path / "a.sam", *reads)
+    found = pileup.read_allele_depths(sam, [("c", *TWO_BASES)], fragments=True)
+    assert found.ref_count.tolist() == [[4]]

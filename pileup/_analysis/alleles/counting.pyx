@@ -12,13 +12,16 @@ from pileup._analysis.alleles.locus cimport (
     COUNTED, FLANK, NO_CONTIG, NO_REFERENCE, NOT_LINKED, REACH, Locus, Status, Stretch
 )
 from pileup._analysis.alleles.records cimport RecordView, plain_base
-from pileup._analysis.alleles.tallying cimport Tally
+from pileup._analysis.alleles.tallying cimport Tally, Vote
 from pileup._buffers.buffer cimport Buffer
 from pileup._core cimport ALLELE_COUNT, ALLELE_GAP
 from pileup._counts.tags cimport Tag, TagReader, code_at, lacks_tag
-from pileup._scan.walk cimport Sites, Walk, advance, forward_counts
+from pileup._scan.walk cimport Sites, Walk, advance, both_strands, forward_counts
 
 from pileup._analysis.alleles.tallying import unpack_rows
+
+cdef enum:
+    FLAG_PAIRED = 1
 
 
 @cython.final
@@ -33,7 +36,7 @@ cdef class AlleleCounter:
 
     cdef readonly object status, waiting
     cdef readonly TagReader groups
-    cdef TagReader umis
+    cdef TagReader umis, names, flags
     cdef RecordView records
     cdef Locus locus
     cdef Linker linker
@@ -46,7 +49,7 @@ cdef class AlleleCounter:
     cdef uint8_t[::1] _status
     cdef int32_t[::1] _waiting
     cdef Py_ssize_t samples, batch_size
-    cdef bint has_reference, can_link
+    cdef bint has_reference, can_link, has_tags
     cdef list batches, blocks
     cdef Buffer batch_pointers
     cdef Buffer lines, bases  # the lines of `contig` that a record may still need
@@ -59,9 +62,13 @@ cdef class AlleleCounter:
         self.samples, self.batch_size = len(reading.layout.samples), batch_size
         self.has_reference, self.can_link = reading.reference is not None, can_link
         self.groups, self.umis = TagReader(by), TagReader(umi)
+        fragments = reading.options.fragments
+        self.names = TagReader(Tag(reading, "QNAME") if fragments else None)
+        self.flags = TagReader(Tag(reading, "FLAG") if fragments else None)
+        self.has_tags = by is not None or umi is not None or fragments
         self.locus, self.linker = Locus(self.records), Linker(not reading.is_of_alignments)
         self.judge = Judge(self.locus, self.linker, reading.options.min_base_quality)
-        self.tally = Tally(self.locus, umi is not None)
+        self.tally = Tally(self.locus, umi is not None, fragments)
         self.lines, self.bases, self.blocks, self.contig = Buffer(), Buffer(), [], -1
         self._status = self.status = np.zeros(self.records.count, np.uint8)
         self.batches = [Buffer() for _ in range(0, self.records.count, batch_size)]
@@ -79,8 +86,8 @@ cdef class AlleleCounter:
         cdef const int64_t[::1] pos = sites.counts.pos
         cdef Py_ssize_t row
         self.blocks.append(sites)
-        # UMIs are compared only within a record, and all of a genome's would fill the memory.
-        self.umis = TagReader(self.umis.tag)
+        # These are compared only within a record, and all of a genome's would fill the memory.
+        self.umis, self.names = TagReader(self.umis.tag), TagReader(self.names.tag)
         with nogil:
             for row in range(count):
                 if contigs[contig[row]] != self.contig:
@@ -181,7 +188,8 @@ cdef class AlleleCounter:
         cdef Walk walk
         for allele in range(<uint8_t>ALLELE_COUNT):
             alleles[allele] = self.judge.allele_of_call(allele)
-        if self.groups.tag is None and self.umis.tag is None:
+        cdef bint is_filtered = self.judge.min_base_quality > 0
+        if not (self.has_tags or (is_filtered and both_strands(counts, ALLELE_GAP) > 0)):
             for allele in range(<uint8_t>ALLELE_COUNT):
                 if alleles[allele] != CANNOT_TELL:
                     self.tally.add(0, alleles[allele], 0, counts[allele])
@@ -189,7 +197,8 @@ cdef class AlleleCounter:
             return 0
         self._read_tags(line, sample, &walk)
         while advance(&walk):
-            if walk.passes or walk.call.allele == ALLELE_GAP:
+            # -Q spares gaps, but for those of a mate that has given its quality to the other.
+            if walk.passes or (walk.call.allele == ALLELE_GAP and walk.quality > 0):
                 self._vote(
                     Verdict(alleles[walk.call.allele], walk.quality, walk.call.is_reverse),
                     walk.taken - 1,
@@ -214,12 +223,19 @@ cdef class AlleleCounter:
     cdef int _read_tags(self, const Line* line, Py_ssize_t sample, Walk* walk) except -1 nogil:
         (<Sites>line.sites).start_walk(walk, line.row, sample)
         self.groups.split(<Sites>line.sites, line.row, sample, walk)
+        self.names.split(<Sites>line.sites, line.row, sample, walk)
+        self.flags.split(<Sites>line.sites, line.row, sample, walk)
         return self.umis.split(<Sites>line.sites, line.row, sample, walk)
 
     cdef inline int _vote(self, Verdict verdict, Py_ssize_t call) except -1 nogil:
         if verdict.allele == CANNOT_TELL or lacks_tag(self.umis, call):
             return 0
-        return self.tally.vote(verdict, code_at(self.groups, call), code_at(self.umis, call))
+        cdef Vote vote = Vote(
+            verdict, code_at(self.groups, call), code_at(self.umis, call), <int32_t>(-1 - call)
+        )
+        if self.flags.tag is not None and self.flags.items[call].number & FLAG_PAIRED:
+            vote.fragment = code_at(self.names, call)
+        return self.tally.vote(vote)
 
     cdef int _read_bases(
         self, const Line* lines, Py_ssize_t count, Stretch* genome

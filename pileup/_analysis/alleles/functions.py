@@ -53,7 +53,8 @@ def iter_allele_depths(
         PileupError: On bad input, if a REF allele is not what the reference has, and if no
             contig of the sites is in the source.
     """
-    return count_plan(make_plan(source, sites, by, umi, options), by, umi)
+    plan = make_plan(source, sites, by, umi, options)
+    return Batches(plan.reads, plan.options, partial(_start, plan, by, umi))
 
 
 @public
@@ -70,16 +71,16 @@ def read_allele_depths(
     The arguments are those of `iter_allele_depths`.
     """
     plan = make_plan(source, sites, by, umi, options)
-    with count_plan(plan, by, umi) as batches:
-        last = batches._empty()
-        names = ("counts", "is_counted", *(() if by is None else ("site", "sample", "group")))
-        arrays = {name: GrowingArray(getattr(last, name)) for name in names}
-        for last in batches:
-            sites_before = len(arrays["is_counted"])
-            for name, array in arrays.items():
-                array.add(
-                    getattr(last, name) + sites_before if name == "site" else getattr(last, name)
-                )
+    stream = _count_all(plan, by, umi)
+    last = stream.empty()
+    names = ("counts", "is_counted", *(() if by is None else ("site", "sample", "group")))
+    arrays = {name: GrowingArray(getattr(last, name)) for name in names}
+    for last in stream.finished():
+        sites_before = len(arrays["is_counted"])
+        for name, array in arrays.items():
+            rows = getattr(last, name)
+            array.add(rows + sites_before if name == "site" else rows)
+    stream.warn()
     joined: dict[str, Any] = {name: array.finish() for name, array in arrays.items()}
     return replace(last, **fields_of(plan.records), **joined)
 
@@ -91,11 +92,15 @@ def make_plan(
     return Plan(source, sites, with_tags(Options.from_keywords(options), by, umi))
 
 
-def count_plan(plan: Plan, by: str | None, umi: str | None) -> Batches[AlleleDepths]:
-    """Open the reads."""
-    return Batches(plan.reads, plan.options, partial(_start, plan, by, umi))
+def _count_all(plan: Plan, by: str | None, umi: str | None) -> Stream:
+    """The counts stay packed, so that the arrays and the reader never take memory together."""
+    with Reading(plan.reads, plan.options) as reading:
+        stream = Stream(plan, reading, by, umi)
+        for _ in stream.count(reading):
+            pass
+    return stream
 
 
 def _start(plan: Plan, by: str | None, umi: str | None, reading: Reading) -> Started[AlleleDepths]:
     stream = Stream(plan, reading, by, umi)
-    return stream.empty, stream.batches()
+    return stream.empty, stream.batches(reading)

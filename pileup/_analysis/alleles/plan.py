@@ -23,6 +23,7 @@ from pileup._select.regions import Intervals
 from pileup._select.selection import Selection, near_match
 from pileup._select.targets import PreparedTargets
 from pileup._sources.reference import Reference
+from pileup._tables.selecting import offsets_of
 
 
 class Plan:
@@ -33,7 +34,6 @@ class Plan:
         source: What errors call the sites.
         order: The first entry of each record, sorted by contig and position.
         bounds: Where each contig's records start in `order`, and then where the last one's end.
-        needs_linking: Whether any record is more than one base.
         reads: What to open.
         options: What to open it with.
     """
@@ -51,9 +51,12 @@ class Plan:
 
         # A reference from a pipe can be opened only once, and that is by the reading.
         self._has_checked_refs = options.reference is not None and os.path.isfile(options.reference)
-        with ExitStack() as stack:
-            path = options.reference if self._has_checked_refs else None
-            self._targets = PreparedTargets(self._survey(Reference(path, stack) if path else None))
+        self._reference = options.reference if self._has_checked_refs else None
+        self._intervals: dict[bytes, Intervals] | None = self._find_intervals()
+        self._targets = PreparedTargets(self._take_intervals)
+        # Merged lines cut each mate short, and a cut inside a repeat would lose the fragment.
+        if options.fragments:
+            options = replace(options, keeps_mates_whole=True).with_columns("QNAME", "FLAG")
         self.options = replace(
             options,
             region=None,
@@ -115,14 +118,21 @@ class Plan:
                     self.source,
                 )
 
+    def _take_intervals(self) -> dict[bytes, Intervals]:
+        """Hand them over. A second reading has them worked out again."""
+        intervals, self._intervals = self._intervals, None
+        return self._find_intervals() if intervals is None else intervals
+
+    def _find_intervals(self) -> dict[bytes, Intervals]:
+        with ExitStack() as stack:
+            return self._survey(Reference(self._reference, stack) if self._reference else None)
+
     def _survey(self, reference: Reference | None) -> dict[bytes, Intervals]:
         survey = Survey(self.records, self.order, reference, self.source)
-        intervals = {
+        return {
             encode(self.records.contigs[contig]): survey.intervals_of(contig, start, stop)
             for contig, (start, stop) in enumerate(pairwise(self.bounds.tolist()))
         }
-        self.needs_linking = survey.needs_linking
-        return intervals
 
     def _keep_selected(self, selection: Selection) -> None:
         records = self.records
@@ -153,5 +163,5 @@ def _sort(records: Records) -> tuple[NDArray[np.int32], NDArray[np.int64]]:
     order = np.lexsort((records.pos, records.contig)).astype(np.int32)
     if records.alt_index.any():
         order = order[records.alt_index[order] == 0]
-    contigs = np.arange(len(records.contigs) + 1, dtype=np.int32)
-    return order, records.contig[order].searchsorted(contigs).astype(np.int64)
+    sizes = np.bincount(records.contig, records.alt_index == 0, len(records.contigs))
+    return order, offsets_of(sizes.astype(np.int64))

@@ -1,5 +1,5 @@
 cimport cython
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t
 
 from pileup._lines cimport Span
 
@@ -14,7 +14,8 @@ cdef struct Entry:
 cdef class RecordView:
     cdef Py_ssize_t count
     cdef const int32_t[::1] contig
-    cdef const int64_t[::1] pos, offsets
+    cdef const int64_t[::1] pos
+    cdef const uint32_t[::1] offsets
     cdef const uint16_t[::1] alt_index
     cdef const uint8_t[::1] text
 

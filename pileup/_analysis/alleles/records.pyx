@@ -4,7 +4,7 @@ import numpy as np
 
 cimport cython
 from cpython.bytearray cimport PyByteArray_FromStringAndSize
-from libc.stdint cimport UINT16_MAX, int32_t, int64_t, uint8_t, uint16_t
+from libc.stdint cimport UINT16_MAX, UINT32_MAX, int32_t, int64_t, uint8_t, uint16_t, uint32_t
 from libc.string cimport memchr
 
 from pileup._buffers.buffer cimport Buffer
@@ -12,7 +12,7 @@ from pileup._buffers.formatting cimport put_byte, put_bytes
 from pileup._buffers.vocabulary cimport Vocabulary
 from pileup._lines cimport Span, parse_number
 
-from pileup._errors import decode, quote
+from pileup._errors import PileupError, decode, quote
 
 cdef enum Field:
     CHROM, POS, ID, REF, ALT, FIELD_COUNT
@@ -81,7 +81,7 @@ cdef class RecordBuilder:
         self.contigs = Vocabulary()
         self.contig, self.pos, self.alt_index = Buffer(), Buffer(), Buffer()
         self.offsets, self.text = Buffer(), Buffer()
-        (<int64_t*>self.offsets.extend(sizeof(int64_t)))[0] = 0
+        (<uint32_t*>self.offsets.extend(sizeof(uint32_t)))[0] = 0
 
     def add(
         self, bytes chrom not None, int64_t pos, bytes name not None, bytes ref not None,
@@ -140,7 +140,7 @@ cdef class RecordBuilder:
         """Give the fields of `Records`. Each buffer is freed as soon as it is copied."""
         fields = {"contigs": tuple(map(decode, self.contigs.words()))}
         fields["text"], self.text = array_of(self.text, np.uint8), Buffer()
-        fields["offsets"], self.offsets = array_of(self.offsets, np.int64), Buffer()
+        fields["offsets"], self.offsets = array_of(self.offsets, np.uint32), Buffer()
         fields["pos"], self.pos = array_of(self.pos, np.int64), Buffer()
         fields["contig"], self.contig = array_of(self.contig, np.int32), Buffer()
         fields["alt_index"], self.alt_index = array_of(self.alt_index, np.uint16), Buffer()
@@ -157,7 +157,9 @@ cdef class RecordBuilder:
             out = put_byte(put_bytes(out, entry.id.data, entry.id.size), c"\t")
             out = put_byte(put_bytes(out, entry.ref.data, entry.ref.size), c"\t")
             put_bytes(out, alt.data, alt.size)
-            (<int64_t*>self.offsets.extend(sizeof(int64_t)))[0] = self.text.size
+            if <int64_t>self.text.size > <int64_t>UINT32_MAX:
+                raise PileupError("the sites have over 4 GB of IDs and alleles; split their list")
+            (<uint32_t*>self.offsets.extend(sizeof(uint32_t)))[0] = <uint32_t>self.text.size
             (<int64_t*>self.pos.extend(sizeof(int64_t)))[0] = pos
             (<int32_t*>self.contig.extend(sizeof(int32_t)))[0] = contig
             (<uint16_t*>self.alt_index.extend(sizeof(uint16_t)))[0] = index

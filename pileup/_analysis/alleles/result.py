@@ -38,15 +38,15 @@ class Records(NamedTuple):
     contig: NDArray[np.int32]
     pos: NDArray[np.int64]
     alt_index: NDArray[np.uint16]
-    offsets: NDArray[np.int64]
+    offsets: NDArray[np.uint32]
     text: NDArray[np.uint8]
 
     def take(self, entries: NDArray[np.intp]) -> Records:
         """Copy some entries."""
-        starts, stops = self.offsets[entries], self.offsets[entries + 1]
+        starts, stops = (self.offsets[at].astype(np.int64) for at in (entries, entries + 1))
         arrays = self.contig[entries], self.pos[entries], self.alt_index[entries]
         text = self.text[joined_ranges(starts, stops)]
-        return Records(self.contigs, *arrays, offsets_of(stops - starts), text)
+        return Records(self.contigs, *arrays, offsets_of(stops - starts).astype(np.uint32), text)
 
     def between(self, start: int, stop: int) -> Records:
         """Copy a range of entries."""
@@ -98,7 +98,7 @@ class AlleleDepths(Result):
     sample: NDArray[np.int32] | None = None
     group: NDArray[np.int32] | None = None
     _alt_index: NDArray[np.uint16]
-    _offsets: NDArray[np.int64]
+    _offsets: NDArray[np.uint32]
     _text: NDArray[np.uint8]
     # The batches of a reading share one growing list, so that none pays for all barcodes.
     _values: list[Group] = field(default_factory=list)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Generator, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -42,11 +43,11 @@ _NOT_LINKED = len(REASONS) - 1
 
 
 class Stream:
-    """One pass over a reading that was opened as a plan says."""
+    """One pass over a reading that was opened as a plan says. It does not keep that alive."""
 
     def __init__(self, plan: Plan, reading: Reading, by: str | None, umi: str | None) -> None:
         plan.check(reading)
-        self._plan, self._reading = plan, reading
+        self._plan, self._samples = plan, reading.layout.samples
         self._by, self._umi = (None if name is None else Tag(reading, name) for name in (by, umi))
         cells = len(reading.layout.samples) * (1 if by is None else _GROUPS_EXPECTED)
         self._batch_size = max(BATCH_CELLS // cells, 1)
@@ -63,9 +64,15 @@ class Stream:
         """Give a batch of no sites."""
         return self._batch_of(self._plan.records.between(0, 0), np.zeros((0, 9), np.int32), 0)
 
-    def batches(self) -> Generator[AlleleDepths]:
+    def batches(self, reading: Reading) -> Generator[AlleleDepths]:
         """Give each batch as soon as it and all before it are counted."""
-        plan, reading, counter = self._plan, self._reading, self._counter
+        for _ in self.count(reading):
+            yield from self.finished()
+        self.warn()
+
+    def count(self, reading: Reading) -> Iterator[None]:
+        """Read all lines, and pause whenever more batches may be `finished`."""
+        plan, counter = self._plan, self._counter
         # A header tells which contigs are past. Text has to end before that is known.
         ranks = {name: rank for rank, name in enumerate(reading.lengths or ())}
         due: deque[str] = deque()
@@ -73,7 +80,7 @@ class Stream:
             due += sorted(self._numbers, key=lambda name: ranks.get(name, -1))
         past: set[str] = set()
         lines = SortedReading(reading, Extent(reading, None))
-        for counts, good, sites in lines.blocks(self._hold):
+        for counts, good, sites in lines.blocks(partial(self._hold, reading)):
             if not past.isdisjoint(counts.contigs):
                 raise PileupError("the contigs are not in the order of the header", reading.name)
             contigs = [self._numbers.get(name, -1) for name in counts.contigs]
@@ -81,21 +88,20 @@ class Stream:
             while due and ranks.get(due[0], -1) < ranks[counts.contigs[counts.contig[good - 1]]]:
                 past.add(name := due.popleft())
                 counter.finish_contig(self._numbers[name], name in ranks)
-            yield from self._finished()
+            yield
         for contig, is_known in enumerate(plan.known_contigs(reading)):
             counter.finish_contig(contig, is_known)
-        yield from self._finished()
-        self._warn()
+        yield
 
-    def _hold(self, scanned: Scanned) -> Sites:
-        """Let a block outlive its scan. Plain SNVs need only its counts."""
-        if self._plan.needs_linking or self._by or self._umi:
-            block = scanned.block
-            text = bytearray(memoryview(block.buffer)[: block.stop + PADDING])
-            scanned = scanned._replace(block=replace(block, buffer=text))
-        return Sites(scanned, self._reading.layout, self._reading.options)
+    def _hold(self, reading: Reading, scanned: Scanned) -> Sites:
+        """Let a block outlive its scan."""
+        block = scanned.block
+        text = bytearray(memoryview(block.buffer)[: block.stop + PADDING])
+        scanned = scanned._replace(block=replace(block, buffer=text))
+        return Sites(scanned, reading.layout, reading.options)
 
-    def _finished(self) -> Iterator[AlleleDepths]:
+    def finished(self) -> Iterator[AlleleDepths]:
+        """Give the batches that are ready, and were not given yet."""
         counter, records = self._counter, self._plan.records
         while self._given < len(counter.waiting) and counter.waiting[self._given] == 0:
             origin = self._given * self._batch_size
@@ -109,7 +115,7 @@ class Stream:
             yield batch
 
     def _batch_of(self, records: Records, rows: NDArray[np.int32], start: int) -> AlleleDepths:
-        samples, size = self._reading.layout.samples, len(records.pos)
+        samples, size = self._samples, len(records.pos)
         is_counted = np.empty((size, len(samples)), np.bool_)
         is_counted[:] = self._counter.status[start : start + size, None] == 0
         if (is_missing := rows[:, 2] == 0).any():
@@ -141,7 +147,8 @@ class Stream:
             example = f"{quote(site.alt[0])} at {printable(site.chrom[0])}:{site.pos[0]}"
             self._examples.setdefault(int(reason), example)
 
-    def _warn(self) -> None:
+    def warn(self) -> None:
+        """Call this after the last batch."""
         for tag in filter(None, (self._by, self._umi)):
             tag.warn_if_absent()
         if total := int(self._missing[1:].sum()):

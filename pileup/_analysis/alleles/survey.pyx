@@ -3,6 +3,8 @@
 from array import array
 
 cimport cython
+from cpython.buffer cimport PyBUF_READ
+from cpython.memoryview cimport PyMemoryView_FromMemory
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
 from pileup._analysis.alleles.locus cimport FLANK, REACH, Locus, Stretch
@@ -27,12 +29,8 @@ cdef class Survey:
         order: The first entry of each, sorted by contig and position.
         reference: A `Reference`, or None. Then an indel needs all that its repeat might take.
         source: What errors call the records.
-
-    Attributes:
-        needs_linking: Whether a record so far was more than one base.
     """
 
-    cdef readonly bint needs_linking
     cdef RecordView records
     cdef const int32_t[::1] order
     cdef Locus locus
@@ -69,11 +67,10 @@ cdef class Survey:
             elif not locus.is_one_base:
                 locus.extend_over_repeats(self.genome)
                 first, last = min(first, locus.first - FLANK), max(last, locus.last + FLANK)
-            self.needs_linking |= not locus.is_one_base
             self._add(max(first, 1), last)
         intervals = Intervals()
-        intervals.starts = array("q", self.starts.take())
-        intervals.ends = array("q", self.ends.take())
+        intervals.starts, self.starts = array_of(self.starts), Buffer()
+        intervals.ends, self.ends = array_of(self.ends), Buffer()
         return intervals
 
     cdef int _fetch(self, str chrom, Py_ssize_t i, Py_ssize_t stop, int64_t last) except -1:
@@ -100,3 +97,10 @@ cdef class Survey:
         (<int64_t*>self.starts.extend(sizeof(int64_t)))[0] = first
         (<int64_t*>self.ends.extend(sizeof(int64_t)))[0] = last
         return 0
+
+
+cdef object array_of(Buffer numbers):
+    made = array("q")
+    if numbers.size > 0:
+        made.frombytes(PyMemoryView_FromMemory(<char*>numbers.data, numbers.size, PyBUF_READ))
+    return made

@@ -10,7 +10,6 @@ cimport cython
 from libc.stdint cimport int32_t, uint8_t, uint32_t
 from libc.string cimport memset
 
-from pileup._analysis.alleles.judging cimport Verdict
 from pileup._analysis.alleles.locus cimport COUNTED, Locus
 from pileup._buffers.buffer cimport Buffer
 from pileup._counts.molecules cimport Molecules
@@ -26,15 +25,16 @@ cdef enum:
 cdef class Tally:
     """Takes `vote` for a read or `add` for several, until `write` starts it afresh."""
 
-    def __cinit__(self, Locus locus not None, bint counts_molecules):
-        self.locus, self._counts_molecules, self._molecules = locus, counts_molecules, Molecules()
+    def __cinit__(self, Locus locus not None, bint counts_molecules, bint counts_fragments):
+        self.locus, self._molecules = locus, Molecules()
+        self._counts_molecules, self._counts_fragments = counts_molecules, counts_fragments
         self._votes, self._groups, self._reads = Buffer(), Buffer(), Buffer()
         self._slot_of_group = Buffer()
 
-    cdef int vote(self, Verdict verdict, int32_t group, int32_t umi) except -1 nogil:
-        if not self._counts_molecules:
-            return self.add(group, verdict.allele, verdict.strand, 1)
-        (<Vote*>self._votes.extend(sizeof(Vote)))[0] = Vote(verdict, group, umi)
+    cdef int vote(self, Vote vote) except -1 nogil:
+        if not (self._counts_molecules or self._counts_fragments):
+            return self.add(vote.group, vote.verdict.allele, vote.verdict.strand, 1)
+        (<Vote*>self._votes.extend(sizeof(Vote)))[0] = vote
         return 0
 
     cdef int add(self, int32_t group, int32_t allele, int strand, int32_t reads) except -1 nogil:
@@ -54,13 +54,28 @@ cdef class Tally:
             memset(self._reads.extend(width), 0, width)
         return <int32_t*>(self._reads.data + slot[0] * width)
 
-    cdef int _elect(self) except -1 nogil:
-        """Count each molecule as the read that stands for it."""
-        cdef const Vote* votes = <Vote*>self._votes.data
-        cdef int32_t i, molecule, group, count = <int32_t>(self._votes.size // sizeof(Vote))
+    cdef int _keep_better_mates(self) except -1 nogil:
+        """Leave each fragment one vote: where both mates can tell, that of the better quality."""
+        cdef Vote* votes = <Vote*>self._votes.data
+        cdef int32_t i, count = <int32_t>(self._votes.size // sizeof(Vote))
         self._molecules.start(count)
         for i in range(count):
-            molecule = self._molecules.find(votes[i].group, votes[i].umi)
+            self._molecules.vote(
+                self._molecules.find(0, votes[i].fragment), 0, i, votes[i].verdict.quality
+            )
+        for i in range(self._molecules.count):
+            votes[i] = votes[self._molecules.winner(i)]
+        self._votes.size = self._molecules.count * sizeof(Vote)
+        return 0
+
+    cdef int _elect(self) except -1 nogil:
+        """Count each molecule as the read that stands for it. Without UMIs, a vote is one."""
+        cdef const Vote* votes = <Vote*>self._votes.data
+        cdef int32_t i, molecule, group, count = <int32_t>(self._votes.size // sizeof(Vote))
+        cdef bint has_umis = self._counts_molecules
+        self._molecules.start(count)
+        for i in range(count):
+            molecule = self._molecules.find(votes[i].group, votes[i].umi if has_umis else i)
             self._molecules.vote(molecule, votes[i].verdict.allele, i, votes[i].verdict.quality)
         for molecule in range(self._molecules.count):
             i, group = self._molecules.winner(molecule), self._molecules.items[molecule].group
@@ -78,6 +93,8 @@ cdef class Tally:
         cdef const int32_t* reads
         cdef uint8_t* out
         cdef Py_ssize_t slot
+        if self._counts_fragments:
+            self._keep_better_mates()
         if self._votes.size > 0:
             self._elect()
         for slot in range(<Py_ssize_t>(self._groups.size // sizeof(int32_t))):
