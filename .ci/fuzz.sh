@@ -13,7 +13,7 @@ runtime=$(python -c 'import atheris; print(atheris.path())')/asan_with_fuzzer.so
 export ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1:malloc_context_size=0
 export PYTHONPATH=$PWD OPENBLAS_NUM_THREADS=1
 
-(($#)) || set -- lines layout events compressed indexes regions
+(($#)) || set -- lines layout events compressed indexes regions reads alignments
 for target; do
     echo "Fuzzing $target; a finding is saved as $work/$target-*"
     LD_PRELOAD=$runtime python -m tests.fuzz "$target" "$work/corpus/$target" \

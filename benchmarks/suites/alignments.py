@@ -1,105 +1,335 @@
-"""From a BAM file to counts, beside `samtools mpileup | pileup counts`, as whole processes."""
+"""From BAM to lines and counts, beside samtools 1.24, as whole processes less their start-up."""
 
 from __future__ import annotations
 
 import hashlib
-import shlex
+import struct
 import sys
+import time
+import warnings
 from collections.abc import Iterator
+from importlib.util import find_spec
 from pathlib import Path
 
 import pysam
 
-from benchmarks.measure import Bench, Command, Row, check_agreement, pileup_command
-from benchmarks.workloads import CONTIG, FIRST_POSITION, READS, bams, cached, fasta
-from pileup._alignments.htslib.program import find_program
+import pileup
+from benchmarks.measure import (
+    Bench,
+    Command,
+    Job,
+    Row,
+    Unavailable,
+    check_agreement,
+    exhaust,
+    pileup_command,
+)
+from benchmarks.workloads import CONTIG, FIRST_POSITION, MPILEUP_FLAGS, READS, bams, cached, fasta
+from pileup._alignments.htslib.program import pysam_program
+from pileup._options import Options
+from pileup._scan.input import open_input
+from pileup._sources.tasks import Errand
 
-_ISLAND, _LONG_CONTIG = 20_000, 250_000_000
-_SITES = READS["wgs"].sites
-_COUNT_COVERAGE = """
-import pysam, sys
-contig, start, stop = sys.argv[2], *map(int, sys.argv[3:])
-pysam.AlignmentFile(sys.argv[1]).count_coverage(contig, start, stop, quality_threshold=0)
-"""
+_PLAIN = ("-B", "-Q0", "-d0")
+_SITES = READS["paired"].sites
+_EXAMPLES = Path(__file__).parents[2] / "examples"
+_TINY = ("-f", _EXAMPLES / "ref.fa", _EXAMPLES / "a.bam")
+_FASTER = "times as fast as samtools mpileup"
+_PEERS = {
+    "pysam": "pysam.AlignmentFile(bam).count_coverage(contig, start, stop, quality_threshold=0)",
+    "rubam": "rubam.pileup_bases(bam, contig, start + 1, stop, min_bq=0, num_threads=2)",
+}
+_PEER_START = "import sys; _, bam, contig, *ends = sys.argv; start, stop = map(int, ends); "
 
 
-def _pipe(bam: Path, reference: Path, *flags: str | Path) -> Command:
-    """The samtools is the one that we would start, so that only the way of running it differs."""
-    samtools = [*find_program().words, "mpileup", "-B", "-Q0", "-d0", "-f", reference, *flags, bam]
-    counts = [*pileup_command("counts").arguments, "--samples", "s"]
-    return Command(["sh", "-c", " | ".join(shlex.join(map(str, w)) for w in (samtools, counts))])
+def _samtools(*arguments: str | Path) -> Command:
+    """The one inside pysam, whatever is on PATH."""
+    program = pysam_program()
+    assert program is not None
+    return Command([*program.words, *arguments])
 
 
-def _speed_up(bench: Bench, bam: Path, reference: Path, *flags: str | Path) -> tuple[float, float]:
-    ours = pileup_command("counts", bam, "-f", reference, "--samples", "s", "-@2", *flags)
-    pipe = _pipe(bam, reference, *flags)
-    digests = [hashlib.sha256(command.output()).hexdigest() for command in (ours, pipe)]
-    check_agreement(dict(zip(("pileup", "the pipe"), digests, strict=True)))
-    seconds, theirs = bench.best_times(ours, pipe, repeat=7)
-    return theirs / seconds, seconds
+def _inputs(name: str) -> tuple[str | Path, ...]:
+    return (*MPILEUP_FLAGS.get(name, ()), "-f", fasta(name), *bams(name))
 
 
-def _moved(name: str, length: int, stride: int, copies: int) -> tuple[Path, Path]:
-    """The reads of wgs on one contig: in islands `stride` apart, or in copies end to end."""
-    (source,) = bams("wgs")
-    islands = range(0, _SITES, _ISLAND)
+def _net_times(bench: Bench, *commands: tuple[Command, Command], repeat: int = 5) -> list[float]:
+    """Time each command, less the same on the manual's example, which has next to no reads."""
+    times = bench.best_times(*(command for pair in commands for command in pair), repeat=repeat)
+    return [whole - start_up for whole, start_up in zip(times[::2], times[1::2], strict=True)]
+
+
+def _ours(*words: str | Path, inputs: tuple[str | Path, ...]) -> tuple[Command, Command]:
+    return pileup_command(*words, *inputs), pileup_command(*words, *_TINY)
+
+
+def _theirs(*words: str | Path, inputs: tuple[str | Path, ...]) -> tuple[Command, Command]:
+    quiet = ["sh", "-c", '"$@" 2>/dev/null', "sh"]
+    whole, start_up = (
+        Command([*quiet, *_samtools(*words, *files).arguments]) for files in (inputs, _TINY)
+    )
+    return whole, start_up
+
+
+def _beside_samtools(
+    bench: Bench, name: str, flags: tuple[str, ...], threads: int, repeat: int = 5
+) -> tuple[float, float]:
+    ours = _ours("mpileup", f"-@{threads}", *flags, inputs=_inputs(name))
+    theirs = _theirs("mpileup", *flags, inputs=_inputs(name))
+    programs = {"pileup": ours[0], "samtools": theirs[0]}
+    check_agreement(
+        {name: hashlib.sha256(run.output()).hexdigest() for name, run in programs.items()}
+    )
+    seconds, their_seconds = _net_times(bench, ours, theirs, repeat=repeat)
+    return their_seconds / seconds, seconds
+
+
+def measure_mpileup(bench: Bench) -> Iterator[Row]:
+    for name in ("paired", "deep", "longread", "cohort", "rnaseq", "methyl", "cells"):
+        ratio, seconds = _beside_samtools(bench, name, _PLAIN, 1)
+        yield Row("pileup mpileup -@1 -B -Q0 -d0", name, ratio, _FASTER, None, 4, seconds)
+    ratio, seconds = _beside_samtools(bench, "paired", _PLAIN, 2)
+    yield Row("pileup mpileup -@2 -B -Q0 -d0", "paired", ratio, _FASTER, None, 7, seconds)
+    ratio, seconds = _beside_samtools(bench, "paired", (), 1, repeat=2)
+    yield Row("pileup mpileup -@1, with BAQ", "paired", ratio, _FASTER, None, 2.5, seconds)
+
+
+def measure_counts(bench: Bench) -> Iterator[Row]:
+    inputs = _inputs("paired")
+    view = _samtools("view", "-c", *bams("paired")), _samtools("view", "-c", _TINY[-1])
+    two, one, theirs, floor = _net_times(
+        bench,
+        *(_ours("counts", threads, inputs=inputs) for threads in ("-@2", "-@1")),
+        _theirs("mpileup", *_PLAIN, inputs=inputs),
+        view,
+    )
+    yield Row("pileup counts -@2", "paired", theirs / two, _FASTER, None, 5, two)
+    yield Row("pileup counts -@1", "paired", one / floor, "times samtools view -c", 2, None, one)
+
+
+def measure_peers(bench: Bench) -> Iterator[Row]:
+    stretch = (*bams("paired"), CONTIG, str(FIRST_POSITION - 1), str(FIRST_POSITION - 1 + _SITES))
+    for peer, script in _PEERS.items():
+        if find_spec(peer) is None:
+            raise Unavailable(f"{peer} is not installed")
+        command = [sys.executable, "-c", f"import {peer}; {_PEER_START}{script}"]
+        theirs = Command([*command, *stretch]), Command([*command, _TINY[-1], CONTIG, "0", "9"])
+        ours = _ours("counts", "-@2", inputs=_inputs("paired"))
+        seconds, their_seconds = _net_times(bench, ours, theirs, repeat=2)
+        yield Row(
+            "pileup counts -@2",
+            "paired",
+            their_seconds / seconds,
+            f"times as fast as {peer}",
+            None,
+            1,
+        )
+
+
+def measure_sparse_sites(bench: Bench) -> Iterator[Row]:
+    positions = range(FIRST_POSITION + 500, FIRST_POSITION + _SITES, 1000)
+    sites = cached(
+        "paired.sites.txt",
+        lambda path: path.write_text("".join(f"{CONTIG}\t{p}\n" for p in positions)),
+    )
+    view = _samtools("view", "-c", *bams("paired")), _samtools("view", "-c", _TINY[-1])
+    ours = (
+        pileup_command("counts", "-@1", "-l", sites, *_inputs("paired")),
+        pileup_command("counts", "-@1", *_TINY),
+    )
+    seconds, floor = _net_times(bench, ours, view)
+    name = "pileup counts -@1, one site in 1,000"
+    yield Row(name, "paired", seconds / floor, "times samtools view -c", 1.5, None, seconds)
+
+
+def _with_a_genomes_index() -> Path:
+    """`paired`, with a human genome's header and index: 3,366 contigs, and 190,000 bins."""
+    (source,) = bams("paired")
+
+    def write(path: Path) -> None:
+        lengths = [130_000_000] * 24 + [5_000] * 3342
+        contigs = [{"SN": f"chr{number}", "LN": size} for number, size in enumerate(lengths, 1)]
+        header = {"SQ": contigs, "RG": [{"ID": "lane1", "SM": "paired"}]}
+        with pysam.AlignmentFile(path, "wb", header=header, format_options=[b"level=1"]) as target:
+            with pysam.AlignmentFile(source) as reads:
+                for read in reads:
+                    target.write(read)
+            filler = pysam.AlignedSegment(target.header)
+            filler.query_name, filler.cigarstring, filler.query_sequence = "r", "2M", "AC"
+            for filler.reference_id in range(1, 24):
+                for filler.reference_start in range(0, lengths[0], 2**14):
+                    target.write(filler)
+
+    def write_index(path: Path) -> None:
+        """samtools merges bins with so few reads. Give each its own, as in a real genome."""
+        pysam.index(str(bam), str(path))
+        data, index, at = path.read_bytes(), bytearray(b"BAI\1" + struct.pack("<i", 3366)), 8
+        for _ in range(3366):
+            start, at, listed = at, at + 4, set()
+            for _ in range(struct.unpack_from("<i", data, start)[0]):
+                listed.add(struct.unpack_from("<I", data, at)[0])
+                at += 8 + 16 * struct.unpack_from("<i", data, at + 4)[0]
+            linear, count = at, struct.unpack_from("<i", data, at)[0]
+            at += 4 + 8 * count
+            offsets = struct.unpack_from(f"<{count}Q", data, linear + 4)
+            leaves = [
+                struct.pack("<IiQQ", 4681 + n, 1, o, o)
+                for n, o in enumerate(offsets)
+                if 4681 + n not in listed
+            ]
+            bin_count = len(listed) + len(leaves)
+            index += (
+                struct.pack("<i", bin_count)
+                + data[start + 4 : linear]
+                + b"".join(leaves)
+                + data[linear:at]
+            )
+        path.write_bytes(index)
+
+    bam = cached("paired.genome.bam", write)
+    cached("paired.genome.bam.bai", write_index)
+    return bam
+
+
+def measure_site_per_call(bench: Bench) -> Iterator[Row]:
+    positions = range(FIRST_POSITION + 777, FIRST_POSITION + _SITES, _SITES // 61)
+    for name, bam in {
+        "paired": bams("paired")[0],
+        "paired, with a genome's index": _with_a_genomes_index(),
+    }.items():
+
+        def ours(bam: Path = bam) -> None:
+            for pos in positions:
+                pileup.read_counts(bam, region=f"{CONTIG}:{pos}-{pos}", reference=fasta("paired"))
+
+        def theirs(bam: Path = bam) -> None:
+            for pos in positions:
+                with pysam.AlignmentFile(bam) as file:
+                    file.count_coverage(CONTIG, pos - 1, pos, quality_threshold=0)
+
+        with warnings.catch_warnings(action="ignore"):
+            seconds, their_seconds = bench.best_times(ours, theirs)
+        unit = "times pysam's open and count"
+        yield Row(
+            "read_counts of one site",
+            name,
+            seconds / their_seconds,
+            unit,
+            2,
+            None,
+            seconds / len(positions),
+        )
+
+
+def measure_cram(bench: Bench) -> Iterator[Row]:
+    def write(path: Path) -> None:
+        _samtools("view", "-C", "-T", fasta("paired"), "-o", path, *bams("paired"))()
+
+    cram = cached("paired.cram", write)
+    cached("paired.cram.crai", lambda index: pysam.index(str(cram), str(index)))
+    inputs = ("-f", fasta("paired"), cram)
+    seconds, theirs = _net_times(
+        bench, _ours("counts", "-@2", inputs=inputs), _theirs("mpileup", *_PLAIN, inputs=inputs)
+    )
+    yield Row("pileup counts -@2", "paired, as CRAM", theirs / seconds, _FASTER, seconds=seconds)
+
+
+def measure_read_options(bench: Bench) -> Iterator[Row]:
+    def write_primers(path: Path) -> None:
+        starts = range(FIRST_POSITION, FIRST_POSITION + _SITES, 100)
+        rows = (
+            f"{CONTIG}\t{at}\t{at + 24}\tp_{side}\n" for at in starts for side in ("LEFT", "RIGHT")
+        )
+        path.write_text("".join(rows))
+
+    options = {
+        "fragments": True,
+        "trim_ends": 5,
+        "primers": cached("paired.primers.bed", write_primers),
+        "split_by": "RG",
+        "count_orphans": True,
+        "zeros": True,
+    }
+    # The reads alone, without the ten million positions before them.
+    common = {"reference": fasta("paired"), "threads": 1, "region": f"{CONTIG}:{FIRST_POSITION}"}
+
+    def counting(**option: object) -> Job:
+        return lambda: exhaust(pileup.iter_counts(bams("paired"), **common, **option))
+
+    plain, *times = bench.best_times(
+        counting(), *(counting(**{name: options[name]}) for name in options)
+    )
+    for name, seconds in zip(options, times, strict=True):
+        yield Row(
+            f"iter_counts({name}=...)",
+            "paired",
+            seconds / plain,
+            "times plain counts",
+            1.25,
+            None,
+            seconds,
+        )
+
+
+def measure_share_in_order(bench: Bench) -> Iterator[Row]:
+    """All that the calling thread does but for the jobs that it could hand to another."""
+
+    def in_order(threads: int) -> float:
+        with open_input(
+            bams("paired"), Options(reference=fasta("paired"), threads=threads)
+        ) as lines:
+            assert lines.alignments is not None
+            jobs, seconds = lines.alignments.windows(lines.buffers), 0.0
+            while True:
+                start = time.perf_counter()
+                job = next(jobs, None)
+                seconds += time.perf_counter() - start
+                if job is None:
+                    return seconds
+                if isinstance(job, Errand) and not job.is_started:
+                    job.is_started = True
+                    job.run(None, Exception)
+
+    options = {"reference": fasta("paired"), "threads": 1}
+    (whole,) = bench.best_times(lambda: exhaust(pileup.iter_counts(bams("paired"), **options)))
+    seconds = min(in_order(1) for _ in range(bench.repeat))
+    yield Row(
+        "iter_counts, the work in order",
+        "paired",
+        100 * seconds / whole,
+        "% of all",
+        seconds=seconds,
+    )
+
+
+def _ten_times() -> tuple[str | Path, ...]:
+    """The reads of `paired` ten times over, end to end on one contig."""
+    (source,) = bams("paired")
 
     def write_bam(path: Path) -> None:
-        header = {"HD": {"VN": "1.6", "SO": "coordinate"}, "SQ": [{"SN": CONTIG, "LN": length}]}
+        header = {"SQ": [{"SN": CONTIG, "LN": 10 * _SITES}]}
         with pysam.AlignmentFile(path, "wb", header=header, format_options=[b"level=1"]) as target:
-            for copy in range(copies):
+            for shift in range(1 - FIRST_POSITION, 10 * _SITES - FIRST_POSITION, _SITES):
                 with pysam.AlignmentFile(source) as reads:
                     for read in reads:
-                        island, offset = divmod(read.reference_start - FIRST_POSITION + 1, _ISLAND)
-                        read.reference_start = (copy * len(islands) + island) * stride + offset
+                        read.reference_start += shift
+                        read.next_reference_start += shift
                         target.write(read)
 
     def write_fasta(path: Path) -> None:
-        with pysam.FastaFile(fasta("wgs")) as file:
-            bases = file.fetch(CONTIG, FIRST_POSITION - 1)
-        text = "".join(bases[at : at + stride].ljust(stride, "N") for at in islands) * copies
-        lines = (text[at : at + 60] for at in range(0, length, 60))
-        path.write_text("\n".join([f">{CONTIG}", *lines, ""]))
+        with pysam.FastaFile(fasta("paired")) as file:
+            path.write_text(f">{CONTIG}\n{file.fetch(CONTIG, FIRST_POSITION - 1) * 10}\n")
 
-    bam, reference = cached(f"{name}.bam", write_bam), cached(f"{name}.fa", write_fasta)
-    cached(f"{name}.bam.bai", lambda index: pysam.index(str(bam), str(index)))
-    cached(f"{name}.fa.fai", lambda index: pysam.faidx(str(reference), "--fai-idx", str(index)))
-    return bam, reference
-
-
-def measure_pipe(bench: Bench) -> Iterator[Row]:
-    def write_targets(path: Path) -> None:
-        starts = range(FIRST_POSITION + 1000, FIRST_POSITION + _SITES, _SITES // 10)
-        path.write_text("".join(f"{CONTIG}\t{start}\t{start + 100}\n" for start in starts))
-
-    wgs = (*bams("wgs"), fasta("wgs"))
-    islands = _moved("islands", _LONG_CONTIG, _LONG_CONTIG * _ISLAND // _SITES, 1)
-    for name, arguments, target in (
-        ("wgs", wgs, 1.6),
-        ("wgs, in islands on 250 Mb", islands, 1.4),
-        ("contigs", (*bams("contigs"), fasta("contigs")), 1 / 1.15),
-        ("wgs, ten targets", (*wgs, "-l", cached("ten_targets.bed", write_targets)), 1),
-    ):
-        ratio, seconds = _speed_up(bench, *arguments)
-        unit = "times as fast as the pipe"
-        yield Row("pileup counts a.bam", name, ratio, unit, None, round(target, 2), seconds)
-
-
-def measure_count_coverage(bench: Bench) -> Iterator[Row]:
-    (bam,) = bams("wgs")
-    stretch = map(str, (FIRST_POSITION - 1, FIRST_POSITION - 1 + _SITES))
-    ours, theirs = bench.best_times(
-        pileup_command("counts", bam, "-f", fasta("wgs"), "-@2"),
-        Command([sys.executable, "-c", _COUNT_COVERAGE, bam, CONTIG, *stretch]),
-        repeat=2,
-    )
-    yield Row("pileup counts a.bam", "wgs", theirs / ours, "times as fast as count_coverage")
+    reference = cached("paired.x10.fa", write_fasta)
+    cached("paired.x10.fa.fai", lambda index: pysam.faidx(str(reference), "--fai-idx", str(index)))
+    return "-f", reference, cached("paired.x10.bam", write_bam)
 
 
 def measure_memory(bench: Bench) -> Iterator[Row]:
-    for name, (bam, reference) in {
-        "wgs": (*bams("wgs"), fasta("wgs")),
-        "wgs, ten times": _moved("wgs.x10", 10 * _SITES, _ISLAND, 10),
+    for name, inputs in {
+        "paired": _inputs("paired"),
+        "paired, ten times": _ten_times(),
+        "deep": _inputs("deep"),
     }.items():
-        peak = pileup_command("counts", bam, "-f", reference, "-@2").peak_megabytes()
-        yield Row("pileup counts a.bam, largest process", name, peak, "MB", at_most=300)
+        peak = pileup_command("counts", "-@2", *inputs).peak_megabytes()
+        yield Row("pileup counts -@2, peak memory", name, peak, "MB", at_most=150)

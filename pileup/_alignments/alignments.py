@@ -17,7 +17,7 @@ from pileup._alignments.genome import NOWHERE, common_genome
 from pileup._alignments.runs import Decoders, RecordBuffers
 from pileup._alignments.samples import assign_samples
 from pileup._alignments.tally import FileTally, warn_of_losses
-from pileup._errors import plural, printable, warn
+from pileup._errors import PileupError, plural, printable, warn
 from pileup._layout import Layout
 from pileup._mpileup_flags.written_columns import parse_flags
 from pileup._options import Options
@@ -144,6 +144,9 @@ class Alignments:
                 )
                 file.htslib = self._htslib
             file.read_header(buffers, stack)
+            if file.header.is_sorted_by_name and not options.is_as_samtools:
+                cause = "the reads are sorted by name, not by position; use `samtools sort`"
+                raise PileupError(cause, file.name)
             # The system's limit may be as low as 256.
             if count > _MOST_FILES_KEPT_OPEN and file.file is not None:
                 file.file.close_between_reads()

@@ -3,6 +3,7 @@ from typing import Any, final
 
 import numpy as np
 from numpy.typing import NDArray
+from typing_extensions import disjoint_base
 
 from pileup._alignments.contig_bases import ContigBases
 from pileup._alignments.flags import Rules
@@ -40,6 +41,7 @@ class Source:
         other_sample: int,
     ) -> Source: ...
 
+@disjoint_base
 class Stage: ...
 
 @final

@@ -30,11 +30,19 @@ class Contigs(NamedTuple):
 
 
 class Header(NamedTuple):
-    """The contigs, each read group's sample if it names one, and the bytes that all that takes."""
+    """What a header says.
+
+    Attributes:
+        contigs: Its contigs.
+        size: The bytes that it takes.
+        groups: Each read group's sample, if it names one.
+        is_sorted_by_name: Whether it says so.
+    """
 
     contigs: Contigs
-    groups: dict[bytes, bytes | None]
     size: int
+    groups: dict[bytes, bytes | None]
+    is_sorted_by_name: bool
 
 
 # The last list of contigs that was parsed, and its bytes. A cohort's files all have the same.
@@ -52,10 +60,10 @@ def read_bam_header(read_ahead: _ReadAhead) -> Header:
 
     start = 8 + integer_at(4)
     count, text = integer_at(start), read_ahead(0)
-    groups = _read_groups(bytes(text[8:start]))
+    lines = bytes(text[8:start])
     for listed, contigs in _last_listed[:1]:
         if len(contigs.names) == count and text.startswith(listed, start):
-            return Header(contigs, groups, start + len(listed))
+            return _header(contigs, start + len(listed), lines)
     names, lengths, at = [], [], start + 4
     for _ in range(count):
         name_end = at + 4 + integer_at(at)
@@ -64,7 +72,7 @@ def read_bam_header(read_ahead: _ReadAhead) -> Header:
         at = name_end + 4
     contigs = _checked(names, lengths)
     _last_listed[:] = [(bytes(text[start:at]), contigs)]
-    return Header(contigs, groups, at)
+    return _header(contigs, at, lines)
 
 
 def read_sam_header(read_ahead: _ReadAhead) -> Header:
@@ -76,9 +84,7 @@ def read_sam_header(read_ahead: _ReadAhead) -> Header:
             break
     header = bytes(text[: end.start() + 1] if end else text)
     lines = header.removeprefix(b"\xef\xbb\xbf")
-    return Header(
-        _sam_contigs(tuple(_SEQUENCE_LINE.findall(lines))), _read_groups(lines), len(header)
-    )
+    return _header(_sam_contigs(tuple(_SEQUENCE_LINE.findall(lines))), len(header), lines)
 
 
 @lru_cache(maxsize=1)
@@ -86,7 +92,7 @@ def _sam_contigs(lines: tuple[bytes, ...]) -> Contigs:
     names, lengths = [], []
     for line in lines:
         fields = _fields_of(line)
-        if b"SN" not in fields or not re.fullmatch(rb"\+?\d{1,15} *", fields.get(b"LN", b"")):
+        if b"SN" not in fields or not re.fullmatch(rb"\+?\d{1,18} *", fields.get(b"LN", b"")):
             raise PileupError(f"the header line {quote(line)} lacks a name (SN) or a length (LN)")
         names.append(fields[b"SN"])
         lengths.append(int(fields[b"LN"]))
@@ -98,11 +104,10 @@ def _fields_of(line: bytes) -> dict[bytes, bytes]:
     return {field[:2]: field[3:] for field in line.split(b"\t")[:0:-1] if field[2:3] == b":"}
 
 
-def _read_groups(text: bytes) -> dict[bytes, bytes | None]:
-    if _SORTED_BY_NAME.match(text):
-        raise PileupError("the reads are sorted by name, not by position; use `samtools sort`")
+def _header(contigs: Contigs, size: int, text: bytes) -> Header:
     lines = map(_fields_of, _GROUP_LINE.findall(b"\n" + text))
-    return {fields.get(b"ID", b""): fields.get(b"SM") or None for fields in lines}
+    groups = {fields.get(b"ID", b""): fields.get(b"SM") or None for fields in lines}
+    return Header(contigs, size, groups, _SORTED_BY_NAME.match(text) is not None)
 
 
 def _checked(names: list[bytes], lengths: list[int]) -> Contigs:

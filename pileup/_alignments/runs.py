@@ -119,26 +119,27 @@ class Run:
             or self._bytes_given > 2 * self.decoders.buffers.chunk_size
         )
         wanted = 1 + self.decoders.read_ahead * is_long
-        while self._chunks and len(self._errands) < wanted and not (self._is_dry and self._errands):
-            if errand := self._next_errand(self._chunks):
-                self._errands.append(errand)
-                yield errand
-            elif self._is_dry and not self._errands:
-                return True
         try:
-            while self._errands:
-                errand = self._errands.popleft()
-                yield errand
-                if batch := errand.result():
-                    self._note(batch)
-                    return batch
+            while self._chunks or self._errands:
+                while self._chunks and len(self._errands) < wanted and not self._is_dry:
+                    if errand := self._next_errand(self._chunks):
+                        self._errands.append(errand)
+                        yield errand
+                if self._errands:
+                    yield (errand := self._errands.popleft())
+                    if batch := errand.result():
+                        self._note(batch)
+                        return batch
+                elif self._is_dry:
+                    self._is_dry = False
+                    return True
             if self._fault:
                 raise self._fault
+            return False
         except PileupError as error:
             error = as_damage(error, self.file.format, self._last_read)
             error.source = error.source or self.file.name
             raise error from None
-        return self._chunks is not None and (yield from self.next_batch())
 
     def _next_errand(self, chunks: Iterator[Chunk | None]) -> Errand[engine.Batch | None] | None:
         buffers, is_last = self.decoders.buffers, False

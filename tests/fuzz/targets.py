@@ -20,8 +20,11 @@ import pileup
 from pileup._select.regions import parse_region
 from pileup._sources import bgzf, blocks
 from tests import reference
+from tests.alignments.helpers import as_bam
+from tests.alignments.random_reads import random_genome, random_reads, write_fasta, write_sam
 from tests.analysis.helpers import LEGACY
 from tests.expected import assert_counts_equal
+from tests.oracle import samtools
 from tests.random_lines import Style, random_lines
 
 HERE = Path(__file__).parent
@@ -341,7 +344,95 @@ def _region_seeds():
     return [b"\0a", b"\0b:2-20,000", b"\0{a:1}:1k-", b"\1a\t2\nb 3\n", b"\3track x\nb\t0\t2\tn\n"]
 
 
+_ENGINE_OPTIONS = [
+    {"mpileup_flags": "-Q0 -d0 -A -M -O --output-extra QNAME,RNEXT,XZ,XF,XI"},
+    {"mpileup_flags": "-Q5 -d3 -C50 -a --output-BP-5", "region": ["c:5-5", "c:20-90"]},
+    {"mpileup_flags": "-B -Q0 -d0 -6", "fragments": True, "trim_ends": (1, 3), "split_by": "RG"},
+]
+
+
+@functools.cache
+def _engine_genome():
+    genome = random_genome(1, {"c": 120})
+    return genome, write_fasta(Path(_SCRATCH.name, "c.fa"), genome)
+
+
+def _lines_of_reads(data, choice, **options):
+    options |= _ENGINE_OPTIONS[choice % 8 % len(_ENGINE_OPTIONS)]
+    options |= {"region": options.get("region", "c:1-400"), "max_line_bytes": 2**16}
+    try:
+        return b"".join(
+            pileup.filter_lines(io.BytesIO(data), reference=_engine_genome()[1], **options)
+        )
+    except pileup.PileupError as error:
+        message = str(error)
+    assert message.isprintable()
+    return None
+
+
+@_target
+def reads(choice, records):
+    """BAM records or SAM lines. Every kernel and any size of window give the same lines."""
+    header = b"@SQ\tSN:c\tLN:120\n@RG\tID:a\n@RG\tID:b\n"
+    if choice & 8:
+        header = b"BAM\1%b%b\1\0\0\0\2\0\0\0c\0x\0\0\0" % (
+            len(header).to_bytes(4, "little"),
+            header,
+        )
+    outcomes = []
+    for kernel, size in zip(pileup.kernels(), (blocks.BLOCK_SIZE, 100), strict=False):
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setenv("PILEUP_KERNEL", kernel)
+            patch.setattr(blocks, "BLOCK_SIZE", size)
+            outcomes.append(_lines_of_reads(header + records, choice, threads=1))
+    assert outcomes == outcomes[:1] * len(outcomes)
+
+
+def _read_seeds():
+    genome, _ = _engine_genome()
+    for choice in range(6):
+        sam = write_sam(Path(_SCRATCH.name, "seed.sam"), genome, random_reads(choice, genome, 2))
+        text, inflated = sam.read_bytes(), gzip.decompress(as_bam(sam, index=False).read_bytes())
+        yield bytes([choice]) + text[text.rindex(b"SM:seed\n") + 8 :]
+        yield bytes([choice + 8]) + inflated[inflated.index(b"c\0x\0\0\0") + 6 :]
+
+
+@_target
+def alignments(choice, data):
+    """A file with any header, or with any index."""
+    path = Path(_SCRATCH.name, "any.bam")
+    if choice & 1:
+        path.write_bytes(_indexed_bam()[0])
+        path.with_suffix(".bai").write_bytes(data)
+    else:
+        path = io.BytesIO(data)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("pileup._alignments.feed.SMALL_FILE_BYTES", 0)
+        _outcome(path, region="c:30-60")
+
+
+@functools.cache
+def _indexed_bam():
+    genome, _ = _engine_genome()
+    bam = as_bam(write_sam(Path(_SCRATCH.name, "seed.sam"), genome, random_reads(1, genome, 3)))
+    samtools("index", "-c", bam)
+    csi = gzip.decompress(bam.with_suffix(".bam.csi").read_bytes())
+    return (
+        bam.read_bytes(),
+        bam.with_suffix(".bam.bai").read_bytes(),
+        csi,
+        bam.with_suffix(".sam").read_bytes(),
+    )
+
+
+def _alignment_seeds():
+    bam, bai, csi, sam = _indexed_bam()
+    return [b"\0" + gzip.decompress(bam), b"\0" + sam, b"\1" + bai, b"\1" + csi]
+
+
 TARGETS = {
+    "reads": (reads, _read_seeds),
+    "alignments": (alignments, _alignment_seeds),
     "events": (events, _event_seeds),
     "lines": (lines, _line_seeds),
     "layout": (layout, _layout_seeds),

@@ -43,9 +43,9 @@ def find_program() -> Program:
     """
     choice = os.environ.get(CHOICE_VARIABLE)
     if choice:
-        found = [_in_pysam() if choice == "pysam" else _on_path(choice)]
+        found = [pysam_program() if choice == "pysam" else _on_path(choice)]
     else:
-        found = [_on_path("samtools"), _in_pysam()]
+        found = [_on_path("samtools"), pysam_program()]
     best = max(filter(None, found), key=lambda program: program.version, default=None)
     if best is None and choice:
         advice = _INSTALL if choice in ("pysam", "samtools") else "give a program, or 'pysam'"
@@ -106,7 +106,7 @@ def _version_of(path: str, _modified: int) -> tuple[int, ...]:
     return (0, 1) if is_ancient else _version_after(rb"samtools ", answer.stdout)
 
 
-def _in_pysam() -> Program | None:
+def pysam_program() -> Program | None:
     """Look at pysam's files, since importing it takes longer than a small job."""
     with suppress(ImportError, ValueError, OSError):
         spec = find_spec("pysam")
