@@ -351,7 +351,7 @@ cdef void copy_sequence(RawIndel indel, uint8_t* out) noexcept nogil:
         if byte in b"[]":
             in_brackets = byte == c"["
         elif not in_brackets:
-            out[0] = c"*" if byte == c"#" else upper_case(byte)
+            out[0] = c"*" if byte == c"#" else c"T" if byte in b"Uu" else upper_case(byte)
             out += 1
 
 

@@ -335,6 +335,8 @@ cdef class LineParser:
         if field.size != 1 or not (is_letter(field.data[0]) or field.data[0] in b"*-."):
             return self._refuse("the reference base must be one letter, not {text}", field)
         self.ref, self.ref_field = field.data[0], field.data
+        if self.ref in b"Uu":  # of a reference that is RNA
+            self.ref -= c"U" - c"T"
 
         if self.ref == c"*":
             field = peek_field(fields[0])

@@ -84,7 +84,7 @@ def parse_bases(
                 "is_start": is_start,
                 "is_end": is_end,
                 "insertion": insertion,
-                "deletion": deletion,
+                "deletion": deletion.replace("U", "T"),
                 "mapping_quality": mapping_quality,
                 "modifications": modifications,
             }
@@ -155,6 +155,7 @@ def parse_line(
     pos = _number(position, "the position")
     if not chrom or pos == 0 or not re.fullmatch("[A-Za-z]", ref):
         raise MalformedLine("bad contig, position or reference base")
+    ref = ref.replace("U", "T").replace("u", "t")
     if rest == ["0"]:
         return Site(chrom, pos, ref, [[] for _ in range(samples or 1)])
     width = 2 + has_qualities + max(extra_columns, has_mapping_qualities)

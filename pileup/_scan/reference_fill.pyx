@@ -69,9 +69,7 @@ cdef class Filler:
         if base == 0:
             return self._accept_outside()
         if upper_case(given) != c"N":
-            # The reference gives T for U.
-            given = c"T" if upper_case(given) == c"U" else upper_case(given)
-            return given == upper_case(base) or self._refuse(base)
+            return upper_case(given) == upper_case(base) or self._refuse(base)
         (<uint8_t*>self.line.ref_field)[0] = base
         if self.writes_matches:
             for sample in range(self.line.sample_count):

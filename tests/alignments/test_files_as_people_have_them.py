@@ -91,6 +91,9 @@ def test_u_in_a_reference_is_t(tmp_path, mpileup):
     for source in (bam, with_u, bare):
         counts = pileup.read_counts(source, reference=fasta)
         assert counts.alleles.sum(axis=(0, 1, 2)).tolist() == [0, 1, 0, 3, 0, 1, 0]
+        assert pileup.read_counts(
+            source, reference=fasta, indels=True
+        ).indels.sequence.tolist() == ["T"]
         variants = pileup.iter_variants(source, reference=fasta, min_depth=1, min_alt_reads=1)
         assert [(v.ref, v.alts) for v in variants][-1] == ("T", ("C",))
 
