@@ -18,7 +18,7 @@ _WORKLOAD = "paired"
 _SPACING = 1000
 _MANY_SITES = 5_000_000
 _HEADER = "##fileformat=VCFv4.2\n#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\n"
-_OTHER_BASE = dict(zip("ACGTN", "GTACG", strict=True))
+_OTHER_BASE = dict(zip("ACGT", "GTAC", strict=True))
 _READ_ALL = """
 import pileup, sys
 pileup.read_allele_depths(sys.argv[1], sys.argv[2], reference=sys.argv[3], threads=2)
@@ -30,7 +30,7 @@ def _sites(name: str, positions: Iterable[int], indel_every: int) -> Path:
 
     def write(path: Path) -> None:
         with pysam.FastaFile(fasta(_WORKLOAD)) as file:
-            genome = file.fetch(CONTIG).upper()
+            genome = file.fetch(CONTIG).upper().replace("N", "A")  # An N fits any REF.
         draw = random.Random(1)
         with path.open("w") as vcf:
             vcf.write(_HEADER)

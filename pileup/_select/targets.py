@@ -39,14 +39,19 @@ class PreparedTargets:
     """Targets that an analysis has worked out. It also words what is said of missing contigs.
 
     Attributes:
-        take: Gives the wanted positions of each contig, tidy. They may be millions, so the
-            reading keeps them no longer than it must.
         contigs_of_source: Once they are known: all of those that the source has, and some others.
     """
 
-    def __init__(self, take: Callable[[], dict[bytes, Intervals]]) -> None:
-        self.take = take
+    def __init__(self, find: Callable[[], dict[bytes, Intervals]]) -> None:
+        """`find` gives the wanted positions of each contig, tidy."""
+        self._find = find
+        self._found: dict[bytes, Intervals] | None = find()
         self.contigs_of_source: Collection[bytes] = ()
+
+    def take(self) -> dict[bytes, Intervals]:
+        """They may be millions, so they are not kept: a second reading has them found again."""
+        found, self._found = self._found, None
+        return self._find() if found is None else found
 
 
 def read_targets(targets: Targets) -> dict[bytes, Intervals]:

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from typing import cast
 
@@ -45,15 +47,18 @@ class Plan:
         self._selection = None
         if options.region is not None or options.targets is not None:
             self._selection = Selection(options)
-            self._keep_selected(self._selection)
+            is_chosen = _is_selected(self.records, self._selection)
+            if len(is_chosen) and not is_chosen.any():
+                warn(f"{printable(self.source)}: no site lies in the regions and targets")
+            self.records = self.records.take(np.flatnonzero(is_chosen))
         self.reads = self._keep_share_of(reads) if isinstance(reads, Partition) else reads
         self.order, self.bounds = _sort(self.records)
 
         # A reference from a pipe can be opened only once, and that is by the reading.
         self._has_checked_refs = options.reference is not None and os.path.isfile(options.reference)
-        self._reference = options.reference if self._has_checked_refs else None
-        self._intervals: dict[bytes, Intervals] | None = self._find_intervals()
-        self._targets = PreparedTargets(self._take_intervals)
+        self._survey = partial(_survey, self.records, self.order, self.bounds, self.source)
+        path = options.reference if self._has_checked_refs else None
+        self._targets = PreparedTargets(partial(_with_reference, self._survey, path))
         # Merged lines cut each mate short, and a cut inside a repeat would lose the fragment.
         if options.fragments:
             options = replace(options, keeps_mates_whole=True).with_columns("QNAME", "FLAG")
@@ -118,36 +123,6 @@ class Plan:
                     self.source,
                 )
 
-    def _take_intervals(self) -> dict[bytes, Intervals]:
-        """Hand them over. A second reading has them worked out again."""
-        intervals, self._intervals = self._intervals, None
-        return self._find_intervals() if intervals is None else intervals
-
-    def _find_intervals(self) -> dict[bytes, Intervals]:
-        with ExitStack() as stack:
-            return self._survey(Reference(self._reference, stack) if self._reference else None)
-
-    def _survey(self, reference: Reference | None) -> dict[bytes, Intervals]:
-        survey = Survey(self.records, self.order, reference, self.source)
-        return {
-            encode(self.records.contigs[contig]): survey.intervals_of(contig, start, stop)
-            for contig, (start, stop) in enumerate(pairwise(self.bounds.tolist()))
-        }
-
-    def _keep_selected(self, selection: Selection) -> None:
-        records = self.records
-        by_contig = records.contig.argsort(kind="stable")
-        bounds = np.bincount(records.contig, minlength=len(records.contigs)).cumsum()
-        is_kept = np.zeros(len(records.pos), np.bool_)
-        for name, entries in zip(records.contigs, np.split(by_contig, bounds), strict=False):
-            if wanted := selection.wanted.get(encode(name)):
-                starts, ends = (np.frombuffer(a, np.int64) for a in (wanted.starts, wanted.ends))
-                pos = records.pos[entries]
-                is_kept[entries] = starts.searchsorted(pos, "right") > ends.searchsorted(pos)
-        if len(is_kept) and not is_kept.any():
-            warn(f"{printable(self.source)}: no site lies in the regions and targets")
-        self.records = records.take(np.flatnonzero(is_kept))
-
     def _keep_share_of(self, piece: Partition) -> Partition:
         """A part is a share of the records, so that the parts join in the order of the sites."""
         records = self.records
@@ -157,6 +132,40 @@ class Plan:
         )
         self.records = records.between(start, stop)
         return replace(piece, index=0, count=1)
+
+
+def _is_selected(records: Records, selection: Selection) -> NDArray[np.bool_]:
+    by_contig = records.contig.argsort(kind="stable")
+    bounds = np.bincount(records.contig, minlength=len(records.contigs)).cumsum()
+    is_selected = np.zeros(len(records.pos), np.bool_)
+    for name, entries in zip(records.contigs, np.split(by_contig, bounds), strict=False):
+        if wanted := selection.wanted.get(encode(name)):
+            starts, ends = (np.frombuffer(a, np.int64) for a in (wanted.starts, wanted.ends))
+            pos = records.pos[entries]
+            is_selected[entries] = starts.searchsorted(pos, "right") > ends.searchsorted(pos)
+    return is_selected
+
+
+def _survey(
+    records: Records,
+    order: NDArray[np.int32],
+    bounds: NDArray[np.int64],
+    source: str,
+    reference: Reference | None,
+) -> dict[bytes, Intervals]:
+    survey = Survey(records, order, reference, source)
+    return {
+        encode(records.contigs[contig]): survey.intervals_of(contig, start, stop)
+        for contig, (start, stop) in enumerate(pairwise(bounds.tolist()))
+    }
+
+
+def _with_reference(
+    survey: Callable[[Reference | None], dict[bytes, Intervals]],
+    path: str | os.PathLike[str] | None,
+) -> dict[bytes, Intervals]:
+    with ExitStack() as stack:
+        return survey(None if path is None else Reference(path, stack))
 
 
 def _sort(records: Records) -> tuple[NDArray[np.int32], NDArray[np.int64]]:

@@ -9,6 +9,9 @@ from pileup._analysis.alleles.result import Records
 class RecordView:
     def __new__(cls, records: Records) -> Self: ...
 
+def gather_text(
+    records: Records, entries: NDArray[np.int64]
+) -> tuple[NDArray[np.uint32], NDArray[np.uint8]]: ...
 def split_texts(
     records: Records, entries: NDArray[np.int64]
 ) -> list[tuple[NDArray[np.int64], bytes]]: ...

@@ -50,6 +50,23 @@ cdef class RecordView:
         return count
 
 
+def gather_text(records, const int64_t[::1] entries not None):
+    """Give the offsets and the text of some entries. NumPy would need an index for each byte."""
+    cdef RecordView view = RecordView(records)
+    cdef uint32_t[::1] offsets = np.zeros(entries.shape[0] + 1, np.uint32)
+    cdef Py_ssize_t i
+    cdef int64_t size = 0
+    for i in range(entries.shape[0]):
+        size += view.offsets[entries[i] + 1] - view.offsets[entries[i]]
+        offsets[i + 1] = checked_offset(size)
+    cdef uint8_t[::1] text = np.empty(size, np.uint8)
+    for i in range(entries.shape[0]):
+        put_bytes(
+            &text[offsets[i]], &view.text[view.offsets[entries[i]]], offsets[i + 1] - offsets[i]
+        )
+    return offsets.base, text.base
+
+
 def split_texts(records, const int64_t[::1] entries not None):
     """Give the offsets and the bytes of the IDs, the REFs and the ALTs of some entries."""
     cdef RecordView view = RecordView(records)
@@ -157,14 +174,18 @@ cdef class RecordBuilder:
             out = put_byte(put_bytes(out, entry.id.data, entry.id.size), c"\t")
             out = put_byte(put_bytes(out, entry.ref.data, entry.ref.size), c"\t")
             put_bytes(out, alt.data, alt.size)
-            if <int64_t>self.text.size > <int64_t>UINT32_MAX:
-                raise PileupError("the sites have over 4 GB of IDs and alleles; split their list")
-            (<uint32_t*>self.offsets.extend(sizeof(uint32_t)))[0] = <uint32_t>self.text.size
+            (<uint32_t*>self.offsets.extend(sizeof(uint32_t)))[0] = checked_offset(self.text.size)
             (<int64_t*>self.pos.extend(sizeof(int64_t)))[0] = pos
             (<int32_t*>self.contig.extend(sizeof(int32_t)))[0] = contig
             (<uint16_t*>self.alt_index.extend(sizeof(uint16_t)))[0] = index
             index += 1
         return 0
+
+
+cdef inline uint32_t checked_offset(int64_t size) except? 0:
+    if size > <int64_t>UINT32_MAX:
+        raise PileupError("the sites have over 4 GB of IDs and alleles; split their list")
+    return <uint32_t>size
 
 
 cdef object array_of(Buffer buffer, dtype):

@@ -10,14 +10,14 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from pileup._analysis.alleles.records import split_texts
+from pileup._analysis.alleles.records import gather_text, split_texts
 from pileup._counts.grouped import Group, group_column
 from pileup._errors import decode
 from pileup._pickles import public
 from pileup._tables.columns import Coded, Column, Nullable, Texts
 from pileup._tables.optional_types import pandas, polars, pyarrow
 from pileup._tables.result import Result
-from pileup._tables.selecting import joined_ranges, offsets_of, rows_owned_by
+from pileup._tables.selecting import rows_owned_by
 
 _COUNT_NAMES = ("ref_count", "alt_count", "other_count")
 
@@ -43,10 +43,10 @@ class Records(NamedTuple):
 
     def take(self, entries: NDArray[np.intp]) -> Records:
         """Copy some entries."""
-        starts, stops = (self.offsets[at].astype(np.int64) for at in (entries, entries + 1))
         arrays = self.contig[entries], self.pos[entries], self.alt_index[entries]
-        text = self.text[joined_ranges(starts, stops)]
-        return Records(self.contigs, *arrays, offsets_of(stops - starts).astype(np.uint32), text)
+        return Records(
+            self.contigs, *arrays, *gather_text(self, entries.astype(np.int64, copy=False))
+        )
 
     def between(self, start: int, stop: int) -> Records:
         """Copy a range of entries."""
