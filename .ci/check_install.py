@@ -34,6 +34,9 @@ def check_library() -> None:
         assert_counts_equal(pileup.read_counts(EXAMPLE, min_base_quality=quality), expected)
     assert sum(site.samples[0].depth for site in pileup.open(EXAMPLE)) == expected.depth[:, 0].sum()
     assert len(pileup.read_calls(EXAMPLE).base) == expected.depth.sum()
+    bams, fasta = [EXAMPLE.with_name(f"{name}.bam") for name in "ab"], EXAMPLE.with_name("ref.fa")
+    counts = pileup.read_counts(bams, reference=fasta, min_base_quality=quality)
+    assert (counts.alleles.sum(axis=2) == expected.alleles.sum(axis=2)).all()
 
 
 def check_command() -> None:

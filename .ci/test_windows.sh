@@ -58,6 +58,9 @@ windows_python -m pip install --quiet --no-index --no-warn-script-location "Z:$(
 windows_python .ci/check_install.py
 
 enter_copy_of_tests "$work/tests"
+# A Dask cluster never starts under Wine: it waits for the clock to tick as on Windows.
 PILEUP_ANSWERS=Z:$checkout/build/answers windows_python -m pytest --quiet -rsfE \
-    -o faulthandler_timeout=120 -o faulthandler_exit_on_timeout=true \
+    --deselect tests/tables/test_frames.py::test_dask_on_a_cluster \
+    --deselect tests/alignments/test_equals_samtools.py::test_a_dask_cluster \
+    -o faulthandler_timeout=300 -o faulthandler_exit_on_timeout=true \
     --numprocesses auto --maxprocesses 4 --dist worksteal "$@"

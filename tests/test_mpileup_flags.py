@@ -6,11 +6,18 @@ import random
 import re
 import shutil
 import subprocess
+from types import SimpleNamespace
 
 import pytest
 
 from pileup._mpileup_flags import Option, parse_command
 from pileup._mpileup_flags.shell_words import split_commands
+
+
+@pytest.fixture(autouse=True)
+def _backslashes_as_in_a_posix_shell(monkeypatch: pytest.MonkeyPatch) -> None:
+    """Those of Windows are in test_platforms.py."""
+    monkeypatch.setattr("pileup._mpileup_flags.shell_words.sys", SimpleNamespace(platform="linux"))
 
 
 @pytest.mark.parametrize(
