@@ -144,13 +144,12 @@ def test_a_near_allele_is_an_error_where_the_insertion_itself_is_noisy():
 
 
 def test_an_insertion_is_left_aligned_after_the_vote_on_its_letters(tmp_path):
-    # Every copy ends wrongly or lacks a base, and those that end wrongly cannot move.
+    # The commonest copy ends wrongly, and so cannot move.
     allele = "GGCCAAGCC" + GENOME[44]
-    copies = [allele[:-1] + base for base in "ACG" for _ in range(2)]
-    copies += [allele[:i] + "T" + allele[i + 1 :] + base for i in range(7) for base in "A"]
+    copies = [allele[:-1] + "A"] * 2 + [allele[:i] + "T" + allele[i + 1 :] for i in range(8)]
     reads = [r for copy in copies for r in whole(1, Change(45, 0, copy))]
-    for pos, ref, alt, *_ in records(pileup_of(tmp_path, reads)):
-        assert ref[-1] != alt[-1], pos
+    expected = GENOME[42], GENOME[42:45] + allele[:-2]  # The genome has CT before it too.
+    assert [found[1:3] for found in records(pileup_of(tmp_path, reads))] == [expected]
 
 
 def test_the_overhangs_of_a_common_indel_do_not_make_a_rare_one_pass_for_it(tmp_path):
