@@ -38,7 +38,7 @@ cdef class Recorder:
     cdef int64_t min_depth, min_reads
     cdef double min_frequency, min_genotype_frequency
     cdef bint pass_only
-    cdef Buffer _numbers, _text, _found, _spelled, _counts
+    cdef Buffer _numbers, _text, _found, _alt_text, _counts
     cdef Alternative* _alts
     cdef Py_ssize_t _alt_count
 
@@ -50,7 +50,7 @@ cdef class Recorder:
         self.min_genotype_frequency = thresholds.min_genotype_frequency
         self.pass_only = thresholds.pass_only
         self._numbers, self._text, self._found = Buffer(), Buffer(), Buffer()
-        self._spelled, self._counts = Buffer(), Buffer()
+        self._alt_text, self._counts = Buffer(), Buffer()
 
     def record(self, EventBlock block not None):
         """Return the numbers and the text of its records. `block.made` marks the likely SNVs."""
@@ -89,12 +89,12 @@ cdef class Recorder:
             depth = depth_of(cell)
             for base in range(4 if depth >= self.min_depth else 0):
                 passing |= self._passes(both_strands(cell, base), depth) << base
-        self._found.size = self._spelled.size = 0
+        self._found.size = self._alt_text.size = 0
         for base in range(4):
             if base != ref and passing >> base & 1:
                 alt = <Alternative*>self._found.extend(sizeof(Alternative))
-                alt[0] = Alternative(NULL, base, 0, self._spelled.size, 1)
-                self._spelled.extend(1)[0] = LETTERS[base]
+                alt[0] = Alternative(NULL, base, 0, self._alt_text.size, 1)
+                self._alt_text.extend(1)[0] = LETTERS[base]
                 for sample in range(samples):
                     alt.reads += both_strands(counts + CELL_COUNT * sample, base)
         if self._found.size == 0:
@@ -132,14 +132,14 @@ cdef class Recorder:
         for i in range(min(size, <Py_ssize_t>LONGEST_REPEAT)):
             if is_joined(self.window, line, line + i):
                 ref[i] = reference_letter(line_at(self.window, line + i).ref)
-        self._spelled.size = 0
+        self._alt_text.size = 0
         for i in range(self._alt_count):
             allele = self._alts[i].indel
-            self._alts[i].offset = self._spelled.size
-            self._spelled.extend(1)[0] = ref[0]
-            append(self._spelled, allele.letters, allele.inserted)
-            append(self._spelled, ref + 1 + allele.deleted, size - 1 - allele.deleted)
-            self._alts[i].size = self._spelled.size - self._alts[i].offset
+            self._alts[i].offset = self._alt_text.size
+            self._alt_text.extend(1)[0] = ref[0]
+            append(self._alt_text, allele.letters, allele.inserted)
+            append(self._alt_text, ref + 1 + allele.deleted, size - 1 - allele.deleted)
+            self._alts[i].size = self._alt_text.size - self._alts[i].offset
         self._start_record(place.row, ref, size, verdict)
         for sample in range(self.window.samples):
             reads = self._start_sample(place.votes[sample].total)
@@ -210,13 +210,13 @@ cdef class Recorder:
         self._alts, self._alt_count = alts, self._found.size // sizeof(Alternative)
         for i in range(1, self._alt_count):
             j = i
-            while j > 0 and comes_before(&alts[j], &alts[j - 1], self._spelled.data):
+            while j > 0 and comes_before(&alts[j], &alts[j - 1], self._alt_text.data):
                 alts[j], alts[j - 1] = alts[j - 1], alts[j]
                 j -= 1
         append(self._text, ref, size)
         for i in range(self._alt_count):
             self._text.extend(1)[0] = c"," if i > 0 else c"\t"
-            append(self._text, self._spelled.data + alts[i].offset, alts[i].size)
+            append(self._text, self._alt_text.data + alts[i].offset, alts[i].size)
         cdef int32_t* numbers = <int32_t*>self._numbers.extend(5 * sizeof(int32_t))
         numbers[0], numbers[1] = row, <int32_t>self._alt_count + 1
         numbers[2] = <int32_t>(self._text.size - start)
