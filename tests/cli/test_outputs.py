@@ -18,8 +18,10 @@ from pileup._writers.encoders import TabsToCsv
 from tests.sources.helpers import sites, zstd
 
 TEXT = sites(20)
-TEXT_WRITERS = [[name] for name in COMMANDS if name not in ("plot", "readcounts")]
-TEXT_WRITERS.append(["readcounts", "--style=varscan"])
+TEXT_WRITERS = [
+    [name] for name in COMMANDS if name not in ("alleles", "mpileup", "plot", "readcounts")
+]
+TEXT_WRITERS += [["readcounts", "--style=varscan"], ["alleles", "--sites=-"]]
 DECOMPRESSORS = {"gz": gzip, "BGZ": gzip, "zst": zstd, "bz2": bz2, "xz": lzma}
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs a POSIX shell and links")
@@ -41,12 +43,13 @@ def shell(line):
 def test_every_command_compresses_or_refuses(command, run_pileup, tmp_path):
     for suffix in ("bcf", "bam", "xlsx", "tar.gz", "lz4", "bw", "png", "parquet.gz", "gz.gz"):
         assert run_pileup(*command, "in", "-o", f"x.{suffix}").status == 2
-    if command[0] not in ("counts", "calls"):
+    if command[0] not in ("counts", "alleles", "calls"):
         assert ".zst" in run_pileup(*command, "in", "-o", "x.parquet").stderr.splitlines()[-1]
     assert os.listdir() == ["in"]
-    plain = run_pileup(*command, "in").stdout_bytes
+    known = "chr1 3 A G\n"
+    plain = run_pileup(*command, "in", stdin=known).stdout_bytes
     for suffix, library in DECOMPRESSORS.items():
-        assert run_pileup(*command, "in", "-o", f"x.{suffix}").status == 0
+        assert run_pileup(*command, "in", "-o", f"x.{suffix}", stdin=known).status == 0
         assert library.decompress((tmp_path / f"x.{suffix}").read_bytes()) == plain != b""
 
 
