@@ -84,6 +84,8 @@ def encode(text: str) -> bytes:
 
 def printable(text: str) -> str:
     """Escape whatever a terminal would act on, and bytes that are not UTF-8."""
+    if text.isprintable():
+        return text
     return "".join(c if c.isprintable() else _escape(c) for c in text)
 
 

@@ -29,6 +29,12 @@ class RecordBuffers(Buffers):
             max(self.chunk_size // 2 // file_count, _SMALLEST_CHUNK), blocks.BLOCK_SIZE
         )
 
+    def take(self, size: int) -> Block:
+        """Every buffer has room for the largest chunk, so that each can be used again."""
+        block = super().take(max(size, self.chunk_size))
+        block.stop = block.start + size
+        return block
+
     def chunk_sizes(self) -> Iterator[int]:
         given = 0
         while True:

@@ -101,8 +101,6 @@ class _Pool(Generic[Job, Result]):
             self._stop()
 
     def _attend_to(self, errand: Errand[Any]) -> None:
-        while self._errands and not self._errands[0].unfinished.locked():
-            self._errands.popleft()
         if errand.is_started:
             self._work_until_done(errand)
         else:
@@ -112,6 +110,8 @@ class _Pool(Generic[Job, Result]):
 
     def _submit(self, task: Task[Any, Any]) -> None:
         self._unstarted.put(task)
+        while self._errands and not self._errands[0].unfinished.locked():
+            self._errands.popleft()
         if len(self._helpers) < min(self._threads, len(self._undelivered) + len(self._errands)) - 1:
             # A daemon, so that an iterator left unfinished does not hold up the exit.
             helper = threading.Thread(target=self._help, name="pileup-worker", daemon=True)
