@@ -32,7 +32,7 @@ from pileup._sources.tasks import Errand
 _MOST_FILES_KEPT_OPEN = 64
 _MOST_WARNINGS_SHOWN = 3
 # Where few sites are wanted, a window holds on to records many times the size of its text.
-_CHUNKS_PER_WINDOW = 4
+_CHUNKS_PER_WINDOW = 8
 
 
 class _Progress(IntEnum):
@@ -122,7 +122,7 @@ class Alignments:
                 self._feeds.append(open_feed(file, assignment, genome, wanted, decoders))
                 stack.callback(self._feeds[-1].close)
         self._queue = engine.Queue(self._settings, len(files))
-        self._most_bytes_held = _CHUNKS_PER_WINDOW * buffers.chunk_size * (len(files) + 1)
+        self._most_bytes_held = (_CHUNKS_PER_WINDOW + len(files)) * buffers.chunk_size
         self._place = 0
 
     def _open(

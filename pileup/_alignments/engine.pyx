@@ -15,6 +15,7 @@ from libc.string cimport memcpy
 from pileup._alignments cimport engine_types as c
 
 from pileup._errors import PileupError, quote
+from pileup._sources.blocks import PADDING
 
 c.prepare_engine()
 
@@ -397,29 +398,30 @@ cdef class Writer(Stage):
         if window.batches is None:
             raise ValueError("a window is written once")
         output.size = 0
-        output.capacity = min(window.window.cost, 2 * self.buffers.chunk_size)
-        output.data = self.take_block(output.capacity)
+        # The text is mostly a little shorter than its cost, and the writer wants some room.
+        self.take_block(min(window.window.cost, 16 * self.buffers.chunk_size) * 9 // 8)
         with nogil:
             status = c.write_window(&self.writer, &window.window)
         block, self.block, window.batches = self.block, None, None
         block.stop = block.start + output.size
         return block, self.error_of(&self.writer.fault) if status < 0 else None
 
-    cdef uint8_t* take_block(self, size_t size) except NULL:
-        self.block = self.buffers.take(size)
-        cdef uint8_t[::1] text = self.block.buffer
-        cdef Py_ssize_t start = self.block.start
-        return &text[start]
+    cdef int take_block(self, size_t size) except -1:
+        """Move the text so far to a buffer with room for `size` bytes or more."""
+        cdef c.Output* output = &self.writer.output
+        block = self.buffers.take(size)
+        cdef uint8_t[::1] text = block.buffer
+        cdef Py_ssize_t start = block.start
+        if output.size:
+            memcpy(&text[start], output.data, output.size)
+        output.data, output.capacity = &text[start], text.shape[0] - start - PADDING
+        self.block = block
+        return 0
 
 
-cdef uint8_t* grow_output(void* owner, size_t used, size_t size) noexcept with gil:
-    cdef Writer writer = <Writer>owner
-    cdef uint8_t* larger
+cdef int grow_output(void* owner, size_t size) noexcept with gil:
     try:
-        _outgrown = writer.block
-        larger = writer.take_block(size)
-        memcpy(larger, writer.writer.output.data, used)
-        return larger
+        return (<Writer>owner).take_block(size)
     except BaseException as error:
-        writer.callback_error = error
-        return NULL
+        (<Writer>owner).callback_error = error
+        return -1

@@ -123,7 +123,7 @@ cdef extern from "kernel.h" nogil:
         size_t turn
 
     ctypedef struct Output:
-        uint8_t* (*grow)(void*, size_t, size_t) noexcept nogil
+        int (*grow)(void*, size_t) noexcept nogil
         void* owner
         uint8_t* data
         size_t size, capacity

@@ -10,10 +10,7 @@
 void grow_output(Writer *writer, size_t extra) {
     Output *output = &writer->output;
     const size_t capacity = MAX(output->size + extra, output->capacity + output->capacity / 2);
-    uint8_t *data = output->grow(output->owner, output->size, capacity);
-    if (!data) fail(&writer->fault, CALLBACK_FAILED);
-    output->data = data;
-    output->capacity = capacity;
+    if (output->grow(output->owner, capacity)) fail(&writer->fault, CALLBACK_FAILED);
 }
 
 /* A stable merge sort, which is quick on the little disorder that trimming brings. */

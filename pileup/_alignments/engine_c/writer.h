@@ -53,8 +53,8 @@ typedef struct {
 } TileSite;
 
 typedef struct {
-    /* Moves the text to where there is room for `size` bytes in all. Gives NULL if it fails. */
-    uint8_t *(*grow)(void *owner, size_t used, size_t size);
+    /* Moves the text to where there is room for `size` bytes in all. Gives -1 if it fails. */
+    int (*grow)(void *owner, size_t size);
     void *owner;
     uint8_t *data;
     size_t size, capacity;
