@@ -15,7 +15,7 @@ from libc.string cimport memcpy
 from pileup._alignments cimport engine_types as c
 
 from pileup._errors import PileupError, quote
-from pileup._sources.blocks import PADDING
+from pileup._sources import blocks
 
 c.prepare_engine()
 
@@ -414,7 +414,7 @@ cdef class Writer(Stage):
         cdef Py_ssize_t start = block.start
         if output.size:
             memcpy(&text[start], output.data, output.size)
-        output.data, output.capacity = &text[start], text.shape[0] - start - PADDING
+        output.data, output.capacity = &text[start], text.shape[0] - start - blocks.PADDING
         self.block = block
         return 0
 
