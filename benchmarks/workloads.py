@@ -74,12 +74,14 @@ READS = {
     "lowpass": Reads(sites=150_000, depth=0.7, length=60, mismatch_rate=0.01, samples=100),
     "contigs": Reads(sites=3_000_000, depth=6, length=100, mismatch_rate=0.01, contigs=10_000),
     "cells": Reads(sites=150_000, depth=40, length=90, barcodes=2_000),
+    "shallow": Reads(sites=4_000_000, depth=3, length=1_000, mismatch_rate=0.03, indel_rate=0.04),
     "paired": Reads(sites=2_000_000, depth=30, is_paired=True),
 }
 WORKLOADS = (
     *("wgs", "exome", "deep", "noref", "longread", "noisy"),
-    *("methyl", "rnaseq", "cohort", "lowpass", "contigs", "cells"),
+    *("methyl", "rnaseq", "cohort", "lowpass", "contigs", "cells", "shallow"),
 )
+WITHOUT_REFERENCE = ("noref", "shallow")
 # Beside `-B -Q0 -d0`.
 MPILEUP_FLAGS = {
     "methyl": ["-M"],
@@ -114,7 +116,7 @@ def workload(name: str) -> Path:
 
     def pile_up(path: Path) -> None:
         reads = "wgs" if name in ("noref", "wgs_extras") else name
-        flags = [] if name == "noref" else ["-f", fasta(reads)]
+        flags = [] if name in WITHOUT_REFERENCE else ["-f", fasta(reads)]
         flags += MPILEUP_FLAGS.get(name, [])
         arguments = ["-B", "-Q0", "-d0", "-o", path, *flags, *bams(reads)]
         pysam.samtools.mpileup(*map(str, arguments), catch_stdout=False)

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.measure import Bench, Command, Row, Unavailable, check_agreement, pileup_command
-from benchmarks.workloads import WORKLOADS, cached, repeated, workload
+from benchmarks.workloads import WITHOUT_REFERENCE, WORKLOADS, cached, repeated, workload
 
 _ANALYSES = (
     ("consensus",),
@@ -30,7 +30,8 @@ _ANALYSES_WITHOUT_REFERENCE = (
 def measure_analyses(bench: Bench) -> Iterator[Row]:
     for name in WORKLOADS:
         # Without a reference there are no variants, and no fraction to filter by.
-        for command, *flags in _ANALYSES if name != "noref" else _ANALYSES_WITHOUT_REFERENCE:
+        analyses = _ANALYSES_WITHOUT_REFERENCE if name in WITHOUT_REFERENCE else _ANALYSES
+        for command, *flags in analyses:
             job = pileup_command(command, *flags, workload(name))
             target = 25 if name == "wgs" else 40
             yield bench.against_wc(f"pileup {command}", name, job, at_most=target, repeat=3)

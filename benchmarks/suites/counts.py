@@ -21,6 +21,7 @@ from pileup._scan.reading import Reading
 _TARGETS = {
     **{"wgs": 2, "exome": 1.8, "deep": 1.5, "noref": 2.5, "longread": 3.5, "noisy": 4},
     **{"methyl": 4, "rnaseq": 2.5, "cohort": 3.5, "lowpass": 8, "contigs": 3.5, "cells": 1.5},
+    "shallow": 4,
 }
 _SCALAR_TARGETS = dict.fromkeys(("wgs", "deep", "longread", "cohort"), 12)
 _SLOW_PEER_LINES = 100_000

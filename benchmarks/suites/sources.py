@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import gzip
+import multiprocessing
 import os
 import random
 import shlex
@@ -10,6 +11,7 @@ import subprocess
 import sys
 from collections.abc import Iterator
 from functools import partial
+from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
@@ -56,6 +58,37 @@ def measure_threads(bench: Bench) -> Iterator[Row]:
         one, two = bench.best_times(*(partial(_count, path, threads=n) for n in (1, 2)))
         unit = "times as fast as threads=1"
         yield Row("iter_counts, threads=2", name, one / two, unit, at_least=1.6, seconds=two)
+
+
+def _count_on_demand(path: Path, orders: Connection) -> None:
+    while orders.recv():
+        _count(path, threads=1)
+        orders.send(True)
+
+
+def measure_second_thread(bench: Bench) -> Iterator[Row]:
+    """Two processes that each count the whole file show what the machine's second core gives."""
+    for name in ("wgs", "cohort", "longread"):
+        path = workload(name)
+        here, there = multiprocessing.Pipe()
+        other = multiprocessing.get_context("spawn").Process(
+            target=_count_on_demand, args=(path, there), daemon=True
+        )
+        other.start()
+
+        def in_two_processes(path: Path = path, here: Connection = here) -> None:
+            here.send(True)
+            _count(path, threads=1)
+            here.recv()
+
+        in_two_processes()
+        two_threads, two_processes = bench.best_times(
+            lambda path=path: (_count(path, threads=2), _count(path, threads=2)), in_two_processes
+        )
+        here.send(False)
+        other.join()
+        share, unit = 100 * two_processes / two_threads, "% of the speed of two processes"
+        yield Row("iter_counts, threads=2", name, share, unit, None, 92, two_threads / 2)
 
 
 def measure_bgzf(bench: Bench) -> Iterator[Row]:
