@@ -74,25 +74,23 @@ def read_primers(path: str | os.PathLike[str], genome: Genome) -> Primers:
 def _rows_of(table: SideTable) -> Iterator[tuple[bytes, int, int, str]]:
     contig = table.column(*CONTIG_HEADINGS) or 0
     first, last = table.column(*START_HEADINGS) or 1, table.column(*END_HEADINGS) or 2
+    name, strand = table.column("name") or 3, table.column("strand") or 5
     for row in table:
         start, stop = table.coordinate(row, first, "start"), table.coordinate(row, last, "end")
-        # The first ARTIC schemes give a right primer's ends the other way round.
-        start, stop = sorted((start, stop))
+        if start > stop:  # The first ARTIC schemes give a right primer's ends the other way round.
+            start, stop = stop, start
         if not 0 < stop - start <= _LONGEST_PRIMER:
             cause = f"a primer has 1 to {_LONGEST_PRIMER} bases, not {stop - start}"
             raise table.error(row, f"{cause}; is this a list of amplicons?")
-        yield table.contig(row, contig), start, stop, _side_of(table, row)
+        yield table.contig(row, contig), start, stop, _side_of(table, row, name, strand)
 
 
-def _side_of(table: SideTable, row: Row) -> str:
-    def field(heading: str, usual: int) -> bytes:
-        column = table.column(heading) or usual
-        return row.fields[column] if column < len(row.fields) else b""
-
-    if side := _SIDES.get(field("strand", 5)):
+def _side_of(table: SideTable, row: Row, name: int, strand: int) -> str:
+    fields = row.fields
+    if strand < len(fields) and (side := _SIDES.get(fields[strand])):
         return side
     # Of `SARS_L_12_RIGHT_alt1`, the last such word counts.
-    if words := list(_SIDE_IN_NAME.finditer(field("name", 3))):
+    if name < len(fields) and (words := list(_SIDE_IN_NAME.finditer(fields[name]))):
         return str(words[-1].lastgroup)
     raise table.error(
         row,

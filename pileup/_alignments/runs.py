@@ -17,6 +17,8 @@ from pileup._sources.tasks import Errand
 EVERY_CONTIG = 2**31 - 1
 
 _SMALLEST_CHUNK = 2**16
+# Every file holds a chunk, so many files share a block's worth. Small chunks cost more in Python.
+_FILES_WITH_A_BLOCK = 5
 _LARGEST_RECORD = 2**30
 
 
@@ -25,9 +27,8 @@ class RecordBuffers(Buffers):
 
     def __init__(self, threads: int, file_count: int) -> None:
         super().__init__(threads)
-        self.chunk_size = min(
-            max(self.chunk_size // 2 // file_count, _SMALLEST_CHUNK), blocks.BLOCK_SIZE
-        )
+        share = self.chunk_size // max(2, file_count // _FILES_WITH_A_BLOCK)
+        self.chunk_size = min(max(share, _SMALLEST_CHUNK), blocks.BLOCK_SIZE)
 
     def take(self, size: int) -> Block:
         """Every buffer has room for the largest chunk, so that each can be used again."""

@@ -13,6 +13,7 @@ from contextlib import suppress
 from functools import partial
 from typing import IO, Any
 
+from pileup._buffers.buffer import untouched_bytes
 from pileup._errors import PileupError
 from pileup._sources.blocks import Block, Buffers, Chunk, Chunks
 from pileup._sources.waiting import is_pipe, is_told_of_the_end, wait_for_input
@@ -71,7 +72,7 @@ class File:
 
     def read(self, offset: int, size: int) -> bytearray:
         """Read `size` bytes, or as many as there are."""
-        data = bytearray(max(0, min(size, self.size - offset)))
+        data = untouched_bytes(max(0, min(size, self.size - offset)))
         self.read_into(memoryview(data), offset)
         return data
 

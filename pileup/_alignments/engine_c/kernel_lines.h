@@ -34,45 +34,71 @@ INLINE size_t choose_rows(const Writer *writer, int32_t offset, Row *blank) {
     return tiles;
 }
 
+/* Look up the rows' extra columns once for all sites of the tiles. Give a bound on their text. */
+APART size_t gather_values(Writer *writer, size_t tiles) {
+    const size_t columns = (size_t)writer->settings->column_count;
+    const size_t *all_edges = ITEMS(size_t, writer->value_edges);
+    const uint8_t *text = writer->values.data;
+    TileValues *values =
+        renew(&writer->tile_values, tiles * columns * sizeof(TileValues), &writer->fault);
+    size_t size = writer->needs_base_indexes ? 2 * LONGEST_NUMBER * TILE * tiles : 0;
+    for (Sample *sample = ITEMS(Sample, writer->samples),
+                *end = sample + writer->settings->sample_count;
+         sample < end; sample++) {
+        const size_t count = sample->tile_row_count, stride = tile_count(sample);
+        for (size_t i = 0; i < count; i++) {
+            const size_t *edges = all_edges + sample->tile_rows[i]->cursor->first_value;
+            for (size_t c = 0; c < columns; c++) {
+                TileValues *tile = &values[c * stride + i / TILE];
+                tile->first_bytes[i % TILE] = text[edges[c]];
+                tile->texts[i % TILE] = text + edges[c];
+                tile->sizes[i % TILE] = edges[c + 1] - edges[c];
+            }
+            size += edges[columns] - edges[0];
+        }
+        sample->values = values;
+        values += columns * stride;
+    }
+    return size;
+}
+
 /* Give a bound on the text of the tiles' lines. */
-INLINE size_t bound_text(const Writer *writer, size_t name_size, size_t tiles) {
+INLINE size_t bound_text(const Writer *writer, size_t name_size, size_t tiles, size_t values_size) {
     const Settings *settings = writer->settings;
     const size_t samples = (size_t)settings->sample_count, columns = (size_t)settings->column_count;
-    size_t line = name_size + LONGEST_NUMBER + 4 + samples * (LONGEST_NUMBER + 5 + 2 * columns) +
-                  2 * TILE * tiles;
-    for (size_t s = 0; columns && s < samples; s++) {
-        const Sample *sample = &ITEMS(Sample, writer->samples)[s];
-        for (size_t i = 0; i < sample->tile_row_count; i++) {
-            const size_t *edges =
-                ITEMS(size_t, writer->value_edges) + sample->tile_rows[i]->cursor->first_value;
-            line +=
-                edges[columns] - edges[0] + (writer->needs_base_indexes ? 2 * LONGEST_NUMBER : 0);
-        }
-    }
-    return TILE * line + writer->texts.size + SLACK;
+    const size_t line = name_size + LONGEST_NUMBER + 4 +
+                        samples * (LONGEST_NUMBER + 5 + 2 * columns) + 2 * TILE * tiles;
+    return TILE * (line + values_size) + writer->texts.size + SLACK;
+}
+
+INLINE uint8_t *write_base_index(const Writer *writer, ColumnKind kind, const Row *row,
+                                 int32_t offset, uint8_t *out) {
+    const Read *read = row->cursor->read;
+    const int64_t coded = ITEMS(uint32_t, writer->base_indexes)[row->origin + offset];
+    const bool counts_back = kind == COLUMN_BP5 && is_reverse(read);
+    return write_number(out, counts_back ? read->length - coded / 2 + coded % 2 : coded / 2 + 1);
 }
 
 APART uint8_t *write_extra_columns(const Writer *writer, const Sample *sample,
                                    const TileSite *sites, int32_t offset, uint8_t *out) {
-    const size_t *all_edges = ITEMS(size_t, writer->value_edges);
-    const uint8_t *values = writer->values.data;
+    const size_t tiles = tile_count(sample);
+    const TileValues *values = sample->values;
     for (int32_t c = 0; c < writer->settings->column_count; c++) {
         const ColumnKind kind = (ColumnKind)writer->settings->columns[c].kind;
         *out++ = '\t';
-        for (size_t t = 0; t < tile_count(sample); t++) {
-            Row *const *rows = sample->tile_rows + TILE * t;
-            for (unsigned calls = nonzero_bytes(sites[t].symbols); calls; calls &= calls - 1) {
-                const Row *row = rows[first_bit(calls)];
-                const size_t *edges = all_edges + row->cursor->first_value + c;
+        for (size_t t = 0; t < tiles; t++, values++) {
+            unsigned calls = nonzero_bytes(sites[t].symbols);
+            if (kind == COLUMN_MQ) {
+                out = pack(values->first_bytes, calls, out);
+                continue;
+            }
+            for (; calls; calls &= calls - 1) {
+                const size_t row = first_bit(calls);
                 if (kind == COLUMN_BP || kind == COLUMN_BP5) {
-                    const Read *read = row->cursor->read;
-                    const int64_t coded =
-                        ITEMS(uint32_t, writer->base_indexes)[row->origin + offset];
-                    const bool counts_back = kind == COLUMN_BP5 && is_reverse(read);
-                    out = write_number(out, counts_back ? read->length - coded / 2 + coded % 2
-                                                        : coded / 2 + 1);
+                    out = write_base_index(writer, kind, sample->tile_rows[TILE * t + row], offset,
+                                           out);
                 }
-                out = copy_text(out, values + edges[0], edges[1] - edges[0]);
+                out = copy_text(out, values->texts[row], values->sizes[row]);
             }
         }
         out -= kind != COLUMN_MQ; /* the last separator */
@@ -165,7 +191,8 @@ APART void write_lines(Writer *writer) {
                           first, tile++, tiles);
             }
         }
-        const size_t bound = bound_text(writer, name_size, tiles);
+        const size_t values_size = settings->column_count ? gather_values(writer, tiles) : 0;
+        const size_t bound = bound_text(writer, name_size, tiles, values_size);
         if (bound > output->capacity - output->size) grow_output(writer, bound);
 
         uint8_t *out = output->data + output->size;

@@ -92,7 +92,8 @@ static Place next_covered(Writer *writer, Place place) {
             kept += cursors[kept]->end > place;
         }
         sample->unfinished = kept;
-        if (kept) covered = MIN(covered, MAX(cursors[0]->start, place));
+        if (kept)
+            covered = MIN(covered, MAX(cursors[0]->start, place));
         else if (sample->started < sample->cursor_count)
             covered = MIN(covered, cursors[sample->started]->start);
     }
@@ -212,10 +213,10 @@ int write_window(Writer *writer, const Window *window) {
 
 void free_writer(Writer *writer) {
     Buffer *buffers[] = {
-        &writer->cursors,        &writer->order,  &writer->samples,     &writer->copies,
-        &writer->mate_qualities, &writer->values, &writer->value_edges, &writer->rows,
-        &writer->tile_rows,      &writer->tiles,  &writer->texts,       &writer->planes,
-        &writer->base_indexes,
+        &writer->cursors,        &writer->order,       &writer->samples,     &writer->copies,
+        &writer->mate_qualities, &writer->values,      &writer->value_edges, &writer->rows,
+        &writer->tile_rows,      &writer->tiles,       &writer->texts,       &writer->planes,
+        &writer->base_indexes,   &writer->tile_values,
     };
     for (size_t i = 0; i < sizeof buffers / sizeof *buffers; i++) free_buffer(buffers[i]);
     free_reference(&writer->reference);

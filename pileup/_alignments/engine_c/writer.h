@@ -37,6 +37,13 @@ typedef struct {
     Cursor *cursor;
 } Row;
 
+/* One extra column of a tile's rows. Each text ends with its separator, if the column has one. */
+typedef struct {
+    uint8_t first_bytes[TILE];
+    const uint8_t *texts[TILE];
+    size_t sizes[TILE];
+} TileValues;
+
 typedef struct {
     /* Its cursors, by start. Those before `started` have been in a span, and of them the first
      * `unfinished` go on. */
@@ -45,6 +52,7 @@ typedef struct {
     /* Its rows in the span, and those of them that the tile has. */
     Row *next_row, *rows_end, **tile_rows;
     size_t tile_row_count;
+    const TileValues *values; /* column by column */
 } Sample;
 
 /* One site of a tile. A filtered call has a quality but no symbol. */
@@ -71,7 +79,7 @@ typedef struct {
     /* The span */
     Place start, stop;
     Place zeros_until;
-    Buffer rows, tile_rows, tiles, texts;
+    Buffer rows, tile_rows, tiles, tile_values, texts;
     Buffer planes; /* the rows' symbols, and then their qualities */
     size_t plane_size;
     Buffer base_indexes; /* for -O: at each symbol, twice its base's index, plus 1 for a gap */
