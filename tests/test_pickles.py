@@ -45,6 +45,13 @@ def test_old_partitions_and_batches_still_work(release, monkeypatch):
     assert calls.to_arrow()["quality"].to_pylist() == calls.quality.tolist()
 
 
+def test_old_partitions_of_alignments_give_each_site_once(monkeypatch):
+    monkeypatch.chdir(STORED)
+    pieces = load(STORED / "75f3b98" / "partitions_bam.pickle")
+    positions = [pos for piece in pieces for pos in pileup.read_counts(piece).pos]
+    assert positions == pileup.read_counts("reads.bam").pos.tolist() != []
+
+
 @each_pickle
 def test_new_pickles_name_no_private_module(path):
     assert b"pileup._" not in pickle.dumps(load(path))
