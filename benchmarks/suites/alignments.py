@@ -49,6 +49,14 @@ def _samtools(*arguments: str | Path) -> Command:
     return Command([*program.words, *arguments])
 
 
+def _view_count(name: str) -> tuple[Command, Command]:
+    """The floor. The samtools on PATH is used, as pysam's is built without libdeflate."""
+    whole, start_up = (
+        Command(["samtools", "view", "-c", bam]) for bam in (bams(name)[0], _TINY[-1])
+    )
+    return whole, start_up
+
+
 def _inputs(name: str) -> tuple[str | Path, ...]:
     return (*MPILEUP_FLAGS.get(name, ()), "-f", fasta(name), *bams(name))
 
@@ -96,12 +104,11 @@ def measure_mpileup(bench: Bench) -> Iterator[Row]:
 
 def measure_counts(bench: Bench) -> Iterator[Row]:
     inputs = _inputs("paired")
-    view = _samtools("view", "-c", *bams("paired")), _samtools("view", "-c", _TINY[-1])
     two, one, theirs, floor = _net_times(
         bench,
         *(_ours("counts", threads, inputs=inputs) for threads in ("-@2", "-@1")),
         _theirs("mpileup", *_PLAIN, inputs=inputs),
-        view,
+        _view_count("paired"),
     )
     yield Row("pileup counts -@2", "paired", theirs / two, _FASTER, None, 5, two)
     yield Row("pileup counts -@1", "paired", one / floor, "times samtools view -c", 2, None, one)
@@ -132,12 +139,11 @@ def measure_sparse_sites(bench: Bench) -> Iterator[Row]:
         "paired.sites.txt",
         lambda path: path.write_text("".join(f"{CONTIG}\t{p}\n" for p in positions)),
     )
-    view = _samtools("view", "-c", *bams("paired")), _samtools("view", "-c", _TINY[-1])
     ours = (
         pileup_command("counts", "-@1", "-l", sites, *_inputs("paired")),
         pileup_command("counts", "-@1", *_TINY),
     )
-    seconds, floor = _net_times(bench, ours, view)
+    seconds, floor = _net_times(bench, ours, _view_count("paired"))
     name = "pileup counts -@1, one site in 1,000"
     yield Row(name, "paired", seconds / floor, "times samtools view -c", 1.5, None, seconds)
 
