@@ -82,7 +82,7 @@ cdef class ArrayStore:
         self.arrays = []
 
     cpdef object take(self, Py_ssize_t rows):
-        """Give an uninitialised array with at least so many rows, and not many more."""
+        """Give an uninitialised array with at least so many rows, and at most twice as many."""
         with cython.critical_section(self):
             array = pop_unused(self.arrays, rows)
         if array is None:
@@ -104,7 +104,7 @@ cdef object pop_unused(list arrays, Py_ssize_t rows):
         # Every view of an array, and every buffer exported from one, holds a reference to it.
         if has_one_reference(PyList_GetItem(arrays, i)):
             array = arrays.pop(i)
-            if rows <= len(array) <= rows + rows // 4:
+            if rows <= len(array) <= 2 * rows:
                 return array
             misfits.append(array)
     return None

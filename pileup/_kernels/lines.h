@@ -69,16 +69,19 @@ INLINE void count_lines(Job *job, Shape shape) {
         } else {
             at = count_cohort_apart(job, shape.reads_qualities, at, allele, site * samples);
         }
-        if (RARELY(at == NULL)) break;
-        if (RARELY(*at != '\n') && (*at != '\r' || *++at != '\n')) break;
-        size = (size_t)(at - first), line = at + 1, site++;
+        if (RARELY((at = next_line(at)) == NULL)) break;
+        size = (size_t)(at - first) - 1, line = at, site++;
 
         if (samples == 1 && may_be_short && wait-- == 0) {
             if (!shape.is_plain) size = 4 + 2 * (size_t)job->depth[site - 1];
             job->at = line, job->site = (ptrdiff_t)site;
             if (size < SHORT_SIZE && prefix.size <= WINDOW / 2) {
-                const int width = width_of(size + 3, 1), has_reference = allele != N;
-                SHORT_LINE_COUNTERS[shape.reads_qualities][width][has_reference](job, &prefix);
+                const int filters = shape.reads_qualities, is_half = size + 3 < HALF_SIZE;
+                if (job->depth[site - 1] > FEW_READS || job->keeps_indels) {
+                    SHORT_LINE_COUNTERS[filters][is_half][allele != N](job, &prefix);
+                } else if (!(filters ? weigh_few_reads : count_few_reads)(job, &prefix)) {
+                    return;
+                }
             }
             wait = pause / 4;
             pause = (size_t)job->site < site + 4 ? (2 * pause + 1) & LONGEST_PAUSE : 0;

@@ -47,4 +47,11 @@ INLINE const uint8_t *read_place(Job *job, const uint8_t *line, Prefix *prefix, 
     return at + 3;
 }
 
+/* From the end of a line's last field, or from NULL for a line that has been declined. */
+INLINE const uint8_t *next_line(const uint8_t *at) {
+    if (RARELY(at == NULL)) return NULL;
+    if (RARELY(*at != '\n') && (*at != '\r' || *++at != '\n')) return NULL;
+    return at + 1;
+}
+
 #endif

@@ -3,15 +3,14 @@
 #ifndef PILEUP_SHORT_RUNS_H
 #define PILEUP_SHORT_RUNS_H
 
-#include "place.h"
+#include "shallow_lines.h"
 #include "short_samples.h"
 
 /* The sizes of samples, in bytes, up to which each short way is worth trying. */
 enum { SHALLOW_SIZE = 12, HALF_SIZE = 32, SHORT_SIZE = 110 };
 
 /* Count lines of one sample for as long as they are short and keep to the prefix. */
-INLINE void count_short_lines(Job *job, const Prefix *prefix, Tools tools, int is_shallow,
-                              int has_reference) {
+INLINE void count_short_lines(Job *job, const Prefix *prefix, Tools tools, int has_reference) {
     const Window known = load(prefix->text);
     const HalfMask shared = (HalfMask)prefix->shared;
     const size_t first = (size_t)job->site, size = prefix->size;
@@ -21,7 +20,7 @@ INLINE void count_short_lines(Job *job, const Prefix *prefix, Tools tools, int i
     int32_t *cells = job->alleles + CELLS * first;
     size_t site;
     for (site = first; line < fixed.stop && site < (size_t)fixed.capacity; site++, cells += CELLS) {
-        const uint8_t *at = line + size, *end;
+        const uint8_t *at = line + size;
         int32_t *depth = fixed.depth + site;
         size_t allele = REFERENCE_ALLELE[at[3]] - (size_t)1;
         uint64_t digits;
@@ -42,12 +41,10 @@ INLINE void count_short_lines(Job *job, const Prefix *prefix, Tools tools, int i
             tools.forward = splat(FORWARD_SYMBOLS[allele]);
             tools.reverse = splat(REVERSE_SYMBOLS[allele]);
         }
-        end = is_shallow ? count_shallow_sample(&tools, at + 5, allele, depth, cells) : NULL;
-        at = LIKELY(end) ? end : count_short_sample(&tools, at + 5, allele, depth, cells);
+        at = count_short_sample(&tools, at + 5, allele, depth, cells);
         if (RARELY(at == NULL)) break;
         if (RARELY(fixed.extra_columns) && !(at = skip_columns(at, fixed.extra_columns))) break;
         if (RARELY(*at != '\n')) break;
-        if (is_shallow && RARELY(end == NULL) && *depth > 3) break; /* deeper than it seemed */
         line = at + 1;
     }
     clear_indels(job, first, site);
@@ -59,26 +56,19 @@ INLINE int width_of(size_t size, size_t samples) {
     return (size >= SHALLOW_SIZE * samples) + (size >= HALF_SIZE * samples);
 }
 
-#define LINES(filters, width, has_reference) count_lines_##filters##width##has_reference
-#define DEFINE_LINES(filters, width, has_reference)                                      \
-    APART void LINES(filters, width, has_reference)(Job *job, const Prefix *prefix) {    \
-        count_short_lines(job, prefix, tools_for(job, filters, width < 2), width == 0,   \
-                          has_reference);                                                \
+#define LINES(filters, is_half, has_reference) count_lines_##filters##is_half##has_reference
+#define DEFINE_LINES(filters, is_half, has_reference)                                    \
+    APART void LINES(filters, is_half, has_reference)(Job *job, const Prefix *prefix) {  \
+        count_short_lines(job, prefix, tools_for(job, filters, is_half), has_reference); \
     }
-#define LIST_LINES(filters, width, has_reference) \
-    [filters][width][has_reference] = LINES(filters, width, has_reference),
+#define LIST_LINES(filters, is_half, has_reference) \
+    [filters][is_half][has_reference] = LINES(filters, is_half, has_reference),
 #define EACH_WIDTH(DO, filters, has_reference) \
-    DO(filters, 0, has_reference) DO(filters, 1, has_reference) DO(filters, 2, has_reference)
+    DO(filters, 0, has_reference) DO(filters, 1, has_reference)
 #define EACH_WAY(DO) \
     EACH_WIDTH(DO, 0, 0) EACH_WIDTH(DO, 0, 1) EACH_WIDTH(DO, 1, 0) EACH_WIDTH(DO, 1, 1)
 EACH_WAY(DEFINE_LINES)
-static void (*const SHORT_LINE_COUNTERS[2][3][2])(Job *, const Prefix *) = {EACH_WAY(LIST_LINES)};
-
-APART const uint8_t *count_other_sample(Job *job, int filters, const uint8_t *at, size_t allele,
-                                        size_t index) {
-    if (filters) return count_sample(job, shape_of(1, 1), at, allele, index);
-    return count_sample(job, shape_of(1, 0), at, allele, index);
-}
+static void (*const SHORT_LINE_COUNTERS[2][2][2])(Job *, const Prefix *) = {EACH_WAY(LIST_LINES)};
 
 /* All of a line's samples, if most are short. */
 INLINE const uint8_t *count_short_cohort(Job *job, Tools tools, int is_shallow, const uint8_t *at,

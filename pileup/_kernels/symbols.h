@@ -16,15 +16,18 @@ enum { A, C, G, T, N, GAP, SKIP, ALLELES, REVERSE = ALLELES, CELLS = 2 * ALLELES
 #define IN_EITHER_CASE(upper, allele) [upper] = 1 + allele, [upper + 32] = 1 + allele
 static const uint8_t REFERENCE_ALLELE[256] = {EACH_LETTER(IN_EITHER_CASE)};
 
-/* One more than a symbol's cell, or 0. `.` and `,` are looked up only where the reference is N. */
+/* One more than a symbol's cell, or 0, by the reference's allele. */
 #define BY_STRAND(upper, allele) [upper] = 1 + allele, [upper + 32] = 1 + REVERSE + allele
-#define BASE_CELLS EACH_LETTER(BY_STRAND), ['.'] = 1 + N, [','] = 1 + REVERSE + N
-static const uint8_t CELL_OF_BASE[256] = {BASE_CELLS};
-static const uint8_t CELL_OF[256] = {
-    BASE_CELLS,
-    ['*'] = 1 + GAP,  ['#'] = 1 + REVERSE + GAP,
-    ['>'] = 1 + SKIP, ['<'] = 1 + REVERSE + SKIP,
+#define BASE_CELLS(ref) EACH_LETTER(BY_STRAND), ['.'] = 1 + ref, [','] = 1 + REVERSE + ref
+#define ALL_CELLS(ref) \
+    {BASE_CELLS(ref), ['*'] = 1 + GAP, ['#'] = 1 + REVERSE + GAP, ['>'] = 1 + SKIP, \
+     ['<'] = 1 + REVERSE + SKIP}
+static const uint8_t CELL_BY_REFERENCE[N + 1][256] = {
+    ALL_CELLS(A), ALL_CELLS(C), ALL_CELLS(G), ALL_CELLS(T), ALL_CELLS(N),
 };
+/* In these two, `.` and `,` are looked up only where the reference is N. */
+#define CELL_OF CELL_BY_REFERENCE[N]
+static const uint8_t CELL_OF_BASE[256] = {BASE_CELLS(N)};
 
 /* From an entry of those two, with A for 0, to the usual symbols of its allele. */
 static const uint8_t ALLELE_OF_CELL[] = {A, A, C, G, T, N, GAP, SKIP, A, C, G, T, N, GAP, SKIP};

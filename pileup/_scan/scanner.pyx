@@ -327,10 +327,9 @@ cdef class Scanner:
         """Make new arrays, with the rows so far. A guess is cheaper than counting the lines."""
         cdef Job* job = &self.job
         cdef Py_ssize_t most_sites = job.site + (job.stop - job.at) // (2 * job.samples + 4) + 1
-        job.capacity = min(most_sites, sites_expected + sites_expected // 8 + 16)
-        columns = {
-            name: (<ArrayStore>store).take(job.capacity) for name, store in self.stores.items()
-        }
+        cdef Py_ssize_t rows = min(most_sites, sites_expected + sites_expected // 8 + 16)
+        columns = {name: (<ArrayStore>store).take(rows) for name, store in self.stores.items()}
+        job.capacity = min(map(len, columns.values()))
         if job.site > 0:
             for name, column in columns.items():
                 column[:job.site] = self.columns[name][:job.site]

@@ -28,6 +28,10 @@ CASES = {
     "deep, filtered": (Style(depth_limits=(900,)), {"min_base_quality": 40}),
     "shallow": (Style(depth_limits=(2, 3, 4)), {"min_base_quality": 40}),
     "shallow, no reference": (Style(depth_limits=(2, 3, 4), has_reference=False), {}),
+    "shallow, indels kept": (
+        Style(depth_limits=(2, 3, 4)),
+        {"min_base_quality": 40, "keep_indels": True},
+    ),
     "short": (Style(depth_limits=(9, 12, 30, 60)), {}),
     "short, filtered": (Style(depth_limits=(9, 12, 30, 60)), {"min_base_quality": 40}),
     "short, no reference": (

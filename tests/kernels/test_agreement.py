@@ -49,6 +49,21 @@ def test_every_short_string_across_the_end_of_a_window(kernel, before):
     assert contents(found) == contents(expected)
 
 
+@pytest.mark.parametrize("ending", ["\n", "\r\n"])
+@pytest.mark.parametrize("options", [{}, {"min_base_quality": 15}, {"indels": True}])
+def test_every_short_string_in_a_shallow_line(kernel, ending, options):
+    lines = [
+        f"c\t100\tC\t1\t.\tI{ending}c\t101\tC\t{depth}\t{bases}\t{'+I5'[:depth]}{ending}"
+        for piece in map("".join, itertools.product(",^$+-1a*", repeat=4))
+        for bases in (piece, f".{piece}", f"{piece}$")
+        for depth in (1, 2, 3)
+    ]
+    text = "".join(lines).encode()
+    expected = scan("scalar", text, Style(), faults_kept=0, **options)
+    assert len(expected.columns["pos"]) > len(lines) + 400
+    assert contents(scan(kernel, text, Style(), faults_kept=0, **options)) == contents(expected)
+
+
 @pytest.mark.parametrize(
     "samples",
     [
@@ -56,6 +71,8 @@ def test_every_short_string_across_the_end_of_a_window(kernel, before):
         [b"0\t*\t*"],
         [b"2\t.,\tI5"],
         [b"4\t^I.,t$.\tI5I+"],
+        [b"3\t.+2AC$^I#-1a,-9acgtnacgt\tI5+"],
+        [b"8\t^I.,t$.,,..\tI5I+I5I+"],
         [b"20\t^..,$.....,,..,..,,..,.\tIIII5555++++IIII5555"],
         [b"0\t*\t*", b"2\t.,\tI5", b"1\t,\tI", b"0\t*\t*"],
         [b"12\t^I.,$.....,,..,\tIIII5555++++", b"3\t.,^$.$\tI5I", b"1\t.\tI"],

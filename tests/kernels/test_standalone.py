@@ -18,7 +18,7 @@ from tests.random_lines import random_lines
 
 KERNELS = Path(__file__).parents[2] / "pileup" / "_kernels"
 DRIVER = Path(__file__).with_name("driver.c")
-BEYOND_THE_DRIVER = ("indels kept", "all sums")
+BEYOND_THE_DRIVER = ("indels kept", "shallow, indels kept", "all sums")
 
 
 @pytest.fixture(scope="module", params=["native", "arm64"])
