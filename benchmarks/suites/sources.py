@@ -60,35 +60,48 @@ def measure_threads(bench: Bench) -> Iterator[Row]:
         yield Row("iter_counts, threads=2", name, one / two, unit, at_least=1.6, seconds=two)
 
 
-def _count_on_demand(path: Path, orders: Connection) -> None:
+def _count_on_demand(piece: pileup.Partition, core: int, orders: Connection) -> None:
+    os.sched_setaffinity(0, {core})
     while orders.recv():
-        _count(path, threads=1)
+        _count(piece, threads=1)
         orders.send(True)
 
 
-def measure_second_thread(bench: Bench) -> Iterator[Row]:
-    """Two processes that each count the whole file show what the machine's second core gives."""
-    for name in ("wgs", "cohort", "longread"):
-        path = workload(name)
-        here, there = multiprocessing.Pipe()
-        other = multiprocessing.get_context("spawn").Process(
-            target=_count_on_demand, args=(path, there), daemon=True
-        )
-        other.start()
+def _time_second_thread(bench: Bench, name: str, cores: list[int]) -> Row:
+    path, spawning = repeated(name, 4), multiprocessing.get_context("spawn")
+    pipes = [spawning.Pipe() for _ in cores]
+    counters = [
+        spawning.Process(target=_count_on_demand, args=(piece, core, pipe[1]), daemon=True)
+        for piece, core, pipe in zip(pileup.partitions(path, 2), cores, pipes, strict=True)
+    ]
+    for counter in counters:
+        counter.start()
 
-        def in_two_processes(path: Path = path, here: Connection = here) -> None:
+    def in_two_processes() -> None:
+        for here, _ in pipes:
             here.send(True)
-            _count(path, threads=1)
+        for here, _ in pipes:
             here.recv()
 
-        in_two_processes()
-        two_threads, two_processes = bench.best_times(
-            lambda path=path: (_count(path, threads=2), _count(path, threads=2)), in_two_processes
-        )
+    in_two_processes()
+    threads, processes = bench.best_times(partial(_count, path, threads=2), in_two_processes)
+    for (here, _), counter in zip(pipes, counters, strict=True):
         here.send(False)
-        other.join()
-        share, unit = 100 * two_processes / two_threads, "% of the speed of two processes"
-        yield Row("iter_counts, threads=2", name, share, unit, None, 92, two_threads / 2)
+        counter.join()
+    share, unit = 100 * processes / threads, "% of the speed of two processes"
+    return Row("iter_counts, threads=2", f"{name}, four times", share, unit, None, 92, threads)
+
+
+def measure_second_thread(bench: Bench) -> Iterator[Row]:
+    """Two processes that each count half of the file show what the machine's second core gives.
+
+    Each is held to its own core, or the system may leave both on the one that woke them.
+    """
+    cores = sorted(os.sched_getaffinity(0))[:2] if sys.platform == "linux" else []
+    if len(cores) < 2:
+        raise Unavailable("it needs Linux and two cores")
+    for name in ("wgs", "cohort", "longread"):
+        yield _time_second_thread(bench, name, cores)
 
 
 def measure_bgzf(bench: Bench) -> Iterator[Row]:

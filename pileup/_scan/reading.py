@@ -30,10 +30,7 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 _HIGHEST_CAPPED_QUALITY = 93
-_BYTES_TO_SAMPLE = 2**12
 _COVERED_BYTES = 2**16
-# A sample's counts take 76 bytes, however few its text takes.
-_SHORT_SAMPLE = 12
 
 
 class Scanned(NamedTuple):
@@ -61,6 +58,7 @@ class _Outcome(NamedTuple, Generic[T]):
     fault_count: int
     conversion_error: PileupError | None
     misfit: str | None
+    bytes_per_row: int = 0
 
 
 class Reading:
@@ -96,9 +94,6 @@ class Reading:
             self._look_further_for_mapping_qualities(options)
             self._input.use_layout(self.layout)
             self.options = self._usable_options(options)
-            top = self._input.top(_BYTES_TO_SAMPLE)
-            if len(top) < _SHORT_SAMPLE * top.count(b"\n") * len(self.layout.samples):
-                self.use_small_blocks()
         except BaseException:
             self._input.close()
             raise
@@ -189,6 +184,8 @@ class Reading:
                 origin = outcome.origin
                 origin.settle(lines + 1 if self._input.knows_line_numbers else self._offset_of())
                 lines += outcome.lines
+                if outcome.bytes_per_row and not self.is_of_alignments:
+                    self._input.buffers.fit_chunks(outcome.bytes_per_row)
                 if outcome.first_log_line is not None and not has_warned_of_logs:
                     has_warned_of_logs = True
                     example = quote(outcome.first_log_line)
@@ -243,9 +240,9 @@ class Reading:
         if scan.log_lines:
             _, start, stop = scan.log_lines[0]
             log_line = bytes(block.buffer[start:stop].rstrip())
-        return _Outcome(
-            results, origin, scan.lines, log_line, scan.faults, scan.fault_count, error, misfit
-        )
+        row_size = (block.stop - block.start) // max(scan.columns["depth"].size, 1)
+        faults = scan.faults, scan.fault_count
+        return _Outcome(results, origin, scan.lines, log_line, *faults, error, misfit, row_size)
 
     def _note_bad_lines(self, outcome: _Outcome[T]) -> None:
         self.bad_line_count += outcome.fault_count

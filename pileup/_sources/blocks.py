@@ -19,6 +19,8 @@ PADDING = 256
 _HEADROOM = PADDING + 2**15
 _FIRST_CHUNK_SIZE = 2**16
 _SMALL_CHUNK_SIZE = 2**18
+# A sample's counts at one site take 76 bytes, however few its text takes.
+_MOST_ROWS = 2**17
 
 
 @dataclass(slots=True)
@@ -49,18 +51,24 @@ class Buffers:
     def __init__(self, threads: int = 1) -> None:
         # A block costs the same time under the GIL whatever its size, and threads share that lock.
         self.chunk_size = BLOCK_SIZE * (1 if threads <= 2 else 2 if threads <= 4 else 4)
+        self._wanted_size = self.chunk_size
         self._must_be_small = False
         self._spare: list[bytearray] = []
 
     def use_small_chunks(self) -> None:
         """Bound the memory of a worker whose results are many times as large as their text."""
-        self.chunk_size = min(self.chunk_size, _SMALL_CHUNK_SIZE)
+        self.chunk_size = self._wanted_size = min(self.chunk_size, _SMALL_CHUNK_SIZE)
         self._must_be_small = True
 
     def use_large_chunks(self) -> None:
         """Spend less time under the GIL, where the results are small enough to stay in cache."""
         if not self._must_be_small:
-            self.chunk_size = max(self.chunk_size, 2 * BLOCK_SIZE)
+            self.chunk_size = self._wanted_size = max(self.chunk_size, 2 * BLOCK_SIZE)
+
+    def fit_chunks(self, bytes_per_row: int) -> None:
+        """Bound the rows of the next blocks. Sizes are powers of two, so arrays can be reused."""
+        fitting = _MOST_ROWS << max(bytes_per_row.bit_length() - 1, 0)
+        self.chunk_size = min(self._wanted_size, fitting)
 
     def chunk_sizes(self) -> Iterator[int]:
         """Give the size of each chunk in turn. The first is small: often no more is wanted."""

@@ -8,6 +8,7 @@ import time
 
 import pytest
 
+import pileup
 from pileup._options import Options
 from pileup._scan.input import open_input
 from tests.sources.helpers import COMPRESSORS, helper_threads, pipe, sites, text_of
@@ -141,3 +142,14 @@ def test_a_silent_pipe_delivers_what_has_arrived(block_size, name, threads, size
         while len(delivered) < len(TEXT):
             delivered += next(results)
     assert delivered == TEXT
+
+
+def test_batches_of_short_samples_stay_small_wherever_they_begin(tmp_path, block_size):
+    block_size(2**20)
+    path = tmp_path / "cohort.pileup"
+    deep, shallow = f"\t30\t{'.' * 30}\t{'I' * 30}" * 50, "\t1\t.\tI" * 50
+    lines = (f"c\t{pos}\tA{deep if pos < 100 else shallow}\n" for pos in range(1, 30_000))
+    path.write_text("".join(lines))
+    rows = [batch.depth.size for batch in pileup.iter_counts(path, threads=1)]
+    assert sum(rows) == 50 * 29_999
+    assert 50_000 < max(rows[2:]) < 140_000
