@@ -7,7 +7,9 @@ from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.string cimport memcpy, memset
 
 from pileup._analysis.consensus.sequence cimport Change
-from pileup._analysis.events.finder cimport EventFinder, unmasked_counts, commonest_of
+from pileup._analysis.events.finder cimport (
+    EventFinder, commonest_of, reads_of_all, unmasked_counts
+)
 from pileup._analysis.events.window cimport (
     LONGEST_REPEAT, Indel, EventBlock, Line, Votes, line_at, reads_of
 )
@@ -239,10 +241,7 @@ cdef class Editor:
             if fraction < <int>MAJORITY_OVER_ERRORS * leader.error_rate:
                 return leader if leads_reference else NULL
             return leader
-        cdef int64_t together = 0
-        while alleles != NULL:
-            together += reads_of(alleles)
-            alleles = alleles.next
+        cdef int64_t together = reads_of_all(alleles)
         if 3 * together <= 2 * <int64_t>votes.total or not leads_reference or reads < 2:
             return NULL
         cdef double error_rate = max(leader.error_rate, votes.overall_error_rate)

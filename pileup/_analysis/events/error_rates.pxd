@@ -38,17 +38,29 @@ cdef struct Trial:
     int32_t depth
 
 
+# One sample's errors at one line, as deletions and insertions. Four tiles look at each line.
+cdef struct LineErrors:
+    Py_ssize_t line
+    Py_ssize_t sample
+    int32_t depth
+    int32_t run  # the length of the homopolymer that starts after the line, or 0
+    int32_t other_base
+    int32_t in_run[2]
+    int32_t two_bases[2]
+    int32_t more_bases[2]
+
+
 @cython.final
 cdef class ErrorRates:
     cdef Window window
-    cdef Buffer _rates, _trials
+    cdef Buffer _rates, _trials, _recent_lines
     cdef int32_t _counts[2][CLASS_COUNT]
     cdef double _excess, _squares
 
     cdef const Rates* around(self, Py_ssize_t line, Py_ssize_t sample) except NULL nogil
     cdef int _add_line(self, Py_ssize_t line, Py_ssize_t sample) except -1 nogil
     cdef inline void _add_trial(
-        self, int kind, int error_class, const int32_t* errors, int32_t depth
+        self, int kind, int error_class, int32_t errors, int32_t depth
     ) noexcept nogil
     cdef inline Trial* _trials_of(self, int kind, int error_class) noexcept nogil
     cdef double _median(self, int kind, int shortest, int longest) noexcept nogil

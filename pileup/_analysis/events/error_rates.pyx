@@ -55,6 +55,9 @@ cdef class ErrorRates:
         self.window, self._rates, self._trials = window, Buffer(), Buffer()
         memset(self._rates.extend(window.samples * sizeof(Rates)), -1, self._rates.size)
         self._trials.reserve(2 * CLASS_COUNT * MOST_LINES * sizeof(Trial))
+        self._recent_lines = Buffer()
+        self._recent_lines.extend(MOST_LINES * sizeof(LineErrors))
+        memset(self._recent_lines.data, -1, self._recent_lines.size)
 
     cdef const Rates* around(self, Py_ssize_t line, Py_ssize_t sample) except NULL nogil:
         cdef const Line* place = line_at(self.window, line)
@@ -94,41 +97,25 @@ cdef class ErrorRates:
         return rates
 
     cdef int _add_line(self, Py_ssize_t line, Py_ssize_t sample) except -1 nogil:
-        cdef const Line* place = line_at(self.window, line)
-        cdef int32_t errors[2][CLASS_COUNT]
-        cdef int32_t depth = reads_at(self.window, line, sample)
-        cdef uint8_t following = ref_letter_at(self.window, line, line + 1)
-        cdef int kind, error_class, run = 0
-        if depth == 0:
+        cdef LineErrors* found = <LineErrors*>self._recent_lines.data + line % MOST_LINES
+        cdef int kind
+        if found.line != line or found.sample != sample:
+            count_errors(self.window, line, sample, found)
+        if found.depth == 0:
             return 0
-        if following != ref_letter_at(self.window, line, line) and following != c"N":
-            while run < LONGEST_RUN and (
-                ref_letter_at(self.window, line, line + 1 + run) == following
-            ):
-                run += 1
-        memset(errors, 0, sizeof(errors))
-        cdef const Indel* indel = place.cells[sample].observed if place.sizes else NULL
-        while indel != NULL:
-            error_class = run if indel.deleted or indel.letters[0] == following else OTHER_BASE
-            if size_of(indel) > 1:
-                error_class = TWO_BASES if size_of(indel) == 2 else MORE_BASES
-            errors[indel.inserted > 0][error_class] += (
-                reads_of(indel) - indel.gap_only[0] - indel.gap_only[1]
-            )
-            indel = indel.next
-        self._add_trial(1, OTHER_BASE, errors[1], depth)
+        self._add_trial(1, OTHER_BASE, found.other_base, found.depth)
         for kind in range(2):
-            self._add_trial(kind, TWO_BASES, errors[kind], depth)
-            self._add_trial(kind, MORE_BASES, errors[kind], depth)
-            if run > 0:
-                self._add_trial(kind, run, errors[kind], depth)
+            self._add_trial(kind, TWO_BASES, found.two_bases[kind], found.depth)
+            self._add_trial(kind, MORE_BASES, found.more_bases[kind], found.depth)
+            if found.run > 0:
+                self._add_trial(kind, found.run, found.in_run[kind], found.depth)
         return 0
 
     cdef inline void _add_trial(
-        self, int kind, int error_class, const int32_t* errors, int32_t depth
+        self, int kind, int error_class, int32_t errors, int32_t depth
     ) noexcept nogil:
         cdef int32_t* count = &self._counts[kind][error_class]
-        self._trials_of(kind, error_class)[count[0]] = Trial(errors[error_class], depth)
+        self._trials_of(kind, error_class)[count[0]] = Trial(errors, depth)
         count[0] += 1
 
     cdef inline Trial* _trials_of(self, int kind, int error_class) noexcept nogil:
@@ -166,12 +153,44 @@ cdef class ErrorRates:
                 fit.errors += winsorized(trials[i], rate)
                 fit.depth += trials[i].depth
             rate = mean_of(&fit)
+            if rate == fit.limiting_rate:
+                break
         for i in range(count):
             errors, expected = winsorized(trials[i], fit.limiting_rate), rate * trials[i].depth
             # The variance beyond Poisson's.
             self._excess += (errors - expected) * (errors - expected) - errors
             self._squares += expected * expected
         return fit
+
+
+cdef int count_errors(
+    Window window, Py_ssize_t line, Py_ssize_t sample, LineErrors* found
+) except -1 nogil:
+    cdef const Line* place = line_at(window, line)
+    cdef uint8_t following = ref_letter_at(window, line, line + 1)
+    cdef int32_t reads
+    cdef bint is_insertion
+    memset(found, 0, sizeof(LineErrors))
+    found.line, found.sample, found.depth = line, sample, reads_at(window, line, sample)
+    if following != ref_letter_at(window, line, line) and following != c"N":
+        while found.run < LONGEST_RUN and (
+            ref_letter_at(window, line, line + 1 + found.run) == following
+        ):
+            found.run += 1
+    cdef const Indel* indel = place.cells[sample].observed if place.sizes else NULL
+    while indel != NULL:
+        reads = reads_of(indel) - indel.gap_only[0] - indel.gap_only[1]
+        is_insertion = indel.inserted > 0
+        if size_of(indel) > 2:
+            found.more_bases[is_insertion] += reads
+        elif size_of(indel) == 2:
+            found.two_bases[is_insertion] += reads
+        elif found.run > 0 and (indel.deleted or indel.letters[0] == following):
+            found.in_run[is_insertion] += reads
+        else:
+            found.other_base += reads * is_insertion
+        indel = indel.next
+    return 0
 
 
 cdef int descending(const void* one, const void* other) noexcept nogil:

@@ -27,6 +27,7 @@ cdef class EventFinder:
 
 
 cdef const Indel* commonest_of(const Indel* alleles) noexcept nogil
+cdef int64_t reads_of_all(const Indel* alleles) noexcept nogil
 cdef void unmasked_counts(
     Window window, Py_ssize_t line, Py_ssize_t sample, int32_t* counts
 ) noexcept nogil

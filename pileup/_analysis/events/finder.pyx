@@ -26,14 +26,17 @@ cdef Py_ssize_t STRIDE = 64
 
 @cython.final
 cdef class EventFinder:
-    """Votes are taken only where an allele may reach `least_reads` and `least_fraction`."""
+    """Votes are taken only where an allele may reach `least_reads` and `least_fraction`.
+
+    Error rates are noted only where a sample's alleles together do reach that fraction.
+    """
 
     def __cinit__(self, samples, int64_t min_depth, int64_t least_reads, double least_fraction):
         self.window = window = Window(samples)
         self._left_aligner, self._clusterer = LeftAligner(window), Clusterer(window)
         self._voter, self._error_rates = Voter(window), ErrorRates(window)
         self._min_depth, self._least_reads = min_depth, min(least_reads, 2)
-        self._least_fraction = min(least_fraction, MASKING_FRACTION)
+        self._least_fraction = least_fraction
         self._blocks, self._arenas, self._spare_arenas = deque(), deque(), []
 
     def new_arena(self):
@@ -110,7 +113,8 @@ cdef class EventFinder:
         cdef const Indel* leader
         cdef const Indel* overall = NULL
         cdef Py_ssize_t sample
-        cdef double fraction
+        cdef double fraction, reads
+        cdef bint is_wanted = False
         for sample in range(self.window.samples):
             leader = commonest_of(place.cells[sample].alleles)
             if leader == NULL or reads_of(leader) < self._least_reads:
@@ -119,7 +123,7 @@ cdef class EventFinder:
             # Reads in which the aligner split a longer indel may join it.
             if size_of(leader) >= SHORTEST_MOVABLE:
                 fraction *= 2
-            if fraction < self._least_fraction:
+            if fraction < min(self._least_fraction, MASKING_FRACTION):
                 continue
             if overall == NULL:
                 place.votes = <Votes*>allocate(
@@ -136,6 +140,9 @@ cdef class EventFinder:
                 leader = commonest_of(place.cells[sample].alleles)
                 self._voter.look_at(overall if leader == NULL else leader, sample)
                 self._voter.vote(&place.votes[sample], False)
+            reads = reads_of_all(place.cells[sample].alleles)
+            is_wanted |= reads / max(place.votes[sample].total, 1) >= self._least_fraction
+        for sample in range(self.window.samples if is_wanted else 0):
             self._note_error_rates(line, sample)
         return 0
 
@@ -165,6 +172,14 @@ cdef const Indel* commonest_of(const Indel* alleles) noexcept nogil:
             best = alleles
         alleles = alleles.next
     return best
+
+
+cdef int64_t reads_of_all(const Indel* alleles) noexcept nogil:
+    cdef int64_t reads = 0
+    while alleles != NULL:
+        reads += reads_of(alleles)
+        alleles = alleles.next
+    return reads
 
 
 cdef void unmasked_counts(
