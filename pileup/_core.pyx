@@ -605,6 +605,8 @@ cdef inline bint is_lone_star(Span field) noexcept nogil:
 cdef inline bint are_qualities(const SampleFields* fields, uint8_t lowest) noexcept nogil:
     cdef uint8_t faults = 0
     cdef Py_ssize_t i
+    if fields.has_printable_qualities and lowest == c"!":
+        return fields.qualities.size == fields.depth
     for i in range(fields.qualities.size):
         faults |= (fields.qualities.data[i] < lowest) | (fields.qualities.data[i] > c"~")
     return not faults and fields.qualities.size == fields.depth

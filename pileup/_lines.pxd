@@ -38,6 +38,7 @@ cdef struct SiteKey:
 
 cdef struct SampleFields:
     int32_t depth
+    bint has_printable_qualities  # if the splitter has seen so; False tells nothing
     Span bases         # empty at depth 0, like the qualities and the extras
     Span qualities     # empty if the file has none
     Span* extras       # one per extra column

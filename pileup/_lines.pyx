@@ -1,8 +1,8 @@
 """Split a line into its fields, in every dialect and however the file was saved."""
 
 from cpython.mem cimport PyMem_Calloc, PyMem_Free
-from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint8_t
-from libc.string cimport memchr, memcmp, memset
+from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint8_t, uint64_t
+from libc.string cimport memchr, memcmp, memcpy, memset
 
 from pileup._errors import PileupError, quote
 
@@ -14,6 +14,7 @@ QUOTING_ADVICE = (
 )
 
 cdef const char* WRONG_WIDTH = "the line has {found} fields, but this file's lines have {expected}"
+cdef const char* TOP_BITS = b"\0\0\0\0\0\0\0\0\x80\x80\x80\x80\x80\x80\x80\x80"
 cdef Span NOTHING = Span(<const uint8_t*>b"", 0)
 
 
@@ -119,6 +120,39 @@ cdef inline Span take_field(Fields* fields, bint is_short) noexcept nogil:
     while start < stop and byte_before(stop) == c" ":
         stop -= 1
     return Span(start, stop - start)
+
+
+cdef inline bint take_printable(Fields* fields, Py_ssize_t size, Span* field) noexcept nogil:
+    """Take the next field if it is `size` bytes from `!` to `~`.
+
+    It is read in words, so that a short field needs no loop. Seven bytes must precede it.
+    """
+    cdef const uint8_t* at = fields.at
+    cdef Py_ssize_t done, room = fields.stop - at
+    cdef uint64_t faults, in_field
+    if not (fields.by_tabs and fields.has_more) or size > room:
+        return False
+    if size < room and (at[size] != c"\t" or size + 1 < room and at[size + 1] == c" "):
+        return False
+    faults = unprintable(at + min(size - 8, 0)) | unprintable(at + size - 8)
+    for done in range(8, size - 8, 8):
+        faults |= unprintable(at + done)
+    memcpy(&in_field, TOP_BITS + min(size, 8), 8)
+    if faults & in_field:
+        return False
+    field[0] = Span(at, size)
+    fields.taken += 1
+    fields.has_more = size < room
+    fields.at += size + fields.has_more
+    return True
+
+
+cdef inline uint64_t unprintable(const uint8_t* at) noexcept nogil:
+    """Set the top bit of each of eight bytes that is outside `!` to `~`. Other bits are noise."""
+    cdef uint64_t word, low, ones = 0x0101010101010101ULL
+    memcpy(&word, at, 8)
+    low = word & 0x7F * ones
+    return word | (low + ones) | ~(low + (0x80 - 0x21) * ones)
 
 
 cdef Span next_field(Fields* fields) noexcept nogil:
@@ -387,7 +421,11 @@ cdef class LineParser:
         sample.bases = take_field(fields, False)
         if is_quoted(sample.bases):
             return self._refuse("the bases {text} are in quotes", sample.bases)
-        sample.qualities = take_field(fields, False) if self.has_qualities else NOTHING
+        sample.has_printable_qualities = (
+            self.has_qualities and take_printable(fields, depth, &sample.qualities)
+        )
+        if not sample.has_printable_qualities:
+            sample.qualities = take_field(fields, False) if self.has_qualities else NOTHING
         if sample.qualities.size != depth:
             if is_quoted(sample.qualities):
                 return self._refuse("the qualities {text} are in quotes", sample.qualities)

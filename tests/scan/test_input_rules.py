@@ -122,6 +122,23 @@ def test_spellings_of_no_reads(empty: str, before: int) -> None:
     assert counts.alleles.sum(axis=(1, 2, 3)).tolist() == [0] * before + [1]
 
 
+def test_the_at_sign_of_maq_is_no_quality() -> None:
+    with pytest.raises(pileup.PileupError, match="depth is 2 but the qualities column holds 1"):
+        read(FILES["maq"] * 9 + "c\t5\tA\t2\t@,.\t@I\t@]]\n")
+
+
+@pytest.mark.parametrize("depth", [1, 7, 8, 9, 16, 17, 25])
+def test_a_bad_quality_is_found_in_any_place(depth: int, monkeypatch: pytest.MonkeyPatch) -> None:
+    monkeypatch.setenv("PILEUP_KERNEL", "scalar")
+    start = f"c\t1\tA\t{depth}\t{'.' * depth}\t".encode()
+    good = start + b"!~" * (depth // 2) + b"I" * (depth % 2) + b"\n"
+    for place in range(depth):
+        for byte in b"\x1f \x7f\x80\xa1":
+            bad = start + b"I" * place + bytes([byte]) + b"I" * (depth - place - 1) + b"\n"
+            with pytest.raises(pileup.PileupError, match=":10"):
+                read(good * 9 + bad)
+
+
 @pytest.mark.parametrize("text", ["", "\n", "\ufeff", "\r\n \n", "# nothing here\n"])
 def test_empty_files(text: str) -> None:
     assert read(text)["pos"] == []
