@@ -58,7 +58,7 @@ def _parser() -> argparse.ArgumentParser:
         "output with the file's totals of A, C, G and T",
     )
     parser.add_argument(
-        "--file", type=Path, action="append", default=[], help="also time this pileup of your own"
+        "--file", type=Path, action="append", default=[], help="also time this pileup or .bam file"
     )
     return parser
 

@@ -117,7 +117,7 @@ class Bench:
     Attributes:
         repeat: How many times a job is timed; the best time counts.
         peers: The external counters given with `--peer`, by name.
-        files: The pileups given with `--file`.
+        files: The pileups and BAM files given with `--file`.
     """
 
     repeat: int = 7

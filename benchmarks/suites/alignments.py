@@ -49,11 +49,9 @@ def _samtools(*arguments: str | Path) -> Command:
     return Command([*program.words, *arguments])
 
 
-def _view_count(name: str) -> tuple[Command, Command]:
+def _view_count(bam: Path) -> tuple[Command, Command]:
     """The floor. The samtools on PATH is used, as pysam's is built without libdeflate."""
-    whole, start_up = (
-        Command(["samtools", "view", "-c", bam]) for bam in (bams(name)[0], _TINY[-1])
-    )
+    whole, start_up = (Command(["samtools", "view", "-c", file]) for file in (bam, _TINY[-1]))
     return whole, start_up
 
 
@@ -108,10 +106,24 @@ def measure_counts(bench: Bench) -> Iterator[Row]:
         bench,
         *(_ours("counts", threads, inputs=inputs) for threads in ("-@2", "-@1")),
         _theirs("mpileup", *_PLAIN, inputs=inputs),
-        _view_count("paired"),
+        _view_count(*bams("paired")),
     )
     yield Row("pileup counts -@2", "paired", theirs / two, _FASTER, None, 5, two)
     yield Row("pileup counts -@1", "paired", one / floor, "times samtools view -c", 2, None, one)
+
+
+def measure_files(bench: Bench) -> Iterator[Row]:
+    """The BAM files given with `--file`, without a reference."""
+    for bam in (path for path in bench.files if path.suffix == ".bam"):
+        seconds, theirs, floor = _net_times(
+            bench,
+            _ours("counts", "-@1", inputs=(bam,)),
+            _theirs("mpileup", *_PLAIN, inputs=(bam,)),
+            _view_count(bam),
+        )
+        name = "pileup counts -@1"
+        yield Row(name, bam.name, theirs / seconds, _FASTER, seconds=seconds)
+        yield Row(name, bam.name, seconds / floor, "times samtools view -c", seconds=seconds)
 
 
 def measure_peers(bench: Bench) -> Iterator[Row]:
@@ -143,7 +155,7 @@ def measure_sparse_sites(bench: Bench) -> Iterator[Row]:
         pileup_command("counts", "-@1", "-l", sites, *_inputs("paired")),
         pileup_command("counts", "-@1", *_TINY),
     )
-    seconds, floor = _net_times(bench, ours, _view_count("paired"))
+    seconds, floor = _net_times(bench, ours, _view_count(*bams("paired")))
     name = "pileup counts -@1, one site in 1,000"
     yield Row(name, "paired", seconds / floor, "times samtools view -c", 1.5, None, seconds)
 

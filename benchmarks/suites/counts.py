@@ -65,7 +65,7 @@ def measure_slow_lines(_: Bench) -> Iterator[Row]:
 
 
 def measure_files(bench: Bench) -> Iterator[Row]:
-    for path in bench.files:
+    for path in (path for path in bench.files if path.suffix != ".bam"):
         floor, ours = bench.best_times(wc(path), functools.partial(_count, path))
         yield Row("iter_counts", path.name, ours / floor, "times wc -l", 4, seconds=ours)
         yield Row("left to the state machine", path.name, _slow_share(path), "% of lines")
