@@ -3,6 +3,7 @@
 import numpy as np
 
 cimport cython
+from cpython.buffer cimport PyBuffer_FillInfo
 from cpython.bytearray cimport PyByteArray_FromStringAndSize
 from cpython.list cimport PyList_GetItem
 from cpython.object cimport PyObject
@@ -43,6 +44,10 @@ cdef class Buffer:
 
     def __dealloc__(self):
         free(self.data)
+
+    def __getbuffer__(self, Py_buffer* view, int flags):
+        """Lend the contents without a copy. The buffer must not grow after that."""
+        PyBuffer_FillInfo(view, self, self.data, self.size, True, flags)
 
     cdef uint8_t* reserve(self, Py_ssize_t extra) except NULL nogil:
         """Make room for `extra` bytes after `size`, and return where they start."""

@@ -7,6 +7,8 @@ from libc.string cimport memcpy
 cdef enum:
     # The most that `put_number` and `put_field` touch.
     NUMBER_ROOM = 24
+    # So many bytes can be read after the last of `Names`.
+    NAME_PADDING = 32
 
 
 cdef inline uint8_t* put_byte(uint8_t* out, uint8_t byte) noexcept nogil:

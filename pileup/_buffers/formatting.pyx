@@ -11,6 +11,6 @@ cdef class Names:
     def __cinit__(self, names):
         encoded = [encode(name) for name in names]
         sizes = [0, *map(len, encoded)]
-        self.text = b"".join(encoded) + b"\0"
+        self.text = b"".join(encoded) + bytes(<int>NAME_PADDING)
         self.offsets = np.cumsum(sizes, dtype=np.int64)
         self.longest = max(sizes)

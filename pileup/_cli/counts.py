@@ -47,7 +47,7 @@ def run(args: argparse.Namespace) -> None:
         def columns(scanned: Scanned) -> Columns:
             return count(scanned)._columns(args.strands)
 
-        def text(scanned: Scanned) -> bytes:
+        def text(scanned: Scanned) -> bytes | memoryview:
             if not tags and not args.qualities:
                 return format_counts(scanned.counts, args.strands)
             return format_columns(columns(scanned))

@@ -2,13 +2,24 @@
 
 import numpy as np
 
-from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
+from libc.string cimport memcpy
 
 from pileup._buffers.buffer cimport Buffer
-from pileup._core cimport ALLELE_COUNT
+from pileup._core cimport ALLELE_COUNT, CELL_COUNT
 from pileup._buffers.formatting cimport (
-    NUMBER_ROOM, Names, put_byte, put_bytes, put_field, put_name, put_number,
+    NAME_PADDING, NUMBER_ROOM, Names, put_byte, put_bytes, put_field, put_name, put_number,
 )
+
+cdef enum:
+    TABLED_COUNTS = 1000
+
+# A tab and the digits of each count.
+cdef uint8_t count_fields[TABLED_COUNTS][4]
+cdef uint8_t count_field_sizes[TABLED_COUNTS]
+cdef int tabled
+for tabled in range(TABLED_COUNTS):
+    count_field_sizes[tabled] = put_field(count_fields[tabled], tabled) - &count_fields[tabled][0]
 
 
 cdef class IndelLists:
@@ -93,6 +104,22 @@ cdef inline void put_pair(
         columns[0, column, row], columns[1, column, row] = forward, reverse
 
 
+cdef inline uint8_t* put_count(uint8_t* out, int32_t count) noexcept nogil:
+    """`put_field`, from a table."""
+    if <uint32_t>count >= TABLED_COUNTS:
+        return put_field(out, count)
+    memcpy(out, count_fields[count], 4)
+    return out + count_field_sizes[count]
+
+
+cdef inline uint8_t* put_padded(uint8_t* out, const uint8_t* text, Py_ssize_t size) noexcept nogil:
+    """`put_bytes` without a call, where `NAME_PADDING` bytes may be touched on both sides."""
+    memcpy(out, text, NAME_PADDING)
+    if size > NAME_PADDING:
+        memcpy(out, text, size)
+    return out + size
+
+
 def format_counts(counts, bint strands):
     """Return the rows that `pileup counts` prints for a batch fresh from the scanner."""
     cdef Names contigs = Names(counts.contigs), samples = Names(counts.samples)
@@ -106,31 +133,47 @@ def format_counts(counts, bint strands):
     if counts.indels is not None:
         inserted, deleted = IndelLists(counts.indels, True), IndelLists(counts.indels, False)
 
-    cdef Buffer text = Buffer()
-    cdef Py_ssize_t site, sample, strand, allele
-    cdef Py_ssize_t row_room = contigs.longest + samples.longest + 22 * NUMBER_ROOM
+    cdef Buffer text = Buffer(), place_room = Buffer()
+    cdef Py_ssize_t site, sample, strand, allele, index = 0, place_size = 0
+    cdef Py_ssize_t row_room = contigs.longest + samples.longest + 24 * NUMBER_ROOM
+    # The contig and all but the last two digits of the position, which many rows share.
+    cdef uint8_t* place = place_room.reserve(contigs.longest + NUMBER_ROOM + NAME_PADDING)
+    cdef int64_t hundreds = 0, rest
     cdef const int32_t* cell
+    cdef const int64_t* name
     cdef uint8_t* out
     with nogil:
         text.reserve(pos.shape[0] * depth.shape[1] * (64 + 24 * strands))
         for site in range(pos.shape[0]):
+            rest = pos[site] - hundreds
+            if hundreds == 0 or <uint64_t>rest >= 100 or contig[site] != contig[site - 1]:
+                rest = pos[site] % 100
+                hundreds = pos[site] - rest
+                place_size = put_field(put_name(place, contigs, contig[site]), pos[site]) - place
             for sample in range(depth.shape[1]):
-                out = put_name(text.reserve(row_room), contigs, contig[site])
-                out = put_field(out, pos[site])
+                if text.size + row_room > text.capacity:
+                    text.reserve(row_room)
+                out = put_padded(text.data + text.size, place, place_size)
+                if hundreds > 0:
+                    memcpy(out - 2, &count_fields[100 + rest][2], 2)
                 out = put_byte(put_byte(put_byte(out, c"\t"), ref[site]), c"\t")
-                out = put_field(put_name(out, samples, sample), depth[site, sample])
-                cell = &alleles[site, sample, 0, 0]
+                name = &samples.offsets[sample]
+                out = put_padded(out, &samples.text[name[0]], name[1] - name[0])
+                out = put_count(out, (&depth[0, 0])[index])
+                cell = &alleles[0, 0, 0, 0] + CELL_COUNT * index
                 if strands:
                     for strand in range(2):
                         for allele in range(ALLELE_COUNT):
-                            out = put_field(out, cell[strand * ALLELE_COUNT + allele])
-                        out = put_field(out, insertions[site, sample, strand])
-                        out = put_field(out, deletions[site, sample, strand])
+                            out = put_count(out, cell[strand * ALLELE_COUNT + allele])
+                        out = put_count(out, (&insertions[0, 0, 0])[2 * index + strand])
+                        out = put_count(out, (&deletions[0, 0, 0])[2 * index + strand])
                 else:
                     for allele in range(ALLELE_COUNT):
-                        out = put_field(out, cell[allele] + cell[ALLELE_COUNT + allele])
-                    out = put_field(out, insertions[site, sample, 0] + insertions[site, sample, 1])
-                    out = put_field(out, deletions[site, sample, 0] + deletions[site, sample, 1])
+                        out = put_count(out, cell[allele] + cell[ALLELE_COUNT + allele])
+                    cell = &insertions[0, 0, 0] + 2 * index
+                    out = put_count(out, cell[0] + cell[1])
+                    cell = &deletions[0, 0, 0] + 2 * index
+                    out = put_count(out, cell[0] + cell[1])
                 if inserted is not None:
                     text.size = put_byte(out, c"\t") - text.data
                     inserted.write(text, site, sample)
@@ -138,4 +181,5 @@ def format_counts(counts, bint strands):
                     deleted.write(text, site, sample)
                     out = text.reserve(1)
                 text.size = put_byte(out, c"\n") - text.data
-    return text.take()
+                index += 1
+    return memoryview(text)

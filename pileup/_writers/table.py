@@ -16,7 +16,7 @@ def write_table(
     reading: Reading,
     path: str | None,
     columns: Callable[[Scanned], Columns],
-    text: Callable[[Scanned], bytes],
+    text: Callable[[Scanned], bytes | memoryview],
     *,
     header: bool = True,
     indels: bool = False,
@@ -60,7 +60,7 @@ def _write(
     path: str | None,
     schema: Columns,
     converted: Callable[[Callable[[Columns], Any]], Generator[Any]],
-    texts: Callable[[], Iterable[bytes]],
+    texts: Callable[[], Iterable[bytes | memoryview]],
     header: bool,
     threads: int,
 ) -> None:

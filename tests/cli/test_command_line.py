@@ -118,3 +118,18 @@ def test_numbers_of_every_length_are_printed(run_pileup):
     numbers = [str(10**power + step) for power in range(1, 18) for step in (-1, 0, 1)]
     rows = run_pileup("counts", stdin="".join(f"c\t{pos}\tA\t1\t.\tI\n" for pos in numbers)).rows
     assert [row[1] for row in rows[1:]] == numbers
+
+
+@pytest.mark.parametrize("strands", [[], ["--strands"]])
+def test_rows_of_counts_with_any_names_and_numbers(run_pileup, strands):
+    places = [("c", pos) for pos in (1, 99, 100, 101, 199, 200, 150, 9, 999, 1000, 10**17)]
+    places += [("c" * size, 1234) for size in (2, 26, 27, 28, 32, 33, 300)]
+    depths, names = [1, 9, 10, 99, 100, 999, 1000, 12345], ["s", "s" * 32, "s" * 33]
+    lines, rows = [], []
+    for (chrom, pos), depth in zip(places, depths * 3, strict=False):
+        lines.append(f"{chrom}\t{pos}\tA" + f"\t{depth}\t{'.' * depth}\t{'I' * depth}" * 3 + "\n")
+        zeros = "\t0" * (17 if strands else 8)
+        rows += [f"{chrom}\t{pos}\tA\t{name}\t{depth}\t{depth}{zeros}" for name in names]
+    text = "".join(lines).encode()
+    result = run_pileup("counts", "--samples", ",".join(names), *strands, stdin=text)
+    assert result.stdout_bytes.decode().splitlines()[1:] == rows
