@@ -243,7 +243,7 @@ def test_no_copy_of_the_reference_outlives_a_signal(either_samtools, cram, tmp_p
 
 def test_nothing_is_downloaded(refused, monkeypatch):
     refused("https://example.invalid/a.bam", says="only local files")
-    monkeypatch.setenv("REF_PATH", "/data/%s:https://example.invalid:8080/md5/%s")
+    monkeypatch.setenv("REF_PATH", f"/data/%s{os.pathsep}https://example.invalid:8080/md5/%s")
     assert offline_environment()["REF_PATH"] == "/data/%s"
 
 

@@ -3,6 +3,7 @@
 import io
 import os
 import random
+import sys
 from collections import Counter, defaultdict
 from dataclasses import replace
 
@@ -133,7 +134,7 @@ def test_wrong_tags_are_refused(cells, run_pileup):
     assert run_pileup("counts", *cells.bams, "--umi", "").status == 2
 
 
-@pytest.mark.skipif(not os.path.isdir("/proc/self/fd"), reason="counts the open files")
+@pytest.mark.skipif(sys.platform != "linux", reason="lists the open files in /proc")
 def test_a_reader_that_fails_to_start_closes_its_file(cells):
     path = cells.mpileup()
     with pytest.raises(pileup.PileupError, match="no column") as kept_with_its_traceback:
