@@ -26,6 +26,7 @@ from tests.analysis.helpers import LEGACY
 from tests.expected import assert_counts_equal
 from tests.oracle import samtools
 from tests.random_lines import Style, random_lines
+from tests.sources.helpers import bgzip
 
 HERE = Path(__file__).parent
 CASES = sorted((HERE.parent / "counts" / "cases").glob("*.pileup"))
@@ -288,9 +289,9 @@ def _indexed_file():
     """Sites on three contigs, of which one has a colon in its name."""
     sites = [(c, pos) for c in ("a", "a:1", "b") for pos in (1, 2, 3, 20_000, 20_001, 2**20)]
     path = Path(_SCRATCH.name, "indexed.gz")
-    path.write_bytes(
-        _bgzf(b"".join(b"%b\t%d\tA\t1\t.\tI\n" % (c.encode(), p) for c, p in sites), 60)
-    )
+    text = b"".join(b"%b\t%d\tA\t1\t.\tI\n" % (c.encode(), p) for c, p in sites)
+    # Not compressed, so that the oracle is asked about the same bytes on every platform.
+    path.write_bytes(bgzip(text, 60, level=0))
     return path, sites
 
 
