@@ -95,7 +95,6 @@ cdef inline Cursor start_calls(const Rules* rules, Span bases, uint8_t ref) noex
 
 cdef Step next_call(Cursor* cursor, RawCall* call) noexcept nogil
 cdef Py_ssize_t pass_plain_calls(Cursor* cursor) noexcept nogil
-cdef Py_ssize_t pass_calls_of(Cursor* cursor, int allele, int32_t* by_strand) noexcept nogil
 cdef Py_ssize_t take_plain_calls(
     Cursor* cursor, uint8_t* base, uint8_t* is_reverse, uint8_t* is_match
 ) noexcept nogil

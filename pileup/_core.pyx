@@ -294,24 +294,6 @@ cdef Py_ssize_t pass_plain_calls(Cursor* cursor) noexcept nogil:
     return taken
 
 
-cdef Py_ssize_t pass_calls_of(Cursor* cursor, int allele, int32_t* by_strand) noexcept nogil:
-    """Like `pass_plain_calls`, for those of one allele, which it adds to `by_strand`."""
-    cdef const uint8_t* cell_of = cursor.rules.cells[cursor.ref_allele]
-    cdef const uint8_t* at = cursor.at
-    cdef Py_ssize_t taken = 0, reverse = 0, size = cursor.stop - at
-    cdef unsigned int cells = (1 | 1 << ALLELE_COUNT) << allele
-    while taken < size and cells >> cell_of[at[taken]] & 1:
-        reverse += cell_of[at[taken]] >= ALLELE_COUNT
-        taken += 1
-    if 0 < taken < size and cursor.rules.transitions[<int>AFTER_SYMBOL][at[taken]].action != FINISH:
-        taken -= 1  # More belongs to the last symbol.
-        reverse -= cell_of[at[taken]] >= ALLELE_COUNT
-    by_strand[0] += <int32_t>(taken - reverse)
-    by_strand[1] += <int32_t>reverse
-    cursor.at += taken
-    return taken
-
-
 cdef Py_ssize_t take_plain_calls(
     Cursor* cursor, uint8_t* base, uint8_t* is_reverse, uint8_t* is_match
 ) noexcept nogil:

@@ -65,6 +65,7 @@ int pileup_usable_kernels(Kernel found[MOST_KERNELS]) {
     pileup_has_fast_pdep = has_fast_pdep();
     found[0].name = "avx2";
     found[0].run = pileup_run_avx2;
+    found[0].list = pileup_list_avx2;
     return 1;
 }
 
@@ -73,6 +74,7 @@ int pileup_usable_kernels(Kernel found[MOST_KERNELS]) {
 int pileup_usable_kernels(Kernel found[MOST_KERNELS]) {
     found[0].name = "neon"; /* part of every ARM64 */
     found[0].run = pileup_run_neon;
+    found[0].list = pileup_list_neon;
     return 1;
 }
 

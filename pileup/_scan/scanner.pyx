@@ -22,7 +22,6 @@ from pileup._pickles import public
 
 cdef extern from "job.h" nogil:
     enum:
-        KERNEL_PADDING
         MOST_KERNELS
 
     ctypedef struct Job:
@@ -56,6 +55,7 @@ cdef extern from "job.h" nogil:
     ctypedef struct Kernel:
         const char* name
         void (*run)(Job*) noexcept nogil
+        Lister list
 
     int pileup_usable_kernels(Kernel* found)
 
@@ -84,6 +84,16 @@ def chosen_kernel():
     if name not in names:
         raise UsageError(f"PILEUP_KERNEL is {name!r}, but this CPU can run only {', '.join(names)}")
     return name
+
+
+cdef Lister lister_for(layout) except? NULL:
+    """Give the kernel's way to list the calls of a file, or NULL if there is none."""
+    kernel = chosen_kernel()
+    return usable[kernels().index(kernel)].list if knows_symbols(kernel, layout) else NULL
+
+
+cdef bint knows_symbols(str kernel, layout) except -1:
+    return kernel != "scalar" and layout.dialect in ("samtools", "consensus")
 
 
 # Something noted without the GIL, and the number of sites that came before it.
@@ -172,8 +182,7 @@ cdef class Scanner:
             and not self.counter.mapping_is_list
         )
         if (
-            kernel != "scalar"
-            and layout.dialect in ("samtools", "consensus")
+            knows_symbols(kernel, layout)
             and layout._quirks.tag_separator != b"\t"
             and (follows_qualities or not self.counter.reads_mapping_qualities)
         ):

@@ -53,6 +53,10 @@ cdef class Sites:
     ) except NULL nogil
     cdef bint may_have_indels(self, Py_ssize_t site, Py_ssize_t sample) noexcept nogil
     cdef int start_walk(self, Walk* walk, Py_ssize_t site, Py_ssize_t sample) except -1 nogil
+    cdef int parse(self, LineParser line, Py_ssize_t site) except -1 nogil
+    cdef void start_parsed_walk(
+        self, Walk* walk, LineParser line, Py_ssize_t sample
+    ) noexcept nogil
 
 
 cdef inline const int32_t* forward_counts(

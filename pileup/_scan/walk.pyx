@@ -79,22 +79,30 @@ cdef class Sites:
 
     cdef int start_walk(self, Walk* walk, Py_ssize_t site, Py_ssize_t sample) except -1 nogil:
         """Put `walk` before a sample's first call. A walk of another site ends all of this one."""
-        cdef const uint8_t* start
-        cdef const uint8_t* stop
         if site != self._parsed_site:
-            start = &self._text[self._line_starts[site]]
-            stop = <const uint8_t*>memchr(
-                start, c"\n", self._text.shape[0] - self._line_starts[site]
-            )
-            if stop == NULL or self._line.parse(start, stop) != SITE_LINE:
-                refuse_changed_block()
+            self.parse(self._line, site)
             self._parsed_site = site
+        self.start_parsed_walk(walk, self._line, sample)
+        return 0
+
+    cdef int parse(self, LineParser line, Py_ssize_t site) except -1 nogil:
+        """With a parser for each, several threads may walk the sites at once."""
+        cdef const uint8_t* start = &self._text[self._line_starts[site]]
+        cdef const uint8_t* stop = <const uint8_t*>memchr(
+            start, c"\n", self._text.shape[0] - self._line_starts[site]
+        )
+        if stop == NULL or line.parse(start, stop) != SITE_LINE:
+            refuse_changed_block()
+        return 0
+
+    cdef void start_parsed_walk(
+        self, Walk* walk, LineParser line, Py_ssize_t sample
+    ) noexcept nogil:
         walk[0] = self._new_walk
-        walk.fields = &self._line.samples[sample]
-        walk.cursor = start_calls(&self._grammar.rules, walk.fields.bases, self._line.ref)
+        walk.fields = &line.samples[sample]
+        walk.cursor = start_calls(&self._grammar.rules, walk.fields.bases, line.ref)
         if walk.reads_mapping_qualities:
             walk.mapping_qualities = walk.fields.extras[self._mapping_column]
-        return 0
 
 
 cdef int refuse_changed_block() except -1 with gil:

@@ -7,12 +7,11 @@ from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.string cimport memcpy, memset
 
 from pileup._analysis.consensus.sequence cimport Change
+from pileup._analysis.events.decoder cimport Indel, Line, Votes, reads_of
 from pileup._analysis.events.finder cimport (
     EventFinder, commonest_of, reads_of_all, unmasked_counts
 )
-from pileup._analysis.events.window cimport (
-    LONGEST_REPEAT, Indel, EventBlock, Line, Votes, line_at, reads_of
-)
+from pileup._analysis.events.window cimport LONGEST_REPEAT, EventBlock, line_at
 from pileup._analysis.genome.depths cimport allele_of_reference
 from pileup._buffers.buffer cimport Buffer
 from pileup._core cimport ALLELE_COUNT, ALLELE_GAP, ALLELE_N, CELL_COUNT

@@ -50,7 +50,7 @@ def consensus_pieces(
 def _from_events(reading: Reading, extent: Extent, rule: ConsensusRule) -> Iterator[Letters]:
     fraction = 0.5 if rule.min_indel_fraction is None else rule.min_indel_fraction
     least_reads = math.floor(fraction * rule.min_depth / 2)
-    finder = EventFinder(len(reading.layout.samples), rule.min_depth, least_reads, fraction)
+    finder = EventFinder(reading.layout, rule.min_depth, least_reads, fraction)
     editor = Editor(finder, rule)
     prepare = partial(letters_of, rule=rule)
     for block in decided_blocks(reading, extent, finder, prepare):

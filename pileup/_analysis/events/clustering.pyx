@@ -16,11 +16,11 @@ from libc.stdlib cimport llabs
 from libc.string cimport memcmp, memcpy, memset
 
 from pileup._analysis.events.alignment cimport ADDED, MISSING, Aligner, Difference, DraftVotes
+from pileup._analysis.events.decoder cimport Indel, Line, reads_of, size_bit, size_of
 from pileup._analysis.events.left_align cimport add_indel, left_align
 from pileup._analysis.events.shifted_gaps cimport shifted_reads
 from pileup._analysis.events.window cimport (
-    CLUSTER_REACH, NEARBY, Indel, Line, Window, cell_at, counts_at,
-    is_joined, line_at, reads_of, ref_letter_at, size_bit, size_of,
+    CLUSTER_REACH, NEARBY, Window, cell_at, counts_at, is_joined, line_at, ref_letter_at
 )
 from pileup._analysis.genome.depths cimport base_calls, deletions_of, insertions_of
 from pileup._buffers.arena cimport allocate

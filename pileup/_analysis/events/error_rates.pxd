@@ -1,7 +1,8 @@
 cimport cython
 from libc.stdint cimport int32_t, int64_t
 
-from pileup._analysis.events.window cimport Indel, Window
+from pileup._analysis.events.decoder cimport Indel
+from pileup._analysis.events.window cimport Window
 from pileup._buffers.buffer cimport Buffer
 
 
@@ -13,6 +14,8 @@ cdef enum:
     TWO_BASES = 17
     MORE_BASES = 18
     CLASS_COUNT = 19
+    TRIALS_PER_LINE = 7
+    STRIP = 64
 
 
 # The errors of one class around a tile. The sums include the prior.
@@ -38,30 +41,43 @@ cdef struct Trial:
     int32_t depth
 
 
-# One sample's errors at one line, as deletions and insertions. Four tiles look at each line.
-cdef struct LineErrors:
-    Py_ssize_t line
+# The trials of one class. Those that may be winsorized or be a median are kept apart, and the
+# sums are over the others.
+cdef struct Sums:
+    double lines  # with those kept apart
+    double errors
+    double depth
+    double errors_squared
+    double errors_by_depth
+    double depth_squared
+
+
+cdef struct KeptTrial:
+    Trial trial
+    int32_t kind
+    int32_t error_class
+
+
+# One sample's errors on STRIP positions. Four tiles look at each strip.
+cdef struct Strip:
+    Py_ssize_t first
+    Py_ssize_t run
     Py_ssize_t sample
-    int32_t depth
-    int32_t run  # the length of the homopolymer that starts after the line, or 0
-    int32_t other_base
-    int32_t in_run[2]
-    int32_t two_bases[2]
-    int32_t more_bases[2]
+    Sums sums[2][CLASS_COUNT]
+    Py_ssize_t kept_count
+    KeptTrial kept[STRIP * TRIALS_PER_LINE]
 
 
 @cython.final
 cdef class ErrorRates:
     cdef Window window
-    cdef Buffer _rates, _trials, _recent_lines
+    cdef Buffer _rates, _trials, _strips
+    cdef Sums _sums[2][CLASS_COUNT]
     cdef int32_t _counts[2][CLASS_COUNT]
     cdef double _excess, _squares
 
     cdef const Rates* around(self, Py_ssize_t line, Py_ssize_t sample) except NULL nogil
-    cdef int _add_line(self, Py_ssize_t line, Py_ssize_t sample) except -1 nogil
-    cdef inline void _add_trial(
-        self, int kind, int error_class, int32_t errors, int32_t depth
-    ) noexcept nogil
+    cdef void _add_strip(self, const Strip* strip) noexcept nogil
     cdef inline Trial* _trials_of(self, int kind, int error_class) noexcept nogil
     cdef double _median(self, int kind, int shortest, int longest) noexcept nogil
     cdef Fit _fit(self, int kind, int error_class, double predicted) noexcept nogil

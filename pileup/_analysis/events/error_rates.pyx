@@ -15,13 +15,12 @@ errors. At a depth of 100, for example:
 cimport cython
 from libc.math cimport pow
 from libc.stdint cimport int32_t, int64_t, uint8_t
-from libc.stdlib cimport qsort
 from libc.string cimport memset
 
+from pileup._analysis.events.decoder cimport Cell, Indel, Line, reads_of, size_of
 from pileup._analysis.events.left_align cimport repeat_end
 from pileup._analysis.events.window cimport (
-    RATE_REACH, Cell, Indel, Line, Window, cell_at, counts_at, is_joined, line_at, reads_of,
-    ref_letter_at, size_of,
+    RATE_REACH, Window, cell_at, counts_at, is_joined, line_at, ref_letter_at
 )
 from pileup._buffers.buffer cimport Buffer
 from pileup._core cimport ALLELE_SKIP
@@ -33,6 +32,8 @@ cdef enum:
     FEWEST_FOR_A_MEDIAN = 3  # Fewer runs cannot outvote a true variant among them.
     RARE_FROM = 6  # Such long runs are few, so the two next shorter lengths speak for them too.
     MOST_LINES = 2 * RATE_REACH - TILE
+    STRIPS = MOST_LINES // STRIP
+    NEVER_WINSORIZED = 2  # errors of one line
 
 # What is predicted for a longer run weighs as much as this many errors that are seen in it.
 cdef double PRIOR_ERRORS = 2
@@ -55,9 +56,8 @@ cdef class ErrorRates:
         self.window, self._rates, self._trials = window, Buffer(), Buffer()
         memset(self._rates.extend(window.samples * sizeof(Rates)), -1, self._rates.size)
         self._trials.reserve(2 * CLASS_COUNT * MOST_LINES * sizeof(Trial))
-        self._recent_lines = Buffer()
-        self._recent_lines.extend(MOST_LINES * sizeof(LineErrors))
-        memset(self._recent_lines.data, -1, self._recent_lines.size)
+        self._strips = Buffer()
+        memset(self._strips.extend(STRIPS * sizeof(Strip)), -1, STRIPS * sizeof(Strip))
 
     cdef const Rates* around(self, Py_ssize_t line, Py_ssize_t sample) except NULL nogil:
         cdef const Line* place = line_at(self.window, line)
@@ -66,15 +66,19 @@ cdef class ErrorRates:
         if rates.tile == pos // TILE and rates.run == place.run:
             return rates
         rates.tile, rates.run = pos // TILE, place.run
-        cdef Py_ssize_t other, first = line - pos % TILE + TILE - RATE_REACH
+        cdef Strip* strip
+        cdef Py_ssize_t i, first = line - pos % TILE + TILE - RATE_REACH
         cdef int kind, run, error_class
         cdef double prior
         cdef const Fit* fit
         memset(self._counts, 0, sizeof(self._counts))
         self._excess = self._squares = 0
-        for other in range(first, first + MOST_LINES):
-            if is_joined(self.window, line, other):
-                self._add_line(other, sample)
+        memset(self._sums, 0, sizeof(self._sums))
+        for i in range(<Py_ssize_t>STRIPS):
+            strip = <Strip*>self._strips.data + (rates.tile * (TILE // STRIP) + i) % STRIPS
+            if strip.first != first + i * STRIP or strip.run != place.run or strip.sample != sample:
+                measure_strip(self.window, line, first + i * STRIP, sample, strip)
+            self._add_strip(strip)
         for kind in range(2):
             for error_class in range(<int>CLASS_COUNT):
                 if not 2 <= error_class <= LONGEST_RUN:
@@ -96,27 +100,17 @@ cdef class ErrorRates:
         rates.spread = min(max(self._excess, 0.0) / (self._squares + 1), MOST_SPREAD)
         return rates
 
-    cdef int _add_line(self, Py_ssize_t line, Py_ssize_t sample) except -1 nogil:
-        cdef LineErrors* found = <LineErrors*>self._recent_lines.data + line % MOST_LINES
-        cdef int kind
-        if found.line != line or found.sample != sample:
-            count_errors(self.window, line, sample, found)
-        if found.depth == 0:
-            return 0
-        self._add_trial(1, OTHER_BASE, found.other_base, found.depth)
-        for kind in range(2):
-            self._add_trial(kind, TWO_BASES, found.two_bases[kind], found.depth)
-            self._add_trial(kind, MORE_BASES, found.more_bases[kind], found.depth)
-            if found.run > 0:
-                self._add_trial(kind, found.run, found.in_run[kind], found.depth)
-        return 0
-
-    cdef inline void _add_trial(
-        self, int kind, int error_class, int32_t errors, int32_t depth
-    ) noexcept nogil:
-        cdef int32_t* count = &self._counts[kind][error_class]
-        self._trials_of(kind, error_class)[count[0]] = Trial(errors, depth)
-        count[0] += 1
+    cdef void _add_strip(self, const Strip* strip) noexcept nogil:
+        cdef const KeptTrial* kept
+        cdef int32_t* count
+        cdef size_t i
+        for i in range(sizeof(strip.sums) // sizeof(double)):
+            (<double*>self._sums)[i] += (<const double*>strip.sums)[i]
+        for i in range(<size_t>strip.kept_count):
+            kept = &strip.kept[i]
+            count = &self._counts[kept.kind][kept.error_class]
+            self._trials_of(kept.kind, kept.error_class)[count[0]] = kept.trial
+            count[0] += 1
 
     cdef inline Trial* _trials_of(self, int kind, int error_class) noexcept nogil:
         return <Trial*>self._trials.data + (kind * CLASS_COUNT + error_class) * MOST_LINES
@@ -128,19 +122,18 @@ cdef class ErrorRates:
         cdef int32_t i, run, count = 0, nonzero = 0
         for run in range(shortest, longest + 1):
             trials = self._trials_of(kind, run)
-            count += self._counts[kind][run]
+            count += <int32_t>self._sums[kind][run].lines
             for i in range(self._counts[kind][run]):
-                if trials[i].errors > 0:
-                    rates[nonzero] = trials[i].errors / <float>trials[i].depth
-                    nonzero += 1
+                rates[nonzero] = trials[i].errors / <float>trials[i].depth
+                nonzero += 1
         if count < FEWEST_FOR_A_MEDIAN or 2 * nonzero <= count:
             return 0
-        qsort(rates, nonzero, sizeof(float), descending)
-        return rates[count // 2]
+        return nth_highest(rates, nonzero, count // 2)
 
     cdef Fit _fit(self, int kind, int error_class, double predicted) noexcept nogil:
         """Sum a class's errors. Each round winsorizes them by the rate that the last one gave."""
         cdef const Trial* trials = self._trials_of(kind, error_class)
+        cdef const Sums* sums = &self._sums[kind][error_class]
         cdef int32_t i, count = self._counts[kind][error_class]
         cdef double errors, expected, rate = predicted or 1
         cdef double prior_errors = PRIOR_ERRORS if predicted else 0.5
@@ -149,57 +142,99 @@ cdef class ErrorRates:
             fit = Fit(
                 prior_errors, prior_errors / (predicted or RATE_WITHOUT_DATA), prior_errors, rate
             )
+            fit.errors += sums.errors
+            fit.depth += sums.depth
             for i in range(count):
                 fit.errors += winsorized(trials[i], rate)
                 fit.depth += trials[i].depth
             rate = mean_of(&fit)
             if rate == fit.limiting_rate:
                 break
+        # The variance beyond Poisson's.
+        self._excess += sums.errors_squared - sums.errors + rate * (
+            rate * sums.depth_squared - 2 * sums.errors_by_depth
+        )
+        self._squares += rate * rate * sums.depth_squared
         for i in range(count):
             errors, expected = winsorized(trials[i], fit.limiting_rate), rate * trials[i].depth
-            # The variance beyond Poisson's.
             self._excess += (errors - expected) * (errors - expected) - errors
             self._squares += expected * expected
         return fit
 
 
-cdef int count_errors(
-    Window window, Py_ssize_t line, Py_ssize_t sample, LineErrors* found
+cdef int measure_strip(
+    Window window, Py_ssize_t site, Py_ssize_t first, Py_ssize_t sample, Strip* strip
 ) except -1 nogil:
-    cdef const Line* place = line_at(window, line)
-    cdef uint8_t following = ref_letter_at(window, line, line + 1)
-    cdef int32_t reads
-    cdef bint is_insertion
-    memset(found, 0, sizeof(LineErrors))
-    found.line, found.sample, found.depth = line, sample, reads_at(window, line, sample)
-    if following != ref_letter_at(window, line, line) and following != c"N":
-        while found.run < LONGEST_RUN and (
-            ref_letter_at(window, line, line + 1 + found.run) == following
-        ):
-            found.run += 1
-    cdef const Indel* indel = place.cells[sample].observed if place.sizes else NULL
-    while indel != NULL:
-        reads = reads_of(indel) - indel.gap_only[0] - indel.gap_only[1]
-        is_insertion = indel.inserted > 0
-        if size_of(indel) > 2:
-            found.more_bases[is_insertion] += reads
-        elif size_of(indel) == 2:
-            found.two_bases[is_insertion] += reads
-        elif found.run > 0 and (indel.deleted or indel.letters[0] == following):
-            found.in_run[is_insertion] += reads
-        else:
-            found.other_base += reads * is_insertion
-        indel = indel.next
+    """Count the errors on those of the lines from `first` that are joined to `site`."""
+    cdef Py_ssize_t line
+    strip.first, strip.run, strip.sample = first, line_at(window, site).run, sample
+    memset(strip.sums, 0, sizeof(strip.sums))
+    strip.kept_count = 0
+    for line in range(first, first + STRIP):
+        if is_joined(window, site, line):
+            add_line(window, line, sample, strip)
     return 0
 
 
-cdef int descending(const void* one, const void* other) noexcept nogil:
-    cdef float first = (<const float*>one)[0], second = (<const float*>other)[0]
-    return (first < second) - (first > second)
+cdef inline int add_line(
+    Window window, Py_ssize_t line, Py_ssize_t sample, Strip* strip
+) except -1 nogil:
+    cdef const Line* place = line_at(window, line)
+    cdef uint8_t following = ref_letter_at(window, line, line + 1)
+    cdef int32_t run = 0, depth = reads_at(window, line, sample)
+    cdef int32_t errors[2][4]  # by size, where 0 is one base that is not of the run
+    cdef int kind, size
+    if depth == 0:
+        return 0
+    if following != ref_letter_at(window, line, line) and following != c"N":
+        while run < LONGEST_RUN and ref_letter_at(window, line, line + 1 + run) == following:
+            run += 1
+    memset(errors, 0, sizeof(errors))
+    cdef const Indel* indel = place.cells[sample].observed if place.sizes else NULL
+    while indel != NULL:
+        size = min(size_of(indel), 3)
+        size -= (size == 1) & ((run == 0) | (indel.deleted == 0) & (indel.letters[0] != following))
+        errors[indel.inserted > 0][size] += reads_of(indel) - indel.gap_only[0] - indel.gap_only[1]
+        indel = indel.next
+    add_trial(strip, 1, OTHER_BASE, Trial(errors[1][0], depth))
+    for kind in range(2):
+        add_trial(strip, kind, TWO_BASES, Trial(errors[kind][2], depth))
+        add_trial(strip, kind, MORE_BASES, Trial(errors[kind][3], depth))
+    for kind in range(2 if run > 0 else 0):
+        add_trial(strip, kind, run, Trial(errors[kind][1], depth))
+    return 0
+
+
+cdef inline void add_trial(Strip* strip, int kind, int error_class, Trial trial) noexcept nogil:
+    cdef Sums* sums = &strip.sums[kind][error_class]
+    cdef bint has_median = 2 <= error_class <= LONGEST_RUN
+    cdef bint is_kept = trial.errors > NEVER_WINSORIZED * (not has_median)
+    cdef double errors = trial.errors & (is_kept - 1), depth = trial.depth & (is_kept - 1)
+    strip.kept[strip.kept_count] = KeptTrial(trial, kind, error_class)
+    strip.kept_count += is_kept
+    sums.lines += 1
+    sums.errors += errors
+    sums.depth += depth
+    sums.errors_squared += errors * errors
+    sums.errors_by_depth += errors * depth
+    sums.depth_squared += depth * depth
+
+
+cdef float nth_highest(const float* values, int32_t count, int32_t rank) noexcept nogil:
+    """`rank` is from 0. For so few values, counting is faster than sorting."""
+    cdef int32_t i, j, higher, not_lower
+    for i in range(count):
+        higher = not_lower = 0
+        for j in range(count):
+            higher += values[j] > values[i]
+            not_lower += values[j] >= values[i]
+        if higher <= rank < not_lower:
+            break
+    return values[i]
 
 
 cdef inline double winsorized(Trial trial, double rate) noexcept nogil:
-    return min(<double>trial.errors, 2 + 3 * rate * trial.depth)
+    return min(<double>trial.errors, <int>NEVER_WINSORIZED + 3 * rate * trial.depth)
 
 
 cdef inline double slippage(double units) noexcept nogil:

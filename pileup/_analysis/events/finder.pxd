@@ -2,10 +2,11 @@ cimport cython
 from libc.stdint cimport int32_t, int64_t
 
 from pileup._analysis.events.clustering cimport Clusterer
+from pileup._analysis.events.decoder cimport Indel, Votes
 from pileup._analysis.events.error_rates cimport ErrorRates
 from pileup._analysis.events.left_align cimport LeftAligner
 from pileup._analysis.events.voting cimport Voter
-from pileup._analysis.events.window cimport Indel, Votes, Window
+from pileup._analysis.events.window cimport Window
 
 
 @cython.final

@@ -7,12 +7,12 @@ from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcpy
 
 from pileup._analysis.events.clustering cimport SHORTEST_MOVABLE, Clusterer
+from pileup._analysis.events.decoder cimport Call, Cell, Indel, Line, Votes, reads_of, size_of
 from pileup._analysis.events.error_rates cimport ErrorRates, Rates, rate_of
 from pileup._analysis.events.left_align cimport LeftAligner
 from pileup._analysis.events.voting cimport MASKS_FROM_ONE_IN, Voter
 from pileup._analysis.events.window cimport (
-    LONGEST_REPEAT, NEARBY, RATE_REACH, Cell, Indel, EventBlock, Line, Call, Votes, Window,
-    counts_at, line_at, reads_of, size_of,
+    LONGEST_REPEAT, NEARBY, RATE_REACH, EventBlock, Window, counts_at, line_at
 )
 from pileup._buffers.arena cimport Arena, allocate
 from pileup._core cimport ALLELE_COUNT, CELL_COUNT
@@ -31,8 +31,8 @@ cdef class EventFinder:
     Error rates are noted only where a sample's alleles together do reach that fraction.
     """
 
-    def __cinit__(self, samples, int64_t min_depth, int64_t least_reads, double least_fraction):
-        self.window = window = Window(samples)
+    def __cinit__(self, layout, int64_t min_depth, int64_t least_reads, double least_fraction):
+        self.window = window = Window(layout)
         self._left_aligner, self._clusterer = LeftAligner(window), Clusterer(window)
         self._voter, self._error_rates = Voter(window), ErrorRates(window)
         self._min_depth, self._least_reads = min_depth, min(least_reads, 2)

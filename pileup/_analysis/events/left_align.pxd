@@ -1,7 +1,8 @@
 cimport cython
 from libc.stdint cimport int32_t
 
-from pileup._analysis.events.window cimport Indel, Window
+from pileup._analysis.events.decoder cimport Indel
+from pileup._analysis.events.window cimport Window
 from pileup._buffers.buffer cimport Buffer
 
 

@@ -8,10 +8,10 @@ cimport cython
 from libc.stdint cimport int32_t, uint8_t
 from libc.string cimport memcmp, memmove, memset
 
+from pileup._analysis.events.decoder cimport Call, Cell, Indel, Line, size_bit, size_of
 from pileup._analysis.genome.depths cimport deletions_of, insertions_of
 from pileup._analysis.events.window cimport (
-    LONGEST_REPEAT, NEARBY, Cell, Indel, Line, Call, Window, cell_at, counts_at, is_joined,
-    line_at, size_bit, size_of, ref_letter_at,
+    LONGEST_REPEAT, NEARBY, Window, cell_at, counts_at, is_joined, line_at, ref_letter_at
 )
 from pileup._buffers.arena cimport allocate
 from pileup._buffers.buffer cimport Buffer
@@ -159,12 +159,15 @@ cdef class LeftAligner:
         while i < cell.call_count:
             call = &cell.calls[i]
             i += call.to_marked
-            if call.deleted > 0:
-                announce(<Buffer>gaps.announced, line + call.deleted)
             if call.observed == NULL:
                 continue
             call.observed.anchor = call.observed.first_line = line
-            call.observed.last_line = line + call.deleted
+            call.observed.last_line += line
+            if call.observed.last_line > line:
+                announce(<Buffer>gaps.announced, call.observed.last_line)
+            if size_of(call.observed) == 0:
+                call.observed = NULL
+                continue
             fill_in(self.window, call.observed)
             if call.allele < ALLELE_GAP:
                 left_align(

@@ -7,7 +7,7 @@
 from libc.stdint cimport int32_t
 from libc.string cimport memcpy
 
-from pileup._analysis.events.window cimport Call, Cell
+from pileup._analysis.events.decoder cimport Call, Cell
 
 
 cdef struct Numbering:

@@ -10,12 +10,13 @@ Between the two places, such a read has the allele's bases as mismatches:
 from libc.stdint cimport int32_t, uint8_t
 from libc.string cimport memset
 
+from pileup._analysis.events.decoder cimport Call, Cell, Indel
 from pileup._analysis.events.linking cimport (
     Numbering, finish_line, follows, number_of, start_numbering
 )
 from pileup._analysis.events.ungapped cimport letter_from_left, letter_from_right
 from pileup._analysis.events.window cimport (
-    LONGEST_REPEAT, Call, Cell, Indel, Window, cell_at, is_joined, line_at, ref_letter_at
+    LONGEST_REPEAT, Window, cell_at, is_joined, line_at, ref_letter_at
 )
 from pileup._analysis.genome.depths cimport allele_of_reference
 from pileup._buffers.buffer cimport Buffer

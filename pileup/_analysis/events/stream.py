@@ -19,6 +19,7 @@ from pileup._options import Options
 from pileup._scan.block_counts import BlockCounts
 from pileup._scan.reading import Reading, Scanned
 from pileup._scan.walk import Sites
+from pileup._sources.blocks import PADDING
 
 
 def options_for_events(options: Options) -> Options:
@@ -46,7 +47,7 @@ def decided_blocks(
 
     def convert(scanned: Scanned, is_own: bool = False) -> EventBlock:
         block = scanned.block
-        text = texts.take(block.stop)
+        text = texts.take(block.stop + PADDING)
         text[: block.stop] = np.frombuffer(block.buffer, np.uint8, block.stop)
         kept = scanned._replace(block=replace(block, buffer=text))  # type: ignore[arg-type]
         sites = Sites(kept, reading.layout, reading.options)

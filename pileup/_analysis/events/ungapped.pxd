@@ -9,9 +9,8 @@
 
 from libc.stdint cimport uint8_t
 
-from pileup._analysis.events.window cimport (
-    LONGEST_REPEAT, LOOK_BEHIND, Indel, Window, ref_letter_at
-)
+from pileup._analysis.events.decoder cimport Indel
+from pileup._analysis.events.window cimport LONGEST_REPEAT, LOOK_BEHIND, Window, ref_letter_at
 
 
 cdef inline uint8_t letter_from_left(

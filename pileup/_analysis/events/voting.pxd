@@ -1,7 +1,8 @@
 cimport cython
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
-from pileup._analysis.events.window cimport Indel, Call, Votes, Window
+from pileup._analysis.events.decoder cimport Call, Indel, Votes
+from pileup._analysis.events.window cimport Window
 from pileup._buffers.buffer cimport Buffer
 
 
@@ -47,7 +48,8 @@ cdef class Voter:
     cdef Window window
     cdef Buffer _states, _state_of_read, _ended
     cdef Py_ssize_t _anchor, _sample, _repeat_end, _after_repeat, _first, _last
-    cdef Py_ssize_t _first_of_indels, _last_of_indels, _reads, _ends, _state_count
+    cdef Py_ssize_t _first_of_indels, _last_of_indels, _first_of_ends, _last_of_ends
+    cdef Py_ssize_t _reads, _ends, _state_count
     cdef const Indel* _leader
     cdef int32_t _leading_reads
     cdef double _most_by_error
@@ -60,7 +62,9 @@ cdef class Voter:
         self, Purpose purpose, int32_t read, Call* call, Py_ssize_t line
     ) noexcept nogil
     cdef inline ReadState* _state_of(self, int32_t read) noexcept nogil
-    cdef void _keep_reads_with_ends(self) noexcept nogil
+    cdef bint _keep_reads_with_ends(self) noexcept nogil
+    cdef inline bint _starts_near(self, const ReadState* state) noexcept nogil
+    cdef inline bint _ends_near(self, const ReadState* state) noexcept nogil
     cdef inline void _note(self, ReadState* state, Call* call, Py_ssize_t line) noexcept nogil
     cdef void _compare(self, ReadState* state, const Call* call, Py_ssize_t line) noexcept nogil
     cdef int _cast(self, ReadState* state, Votes* votes) except -1 nogil

@@ -19,14 +19,16 @@ from libc.string cimport memcpy, memset
 from pileup._analysis.events.clustering cimport (
     SHORTEST_MOVABLE, error_rate, most_by_error, tolerance_of
 )
+from pileup._analysis.events.decoder cimport (
+    Call, Cell, Indel, Votes, drops_second_mates, reads_of, size_of
+)
 from pileup._analysis.events.left_align cimport add_indel, repeat_end
 from pileup._analysis.events.linking cimport (
     Numbering, finish_line, follows, number_of, start_numbering
 )
 from pileup._analysis.events.ungapped cimport letter_from_left, letter_from_right
 from pileup._analysis.events.window cimport (
-    LONGEST_REPEAT, NEARBY, OVERHANG, Call, Cell, Indel, Votes, Window, cell_at,
-    drops_second_mates, is_joined, line_at, reads_of, ref_letter_at, size_of,
+    LONGEST_REPEAT, NEARBY, OVERHANG, Window, cell_at, is_joined, line_at, ref_letter_at
 )
 from pileup._buffers.arena cimport allocate
 from pileup._buffers.buffer cimport Buffer
@@ -110,8 +112,7 @@ cdef class Voter:
         i = self._reads * sizeof(int32_t)
         memset(self._state_of_read.reserve(i), -1, i)
         self._follow_reads(NOTE)
-        if self._is_linked and self._ends > 0:
-            self._keep_reads_with_ends()
+        if self._is_linked and self._ends > 0 and self._keep_reads_with_ends():
             self._follow_reads(COMPARE)
         while allele != NULL:
             allele.reads[0], allele.reads[1] = allele.gap_only[0], allele.gap_only[1]
@@ -162,14 +163,17 @@ cdef class Voter:
         cdef Cell* cell
         cdef Call* call
         cdef bint wants_all
-        for line in range(self._first, self._last + 1):
+        for line in range(self._first, (self._last if purpose == NOTE else self._last_of_ends) + 1):
             cell = cell_at(self.window, line, self._sample)
-            wants_all = purpose != NOTE or line == self._anchor or (
-                self._is_linked and self._anchor < line <= self._after_repeat
-                and cell.skips[0] | cell.skips[1] | cell.second_mates
-            )
+            if purpose == NOTE:
+                wants_all = line == self._anchor or (
+                    self._is_linked and self._anchor < line <= self._after_repeat
+                    and cell.skips[0] | cell.skips[1] | cell.second_mates
+                )
+            else:
+                wants_all = line >= self._first_of_ends
             if not wants_all and cell.starts == cell.ends == 0:
-                if not self._first_of_indels <= line <= self._last_of_indels:
+                if purpose != NOTE or not self._first_of_indels <= line <= self._last_of_indels:
                     continue
             self._states.reserve((self._state_count + cell.call_count + 1) * sizeof(ReadState))
             i = 0 if wants_all else cell.first_marked
@@ -218,14 +222,29 @@ cdef class Voter:
         self._state_count += number == blank
         return &states[number]
 
-    cdef void _keep_reads_with_ends(self) noexcept nogil:
-        """Only a read that starts or ends nearby can overhang an indel."""
+    cdef bint _keep_reads_with_ends(self) noexcept nogil:
+        """Keep those that may overhang the indel, and find their lines. Tell if there are any."""
         cdef int32_t* known = <int32_t*>self._state_of_read.data
         cdef const ReadState* state
-        cdef Py_ssize_t read
+        cdef Py_ssize_t read, first = FAR, last = -FAR
         for read in range(self._reads):
             state = <ReadState*>self._states.data + max(known[read], 0)
-            known[read] = -1 if state.last_line - state.first_line == 2 * FAR else known[read]
+            if (known[read] < 0) | (state.last_line - state.first_line == 2 * FAR):
+                known[read] = -1
+                continue
+            if self._ends_near(state):
+                first, last = min(first, self._anchor + 1), max(last, state.last_line)
+            if self._starts_near(state):
+                first = min(first, state.first_line)
+                last = max(last, self._anchor + self._leader.deleted)
+        self._first_of_ends, self._last_of_ends = first, min(last, self._last)
+        return first != FAR
+
+    cdef inline bint _starts_near(self, const ReadState* state) noexcept nogil:
+        return self._anchor - OVERHANG <= state.first_line <= self._anchor + self._leader.deleted
+
+    cdef inline bint _ends_near(self, const ReadState* state) noexcept nogil:
+        return self._anchor < state.last_line <= self._repeat_end + OVERHANG
 
     cdef inline void _note(self, ReadState* state, Call* call, Py_ssize_t line) noexcept nogil:
         cdef const Indel* observed = call.observed
@@ -340,13 +359,13 @@ cdef class Voter:
         cdef Py_ssize_t line, end = self._anchor + self._leader.deleted
         cdef int32_t misfits
         cdef uint8_t letter
-        if state.right.mismatches and self._anchor < state.last_line <= self._repeat_end + OVERHANG:
+        if state.right.mismatches and self._ends_near(state):
             misfits = state.right.misfits
             for line in range(max(state.first_line, self._anchor + 1), state.last_line + 1):
                 letter = letter_from_left(self.window, self._leader, line)
                 misfits += ref_letter_at(self.window, line, line) != letter
             state.overhangs |= RIGHT * (misfits <= state.right.mismatches)
-        if state.left.mismatches and self._anchor - OVERHANG <= state.first_line <= end:
+        if state.left.mismatches and self._starts_near(state):
             misfits = state.left.misfits
             for line in range(state.first_line, min(state.last_line, end, self._last) + 1):
                 letter = letter_from_right(self.window, self._leader, line)

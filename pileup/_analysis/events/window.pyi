@@ -7,9 +7,6 @@ from pileup._buffers.arena import Arena
 from pileup._scan.block_counts import BlockCounts
 from pileup._scan.walk import Sites
 
-INSERTED_BASES: bytes
-REFERENCE_BASES: bytes
-
 @final
 class EventBlock:
     def __new__(

@@ -102,7 +102,7 @@ def _from_events(
     reading: Reading, thresholds: Thresholds, extent: Extent
 ) -> Iterator[tuple[BlockCounts, Records]]:
     limits = thresholds.min_depth, max(thresholds.min_alt_reads, 1), thresholds.min_frequency
-    finder = EventFinder(len(reading.layout.samples), *limits)
+    finder = EventFinder(reading.layout, *limits)
     recorder = Recorder(finder, thresholds)
 
     def likely_snvs(sites: Sites) -> NDArray[np.uint8]:

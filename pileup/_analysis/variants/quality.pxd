@@ -1,6 +1,7 @@
 from libc.stdint cimport int32_t
 
-from pileup._analysis.events.window cimport Indel, Votes, Window
+from pileup._analysis.events.decoder cimport Indel, Votes
+from pileup._analysis.events.window cimport Window
 
 
 # The bits of FILTER, in the order of `result.FILTERS`.

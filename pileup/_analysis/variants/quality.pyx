@@ -9,16 +9,15 @@ from libc.math cimport log, log1p, pow
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memset
 
-from pileup._analysis.events.window cimport Cell, Indel, Votes, Window, line_at, reads_of
+from pileup._analysis.events.decoder cimport Call, Cell, Indel, Votes, reads_of
+from pileup._analysis.events.window cimport Window, cell_at
 from pileup._analysis.genome.depths cimport base_calls
 from pileup._analysis.variants.fisher cimport strand_bias
-from pileup._core cimport ALLELE_COUNT, ALLELE_GAP, ALLELE_SKIP
-from pileup._scan.walk cimport Sites, Walk, advance
+from pileup._core cimport ALLELE_COUNT, ALLELE_GAP, ALLELE_N, ALLELE_SKIP
 
 cdef enum:
     PASSING_QUALITY = 30
     HIGHEST_BASE_QUALITY = 93
-    ASSUMED_BASE_QUALITY = 20  # where the file has none
     # Fisher's test, Phred-scaled: p = 0.01, or 0.05 for an allele that one strand lacks wholly.
     BIASED_FROM = 20
     ONE_STRAND_FROM = 13
@@ -37,7 +36,7 @@ for _quality in range(<int>HIGHEST_BASE_QUALITY + 1):
 
 
 cdef struct QualityCounts:
-    int32_t of_base[4][HIGHEST_BASE_QUALITY + 1]
+    int32_t of_base[ALLELE_N + 1][HIGHEST_BASE_QUALITY + 1]
 
 
 cdef int judge_bases(
@@ -75,29 +74,19 @@ cdef int judge_bases(
 cdef int64_t count_qualities(
     Window window, Py_ssize_t line, Py_ssize_t sample, QualityCounts* calls
 ) except -1 nogil:
-    """Count the calls of each base by quality, and return the depth in fragments."""
-    cdef const Cell* cell = NULL
-    cdef Walk walk
-    cdef int32_t index = -1, listed = 0
-    cdef int64_t depth = 0
-    cdef int quality
+    """Count each base but the reference's by quality, and return the depth in fragments."""
+    cdef const Cell* cell = cell_at(window, line, sample)
+    cdef const Call* call
+    cdef int32_t i
+    cdef int64_t depth = cell.depth - cell.call_count - cell.weak_matches
     memset(calls, 0, sizeof(QualityCounts))
-    if line_at(window, line).is_corrected:
-        cell = line_at(window, line).cells + sample
-    (<Sites>line_at(window, line).sites).start_walk(&walk, line_at(window, line).row, sample)
-    while advance(&walk):
-        index += 1
-        if cell != NULL and listed < cell.call_count and cell.calls[listed].index == index:
-            listed += 1
-            if cell.calls[listed - 1].is_masked:
-                continue
-        quality = walk.quality if walk.fields.qualities.size > 0 else ASSUMED_BASE_QUALITY
+    for i in range(cell.call_count):
+        call = &cell.calls[i]
         # The second of two overlapping mates has the quality 0.
-        if quality <= 0 or not (walk.passes or walk.call.allele == ALLELE_GAP):
+        if call.is_masked or call.quality == 0:
             continue
-        depth += walk.call.allele != ALLELE_SKIP
-        if walk.call.allele < 4:
-            calls.of_base[walk.call.allele][min(quality, <int>HIGHEST_BASE_QUALITY)] += 1
+        depth += (call.is_counted | (call.allele == ALLELE_GAP)) & (call.allele != ALLELE_SKIP)
+        calls.of_base[min(call.allele, <int>ALLELE_N)][call.quality] += call.is_counted
     return depth
 
 

@@ -6,12 +6,11 @@ cimport cython
 from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.string cimport memcmp, memcpy, memset
 
+from pileup._analysis.events.decoder cimport Indel, Line, reads_of, reference_letter
 from pileup._analysis.genome.depths cimport allele_of_reference, depth_of
 from pileup._analysis.events.finder cimport EventFinder, unmasked_counts
 from pileup._analysis.events.left_align cimport is_same
-from pileup._analysis.events.window cimport (
-    LONGEST_REPEAT, Indel, EventBlock, Line, Window, is_joined, line_at, reads_of, reference_letter
-)
+from pileup._analysis.events.window cimport LONGEST_REPEAT, EventBlock, Window, is_joined, line_at
 from pileup._analysis.variants.quality cimport LOW_QUALITY, Verdict, judge_bases, judge_indel
 from pileup._buffers.buffer cimport Buffer
 from pileup._core cimport ALLELE_COUNT, CELL_COUNT

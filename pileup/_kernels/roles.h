@@ -1,0 +1,114 @@
+/* Find the calls in a window of any symbols, short indels and modifications, in a time that does
+ * not depend on how many there are.
+ *
+ * Every byte that is not plainly right is a doubt. The masks are exact up to the first doubt, since
+ * shifts and borrows carry nonsense only upwards. The calls before it are the kernel's, and the
+ * state machine is asked to read the one that holds it.
+ */
+#ifndef PILEUP_ROLES_H
+#define PILEUP_ROLES_H
+
+#include "field.h"
+
+/* The bits of the codes of `classify`. Where a byte is no symbol, they are the byte's own. */
+typedef struct {
+    Mask valid, ones, twos, fours, reverse;
+} Codes;
+
+INLINE Codes codes_of(Window text) {
+    Codes codes;
+    codes.valid = classify(&text);
+    codes.ones = bit_plane(text, 0), codes.twos = bit_plane(text, 1);
+    codes.fours = bit_plane(text, 2), codes.reverse = bit_plane(text, 3);
+    return codes;
+}
+
+INLINE Mask having(Codes codes, int allele) {
+    return (allele & 4 ? codes.fours : ~codes.fours) & (allele & 2 ? codes.twos : ~codes.twos) &
+           (allele & 1 ? codes.ones : ~codes.ones);
+}
+
+INLINE Mask letters_of(Codes codes) {
+    return codes.valid & ~(codes.fours & (codes.twos | codes.ones));
+}
+
+INLINE Mask between(Window text, int lowest, int highest) {
+    return below(text, splat(highest + 1)) & ~below(text, splat(lowest));
+}
+
+/* The bytes of modifications such as `[+m204+h7]`, with their brackets. */
+INLINE Mask find_modifications(Window text, Mask opens, Mask closes, Mask signs, Mask *doubts) {
+    Mask inside = (closes << 1) - opens, letters = (signs & inside) << 1;
+    *doubts |= (opens & ~inside) | ((opens << 1) & ~signs) | (letters & ~between(text, 'a', 'z'));
+    *doubts |= inside & ~(opens | closes | signs | letters | between(text, '0', '9'));
+    return inside;
+}
+
+/* The byte after each indel, from the place of its length, which is one digit from 1 to 7. */
+INLINE Mask after_indels(Mask digits, Codes codes) {
+    Mask after = 0;
+    int length;
+    for (length = 0; length < 8; length += 2) {
+        Mask these = digits & (length & 4 ? codes.fours : ~codes.fours) &
+                     (length & 2 ? codes.twos : ~codes.twos);
+        after |= (these + (these & codes.ones)) << (1 + length);
+    }
+    return after;
+}
+
+/* A window's complete calls, which fill its first `size` bytes. */
+typedef struct {
+    Codes codes;
+    Marks marks;
+    Mask symbols; /* one for each call */
+    Mask signs, pluses, opens;
+    Mask bytes;
+    size_t size;
+    size_t doubt; /* the first, or WINDOW */
+} Roles;
+
+/* `size` is what is left of the field. */
+INLINE Roles find_roles(Window text, size_t size, int spells_indels) {
+    const Codes codes = codes_of(text);
+    const Mask pluses = equal(text, splat('+'));
+    Mask bytes = size >= WINDOW ? ALL : low_bits(size);
+    const Marks marks = find_marks(text, bytes);
+    Mask symbols = marks.symbols, doubts = (marks.starts << 1) & outside(text, '!');
+    Mask signs = (pluses | equal(text, splat('-'))) & symbols;
+    Mask opens = equal(text, splat('[')) & symbols, after = 0;
+    Mask digits, sequences;
+    Roles roles;
+
+    if (opens) {
+        Mask closes = equal(text, splat(']')) & symbols;
+        symbols &= ~find_modifications(text, opens, closes, signs, &doubts);
+        signs &= symbols;
+        after = closes << 1;
+    }
+    digits = signs << 1;
+    sequences = after_indels(digits, codes);
+    after |= sequences;
+    sequences -= digits << 1;
+    symbols &= ~(signs | digits | sequences);
+    doubts |= (digits & ~between(text, '1', '7')) | (sequences & ~letters_of(codes));
+    doubts |= symbols & ~codes.valid;
+    doubts |= (marks.starts & ~(symbols >> 2)) | (marks.ends & ~((symbols << 1) | after));
+    doubts |= (opens | signs) & ~(symbols << 1);
+    /* The strand of a `*` depends on its indel. */
+    doubts |= spells_indels ? signs & ((having(codes, GAP) & ~codes.reverse) << 1) : signs;
+
+    roles.doubt = first_bit(doubts);
+    if (size >= WINDOW || RARELY(doubts)) {
+        size = last_call(symbols & low_bits(roles.doubt), marks.starts);
+        symbols &= bytes = low_bits(size);
+    }
+    roles.codes = codes, roles.marks = marks, roles.symbols = symbols;
+    roles.signs = signs, roles.pluses = pluses, roles.opens = opens;
+    roles.bytes = bytes, roles.size = size;
+    return roles;
+}
+
+/* A `^` at the very end is in doubt only for want of the next window. */
+INLINE int needs_state_machine(Roles roles) { return roles.doubt < WINDOW - 2 || roles.size == 0; }
+
+#endif
