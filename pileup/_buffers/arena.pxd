@@ -9,6 +9,7 @@ cdef class Arena:
     cdef uint8_t* _free
     cdef Py_ssize_t _room, _chunks_used
     cdef Buffer _chunks
+    cdef uint8_t _padding[64]  # so that two threads' arenas share no cache line
 
     cdef int _grow(self, Py_ssize_t size) except -1 nogil
     cdef void clear(self) noexcept nogil

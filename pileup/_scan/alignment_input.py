@@ -60,6 +60,7 @@ class AlignmentInput(Input):
             ),
             _noting_idleness(self.alignments.windows(self.buffers)),
             self.options.thread_count,
+            self.helpers,
         )
         return outcomes, bar
 

@@ -24,6 +24,7 @@ from weakref import WeakSet
 from pileup._errors import PileupError, decode, printable
 from pileup._options import Options
 from pileup._scan import progress
+from pileup._scan.pool import Helpers
 from pileup._select.partition import Partition
 from pileup._select.seeking import landmarks
 from pileup._sources.alignment_formats import format_of
@@ -110,6 +111,7 @@ class Input:
     Attributes:
         name: What messages call it.
         buffers: Where the text is held, and in how large pieces.
+        helpers: The threads that work on the blocks, once they run.
         options: The caller's, with what alignments add to them.
         alignments: What makes the lines, if the source is not pileup text.
         reference: The reference genome, if one was given.
@@ -132,6 +134,7 @@ class Input:
             reference,
         )
         self.buffers = Buffers(options.thread_count)
+        self.helpers = Helpers()
         self._closing = ExitStack()
         self._is_spent = False
         self._is_closed = False

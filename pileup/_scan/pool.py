@@ -6,7 +6,8 @@ import os
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
+from dataclasses import dataclass
 from queue import Empty, SimpleQueue
 from typing import Any, Generic
 from weakref import WeakSet
@@ -21,10 +22,52 @@ _SPARE_JOBS = 1
 _FORK_PATIENCE_SECONDS = 5
 
 
+@dataclass
+class _Chore:
+    """Work that waits for no other, so there is nothing to cancel."""
+
+    work: Callable[[], object]
+
+    def __call__(self) -> None:
+        self.work()
+
+    def cancel(self) -> None:
+        pass
+
+
+class Helpers:
+    """Lends the threads of a `map_in_order` to whoever takes its results."""
+
+    def __init__(self) -> None:
+        self._pool: _Pool[Any, Any] | None = None
+        self._started: deque[Errand[None]] = deque()
+
+    @property
+    def exist(self) -> bool:
+        return self._pool is not None
+
+    def start(self, work: Callable[[], object]) -> None:
+        """Have some work done by the end of the next `wait`."""
+        self._started.append(Errand(_Chore(work)))
+        if self._pool is not None:
+            self._pool.attend_to(self._started[-1])
+
+    def wait(self) -> None:
+        """Work until all that was started is done, and raise the first error."""
+        while self._started:
+            errand = self._started.popleft()
+            if self._pool is not None:
+                self._pool.attend_to(errand)
+            elif errand.unfinished.locked():  # The threads ended before they came to it.
+                errand.run(None, Exception)
+            errand.result()
+
+
 def map_in_order(
     make_worker: Callable[[], Callable[[Job], Result]],
     jobs: Iterator[Job | Errand[Any] | None],
     threads: int,
+    helpers: Helpers | None = None,
 ) -> Generator[Result, None, None]:
     """Give each job to a worker, and yield the results, or raise the errors, in order.
 
@@ -36,7 +79,9 @@ def map_in_order(
         jobs: Are started in order. A None among them has all earlier results delivered before
             the next job is asked for. An `Errand` among them gives no result here.
         threads: How many threads may work.
+        helpers: Can give the threads more work, for as long as they run.
     """
+    helpers = helpers or Helpers()
     worker = make_worker()
     done = 0
     for job in jobs:
@@ -49,7 +94,11 @@ def map_in_order(
             yield worker(job)
         done += 1
         if threads > 1 and done == _JOBS_BEFORE_THREADS:
-            yield from _Pool(make_worker, worker, threads).map(jobs)
+            helpers._pool = _Pool(make_worker, worker, threads)
+            try:
+                yield from helpers._pool.map(jobs)
+            finally:
+                helpers._pool = None
             return
 
 
@@ -85,7 +134,7 @@ class _Pool(Generic[Job, Result]):
                     fault = error
                     break
                 if isinstance(job, Errand):
-                    self._attend_to(job)
+                    self.attend_to(job)
                     continue
                 if job is not None:
                     self._undelivered.append(Task(job))
@@ -100,7 +149,8 @@ class _Pool(Generic[Job, Result]):
         finally:
             self._stop()
 
-    def _attend_to(self, errand: Errand[Any]) -> None:
+    def attend_to(self, errand: Errand[Any]) -> None:
+        """Start an errand, or the second time, work until it is done."""
         if errand.is_started:
             self._work_until_done(errand)
         else:

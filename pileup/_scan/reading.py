@@ -70,6 +70,7 @@ class Reading:
         layout: Its columns.
         options: The options.
         reference: The reference genome, if one was given.
+        helpers: The threads of `map`, for more work between two of its results.
         bad_lines: With ``errors="skip"``, the errors of the first lines skipped so far.
         bad_line_count: How many lines were skipped so far.
     """
@@ -86,7 +87,7 @@ class Reading:
         try:
             options = self._input.options
             self.reference = self._input.reference
-            self.name = self._input.name
+            self.name, self.helpers = self._input.name, self._input.helpers
             if (alignments := self._input.alignments) is not None:
                 self.layout, self.options = alignments.layout, options
                 return

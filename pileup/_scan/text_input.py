@@ -64,6 +64,7 @@ class TextInput(Input):
             lambda: partial(self._work, make_worker(), bar is not None),
             _chain(chunks, self.buffers),
             self.options.thread_count,
+            self.helpers,
         )
         return outcomes, bar
 

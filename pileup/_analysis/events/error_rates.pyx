@@ -222,7 +222,7 @@ cdef inline void add_trial(Strip* strip, int kind, int error_class, Trial trial)
 
 cdef float nth_highest(const float* values, int32_t count, int32_t rank) noexcept nogil:
     """`rank` is from 0. For so few values, counting is faster than sorting."""
-    cdef int32_t i, j, higher, not_lower
+    cdef int32_t j, higher, not_lower, i = 0
     for i in range(count):
         higher = not_lower = 0
         for j in range(count):

@@ -11,7 +11,8 @@ from pileup._analysis.events.window cimport Window
 
 @cython.final
 cdef class EventFinder:
-    cdef Window window
+    cdef Window window  # for the decided blocks
+    cdef Window _ahead, _behind  # for finding the alleles, and for voting on them
     cdef LeftAligner _left_aligner
     cdef Clusterer _clusterer
     cdef Voter _voter
@@ -19,9 +20,11 @@ cdef class EventFinder:
     cdef int64_t _min_depth, _least_reads
     cdef double _least_fraction
     cdef Py_ssize_t _left_aligned, _clustered, _voted
-    cdef object _blocks, _arenas, _spare_arenas, _last_place
+    cdef object _blocks, _arenas, _last_place
+    cdef list _spare_arenas, _spare_vote_arenas
 
-    cdef int _advance(self, Py_ssize_t settled) except -1 nogil
+    cdef int _find_alleles(self, Py_ssize_t settled, bint votes_too) except -1 nogil
+    cdef int _take_votes(self, Py_ssize_t stop) except -1 nogil
     cdef int _decide(self, Py_ssize_t line) except -1 nogil
     cdef int _note_error_rates(self, Py_ssize_t line, Py_ssize_t sample) except -1 nogil
     cdef bint is_deep(self, const Votes* votes) noexcept nogil

@@ -1,6 +1,7 @@
 """Drive the stages over the window, and hand blocks back once all their events are decided."""
 
 from collections import deque
+from functools import partial
 
 cimport cython
 from libc.stdint cimport int32_t, int64_t
@@ -22,6 +23,8 @@ MARGIN = RATE_REACH + LONGEST_REPEAT + 2 * NEARBY
 
 cdef double MASKING_FRACTION = 1.0 / <int>MASKS_FROM_ONE_IN
 cdef Py_ssize_t STRIDE = 64
+# Voting and clustering, so far apart, have no line in common: one thread may do each.
+cdef Py_ssize_t VOTING_LAG = RATE_REACH + 2 * NEARBY
 
 
 @cython.final
@@ -32,22 +35,22 @@ cdef class EventFinder:
     """
 
     def __cinit__(self, layout, int64_t min_depth, int64_t least_reads, double least_fraction):
-        self.window = window = Window(layout)
-        self._left_aligner, self._clusterer = LeftAligner(window), Clusterer(window)
-        self._voter, self._error_rates = Voter(window), ErrorRates(window)
+        self.window = Window(layout)
+        self.window.arena = Arena()
+        self._ahead, self._behind = Window(layout), Window(layout)
+        self._left_aligner, self._clusterer = LeftAligner(self._ahead), Clusterer(self._ahead)
+        self._voter, self._error_rates = Voter(self._behind), ErrorRates(self._behind)
         self._min_depth, self._least_reads = min_depth, min(least_reads, 2)
         self._least_fraction = least_fraction
-        self._blocks, self._arenas, self._spare_arenas = deque(), deque(), []
+        self._blocks, self._arenas = deque(), deque()
+        self._spare_arenas, self._spare_vote_arenas = [], []
 
     def new_arena(self):
         """Give an arena for a block's `EventBlock`. Any thread may ask."""
-        try:
-            return self._spare_arenas.pop()
-        except IndexError:
-            return Arena()
+        return reused(self._spare_arenas)
 
     def add(self, EventBlock block not None):
-        """Take a block that has sites. Return those now decided; use them before the next call."""
+        """Take a block that has sites. Then call `advance`, or do the `stages`."""
         counts = block.counts
         cdef bint goes_on = self._last_place == (counts.contigs[0], int(counts.pos[0]) - 1)
         cdef Py_ssize_t last = block.sites.count - 1
@@ -57,65 +60,90 @@ cdef class EventFinder:
         )
         # A call shares its observed indel with earlier calls, up to a repeat's length before it.
         while self._arenas and self._arenas[0][0] < kept - 2 * LONGEST_REPEAT:
-            arena = self._arenas.popleft()[1]
-            (<Arena>arena).clear()
+            _, arena, vote_arena = self._arenas.popleft()
             self._spare_arenas.append(arena)
-        self._arenas.append((self.window.stop + block.sites.count, block.arena))
-        self.window.arena = block.arena
+            self._spare_vote_arenas.append(vote_arena)
+        self.window.arena.clear()
+        self._ahead.arena, self._behind.arena = block.arena, reused(self._spare_vote_arenas)
+        self._arenas.append((self.window.stop + block.sites.count, block.arena, self._behind.arena))
         self._blocks.append(block)
-        cdef Py_ssize_t settled = self.window.stop
         with nogil:
             self.window.drop_before(kept)
             self.window.append(block, goes_on)
-            # In strides, so that each stage finds in the cache what the one before it has left.
-            while settled < self.window.stop:
-                settled = min(settled + STRIDE, self.window.stop)
-                self._advance(settled)
+            self._ahead.share_lines(self.window)
+            self._behind.share_lines(self.window)
         block.lines = None
+
+    def advance(self, bint is_finished=False):
+        """Go as far as the lines allow, or with `is_finished`, to their end."""
+        cdef Py_ssize_t stop = self.window.stop + is_finished * 2 * <Py_ssize_t>MARGIN
+        with nogil:
+            self._find_alleles(stop, True)
+
+    def stages(self):
+        """Give `advance` as jobs that may run beside each other, and beside the use of blocks.
+
+        The votes then stay a block behind.
+        """
+        return [self.find_alleles, partial(self.take_votes, self._clustered - VOTING_LAG)]
+
+    def find_alleles(self):
+        with nogil:
+            self._find_alleles(self.window.stop, False)
+
+    def take_votes(self, Py_ssize_t stop):
+        with nogil:
+            self._take_votes(stop)
+
+    def decided_blocks(self, bint is_finished=False):
+        """Remove the blocks whose events are all decided. Use them before the next `add`."""
+        cdef EventBlock block
         decided = []
         while self._blocks:
             block = self._blocks[0]
-            if block.first + block.sites.count > self._voted - RATE_REACH:
+            if block.first + block.sites.count > self._voted - RATE_REACH and not is_finished:
                 break
             decided.append(self._blocks.popleft())
         return decided
 
-    def finish(self):
-        """Decide the rest, and return its blocks."""
-        cdef Py_ssize_t settled = self.window.stop + 2 * <Py_ssize_t>MARGIN
-        with nogil:
-            self._advance(settled)
-        return list(self._blocks)
-
-    cdef int _advance(self, Py_ssize_t settled) except -1 nogil:
+    cdef int _find_alleles(self, Py_ssize_t settled, bint votes_too) except -1 nogil:
         """Go as far as is possible if no line before `settled` is still to come."""
-        cdef Py_ssize_t stop = self.window.stop
-        cdef const Line* place
-        while self._left_aligned < min(settled - NEARBY, stop):
-            place = line_at(self.window, self._left_aligned)
-            if place.has_indels or self._left_aligner.has_open_gaps:
-                self._left_aligner.read_line(self._left_aligned)
-            self._left_aligned += 1
-        if settled > stop:
-            self._left_aligner.close_gaps(stop)
-        while self._clustered < min(settled - 2 * NEARBY - LONGEST_REPEAT - 1, stop):
-            if line_at(self.window, self._clustered).sizes != 0:
-                self._clusterer.cluster_line(self._clustered)
-            self._clustered += 1
-        while self._voted < min(settled - RATE_REACH - LONGEST_REPEAT - NEARBY - 2, stop):
-            if line_at(self.window, self._voted).has_alleles:
-                self._decide(self._voted)
-            self._voted += 1
+        cdef Py_ssize_t stop = self._ahead.stop, line = self._left_aligned, reached = line
+        cdef Py_ssize_t clustered = self._clustered
+        # In strides, so that each stage finds in the cache what the one before it has left.
+        while reached < settled - NEARBY:
+            reached = min(reached + STRIDE, settled - NEARBY)
+            while line < min(reached, stop):
+                if line_at(self._ahead, line).has_indels or self._left_aligner.has_open_gaps:
+                    self._left_aligner.read_line(line)
+                line += 1
+            if line == stop:
+                self._left_aligner.close_gaps(stop)
+            while clustered < min(reached - NEARBY - LONGEST_REPEAT - 1, stop):
+                if line_at(self._ahead, clustered).sizes != 0:
+                    self._clusterer.cluster_line(clustered)
+                clustered += 1
+            if votes_too:
+                self._take_votes(stop if clustered == stop else clustered - VOTING_LAG)
+        self._left_aligned, self._clustered = line, clustered
+        return 0
+
+    cdef int _take_votes(self, Py_ssize_t stop) except -1 nogil:
+        cdef Py_ssize_t line
+        for line in range(self._voted, stop):
+            if line_at(self._behind, line).has_alleles:
+                self._decide(line)
+        self._voted = max(self._voted, stop)
         return 0
 
     cdef int _decide(self, Py_ssize_t line) except -1 nogil:
-        cdef Line* place = line_at(self.window, line)
+        cdef Line* place = line_at(self._behind, line)
         cdef const Indel* leader
         cdef const Indel* overall = NULL
         cdef Py_ssize_t sample
         cdef double fraction, reads
         cdef bint is_wanted = False
-        for sample in range(self.window.samples):
+        for sample in range(self._behind.samples):
             leader = commonest_of(place.cells[sample].alleles)
             if leader == NULL or reads_of(leader) < self._least_reads:
                 continue
@@ -127,7 +155,7 @@ cdef class EventFinder:
                 continue
             if overall == NULL:
                 place.votes = <Votes*>allocate(
-                    self.window.arena, self.window.samples * sizeof(Votes)
+                    self._behind.arena, self._behind.samples * sizeof(Votes)
                 )
             self._voter.vote(
                 &place.votes[sample], fraction >= MASKING_FRACTION and reads_of(leader) >= 2
@@ -135,24 +163,24 @@ cdef class EventFinder:
             place.votes[sample].is_taken = True
             if overall == NULL or reads_of(leader) > reads_of(overall):
                 overall = leader
-        for sample in range(self.window.samples if overall != NULL else 0):
+        for sample in range(self._behind.samples if overall != NULL else 0):
             if not place.votes[sample].is_taken:
                 leader = commonest_of(place.cells[sample].alleles)
                 self._voter.look_at(overall if leader == NULL else leader, sample)
                 self._voter.vote(&place.votes[sample], False)
             reads = reads_of_all(place.cells[sample].alleles)
             is_wanted |= reads / max(place.votes[sample].total, 1) >= self._least_fraction
-        for sample in range(self.window.samples if is_wanted else 0):
+        for sample in range(self._behind.samples if is_wanted else 0):
             self._note_error_rates(line, sample)
         return 0
 
     cdef int _note_error_rates(self, Py_ssize_t line, Py_ssize_t sample) except -1 nogil:
-        cdef Indel* allele = line_at(self.window, line).cells[sample].alleles
-        cdef Votes* votes = &line_at(self.window, line).votes[sample]
+        cdef Indel* allele = line_at(self._behind, line).cells[sample].alleles
+        cdef Votes* votes = &line_at(self._behind, line).votes[sample]
         cdef const Rates* rates
         while allele != NULL:
             rates = self._error_rates.around(line, sample)
-            allele.error_rate = <float>rate_of(self.window, rates, allele, votes.total)
+            allele.error_rate = <float>rate_of(self._behind, rates, allele, votes.total)
             votes.overall_error_rate, votes.error_spread = rates.overall, rates.spread
             allele = allele.next
         return 0
@@ -160,6 +188,16 @@ cdef class EventFinder:
     cdef bint is_deep(self, const Votes* votes) noexcept nogil:
         """The reads that cannot tell may make up half of the depth that is asked for."""
         return votes.total > 0 and min(votes.reads, 2 * <int64_t>votes.total) >= self._min_depth
+
+
+cdef Arena reused(list spare):
+    cdef Arena arena
+    try:
+        arena = spare.pop()
+    except IndexError:
+        return Arena()
+    arena.clear()
+    return arena
 
 
 cdef const Indel* commonest_of(const Indel* alleles) noexcept nogil:

@@ -21,6 +21,9 @@ from pileup._scan.reading import Reading, Scanned
 from pileup._scan.walk import Sites
 from pileup._sources.blocks import PADDING
 
+# With fewer in a block, handing its stages to other threads takes longer than doing them.
+_INDELS_WORTH_THREADS = 1000
+
 
 def options_for_events(options: Options) -> Options:
     """Have a reading give what events need: all indels and gaps, and lines beside its regions."""
@@ -57,15 +60,31 @@ def decided_blocks(
     def counts_of(block: EventBlock) -> BlockCounts:
         return block.counts
 
+    def add(block: EventBlock) -> list[EventBlock]:
+        reading.helpers.wait()
+        finder.add(block)
+        if block.indels < _INDELS_WORTH_THREADS or not reading.helpers.exist:
+            finder.advance()
+            return finder.decided_blocks()
+        decided = finder.decided_blocks()
+        for stage in finder.stages():
+            reading.helpers.start(stage)
+        return decided
+
+    def finish() -> list[EventBlock]:
+        reading.helpers.wait()
+        finder.advance(is_finished=True)
+        return finder.decided_blocks(is_finished=True)
+
     try:
         for block in extent.partition.blocks_before(MARGIN, convert, counts_of):
-            yield from finder.add(block)
+            yield from add(block)
         for _, good, block in SortedReading(reading, extent).blocks(partial(convert, is_own=True)):
             block.wanted[good:] = False
-            yield from finder.add(block)
+            yield from add(block)
         for block in extent.partition.blocks_after(MARGIN, convert, counts_of):
-            yield from finder.add(block)
+            yield from add(block)
     except PileupError:
-        yield from finder.finish()
+        yield from finish()
         raise
-    yield from finder.finish()
+    yield from finish()

@@ -21,6 +21,7 @@ cdef enum:
 @cython.final
 cdef class EventBlock:
     cdef readonly object counts, made, wanted
+    cdef readonly Py_ssize_t indels
     cdef Sites sites
     cdef Py_ssize_t first
     cdef Buffer lines
@@ -31,12 +32,13 @@ cdef class EventBlock:
 cdef class Window:
     cdef Py_ssize_t start, stop, samples
     cdef Line* _origin  # where line 0 would lie
-    cdef Arena arena  # the newest block's, so it lasts as long as any line now in the window
+    cdef Arena arena  # it lasts as long as any line that is looked at through this window
     cdef Buffer _lines
     cdef Decoder _decoder
 
     cdef int append(self, EventBlock block, bint goes_on) except -1 nogil
     cdef void drop_before(self, Py_ssize_t start) noexcept nogil
+    cdef void share_lines(self, Window other) noexcept nogil
 
 
 cdef inline Line* line_at(Window window, Py_ssize_t line) noexcept nogil:

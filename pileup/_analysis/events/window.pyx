@@ -25,7 +25,7 @@ cdef class EventBlock:
         self.lines, self.arena = Buffer(), arena
         cdef Decoder decoder = Decoder(sites._line.layout)
         cdef Line* lines = <Line*>self.lines.extend(sites.count * sizeof(Line))
-        cdef Py_ssize_t row, run = 0
+        cdef Py_ssize_t row, run = 0, indels = 0
         with nogil:
             memset(lines, 0, sites.count * sizeof(Line))
             for row in range(sites.count):
@@ -37,6 +37,9 @@ cdef class EventBlock:
                 lines[row].sites, lines[row].row, lines[row].run = <void*>sites, <int32_t>row, run
                 if describe(&lines[row], sites, row):
                     decoder.decode(&lines[row], arena)
+            for row in range(2 * sites.count * sites.sample_count):
+                indels += sites._insertions[row] + sites._deletions[row]
+        self.indels = indels
 
 
 cdef inline bint describe(Line* line, Sites sites, Py_ssize_t row) noexcept nogil:
@@ -63,7 +66,10 @@ cdef inline bint describe(Line* line, Sites sites, Py_ssize_t row) noexcept nogi
 
 @cython.final
 cdef class Window:
-    """The lines from `start` up to `stop`. The caller keeps their blocks alive."""
+    """The lines from `start` up to `stop`. The caller keeps their blocks alive.
+
+    A window allocates as it is looked through, so each thread needs its own.
+    """
 
     def __cinit__(self, layout):
         self.samples, self._lines, self._decoder = len(layout.samples), Buffer(), Decoder(layout)
@@ -86,3 +92,7 @@ cdef class Window:
             self._lines.size = (self.stop - start) * sizeof(Line)
             memmove(self._lines.data, line_at(self, start), self._lines.size)
             self.start, self._origin = start, <Line*>self._lines.data - start
+
+    cdef void share_lines(self, Window other) noexcept nogil:
+        """Show the lines of another window, until that one changes."""
+        self.start, self.stop, self._origin = other.start, other.stop, other._origin
