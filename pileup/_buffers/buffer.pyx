@@ -49,24 +49,12 @@ cdef class Buffer:
         """Lend the contents without a copy. The buffer must not grow after that."""
         PyBuffer_FillInfo(view, self, self.data, self.size, True, flags)
 
-    cdef uint8_t* reserve(self, Py_ssize_t extra) except NULL nogil:
-        """Make room for `extra` bytes after `size`, and return where they start."""
-        if self.data == NULL or self.size + extra > self.capacity:
-            self._grow(max(self.size + extra, 2 * self.capacity, 256))
-        return self.data + self.size
-
     cdef int _grow(self, Py_ssize_t capacity) except -1 nogil:
         cdef uint8_t* data = <uint8_t*>realloc(self.data, capacity)
         if data == NULL:
             raise_no_memory()
         self.data, self.capacity = data, capacity
         return 0
-
-    cdef uint8_t* extend(self, Py_ssize_t extra) except NULL nogil:
-        """Like `reserve`, and count those bytes as in use."""
-        cdef uint8_t* added = self.reserve(extra)
-        self.size += extra
-        return added
 
     cdef bytes take(self):
         """Return a copy of the contents, and start again."""

@@ -24,6 +24,7 @@ cdef class Aligner:
     cdef Difference* differences
     cdef Buffer _fronts, _differences
 
+    cdef bint is_within(self, Span draft, Span other, int32_t limit) except -1 nogil
     cdef int32_t distance(self, Span draft, Span other, int32_t limit) except -2 nogil
     cdef int32_t align(self, Span draft, Span other, int32_t limit) except -2 nogil
 

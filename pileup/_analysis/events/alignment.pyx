@@ -35,6 +35,19 @@ cdef class Aligner:
     def __cinit__(self):
         self._fronts, self._differences = Buffer(), Buffer()
 
+    cdef bint is_within(self, Span draft, Span other, int32_t limit) except -1 nogil:
+        """Tell whether `distance` is at most `limit`. One edit, the usual limit, needs no front."""
+        cdef Py_ssize_t start = 0, end = 0, shorter = min(draft.size, other.size)
+        if limit != 1:
+            return self.distance(draft, other, limit) >= 0
+        while start < shorter and draft.data[start] == other.data[start]:
+            start += 1
+        while start + end < shorter and (
+            draft.data[draft.size - 1 - end] == other.data[other.size - 1 - end]
+        ):
+            end += 1
+        return start + end + 1 >= max(draft.size, other.size)
+
     cdef int32_t distance(self, Span draft, Span other, int32_t limit) except -2 nogil:
         """Count the edits between two sequences. Give -1 if that is more than `limit`."""
         cdef int32_t edits, shift, at, end, goal = <int32_t>(other.size - draft.size)

@@ -13,7 +13,7 @@ alignment). For example, among reads with 1% errors:
 cimport cython
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
 from libc.stdlib cimport llabs
-from libc.string cimport memcmp, memcpy, memset
+from libc.string cimport memcmp, memcpy
 
 from pileup._analysis.events.alignment cimport ADDED, MISSING, Aligner, Difference, DraftVotes
 from pileup._analysis.events.decoder cimport Indel, Line, reads_of, size_bit, size_of
@@ -50,15 +50,16 @@ cdef class Clusterer:
     cdef int cluster_line(self, Py_ssize_t line) except -1 nogil:
         cdef Indel* observed
         cdef Indel* following
+        cdef const Line* place = line_at(self.window, line)
         cdef int clusters
         cdef Py_ssize_t sample
         for sample in range(self.window.samples):
             self._anchor, self._sample, self._error_rate, clusters = line, sample, -1, 0
-            observed = line_at(self.window, line).cells[sample].observed
+            observed = place.cells[sample].observed
             while observed != NULL:
                 following = observed.next
                 while observed.allele == NULL:
-                    if clusters < MOST_CLUSTERS and not (observed.inserted and observed.deleted):
+                    if clusters < MOST_CLUSTERS and may_have_others(place, observed):
                         clusters += self._cluster_around(observed)
                     else:
                         self._members, self._count = <Indel**>self._found.reserve(sizeof(Indel*)), 1
@@ -99,10 +100,7 @@ cdef class Clusterer:
         cdef Indel* other
         if size >= SHORTEST_MOVABLE:
             reach = min(2 * <Py_ssize_t>size, <Py_ssize_t>CLUSTER_REACH)
-        cdef uint32_t sizes = (
-            2 * size_bit(like.inserted > 0, size + tolerance_of(size + size // 2))
-            - size_bit(like.inserted > 0, size - tolerance_of(size))
-        )
+        cdef uint32_t sizes = near_sizes(like)
         cdef Py_ssize_t stop = min(like.anchor + reach + 1, self.window.stop)
         cdef Py_ssize_t count = 0, room = self._found.capacity // sizeof(Indel*)
         cdef Indel** found = <Indel**>self._found.data
@@ -136,7 +134,8 @@ cdef class Clusterer:
         cdef Indel* member
         cdef Indel* best = NULL
         cdef Py_ssize_t i
-        memset(reads_at, 0, sizeof(reads_at))
+        for i in range(self._count):
+            reads_at[self._members[i].anchor - self._anchor] = 0
         for i in range(self._count):
             member = self._members[i]
             reads_at[member.anchor - self._anchor] += reads_of(member)
@@ -169,11 +168,11 @@ cdef class Clusterer:
             limit = min(limit, <int32_t>CLUSTER_REACH)
             if llabs(draft.deleted - observed.deleted) > limit:
                 return False
-            return draft.anchor == observed.anchor or self._aligner.distance(
+            return draft.anchor == observed.anchor or self._aligner.is_within(
                 what_is_left(self.window, draft, observed, one_side),
                 what_is_left(self.window, observed, draft, other_side),
                 limit,
-            ) >= 0
+            )
         if draft.inserted == observed.inserted == 1:
             return False
         cdef Span one = with_flank(self.window, draft, observed, room_for(self._revised, draft))
@@ -181,7 +180,7 @@ cdef class Clusterer:
         if min(draft.inserted, observed.inserted) > COMPARED_START:
             one.size = other.size = COMPARED_START
             limit = tolerance_of(COMPARED_START)
-        return self._aligner.distance(one, other, limit) >= 0
+        return self._aligner.is_within(one, other, limit)
 
     cdef int32_t _align(self, const Indel* draft, const Indel* observed) except -2 nogil:
         """Align an insertion with the draft, and leave the differences that lie in its letters."""
@@ -310,11 +309,30 @@ cdef class Clusterer:
             draft.first_line = min(draft.first_line, member.first_line)
             draft.last_line = max(draft.last_line, member.last_line)
         cdef int32_t reads = reads_of(draft)
-        line_at(self.window, draft.anchor).has_alleles = True
         draft = add_indel(&cell_at(self.window, draft.anchor, self._sample).alleles, draft)
+        cdef Line* place = line_at(self.window, draft.anchor)
+        place.most_reads = max(place.most_reads, <uint8_t>min(reads_of(draft), 2))
         for i in range(self._count):
             self._members[i].allele, self._members[i].cluster_reads = draft, reads
         return 0
+
+
+cdef inline uint32_t near_sizes(const Indel* like) noexcept nogil:
+    """Give the `size_bit` of each indel that may be in one cluster with this one."""
+    cdef int32_t size = size_of(like)
+    return (
+        2 * size_bit(like.inserted > 0, size + tolerance_of(size + size // 2))
+        - size_bit(like.inserted > 0, size - tolerance_of(size))
+    )
+
+
+cdef inline bint may_have_others(const Line* place, const Indel* observed) noexcept nogil:
+    """One that both inserts and deletes is in no cluster."""
+    cdef uint32_t own = size_bit(observed.inserted > 0, size_of(observed))
+    return ((observed.inserted == 0) | (observed.deleted == 0)) & (
+        (size_of(observed) >= SHORTEST_MOVABLE)
+        | ((place.sizes ^ own | place.shared_sizes) & near_sizes(observed) != 0)
+    )
 
 
 cdef inline Indel* copy_of(Window window, const Indel* observed) except NULL nogil:

@@ -79,10 +79,11 @@ cdef struct Line:
     Py_ssize_t run  # the first of the lines before it that have no position missing
     int32_t row
     uint32_t sizes  # the `size_bit` of each observed indel anchored here
+    uint32_t shared_sizes  # those that several have
     uint8_t ref
     uint8_t ref_allele  # the reference's allele, or without one the commonest
     uint8_t has_indels
-    uint8_t has_alleles
+    uint8_t most_reads  # of an allele anchored here, up to 2
     uint8_t is_corrected  # a call is masked, or gaps are loose
 
 
@@ -92,7 +93,7 @@ cdef class Decoder:
     cdef Lister _lister
     cdef Buffer _calls, _listed
 
-    cdef Cell* decode(self, Line* line, Arena arena) except NULL nogil
+    cdef int decode(self, Line* line, Arena arena) except -1 nogil
     cdef int _decode_sample(self, Walk* walk, Line* line, Cell* cell, Arena arena) except -1 nogil
 
 

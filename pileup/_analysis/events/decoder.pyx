@@ -46,16 +46,15 @@ cdef class Decoder:
         self._parser, self._lister = LineParser(layout), lister_for(layout)
         self._calls, self._listed = Buffer(), Buffer()
 
-    cdef Cell* decode(self, Line* line, Arena arena) except NULL nogil:
-        """Each indel gets an `Indel` of its own, which has no anchor yet."""
-        cdef Py_ssize_t sample, samples = self._parser.sample_count
+    cdef int decode(self, Line* line, Arena arena) except -1 nogil:
+        """Fill a line's blank cells. Each indel gets an `Indel`, which has no anchor yet."""
+        cdef Py_ssize_t sample
         cdef Walk walk
         (<Sites>line.sites).parse(self._parser, line.row)
-        line.cells = <Cell*>allocate(arena, samples * sizeof(Cell))
-        for sample in range(samples):
+        for sample in range(self._parser.sample_count):
             (<Sites>line.sites).start_parsed_walk(&walk, self._parser, sample)
             self._decode_sample(&walk, line, &line.cells[sample], arena)
-        return line.cells
+        return 0
 
     cdef int _decode_sample(self, Walk* walk, Line* line, Cell* cell, Arena arena) except -1 nogil:
         cdef Py_ssize_t depth = walk.fields.depth
@@ -157,8 +156,9 @@ cdef inline void take_call(
     cdef bint is_zero = sample.notes_zeros & (quality == 0)
     cdef bint is_dropped = sample.drops_mates & is_zero & (listed.allele != ALLELE_SKIP)
     cdef bint is_dropped_gap = is_dropped & (listed.allele == ALLELE_GAP)
-    sample.line.is_corrected |= is_dropped_gap
-    cell.second_mates += is_dropped
+    if sample.drops_mates:
+        sample.line.is_corrected |= is_dropped_gap
+        cell.second_mates += is_dropped
     cell.bases[listed.is_reverse] += listed.allele < ALLELE_GAP
     cell.skips[listed.is_reverse] += listed.allele == ALLELE_SKIP
     cell.gaps += listed.allele == ALLELE_GAP

@@ -40,7 +40,7 @@ cdef class EventFinder:
         self._ahead, self._behind = Window(layout), Window(layout)
         self._left_aligner, self._clusterer = LeftAligner(self._ahead), Clusterer(self._ahead)
         self._voter, self._error_rates = Voter(self._behind), ErrorRates(self._behind)
-        self._min_depth, self._least_reads = min_depth, min(least_reads, 2)
+        self._min_depth, self._least_reads = min_depth, min(max(least_reads, 1), 2)
         self._least_fraction = least_fraction
         self._blocks, self._arenas = deque(), deque()
         self._spare_arenas, self._spare_vote_arenas = [], []
@@ -131,7 +131,7 @@ cdef class EventFinder:
     cdef int _take_votes(self, Py_ssize_t stop) except -1 nogil:
         cdef Py_ssize_t line
         for line in range(self._voted, stop):
-            if line_at(self._behind, line).has_alleles:
+            if line_at(self._behind, line).most_reads >= self._least_reads:
                 self._decide(line)
         self._voted = max(self._voted, stop)
         return 0

@@ -5,13 +5,13 @@ GCACAT, a deletion of CA after the third base ends up as one of CA after the G.
 """
 
 cimport cython
-from libc.stdint cimport int32_t, uint8_t
+from libc.stdint cimport int32_t, uint8_t, uint32_t
 from libc.string cimport memcmp, memmove, memset
 
 from pileup._analysis.events.decoder cimport Call, Cell, Indel, Line, size_bit, size_of
 from pileup._analysis.genome.depths cimport deletions_of, insertions_of
 from pileup._analysis.events.window cimport (
-    LONGEST_REPEAT, NEARBY, Window, cell_at, counts_at, is_joined, line_at, ref_letter_at
+    LONGEST_REPEAT, NEARBY, Window, cell_at, counts_at, letter_at, line_at, ref_letter_at
 )
 from pileup._buffers.arena cimport allocate
 from pileup._buffers.buffer cimport Buffer
@@ -25,9 +25,9 @@ cdef enum:
 
 cdef bint is_same(const Indel* one, const Indel* other) noexcept nogil:
     return (
-        one.inserted == other.inserted
-        and one.deleted == other.deleted
-        and (one.inserted == 0 or memcmp(one.letters, other.letters, one.inserted) == 0)
+        (one.inserted == other.inserted) & (one.deleted == other.deleted)
+        & ((one.inserted == 0) | (one.letters[0] == other.letters[0]))
+        and (one.inserted <= 1 or memcmp(one.letters, other.letters, one.inserted) == 0)
     )
 
 
@@ -61,21 +61,21 @@ cdef void left_align(
     cdef int32_t size = indel.inserted + indel.deleted
     cdef uint8_t* letters = <uint8_t*>indel.letters
     cdef Py_ssize_t i, moved = 0, anchor = indel.anchor
-    cdef uint8_t last
-    if indel.inserted > 0 and indel.deleted > 0:
+    cdef Py_ssize_t last = size - 1
+    if (indel.inserted > 0) & (indel.deleted > 0):
         return
-    while anchor - moved > lowest and is_joined(window, anchor, anchor - moved - 1):
-        last = letters[size - 1 - moved % size]
-        if last == c"N" or last != ref_letter_at(window, anchor, anchor - moved):
+    lowest = max(lowest, line_at(window, anchor).run, window.start)
+    while anchor - moved > lowest:
+        if letters[last] != letter_at(window, anchor - moved) or letters[last] == c"N":
             break
         if is_common and is_changed(window, anchor - moved, sample, indel.inserted > 0):
             break
-        moved += 1
+        moved, last = moved + 1, (last or size) - 1
     if moved > 0:
         if moved < size:
             memmove(letters + moved, letters, size - moved)
         for i in range(min(moved, size)):
-            letters[i] = ref_letter_at(window, anchor, anchor - moved + 1 + i)
+            letters[i] = letter_at(window, anchor - moved + 1 + i)
         indel.anchor -= moved
 
 
@@ -229,8 +229,12 @@ cdef class LeftAligner:
 
 
 cdef inline Indel* add_observed(Window window, Indel* indel, Py_ssize_t sample) except NULL nogil:
-    line_at(window, indel.anchor).sizes |= size_bit(indel.inserted > 0, size_of(indel))
-    return add_indel(&cell_at(window, indel.anchor, sample).observed, indel)
+    cdef Line* place = line_at(window, indel.anchor)
+    cdef uint32_t size = size_bit(indel.inserted > 0, size_of(indel))
+    cdef Indel* holder = add_indel(&cell_at(window, indel.anchor, sample).observed, indel)
+    place.shared_sizes |= place.sizes & size * (holder == indel)
+    place.sizes |= size
+    return holder
 
 
 cdef int mark_loose(Window window, Gaps gaps, Py_ssize_t stop, Py_ssize_t sample) except -1 nogil:

@@ -79,21 +79,22 @@ cdef class Voter:
             self._last -= 1
         self._after_repeat = min(self._repeat_end + 1, self._last)
 
-        cdef int64_t reads = depth_of_fragments(cell), skips = 0
+        cdef int64_t starts = 0, ends = 0, skips = 0, reads = depth_of_fragments(cell) - cell.starts
         cdef const Cell* before = NULL
-        self._is_linked, self._ends = True, 0
-        self._reads = cell_at(self.window, self._first, sample).depth
+        cdef bint is_linked = True
         for line in range(self._first, self._last + 1):
             cell = cell_at(self.window, line, sample)
-            reads -= cell.ends if line >= anchor else cell.starts
-            if anchor < line <= self._after_repeat:
-                skips = max(skips, cell.skips[0] + cell.skips[1])
-            self._ends += cell.starts + cell.ends
-            self._reads += cell.starts
-            if line > self._first:
-                self._is_linked &= follows(cell, before)
+            if cell.starts | cell.ends | cell.skips[0] | cell.skips[1]:
+                reads -= cell.ends if line >= anchor else cell.starts
+                if anchor < line <= self._after_repeat:
+                    skips = max(skips, cell.skips[0] + cell.skips[1])
+                starts, ends = starts + cell.starts, ends + cell.ends
+            if before != NULL:
+                is_linked &= follows(cell, before)
             before = cell
-        return max(reads - skips - cell_at(self.window, anchor, sample).starts, 0)
+        self._is_linked, self._ends = is_linked, starts + ends
+        self._reads = cell_at(self.window, self._first, sample).depth + starts
+        return max(reads - skips, 0)
 
     cdef int vote(self, Votes* votes, bint may_realign) except -1 nogil:
         """Fill `votes`, and give each of the sample's alleles here the reads that vote for it."""

@@ -2,7 +2,7 @@ cimport cython
 from libc.stdint cimport int32_t, uint8_t
 
 from pileup._analysis.events.decoder cimport Cell, Decoder, Line
-from pileup._buffers.arena cimport Arena
+from pileup._buffers.arena cimport Arena, allocate
 from pileup._buffers.buffer cimport Buffer
 from pileup._scan.walk cimport Sites, forward_counts
 
@@ -53,12 +53,14 @@ cdef inline bint is_joined(Window window, Py_ssize_t line, Py_ssize_t other) noe
     )
 
 
+cdef inline uint8_t letter_at(Window window, Py_ssize_t line) noexcept nogil:
+    cdef const char* letters = "ACGTN"
+    return letters[line_at(window, line).ref_allele]
+
+
 cdef inline uint8_t ref_letter_at(Window window, Py_ssize_t line, Py_ssize_t other) noexcept nogil:
     """Give the `ref_allele` of `other` as a letter, or N unless it is joined to `line`."""
-    cdef const char* letters = "ACGTN"
-    if not is_joined(window, line, other):
-        return c"N"
-    return letters[line_at(window, other).ref_allele]
+    return letter_at(window, other) if is_joined(window, line, other) else c"N"
 
 
 cdef inline const int32_t* counts_at(
@@ -70,5 +72,6 @@ cdef inline const int32_t* counts_at(
 cdef inline Cell* cell_at(Window window, Py_ssize_t line, Py_ssize_t sample) except NULL nogil:
     cdef Line* place = line_at(window, line)
     if place.cells == NULL:
+        place.cells = <Cell*>allocate(window.arena, window.samples * sizeof(Cell))
         window._decoder.decode(place, window.arena)
     return place.cells + sample

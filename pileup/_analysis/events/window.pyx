@@ -4,12 +4,15 @@ cimport cython
 from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.string cimport memcpy, memmove, memset
 
-from pileup._analysis.events.decoder cimport Decoder, Line, drops_second_mates
+from pileup._analysis.events.decoder cimport Cell, Decoder, Line, drops_second_mates
 from pileup._analysis.genome.depths cimport allele_of_reference
-from pileup._buffers.arena cimport Arena
+from pileup._buffers.arena cimport Arena, allocate
 from pileup._buffers.buffer cimport Buffer
 from pileup._core cimport ALLELE_GAP
 from pileup._scan.walk cimport Sites, both_strands, forward_counts
+
+cdef enum:
+    CELLS_TOGETHER = 48  # Votes go along the cells of many lines, and need few of their calls.
 
 
 @cython.final
@@ -25,7 +28,8 @@ cdef class EventBlock:
         self.lines, self.arena = Buffer(), arena
         cdef Decoder decoder = Decoder(sites._line.layout)
         cdef Line* lines = <Line*>self.lines.extend(sites.count * sizeof(Line))
-        cdef Py_ssize_t row, run = 0, indels = 0
+        cdef Py_ssize_t row, run = 0, indels = 0, room = 0
+        cdef Cell* cells = NULL
         with nogil:
             memset(lines, 0, sites.count * sizeof(Line))
             for row in range(sites.count):
@@ -36,6 +40,10 @@ cdef class EventBlock:
                     run = row
                 lines[row].sites, lines[row].row, lines[row].run = <void*>sites, <int32_t>row, run
                 if describe(&lines[row], sites, row):
+                    if room == 0:
+                        room = max(CELLS_TOGETHER // sites.sample_count, 1)
+                        cells = <Cell*>allocate(arena, room * sites.sample_count * sizeof(Cell))
+                    lines[row].cells, cells, room = cells, cells + sites.sample_count, room - 1
                     decoder.decode(&lines[row], arena)
             for row in range(2 * sites.count * sites.sample_count):
                 indels += sites._insertions[row] + sites._deletions[row]
