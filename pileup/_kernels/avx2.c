@@ -103,7 +103,5 @@ INLINE size_t sum_where(const uint8_t *at, Mask chosen) {
 #include "listing.h"
 
 TARGETED void pileup_run_avx2(Job *job) { run(job); }
-TARGETED size_t pileup_list_avx2(Listing *listing, ListedCall *calls) {
-    return list_calls(listing, calls);
-}
+TARGETED void pileup_list_avx2(Listing *listing) { list_calls(listing); }
 #endif

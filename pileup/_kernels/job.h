@@ -65,29 +65,32 @@ typedef struct Job {
 
 /* A call that is more than a symbol of the usual allele. */
 typedef struct {
-    const uint8_t *letters; /* of its indel: A, C, G, T and N, in either case */
     int32_t index;
-    uint8_t allele, is_reverse, is_start, is_end, is_insertion;
-    uint8_t length; /* of its indel, below 8; 0 if it has none */
+    uint8_t allele, is_reverse, is_start, is_end;
 } ListedCall;
 
-/* A bases field that has been checked. A kernel lists its calls, and counts the plain ones, until
- * the field ends or it comes near a call that the state machine must read. */
+/* A bases field that has been checked. A kernel counts and lists its calls until the field ends, or
+ * it comes near a call that the state machine must read. */
 typedef struct {
     const uint8_t *at, *stop;
     const uint8_t *qualities; /* of the whole field, or NULL */
-    size_t taken;             /* the calls before `at` */
     int reference_allele, usual_allele, spells_indels;
-    int passing_quality; /* as a byte; a plain call below it is `weak` */
+    int passing_quality; /* as a byte */
     int listed_quality;  /* a call with this byte is listed in any case; 0 for none */
-    size_t plain[2];     /* by strand */
-    size_t weak;
+    ListedCall *calls;
+    Sighting *sightings; /* the `index` of each is that in `calls` */
+
+    /* Of the calls before `at`. */
+    int32_t depth, call_count, sighting_count;
+    int32_t bases[2], skips[2]; /* by strand */
+    int32_t gaps, starts, ends;
+    int32_t weak_matches; /* not listed, and below `passing_quality` */
 } Listing;
 
 typedef struct {
     const char *name;
     void (*run)(Job *);
-    size_t (*list)(Listing *, ListedCall *calls); /* gives how many it wrote */
+    void (*list)(Listing *);
 } Kernel;
 
 #define MOST_KERNELS 1
@@ -103,11 +106,11 @@ extern const uint32_t pileup_repeated[128];
 #define PILEUP_X86_64
 extern int pileup_has_fast_pdep; /* set by pileup_usable_kernels */
 void pileup_run_avx2(Job *job);
-size_t pileup_list_avx2(Listing *listing, ListedCall *calls);
+void pileup_list_avx2(Listing *listing);
 #elif defined(__aarch64__) && !defined(__AARCH64EB__)
 #define PILEUP_ARM64
 void pileup_run_neon(Job *job);
-size_t pileup_list_neon(Listing *listing, ListedCall *calls);
+void pileup_list_neon(Listing *listing);
 #endif
 
 #endif

@@ -2,54 +2,72 @@
 #ifndef PILEUP_LISTING_H
 #define PILEUP_LISTING_H
 
-#include "roles.h"
+#include "mixed_window.h"
 
-INLINE ListedCall *list_window(const Listing *listing, Roles roles, Mask listed, ListedCall *call) {
+INLINE size_t bits_before(Mask mask, size_t place) { return count_bits(mask & low_bits(place)); }
+
+/* Each kind of call has a loop of its own, since which kind comes next cannot be foreseen. */
+INLINE void list_window(Listing *listing, Roles roles, Mask listed) {
     const uint8_t *at = listing->at, *cell_of = CELL_BY_REFERENCE[listing->reference_allele];
-    const Mask ends = roles.marks.ends & roles.bytes;
-    const size_t taken = listing->taken;
-    for (; listed; listed &= listed - 1, call++) {
-        const size_t place = first_bit(listed), is_reverse = roles.codes.reverse >> place & 1;
-        const Mask later = (roles.symbols | ends) >> place >> 1;
-        const size_t length = (at[place + 2] - (size_t)'0') & (0 - (roles.signs >> place >> 1 & 1));
-        call->letters = at + place + 3;
-        call->index = (int32_t)(taken + count_bits(roles.symbols & low_bits(place)));
-        call->allele = (uint8_t)(cell_of[at[place]] - 1 - REVERSE * is_reverse);
-        call->is_reverse = (uint8_t)is_reverse;
-        call->is_start = (uint8_t)(roles.marks.starts << 2 >> place & 1);
-        call->is_end = (later & (0 - later) & ends >> place >> 1) != 0;
-        call->is_insertion = at[place + 1] == '+';
-        call->length = (uint8_t)length;
+    const size_t depth = (size_t)listing->depth, first = (size_t)listing->call_count;
+    const Mask carriers = roles.signs >> 1 & roles.symbols;
+    const Mask starts = roles.marks.starts & roles.bytes, ends = roles.marks.ends & roles.bytes;
+    ListedCall *const calls = listing->calls + first, *call = calls;
+    Sighting *sighting = listing->sightings + listing->sighting_count;
+    Mask rest;
+    for (rest = listed; rest; rest &= rest - 1, call++) {
+        const size_t place = first_bit(rest);
+        call->index = (int32_t)(depth + bits_before(roles.symbols, place));
+        call->allele = ALLELE_OF_CELL[cell_of[at[place]]];
+        call->is_reverse = roles.codes.reverse >> place & 1;
+        call->is_start = call->is_end = 0;
     }
-    return call;
+    for (rest = carriers; rest; rest &= rest - 1, sighting++) {
+        const size_t place = first_bit(rest);
+        *sighting = sighting_at(at + place, first + bits_before(listed, place),
+                                roles.codes.reverse >> place & 1);
+    }
+    for (rest = starts; rest; rest &= rest - 1) {
+        calls[bits_before(listed, first_bit(rest))].is_start = 1;
+    }
+    for (rest = ends; rest; rest &= rest - 1) {
+        calls[bits_before(listed, first_bit(rest)) - 1].is_end = 1;
+    }
+    listing->call_count += (int32_t)count_bits(listed);
+    listing->sighting_count += (int32_t)count_bits(carriers);
+    listing->starts += (int32_t)count_bits(starts), listing->ends += (int32_t)count_bits(ends);
 }
 
-INLINE size_t list_calls(Listing *listing, ListedCall *calls) {
-    ListedCall *call = calls;
+INLINE void list_calls(Listing *listing) {
     while (listing->at < listing->stop) {
         const size_t size = (size_t)(listing->stop - listing->at);
         const Roles roles = find_roles(load(listing->at), size, listing->spells_indels);
         const size_t count = count_bits(roles.symbols);
+        const Mask gaps = roles.symbols & having(roles.codes, GAP);
+        const Mask skips = roles.symbols & having(roles.codes, SKIP);
         Mask plain = having(roles.codes, listing->usual_allele);
         if (listing->usual_allele == listing->reference_allele) plain |= having(roles.codes, MATCH);
         plain &= roles.symbols & ~(roles.marks.starts << 2);
         plain &= ~((roles.signs | roles.opens | roles.marks.ends) >> 1);
         if (listing->qualities) {
-            const Window qualities = load(listing->qualities + listing->taken);
+            const Window qualities = load(listing->qualities + listing->depth);
             const Mask weak = below(qualities, splat(listing->passing_quality)) & low_bits(count);
             if (listing->listed_quality) {
                 const Mask wanted = equal(qualities, splat(listing->listed_quality));
                 plain &= ~deposit(wanted, roles.symbols, roles.bytes);
             }
-            if (weak) listing->weak += count_bits(plain & deposit(weak, roles.symbols, roles.bytes));
+            if (weak) {
+                const Mask places = deposit(weak, roles.symbols, roles.bytes);
+                listing->weak_matches += (int32_t)count_bits(plain & places);
+            }
         }
-        listing->plain[0] += count_bits(plain & ~roles.codes.reverse);
-        listing->plain[1] += count_bits(plain & roles.codes.reverse);
-        call = list_window(listing, roles, roles.symbols ^ plain, call);
-        listing->at += roles.size, listing->taken += count;
+        add_by_strand(listing->bases, 1, roles.symbols & ~(gaps | skips), roles.codes.reverse);
+        add_by_strand(listing->skips, 1, skips, roles.codes.reverse);
+        listing->gaps += (int32_t)count_bits(gaps);
+        list_window(listing, roles, roles.symbols ^ plain);
+        listing->at += roles.size, listing->depth += (int32_t)count;
         if (RARELY(needs_state_machine(roles))) break;
     }
-    return (size_t)(call - calls);
 }
 
 #endif

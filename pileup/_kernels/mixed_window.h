@@ -10,16 +10,21 @@ INLINE void add_by_strand(int32_t *counts, size_t stride, Mask calls, Mask rever
     counts[stride] += (int32_t)count_bits(calls & reverse);
 }
 
+/* The indel that follows a symbol. */
+INLINE Sighting sighting_at(const uint8_t *symbol, size_t index, Mask is_reverse) {
+    Sighting sighting;
+    sighting.sequence = symbol + 3, sighting.index = (uint32_t)index;
+    sighting.length = (uint8_t)(symbol[2] - '0');
+    sighting.is_insertion = symbol[1] == '+', sighting.is_reverse = (uint8_t)is_reverse;
+    return sighting;
+}
+
 INLINE int report_indels(Job *job, Field field, Mask carriers, Mask reverse) {
     Sighting *sighting = job->sighting;
     if (RARELY(job->sightings_stop - sighting < WINDOW)) return 0;
     for (; carriers; carriers &= carriers - 1, sighting++) {
         size_t place = first_bit(carriers);
-        sighting->sequence = field.at + place + 3;
-        sighting->index = (uint32_t)field.index;
-        sighting->length = (uint8_t)(field.at[place + 2] - '0');
-        sighting->is_insertion = field.at[place + 1] == '+';
-        sighting->is_reverse = (reverse >> place) & 1;
+        *sighting = sighting_at(field.at + place, field.index, reverse >> place & 1);
     }
     job->sighting = sighting;
     return 1;

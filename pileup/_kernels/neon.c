@@ -83,7 +83,5 @@ INLINE size_t sum_where(const uint8_t *at, Mask chosen) {
 #include "listing.h"
 
 void pileup_run_neon(Job *job) { run(job); }
-size_t pileup_list_neon(Listing *listing, ListedCall *calls) {
-    return list_calls(listing, calls);
-}
+void pileup_list_neon(Listing *listing) { list_calls(listing); }
 #endif

@@ -1,25 +1,29 @@
 from libc.stdint cimport int32_t, uint8_t
 
+from pileup._buffers.indel_tally cimport Sighting
+
 
 cdef extern from "job.h" nogil:
     enum:
         KERNEL_PADDING
 
     ctypedef struct ListedCall:
-        const uint8_t* letters
         int32_t index
-        uint8_t allele, is_reverse, is_start, is_end, is_insertion, length
+        uint8_t allele, is_reverse, is_start, is_end
 
     ctypedef struct Listing:
         const uint8_t* at
         const uint8_t* stop
         const uint8_t* qualities
-        size_t taken
         int reference_allele, usual_allele, spells_indels, passing_quality, listed_quality
-        size_t plain[2]
-        size_t weak
+        ListedCall* calls
+        Sighting* sightings
+        int32_t depth, call_count, sighting_count
+        int32_t bases[2]
+        int32_t skips[2]
+        int32_t gaps, starts, ends, weak_matches
 
 
-ctypedef size_t (*Lister)(Listing*, ListedCall*) noexcept nogil
+ctypedef void (*Lister)(Listing*) noexcept nogil
 
 cdef Lister lister_for(layout) except? NULL

@@ -6,6 +6,7 @@ from libc.string cimport memcpy, memmove, memset
 
 from pileup._buffers.arena cimport Arena, allocate
 from pileup._buffers.buffer cimport Buffer
+from pileup._buffers.indel_tally cimport Sighting
 from pileup._core cimport ALLELE_GAP, ALLELE_SKIP, RawCall, copy_sequence, upper_case
 from pileup._lines cimport LineParser
 from pileup._scan.scanner cimport ListedCall, Listing, lister_for
@@ -28,14 +29,10 @@ cdef uint8_t reference_letter(uint8_t written) noexcept nogil:
     return reference_bases[upper_case(written)]
 
 
-# What holds for all the calls of one sample.
-cdef struct Sample:
-    Line* line
-    Cell* cell
-    int min_quality
-    bint has_qualities
-    bint drops_mates
-    bint notes_zeros
+# An indel that no kernel takes.
+cdef struct HardIndel:
+    int32_t call
+    Indel* indel
 
 
 @cython.final
@@ -44,7 +41,8 @@ cdef class Decoder:
 
     def __cinit__(self, layout):
         self._parser, self._lister = LineParser(layout), lister_for(layout)
-        self._calls, self._listed = Buffer(), Buffer()
+        self._listed, self._sightings = Buffer(), Buffer()
+        self._hard_indels, self._kept_qualities = Buffer(), Buffer()
 
     cdef int decode(self, Line* line, Arena arena) except -1 nogil:
         """Fill a line's blank cells. Each indel gets an `Indel`, which has no anchor yet."""
@@ -57,129 +55,136 @@ cdef class Decoder:
         return 0
 
     cdef int _decode_sample(self, Walk* walk, Line* line, Cell* cell, Arena arena) except -1 nogil:
-        cdef Py_ssize_t depth = walk.fields.depth
-        cdef Call* calls = <Call*>self._calls.reserve(depth * sizeof(Call))
-        cdef ListedCall* listed = <ListedCall*>self._listed.reserve(depth * sizeof(ListedCall))
-        cdef const RawCall* read = &walk.call
+        cdef Py_ssize_t i, depth = walk.fields.depth
         cdef bint filters = drops_second_mates(<Sites>line.sites)
         cdef bint drops_mates = filters and may_have_second_mates(walk)
-        cdef bint has_qualities = walk.fields.qualities.size > 0
-        cdef Sample sample = Sample(
-            line, cell, walk.min_base_quality, has_qualities, drops_mates,
-            has_qualities and (drops_mates or not filters),
-        )
-        cdef Listing listing = start_listing(walk, &sample)
-        cdef ListedCall call
-        cdef int32_t count = 0
-        cdef size_t found
+        cdef Listing listing = start_listing(walk, line, drops_mates)
+        listing.calls = <ListedCall*>self._listed.reserve(depth * sizeof(ListedCall))
+        listing.sightings = <Sighting*>self._sightings.reserve(depth * sizeof(Sighting))
+        self._hard_indels.size = 0
         while True:
             if self._lister != NULL and not walk.reads_mapping_qualities:
-                listing.at, listing.taken = walk.cursor.at, walk.taken
-                found = self._lister(&listing, listed)
-                take_listed(listed, found, walk, &sample, calls + count, arena)
-                count += <int32_t>found
-                walk.cursor.at, walk.taken = listing.at, listing.taken
-                cell.depth = <int32_t>walk.taken
+                listing.at = walk.cursor.at
+                self._lister(&listing)
+                walk.cursor.at, walk.taken = listing.at, listing.depth
             if walk.cursor.at == walk.cursor.stop or not advance(walk):
                 break
-            call = ListedCall(
-                NULL, cell.depth, read.allele, read.is_reverse, read.is_start, read.is_end, 0, 0
+            self._list_call(walk, &listing, arena)
+
+        cdef Call* calls = <Call*>allocate(arena, listing.call_count * sizeof(Call))
+        cdef const HardIndel* hard = <HardIndel*>self._hard_indels.data
+        for i in range(listing.call_count):
+            calls[i].index, calls[i].allele = listing.calls[i].index, listing.calls[i].allele
+            calls[i].is_reverse = listing.calls[i].is_reverse
+            calls[i].is_start, calls[i].is_end = listing.calls[i].is_start, listing.calls[i].is_end
+        for i in range(listing.sighting_count):
+            calls[listing.sightings[i].index].observed = short_indel(arena, &listing.sightings[i])
+        for i in range(<Py_ssize_t>(self._hard_indels.size // sizeof(HardIndel))):
+            calls[hard[i].call].observed = hard[i].indel
+        cell.calls, cell.call_count, cell.depth = calls, listing.call_count, listing.depth
+        cell.bases, cell.skips, cell.gaps = listing.bases, listing.skips, listing.gaps
+        cell.starts, cell.ends = listing.starts, listing.ends
+        cell.weak_matches = listing.weak_matches
+        cell.starts_come_last = starts_come_last(cell)
+        cell.first_marked = link_marked(calls, cell.call_count)
+        note_qualities(cell, walk, listing.qualities, drops_mates or not filters)
+        if drops_mates:
+            line.is_corrected |= drop_second_mates(cell)
+        return 0
+
+    cdef int _list_call(self, const Walk* walk, Listing* listing, Arena arena) except -1 nogil:
+        """Do what a kernel does, for the call that the core has read."""
+        cdef const RawCall* call = &walk.call
+        cdef int quality = walk.quality + walk.quality_offset
+        if walk.reads_mapping_qualities and listing.qualities != NULL:
+            # The calls are numbered without those that -q drops, and so must their qualities be.
+            listing.qualities = self._kept_qualities.reserve(walk.fields.depth)
+            self._kept_qualities.data[listing.depth] = <uint8_t>quality
+        listing.depth += 1
+        listing.bases[call.is_reverse] += call.allele < ALLELE_GAP
+        listing.skips[call.is_reverse] += call.allele == ALLELE_SKIP
+        listing.gaps += call.allele == ALLELE_GAP
+        if call.text.size == 1 and call.allele == listing.usual_allele:
+            if quality != listing.listed_quality:
+                listing.weak_matches += listing.qualities != NULL and (
+                    quality < listing.passing_quality
+                )
+                return 0
+        listing.starts += call.is_start
+        listing.ends += call.is_end
+        if call.insertion.length > 0 or call.deletion.length > 0:
+            (<HardIndel*>self._hard_indels.extend(sizeof(HardIndel)))[0] = HardIndel(
+                listing.call_count, observed_indel(arena, call)
             )
-            cell.depth += 1
-            if read.text.size == 1 and read.allele == line.ref_allele and not (
-                drops_mates and walk.quality == 0
-            ):
-                cell.bases[read.is_reverse] += 1
-                cell.weak_matches += has_qualities & (walk.quality < max(sample.min_quality, 1))
-                continue
-            take_call(&call, walk.quality, &sample, calls + count)
-            if read.insertion.length > 0 or read.deletion.length > 0:
-                calls[count].observed, calls[count].to_marked = observed_indel(arena, read), True
-            count += 1
-        cell.bases[0] += <int32_t>listing.plain[0]
-        cell.bases[1] += <int32_t>listing.plain[1]
-        cell.weak_matches += <int32_t>listing.weak
-        cell.starts_come_last = starts_come_last(calls, count, cell)
-        cell.call_count, cell.first_marked = count, link_marked(calls, count)
-        cell.calls = <Call*>allocate(arena, count * sizeof(Call))
-        memcpy(cell.calls, calls, count * sizeof(Call))
+        listing.calls[listing.call_count] = ListedCall(
+            listing.depth - 1, call.allele, call.is_reverse, call.is_start, call.is_end
+        )
+        listing.call_count += 1
         return 0
 
 
-cdef inline Listing start_listing(const Walk* walk, const Sample* sample) noexcept nogil:
+cdef inline Listing start_listing(
+    const Walk* walk, const Line* line, bint drops_mates
+) noexcept nogil:
     cdef Listing listing
     memset(&listing, 0, sizeof(listing))
     listing.stop = walk.cursor.stop
-    listing.qualities = walk.fields.qualities.data if sample.has_qualities else NULL
-    listing.reference_allele, listing.usual_allele = walk.cursor.ref_allele, sample.line.ref_allele
+    listing.qualities = walk.fields.qualities.data if walk.fields.qualities.size > 0 else NULL
+    listing.reference_allele, listing.usual_allele = walk.cursor.ref_allele, line.ref_allele
     listing.spells_indels = not (
-        (<Sites>sample.line.sites)._grammar.bare_insertions
-        or (<Sites>sample.line.sites)._grammar.bare_deletions
+        (<Sites>line.sites)._grammar.bare_insertions or (<Sites>line.sites)._grammar.bare_deletions
     )
-    listing.passing_quality = min(walk.quality_offset + max(sample.min_quality, 1), 127)
-    listing.listed_quality = walk.quality_offset if sample.drops_mates else 0
+    listing.passing_quality = min(walk.quality_offset + max(walk.min_base_quality, 1), 127)
+    listing.listed_quality = walk.quality_offset if drops_mates else 0
     return listing
 
 
-cdef inline int take_listed(
-    ListedCall* listed, size_t count, const Walk* walk, const Sample* sample, Call* calls,
-    Arena arena,
-) except -1 nogil:
-    """The indels have a loop of their own, since which calls have one cannot be foreseen."""
-    cdef size_t i, indels = 0
-    cdef int quality = 0
+cdef inline Indel* short_indel(Arena arena, const Sighting* sighting) except NULL nogil:
     cdef uint64_t letters
-    cdef Indel* indel
-    for i in range(count):
-        if sample.has_qualities:
-            quality = walk.fields.qualities.data[listed[i].index] - walk.quality_offset
-        take_call(&listed[i], quality, sample, &calls[i])
-        listed[indels] = listed[i]
-        listed[indels].index = <int32_t>i
-        indels += listed[i].length > 0
-    for i in range(indels):
-        indel = <Indel*>allocate(arena, sizeof(Indel) + sizeof(letters) - 1)
-        memcpy(&letters, listed[i].letters, sizeof(letters))
-        letters &= 0xDFDFDFDFDFDFDFDFULL  # upper case
-        indel.letters = <uint8_t*>memcpy(indel + 1, &letters, sizeof(letters))
-        indel.inserted = listed[i].length * listed[i].is_insertion
-        indel.deleted = indel.last_line = listed[i].length - indel.inserted
-        indel.reads[listed[i].is_reverse] = 1
-        calls[listed[i].index].observed = indel
-    return 0
+    cdef Indel* indel = <Indel*>allocate(arena, sizeof(Indel) + sizeof(letters) - 1)
+    memcpy(&letters, sighting.sequence, sizeof(letters))
+    letters &= 0xDFDFDFDFDFDFDFDFULL  # upper case
+    indel.letters = <uint8_t*>memcpy(indel + 1, &letters, sizeof(letters))
+    indel.inserted = sighting.length * sighting.is_insertion
+    indel.deleted = indel.last_line = sighting.length - indel.inserted
+    indel.reads[sighting.is_reverse] = 1
+    return indel
 
 
-cdef inline void take_call(
-    const ListedCall* listed, int quality, const Sample* sample, Call* call
+cdef inline void note_qualities(
+    Cell* cell, const Walk* walk, const uint8_t* qualities, bint notes_zeros
 ) noexcept nogil:
-    cdef Cell* cell = sample.cell
-    cdef bint is_zero = sample.notes_zeros & (quality == 0)
-    cdef bint is_dropped = sample.drops_mates & is_zero & (listed.allele != ALLELE_SKIP)
-    cdef bint is_dropped_gap = is_dropped & (listed.allele == ALLELE_GAP)
-    if sample.drops_mates:
-        sample.line.is_corrected |= is_dropped_gap
-        cell.second_mates += is_dropped
-    cell.bases[listed.is_reverse] += listed.allele < ALLELE_GAP
-    cell.skips[listed.is_reverse] += listed.allele == ALLELE_SKIP
-    cell.gaps += listed.allele == ALLELE_GAP
-    cell.starts += listed.is_start
-    cell.ends += listed.is_end
-    call[0] = Call(
-        index=listed.index, allele=listed.allele, is_reverse=listed.is_reverse,
-        is_start=listed.is_start, is_end=listed.is_end,
-        is_counted=(quality >= sample.min_quality) | is_dropped_gap, is_masked=is_dropped_gap,
-        is_claimed=False, has_zero_quality=is_zero,
-        to_marked=listed.is_start | listed.is_end | (listed.length > 0),
-        quality=quality if sample.has_qualities else ASSUMED_BASE_QUALITY, observed=NULL,
-    )
+    cdef Call* calls = cell.calls
+    cdef int32_t i
+    cdef int quality = ASSUMED_BASE_QUALITY
+    cdef int offset = walk.quality_offset, lowest = walk.min_base_quality
+    for i in range(cell.call_count):
+        if qualities != NULL:
+            quality = qualities[calls[i].index] - offset
+        calls[i].quality, calls[i].is_counted = <uint8_t>quality, quality >= lowest
+        calls[i].has_zero_quality = notes_zeros & (quality == 0)
 
 
-cdef inline bint starts_come_last(
-    const Call* calls, int32_t count, const Cell* cell
-) noexcept nogil:
+cdef inline bint drop_second_mates(Cell* cell) noexcept nogil:
+    """Count them, and mask their gaps. Tell whether there are any such gaps."""
+    cdef Call* call
+    cdef int32_t i
+    cdef bint has_gaps = False
+    for i in range(cell.call_count):
+        call = &cell.calls[i]
+        cell.second_mates += call.has_zero_quality & (call.allele != ALLELE_SKIP)
+        call.is_masked = call.has_zero_quality & (call.allele == ALLELE_GAP)
+        call.is_counted |= call.is_masked
+        has_gaps |= call.is_masked
+    return has_gaps
+
+
+cdef inline bint starts_come_last(const Cell* cell) noexcept nogil:
+    cdef const Call* call
     cdef int32_t i
     for i in range(1, cell.starts + 1):
-        if not calls[count - i].is_start or calls[count - i].index != cell.depth - i:
+        call = &cell.calls[cell.call_count - i]
+        if not call.is_start or call.index != cell.depth - i:
             return False
     return True
 
@@ -195,13 +200,11 @@ cdef inline bint may_have_second_mates(const Walk* walk) noexcept nogil:
 
 
 cdef inline int32_t link_marked(Call* calls, int32_t count) noexcept nogil:
-    """Turn `to_marked` from a flag on each marked call into a step. Return the first of them."""
+    """Give each call its `to_marked`, and return the first that is marked."""
     cdef int32_t i, marked = count
-    cdef bint is_marked
     for i in range(count - 1, -1, -1):
-        is_marked = calls[i].to_marked
         calls[i].to_marked = <uint8_t>min(marked - i, 255)
-        marked = i if is_marked else marked
+        marked = i if calls[i].is_start | calls[i].is_end | (calls[i].observed != NULL) else marked
     return marked
 
 

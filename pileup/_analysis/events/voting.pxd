@@ -39,10 +39,6 @@ cdef enum:
     MASKS_FROM_ONE_IN = 10
 
 
-cdef enum Purpose:
-    NOTE, COMPARE, MASK
-
-
 @cython.final
 cdef class Voter:
     cdef Window window
@@ -57,15 +53,21 @@ cdef class Voter:
 
     cdef int64_t look_at(self, const Indel* leader, Py_ssize_t sample) except -1 nogil
     cdef int vote(self, Votes* votes, bint may_realign) except -1 nogil
-    cdef int _follow_reads(self, Purpose purpose) except -1 nogil
+    cdef int _note_reads(self) except -1 nogil
+    cdef int _follow_ends(self, bint masks) except -1 nogil
     cdef inline void _visit(
-        self, Purpose purpose, int32_t read, Call* call, Py_ssize_t line
+        self, ReadState* state, Call* call, Py_ssize_t line, bint masks
     ) noexcept nogil
     cdef inline ReadState* _state_of(self, int32_t read) noexcept nogil
     cdef bint _keep_reads_with_ends(self) noexcept nogil
     cdef inline bint _starts_near(self, const ReadState* state) noexcept nogil
     cdef inline bint _ends_near(self, const ReadState* state) noexcept nogil
-    cdef inline void _note(self, ReadState* state, Call* call, Py_ssize_t line) noexcept nogil
+    cdef inline void _note_call(
+        self, ReadState* state, const Call* call, Py_ssize_t line
+    ) noexcept nogil
+    cdef inline void _note_indel(
+        self, ReadState* state, Call* call, Py_ssize_t line
+    ) noexcept nogil
     cdef void _compare(self, ReadState* state, const Call* call, Py_ssize_t line) noexcept nogil
     cdef int _cast(self, ReadState* state, Votes* votes) except -1 nogil
     cdef bint _is_second_mate(self, const ReadState* state) noexcept nogil

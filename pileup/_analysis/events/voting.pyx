@@ -112,9 +112,10 @@ cdef class Voter:
             )
         i = self._reads * sizeof(int32_t)
         memset(self._state_of_read.reserve(i), -1, i)
-        self._follow_reads(NOTE)
+        self._ended.reserve(2 * i)
+        self._note_reads()
         if self._is_linked and self._ends > 0 and self._keep_reads_with_ends():
-            self._follow_reads(COMPARE)
+            self._follow_ends(False)
         while allele != NULL:
             allele.reads[0], allele.reads[1] = allele.gap_only[0], allele.gap_only[1]
             gap_only += reads_of(allele) * (self._leader.deleted > 0)
@@ -152,58 +153,69 @@ cdef class Voter:
         )
         if may_realign and self._has_overhangs:
             if reads_of(self._leader) * <int64_t>MASKS_FROM_ONE_IN >= votes.total:
-                self._follow_reads(MASK)
+                self._follow_ends(True)
         return 0
 
-    cdef int _follow_reads(self, Purpose purpose) except -1 nogil:
-        """Visit the calls, each with the number of its read, or -1 if they are not linked."""
+    cdef int _note_reads(self) except -1 nogil:
+        """Give a state to each read that does anything here. Unlinked calls each get their own."""
         cdef Py_ssize_t i, line
-        cdef Numbering numbering = start_numbering(
-            self._ended.reserve(2 * self._reads * sizeof(int32_t)), self._reads
-        )
+        cdef Numbering numbering = start_numbering(self._ended.data, self._reads)
         cdef Cell* cell
         cdef Call* call
-        cdef bint wants_all
-        for line in range(self._first, (self._last if purpose == NOTE else self._last_of_ends) + 1):
+        cdef ReadState* state
+        cdef bint wants_all, has_ends
+        for line in range(self._first, self._last + 1):
             cell = cell_at(self.window, line, self._sample)
-            if purpose == NOTE:
-                wants_all = line == self._anchor or (
-                    self._is_linked and self._anchor < line <= self._after_repeat
-                    and cell.skips[0] | cell.skips[1] | cell.second_mates
-                )
-            else:
-                wants_all = line >= self._first_of_ends
-            if not wants_all and cell.starts == cell.ends == 0:
-                if purpose != NOTE or not self._first_of_indels <= line <= self._last_of_indels:
-                    continue
+            has_ends = cell.starts | cell.ends
+            wants_all = line == self._anchor or (
+                self._is_linked and self._anchor < line <= self._after_repeat
+                and cell.skips[0] | cell.skips[1] | cell.second_mates
+            )
+            if not (wants_all or has_ends or self._first_of_indels <= line <= self._last_of_indels):
+                continue
             self._states.reserve((self._state_count + cell.call_count + 1) * sizeof(ReadState))
             i = 0 if wants_all else cell.first_marked
             while i < cell.call_count:
                 call = &cell.calls[i]
                 i += 1 if wants_all else call.to_marked
-                self._visit(
-                    purpose, number_of(&numbering, call) if self._is_linked else -1, call, line
-                )
+                if not (
+                    (call.observed != NULL) | call.is_start | call.is_end | (line == self._anchor)
+                    | call.has_zero_quality | (call.allele == ALLELE_SKIP)
+                ):
+                    continue
+                state = self._state_of(number_of(&numbering, call) if self._is_linked else -1)
+                state.strand |= call.is_reverse
+                if has_ends or self._anchor <= line <= self._after_repeat:
+                    self._note_call(state, call, line)
+                if call.observed != NULL and call.observed.allele != NULL:
+                    self._note_indel(state, call, line)
+            finish_line(&numbering)
+        return 0
+
+    cdef int _follow_ends(self, bint masks) except -1 nogil:
+        """Compare, or else mask, the mismatches of the reads that start or end nearby."""
+        cdef Py_ssize_t i, line
+        cdef Numbering numbering = start_numbering(self._ended.data, self._reads)
+        cdef const int32_t* known = <int32_t*>self._state_of_read.data
+        cdef int32_t number
+        cdef Cell* cell
+        for line in range(self._first, self._last_of_ends + 1):
+            cell = cell_at(self.window, line, self._sample)
+            if line < self._first_of_ends and cell.ends == 0:
+                continue
+            for i in range(cell.call_count):
+                number = known[number_of(&numbering, &cell.calls[i])]
+                if number >= 0:
+                    self._visit(<ReadState*>self._states.data + number, &cell.calls[i], line, masks)
             finish_line(&numbering)
         return 0
 
     cdef inline void _visit(
-        self, Purpose purpose, int32_t read, Call* call, Py_ssize_t line
+        self, ReadState* state, Call* call, Py_ssize_t line, bint masks
     ) noexcept nogil:
-        if purpose == NOTE:
-            if (
-                (call.observed != NULL) | call.is_start | call.is_end | (line == self._anchor)
-                | call.has_zero_quality | (call.allele == ALLELE_SKIP)
-            ):
-                self._note(self._state_of(read), call, line)
-            return
-        cdef int32_t number = (<int32_t*>self._state_of_read.data)[read] if read >= 0 else -1
-        if number < 0:
-            return
-        cdef ReadState* state = <ReadState*>self._states.data + number
         if call.allele >= ALLELE_GAP or call.allele == line_at(self.window, line).ref_allele:
             pass
-        elif purpose == COMPARE:
+        elif not masks:
             self._compare(state, call, line)
         elif state.overhangs & (
             RIGHT * (line > self._anchor) | LEFT * (line <= self._anchor + self._leader.deleted)
@@ -247,9 +259,9 @@ cdef class Voter:
     cdef inline bint _ends_near(self, const ReadState* state) noexcept nogil:
         return self._anchor < state.last_line <= self._repeat_end + OVERHANG
 
-    cdef inline void _note(self, ReadState* state, Call* call, Py_ssize_t line) noexcept nogil:
-        cdef const Indel* observed = call.observed
-        state.strand |= call.is_reverse
+    cdef inline void _note_call(
+        self, ReadState* state, const Call* call, Py_ssize_t line
+    ) noexcept nogil:
         if call.is_start:
             state.first_line = line
         if call.is_end:
@@ -261,8 +273,11 @@ cdef class Voter:
             state.zero_qualities |= RIGHT * (line == self._after_repeat)
         if call.allele == ALLELE_SKIP and self._anchor <= line <= self._after_repeat:
             state.is_spliced = self._is_linked
-        if observed == NULL or observed.allele == NULL:
-            return
+
+    cdef inline void _note_indel(
+        self, ReadState* state, Call* call, Py_ssize_t line
+    ) noexcept nogil:
+        cdef const Indel* observed = call.observed
         cdef int32_t change = change_of(observed)
         state.has_other_indel |= observed.allele.anchor < self._anchor <= line <= self._repeat_end
         if observed.allele.anchor == self._anchor:
