@@ -215,7 +215,7 @@ def _sample_of(calls):
 
 @_target
 def events(choice, data):
-    """The consensus and the variants of any calls do not depend on the blocks or the kernel."""
+    """The consensus and the variants of any calls do not depend on blocks, kernel or threads."""
     lines, pos = [], 0
     for row in data.split(b"\xff"):
         ref, repeats, *calls = row.ljust(2, b"\0")
@@ -239,6 +239,8 @@ def events(choice, data):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(blocks, "BLOCK_SIZE", 2**20 if choice & 64 else 400)
         patch.setenv("PILEUP_KERNEL", "scalar")
+        patch.setattr("pileup._analysis.events.stream._INDELS_WORTH_THREADS", 1)
+        options["threads"] = 1 + (choice >> 7)
         assert results() == found
 
 

@@ -105,9 +105,10 @@ cdef class Aligner:
 def differences_between(bytes draft not None, bytes other not None, int32_t limit):
     """Give an alignment as (place in the draft, kind), or None beyond `limit`. It is for tests."""
     cdef Aligner aligner = Aligner()
-    cdef int32_t count = aligner.align(Span(draft, len(draft)), Span(other, len(other)), limit)
-    if count < 0:
+    cdef Span one = Span(draft, len(draft)), another = Span(other, len(other))
+    if not aligner.is_within(one, another, limit):
         return None
+    cdef int32_t count = aligner.align(one, another, limit)
     return [(aligner.differences[i].place, aligner.differences[i].kind) for i in range(count)]
 
 
