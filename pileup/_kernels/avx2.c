@@ -67,6 +67,11 @@ INLINE __m256i look_up(const uint8_t table[16], __m256i index) {
     return _mm256_shuffle_epi8(_mm256_broadcastsi128_si256(entries), index);
 }
 
+INLINE Mask among(Window text, const uint8_t table[16]) {
+    return mask_of(_mm256_cmpeq_epi8(look_up(table, text.low), text.low),
+                   _mm256_cmpeq_epi8(look_up(table, text.high), text.high));
+}
+
 INLINE __m256i classify_half(__m256i *text) {
     __m256i high_nibbles = _mm256_and_si256(_mm256_srli_epi16(*text, 4), splat(15));
     __m256i slots = _mm256_xor_si256(*text, look_up(SLOT_OFFSETS, high_nibbles));

@@ -6,6 +6,7 @@
  *   equal(window, splat), below(window, splat), differing(window, window); `below` is signed
  *   half_equal and half_below, for the first 32 bytes
  *   bit_plane(window, bit): that bit of each byte
+ *   among(window, table): which bytes equal the entry for their low nibble
  *   classify(&window): which bytes are in SLOT_SYMBOLS; it turns those into their SLOT_CODES
  *   sum_where(at, mask): the sum of some of 64 ASCII bytes
  */

@@ -61,6 +61,8 @@ typedef struct Job {
     /* The kernel's own guesses, from the last window. */
     int mixed_windows; /* how many more to expect */
     int has_skips;
+    int indel_streak;  /* how many lines with an indel came close together, */
+    size_t last_indel; /* and the row of the last */
 } Job;
 
 /* A call that is more than a symbol of the usual allele. */

@@ -3,6 +3,7 @@
 #ifndef PILEUP_LINES_H
 #define PILEUP_LINES_H
 
+#include "noisy_lines.h"
 #include "short_runs.h"
 
 INLINE const uint8_t *read_consensus(const Job *job, const uint8_t *at, size_t site) {
@@ -72,7 +73,11 @@ INLINE void count_lines(Job *job, Shape shape) {
         if (RARELY((at = next_line(at)) == NULL)) break;
         size = (size_t)(at - first) - 1, line = at, site++;
 
-        if (samples == 1 && may_be_short && wait-- == 0) {
+        if (shape.is_plain && RARELY(job->indel_streak >= NOISY_STREAK)) {
+            job->at = line, job->site = (ptrdiff_t)site;
+            if (!(shape.reads_qualities ? weigh_noisy : count_noisy)(job, &prefix)) return;
+            line = job->at, site = (size_t)job->site;
+        } else if (samples == 1 && may_be_short && wait-- == 0) {
             if (!shape.is_plain) size = 4 + 2 * (size_t)job->depth[site - 1];
             job->at = line, job->site = (ptrdiff_t)site;
             if (size < SHORT_SIZE && prefix.size <= WINDOW / 2) {

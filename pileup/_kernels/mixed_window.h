@@ -46,8 +46,9 @@ APART int count_singly(Job *job, Field *field, const uint8_t *last) {
     return 1;
 }
 
-/* Count at least one call at `field->at` and step over it, or give 0 to decline the line. */
-INLINE int count_mixed_window(Job *job, Shape shape, Field *field) {
+/* Count at least one call at `field->at` and step over it, or give 0 to decline the line. It
+ * `guesses` what kind the next windows are, if the caller cares. */
+INLINE int count_mixed_window(Job *job, Shape shape, Field *field, int guesses) {
     const Window text = load(field->at);
     const uint8_t *start = field->at;
     const Roles roles = find_roles(text, (size_t)(field->stop - start), job->spells_indels);
@@ -55,7 +56,7 @@ INLINE int count_mixed_window(Job *job, Shape shape, Field *field) {
     const Mask symbols = roles.symbols, signs = roles.signs, pluses = roles.pluses;
     const Mask bytes = roles.bytes;
     int32_t *cells = job->alleles + CELLS * field->index;
-    Mask counted, carriers, unusual;
+    Mask counted, carriers;
     int allele;
 
     counted = carriers = symbols;
@@ -67,8 +68,15 @@ INLINE int count_mixed_window(Job *job, Shape shape, Field *field) {
         }
     }
     carriers &= signs >> 1;
-    UNROLLED for (allele = 0; allele < ALLELES; allele++) {
+    UNROLLED for (allele = A; allele <= T; allele++) {
         add_by_strand(cells + allele, REVERSE, counted & having(codes, allele), codes.reverse);
+    }
+    add_by_strand(cells + GAP, REVERSE, counted & having(codes, GAP), codes.reverse);
+    job->has_skips = 0;
+    if (symbols & (having(codes, N) | having(codes, SKIP))) {
+        add_by_strand(cells + N, REVERSE, counted & having(codes, N), codes.reverse);
+        add_by_strand(cells + SKIP, REVERSE, counted & having(codes, SKIP), codes.reverse);
+        job->has_skips = !job->keeps_indels & (count_bits(symbols & having(codes, SKIP)) > 2);
     }
     add_by_strand(cells + field->reference_allele, REVERSE, counted & having(codes, MATCH),
                   codes.reverse);
@@ -78,15 +86,22 @@ INLINE int count_mixed_window(Job *job, Shape shape, Field *field) {
     if (wants_sums(job, shape))
         sum_window(job, *field, text, usual_symbols(*field), symbols, counted);
 
-    unusual = symbols & ~(field->reference_allele == N ? letters_of(codes) : having(codes, MATCH));
-    job->mixed_windows = (signs | roles.opens | (count_bits(unusual) > 2)) != 0
-                             ? MIXED_WINDOWS_EXPECTED
-                             : job->mixed_windows - (job->mixed_windows > 0);
-    job->has_skips = !job->keeps_indels & (count_bits(symbols & having(codes, SKIP)) > 2);
+    if (guesses) {
+        const Mask usual = field->reference_allele == N ? letters_of(codes) : having(codes, MATCH);
+        job->mixed_windows = (signs | roles.opens | (count_bits(symbols & ~usual) > 2)) != 0
+                                 ? MIXED_WINDOWS_EXPECTED
+                                 : job->mixed_windows - (job->mixed_windows > 0);
+        if (signs && field->index != job->last_indel) {
+            job->indel_streak = field->index - job->last_indel < 4 ? job->indel_streak + 1 : 0;
+            job->last_indel = field->index;
+        }
+    }
     field->at += roles.size;
     field->quality += count_bits(symbols);
     if (RARELY(needs_state_machine(roles))) {
-        return count_singly(job, field, start + (roles.doubt < WINDOW ? roles.doubt : 0));
+        Field rest = *field; /* so that the field itself can stay in registers */
+        if (!count_singly(job, &rest, start + (roles.doubt < WINDOW ? roles.doubt : 0))) return 0;
+        field->at = rest.at, field->quality = rest.quality;
     }
     return 1;
 }

@@ -56,6 +56,14 @@ INLINE Mask bit_plane(Window text, int bit) {
     return mask_of(text);
 }
 
+INLINE Mask among(Window text, const uint8_t table[16]) {
+    for (int i = 0; i < 4; i++) {
+        uint8x16_t entries = vqtbl1q_u8(vld1q_u8(table), vandq_u8(text.val[i], splat(15)));
+        text.val[i] = vceqq_u8(entries, text.val[i]);
+    }
+    return mask_of(text);
+}
+
 INLINE Mask classify(Window *text) {
     Window is_symbol;
     for (int i = 0; i < 4; i++) {

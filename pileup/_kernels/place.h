@@ -47,6 +47,34 @@ INLINE const uint8_t *read_place(Job *job, const uint8_t *line, Prefix *prefix, 
     return at + 3;
 }
 
+/* What a loop over short lines keeps in registers. */
+typedef struct {
+    Window text;
+    HalfMask shared;
+    size_t size;
+    int64_t hundreds;
+} ShortPrefix;
+
+INLINE ShortPrefix short_prefix(const Prefix *prefix) {
+    ShortPrefix known;
+    known.text = load(prefix->text), known.shared = (HalfMask)prefix->shared;
+    known.size = prefix->size, known.hundreds = prefix->hundreds;
+    return known;
+}
+
+/* The position of a line that goes on from the prefix with two digits, a tab, any byte and a tab,
+ * and perhaps with a digit and a tab. Of any other line, a number below 1. */
+INLINE int64_t read_short_place(const ShortPrefix *known, const uint8_t *line, int with_digit) {
+    const uint64_t digits = with_digit ? 0x010000000101 : 0x0101;
+    const uint64_t tabs = with_digit ? 0x01000100010000 : 0x0100010000;
+    uint64_t word;
+    memcpy(&word, line + known->size, 8);
+    word ^= '0' * digits | '\t' * tabs;
+    if (RARELY(((word + 0x76 * digits) | word) & (0x80 * digits | 0xFF * tabs))) return 0;
+    if (RARELY((HalfMask)differing(load(line), known->text) & known->shared)) return 0;
+    return known->hundreds + (uint8_t)((word & 0xFFFF) * (10 * 256 + 1) >> 8);
+}
+
 /* From the end of a line's last field, or from NULL for a line that has been declined. */
 INLINE const uint8_t *next_line(const uint8_t *at) {
     if (RARELY(at == NULL)) return NULL;

@@ -70,30 +70,38 @@ typedef struct {
 /* `size` is what is left of the field. */
 INLINE Roles find_roles(Window text, size_t size, int spells_indels) {
     const Codes codes = codes_of(text);
-    const Mask pluses = equal(text, splat('+'));
+    /* Of these bytes, only the signs have the bit of the reverse strand, and `+` that of two. */
+    const Mask of_indels = among(text, SIGNS_AND_LENGTHS);
     Mask bytes = size >= WINDOW ? ALL : low_bits(size);
-    const Marks marks = find_marks(text, bytes);
-    Mask symbols = marks.symbols, doubts = (marks.starts << 1) & outside(text, '!');
-    Mask signs = (pluses | equal(text, splat('-'))) & symbols;
-    Mask opens = equal(text, splat('[')) & symbols, after = 0;
-    Mask digits, sequences;
+    Mask symbols = bytes, signs = of_indels & codes.reverse & bytes;
+    Mask opens = 0, after = 0, doubts = 0, digits, sequences;
+    Marks marks = {0, 0, 0};
     Roles roles;
+    /* Long reads seldom start or end. */
+    const int has_marks = (bytes & ~(codes.valid | of_indels)) != 0;
 
-    if (opens) {
-        Mask closes = equal(text, splat(']')) & symbols;
-        symbols &= ~find_modifications(text, opens, closes, signs, &doubts);
+    if (has_marks) {
+        marks = find_marks(text, bytes);
+        symbols = marks.symbols, doubts = (marks.starts << 1) & outside(text, '!');
+        opens = equal(text, splat('[')) & symbols;
+        if (opens) {
+            Mask closes = equal(text, splat(']')) & symbols;
+            symbols &= ~find_modifications(text, opens, closes, signs & symbols, &doubts);
+            after = closes << 1;
+        }
         signs &= symbols;
-        after = closes << 1;
     }
     digits = signs << 1;
     sequences = after_indels(digits, codes);
     after |= sequences;
     sequences -= digits << 1;
     symbols &= ~(signs | digits | sequences);
-    doubts |= (digits & ~between(text, '1', '7')) | (sequences & ~letters_of(codes));
-    doubts |= symbols & ~codes.valid;
-    doubts |= (marks.starts & ~(symbols >> 2)) | (marks.ends & ~((symbols << 1) | after));
-    doubts |= (opens | signs) & ~(symbols << 1);
+    doubts |= (digits & ~(of_indels & ~codes.reverse)) | (sequences & ~letters_of(codes));
+    doubts |= (symbols & ~codes.valid) | (signs & ~(symbols << 1));
+    if (has_marks) {
+        doubts |= (marks.starts & ~(symbols >> 2)) | (marks.ends & ~((symbols << 1) | after));
+        doubts |= opens & ~(symbols << 1);
+    }
     /* The strand of a `*` depends on its indel. */
     doubts |= spells_indels ? signs & ((having(codes, GAP) & ~codes.reverse) << 1) : signs;
 
@@ -103,7 +111,7 @@ INLINE Roles find_roles(Window text, size_t size, int spells_indels) {
         symbols &= bytes = low_bits(size);
     }
     roles.codes = codes, roles.marks = marks, roles.symbols = symbols;
-    roles.signs = signs, roles.pluses = pluses, roles.opens = opens;
+    roles.signs = signs, roles.pluses = signs & codes.twos, roles.opens = opens;
     roles.bytes = bytes, roles.size = size;
     return roles;
 }

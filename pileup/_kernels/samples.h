@@ -64,7 +64,7 @@ INLINE int count_mixed_windows(Job *job, Shape shape, Field *field) {
                                                   usual_symbols(*field), WITH_SKIPS)) {
             continue;
         }
-        if (!count_mixed_window(job, shape, field)) return 0;
+        if (!count_mixed_window(job, shape, field, 1)) return 0;
     } while (field->at < field->stop && field->quality < qualities_stop && job->mixed_windows);
     return 1;
 }
@@ -150,11 +150,14 @@ INLINE const uint8_t *skip_columns(const uint8_t *at, ptrdiff_t columns) {
     return at;
 }
 
-/* One or two digits, if they are such. The byte before the one given must prove to be a tab. */
-INLINE const uint8_t *read_small_depth(const uint8_t *at, size_t *depth) {
+/* A depth and its tab. Whether it has one digit or two is no branch. */
+INLINE const uint8_t *read_depth(const uint8_t *at, size_t *depth) {
     size_t first = at[0] - (size_t)'0', second = at[1] - (size_t)'0', has_two_digits = second < 10;
+    int64_t number;
     *depth = first + ((9 * first + second) & (0 - has_two_digits));
-    return at + 2 + has_two_digits;
+    if (LIKELY(first <= 9 && at[1 + has_two_digits] == '\t')) return at + 2 + has_two_digits;
+    at = read_number(at, 9, &number), *depth = (size_t)number;
+    return at;
 }
 
 /* One sample's columns, from its depth on. */
@@ -165,12 +168,7 @@ INLINE const uint8_t *count_sample(Job *job, Shape shape, const uint8_t *at,
     size_t size;
 
     field.index = index, field.reference_allele = reference_allele;
-    field.at = read_small_depth(at, &field.depth);
-    if (RARELY((uint8_t)(*at - '0') > 9 || field.at[-1] != '\t')) {
-        int64_t number;
-        if ((field.at = read_number(at, 9, &number)) == NULL) return NULL;
-        field.depth = (size_t)number;
-    }
+    if (RARELY((field.at = read_depth(at, &field.depth)) == NULL)) return NULL;
     job->depth[index] = (int32_t)field.depth;
     clear(job, shape, index);
     if (RARELY(field.depth == 0)) {

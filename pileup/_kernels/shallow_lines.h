@@ -62,25 +62,15 @@ INLINE const uint8_t *count_calls(const Job *job, int filters, const uint8_t *at
 /* Go on for as long as the lines are shallow and keep to the prefix. Give 0 to decline a line:
  * it must not be tried again, since its indels may have been reported. */
 INLINE int count_shallow_lines(Job *job, const Prefix *prefix, int filters) {
-    const Window known = load(prefix->text);
-    const HalfMask shared = (HalfMask)prefix->shared;
-    const size_t size = prefix->size;
-    const int64_t hundreds = prefix->hundreds;
+    const ShortPrefix known = short_prefix(prefix);
     const Job fixed = *job; /* which no store can change */
     const uint8_t *line = job->at, *end = line;
     size_t site = (size_t)job->site;
     for (; line < fixed.stop && site < (size_t)fixed.capacity; site++) {
-        const uint8_t *at = line + size;
+        const uint8_t *at = line + known.size;
         const size_t allele = REFERENCE_ALLELE[at[3]] - (size_t)1, depth = at[5] - (size_t)'0';
-        uint64_t digits;
-        int64_t pos;
-        /* Two digits, a tab, the reference, a tab, one digit and a tab. */
-        memcpy(&digits, at, 8);
-        digits ^= 0x09300900093030;
-        if (RARELY(((digits + 0x760000007676) | digits) & 0xFF80FF00FF8080)) break;
-        pos = hundreds + (uint8_t)((digits & 0xFFFF) * (10 * 256 + 1) >> 8);
-        if (RARELY(allele > N || pos < 1)) break;
-        if (RARELY((HalfMask)differing(load(line), known) & shared)) break;
+        const int64_t pos = read_short_place(&known, line, 1);
+        if (RARELY(pos < 1 || allele > N)) break;
         fixed.pos[site] = pos, fixed.ref[site] = at[3], fixed.depth[site] = (int32_t)depth;
         fixed.line_starts[site] = line - fixed.buffer;
         clear(&fixed, shape_of(1, 0), site);

@@ -11,28 +11,18 @@ enum { SHALLOW_SIZE = 12, HALF_SIZE = 32, SHORT_SIZE = 110 };
 
 /* Count lines of one sample for as long as they are short and keep to the prefix. */
 INLINE void count_short_lines(Job *job, const Prefix *prefix, Tools tools, int has_reference) {
-    const Window known = load(prefix->text);
-    const HalfMask shared = (HalfMask)prefix->shared;
-    const size_t first = (size_t)job->site, size = prefix->size;
-    const int64_t hundreds = prefix->hundreds;
+    const ShortPrefix known = short_prefix(prefix);
+    const size_t first = (size_t)job->site;
     const Job fixed = *job; /* which no store can change */
     const uint8_t *line = job->at;
     int32_t *cells = job->alleles + CELLS * first;
     size_t site;
     for (site = first; line < fixed.stop && site < (size_t)fixed.capacity; site++, cells += CELLS) {
-        const uint8_t *at = line + size;
+        const uint8_t *at = line + known.size;
         int32_t *depth = fixed.depth + site;
         size_t allele = REFERENCE_ALLELE[at[3]] - (size_t)1;
-        uint64_t digits;
-        int64_t pos;
-        /* Two digits, a tab, the reference and a tab. */
-        memcpy(&digits, at, 8);
-        digits ^= 0x0900093030;
-        if (RARELY(((digits + 0x7676) | digits) & 0xFF00FF8080)) break;
-        pos = hundreds + (uint8_t)((digits & 0xFFFF) * (10 * 256 + 1) >> 8);
-        if (RARELY(has_reference ? allele >= N : allele != N)) break;
-        if (RARELY((HalfMask)differing(load(line), known) & shared)) break;
-        if (RARELY(pos < 1)) break;
+        const int64_t pos = read_short_place(&known, line, 0);
+        if (RARELY(pos < 1 || (has_reference ? allele >= N : allele != N))) break;
         fixed.pos[site] = pos, fixed.ref[site] = at[3];
         fixed.line_starts[site] = line - fixed.buffer;
         if (!has_reference) {

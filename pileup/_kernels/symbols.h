@@ -45,4 +45,9 @@ static const uint8_t SLOT_CODES[16] = {
     N + LOWER, T + LOWER, GAP, N,           MATCH + LOWER, SKIP + LOWER, MATCH, SKIP,
 };
 
+/* The bytes with which a short indel starts, each at its low nibble. */
+static const uint8_t SIGNS_AND_LENGTHS[16] = {
+    '1', '1', '2', '3', '4', '5', '6', '7', 0, 0, 0, '+', 0, '-', 0, 0,
+};
+
 #endif
