@@ -134,7 +134,7 @@ cdef class SiteCounter:
     cdef Limits limits
     cdef Py_ssize_t mapping_column
     cdef bint has_qualities, mapping_is_list, names_samples
-    cdef bint sums_qualities, sums_mapping_qualities, reads_mapping_qualities
+    cdef bint sums_qualities, sums_mapping_qualities, reads_mapping_qualities, counts_all_calls
 
     cdef int count_site(self, LineParser line, Py_ssize_t site) except -1 nogil
     cdef int count_call(
@@ -142,5 +142,8 @@ cdef class SiteCounter:
     ) except -1 nogil
     cdef inline bint _count_sample(
         self, const SampleFields* fields, uint8_t ref, Py_ssize_t index
+    ) except -1 nogil
+    cdef bint _count_calls(
+        self, const SampleFields* fields, Cursor cursor, Py_ssize_t index
     ) except -1 nogil
     cdef int _refuse(self, const SampleFields* fields, Py_ssize_t sample) except -1 with gil

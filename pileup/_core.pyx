@@ -16,11 +16,12 @@ import functools
 import string
 
 cimport cython
-from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 from libc.string cimport memchr, memset
 
 from pileup._lines cimport (
-    Fields, LineParser, SampleFields, Span, byte_before, next_field, parse_number, span_bytes
+    ONES, Fields, LineParser, SampleFields, Span, byte_before, last_bytes, next_field, parse_number,
+    span_bytes, word_at,
 )
 
 from pileup._errors import PileupError, plural, quote
@@ -422,6 +423,9 @@ cdef class SiteCounter:
             self.reads_mapping_qualities = True
             self.mapping_is_list = column == "MAPQ"
             self.mapping_column = layout.extra_columns.index(column)
+        self.counts_all_calls = not (
+            self.reads_mapping_qualities or self.sums_qualities or self.limits.passing_quality
+        )
 
     cdef int count_site(self, LineParser line, Py_ssize_t site) except -1 nogil:
         cdef Py_ssize_t sample, first = site * line.sample_count
@@ -448,6 +452,15 @@ cdef class SiteCounter:
             return False
 
         cdef Cursor cursor = start_calls(&self.grammar.rules, fields.bases, ref)
+        if self.counts_all_calls and fields.is_tidy and fields.bases.size == fields.depth:
+            if count_matches(&cursor, cells):
+                return True
+        return self._count_calls(fields, cursor, index)
+
+    cdef bint _count_calls(
+        self, const SampleFields* fields, Cursor cursor, Py_ssize_t index
+    ) except -1 nogil:
+        cdef int32_t* cells = &self.alleles[0, 0, 0, 0] + CELL_COUNT * index
         cdef RawCall call
         cdef Py_ssize_t taken = 0
         cdef int64_t mapping_quality = 0
@@ -523,6 +536,29 @@ cdef class SiteCounter:
         raise PileupError(cause, column=column)
 
 
+cdef inline bint count_matches(const Cursor* cursor, int32_t* cells) noexcept nogil:
+    """Count a field of `.` and `,` alone, which differ in one bit. It is read in words, backwards.
+
+    Those of a field of up to 16 are no loop. Eight bytes must precede it.
+    """
+    cdef Py_ssize_t size = cursor.stop - cursor.at, left = size
+    cdef uint64_t word, others = 0, dots = 0
+    while left > 16:
+        left -= 8
+        word = word_at(cursor.at + left) ^ c"," * ONES
+        if word & ~(2 * ONES):
+            return False
+        dots += word * ONES >> 57
+    for _ in range(2):
+        word = (word_at(cursor.at + left - 8) ^ c"," * ONES) & last_bytes(min(left, 8))
+        others, dots, left = others | word, dots + (word * ONES >> 57), max(left - 8, 0)
+    if others & ~(2 * ONES):
+        return False
+    cells[cursor.ref_allele] = <int32_t>dots
+    cells[ALLELE_COUNT + cursor.ref_allele] = <int32_t>(size - dots)
+    return True
+
+
 cdef inline Py_ssize_t count_plain_calls(
     Cursor* cursor, Py_ssize_t most, int32_t* cells, const uint8_t* qualities, int passing_quality
 ) noexcept nogil:
@@ -587,8 +623,8 @@ cdef inline bint is_lone_star(Span field) noexcept nogil:
 cdef inline bint are_qualities(const SampleFields* fields, uint8_t lowest) noexcept nogil:
     cdef uint8_t faults = 0
     cdef Py_ssize_t i
-    if fields.has_printable_qualities and lowest == c"!":
-        return fields.qualities.size == fields.depth
+    if fields.is_tidy and lowest == c"!":
+        return True
     for i in range(fields.qualities.size):
         faults |= (fields.qualities.data[i] < lowest) | (fields.qualities.data[i] > c"~")
     return not faults and fields.qualities.size == fields.depth

@@ -1,4 +1,9 @@
-from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
+from libc.string cimport memcpy
+
+
+cdef extern from *:
+    const uint64_t ONES "0x0101010101010101ULL"
 
 
 cdef struct Span:
@@ -38,7 +43,7 @@ cdef struct SiteKey:
 
 cdef struct SampleFields:
     int32_t depth
-    bint has_printable_qualities  # if the splitter has seen so; False tells nothing
+    bint is_tidy       # the splitter has seen `depth` printable qualities, in a whole line
     Span bases         # empty at depth 0, like the qualities and the extras
     Span qualities     # empty if the file has none
     Span* extras       # one per extra column
@@ -58,6 +63,18 @@ cdef inline bytes span_bytes(Span span):
 
 cdef inline uint8_t byte_before(const uint8_t* at) noexcept nogil:
     return (at - 1)[0]
+
+
+cdef inline uint64_t word_at(const uint8_t* at) noexcept nogil:
+    cdef uint64_t word
+    memcpy(&word, at, 8)
+    return word
+
+
+cdef inline uint64_t last_bytes(Py_ssize_t count) noexcept nogil:
+    """Give the mask of a word's last 0 to 8 bytes."""
+    cdef const char* masks = b"\0\0\0\0\0\0\0\0\xff\xff\xff\xff\xff\xff\xff\xff"
+    return word_at(<const uint8_t*>masks + count)
 
 
 cdef Fields start_fields(const uint8_t* start, const uint8_t* stop) noexcept nogil
@@ -83,7 +100,7 @@ cdef class LineParser:
 
     cdef Span* _extras
     cdef Py_ssize_t _first_tab_separated_tag
-    cdef bint _short_empty_samples
+    cdef bint _short_empty_samples, _may_be_tidy
     cdef Fields _fields, _line
     cdef const char* _fault
     cdef Span _faulty_field
@@ -94,7 +111,9 @@ cdef class LineParser:
     cdef LineKind _read_again(self) noexcept nogil
     cdef LineKind _read_line(self) noexcept nogil
     cdef LineKind _read_consensus(self) noexcept nogil
-    cdef LineKind _read_sample(self, SampleFields* sample) noexcept nogil
+    cdef inline LineKind _read_sample(self, SampleFields* sample) noexcept nogil
+    cdef LineKind _read_any_sample(self, SampleFields* sample) noexcept nogil
+    cdef LineKind _read_extras(self, SampleFields* sample) noexcept nogil
     cdef LineKind _read_empty_sample(self, SampleFields* sample) noexcept nogil
     cdef LineKind _read_gatk_sample(self, SampleFields* sample) noexcept nogil
     cdef LineKind _read_indel_line(self) noexcept nogil

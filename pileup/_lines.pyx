@@ -2,7 +2,7 @@
 
 from cpython.mem cimport PyMem_Calloc, PyMem_Free
 from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint8_t, uint64_t
-from libc.string cimport memchr, memcmp, memcpy, memset
+from libc.string cimport memchr, memcmp, memset
 
 from pileup._errors import PileupError, quote
 
@@ -14,7 +14,6 @@ QUOTING_ADVICE = (
 )
 
 cdef const char* WRONG_WIDTH = "the line has {found} fields, but this file's lines have {expected}"
-cdef const char* TOP_BITS = b"\0\0\0\0\0\0\0\0\x80\x80\x80\x80\x80\x80\x80\x80"
 cdef Span NOTHING = Span(<const uint8_t*>b"", 0)
 
 
@@ -122,37 +121,55 @@ cdef inline Span take_field(Fields* fields, bint is_short) noexcept nogil:
     return Span(start, stop - start)
 
 
-cdef inline bint take_printable(Fields* fields, Py_ssize_t size, Span* field) noexcept nogil:
-    """Take the next field if it is `size` bytes from `!` to `~`.
-
-    It is read in words, so that a short field needs no loop. Seven bytes must precede it.
-    """
+cdef inline bint take_tidy_sample(
+    Fields* fields, SampleFields* sample, bint may_be_empty
+) noexcept nogil:
+    """Take a depth, bases and qualities as samtools writes them, or else nothing."""
     cdef const uint8_t* at = fields.at
-    cdef Py_ssize_t done, room = fields.stop - at
-    cdef uint64_t faults, in_field
-    if not (fields.by_tabs and fields.has_more) or size > room:
+    cdef const uint8_t* stop = fields.stop
+    if not (fields.by_tabs and fields.has_more) or stop - at < 5:
         return False
-    if size < room and (at[size] != c"\t" or size + 1 < room and at[size + 1] == c" "):
+    cdef Span digits = Span(at, 1 + (at[1] != c"\t"))
+    while at + digits.size < stop and at[digits.size] != c"\t":
+        digits.size += 1
+    cdef int64_t depth = parse_depth(digits)
+    cdef int64_t width = max(depth, 1)  # At depth 0, each is a star.
+    if depth < (not may_be_empty) or width > min((stop - at - digits.size) // 2 - 1, INT32_MAX):
         return False
-    faults = unprintable(at + min(size - 8, 0)) | unprintable(at + size - 8)
-    for done in range(8, size - 8, 8):
-        faults |= unprintable(at + done)
-    memcpy(&in_field, TOP_BITS + min(size, 8), 8)
-    if faults & in_field:
+    cdef const uint8_t* bases = at + digits.size + 1
+    cdef const uint8_t* tab = bases + 1
+    if tab[0] != c"\t":
+        tab = <const uint8_t*>memchr(bases, c"\t", stop - width - bases)
+    if tab == NULL or bases[0] <= c'"' or byte_before(tab) == c" ":
         return False
-    field[0] = Span(at, size)
-    fields.taken += 1
-    fields.has_more = size < room
-    fields.at += size + fields.has_more
+    if (depth == 0) & ((tab != bases + 1) | (bases[0] != c"*") | (tab[1] != c"*")):
+        return False
+    at = tab + 1 + width
+    if at < stop and (at[0] != c"\t" or at + 1 < stop and at[1] == c" "):
+        return False
+    if not is_printable(tab + 1, width):
+        return False
+    sample.depth, sample.column = <int32_t>depth, fields.taken + 2
+    sample.bases, sample.qualities = Span(bases, (tab - bases) * (depth > 0)), Span(tab + 1, depth)
+    fields.taken += 3
+    fields.at, fields.has_more = at + (at < stop), at < stop
     return True
 
 
-cdef inline uint64_t unprintable(const uint8_t* at) noexcept nogil:
-    """Set the top bit of each of eight bytes that is outside `!` to `~`. Other bits are noise."""
-    cdef uint64_t word, low, ones = 0x0101010101010101ULL
-    memcpy(&word, at, 8)
-    low = word & 0x7F * ones
-    return word | (low + ones) | ~(low + (0x80 - 0x21) * ones)
+cdef inline bint is_printable(const uint8_t* at, Py_ssize_t size) noexcept nogil:
+    """It reads in words, so that a short field needs no loop. Seven bytes must precede it."""
+    cdef Py_ssize_t done
+    cdef uint64_t faults = unprintable(word_at(at + min(size - 8, 0)))
+    faults |= unprintable(word_at(at + size - 8))
+    for done in range(8, size - 8, 8):
+        faults |= unprintable(word_at(at + done))
+    return not faults & last_bytes(min(size, 8)) & 0x80 * ONES
+
+
+cdef inline uint64_t unprintable(uint64_t word) noexcept nogil:
+    """Set the top bit of each byte that is outside `!` to `~`. Other bits are noise."""
+    cdef uint64_t low = word & 0x7F * ONES
+    return word | (low + ONES) | ~(low + (0x80 - 0x21) * ONES)
 
 
 cdef Span next_field(Fields* fields) noexcept nogil:
@@ -297,6 +314,7 @@ cdef class LineParser:
         self.has_qualities = layout.has_qualities
         self.is_consensus = layout.dialect == "consensus"
         self.is_maq = layout.dialect == "maq"
+        self._may_be_tidy = self.has_qualities and not self.is_maq
         self.is_gatk = layout.dialect == "gatk"
         self._short_empty_samples = layout._quirks.short_empty_samples
         self._first_tab_separated_tag = self.extra_count
@@ -403,7 +421,15 @@ cdef class LineParser:
         self.consensus = ConsensusFields(genotype, qualities[0], qualities[1], qualities[2])
         return SITE_LINE
 
-    cdef LineKind _read_sample(self, SampleFields* sample) noexcept nogil:
+    cdef inline LineKind _read_sample(self, SampleFields* sample) noexcept nogil:
+        sample.is_tidy = self._may_be_tidy and take_tidy_sample(
+            &self._fields, sample, self.extra_count == 0
+        )
+        if not sample.is_tidy:
+            return self._read_any_sample(sample)
+        return self._read_extras(sample) if self.extra_count > 0 else SITE_LINE
+
+    cdef LineKind _read_any_sample(self, SampleFields* sample) noexcept nogil:
         cdef Fields* fields = &self._fields
         cdef Py_ssize_t i
         if not fields.has_more:
@@ -417,29 +443,17 @@ cdef class LineParser:
         if depth == 0:
             return self._read_empty_sample(sample)
 
-        cdef Py_ssize_t last_column = sample.column + self.has_qualities + self.extra_count
-        sample.bases = take_field(fields, False)
+        sample.bases = next_field(fields)
         if is_quoted(sample.bases):
             return self._refuse("the bases {text} are in quotes", sample.bases)
-        sample.has_printable_qualities = (
-            self.has_qualities and take_printable(fields, depth, &sample.qualities)
-        )
-        if not sample.has_printable_qualities:
-            sample.qualities = take_field(fields, False) if self.has_qualities else NOTHING
+        sample.qualities = next_field(fields) if self.has_qualities else NOTHING
         if sample.qualities.size != depth:
             if is_quoted(sample.qualities):
                 return self._refuse("the qualities {text} are in quotes", sample.qualities)
             if sample.qualities.size == 0 and has_space(sample.bases):
                 return self._refuse("the bases {text} hold a space", sample.bases)
-        for i in range(self.extra_count):
-            sample.extras[i] = field = next_field(fields)
-            if i >= self._first_tab_separated_tag:
-                last_column += depth - 1
-                while fields.has_more and fields.taken < last_column - (self.extra_count - 1 - i):
-                    field = next_field(fields)
-                sample.extras[i].size = field.data + field.size - sample.extras[i].data
-        if fields.taken < last_column:
-            return self._refuse(WRONG_WIDTH, NOTHING)
+        if self._read_extras(sample) == BAD_LINE:
+            return BAD_LINE
 
         if self.is_maq:
             if sample.bases.size == 0 or sample.bases.data[0] != c"@":
@@ -448,6 +462,21 @@ cdef class LineParser:
             sample.qualities = without_at_sign(sample.qualities)
             for i in range(self.extra_count):
                 sample.extras[i] = without_at_sign(sample.extras[i])
+        return SITE_LINE
+
+    cdef LineKind _read_extras(self, SampleFields* sample) noexcept nogil:
+        cdef Fields* fields = &self._fields
+        cdef Span field
+        cdef Py_ssize_t i, last_column = sample.column + self.has_qualities + self.extra_count
+        for i in range(self.extra_count):
+            sample.extras[i] = field = next_field(fields)
+            if i >= self._first_tab_separated_tag:
+                last_column += sample.depth - 1
+                while fields.has_more and fields.taken < last_column - (self.extra_count - 1 - i):
+                    field = next_field(fields)
+                sample.extras[i].size = field.data + field.size - sample.extras[i].data
+        if fields.taken < last_column:
+            return self._refuse(WRONG_WIDTH, NOTHING)
         return SITE_LINE
 
     cdef LineKind _read_empty_sample(self, SampleFields* sample) noexcept nogil:

@@ -413,7 +413,7 @@ def make_sample(Decoder decoder not None, uint8_t ref, bytes bases, bytes qualit
     cdef Row row
     fields.depth, fields.column = depth, 1
     fields.bases, fields.qualities = Span(bases, len(bases)), Span(qualities, len(qualities))
-    fields.has_printable_qualities = False
+    fields.is_tidy = False
     bench.line.ref = ref
     bench.count(&row)
     decoder.give_back(bench)
