@@ -62,6 +62,33 @@ def test_parquet(command, three_samples, run_pileup, tmp_path):
     assert list(tmp_path.iterdir()) == [output]
 
 
+@pytest.mark.parametrize("threads", [1, 3])
+@pytest.mark.parametrize("group_bytes", [1, 30_000])
+def test_parquet_of_many_row_groups(
+    threads, group_bytes, three_samples, run_pileup, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(blocks, "BLOCK_SIZE", 1000)
+    monkeypatch.setattr("pileup._tables.parquet._ROW_GROUP_BYTES", group_bytes)
+    path, output = three_samples.mpileup(), tmp_path / "x.parquet"
+    assert run_pileup("counts", path, "--indels", "-@", threads, "-o", output).status == 0
+    expected = run_pileup("counts", path, "--indels").rows
+    metadata = pyarrow.parquet.read_metadata(output)
+    assert metadata.num_row_groups > (15 if group_bytes == 1 else 3)
+    assert metadata.num_rows == len(expected) - 1
+    table = pyarrow.parquet.read_table(output)
+    assert table.schema == pileup.read_counts(path, indels=True).to_arrow().schema
+    assert as_rows(table) == expected
+    assert as_rows(polars.read_parquet(output)) == expected
+    # This reader passes over row groups by their statistics.
+    found = duckdb.read_parquet(str(output)).filter("pos = 300").select("chrom, depth").fetchall()
+    assert found == [(row[0], int(row[4])) for row in expected if row[1] == "300"] != []
+
+
+def test_parquet_of_no_rows(run_pileup, tmp_path):
+    assert run_pileup("counts", "-o", tmp_path / "x.parquet").status == 0
+    assert as_rows(pyarrow.parquet.read_table(tmp_path / "x.parquet")) == run_pileup("counts").rows
+
+
 @pytest.mark.parametrize("is_stream", [False, True])
 def test_duckdb_and_polars_query_an_iterator(is_stream, three_samples):
     path = three_samples.mpileup()
