@@ -120,6 +120,26 @@ cdef inline uint8_t* put_padded(uint8_t* out, const uint8_t* text, Py_ssize_t si
     return out + size
 
 
+cdef inline uint8_t* put_totals(
+    uint8_t* out, const int32_t* cells, const int32_t* insertions, const int32_t* deletions,
+    int32_t depth,
+) noexcept nogil:
+    """Write the counts of both strands together. None is above the depth."""
+    cdef int32_t totals[ALLELE_COUNT + 2]
+    cdef int i
+    for i in range(<int>ALLELE_COUNT):
+        totals[i] = cells[i] + cells[ALLELE_COUNT + i]
+    totals[<int>ALLELE_COUNT] = insertions[0] + insertions[1]
+    totals[<int>ALLELE_COUNT + 1] = deletions[0] + deletions[1]
+    if depth < 10:
+        for i in range(<int>ALLELE_COUNT + 2):
+            out[2 * i], out[2 * i + 1] = c"\t", <uint8_t>(c"0" + totals[i])
+        return out + 2 * (ALLELE_COUNT + 2)
+    for i in range(<int>ALLELE_COUNT + 2):
+        out = put_count(out, totals[i])
+    return out
+
+
 def format_counts(counts, bint strands):
     """Return the rows that `pileup counts` prints for a batch fresh from the scanner."""
     cdef Names contigs = Names(counts.contigs), samples = Names(counts.samples)
@@ -168,12 +188,10 @@ def format_counts(counts, bint strands):
                         out = put_count(out, (&insertions[0, 0, 0])[2 * index + strand])
                         out = put_count(out, (&deletions[0, 0, 0])[2 * index + strand])
                 else:
-                    for allele in range(ALLELE_COUNT):
-                        out = put_count(out, cell[allele] + cell[ALLELE_COUNT + allele])
-                    cell = &insertions[0, 0, 0] + 2 * index
-                    out = put_count(out, cell[0] + cell[1])
-                    cell = &deletions[0, 0, 0] + 2 * index
-                    out = put_count(out, cell[0] + cell[1])
+                    out = put_totals(
+                        out, cell, &insertions[0, 0, 0] + 2 * index,
+                        &deletions[0, 0, 0] + 2 * index, (&depth[0, 0])[index],
+                    )
                 if inserted is not None:
                     text.size = put_byte(out, c"\t") - text.data
                     inserted.write(text, site, sample)

@@ -121,7 +121,26 @@ INLINE uint8_t *write_symbols(const uint8_t *texts, const TileSite *site, Row *c
     return pack(site->symbols, calls, out);
 }
 
-/* Write each sample's columns at one site, and tell whether any has a call. */
+/* One sample's first three columns at one site. Sets `has_calls` if it has any. */
+INLINE uint8_t *write_sample(const uint8_t *texts, Row *const *rows, const TileSite *sites,
+                             size_t tiles, uint8_t *out, bool *has_calls) {
+    size_t depth = 0;
+    for (size_t t = 0; t < tiles; t++) depth += count_bits(nonzero_bytes(sites[t].symbols));
+    if (depth == 0) {
+        memcpy(out, "\t0\t*\t*\0", 8);
+        return out + 6;
+    }
+    *has_calls = true;
+    *out = '\t';
+    out = write_number(out + 1, (int64_t)depth);
+    *out++ = '\t';
+    for (size_t t = 0; t < tiles; t++) out = write_symbols(texts, &sites[t], rows + TILE * t, out);
+    *out++ = '\t';
+    for (size_t t = 0; t < tiles; t++)
+        out = pack(sites[t].qualities, nonzero_bytes(sites[t].symbols), out);
+    return out;
+}
+
 INLINE uint8_t *write_samples(const Writer *writer, const TileSite *sites, int32_t offset,
                               uint8_t *out, bool *has_calls) {
     const int32_t column_count = writer->settings->column_count;
@@ -130,25 +149,14 @@ INLINE uint8_t *write_samples(const Writer *writer, const TileSite *sites, int32
                       *end = sample + writer->settings->sample_count;
          sample < end; sample++) {
         const size_t tiles = tile_count(sample);
-        Row *const *rows = sample->tile_rows;
-        size_t depth = 0;
-        for (size_t t = 0; t < tiles; t++) depth += count_bits(nonzero_bytes(sites[t].symbols));
-        if (depth == 0) {
-            memcpy(out, "\t0\t*\t*\0", 8);
-            out += 6;
+        bool has_own = false;
+        out = write_sample(texts, sample->tile_rows, sites, tiles, out, &has_own);
+        if (!has_own) {
             for (int32_t c = 0; c < column_count; c++, out += 2) memcpy(out, "\t*", 2);
-        } else {
-            *has_calls = true;
-            *out = '\t';
-            out = write_number(out + 1, (int64_t)depth);
-            *out++ = '\t';
-            for (size_t t = 0; t < tiles; t++)
-                out = write_symbols(texts, &sites[t], rows + TILE * t, out);
-            *out++ = '\t';
-            for (size_t t = 0; t < tiles; t++)
-                out = pack(sites[t].qualities, nonzero_bytes(sites[t].symbols), out);
-            if (column_count) out = write_extra_columns(writer, sample, sites, offset, out);
+        } else if (column_count) {
+            out = write_extra_columns(writer, sample, sites, offset, out);
         }
+        *has_calls |= has_own;
         sites += tiles;
     }
     return out;
@@ -162,26 +170,76 @@ INLINE bool is_covered(const TileSite *sites, size_t tiles) {
     return false;
 }
 
+/* What the lines of a span start with. */
+typedef struct {
+    const uint8_t *name, *letters;
+    size_t name_size;
+    int64_t first_position;
+    int64_t zeros; /* the sites that have a line in any case */
+    /* A position's digits, but for the last two, are written out once in a hundred lines. */
+    int64_t hundreds;
+    size_t digit_count;
+    uint8_t *digits;
+} Span;
+
+/* The lines of the sites from `offset` up to `stop`. A plain file has one sample and no extra
+ * column. That is a constant wherever this is used, and so at times is the number of tiles. */
+INLINE uint8_t *write_sites(const Writer *writer, Span *span, bool is_plain, size_t tiles,
+                            int32_t offset, int32_t stop, uint8_t *out) {
+    const TileSite *sites = ITEMS(TileSite, writer->tiles);
+    const uint8_t *texts = writer->texts.data;
+    Row *const *rows = ITEMS(Sample, writer->samples)->tile_rows;
+    for (; offset < stop; offset++, sites += tiles) {
+        const int64_t position = span->first_position + offset;
+        uint8_t *line = out;
+        out = copy_text(out, span->name, span->name_size);
+        *out++ = '\t';
+        if (RARELY(position - span->hundreds >= 100)) {
+            span->hundreds = position / 100 * 100;
+            span->digit_count = (size_t)(write_number(span->digits, position / 100) - span->digits);
+        }
+        const unsigned rest = (unsigned)(position - span->hundreds), tens = rest * 103 >> 10;
+        if (LIKELY(span->hundreds)) {
+            memcpy(out, span->digits, 32);
+            out += span->digit_count;
+            *out++ = (uint8_t)('0' + tens);
+            *out++ = (uint8_t)('0' + rest - 10 * tens);
+        } else {
+            out = write_number(out, rest);
+        }
+        *out++ = '\t';
+        *out++ = span->letters[offset];
+        bool has_calls = false;
+        out = is_plain ? write_sample(texts, rows, sites, tiles, out, &has_calls)
+                       : write_samples(writer, sites, offset, out, &has_calls);
+        *out++ = '\n';
+        if (RARELY(!has_calls) && offset >= span->zeros && !is_covered(sites, tiles)) out = line;
+    }
+    return out;
+}
+
 APART void write_lines(Writer *writer) {
     const Settings *settings = writer->settings;
     const int32_t contig = contig_of(settings, writer->start),
                   size = (int32_t)(writer->stop - writer->start);
-    const uint8_t *name = settings->contigs.text + settings->contigs.edges[contig];
-    const size_t name_size =
-        (size_t)(settings->contigs.edges[contig + 1] - settings->contigs.edges[contig]);
-    const uint8_t *letters = letters_at(&writer->reference, writer->start);
-    const int64_t first_position = position_of(settings, writer->start) + 1,
-                  zeros = writer->zeros_until - writer->start;
+    const bool is_plain = settings->sample_count == 1 && settings->column_count == 0;
+    uint8_t digits[32] = {0};
+    Span span = {
+        .name = settings->contigs.text + settings->contigs.edges[contig],
+        .letters = letters_at(&writer->reference, writer->start),
+        .name_size =
+            (size_t)(settings->contigs.edges[contig + 1] - settings->contigs.edges[contig]),
+        .first_position = position_of(settings, writer->start) + 1,
+        .zeros = writer->zeros_until - writer->start,
+        .hundreds = -100,
+        .digits = digits,
+    };
     Output *output = &writer->output;
     Row blank = {0};
-    /* A position's digits, but for the last two, are written out once in a hundred lines. */
-    uint8_t digits[32] = {0};
-    size_t digit_count = 0;
-    int64_t hundreds = -100;
 
     for (int32_t first = 0; first < size; first += TILE) {
         const size_t tiles = choose_rows(writer, first, &blank);
-        if (tiles == 0 && first >= zeros) continue;
+        if (tiles == 0 && first >= span.zeros) continue;
         TileSite *sites = renew(&writer->tiles, TILE * tiles * sizeof(TileSite), &writer->fault),
                  *tile = sites;
         for (const Sample *sample = ITEMS(Sample, writer->samples); tile < sites + tiles;
@@ -192,34 +250,14 @@ APART void write_lines(Writer *writer) {
             }
         }
         const size_t values_size = settings->column_count ? gather_values(writer, tiles) : 0;
-        const size_t bound = bound_text(writer, name_size, tiles, values_size);
+        const size_t bound = bound_text(writer, span.name_size, tiles, values_size);
         if (bound > output->capacity - output->size) grow_output(writer, bound);
 
         uint8_t *out = output->data + output->size;
-        for (int32_t offset = first; offset < MIN(first + TILE, size); offset++, sites += tiles) {
-            const int64_t position = first_position + offset;
-            uint8_t *line = out;
-            out = copy_text(out, name, name_size);
-            *out++ = '\t';
-            if (RARELY(position - hundreds >= 100)) {
-                hundreds = position / 100 * 100;
-                digit_count = (size_t)(write_number(digits, position / 100) - digits);
-            }
-            const unsigned rest = (unsigned)(position - hundreds);
-            if (LIKELY(hundreds)) {
-                out = copy_text(out, digits, digit_count);
-                *out++ = (uint8_t)('0' + rest / 10);
-                *out++ = (uint8_t)('0' + rest % 10);
-            } else {
-                out = write_number(out, rest);
-            }
-            *out++ = '\t';
-            *out++ = letters[offset];
-            bool has_calls = false;
-            out = write_samples(writer, sites, offset, out, &has_calls);
-            *out++ = '\n';
-            if (RARELY(!has_calls) && offset >= zeros && !is_covered(sites, tiles)) out = line;
-        }
+        const int32_t stop = MIN(first + TILE, size);
+        out = !is_plain    ? write_sites(writer, &span, false, tiles, first, stop, out)
+              : tiles == 1 ? write_sites(writer, &span, true, 1, first, stop, out)
+                           : write_sites(writer, &span, true, tiles, first, stop, out);
         output->size = (size_t)(out - output->data);
     }
 }
