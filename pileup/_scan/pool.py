@@ -6,8 +6,7 @@ import os
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Generator, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Generator, Iterator
 from queue import Empty, SimpleQueue
 from typing import Any, Generic
 from weakref import WeakSet
@@ -22,14 +21,14 @@ _SPARE_JOBS = 1
 _FORK_PATIENCE_SECONDS = 5
 
 
-@dataclass
 class _Chore:
     """Work that waits for no other, so there is nothing to cancel."""
 
-    work: Callable[[], object]
+    def __init__(self, work: Callable[[], object]) -> None:
+        self._work = work
 
     def __call__(self) -> None:
-        self.work()
+        self._work()
 
     def cancel(self) -> None:
         pass

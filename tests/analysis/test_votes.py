@@ -3,6 +3,7 @@
 import pytest
 
 import pileup
+from tests.analysis.helpers import line, source
 from tests.analysis.sam_cases import GENOME, consensus, pair, pileup_of, read, records, whole
 from tests.genomes import Change, changed
 
@@ -171,3 +172,25 @@ def test_a_gap_that_the_aligner_put_in_two_places_is_one_allele(shift, tmp_path)
 def test_two_deletions_of_one_length_stay_apart(shift, tmp_path):
     reads = whole(14, Change(45, 9, "")) + whole(6, Change(45 + shift, 9, ""))
     assert sorted(found[-1][1] for found in records(pileup_of(tmp_path, reads))) == [6, 14]
+
+
+def test_a_deletion_counts_among_the_few_reads_that_samtools_left_after_its_anchor():
+    """It has 4% of the anchor's reads, which is too few, but 6% of those at its gaps."""
+    calls = {3: "." * 97 + ".-3GTC" * 3, **dict.fromkeys((4, 5, 6), "." * 60 + "*" * 4)}
+    lines = [line(pos, ref, calls.get(pos, "." * 70)) for pos, ref in enumerate("CTAGTCCAG", 1)]
+    (variant,) = pileup.iter_variants(source(*lines))
+    assert (variant.pos, variant.ref, variant.samples[0].reads) == (3, "AGTC", (60, 4))
+
+
+def test_reads_with_a_split_indel_bring_it_over_the_threshold():
+    """Six of 100 reads have four bases deleted at once, and two more have it in two halves."""
+    calls = {
+        3: "." * 92 + ".-4GTCC" * 6 + ".-2GT" * 2,
+        **dict.fromkeys((4, 5), "." * 92 + "*" * 8),
+        6: "." * 92 + "*" * 6 + ".-2CT" * 2,
+        7: "." * 92 + "*" * 8,
+        8: "." * 98 + "*" * 2,
+    }
+    lines = [line(pos, ref, calls.get(pos, "." * 100)) for pos, ref in enumerate("CTAGTCCTGAC", 1)]
+    (variant,) = pileup.iter_variants(source(*lines), min_frequency=0.08)
+    assert (variant.pos, variant.ref, variant.samples[0].reads) == (3, "AGTCC", (92, 8))

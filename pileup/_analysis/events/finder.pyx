@@ -141,25 +141,25 @@ cdef class EventFinder:
         cdef const Indel* leader
         cdef const Indel* overall = NULL
         cdef Py_ssize_t sample
-        cdef double fraction, reads
-        cdef bint is_wanted = False
+        cdef double fraction, most, reads
+        cdef bint may_realign, is_wanted = False
         for sample in range(self._behind.samples):
             leader = commonest_of(place.cells[sample].alleles)
             if leader == NULL or reads_of(leader) < self._least_reads:
                 continue
             fraction = reads_of(leader) / <double>max(self._voter.look_at(leader, sample), 1)
-            # Reads in which the aligner split a longer indel may join it.
-            if size_of(leader) >= SHORTEST_MOVABLE:
-                fraction *= 2
-            if fraction < min(self._least_fraction, MASKING_FRACTION):
+            # Reads in which the aligner split a longer indel may join it, if they are realigned.
+            most = fraction * (1 + (size_of(leader) >= SHORTEST_MOVABLE))
+            may_realign = most >= MASKING_FRACTION and reads_of(leader) >= 2
+            if self._voter.is_linked and not may_realign:
+                most = fraction
+            if most < min(self._least_fraction, MASKING_FRACTION):
                 continue
             if overall == NULL:
                 place.votes = <Votes*>allocate(
                     self._behind.arena, self._behind.samples * sizeof(Votes)
                 )
-            self._voter.vote(
-                &place.votes[sample], fraction >= MASKING_FRACTION and reads_of(leader) >= 2
-            )
+            self._voter.vote(&place.votes[sample], may_realign)
             place.votes[sample].is_taken = True
             if overall == NULL or reads_of(leader) > reads_of(overall):
                 overall = leader

@@ -49,7 +49,7 @@ cdef class Voter:
     cdef const Indel* _leader
     cdef int32_t _leading_reads
     cdef double _most_by_error
-    cdef bint _is_linked, _may_realign, _has_overhangs, _drops_mates
+    cdef bint is_linked, _may_realign, _has_overhangs, _drops_mates
 
     cdef int64_t look_at(self, const Indel* leader, Py_ssize_t sample) except -1 nogil
     cdef int vote(self, Votes* votes, bint may_realign) except -1 nogil

@@ -92,7 +92,7 @@ cdef class Voter:
             if before != NULL:
                 is_linked &= follows(cell, before)
             before = cell
-        self._is_linked, self._ends = is_linked, starts + ends
+        self.is_linked, self._ends = is_linked, starts + ends
         self._reads = cell_at(self.window, self._first, sample).depth + starts
         return max(reads - skips, 0)
 
@@ -114,7 +114,7 @@ cdef class Voter:
         memset(self._state_of_read.reserve(i), -1, i)
         self._ended.reserve(2 * i)
         self._note_reads()
-        if self._is_linked and self._ends > 0 and self._keep_reads_with_ends():
+        if self.is_linked and self._ends > 0 and self._keep_reads_with_ends():
             self._follow_ends(False)
         while allele != NULL:
             allele.reads[0], allele.reads[1] = allele.gap_only[0], allele.gap_only[1]
@@ -132,7 +132,7 @@ cdef class Voter:
                 votes.ref_reads[strand] = fewest_bases(
                     self.window, self._anchor, line, self._sample, strand
                 )
-        for strand in range(0 if self._is_linked else 2):
+        for strand in range(0 if self.is_linked else 2):
             # The skips that are new after the repeat stand for the reads spliced out in it.
             votes.ref_reads[strand] -= max(
                 cell_at(self.window, self._after_repeat, self._sample).skips[strand]
@@ -168,7 +168,7 @@ cdef class Voter:
             cell = cell_at(self.window, line, self._sample)
             has_ends = cell.starts | cell.ends
             wants_all = line == self._anchor or (
-                self._is_linked and self._anchor < line <= self._after_repeat
+                self.is_linked and self._anchor < line <= self._after_repeat
                 and cell.skips[0] | cell.skips[1] | cell.second_mates
             )
             if not (wants_all or has_ends or self._first_of_indels <= line <= self._last_of_indels):
@@ -183,7 +183,7 @@ cdef class Voter:
                     | call.has_zero_quality | (call.allele == ALLELE_SKIP)
                 ):
                     continue
-                state = self._state_of(number_of(&numbering, call) if self._is_linked else -1)
+                state = self._state_of(number_of(&numbering, call) if self.is_linked else -1)
                 state.strand |= call.is_reverse
                 if has_ends or self._anchor <= line <= self._after_repeat:
                     self._note_call(state, call, line)
@@ -272,7 +272,7 @@ cdef class Voter:
             state.zero_qualities |= LEFT * (line == self._anchor)
             state.zero_qualities |= RIGHT * (line == self._after_repeat)
         if call.allele == ALLELE_SKIP and self._anchor <= line <= self._after_repeat:
-            state.is_spliced = self._is_linked
+            state.is_spliced = self.is_linked
 
     cdef inline void _note_indel(
         self, ReadState* state, Call* call, Py_ssize_t line
@@ -315,7 +315,7 @@ cdef class Voter:
         cdef bint is_other = False
         cdef bint is_there = state.first_line <= self._anchor <= state.last_line
         if self._drops_mates and self._is_second_mate(state):
-            abstain(state, votes, is_there and (self._is_linked or state.zero_qualities & LEFT))
+            abstain(state, votes, is_there and (self.is_linked or state.zero_qualities & LEFT))
             return 0
         if choice == self._leader and not (is_there and self._spans_repeat(state)):
             # A read of the reference could not vote here, so neither may this one.
@@ -350,7 +350,7 @@ cdef class Voter:
         Where mates overlap, samtools adds their qualities up in one, and leaves 0 in the other.
         """
         return state.zero_qualities & (LEFT | AT_INDEL) and (
-            state.zero_qualities & RIGHT or not self._is_linked
+            state.zero_qualities & RIGHT or not self.is_linked
         )
 
     cdef bint _spans_repeat(self, const ReadState* state) noexcept nogil:
