@@ -60,19 +60,19 @@ def measure_threads(bench: Bench) -> Iterator[Row]:
         yield Row("iter_counts, threads=2", name, one / two, unit, at_least=1.6, seconds=two)
 
 
-def _count_on_demand(piece: pileup.Partition, core: int, orders: Connection) -> None:
+def _count_on_demand(path: Path, core: int, orders: Connection) -> None:
     os.sched_setaffinity(0, {core})
     while orders.recv():
-        _count(piece, threads=1)
+        _count(path, threads=1)
         orders.send(True)
 
 
-def _time_second_thread(bench: Bench, name: str, cores: list[int]) -> Row:
-    path, spawning = repeated(name, 4), multiprocessing.get_context("spawn")
+def _time_second_thread(bench: Bench, name: str, path: Path, cores: list[int]) -> Row:
+    spawning = multiprocessing.get_context("spawn")
     pipes = [spawning.Pipe() for _ in cores]
     counters = [
-        spawning.Process(target=_count_on_demand, args=(piece, core, pipe[1]), daemon=True)
-        for piece, core, pipe in zip(pileup.partitions(path, 2), cores, pipes, strict=True)
+        spawning.Process(target=_count_on_demand, args=(path, core, pipe[1]), daemon=True)
+        for core, pipe in zip(cores, pipes, strict=True)
     ]
     for counter in counters:
         counter.start()
@@ -88,12 +88,12 @@ def _time_second_thread(bench: Bench, name: str, cores: list[int]) -> Row:
     for (here, _), counter in zip(pipes, counters, strict=True):
         here.send(False)
         counter.join()
-    share, unit = 100 * processes / threads, "% of the speed of two processes"
-    return Row("iter_counts, threads=2", f"{name}, four times", share, unit, None, 92, threads)
+    share, unit = 100 * processes / 2 / threads, "% of the speed of two processes"
+    return Row("iter_counts, threads=2", name, share, unit, None, 92, threads)
 
 
 def measure_second_thread(bench: Bench) -> Iterator[Row]:
-    """Two processes that each count half of the file show what the machine's second core gives.
+    """Two processes that each count the file show what the machine's second core gives.
 
     Each is held to its own core, or the system may leave both on the one that woke them.
     """
@@ -101,7 +101,8 @@ def measure_second_thread(bench: Bench) -> Iterator[Row]:
     if len(cores) < 2:
         raise Unavailable("it needs Linux and two cores")
     for name in ("wgs", "cohort", "longread"):
-        yield _time_second_thread(bench, name, cores)
+        yield _time_second_thread(bench, name, workload(name), cores)
+        yield _time_second_thread(bench, f"{name}, four times", repeated(name, 4), cores)
 
 
 def measure_bgzf(bench: Bench) -> Iterator[Row]:
