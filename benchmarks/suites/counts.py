@@ -23,7 +23,7 @@ _TARGETS = {
     **{"methyl": 4, "rnaseq": 2.5, "cohort": 3.5, "lowpass": 8, "contigs": 3.5, "cells": 1.5},
     "shallow": 4,
 }
-_SCALAR_TARGETS = dict.fromkeys(("wgs", "deep", "longread", "cohort"), 12)
+_EXTERNAL_WORKLOADS = ("wgs", "deep", "longread", "cohort")
 _SLOW_PEER_LINES = 100_000
 
 
@@ -82,13 +82,13 @@ def measure_quality_filter(bench: Bench) -> Iterator[Row]:
 
 
 def measure_state_machine(bench: Bench) -> Iterator[Row]:
-    for name, target in _SCALAR_TARGETS.items():
+    for name in _TARGETS:
         path = workload(name)
         totals = {"the best kernel": _totals(path)}
         with mock.patch.dict(os.environ, PILEUP_KERNEL="scalar"):
             check_agreement(totals | {"the state machine": _totals(path)})
             job = functools.partial(_count, path)
-            row = bench.against_wc("iter_counts, scalar kernel", name, job, at_most=target)
+            row = bench.against_wc("iter_counts, scalar kernel", name, job, at_most=12)
         yield row
 
 
@@ -127,7 +127,7 @@ def measure_snp_pipeline(bench: Bench) -> Iterator[Row]:
 def measure_external(bench: Bench) -> Iterator[Row]:
     for peer, arguments in bench.peers.items():
         count = functools.partial(_external_totals, arguments)
-        for name in _SCALAR_TARGETS:
+        for name in _EXTERNAL_WORKLOADS:
             yield from _time_peer(bench, peer, count, name, workload(name))
 
 

@@ -58,7 +58,7 @@ typedef struct Job {
     ptrdiff_t (*count_call)(struct Job *, const uint8_t *at, const uint8_t *stop, ptrdiff_t index,
                             int quality, int mapping_quality);
 
-    /* The kernel's own guesses, from the last window. */
+    /* The kernel's own guesses, from the last windows. */
     int mixed_windows; /* how many more to expect */
     int has_skips;
     int indel_streak;  /* how many lines with an indel came close together, */

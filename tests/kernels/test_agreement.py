@@ -8,6 +8,7 @@ import pytest
 import pileup
 from tests.kernels.scans import CASES, contents, scan, troubled_lines
 from tests.random_lines import TROUBLE, Style, random_lines
+from tests.reference import parse_bases
 
 pytestmark = pytest.mark.parametrize("kernel", pileup.kernels()[:-1])
 
@@ -104,18 +105,29 @@ def test_every_short_string_of_modifications_and_indels(kernel, before):
 
 
 @pytest.mark.parametrize("filters", [{}, {"min_base_quality": 25, "keep_indels": True}])
-def test_every_byte_in_every_place_among_noisy_lines(kernel, filters):
-    line = b"chr1\t1234\tA\t40\t" + b"^I.,+2AC$gT#-1a.,..-1C," * 4 + b"\t" + b"I5" * 20 + b"\n"
+@pytest.mark.parametrize("calls", [b"^I.,+2AC$gT#-1a.,..-1C,", b".,+2ACgT*.-1A,n.-7ACGTACG,"])
+def test_every_byte_in_every_place_among_noisy_lines(kernel, filters, calls):
+    depth = 4 * len(parse_bases(calls.decode()))
+    line = b"chr1\t1234\tA\t%d\t%b\t%b\n" % (depth, calls * 4, b"I5" * (depth // 2))
     damaged = (
         line[:place] + bytes([byte]) + line[place + 1 :]
         for place in range(len(line) - 1)
         for byte in TROUBLE[::2]
     )
-    text = b"".join(line * 7 + other for other in damaged)
+    text = b"".join(line * 10 + other for other in damaged)
     found = scan(kernel, text, Style(), indels=True, **filters)
     assert contents(found) == contents(scan("scalar", text, Style(), indels=True, **filters))
     assert found.slow_sites < len(found.columns["pos"]) / 20
     assert len(found.columns["pos"]) > 9000
+
+
+@pytest.mark.parametrize("filters", [{}, {"min_base_quality": 40}])
+def test_lines_of_every_kind_among_noisy_ones(kernel, filters):
+    noisy = b"chr1\t1234\tA\t12\t.,+2ACgT*.-1A,....,\tI5I5I5I5I5I5\n"
+    others = troubled_lines(Style(depth_limits=(3, 40, 70, 700)), 1, 2000)
+    text = b"".join(noisy * 10 + other * (1 + i % 20) for i, other in enumerate(others))
+    found = scan(kernel, text, Style(), indels=True, **filters)
+    assert contents(found) == contents(scan("scalar", text, Style(), indels=True, **filters))
 
 
 def test_contigs_change_among_bad_lines(kernel):

@@ -1,7 +1,7 @@
 """The last few hundred lines, numbered from the start of the reading, and what is noted on them."""
 
 cimport cython
-from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcpy, memmove, memset
 
 from pileup._analysis.events.decoder cimport Cell, Decoder, Line, drops_second_mates
