@@ -102,7 +102,8 @@ def _encoded(value: Any, kind: int) -> bytes:
         size = _varint(len(items)) if len(items) >= _LONG_LIST else b""
         return b"".join([header, size, *(_encoded(item, item_kind) for item in items)])
     if kind == _STRUCT:
-        text, last = [], 0
+        text: list[bytes] = []
+        last = 0
         for field, (field_kind, item) in value.items():
             step = field - last if 0 < field - last < 16 else 0
             text += bytes([16 * step + field_kind]), b"" if step else _encoded(field, _I16)
