@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import hashlib
+import os
 import struct
 import sys
 import time
 import warnings
 from collections.abc import Iterator
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -26,6 +28,7 @@ from benchmarks.measure import (
 )
 from benchmarks.workloads import CONTIG, FIRST_POSITION, MPILEUP_FLAGS, READS, bams, cached, fasta
 from pileup._alignments.htslib.program import pysam_program
+from pileup._cli.main import main
 from pileup._options import Options
 from pileup._scan.input import open_input
 from pileup._sources.tasks import Errand
@@ -113,14 +116,16 @@ def measure_counts(bench: Bench) -> Iterator[Row]:
 
 
 def measure_files(bench: Bench) -> Iterator[Row]:
-    """The BAM files given with `--file`, without a reference."""
+    """The BAM files given with `--file`, without a reference.
+
+    Ours runs in this process: on a small file, the noise of Python's start-up outweighs the work.
+    """
     for bam in (path for path in bench.files if path.suffix == ".bam"):
-        seconds, theirs, floor = _net_times(
-            bench,
-            _ours("counts", "-@1", inputs=(bam,)),
-            _theirs("mpileup", *_PLAIN, inputs=(bam,)),
-            _view_count(bam),
+        ours = partial(main, ["counts", "-@1", "-o", os.devnull, str(bam)])
+        seconds, mpileup, mpileup_start, view, view_start = bench.best_times(
+            ours, *_theirs("mpileup", *_PLAIN, inputs=(bam,)), *_view_count(bam)
         )
+        theirs, floor = mpileup - mpileup_start, view - view_start
         name = "pileup counts -@1"
         yield Row(name, bam.name, theirs / seconds, _FASTER, seconds=seconds)
         yield Row(name, bam.name, seconds / floor, "times samtools view -c", seconds=seconds)

@@ -71,12 +71,8 @@ class Buffers:
         self.chunk_size = min(self._wanted_size, fitting)
 
     def chunk_sizes(self) -> Iterator[int]:
-        """Give the size of each chunk in turn.
-
-        The first two are small: often no more is wanted, and other threads start only after them.
-        """
+        """Give the size of each chunk in turn. The first is small: often no more is wanted."""
         yield min(self.chunk_size, _FIRST_CHUNK_SIZE)
-        yield min(self.chunk_size, _SMALL_CHUNK_SIZE)
         while True:
             yield self.chunk_size
 
