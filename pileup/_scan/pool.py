@@ -67,6 +67,7 @@ def map_in_order(
     jobs: Iterator[Job | Errand[Any] | None],
     threads: int,
     helpers: Helpers | None = None,
+    is_long: bool = False,
 ) -> Generator[Result, None, None]:
     """Give each job to a worker, and yield the results, or raise the errors, in order.
 
@@ -79,6 +80,7 @@ def map_in_order(
             the next job is asked for. An `Errand` among them gives no result here.
         threads: How many threads may work.
         helpers: Can give the threads more work, for as long as they run.
+        is_long: The jobs are known to be many, so the threads start after the first.
     """
     helpers = helpers or Helpers()
     worker = make_worker()
@@ -92,7 +94,7 @@ def map_in_order(
         else:
             yield worker(job)
         done += 1
-        if threads > 1 and done == _JOBS_BEFORE_THREADS:
+        if threads > 1 and (is_long or done == _JOBS_BEFORE_THREADS):
             helpers._pool = _Pool(make_worker, worker, threads)
             try:
                 yield from helpers._pool.map(jobs)

@@ -65,6 +65,7 @@ class TextInput(Input):
             _chain(chunks, self.buffers),
             self.options.thread_count,
             self.helpers,
+            is_long=(size or 0) > 2 * self.buffers.chunk_size,
         )
         return outcomes, bar
 

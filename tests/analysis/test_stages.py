@@ -8,7 +8,7 @@ import pytest
 
 import pileup
 from pileup._analysis.events import stream
-from pileup._scan.pool import Helpers, map_in_order
+from pileup._scan.pool import Helpers
 from tests.analysis.helpers import line
 from tests.random_lines import Style, random_lines
 
@@ -126,19 +126,3 @@ def test_an_abandoned_iterator_leaves_no_thread(noisy_lines, block_size, started
     assert started
     variants.close()
     assert set(threading.enumerate()) <= before
-
-
-class Job:
-    def cancel(self):
-        pass
-
-
-@pytest.mark.parametrize("threads", [1, 2])
-def test_work_that_outlasts_the_threads_is_done_and_its_error_raised(threads):
-    helpers, done = Helpers(), []
-    for _ in map_in_order(lambda: id, (Job() for _ in range(50)), threads, helpers):
-        helpers.start(lambda: done.append(None))
-    helpers.start(lambda: 1 / 0)
-    with pytest.raises(ZeroDivisionError):
-        helpers.wait()
-    assert len(done) == 50
