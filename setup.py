@@ -61,11 +61,12 @@ def module(source: Path) -> Extension:
     return extension(name, [source], folder if folder.is_dir() else None)
 
 
-setup(
-    ext_modules=cythonize(
+def compiled_modules() -> list[Extension]:
+    modules: list[Extension] = cythonize(
         [extension(RUNTIME, []), *map(module, sorted(Path("pileup").rglob("*.pyx")))],
         shared_utility_qualified_name=RUNTIME,
         build_dir="build/cython",
+        nthreads=os.cpu_count() or 1,
         cache=os.environ.get("CYTHON_CACHE_DIR"),
         compiler_directives={
             "language_level": 3,
@@ -77,9 +78,16 @@ setup(
             "initializedcheck": False,
             "wraparound": False,
         },
-    ),
-    options={
-        "bdist_wheel": {"py_limited_api": "cp311"} if IS_LIMITED else {},
-        "build_ext": {"parallel": os.cpu_count()},
-    },
-)
+    )
+    # The largest first, so that no core is left compiling alone at the end.
+    return sorted(modules, key=lambda module: -sum(map(os.path.getsize, module.sources)))
+
+
+if __name__ == "__main__":
+    setup(
+        ext_modules=compiled_modules(),
+        options={
+            "bdist_wheel": {"py_limited_api": "cp311"} if IS_LIMITED else {},
+            "build_ext": {"parallel": os.cpu_count()},
+        },
+    )

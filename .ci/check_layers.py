@@ -23,7 +23,7 @@ def as_python(source: Path) -> str:
 def main() -> int:
     with tempfile.TemporaryDirectory() as folder:
         for source in (ROOT / "pileup").rglob("*"):
-            if source.suffix in (".py", ".pyx", ".pxd"):
+            if source.suffix in (".py", ".pyx", ".pxd", ".pxi"):
                 copy = Path(folder, source.relative_to(ROOT)).with_suffix(".py")
                 copy.parent.mkdir(parents=True, exist_ok=True)
                 with copy.open("a") as file:

@@ -1,7 +1,7 @@
 cimport cython
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
-from pileup._buffers.indel_tally cimport IndelTally
+from pileup._buffers.buffer cimport IndelTally
 from pileup._lines cimport LineParser, SampleFields, Span
 
 

@@ -31,7 +31,7 @@ from pileup._alignments.htslib.program import pysam_program
 from pileup._cli.main import main
 from pileup._options import Options
 from pileup._scan.input import open_input
-from pileup._sources.tasks import Errand
+from pileup._sources.tasks import Future
 
 _PLAIN = ("-B", "-Q0", "-d0")
 _SITES = READS["paired"].sites
@@ -309,7 +309,7 @@ def measure_share_in_order(bench: Bench) -> Iterator[Row]:
                 seconds += time.perf_counter() - start
                 if job is None:
                     return seconds
-                if isinstance(job, Errand) and not job.is_started:
+                if isinstance(job, Future) and not job.is_started:
                     job.is_started = True
                     job.run(None, Exception)
 

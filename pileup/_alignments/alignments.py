@@ -27,7 +27,7 @@ from pileup._select.targets import PreparedTargets
 from pileup._sources.blocks import Buffers
 from pileup._sources.opening import Opened
 from pileup._sources.reference import Reference
-from pileup._sources.tasks import Errand
+from pileup._sources.tasks import Future
 
 _MOST_FILES_KEPT_OPEN = 64
 _MOST_WARNINGS_SHOWN = 3
@@ -152,7 +152,7 @@ class Alignments:
                 file.file.close_between_reads()
         return files
 
-    def windows(self, buffers: Buffers) -> Generator[engine.Window | Errand[Any] | None]:
+    def windows(self, buffers: Buffers) -> Generator[engine.Window | Future[Any] | None]:
         """Give the windows in order, each of about a block, as jobs for `map_in_order`."""
         queue, bytes_held, is_dry = self._queue, 0, False
         while True:

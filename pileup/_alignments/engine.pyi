@@ -80,14 +80,14 @@ class Window:
 
 @final
 class Queue(Stage):
-    def __new__(cls, settings: Settings, track_count: int) -> Queue: ...
-    def advance(self, budget: int, is_hurried: bool) -> int:
-        """Go on until a window is ready or a track needs reads, and give the `Progress`."""
+    def __new__(cls, settings: Settings, file_count: int) -> Queue: ...
+    def advance(self, budget: int, must_flush: bool) -> int:
+        """Go on until a window is ready or a file_queue needs reads, and give the `Progress`."""
     def take_window(self) -> Window: ...
     def tallies(self) -> list[dict[str, Any]]: ...
     @property
     def turn(self) -> int:
-        """The track that needs reads. All below is about that track."""
+        """The file_queue that needs reads. All below is about that file_queue."""
     def add(self, batch: Batch) -> None: ...
     def skip_to(self, place: int) -> None:
         """Say that there are no more reads before a place."""

@@ -4,12 +4,12 @@ from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
 
 
 cdef extern from "kernel.h" nogil:
-    ctypedef int64_t Place
-    const Place NOWHERE
+    ctypedef int64_t GenomePos
+    const GenomePos NOWHERE
 
     enum:
         SLACK
-        FATE_COUNT
+        FILTER_REASON_COUNT
 
     ctypedef enum FaultKind:
         BAD_INPUT
@@ -21,7 +21,7 @@ cdef extern from "kernel.h" nogil:
         FaultKind kind
         const char* cause
         char read_name[256]
-        Place place
+        GenomePos place
         int32_t sample
 
     ctypedef struct Bytes "Buffer":
@@ -33,8 +33,8 @@ cdef extern from "kernel.h" nogil:
         int32_t count
 
     ctypedef struct Ranges:
-        const Place* starts
-        const Place* stops
+        const GenomePos* starts
+        const GenomePos* stops
         size_t count
 
     ctypedef struct ExtraColumn:
@@ -52,7 +52,7 @@ cdef extern from "kernel.h" nogil:
         uint8_t* has_reads
         Ranges wanted
         const int64_t* wanted_before
-        Place counted_from
+        GenomePos counted_from
         int zero_mode
         uint32_t exclude_flags, include_flags
         int32_t min_mapping_quality, mapping_quality_coefficient, max_depth
@@ -88,7 +88,7 @@ cdef extern from "kernel.h" nogil:
 
     ctypedef struct RecordLabel:
         int64_t order
-        Place position
+        GenomePos position
         const uint8_t* name
         uint8_t name_size
 
@@ -102,24 +102,24 @@ cdef extern from "kernel.h" nogil:
         Reference reference
 
     ctypedef struct Tally:
-        int64_t fates[FATE_COUNT]
+        int64_t reasons[FILTER_REASON_COUNT]
         int64_t bases, low_quality_bases, reads_in_primers, misfit_modifications
         char first_misfit[256]
 
-    ctypedef struct Track:
+    ctypedef struct FileQueue:
         CBatch* batch
         size_t next_read
-        Place horizon, furthest_end, doubtful_position
+        GenomePos complete_to, furthest_end, doubtful_position
         Tally tally
 
     ctypedef struct CWindow "Window":
-        Place start
+        GenomePos start
         Bytes reads
         int64_t cost
 
     ctypedef struct CQueue "Queue":
         Fault fault
-        Place start
+        GenomePos start
         size_t turn
 
     ctypedef struct Output:
@@ -147,11 +147,11 @@ cdef extern from "kernel.h" nogil:
     void free_decoder(CDecoder* decoder)
     void free_batch(CBatch* batch)
 
-    void start_queue(CQueue* queue, const CSettings* settings, Track* tracks, size_t track_count)
-    CProgress next_window(CQueue* queue, CWindow* window, int64_t budget, bint is_hurried)
-    void note_seek(Track* track, Place complete_from, bint is_backwards)
-    Place first_needed(const CQueue* queue, const Track* track)
-    bint is_batch_needed(const CQueue* queue, const Track* track, const CBatch* batch)
+    void start_queue(CQueue* queue, const CSettings* settings, FileQueue* file_queues, size_t file_count)
+    CProgress next_window(CQueue* queue, CWindow* window, int64_t budget, bint must_flush)
+    void note_seek(FileQueue* file_queue, GenomePos complete_from, bint is_backwards)
+    GenomePos first_needed(const CQueue* queue, const FileQueue* file_queue)
+    bint is_batch_needed(const CQueue* queue, const FileQueue* file_queue, const CBatch* batch)
     void free_queue(CQueue* queue)
 
     int write_window(CWriter* writer, const CWindow* window)

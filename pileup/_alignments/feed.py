@@ -1,4 +1,4 @@
-"""Supply one file's track with reads: from its top, or by seeking with its index."""
+"""Supply one file's file_queue with reads: from its top, or by seeking with its index."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from pileup._alignments.index import Index
 from pileup._alignments.runs import EVERY_CONTIG, Decoders, Run
 from pileup._alignments.samples import Assignment
 from pileup._errors import PileupError, decode, printable, quote
-from pileup._sources.tasks import Errand
+from pileup._sources.tasks import Future
 
 # Up to this size a file is read through. That is as quick, and needs no trust in its index.
 SMALL_FILE_BYTES = 2**16
@@ -28,7 +28,7 @@ BYTES_PER_PROCESS = 2**19
 _FURTHEST_MARK_KEPT = 2**20
 _MOST_REGION_BYTES = 2**14
 
-_Steps = Generator[Errand[Any] | None, None, int]
+_Steps = Generator[Future[Any] | None, None, int]
 
 
 class Feed:
@@ -39,10 +39,10 @@ class Feed:
         self._run: Run | None = None
 
     def supply(self, queue: engine.Queue) -> _Steps:
-        """Give the track a batch, or word of an end. Return its size, or -1 for a dry pipe."""
+        """Give the file_queue a batch, or word of an end. Return its size, or -1 for a dry pipe."""
         return (yield from self._pass_on(self._whole_run(), queue, NOWHERE))
 
-    def finish(self) -> Generator[Errand[Any] | None]:
+    def finish(self) -> Generator[Future[Any] | None]:
         """Read on past the last wanted site: an unsorted file could have wanted reads anywhere."""
         run = self._whole_run()
         while batch := (yield from run.next_batch()):
@@ -124,7 +124,7 @@ class SeekingFeed(Feed):
             self._is_rewound = False
         return (yield from self._pass_on(run, queue, self._stop))
 
-    def finish(self) -> Generator[Errand[Any] | None]:
+    def finish(self) -> Generator[Future[Any] | None]:
         self.close()
         yield from ()
 

@@ -12,7 +12,7 @@ from pileup._alignments.alignment_file import ENDS_WITHIN_A_READ, AlignmentFile,
 from pileup._errors import PileupError
 from pileup._sources import blocks
 from pileup._sources.blocks import Block, Buffers, Chunk
-from pileup._sources.tasks import Errand
+from pileup._sources.tasks import Future
 
 EVERY_CONTIG = 2**31 - 1
 
@@ -100,7 +100,7 @@ class Run:
         self.offset, self.last_position = 0, -1
         self.is_abandoned = False
         self._chunks: Iterator[Chunk | None] | None = records.chunks
-        self._errands: deque[Errand[engine.Batch | None]] = deque()
+        self._futures: deque[Future[engine.Batch | None]] = deque()
         self._hand_over: SimpleQueue[bytearray | None] = SimpleQueue()
         self._hand_over.put(bytearray())
         self._first = records.first
@@ -112,13 +112,13 @@ class Run:
     def close(self) -> None:
         """Give up what was read ahead."""
         self.is_abandoned = True
-        self._errands.clear()
+        self._futures.clear()
         self._chunks = None
         self.closing.close()
 
     def next_batch(
         self,
-    ) -> Generator[Errand[engine.Batch | None] | None, None, engine.Batch | bool]:
+    ) -> Generator[Future[engine.Batch | None] | None, None, engine.Batch | bool]:
         """Return the next batch, True if there is none just now, or False at the end."""
         # Until a run has lasted a while, it is likelier to end than to need what lies ahead.
         is_long = (
@@ -127,14 +127,14 @@ class Run:
         )
         wanted = 1 + self.decoders.read_ahead * is_long
         try:
-            while self._chunks or self._errands:
-                while self._chunks and len(self._errands) < wanted and not self._is_dry:
-                    if errand := self._next_errand(self._chunks):
-                        self._errands.append(errand)
-                        yield errand
-                if self._errands:
-                    yield (errand := self._errands.popleft())
-                    if batch := errand.result():
+            while self._chunks or self._futures:
+                while self._chunks and len(self._futures) < wanted and not self._is_dry:
+                    if future := self._next_future(self._chunks):
+                        self._futures.append(future)
+                        yield future
+                if self._futures:
+                    yield (future := self._futures.popleft())
+                    if batch := future.result():
                         self._note(batch)
                         return batch
                 elif self._is_dry:
@@ -148,7 +148,7 @@ class Run:
             error.source = error.source or self.file.name
             raise error from None
 
-    def _next_errand(self, chunks: Iterator[Chunk | None]) -> Errand[engine.Batch | None] | None:
+    def _next_future(self, chunks: Iterator[Chunk | None]) -> Future[engine.Batch | None] | None:
         buffers, is_last = self.decoders.buffers, False
         try:
             chunk = Chunk.of(self._first, buffers) if self._first else next(chunks)
@@ -162,7 +162,7 @@ class Run:
             return None
         self.offset = max(self.offset, chunk.offset + chunk.cost)
         inbox, self._hand_over = self._hand_over, SimpleQueue()
-        return Errand(_Decoding(self, chunk, is_last, inbox, self._hand_over))
+        return Future(_Decoding(self, chunk, is_last, inbox, self._hand_over))
 
     def _note(self, batch: engine.Batch) -> None:
         self._bytes_given += batch.size

@@ -8,8 +8,8 @@ from typing import Any
 from pileup._alignments.flags import BaqMode, Rules
 from pileup._errors import plural, printable, quote, warn
 
-# As Fate in read.h.
-FATES = (
+# As FilterReason in read.h.
+FILTER_REASONS = (
     *("kept", "secondary", "qc_failed", "duplicate", "other_flags", "read_group", "no_sample"),
     *("beyond_contig", "mapping_quality", "improper_pair", "trimmed_away", "depth_cap"),
 )
@@ -28,12 +28,12 @@ class FileTally:
 
     Attributes:
         name: The file's.
-        reads: How many met each of the `FATES`.
+        reads: How many met each of the `FILTER_REASONS`.
     """
 
     def __init__(self, name: str, counted: Mapping[str, Any]) -> None:
         self.name = printable(name)
-        self.reads: dict[str, int] = dict(zip(FATES, counted["fates"], strict=True))
+        self.reads: dict[str, int] = dict(zip(FILTER_REASONS, counted["reasons"], strict=True))
         self._counted = counted
 
     def faults(self, rules: Rules, has_primers: bool) -> dict[str, str]:
@@ -45,9 +45,9 @@ class FileTally:
                 f"{quote(counted['first_misfit'])}, are left out, since their MM, ML or MN tags "
                 "do not fit them"
             )
-        for fate, reason in _UNASKED_LOSSES.items():
-            if reads[fate]:
-                found[fate] = f"left out {plural(reads[fate], 'read')} {reason}"
+        for reason, reason in _UNASKED_LOSSES.items():
+            if reads[reason]:
+                found[reason] = f"left out {plural(reads[reason], 'read')} {reason}"
         in_primers = counted["reads_in_primers"] / max(reads["kept"] + reads["trimmed_away"], 1)
         if has_primers and reads["kept"] and in_primers < _FEWEST_IN_PRIMERS:
             found["primers"] = (

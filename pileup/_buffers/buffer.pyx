@@ -7,8 +7,15 @@ from cpython.buffer cimport PyBuffer_FillInfo
 from cpython.bytearray cimport PyByteArray_FromStringAndSize
 from cpython.list cimport PyList_GetItem
 from cpython.object cimport PyObject
-from libc.stdint cimport uint8_t
-from libc.stdlib cimport free, realloc
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
+from libc.stdlib cimport free, malloc, qsort, realloc
+from libc.string cimport memcmp, memcpy, memset
+
+from pileup._errors import encode
+
+include "arena.pxi"
+include "indel_tally.pxi"
+include "vocabulary.pxi"
 
 
 cdef extern from "Python.h":
@@ -92,12 +99,23 @@ cdef class ArrayStore:
 cdef object pop_unused(list arrays, Py_ssize_t rows):
     cdef Py_ssize_t i
     # Freeing an array may let another thread in, so none is freed before the search is over.
-    cdef list misfits = []
+    cdef list wrong_sizes = []
     for i in reversed(range(len(arrays))):
         # Every view of an array, and every buffer exported from one, holds a reference to it.
         if has_one_reference(PyList_GetItem(arrays, i)):
             array = arrays.pop(i)
             if rows <= len(array) <= 2 * rows:
                 return array
-            misfits.append(array)
+            wrong_sizes.append(array)
     return None
+
+
+cdef class Names:
+    """Strings as bytes that can be read without the GIL."""
+
+    def __cinit__(self, names):
+        encoded = [encode(name) for name in names]
+        sizes = [0, *map(len, encoded)]
+        self.text = b"".join(encoded) + bytes(<int>NAME_PADDING)
+        self.offsets = np.cumsum(sizes, dtype=np.int64)
+        self.longest = max(sizes)

@@ -6,8 +6,7 @@ cimport cython
 from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint8_t, uint32_t
 from libc.string cimport memcpy
 
-from pileup._buffers.buffer cimport Buffer
-from pileup._buffers.vocabulary cimport Vocabulary
+from pileup._buffers.buffer cimport Buffer, Vocabulary
 from pileup._core cimport RawModification, next_modification
 from pileup._lines cimport Span, parse_number
 from pileup._scan.extra_columns cimport ExtraColumn, Item

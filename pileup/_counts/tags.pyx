@@ -5,8 +5,7 @@ from dataclasses import replace
 cimport cython
 from libc.stdint cimport int32_t
 
-from pileup._buffers.buffer cimport Buffer
-from pileup._buffers.vocabulary cimport Vocabulary
+from pileup._buffers.buffer cimport Buffer, Vocabulary
 from pileup._scan.extra_columns cimport ExtraColumn, Item
 from pileup._scan.walk cimport Sites, Walk
 

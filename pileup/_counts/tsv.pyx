@@ -5,11 +5,10 @@ import numpy as np
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
-from pileup._buffers.buffer cimport Buffer
-from pileup._core cimport ALLELE_COUNT, CELL_COUNT
-from pileup._buffers.formatting cimport (
-    NAME_PADDING, NUMBER_ROOM, Names, put_byte, put_bytes, put_field, put_name, put_number,
+from pileup._buffers.buffer cimport (
+    NAME_PADDING, NUMBER_ROOM, Buffer, Names, put_byte, put_bytes, put_field, put_name, put_number,
 )
+from pileup._core cimport ALLELE_COUNT, CELL_COUNT
 
 cdef enum:
     TABLED_COUNTS = 1000

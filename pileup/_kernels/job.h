@@ -13,7 +13,7 @@ typedef struct {
     const uint8_t *sequence;
     uint32_t index; /* of the site and sample, as in `depth` */
     uint8_t length, is_insertion, is_reverse;
-} Sighting;
+} IndelObservation;
 
 /* A kernel counts line after line until it meets one that it does not fully understand, and
  * leaves `at` on that line and `site` on its row. It may have scribbled on that row, and may have
@@ -47,8 +47,8 @@ typedef struct Job {
     int64_t *mapping_quality_sums; /* NULL unless those are wanted too */
     uint8_t *genotype;             /* NULL unless the lines have consensus columns */
     int32_t *consensus_qualities;  /* three per row */
-    Sighting *sighting;            /* where the next goes; NULL unless they are wanted */
-    Sighting *sightings_stop;
+    IndelObservation *observation;            /* where the next goes; NULL unless they are wanted */
+    IndelObservation *observed_stop;
 
     void *owner;
     /* Note that `contig` starts at this row. Gives 0 on failure. */
@@ -80,10 +80,10 @@ typedef struct {
     int passing_quality; /* as a byte */
     int listed_quality;  /* a call with this byte is listed in any case; 0 for none */
     ListedCall *calls;
-    Sighting *sightings; /* the `index` of each is that in `calls` */
+    IndelObservation *observed; /* the `index` of each is that in `calls` */
 
     /* Of the calls before `at`. */
-    int32_t depth, call_count, sighting_count;
+    int32_t depth, call_count, observed_count;
     int32_t bases[2], skips[2]; /* by strand */
     int32_t gaps, starts, ends;
     int32_t weak_matches; /* not listed, and below `passing_quality` */

@@ -13,7 +13,7 @@ INLINE void list_window(Listing *listing, Roles roles, Mask listed) {
     const Mask carriers = roles.signs >> 1 & roles.symbols;
     const Mask starts = roles.marks.starts & roles.bytes, ends = roles.marks.ends & roles.bytes;
     ListedCall *const calls = listing->calls + first, *call = calls;
-    Sighting *sighting = listing->sightings + listing->sighting_count;
+    IndelObservation *observation = listing->observed + listing->observed_count;
     Mask rest;
     for (rest = listed; rest; rest &= rest - 1, call++) {
         const size_t place = first_bit(rest);
@@ -22,9 +22,9 @@ INLINE void list_window(Listing *listing, Roles roles, Mask listed) {
         call->is_reverse = roles.codes.reverse >> place & 1;
         call->is_start = call->is_end = 0;
     }
-    for (rest = carriers; rest; rest &= rest - 1, sighting++) {
+    for (rest = carriers; rest; rest &= rest - 1, observation++) {
         const size_t place = first_bit(rest);
-        *sighting = sighting_at(at + place, first + bits_before(listed, place),
+        *observation = observed_at(at + place, first + bits_before(listed, place),
                                 roles.codes.reverse >> place & 1);
     }
     for (rest = starts; rest; rest &= rest - 1) {
@@ -34,7 +34,7 @@ INLINE void list_window(Listing *listing, Roles roles, Mask listed) {
         calls[bits_before(listed, first_bit(rest)) - 1].is_end = 1;
     }
     listing->call_count += (int32_t)count_bits(listed);
-    listing->sighting_count += (int32_t)count_bits(carriers);
+    listing->observed_count += (int32_t)count_bits(carriers);
     listing->starts += (int32_t)count_bits(starts), listing->ends += (int32_t)count_bits(ends);
 }
 

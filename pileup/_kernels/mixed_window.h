@@ -11,22 +11,22 @@ INLINE void add_by_strand(int32_t *counts, size_t stride, Mask calls, Mask rever
 }
 
 /* The indel that follows a symbol. */
-INLINE Sighting sighting_at(const uint8_t *symbol, size_t index, Mask is_reverse) {
-    Sighting sighting;
-    sighting.sequence = symbol + 3, sighting.index = (uint32_t)index;
-    sighting.length = (uint8_t)(symbol[2] - '0');
-    sighting.is_insertion = symbol[1] == '+', sighting.is_reverse = (uint8_t)is_reverse;
-    return sighting;
+INLINE IndelObservation observed_at(const uint8_t *symbol, size_t index, Mask is_reverse) {
+    IndelObservation observation;
+    observation.sequence = symbol + 3, observation.index = (uint32_t)index;
+    observation.length = (uint8_t)(symbol[2] - '0');
+    observation.is_insertion = symbol[1] == '+', observation.is_reverse = (uint8_t)is_reverse;
+    return observation;
 }
 
 INLINE int report_indels(Job *job, Field field, Mask carriers, Mask reverse) {
-    Sighting *sighting = job->sighting;
-    if (RARELY(job->sightings_stop - sighting < WINDOW)) return 0;
-    for (; carriers; carriers &= carriers - 1, sighting++) {
+    IndelObservation *observation = job->observation;
+    if (RARELY(job->observed_stop - observation < WINDOW)) return 0;
+    for (; carriers; carriers &= carriers - 1, observation++) {
         size_t place = first_bit(carriers);
-        *sighting = sighting_at(field.at + place, field.index, reverse >> place & 1);
+        *observation = observed_at(field.at + place, field.index, reverse >> place & 1);
     }
-    job->sighting = sighting;
+    job->observation = observation;
     return 1;
 }
 
@@ -82,7 +82,7 @@ INLINE int count_mixed_window(Job *job, Shape shape, Field *field, int guesses) 
                   codes.reverse);
     add_by_strand(job->insertions + 2 * field->index, 1, carriers & (pluses >> 1), codes.reverse);
     add_by_strand(job->deletions + 2 * field->index, 1, carriers & ~(pluses >> 1), codes.reverse);
-    if (job->sighting && !report_indels(job, *field, carriers, codes.reverse)) return 0;
+    if (job->observation && !report_indels(job, *field, carriers, codes.reverse)) return 0;
     if (wants_sums(job, shape))
         sum_window(job, *field, text, usual_symbols(*field), symbols, counted);
 

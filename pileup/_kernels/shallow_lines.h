@@ -25,7 +25,7 @@ INLINE const uint8_t *count_suffix(const Job *job, const uint8_t *at, size_t cel
     size_t i;
     /* The strand of a `*` depends on its indel. */
     if (((*at == '+') | (*at == '-')) && length - 1 < 9 && cell != GAP && job->spells_indels &&
-        !job->sighting) {
+        !job->observation) {
         for (i = 0; i < length; i++) {
             if (!REFERENCE_ALLELE[at[2 + i]]) return at;
         }

@@ -10,7 +10,7 @@ from libc.string cimport memcpy, memset
 from pileup._core cimport (
     ALLELE_COUNT, CALL_FOUND, Cursor, RawCall, next_call, start_calls, upper_case,
 )
-from pileup._buffers.indel_tally cimport Indel, IndelTally, commonest_first, read_count
+from pileup._buffers.buffer cimport Indel, IndelTally, commonest_first, read_count
 from pileup._lines cimport (
     INDEL_LINE,
     SITE_LINE,

@@ -1,7 +1,7 @@
 cimport cython
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
-from pileup._buffers.vocabulary cimport Vocabulary
+from pileup._buffers.buffer cimport Vocabulary
 from pileup._lines cimport Span
 
 

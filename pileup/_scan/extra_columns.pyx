@@ -6,8 +6,7 @@ cimport cython
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 from libc.string cimport memchr, memcpy
 
-from pileup._buffers.buffer cimport Buffer
-from pileup._buffers.vocabulary cimport Vocabulary
+from pileup._buffers.buffer cimport Buffer, Vocabulary
 from pileup._lines cimport Span, parse_number, span_bytes
 
 from pileup._errors import PileupError, decode, printable, quote

@@ -11,7 +11,7 @@ from queue import Empty, SimpleQueue
 from typing import Any, Generic
 from weakref import WeakSet
 
-from pileup._sources.tasks import Errand, Job, Result, Task
+from pileup._sources.tasks import Future, Job, Result, Task
 
 # A small input is done before a thread would have started.
 _JOBS_BEFORE_THREADS = 2
@@ -21,7 +21,7 @@ _SPARE_JOBS = 1
 _FORK_PATIENCE_SECONDS = 5
 
 
-class _Chore:
+class _PoolTask:
     """Work that waits for no other, so there is nothing to cancel."""
 
     def __init__(self, work: Callable[[], object]) -> None:
@@ -39,7 +39,7 @@ class Helpers:
 
     def __init__(self) -> None:
         self._pool: _Pool[Any, Any] | None = None
-        self._started: deque[Errand[None]] = deque()
+        self._started: deque[Future[None]] = deque()
 
     @property
     def exist(self) -> bool:
@@ -47,24 +47,24 @@ class Helpers:
 
     def start(self, work: Callable[[], object]) -> None:
         """Have some work done by the end of the next `wait`."""
-        self._started.append(Errand(_Chore(work)))
+        self._started.append(Future(_PoolTask(work)))
         if self._pool is not None:
             self._pool.attend_to(self._started[-1])
 
     def wait(self) -> None:
         """Work until all that was started is done, and raise the first error."""
         while self._started:
-            errand = self._started.popleft()
+            future = self._started.popleft()
             if self._pool is not None:
-                self._pool.attend_to(errand)
-            elif errand.unfinished.locked():  # The threads ended before they came to it.
-                errand.run(None, Exception)
-            errand.result()
+                self._pool.attend_to(future)
+            elif future.unfinished.locked():  # The threads ended before they came to it.
+                future.run(None, Exception)
+            future.result()
 
 
 def map_in_order(
     make_worker: Callable[[], Callable[[Job], Result]],
-    jobs: Iterator[Job | Errand[Any] | None],
+    jobs: Iterator[Job | Future[Any] | None],
     threads: int,
     helpers: Helpers | None = None,
     is_long: bool = False,
@@ -77,7 +77,7 @@ def map_in_order(
     Args:
         make_worker: Called once in each thread that works.
         jobs: Are started in order. A None among them has all earlier results delivered before
-            the next job is asked for. An `Errand` among them gives no result here.
+            the next job is asked for. An `Future` among them gives no result here.
         threads: How many threads may work.
         helpers: Can give the threads more work, for as long as they run.
         is_long: The jobs are known to be many, so the threads start after the first.
@@ -86,9 +86,9 @@ def map_in_order(
     worker = make_worker()
     done = 0
     for job in jobs:
-        if job is None or (isinstance(job, Errand) and job.is_started):
+        if job is None or (isinstance(job, Future) and job.is_started):
             continue
-        if isinstance(job, Errand):
+        if isinstance(job, Future):
             job.is_started = True
             job.run(worker, Exception)
         else:
@@ -117,13 +117,13 @@ class _Pool(Generic[Job, Result]):
         self._threads = threads
         self._helpers: list[threading.Thread] = []
         self._undelivered: deque[Task[Job, Result]] = deque()
-        self._errands: deque[Errand[Any]] = deque()
+        self._futures: deque[Future[Any]] = deque()
         self._unstarted: SimpleQueue[Task[Any, Any] | None] = SimpleQueue()
         self._stopping = False
         self._is_orphaned = False
         _POOLS.add(self)
 
-    def map(self, jobs: Iterator[Job | Errand[Any] | None]) -> Generator[Result, None, None]:
+    def map(self, jobs: Iterator[Job | Future[Any] | None]) -> Generator[Result, None, None]:
         fault = None
         try:
             while True:
@@ -134,7 +134,7 @@ class _Pool(Generic[Job, Result]):
                 except Exception as error:
                     fault = error
                     break
-                if isinstance(job, Errand):
+                if isinstance(job, Future):
                     self.attend_to(job)
                     continue
                 if job is not None:
@@ -150,20 +150,20 @@ class _Pool(Generic[Job, Result]):
         finally:
             self._stop()
 
-    def attend_to(self, errand: Errand[Any]) -> None:
-        """Start an errand, or the second time, work until it is done."""
-        if errand.is_started:
-            self._work_until_done(errand)
+    def attend_to(self, future: Future[Any]) -> None:
+        """Start a future, or the second time, work until it is done."""
+        if future.is_started:
+            self._work_until_done(future)
         else:
-            errand.is_started = True
-            self._errands.append(errand)
-            self._submit(errand)
+            future.is_started = True
+            self._futures.append(future)
+            self._submit(future)
 
     def _submit(self, task: Task[Any, Any]) -> None:
         self._unstarted.put(task)
-        while self._errands and not self._errands[0].unfinished.locked():
-            self._errands.popleft()
-        if len(self._helpers) < min(self._threads, len(self._undelivered) + len(self._errands)) - 1:
+        while self._futures and not self._futures[0].unfinished.locked():
+            self._futures.popleft()
+        if len(self._helpers) < min(self._threads, len(self._undelivered) + len(self._futures)) - 1:
             # A daemon, so that an iterator left unfinished does not hold up the exit.
             helper = threading.Thread(target=self._help, name="pileup-worker", daemon=True)
             self._helpers.append(helper)
@@ -221,7 +221,7 @@ class _Pool(Generic[Job, Result]):
     def _stop(self) -> None:
         self._stopping = True
         _POOLS.discard(self)
-        for task in (*self._errands, *self._undelivered):
+        for task in (*self._futures, *self._undelivered):
             task.job.cancel()
         for _ in self._helpers:
             self._unstarted.put(None)

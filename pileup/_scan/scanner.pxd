@@ -1,6 +1,6 @@
 from libc.stdint cimport int32_t, uint8_t
 
-from pileup._buffers.indel_tally cimport Sighting
+from pileup._buffers.buffer cimport IndelObservation
 
 
 cdef extern from "job.h" nogil:
@@ -17,8 +17,8 @@ cdef extern from "job.h" nogil:
         const uint8_t* qualities
         int reference_allele, usual_allele, spells_indels, passing_quality, listed_quality
         ListedCall* calls
-        Sighting* sightings
-        int32_t depth, call_count, sighting_count
+        IndelObservation* observed
+        int32_t depth, call_count, observed_count
         int32_t bases[2]
         int32_t skips[2]
         int32_t gaps, starts, ends, weak_matches

@@ -9,8 +9,7 @@ from cpython.buffer cimport PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
 from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.string cimport memchr, memcmp, memset
 
-from pileup._buffers.buffer cimport ArrayStore, Buffer
-from pileup._buffers.indel_tally cimport IndelTally, Sighting
+from pileup._buffers.buffer cimport ArrayStore, Buffer, IndelTally, IndelObservation
 from pileup._core cimport (
     ALLELE_COUNT, CALL_FOUND, Cursor, RawCall, SiteCounter, next_call, start_calls
 )
@@ -44,8 +43,8 @@ cdef extern from "job.h" nogil:
         int32_t* consensus_qualities
         int64_t* quality_sums
         int64_t* mapping_quality_sums
-        Sighting* sighting
-        Sighting* sightings_stop
+        IndelObservation* observation
+        IndelObservation* observed_stop
         void* owner
         int (*begin_contig)(Job*, ptrdiff_t) noexcept nogil
         ptrdiff_t (*count_call)(
@@ -61,7 +60,7 @@ cdef extern from "job.h" nogil:
 
 
 cdef enum:
-    MOST_SIGHTINGS = 1 << 16  # between two returns of a kernel
+    MOST_OBSERVED = 1 << 16  # between two returns of a kernel
 
 cdef Kernel usable[MOST_KERNELS]
 cdef int usable_count = pileup_usable_kernels(usable)
@@ -140,7 +139,7 @@ cdef class Scanner:
     cdef Job job
     cdef bint skips_bad_lines
     cdef Py_ssize_t faults_kept, other_lines, slow_sites, sites_expected
-    cdef Buffer contig_starts, indel_lines, log_lines, detours, sightings
+    cdef Buffer contig_starts, indel_lines, log_lines, detours, observed
     cdef dict stores, columns
     cdef int32_t* contig
     cdef Py_ssize_t zeroed_contigs
@@ -201,9 +200,9 @@ cdef class Scanner:
         if counter.reads_mapping_qualities:
             job.passing_mapping_quality = min(c"!" + counter.limits.min_mapping_quality, 127)
         if counter.indels is not None:
-            self.sightings = Buffer()
-            job.sighting = <Sighting*>self.sightings.reserve(MOST_SIGHTINGS * sizeof(Sighting))
-            job.sightings_stop = job.sighting + <int>MOST_SIGHTINGS
+            self.observed = Buffer()
+            job.observation = <IndelObservation*>self.observed.reserve(MOST_OBSERVED * sizeof(IndelObservation))
+            job.observed_stop = job.observation + <int>MOST_OBSERVED
         job.owner, job.begin_contig, job.count_call = <void*>self, begin_contig, count_call
         return 0
 
@@ -248,10 +247,10 @@ cdef class Scanner:
         self._hand_over(scan)
         return scan
 
-    cdef int _take_sightings(self) except -1 nogil:
-        cdef Sighting* first = <Sighting*>self.sightings.data
-        cdef Py_ssize_t count = self.job.sighting - first
-        self.job.sighting = first
+    cdef int _take_observed(self) except -1 nogil:
+        cdef IndelObservation* first = <IndelObservation*>self.observed.data
+        cdef Py_ssize_t count = self.job.observation - first
+        self.job.observation = first
         return self.counter.indels.add_short(first, count)
 
     cdef ptrdiff_t _count_call(
@@ -263,8 +262,8 @@ cdef class Scanner:
         )
         if next_call(&cursor, &call) != CALL_FOUND:
             return 0
-        if self.job.sighting != NULL:
-            self._take_sightings()
+        if self.job.observation != NULL:
+            self._take_observed()
         self.counter.count_call(&call, index, quality, max(mapping_quality - c"!", 0))
         return call.text.size
 
@@ -276,8 +275,8 @@ cdef class Scanner:
         while True:
             if self.kernel != NULL:
                 self.kernel(job)
-                if job.sighting != NULL:
-                    self._take_sightings()
+                if job.observation != NULL:
+                    self._take_observed()
                     self.counter.indels.forget_from(job.site * job.samples)
             if job.at == job.stop or job.site == job.capacity:
                 return 0

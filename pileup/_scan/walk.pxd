@@ -1,13 +1,12 @@
 cimport cython
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
-from pileup._buffers.buffer cimport Buffer
+from pileup._buffers.buffer cimport Buffer, Names
 from pileup._core cimport (
     ALLELE_COUNT, CALL_FOUND, Cursor, Grammar, RawCall, next_call, pass_plain_calls,
     take_mapping_quality,
 )
 from pileup._lines cimport LineParser, SampleFields, Span
-from pileup._buffers.formatting cimport Names
 
 
 # A walk over the calls of one sample. The fields up to `is_damaged` describe the current call.

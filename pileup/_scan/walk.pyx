@@ -6,10 +6,9 @@ cimport cython
 from libc.stdint cimport uint8_t
 from libc.string cimport memchr
 
-from pileup._buffers.buffer cimport Buffer
+from pileup._buffers.buffer cimport NUMBER_ROOM, Buffer, Names, put_byte, put_field, put_name
 from pileup._core cimport ALLELE_COUNT, start_calls
 from pileup._lines cimport SITE_LINE, LineParser
-from pileup._buffers.formatting cimport NUMBER_ROOM, Names, put_byte, put_field, put_name
 
 from pileup._core import grammar_for
 from pileup._errors import UsageError

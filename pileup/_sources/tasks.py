@@ -44,10 +44,10 @@ class Task(Generic[Job, Result]):
             return self._result
 
 
-class Errand(Task[Any, Result]):
+class Future(Task[Any, Result]):
     """A job that does itself when called, and whose result the source of the other jobs needs.
 
-    That source yields an errand once to have it started, and once more to wait for it.
+    That source yields a future once to have it started, and once more to wait for it.
     """
 
     is_started = False

@@ -4,9 +4,8 @@ import numpy as np
 
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
-from pileup._buffers.buffer cimport Buffer
-from pileup._buffers.formatting cimport (
-    NUMBER_ROOM, Names, put_byte, put_bytes, put_number, put_two_digits
+from pileup._buffers.buffer cimport (
+    NUMBER_ROOM, Buffer, Names, put_byte, put_bytes, put_number, put_two_digits,
 )
 
 from pileup._tables.columns import Coded, Nullable, Texts

@@ -2,8 +2,7 @@
 
 from libc.stdint cimport int64_t, uint8_t
 
-from pileup._buffers.buffer cimport Buffer
-from pileup._buffers.formatting cimport Names, put_byte, put_bytes, put_name
+from pileup._buffers.buffer cimport Buffer, Names, put_byte, put_bytes, put_name
 
 LINE_LENGTH = 60
 

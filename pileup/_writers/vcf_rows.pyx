@@ -4,9 +4,8 @@ from libc.math cimport rint
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
 from pileup._analysis.variants.fisher cimport strand_bias
-from pileup._buffers.buffer cimport Buffer
-from pileup._buffers.formatting cimport (
-    NUMBER_ROOM, Names, put_byte, put_bytes, put_field, put_name, put_number
+from pileup._buffers.buffer cimport (
+    NUMBER_ROOM, Buffer, Names, put_byte, put_bytes, put_field, put_name, put_number,
 )
 
 

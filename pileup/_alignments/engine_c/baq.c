@@ -64,14 +64,14 @@ static bool is_settled_by_tags(const Settings *settings, const Read *read, uint8
 
 void plan_baq(Baq *baq, const Settings *settings, Reference *reference, const Read *read,
               uint8_t *qualities, Fault *fault) {
-    const Place origin = read->position - position_of(settings, read->position);
-    const Place last_stop = reference_end(settings, read->position);
+    const GenomePos origin = read->position - position_of(settings, read->position);
+    const GenomePos last_stop = reference_end(settings, read->position);
     const int64_t length = read->length;
     if (!length || !read->operation_count || qualities[0] == NO_QUALITY) return;
     if (read->position >= last_stop || is_settled_by_tags(settings, read, qualities, fault)) return;
 
     /* From the first aligned base to the last. A spliced read is left as it is. */
-    Place start = -1, stop = -1;
+    GenomePos start = -1, stop = -1;
     int64_t first_index = 0, stop_index = 0;
     Operation operation = first_operation(read);
     do {

@@ -15,7 +15,7 @@
 typedef struct {
     const Read *read;
     uint8_t *qualities;
-    Place reference_start;
+    GenomePos reference_start;
     size_t codes; /* where that stretch lies in Baq.codes */
     int32_t reference_size, band;
 } Realignment;

@@ -83,7 +83,7 @@ static uint8_t *write_insertion(Writer *writer, Cursor *cursor, size_t first, si
     return out;
 }
 
-static uint8_t *write_deletion(Writer *writer, const Read *read, Place start, int64_t length,
+static uint8_t *write_deletion(Writer *writer, const Read *read, GenomePos start, int64_t length,
                                uint8_t *out) {
     const Settings *settings = writer->settings;
     if (settings->no_deletions < 2) {
@@ -107,7 +107,7 @@ static uint8_t *write_deletion(Writer *writer, const Read *read, Place start, in
 }
 
 /* Write the indels that follow the last site of the cursor's operation. */
-static uint8_t *write_indels(Writer *writer, Cursor *cursor, Place next_site, uint8_t *out) {
+static uint8_t *write_indels(Writer *writer, Cursor *cursor, GenomePos next_site, uint8_t *out) {
     const Read *read = cursor->read;
     const size_t first = (size_t)cursor->operation.number + 1, count = read->operation_count;
     size_t stop = first;
@@ -125,7 +125,7 @@ static uint8_t *write_indels(Writer *writer, Cursor *cursor, Place next_site, ui
     return deleted ? write_deletion(writer, read, next_site, deleted, out) : out;
 }
 
-void write_marked_call(Writer *writer, Cursor *cursor, Place place, uint8_t symbol) {
+void write_marked_call(Writer *writer, Cursor *cursor, GenomePos place, uint8_t symbol) {
     const Read *read = cursor->read;
     const Operation *operation = &cursor->operation;
     const bool has_ends = !writer->settings->no_ends, is_last = place + 1 == cursor->end;

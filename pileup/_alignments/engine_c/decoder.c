@@ -126,9 +126,9 @@ bool finish_read(Decoder *decoder, Read *read, const Placement *placement) {
     read->wanted_sites = count_wanted_sites(decoder, read);
     read->may_overlap_mate = may_overlap_mate(settings, read, placement);
     read->batch = decoder->batch;
-    read->fate = (uint8_t)judge_record(decoder, read);
+    read->reason = (uint8_t)judge_record(decoder, read);
     /* A dropped read is only for the tally. One that is not wanted still takes up depth. */
-    if (read->fate == KEPT || read->wanted_sites) decoder->batch->reads.size += sizeof(Read);
+    if (read->reason == KEPT || read->wanted_sites) decoder->batch->reads.size += sizeof(Read);
     return true;
 }
 

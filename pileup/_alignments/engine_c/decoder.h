@@ -9,7 +9,7 @@
 /* Enough of a record to check its order, and to name it. */
 typedef struct {
     int64_t order; /* its place by the file's own numbers of contigs, or -1 if there is none */
-    Place position;
+    GenomePos position;
     const uint8_t *name;
     uint8_t name_size;
 } RecordLabel;
@@ -22,7 +22,7 @@ typedef struct Batch {
     bool ends_run;           /* whether it stopped at a record beyond `last_contig` */
 
     /* Set by admission.c: how far the reads reach that need this batch's memory. */
-    Place wanted_until, piled_until;
+    GenomePos wanted_until, piled_until;
 } Batch;
 
 typedef struct {
@@ -63,7 +63,7 @@ Read *begin_read(Decoder *decoder);
 bool finish_read(Decoder *decoder, Read *read, const Placement *placement);
 bool may_have_cigar_in_tag(const Read *read);
 
-Fate judge_record(Decoder *decoder, Read *read);
+FilterReason judge_record(Decoder *decoder, Read *read);
 void adjust_reads(Decoder *decoder);
 void trim_read(const Settings *settings, Read *read);
 /* Append a read's modifications to the batch's, by base. False if its tags do not fit it. */

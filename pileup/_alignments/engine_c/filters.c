@@ -7,7 +7,7 @@
 /* As for samtools, -C does nothing up to this. */
 #define IDLE_COEFFICIENT 10
 
-static Fate judge_flags(const Settings *settings, unsigned flags) {
+static FilterReason judge_flags(const Settings *settings, unsigned flags) {
     const unsigned excluded = flags & settings->exclude_flags;
     if (excluded & FLAG_SECONDARY) return DROPPED_SECONDARY;
     if (excluded & FLAG_QC_FAILED) return DROPPED_QC_FAILED;
@@ -34,10 +34,10 @@ static bool starts_beyond_contig(const Settings *settings, const Read *read) {
            (settings->excuses_reference || length >= settings->lengths[contig]);
 }
 
-Fate judge_record(Decoder *decoder, Read *read) {
+FilterReason judge_record(Decoder *decoder, Read *read) {
     const Settings *settings = decoder->settings;
-    const Fate fate = judge_flags(settings, read->flags);
-    if (fate != KEPT) return fate;
+    const FilterReason reason = judge_flags(settings, read->flags);
+    if (reason != KEPT) return reason;
     const int32_t sample = sample_of(decoder, read);
     if (sample < 0) return sample == EXCLUDED_GROUP ? DROPPED_READ_GROUP : DROPPED_NO_SAMPLE;
     read->sample = sample;
@@ -53,11 +53,11 @@ Fate judge_record(Decoder *decoder, Read *read) {
 static int highest_mapping_quality(Decoder *decoder, const Read *read) {
     const int lowest_counted = 13, highest_counted = 33;
     const uint8_t *qualities = qualities_of(read);
-    const Place end = reference_end(decoder->settings, read->position);
+    const GenomePos end = reference_end(decoder->settings, read->position);
     int64_t mismatches = 0, mismatch_quality = 0, clip_quality = 0, length = 0;
     Operation operation = first_operation(read);
     do {
-        const Place stop = operation.place + operation.length;
+        const GenomePos stop = operation.place + operation.length;
         if (operation.kind == HARD_CLIP) clip_quality += lowest_counted * (int64_t)operation.length;
         for (size_t i = 0; operation.kind == SOFT_CLIP && i < operation.length; i++) {
             clip_quality += qualities[operation.index + i];
@@ -95,14 +95,14 @@ static void cap_mapping_quality(Decoder *decoder, Read *read) {
     const bool is_blank = !read->length || !read->operation_count;
     const int highest =
         is_blank ? settings->mapping_quality_coefficient : highest_mapping_quality(decoder, read);
-    if (highest < settings->min_mapping_quality) read->fate = DROPPED_MAPPING_QUALITY;
+    if (highest < settings->min_mapping_quality) read->reason = DROPPED_MAPPING_QUALITY;
     else read->mapping_quality = (uint8_t)MIN(read->mapping_quality, highest);
 }
 
 static void adjust_qualities(Decoder *decoder, Read *reads, size_t count, bool is_all_needed) {
     const Settings *settings = decoder->settings;
     for (Read *read = reads; read < reads + count; read++) {
-        if (read->fate != KEPT) continue;
+        if (read->reason != KEPT) continue;
         uint8_t *qualities = qualities_of(read);
         for (size_t i = 0; settings->has_illumina_qualities && i < read->length; i++) {
             qualities[i] = (uint8_t)MAX(qualities[i] - ILLUMINA_OFFSET, 0);
@@ -148,9 +148,9 @@ void adjust_reads(Decoder *decoder) {
         adjust_qualities(decoder, reads, count, caps);
     }
     for (Read *read = reads; read < reads + count; read++) {
-        if (read->fate == KEPT && caps) cap_mapping_quality(decoder, read);
-        if (read->fate == KEPT && trims && read->end > read->start) trim_read(settings, read);
-        if (read->fate != KEPT) continue;
+        if (read->reason == KEPT && caps) cap_mapping_quality(decoder, read);
+        if (read->reason == KEPT && trims && read->end > read->start) trim_read(settings, read);
+        if (read->reason != KEPT) continue;
         if (settings->mate_mode != MATES_APART && read->flags & (FLAG_PAIRED | FLAG_PROPER_PAIR)) {
             read->name_hash = hash_name(read);
         }

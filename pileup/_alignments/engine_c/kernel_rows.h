@@ -31,13 +31,13 @@ APART void write_unknown_bases(const Writer *writer, const Read *read, const uin
     fill(symbols + writer->plane_size, quality_letter(0), count);
 }
 
-INLINE void mark(Writer *writer, Cursor *cursor, Place place, uint8_t *symbol) {
+INLINE void mark(Writer *writer, Cursor *cursor, GenomePos place, uint8_t *symbol) {
     if (*symbol == 0 || *symbol == MARKED) return;
     write_marked_call(writer, cursor, place, *symbol);
     *symbol = MARKED;
 }
 
-INLINE void mark_modifications(Writer *writer, Cursor *cursor, Place place, uint32_t index,
+INLINE void mark_modifications(Writer *writer, Cursor *cursor, GenomePos place, uint32_t index,
                                uint8_t *symbols, size_t count) {
     const Read *read = cursor->read;
     for (uint32_t next = cursor->next_modification; next < read->modification_count; next++) {
@@ -49,7 +49,7 @@ INLINE void mark_modifications(Writer *writer, Cursor *cursor, Place place, uint
 }
 
 /* Write the sites from `place` to `stop` of the cursor's operation. */
-INLINE void write_run(Writer *writer, Cursor *cursor, Place place, Place stop, size_t at) {
+INLINE void write_run(Writer *writer, Cursor *cursor, GenomePos place, GenomePos stop, size_t at) {
     const Read *read = cursor->read;
     const Operation *operation = &cursor->operation;
     const bool has_bases = is_aligned(operation->kind);
@@ -94,12 +94,12 @@ APART void write_rows(Writer *writer) {
         Cursor *cursor = row->cursor;
         Operation *operation = &cursor->operation;
         row->next_text = writer->texts.size;
-        for (Place place = writer->start + row->first, stop = writer->start + row->stop;
+        for (GenomePos place = writer->start + row->first, stop = writer->start + row->stop;
              place < stop;) {
             while (!takes_sites(operation->kind) || operation->place + operation->length <= place) {
                 next_operation(cursor->read, operation);
             }
-            const Place run_stop = MIN(operation->place + operation->length, stop);
+            const GenomePos run_stop = MIN(operation->place + operation->length, stop);
             write_run(writer, cursor, place, run_stop,
                       (size_t)(row->origin + (place - writer->start)));
             place = run_stop;

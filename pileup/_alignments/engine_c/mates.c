@@ -10,7 +10,7 @@ typedef struct {
     uint8_t *qualities;
     bool is_favoured;
     Operation operation;
-    Place place;
+    GenomePos place;
 } Mate;
 
 /* Of two mates, one is favoured: the first if a hash of the name is odd. So neither strand is.
@@ -26,7 +26,7 @@ static bool is_first_favoured(const Read *read) {
     return (hash ^ hash >> 16) & 1;
 }
 
-static bool move_to(Mate *mate, Place place) {
+static bool move_to(Mate *mate, GenomePos place) {
     if (!seek_aligned(mate->read, &mate->operation, place)) return false;
     mate->place = MAX(mate->place, MAX(mate->operation.place, place));
     return true;
@@ -36,7 +36,7 @@ static size_t base_index(const Mate *mate) {
     return mate->operation.index + (size_t)(mate->place - mate->operation.place);
 }
 
-static Place run_end(const Mate *mate) { return mate->operation.place + mate->operation.length; }
+static GenomePos run_end(const Mate *mate) { return mate->operation.place + mate->operation.length; }
 
 static bool follows_deletion(const Mate *mate) {
     return mate->operation.number &&
@@ -97,7 +97,7 @@ static void compare_bases(const Mate *a, const Mate *b, size_t count, uint8_t *m
 }
 
 /* Lower the qualities of a mate's bases, at least one, up to where the other's deletion ends. */
-static bool pass_deletion(Mate *mate, Place end, Place stop) {
+static bool pass_deletion(Mate *mate, GenomePos end, GenomePos stop) {
     do {
         uint8_t *quality = &mate->qualities[base_index(mate)];
         if (mate->place < stop) *quality = mate->is_favoured ? lowered(*quality) : 0;
@@ -107,12 +107,12 @@ static bool pass_deletion(Mate *mate, Place end, Place stop) {
 }
 
 /* samtools' rule, with its ways of getting back in step after a deletion or a skip. */
-static void give_one_quality(Mate *first, Mate *second, Place place, Place stop) {
+static void give_one_quality(Mate *first, Mate *second, GenomePos place, GenomePos stop) {
     while (move_to(first, place) && move_to(second, place) &&
            MIN(first->place, second->place) < stop) {
         place = MAX(first->place, second->place);
         if (first->place == second->place) {
-            const Place end = MIN(MIN(run_end(first), run_end(second)), stop);
+            const GenomePos end = MIN(MIN(run_end(first), run_end(second)), stop);
             compare_bases(first, second, (size_t)(end - place), NULL);
             place = end;
             continue;
@@ -129,11 +129,11 @@ static void give_one_quality(Mate *first, Mate *second, Place place, Place stop)
     }
 }
 
-static void merge_bases(Mate *own, Mate *other, Place place, Place stop, uint8_t *merged) {
+static void merge_bases(Mate *own, Mate *other, GenomePos place, GenomePos stop, uint8_t *merged) {
     while (move_to(own, place) && move_to(other, place) &&
            (place = MAX(own->place, other->place)) < stop) {
         if (own->place != other->place) continue;
-        const Place end = MIN(MIN(run_end(own), run_end(other)), stop);
+        const GenomePos end = MIN(MIN(run_end(own), run_end(other)), stop);
         compare_bases(own, other, (size_t)(end - place), merged);
         place = end;
     }
@@ -141,15 +141,15 @@ static void merge_bases(Mate *own, Mate *other, Place place, Place stop, uint8_t
 
 /* Give the first or last site before which one mate can hand over to the other without an indel
  * being lost or shown twice: both are aligned across it, or the keeper starts or ends there. */
-static Place find_handover(const Read *keeper, const Read *other, bool wants_last) {
+static GenomePos find_handover(const Read *keeper, const Read *other, bool wants_last) {
     Operation a = first_operation(keeper), b = first_operation(other);
-    Place found = NOWHERE, place = MAX(keeper->start, other->start) - 1;
+    GenomePos found = NOWHERE, place = MAX(keeper->start, other->start) - 1;
     while (seek_aligned(keeper, &a, MAX(place, keeper->start)) &&
            seek_aligned(other, &b, MAX(place, other->start))) {
-        const Place a_end = a.place + a.length, b_end = b.place + b.length;
-        const Place first = MAX(a.place > keeper->start ? a.place + 1 : keeper->start,
+        const GenomePos a_end = a.place + a.length, b_end = b.place + b.length;
+        const GenomePos first = MAX(a.place > keeper->start ? a.place + 1 : keeper->start,
                                 MAX(b.place, other->start) + 1);
-        const Place last =
+        const GenomePos last =
             MIN(a_end < keeper->end ? a_end - 1 : keeper->end, MIN(b_end, other->end) - 1);
         if (first <= last && !wants_last) return first;
         if (first <= last) found = last;
@@ -167,7 +167,7 @@ static void share_out_overlap(Cursor *cursor, const Read *keeper, const Read *ot
         return;
     }
     const Read *left = is_out_left ? other : keeper;
-    Place handover = find_handover(keeper, other, is_out_right);
+    GenomePos handover = find_handover(keeper, other, is_out_right);
     if (handover == NOWHERE) handover = find_handover(other, keeper, is_out_left);
     if (handover != NOWHERE) {
         *(read == left ? &cursor->end : &cursor->start) = handover;
@@ -198,7 +198,7 @@ static uint8_t *copy_mate_qualities(Writer *writer, const Read *mate) {
 
 uint8_t *reconcile_mates(Writer *writer, Cursor *cursor, const Read *mate, uint8_t *copy) {
     const Read *read = cursor->read, *second = read->is_second_mate ? read : mate;
-    const Place start = MAX(read->start, mate->start), stop = MIN(read->end, mate->end);
+    const GenomePos start = MAX(read->start, mate->start), stop = MIN(read->end, mate->end);
     /* A mate that is at no wanted site can only change the quality that a gap shows. */
     if (start >= stop ||
         (!mate->wanted_sites && !read->has_gaps && writer->settings->mate_mode != MATES_ONE_CALL)) {

@@ -33,8 +33,8 @@ typedef enum {
     DROPPED_ORPHAN,
     DROPPED_TRIMMED_AWAY,
     DROPPED_BY_DEPTH,
-    FATE_COUNT
-} Fate;
+    FILTER_REASON_COUNT
+} FilterReason;
 
 #define NO_QUALITY 0xFF
 #define BASE_LETTERS "=ACMGRSVTWYHKDBN"
@@ -49,8 +49,8 @@ typedef struct {
 } Modification;
 
 typedef struct Read {
-    Place position, alignment_end;
-    Place start, end; /* what trimming has left of that */
+    GenomePos position, alignment_end;
+    GenomePos start, end; /* what trimming has left of that */
     const uint8_t *name;
     uint8_t *cigar;
     uint8_t *bases; /* two in a byte; the qualities follow, and then the tags */
@@ -61,13 +61,13 @@ typedef struct Read {
     uint32_t wanted_sites, low_quality_bases;
     int32_t mate_contig, sample;
     uint16_t flags;
-    uint8_t name_size, mapping_quality, fate;
+    uint8_t name_size, mapping_quality, reason;
     bool has_gaps, may_overlap_mate, awaits_baq, meets_primer, has_misfit_modifications;
 
     /* These are set in file order, by admission.c. */
-    bool is_second_mate, is_in_doubt;
-    Place previous_position; /* of the read that was piled up before this one */
-    Place waits_until;       /* for its mate */
+    bool is_second_mate, needs_earlier_seek;
+    GenomePos previous_position; /* of the read that was piled up before this one */
+    GenomePos waits_until;       /* for its mate */
     const struct Read *mate;
     struct Batch *batch;
 } Read;
@@ -106,7 +106,7 @@ static inline bool takes_sites(unsigned kind) {
 
 /* A CIGAR operation, with the place and the index of the base at which it starts. */
 typedef struct {
-    Place place;
+    GenomePos place;
     uint32_t number, index, length;
     unsigned kind;
 } Operation;
@@ -126,7 +126,7 @@ static inline bool next_operation(const Read *read, Operation *operation) {
 }
 
 /* Move on to the first run of aligned bases that has one at `place` or later, if there is one. */
-static inline bool seek_aligned(const Read *read, Operation *operation, Place place) {
+static inline bool seek_aligned(const Read *read, Operation *operation, GenomePos place) {
     while (!is_aligned(operation->kind) || operation->place + operation->length <= place) {
         if (!next_operation(read, operation)) return false;
     }

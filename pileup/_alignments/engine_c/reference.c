@@ -1,6 +1,6 @@
 #include "reference.h"
 
-void load_reference(Reference *reference, const Settings *settings, Place start, Place stop,
+void load_reference(Reference *reference, const Settings *settings, GenomePos start, GenomePos stop,
                     Fault *fault) {
     const int32_t contig = contig_of(settings, start);
     const int64_t position = position_of(settings, start);

@@ -11,32 +11,32 @@ typedef struct {
     /* Copies the letters of positions that the contig has. Gives -1 if it fails. */
     int (*fetch)(void *owner, int32_t contig, int64_t start, int64_t stop, uint8_t *letters);
     void *owner;
-    Place start, stop;
+    GenomePos start, stop;
     Buffer letters, codes;
 } Reference;
 
-void load_reference(Reference *reference, const Settings *settings, Place start, Place stop,
+void load_reference(Reference *reference, const Settings *settings, GenomePos start, GenomePos stop,
                     Fault *fault);
 void free_reference(Reference *reference);
 
 /* Have the sites from `start` to `stop` at hand. If that takes a fetch, go on to `likely_stop`. */
-static inline void need_reference(Reference *reference, const Settings *settings, Place start,
-                                  Place stop, Place likely_stop, Fault *fault) {
+static inline void need_reference(Reference *reference, const Settings *settings, GenomePos start,
+                                  GenomePos stop, GenomePos likely_stop, Fault *fault) {
     if (start < reference->start || stop > reference->stop) {
         load_reference(reference, settings, start, MAX(stop, likely_stop), fault);
     }
 }
 
-static inline const uint8_t *letters_at(const Reference *reference, Place place) {
+static inline const uint8_t *letters_at(const Reference *reference, GenomePos place) {
     return reference->letters.data + (place - reference->start);
 }
 
-static inline const uint8_t *codes_at(const Reference *reference, Place place) {
+static inline const uint8_t *codes_at(const Reference *reference, GenomePos place) {
     return reference->codes.data + (place - reference->start);
 }
 
 /* Give where the reference ends on a place's contig: at its start, if it lacks the contig. */
-static inline Place reference_end(const Settings *settings, Place place) {
+static inline GenomePos reference_end(const Settings *settings, GenomePos place) {
     const int32_t contig = contig_of(settings, place);
     const int64_t length = settings->reference_lengths ? settings->reference_lengths[contig] : 0;
     return contig_start(settings, contig) + MAX(length, 0);

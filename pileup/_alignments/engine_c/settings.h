@@ -35,7 +35,7 @@ typedef struct {
 
 /* Ranges of places, sorted by their starts. A stop is not included. */
 typedef struct {
-    const Place *starts, *stops;
+    const GenomePos *starts, *stops;
     size_t count;
 } Ranges;
 
@@ -51,7 +51,7 @@ typedef struct {
     /* Which lines */
     Ranges wanted;                /* disjoint, and each within a contig */
     const int64_t *wanted_before; /* how many sites of the contigs are wanted before each range */
-    Place counted_from;           /* a read that starts earlier is in another part's tally */
+    GenomePos counted_from;           /* a read that starts earlier is in another part's tally */
     ZeroMode zero_mode;
 
     /* Which reads, and what is done to them */
@@ -93,20 +93,20 @@ typedef struct {
     int32_t other_sample; /* of a read in none of those groups, or NO_SAMPLE */
 } Source;
 
-static inline int32_t contig_of(const Settings *settings, Place place) {
+static inline int32_t contig_of(const Settings *settings, GenomePos place) {
     return (int32_t)(place >> settings->position_bits);
 }
 
-static inline Place contig_start(const Settings *settings, int64_t contig) {
+static inline GenomePos contig_start(const Settings *settings, int64_t contig) {
     return contig << settings->position_bits;
 }
 
-static inline int64_t position_of(const Settings *settings, Place place) {
+static inline int64_t position_of(const Settings *settings, GenomePos place) {
     return place & (((int64_t)1 << settings->position_bits) - 1);
 }
 
 /* Give the first wanted place that is not before `place`. */
-static inline Place next_wanted(const Settings *settings, Place place) {
+static inline GenomePos next_wanted(const Settings *settings, GenomePos place) {
     const Ranges *wanted = &settings->wanted;
     const size_t index = first_above(wanted->stops, wanted->count, place);
     return index == wanted->count ? NOWHERE : MAX(place, wanted->starts[index]);

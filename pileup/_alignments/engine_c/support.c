@@ -43,7 +43,7 @@ int32_t find_name(const Names *names, const uint8_t *name, size_t size) {
     return -1;
 }
 
-size_t first_above(const Place *places, size_t count, Place place) {
+size_t first_above(const GenomePos *places, size_t count, GenomePos place) {
     size_t low = 0;
     while (low < count) {
         const size_t middle = low + (count - low) / 2;

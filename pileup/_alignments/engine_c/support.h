@@ -15,7 +15,7 @@
 #define SLACK 64
 
 /* A site as one number: the contig's index in the high bits, and its position from 0 below. */
-typedef int64_t Place;
+typedef int64_t GenomePos;
 #define NOWHERE INT64_MAX
 
 typedef enum {
@@ -33,7 +33,7 @@ typedef struct {
     FaultKind kind;
     const char *cause;   /* follows "the read NAME"; NULL if it is out of order */
     char read_name[256]; /* empty if it is not known */
-    Place place;         /* -1 if it is not known */
+    GenomePos place;         /* -1 if it is not known */
     int32_t sample;
 } Fault;
 
@@ -108,6 +108,6 @@ typedef struct {
 int32_t find_name(const Names *names, const uint8_t *name, size_t size);
 
 /* Give the index of the first of some sorted places that is above `place`, or their count. */
-size_t first_above(const Place *places, size_t count, Place place);
+size_t first_above(const GenomePos *places, size_t count, GenomePos place);
 
 #endif

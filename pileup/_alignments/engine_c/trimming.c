@@ -2,9 +2,9 @@
 #include "decoder.h"
 
 /* The ranges include their slack, and a read that starts in several loses the longest. */
-static Place after_left_primers(const Settings *settings, Place start) {
+static GenomePos after_left_primers(const Settings *settings, GenomePos start) {
     const Ranges *primers = &settings->left_primers;
-    Place after = start;
+    GenomePos after = start;
     for (size_t i = first_above(primers->starts, primers->count, start);
          i-- > 0 && primers->starts[i] > start - settings->longest_primer;) {
         after = MAX(after, primers->stops[i]);
@@ -12,9 +12,9 @@ static Place after_left_primers(const Settings *settings, Place start) {
     return after;
 }
 
-static Place before_right_primers(const Settings *settings, Place end) {
+static GenomePos before_right_primers(const Settings *settings, GenomePos end) {
     const Ranges *primers = &settings->right_primers;
-    Place before = end;
+    GenomePos before = end;
     for (size_t i = first_above(primers->starts, primers->count, end - 1);
          i-- > 0 && primers->starts[i] >= end - settings->longest_primer;) {
         if (primers->stops[i] >= end) before = primers->starts[i];
@@ -33,21 +33,21 @@ static int64_t count_aligned_bases(const Read *read) {
 void trim_read(const Settings *settings, Read *read) {
     const int64_t left = is_reverse(read) ? settings->trim_3_prime : settings->trim_5_prime;
     const int64_t right = is_reverse(read) ? settings->trim_5_prime : settings->trim_3_prime;
-    const Place low = after_left_primers(settings, read->start);
-    const Place high = before_right_primers(settings, read->end);
+    const GenomePos low = after_left_primers(settings, read->start);
+    const GenomePos high = before_right_primers(settings, read->end);
     const bool trims_left = left || low > read->start, trims_right = right || high < read->end;
     read->meets_primer = low > read->start || high < read->end;
     if (!trims_left && !trims_right) return;
 
     /* A trimmed end comes to lie on an aligned base, never in a gap. */
     const int64_t stop_rank = count_aligned_bases(read) - right;
-    Place start = NOWHERE, end = 0;
+    GenomePos start = NOWHERE, end = 0;
     int64_t rank = 0;
     Operation operation = first_operation(read);
     do {
         if (!is_aligned(operation.kind)) continue;
-        const Place first = MAX(operation.place + MAX(left - rank, 0), low);
-        const Place stop =
+        const GenomePos first = MAX(operation.place + MAX(left - rank, 0), low);
+        const GenomePos stop =
             MIN(operation.place + MIN((int64_t)operation.length, stop_rank - rank), high);
         if (first < stop) {
             start = MIN(start, first);
@@ -57,7 +57,7 @@ void trim_read(const Settings *settings, Read *read) {
     } while (next_operation(read, &operation));
 
     if (start >= end) {
-        read->fate = DROPPED_TRIMMED_AWAY;
+        read->reason = DROPPED_TRIMMED_AWAY;
         return;
     }
     if (trims_left) read->start = start;

@@ -11,21 +11,21 @@
 #define READ_COST 8
 #define VALUE_COST 12
 
-void start_queue(Queue *queue, const Settings *settings, Track *tracks, size_t track_count) {
+void start_queue(Queue *queue, const Settings *settings, FileQueue *file_queues, size_t file_count) {
     queue->settings = settings;
-    queue->tracks = tracks;
-    queue->track_count = track_count;
+    queue->file_queues = file_queues;
+    queue->file_count = file_count;
     queue->start = next_wanted(settings, 0);
     queue->quota = SMALLEST_QUOTA;
     queue->goal = NOWHERE;
-    for (size_t i = 0; i < track_count; i++) {
-        note_seek(&tracks[i], -1, true);
-        tracks[i].tallied_position = -1;
+    for (size_t i = 0; i < file_count; i++) {
+        note_seek(&file_queues[i], -1, true);
+        file_queues[i].tallied_position = -1;
     }
 }
 
 /* Count the wanted sites before a place, leaving out what hangs over the end of a contig. */
-static int64_t wanted_before(const Settings *settings, Place place) {
+static int64_t wanted_before(const Settings *settings, GenomePos place) {
     const size_t index = first_above(settings->wanted.stops, settings->wanted.count, place);
     const int64_t *before = settings->wanted_before + index;
     if (index == settings->wanted.count) return before[0];
@@ -33,19 +33,19 @@ static int64_t wanted_before(const Settings *settings, Place place) {
 }
 
 /* Estimate the window's lines and cost, and give where its last read ends. */
-static Place estimate(const Queue *queue, Window *window) {
+static GenomePos estimate(const Queue *queue, Window *window) {
     const Settings *settings = queue->settings;
     const int64_t wanted =
         wanted_before(settings, window->stop) - wanted_before(settings, window->start);
     int64_t calls = 0, reads = 0, all_covered = 0, most_covered = 0;
-    Place last_end = window->start;
-    for (const Track *track = queue->tracks; track < queue->tracks + queue->track_count; track++) {
-        const LiveRead *live = ITEMS(LiveRead, track->live);
+    GenomePos last_end = window->start;
+    for (const FileQueue *file_queue = queue->file_queues; file_queue < queue->file_queues + queue->file_count; file_queue++) {
+        const LiveRead *live = ITEMS(LiveRead, file_queue->live);
         int64_t covered = 0;
-        Place reach = window->start;
-        for (size_t i = 0; i < COUNT(LiveRead, track->live) && live[i].position < window->stop;
+        GenomePos reach = window->start;
+        for (size_t i = 0; i < COUNT(LiveRead, file_queue->live) && live[i].position < window->stop;
              i++) {
-            const Place start = MAX(live[i].position, window->start),
+            const GenomePos start = MAX(live[i].position, window->start),
                         end = MIN(live[i].end, window->stop);
             calls += MIN(end - start, live[i].wanted_sites);
             covered += MIN(MAX(end - MAX(start, reach), 0), live[i].wanted_sites);
@@ -67,17 +67,17 @@ static Place estimate(const Queue *queue, Window *window) {
 }
 
 /* Move the window's stop back until it fits. False if it did already. */
-static bool shrink(const Queue *queue, Window *window, Place last_end, int64_t budget) {
+static bool shrink(const Queue *queue, Window *window, GenomePos last_end, int64_t budget) {
     const Settings *settings = queue->settings;
-    const Place first_stop = window->stop;
+    const GenomePos first_stop = window->stop;
     while (window->cost > budget + budget / 2) {
         const int64_t first = contig_of(settings, window->start),
                       last = contig_of(settings, window->stop - 1);
         if (first < last) {
             window->stop = contig_start(settings, (first + last + 1) / 2);
         } else {
-            const Place contig_end = contig_start(settings, first) + settings->lengths[first];
-            const Place end =
+            const GenomePos contig_end = contig_start(settings, first) + settings->lengths[first];
+            const GenomePos end =
                 settings->zero_mode == NO_ZERO_LINES ? last_end : MAX(last_end, contig_end);
             const int64_t sites = MIN(window->stop, end) - window->start;
             const double fitting = (double)sites * (double)budget / (double)window->cost;
@@ -95,9 +95,9 @@ static bool shrink(const Queue *queue, Window *window, Place last_end, int64_t b
 static void cut(Queue *queue, Window *window) {
     window->reads.size = 0;
     queue->start = next_wanted(queue->settings, window->stop);
-    for (Track *track = queue->tracks; track < queue->tracks + queue->track_count; track++) {
-        LiveRead *live = ITEMS(LiveRead, track->live);
-        const size_t count = COUNT(LiveRead, track->live);
+    for (FileQueue *file_queue = queue->file_queues; file_queue < queue->file_queues + queue->file_count; file_queue++) {
+        LiveRead *live = ITEMS(LiveRead, file_queue->live);
+        const size_t count = COUNT(LiveRead, file_queue->live);
         WindowRead *given = reserve(&window->reads, count * sizeof(WindowRead), &queue->fault);
         size_t kept = 0, i = 0;
         for (; i < count && live[i].position < window->stop; i++) {
@@ -106,31 +106,31 @@ static void cut(Queue *queue, Window *window) {
             kept += live[kept].end > queue->start;
         }
         window->reads.size += i * sizeof(WindowRead);
-        track->reads_ahead = count - i;
+        file_queue->reads_ahead = count - i;
         for (; i < count; i++) {
             live[kept] = live[i];
             kept += live[kept].end > queue->start;
         }
-        track->live.size = kept * sizeof(LiveRead);
+        file_queue->live.size = kept * sizeof(LiveRead);
     }
 }
 
-static Progress fill_window(Queue *queue, Window *window, int64_t budget, bool is_hurried) {
+static Progress fill_window(Queue *queue, Window *window, int64_t budget, bool must_flush) {
     const Ranges *wanted = &queue->settings->wanted;
     while (queue->start != NOWHERE) {
-        for (; queue->turn < queue->track_count; queue->turn++) {
-            Track *track = &queue->tracks[queue->turn];
-            const Progress progress = admit_reads(queue, track, is_hurried);
+        for (; queue->turn < queue->file_count; queue->turn++) {
+            FileQueue *file_queue = &queue->file_queues[queue->turn];
+            const Progress progress = admit_reads(queue, file_queue, must_flush);
             if (progress != READY) return progress;
-            queue->goal = MIN(queue->goal, track->horizon);
+            queue->goal = MIN(queue->goal, file_queue->complete_to);
         }
         const bool is_all_read = queue->goal == NOWHERE;
         window->start = queue->start;
         window->stop = MIN(queue->goal, wanted->stops[wanted->count - 1]);
         queue->turn = 0;
         queue->goal = NOWHERE;
-        const Place last_end = estimate(queue, window);
-        if (window->lines && window->cost < budget / 2 && !is_all_read && !is_hurried) {
+        const GenomePos last_end = estimate(queue, window);
+        if (window->lines && window->cost < budget / 2 && !is_all_read && !must_flush) {
             queue->quota = MIN(2 * queue->quota, SIZE_MAX / 4);
             continue;
         }
@@ -142,16 +142,16 @@ static Progress fill_window(Queue *queue, Window *window, int64_t budget, bool i
     return FINISHED;
 }
 
-Progress next_window(Queue *queue, Window *window, int64_t budget, bool is_hurried) {
+Progress next_window(Queue *queue, Window *window, int64_t budget, bool must_flush) {
     if (setjmp(queue->fault.exit)) return FAILED;
-    return fill_window(queue, window, budget, is_hurried);
+    return fill_window(queue, window, budget, must_flush);
 }
 
 void free_queue(Queue *queue) {
-    for (size_t i = 0; i < queue->track_count; i++) {
-        free_buffer(&queue->tracks[i].live);
-        free_buffer(&queue->tracks[i].ends);
-        free_buffer(&queue->tracks[i].names);
+    for (size_t i = 0; i < queue->file_count; i++) {
+        free_buffer(&queue->file_queues[i].live);
+        free_buffer(&queue->file_queues[i].ends);
+        free_buffer(&queue->file_queues[i].names);
     }
     free_buffer(&queue->spare_names);
 }

@@ -76,8 +76,8 @@ static void set_up_cursors(Writer *writer, const Window *window) {
 }
 
 /* Drop the cursors that end before `place`, and give the first site from there that has a read. */
-static Place next_covered(Writer *writer, Place place) {
-    Place covered = NOWHERE;
+static GenomePos next_covered(Writer *writer, GenomePos place) {
+    GenomePos covered = NOWHERE;
     for (int32_t i = 0; i < writer->settings->sample_count; i++) {
         Sample *sample = &ITEMS(Sample, writer->samples)[i];
         Cursor **cursors = sample->cursors;
@@ -116,7 +116,7 @@ static void lay_out_rows(Writer *writer) {
     Row *row = renew(&writer->rows, count * sizeof(Row), &writer->fault);
     Row **tile_rows = renew(&writer->tile_rows, slots * sizeof(Row *), &writer->fault);
     ptrdiff_t size = TILE;
-    Place last_stop = writer->zeros_until;
+    GenomePos last_stop = writer->zeros_until;
     for (Sample *sample = samples; sample < samples_end; sample++) {
         sample->next_row = row;
         for (size_t i = 0; i < sample->unfinished; i++, row++) {
@@ -141,7 +141,7 @@ static void lay_out_rows(Writer *writer) {
 }
 
 /* Give how far it pays to fetch the reference: over the wanted ranges that lie close together. */
-static Place likely_stop(const Settings *settings, size_t index, Place start, Place stop) {
+static GenomePos likely_stop(const Settings *settings, size_t index, GenomePos start, GenomePos stop) {
     const Ranges *wanted = &settings->wanted;
     stop = MIN(stop, start + LONGEST_FETCH);
     while (index + 1 < wanted->count &&
@@ -151,14 +151,14 @@ static Place likely_stop(const Settings *settings, size_t index, Place start, Pl
 }
 
 /* Give where reads begin to be a fault: at the end of a reference that has less than the header. */
-static Place first_lacking(const Settings *settings, Place place) {
+static GenomePos first_lacking(const Settings *settings, GenomePos place) {
     const int32_t contig = contig_of(settings, place);
     const bool lacks = settings->reference_lengths && !settings->excuses_reference &&
                        settings->reference_lengths[contig] < settings->lengths[contig];
     return lacks ? reference_end(settings, place) : NOWHERE;
 }
 
-static Place zeros_until(const Settings *settings, int32_t contig) {
+static GenomePos zeros_until(const Settings *settings, int32_t contig) {
     const bool has_zeros =
         settings->zero_mode == ZEROS_EVERYWHERE ||
         (settings->zero_mode == ZEROS_ON_CONTIGS_WITH_READS && settings->has_reads[contig]);
@@ -171,12 +171,12 @@ static void write_spans(Writer *writer, const Window *window) {
     const int64_t fitting = SPAN_COST / (window->cost / window->lines + 1) / TILE * TILE;
     const int64_t span_size = MIN(MAX(fitting, SHORTEST_SPAN), LONGEST_SPAN);
     size_t index = first_above(wanted->stops, wanted->count, window->start);
-    for (Place place = window->start;;) {
+    for (GenomePos place = window->start;;) {
         while (index < wanted->count && wanted->stops[index] <= place) index++;
         if (index == wanted->count || (place = MAX(place, wanted->starts[index])) >= window->stop)
             return;
         const int32_t contig = contig_of(settings, place);
-        const Place covered = next_covered(writer, place), lacking = first_lacking(settings, place);
+        const GenomePos covered = next_covered(writer, place), lacking = first_lacking(settings, place);
         writer->zeros_until = zeros_until(settings, contig);
         if (covered > place && place >= writer->zeros_until) {
             place = MIN(covered, contig_start(settings, (int64_t)contig + 1));
@@ -191,7 +191,7 @@ static void write_spans(Writer *writer, const Window *window) {
         writer->stop = MIN(writer->stop, MAX(lacking, covered));
         lay_out_rows(writer);
         if (place < writer->reference.start || writer->stop > writer->reference.stop) {
-            const Place stop = MAX(writer->stop, likely_stop(settings, index, place, window->stop));
+            const GenomePos stop = MAX(writer->stop, likely_stop(settings, index, place, window->stop));
             load_reference(&writer->reference, settings, place, stop, &writer->fault);
         }
         settings->kernel->write_rows(writer);

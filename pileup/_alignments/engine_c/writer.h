@@ -23,8 +23,8 @@
 typedef struct {
     const Read *read;
     const uint8_t *bases, *qualities; /* its own, or copies that its mate has changed */
-    Place start, end;
-    Place joined_from; /* before this, a gap shows the next base's quality as it was at first */
+    GenomePos start, end;
+    GenomePos joined_from; /* before this, a gap shows the next base's quality as it was at first */
     Operation operation;
     uint32_t next_modification;
     uint32_t first_value; /* in Writer.value_edges */
@@ -77,8 +77,8 @@ typedef struct {
     Buffer cursors, order, samples, copies, mate_qualities, values, value_edges;
 
     /* The span */
-    Place start, stop;
-    Place zeros_until;
+    GenomePos start, stop;
+    GenomePos zeros_until;
     Buffer rows, tile_rows, tiles, tile_values, texts;
     Buffer planes; /* the rows' symbols, and then their qualities */
     size_t plane_size;
@@ -95,7 +95,7 @@ void free_writer(Writer *writer);
 /* `copy` has room for the read's bases and qualities. Gives what is left of it. */
 uint8_t *reconcile_mates(Writer *writer, Cursor *cursor, const Read *mate, uint8_t *copy);
 /* Put by the text of the call at `place`, in the cursor's operation. */
-void write_marked_call(Writer *writer, Cursor *cursor, Place place, uint8_t symbol);
+void write_marked_call(Writer *writer, Cursor *cursor, GenomePos place, uint8_t symbol);
 /* Put by the values that a read has in the extra columns. */
 void write_values(Writer *writer, Cursor *cursor);
 void grow_output(Writer *writer, size_t extra);

@@ -7,9 +7,7 @@ from cpython.bytearray cimport PyByteArray_FromStringAndSize
 from libc.stdint cimport UINT16_MAX, UINT32_MAX, int32_t, int64_t, uint8_t, uint16_t, uint32_t
 from libc.string cimport memchr
 
-from pileup._buffers.buffer cimport Buffer
-from pileup._buffers.formatting cimport put_byte, put_bytes
-from pileup._buffers.vocabulary cimport Vocabulary
+from pileup._buffers.buffer cimport Buffer, Vocabulary, put_byte, put_bytes
 from pileup._lines cimport Span, parse_number
 
 from pileup._errors import PileupError, decode, quote

@@ -3,9 +3,8 @@
 from libc.math cimport llrint
 from libc.stdint cimport int64_t, uint8_t
 
-from pileup._buffers.buffer cimport Buffer
-from pileup._buffers.formatting cimport (
-    NUMBER_ROOM, Names, put_byte, put_field, put_name, put_two_digits,
+from pileup._buffers.buffer cimport (
+    NUMBER_ROOM, Buffer, Names, put_byte, put_field, put_name, put_two_digits,
 )
 
 cdef enum:

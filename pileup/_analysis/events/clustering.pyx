@@ -23,8 +23,7 @@ from pileup._analysis.events.window cimport (
     CLUSTER_REACH, NEARBY, Window, cell_at, counts_at, is_joined, line_at, ref_letter_at
 )
 from pileup._analysis.genome.depths cimport base_calls, deletions_of, insertions_of
-from pileup._buffers.arena cimport allocate
-from pileup._buffers.buffer cimport Buffer
+from pileup._buffers.buffer cimport Buffer, allocate
 from pileup._core cimport ALLELE_COUNT
 from pileup._lines cimport Span
 from pileup._scan.walk cimport Sites, both_strands

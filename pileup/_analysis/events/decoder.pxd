@@ -1,8 +1,7 @@
 cimport cython
 from libc.stdint cimport int32_t, uint8_t, uint32_t
 
-from pileup._buffers.arena cimport Arena
-from pileup._buffers.buffer cimport Buffer
+from pileup._buffers.buffer cimport Arena, Buffer
 from pileup._lines cimport LineParser
 from pileup._scan.scanner cimport Lister, Listing
 from pileup._scan.walk cimport Sites, Walk
@@ -91,7 +90,7 @@ cdef struct Line:
 cdef class Decoder:
     cdef LineParser _parser
     cdef Lister _lister
-    cdef Buffer _listed, _sightings, _hard_indels, _kept_qualities
+    cdef Buffer _listed, _observed, _hard_indels, _kept_qualities
 
     cdef int decode(self, Line* line, Arena arena) except -1 nogil
     cdef int _decode_sample(self, Walk* walk, Line* line, Cell* cell, Arena arena) except -1 nogil

@@ -4,9 +4,7 @@ cimport cython
 from libc.stdint cimport int32_t, uint8_t, uint64_t
 from libc.string cimport memcpy, memmove, memset
 
-from pileup._buffers.arena cimport Arena, allocate
-from pileup._buffers.buffer cimport Buffer
-from pileup._buffers.indel_tally cimport Sighting
+from pileup._buffers.buffer cimport Arena, Buffer, IndelObservation, allocate
 from pileup._core cimport ALLELE_GAP, ALLELE_SKIP, RawCall, copy_sequence, upper_case
 from pileup._lines cimport LineParser
 from pileup._scan.scanner cimport ListedCall, Listing, lister_for
@@ -41,7 +39,7 @@ cdef class Decoder:
 
     def __cinit__(self, layout):
         self._parser, self._lister = LineParser(layout), lister_for(layout)
-        self._listed, self._sightings = Buffer(), Buffer()
+        self._listed, self._observed = Buffer(), Buffer()
         self._hard_indels, self._kept_qualities = Buffer(), Buffer()
 
     cdef int decode(self, Line* line, Arena arena) except -1 nogil:
@@ -60,7 +58,7 @@ cdef class Decoder:
         cdef bint drops_mates = filters and may_have_second_mates(walk)
         cdef Listing listing = start_listing(walk, line, drops_mates)
         listing.calls = <ListedCall*>self._listed.reserve(depth * sizeof(ListedCall))
-        listing.sightings = <Sighting*>self._sightings.reserve(depth * sizeof(Sighting))
+        listing.observed = <IndelObservation*>self._observed.reserve(depth * sizeof(IndelObservation))
         self._hard_indels.size = 0
         while True:
             if self._lister != NULL and not walk.reads_mapping_qualities:
@@ -77,8 +75,8 @@ cdef class Decoder:
             calls[i].index, calls[i].allele = listing.calls[i].index, listing.calls[i].allele
             calls[i].is_reverse = listing.calls[i].is_reverse
             calls[i].is_start, calls[i].is_end = listing.calls[i].is_start, listing.calls[i].is_end
-        for i in range(listing.sighting_count):
-            calls[listing.sightings[i].index].observed = short_indel(arena, &listing.sightings[i])
+        for i in range(listing.observed_count):
+            calls[listing.observed[i].index].observed = short_indel(arena, &listing.observed[i])
         for i in range(<Py_ssize_t>(self._hard_indels.size // sizeof(HardIndel))):
             calls[hard[i].call].observed = hard[i].indel
         cell.calls, cell.call_count, cell.depth = calls, listing.call_count, listing.depth
@@ -139,15 +137,15 @@ cdef inline Listing start_listing(
     return listing
 
 
-cdef inline Indel* short_indel(Arena arena, const Sighting* sighting) except NULL nogil:
+cdef inline Indel* short_indel(Arena arena, const IndelObservation* observation) except NULL nogil:
     cdef uint64_t letters
     cdef Indel* indel = <Indel*>allocate(arena, sizeof(Indel) + sizeof(letters) - 1)
-    memcpy(&letters, sighting.sequence, sizeof(letters))
+    memcpy(&letters, observation.sequence, sizeof(letters))
     letters &= 0xDFDFDFDFDFDFDFDFULL  # upper case
     indel.letters = <uint8_t*>memcpy(indel + 1, &letters, sizeof(letters))
-    indel.inserted = sighting.length * sighting.is_insertion
-    indel.deleted = indel.last_line = sighting.length - indel.inserted
-    indel.reads[sighting.is_reverse] = 1
+    indel.inserted = observation.length * observation.is_insertion
+    indel.deleted = indel.last_line = observation.length - indel.inserted
+    indel.reads[observation.is_reverse] = 1
     return indel
 
 

@@ -2,7 +2,7 @@ from collections.abc import Callable
 from typing import final
 
 from pileup._analysis.events.window import EventBlock
-from pileup._buffers.arena import Arena
+from pileup._buffers.buffer import Arena
 from pileup._layout import Layout
 
 MARGIN: int

@@ -15,7 +15,7 @@ from pileup._analysis.events.voting cimport MASKS_FROM_ONE_IN, Voter
 from pileup._analysis.events.window cimport (
     LONGEST_REPEAT, NEARBY, RATE_REACH, EventBlock, Window, counts_at, line_at
 )
-from pileup._buffers.arena cimport Arena, allocate
+from pileup._buffers.buffer cimport Arena, allocate
 from pileup._core cimport ALLELE_COUNT, CELL_COUNT
 
 # How many lines on each side can bear on a site.

@@ -13,8 +13,7 @@ from pileup._analysis.genome.depths cimport deletions_of, insertions_of
 from pileup._analysis.events.window cimport (
     LONGEST_REPEAT, NEARBY, Window, cell_at, counts_at, letter_at, line_at, ref_letter_at
 )
-from pileup._buffers.arena cimport allocate
-from pileup._buffers.buffer cimport Buffer
+from pileup._buffers.buffer cimport Buffer, allocate
 from pileup._core cimport ALLELE_COUNT, ALLELE_GAP
 from pileup._scan.walk cimport Sites, both_strands
 

@@ -30,8 +30,7 @@ from pileup._analysis.events.ungapped cimport letter_from_left, letter_from_righ
 from pileup._analysis.events.window cimport (
     LONGEST_REPEAT, NEARBY, OVERHANG, Window, cell_at, is_joined, line_at, ref_letter_at
 )
-from pileup._buffers.arena cimport allocate
-from pileup._buffers.buffer cimport Buffer
+from pileup._buffers.buffer cimport Buffer, allocate
 from pileup._core cimport ALLELE_GAP, ALLELE_SKIP
 from pileup._scan.walk cimport Sites
 

@@ -2,8 +2,7 @@ cimport cython
 from libc.stdint cimport int32_t, uint8_t
 
 from pileup._analysis.events.decoder cimport Cell, Decoder, Line
-from pileup._buffers.arena cimport Arena, allocate
-from pileup._buffers.buffer cimport Buffer
+from pileup._buffers.buffer cimport Arena, Buffer, allocate
 from pileup._scan.walk cimport Sites, forward_counts
 
 

@@ -3,7 +3,7 @@ from typing import Any, final
 import numpy as np
 from numpy.typing import NDArray
 
-from pileup._buffers.arena import Arena
+from pileup._buffers.buffer import Arena
 from pileup._scan.block_counts import BlockCounts
 from pileup._scan.walk import Sites
 

@@ -6,8 +6,7 @@ from libc.string cimport memcpy, memmove, memset
 
 from pileup._analysis.events.decoder cimport Cell, Decoder, Line, drops_second_mates
 from pileup._analysis.genome.depths cimport allele_of_reference
-from pileup._buffers.arena cimport Arena, allocate
-from pileup._buffers.buffer cimport Buffer
+from pileup._buffers.buffer cimport Arena, Buffer, allocate
 from pileup._core cimport ALLELE_GAP
 from pileup._scan.walk cimport Sites, both_strands, forward_counts
 

@@ -3,8 +3,7 @@
 from libc.stdint cimport int64_t, uint8_t
 from libc.string cimport memchr
 
-from pileup._buffers.buffer cimport Buffer
-from pileup._buffers.formatting cimport NUMBER_ROOM, put_byte, put_bytes, put_field
+from pileup._buffers.buffer cimport NUMBER_ROOM, Buffer, put_byte, put_bytes, put_field
 from pileup._lines cimport SampleFields, Span
 from pileup._scan.walk cimport Sites, Walk
 

@@ -5,10 +5,9 @@ from cpython.mem cimport PyMem_Free, PyMem_Realloc
 from cpython.object cimport PyObject
 from libc.stdint cimport int64_t, uint8_t
 
-from pileup._buffers.buffer cimport Buffer
+from pileup._buffers.buffer cimport NUMBER_ROOM, Buffer, put_byte, put_number
 from pileup._core cimport copy_sequence
 from pileup._lines cimport Span, span_bytes
-from pileup._buffers.formatting cimport NUMBER_ROOM, put_byte, put_number
 
 from pileup._analysis.reads.result import Read
 from pileup._errors import decode

@@ -3,12 +3,11 @@
 from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.string cimport memcpy
 
-from pileup._buffers.buffer cimport Buffer
+from pileup._buffers.buffer cimport Buffer, put_byte, put_field, put_number
 from pileup._core cimport ALLELE_A, ALLELE_COUNT, ALLELE_N, upper_case
 from pileup._scan.walk cimport (
     Sites, Walk, advance, both_strands, forward_counts, has_marks,
 )
-from pileup._buffers.formatting cimport put_byte, put_field, put_number
 
 HEADER = b"chr\tn_base\tref_base\tread.depth\tA\tC\tG\tT\tstrand\n"
 

@@ -1,4 +1,4 @@
-from pileup._buffers.indel_tally cimport Indel, IndelTally, Support
+from pileup._buffers.buffer cimport Indel, IndelTally, Support
 from pileup._lines cimport Span
 from pileup._scan.walk cimport Walk
 

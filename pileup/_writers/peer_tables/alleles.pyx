@@ -4,7 +4,7 @@ from libc.stdint cimport int32_t, uint8_t
 from libc.string cimport memcmp, memcpy
 
 from pileup._core cimport RawIndel, copy_sequence, upper_case
-from pileup._buffers.indel_tally cimport Indel, IndelTally
+from pileup._buffers.buffer cimport Indel, IndelTally
 from pileup._scan.walk cimport Walk
 
 

@@ -2,11 +2,12 @@
 
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
-from pileup._buffers.buffer cimport Buffer
+from pileup._buffers.buffer cimport (
+    NUMBER_ROOM, Buffer, IndelTally, put_byte, put_bytes, put_field, put_number, read_count,
+)
 from pileup._core cimport (
     ALLELE_A, ALLELE_C, ALLELE_COUNT, ALLELE_G, ALLELE_N, ALLELE_T, upper_case,
 )
-from pileup._buffers.indel_tally cimport IndelTally, read_count
 from pileup._lines cimport Span
 from pileup._writers.peer_tables.alleles cimport (
     add_indels, alphabetically, compare_ignoring_case, name_of
@@ -14,7 +15,6 @@ from pileup._writers.peer_tables.alleles cimport (
 from pileup._scan.walk cimport (
     Sites, Walk, advance, both_strands, forward_counts, has_marks,
 )
-from pileup._buffers.formatting cimport NUMBER_ROOM, put_byte, put_bytes, put_field, put_number
 
 cdef const char* BASES = "ACGT"
 

@@ -2,10 +2,9 @@
 
 from libc.stdint cimport int32_t, uint8_t
 
-from pileup._buffers.buffer cimport Buffer
+from pileup._buffers.buffer cimport Buffer, put_byte, put_field, put_number
 from pileup._core cimport ALLELE_A, ALLELE_C, ALLELE_G, ALLELE_GAP, ALLELE_N, ALLELE_T
 from pileup._scan.walk cimport Sites, both_strands, forward_counts
-from pileup._buffers.formatting cimport put_byte, put_field, put_number
 
 
 def format_sync(Sites sites not None):

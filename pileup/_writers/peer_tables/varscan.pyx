@@ -4,13 +4,14 @@ cimport cython
 from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.string cimport memcmp, memset
 
-from pileup._buffers.buffer cimport Buffer
+from pileup._buffers.buffer cimport (
+    NUMBER_ROOM, Buffer, IndelTally, Support, put_byte, put_bytes, put_field, put_number,
+    read_count,
+)
 from pileup._core cimport ALLELE_N, upper_case
-from pileup._buffers.indel_tally cimport IndelTally, Support, read_count
 from pileup._lines cimport Span
 from pileup._writers.peer_tables.alleles cimport add_indels, add_read, alphabetically, name_of
 from pileup._scan.walk cimport Sites, Walk, advance
-from pileup._buffers.formatting cimport NUMBER_ROOM, put_byte, put_bytes, put_field, put_number
 
 cdef const uint8_t* BASES = b"ACGT"
 cdef Span NO_NAME = Span(BASES, 0)

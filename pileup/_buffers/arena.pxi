@@ -1,11 +1,5 @@
-"""Memory for many small things that never move, and all end at once."""
+# Memory for many small things that never move, and all end at once.
 
-cimport cython
-from libc.stdint cimport uint8_t
-from libc.stdlib cimport free, malloc
-from libc.string cimport memset
-
-from pileup._buffers.buffer cimport Buffer, raise_no_memory
 
 cdef enum:
     CHUNK_SIZE = 1 << 14

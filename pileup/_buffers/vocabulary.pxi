@@ -1,10 +1,4 @@
-"""Number distinct texts without the GIL."""
-
-cimport cython
-from libc.stdint cimport int32_t, uint8_t, uint32_t, uint64_t
-from libc.string cimport memcmp, memcpy, memset
-
-from pileup._buffers.buffer cimport Buffer
+# Number distinct texts without the GIL.
 
 
 cdef inline uint64_t mix(uint64_t state, uint64_t more) noexcept nogil:

@@ -1,13 +1,5 @@
-"""The one tally of insertions and deletions by sequence."""
+# The one tally of insertions and deletions by sequence.
 
-import numpy as np
-
-cimport cython
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
-from libc.stdlib cimport qsort
-from libc.string cimport memcmp, memcpy
-
-from pileup._buffers.buffer cimport Buffer
 
 ctypedef int (*Comparison)(const void*, const void*) noexcept nogil
 
@@ -35,16 +27,16 @@ cdef inline void add_support(Support* total, const Support* more) noexcept nogil
     total.mapping_quality_sum += more.mapping_quality_sum
 
 
-cdef inline uint64_t key_of(const Sighting* sighting) noexcept nogil:
+cdef inline uint64_t key_of(const IndelObservation* observation) noexcept nogil:
     """A number that sorts a short indel as `by_sequence` does. It reads past the sequence."""
-    cdef const uint8_t* text = sighting.sequence
+    cdef const uint8_t* text = observation.sequence
     cdef uint64_t key = (
         <uint64_t>text[0] << 56 | <uint64_t>text[1] << 48 | <uint64_t>text[2] << 40
         | <uint64_t>text[3] << 32 | <uint64_t>text[4] << 24 | <uint64_t>text[5] << 16
         | <uint64_t>text[6] << 8 | <uint64_t>text[7]
     )
-    key &= 0x5F5F5F5F5F5F5F5FULL & ~(0xFFFFFFFFFFFFFFFFULL >> 8 * sighting.length)
-    return key | <uint64_t>(not sighting.is_insertion) << 63
+    key &= 0x5F5F5F5F5F5F5F5FULL & ~(0xFFFFFFFFFFFFFFFFULL >> 8 * observation.length)
+    return key | <uint64_t>(not observation.is_insertion) << 63
 
 
 cdef inline uint64_t rank_of(const Indel* indel) noexcept nogil:
@@ -98,7 +90,7 @@ cdef class IndelTally:
     """
 
     def __cinit__(self):
-        self._sightings = Buffer()
+        self._observed = Buffer()
         self._sequences = Buffer()
 
     cdef uint8_t* add(
@@ -107,56 +99,56 @@ cdef class IndelTally:
         """Note one read's indel, and return where to write its sequence."""
         cdef Py_ssize_t offset = self._sequences.size
         cdef uint8_t* sequence = self._sequences.extend(length)
-        cdef Indel* added = <Indel*>self._sightings.extend(sizeof(Indel))
+        cdef Indel* added = <Indel*>self._observed.extend(sizeof(Indel))
         start_indel(added, owner, 0, offset, length, is_insertion)
         added.support.reads[is_reverse] = 1
         return sequence
 
-    cdef int add_short(self, const Sighting* sightings, Py_ssize_t count) except -1 nogil:
+    cdef int add_short(self, const IndelObservation* observed, Py_ssize_t count) except -1 nogil:
         """Note a kernel's indels, in upper case. Most pool at once."""
-        self._sightings.reserve(count * sizeof(Indel))
+        self._observed.reserve(count * sizeof(Indel))
         self._sequences.reserve((count + 1) * sizeof(uint64_t))
-        cdef Indel* items = <Indel*>self._sightings.data
+        cdef Indel* items = <Indel*>self._observed.data
         cdef uint8_t* text = self._sequences.data
-        cdef Py_ssize_t size = self._sightings.size // sizeof(Indel), offset = self._sequences.size
+        cdef Py_ssize_t size = self._observed.size // sizeof(Indel), offset = self._sequences.size
         cdef Py_ssize_t i, j, found, first = size, owner = -1
-        cdef const Sighting* sighting
+        cdef const IndelObservation* observation
         cdef uint64_t key, letters
         if count > 0:
-            owner = sightings[0].index
+            owner = observed[0].index
             while first > max(0, size - FEW) and items[first - 1].owner == owner:
                 first -= 1
         for i in range(count):
-            sighting = &sightings[i]
-            first = first if sighting.index == owner else size
-            owner, key, found = sighting.index, key_of(sighting), size
+            observation = &observed[i]
+            first = first if observation.index == owner else size
+            owner, key, found = observation.index, key_of(observation), size
             for j in range(first, min(size, first + FEW)):
                 found = j if items[j].key == key else found
             start_indel(
-                &items[size], owner, key if size < first + FEW else 0, offset, sighting.length,
-                sighting.is_insertion,
+                &items[size], owner, key if size < first + FEW else 0, offset, observation.length,
+                observation.is_insertion,
             )
-            memcpy(&letters, sighting.sequence, sizeof(letters))
+            memcpy(&letters, observation.sequence, sizeof(letters))
             letters &= 0x5F5F5F5F5F5F5F5FULL
             memcpy(text + offset, &letters, sizeof(letters))
-            items[found].support.reads[sighting.is_reverse] += 1
-            offset += sighting.length * (found == size)
+            items[found].support.reads[observation.is_reverse] += 1
+            offset += observation.length * (found == size)
             size += found == size
-        self._sightings.size, self._sequences.size = size * sizeof(Indel), offset
+        self._observed.size, self._sequences.size = size * sizeof(Indel), offset
         return 0
 
     cdef Indel* last(self) noexcept nogil:
         """Give the indel just added, to note its qualities or to lower its length."""
-        return <Indel*>(self._sightings.data + self._sightings.size) - 1
+        return <Indel*>(self._observed.data + self._observed.size) - 1
 
     cdef void forget_from(self, Py_ssize_t owner) noexcept nogil:
         """Drop what was added for this owner and later ones, as when a line turns out bad."""
-        while self._sightings.size > 0 and self.last().owner >= owner:
+        while self._observed.size > 0 and self.last().owner >= owner:
             self._sequences.size = self.last().offset
-            self._sightings.size -= sizeof(Indel)
+            self._observed.size -= sizeof(Indel)
 
     cdef void clear(self) noexcept nogil:
-        self.count = self._sightings.size = self._sequences.size = 0
+        self.count = self._observed.size = self._sequences.size = 0
 
     cdef void pool(self, IndelOrder order) noexcept nogil:
         """Leave one item for the equal indels of an owner, those of each owner in `order`.
@@ -164,16 +156,16 @@ cdef class IndelTally:
         The items are valid until `clear`, which must come before the next `add`.
         """
         cdef Py_ssize_t i
-        self.items = <Indel*>self._sightings.data
-        for i in range(<Py_ssize_t>(self._sightings.size // sizeof(Indel))):
+        self.items = <Indel*>self._observed.data
+        for i in range(<Py_ssize_t>(self._observed.size // sizeof(Indel))):
             self.items[i].key = 0
         self._merge(order)
 
     cdef Py_ssize_t _merge(self, IndelOrder order) noexcept nogil:
         """Pool and sort for each owner that has an item without a key. Return the bases in all."""
-        cdef Indel* items = <Indel*>self._sightings.data
+        cdef Indel* items = <Indel*>self._observed.data
         cdef Py_ssize_t i, size, start = 0, stop = 0, kept = 0, bases = 0
-        cdef Py_ssize_t count = self._sightings.size // sizeof(Indel)
+        cdef Py_ssize_t count = self._observed.size // sizeof(Indel)
         while stop < count:
             if items[stop].key != 0:
                 if kept < stop:

@@ -1,7 +1,5 @@
+# Numbers and names as text, without the GIL. These are inline, so `buffer.pxd` includes them.
 # Each helper writes at `out` and returns the end of what it wrote. The caller reserves the room.
-
-from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
-from libc.string cimport memcpy
 
 
 cdef enum:
@@ -19,12 +17,6 @@ cdef inline uint8_t* put_byte(uint8_t* out, uint8_t byte) noexcept nogil:
 cdef inline uint8_t* put_bytes(uint8_t* out, const void* data, Py_ssize_t size) noexcept nogil:
     memcpy(out, data, size)
     return out + size
-
-
-cdef class Names:
-    cdef const uint8_t[::1] text
-    cdef const int64_t[::1] offsets
-    cdef Py_ssize_t longest
 
 
 cdef inline uint8_t* put_name(uint8_t* out, Names names, Py_ssize_t i) noexcept nogil:
