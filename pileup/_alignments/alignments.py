@@ -54,6 +54,7 @@ class Alignments:
         lengths: The contigs, in the order of the lines.
         reference: The reference genome, if one was given.
         selection: The regions and targets, if any were given.
+        settings: What the engine's stages are made from.
     """
 
     def __init__(
@@ -111,17 +112,17 @@ class Alignments:
         if self._bases is not None and not self._is_quiet:
             self._bases.warn_of_other_lengths()
 
-        self._settings = engine.Settings(
+        self.settings = engine.Settings(
             rules, genome, wanted, primers, self._bases, len(samples.names), kernel
         )
         read_ahead = 0 if options.thread_count == 1 else -(-options.thread_count // len(files))
-        decoders = Decoders(self._settings, buffers, read_ahead)
+        decoders = Decoders(self.settings, buffers, read_ahead)
         self._feeds = []
         if len(wanted.spans.starts):
             for file, assignment in zip(files, samples.assignments, strict=True):
                 self._feeds.append(open_feed(file, assignment, genome, wanted, decoders))
                 stack.callback(self._feeds[-1].close)
-        self._queue = engine.Queue(self._settings, len(files))
+        self._queue = engine.Queue(self.settings, len(files))
         self._most_bytes_held = (_CHUNKS_PER_WINDOW + len(files)) * buffers.chunk_size
         self._place = 0
 
@@ -177,7 +178,11 @@ class Alignments:
 
     def new_writer(self, buffers: Buffers) -> engine.Writer:
         """Give what one thread needs to write windows."""
-        return engine.Writer(self._settings, buffers)
+        return engine.Writer(self.settings, buffers)
+
+    def describe(self, place: int) -> str:
+        """Name a genome position in a message."""
+        return self._genome.describe(place)
 
     def share_done(self) -> float:
         """Tell how much of the wanted stretch of the genome has been read."""
@@ -201,7 +206,7 @@ class Alignments:
             return
         warn_of_losses(self._tallies(), self._rules, self.options.primers is not None)
         if self._bases is not None and self._rules.is_as_samtools:
-            self._bases.warn_of_missing(self._settings.has_reads)
+            self._bases.warn_of_missing(self.settings.has_reads)
         if said := list(self._htslib.warnings if self._htslib else ())[:_MOST_WARNINGS_SHOWN]:
             warn(printable(f"{self.name}: samtools said: {'; '.join(said)}"))
 

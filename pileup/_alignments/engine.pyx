@@ -12,7 +12,7 @@ from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy
 
-from pileup._alignments cimport engine_types as c
+cimport pileup._alignments.engine_types as c
 
 from pileup._errors import PileupError, quote
 from pileup._sources import blocks

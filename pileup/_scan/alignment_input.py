@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import ExitStack
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 from pileup._alignments.alignments import Alignments
 from pileup._alignments.engine import Window, Writer
@@ -20,6 +20,8 @@ from pileup._sources.blocks import Block, end_of_short_lines, line_too_long
 from pileup._sources.opening import Opened
 
 T = TypeVar("T")
+# Gives a result, or None for none, and the fault that ended the window early, if one did.
+WindowWorker: TypeAlias = Callable[[Window], tuple[T | None, BaseException | None]]
 
 
 class AlignmentInput(Input):
@@ -49,15 +51,32 @@ class AlignmentInput(Input):
                 yield view
             self.buffers.give_back(block)
 
+    def map_windows(self, make_worker: Callable[[], WindowWorker[T]]) -> Generator[T]:
+        """Do as `map` does, with windows of reads in place of blocks of lines."""
+
+        def work(worker: WindowWorker[T], wants_position: bool, window: Window) -> Outcome[T]:
+            position = self.alignments.describe(window.start) if wants_position else None
+            result, fault = worker(window)
+            if fault is not None and not isinstance(fault, PileupError):
+                raise fault
+            return Outcome([] if result is None else [result], fault, 1, position)
+
+        return self._results(lambda: self._start_windows(lambda: partial(work, make_worker())))
+
     def _start(
         self, make_worker: Callable[[], Callable[[Block], T]]
+    ) -> tuple[Generator[Outcome[T]], progress.Bar | None]:
+        return self._start_windows(
+            lambda: partial(self._work, self.alignments.new_writer(self.buffers), make_worker())
+        )
+
+    def _start_windows(
+        self, make_worker: Callable[[], Callable[[bool, Window], Outcome[T]]]
     ) -> tuple[Generator[Outcome[T]], progress.Bar | None]:
         self._spend()
         bar = progress.start(None, self.alignments.share_done)
         outcomes = map_in_order(
-            lambda: partial(
-                self._work, self.alignments.new_writer(self.buffers), make_worker(), bar is not None
-            ),
+            lambda: partial(make_worker(), bar is not None),
             _noting_idleness(self.alignments.windows(self.buffers)),
             self.options.thread_count,
             self.helpers,

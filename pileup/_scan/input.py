@@ -180,8 +180,13 @@ class Input:
         Args:
             make_worker: Called once in each thread that works.
         """
+        return self._results(lambda: self._start(make_worker))
+
+    def _results(
+        self, start: Callable[[], tuple[Generator[Outcome[T]], progress.Bar | None]]
+    ) -> Generator[T, None, None]:
         self._refuse_if_closed()
-        outcomes, bar = self._start(make_worker)
+        outcomes, bar = start()
         self._running.add(outcomes)
         try:
             with closing(outcomes):

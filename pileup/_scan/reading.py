@@ -24,6 +24,8 @@ from pileup._scan.scanner import Scanner, chosen_kernel
 from pileup._sources.blocks import PADDING, Block
 
 if TYPE_CHECKING:
+    from pileup._alignments.engine import Settings
+    from pileup._scan.alignment_input import WindowWorker
     from pileup._scan.reference_fill import Filler
     from pileup._select.regions import Intervals
 
@@ -205,6 +207,23 @@ class Reading:
         if self.bad_lines and self._warns_of_bad_lines:
             skipped = plural(self.bad_line_count, "bad line")
             warn(f"skipped {skipped}; the first was {self.bad_lines[0]}")
+
+    def map_windows(self, make_worker: Callable[[Settings], WindowWorker[T]]) -> Generator[T]:
+        """In place of `map`, give each window of reads to a worker. This needs alignments.
+
+        Args:
+            make_worker: Called once in each thread that works.
+        """
+        from pileup._scan.alignment_input import AlignmentInput
+
+        assert isinstance(self._input, AlignmentInput)
+        try:
+            yield from self._input.map_windows(
+                partial(make_worker, self._input.alignments.settings)
+            )
+        except PileupError as error:
+            error.source = error.source or self.name
+            raise
 
     def _scanner(self, indels: bool) -> Scanner:
         return Scanner(self.layout, self.options, indels, self._kernel, self._bad_lines_kept)

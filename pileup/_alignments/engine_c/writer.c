@@ -35,7 +35,7 @@ static bool is_sorted(Cursor *const *cursors, size_t count) {
     return true;
 }
 
-static void set_up_cursors(Writer *writer, const Window *window) {
+void set_up_cursors(Writer *writer, const Window *window) {
     const Settings *settings = writer->settings;
     const WindowRead *reads = ITEMS(WindowRead, window->reads);
     const size_t count = COUNT(WindowRead, window->reads),

@@ -92,6 +92,9 @@ void free_writer(Writer *writer);
 
 /* Between the parts of this stage */
 
+/* Fill `cursors` with the window's reads as trimming and their mates leave them, and give each of
+ * `samples` its own, by start. The caller has set `fault.exit`. */
+void set_up_cursors(Writer *writer, const Window *window);
 /* `copy` has room for the read's bases and qualities. Gives what is left of it. */
 uint8_t *reconcile_mates(Writer *writer, Cursor *cursor, const Read *mate, uint8_t *copy);
 /* Put by the text of the call at `place`, in the cursor's operation. */
