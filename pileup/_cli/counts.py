@@ -5,9 +5,9 @@ from __future__ import annotations
 import argparse
 
 from pileup._cli import common
+from pileup._counts.counting import format_counts
 from pileup._counts.grouped import GroupCounter
 from pileup._counts.result import counts_of
-from pileup._counts.tsv import format_counts
 from pileup._errors import UsageError
 from pileup._scan.reading import Scanned
 from pileup._tables.columns import Columns

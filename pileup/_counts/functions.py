@@ -7,9 +7,9 @@ from contextlib import closing
 from functools import partial
 from typing import Unpack
 
+from pileup._counts.counting import with_tags
 from pileup._counts.grouped import GroupCounter, GroupedCounts, GroupNumbering, join_grouped
 from pileup._counts.result import Counts, counts_of, join_counts
-from pileup._counts.tags import with_tags
 from pileup._errors import UsageError
 from pileup._options import Options, ReadOptions
 from pileup._pickles import public

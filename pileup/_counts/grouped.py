@@ -10,9 +10,8 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from pileup._counts.grouping import count_groups
+from pileup._counts.counting import Tag, count_groups
 from pileup._counts.result import Counts, count_columns, quality_columns
-from pileup._counts.tags import Tag
 from pileup._pickles import public
 from pileup._scan.reading import Reading, Scanned
 from pileup._scan.walk import Sites

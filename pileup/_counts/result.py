@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pileup._core import ALLELES
-from pileup._counts.tsv import format_indel_column, transpose_counts
+from pileup._counts.counting import format_indel_column, transpose_counts
 from pileup._pickles import public
 from pileup._scan.block_counts import BlockCounts, Indels
 from pileup._scan.reading import Scanned

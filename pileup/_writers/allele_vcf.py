@@ -6,7 +6,7 @@ from typing import BinaryIO
 
 from pileup._analysis.alleles.stream import Stream
 from pileup._scan.reading import Reading
-from pileup._writers.allele_rows import format_depths
+from pileup._writers.rows import format_depths
 from pileup._writers.vcf_header import contig_names, format_header
 
 

@@ -22,8 +22,8 @@ from pileup._buffers.spool import Spool
 from pileup._errors import encode
 from pileup._options import Options
 from pileup._scan.reading import Reading, Scanned
+from pileup._writers.rows import format_records
 from pileup._writers.vcf_header import contig_name, contig_names, format_header
-from pileup._writers.vcf_rows import format_records
 
 _FILTER_COLUMNS = [";".join(names) or "PASS" for names in FILTER_NAMES]
 _SAMPLE_FIELDS = {

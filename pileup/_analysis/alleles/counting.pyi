@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pileup._analysis.alleles.plan import Plan
-from pileup._counts.tags import Tag, TagReader
+from pileup._counts.counting import Tag, TagReader
 from pileup._scan.reading import Reading
 from pileup._scan.walk import Sites
 

@@ -15,7 +15,7 @@ from pileup._analysis.alleles.records cimport RecordView, plain_base
 from pileup._analysis.alleles.tallying cimport Tally, Vote
 from pileup._buffers.buffer cimport Buffer
 from pileup._core cimport ALLELE_COUNT, ALLELE_GAP
-from pileup._counts.tags cimport Tag, TagReader, code_at, lacks_tag
+from pileup._counts.counting cimport Tag, TagReader, code_at, lacks_tag
 from pileup._scan.walk cimport Sites, Walk, advance, both_strands, forward_counts
 
 from pileup._analysis.alleles.tallying import unpack_rows

@@ -10,7 +10,7 @@ from pileup._analysis.alleles.plan import Plan
 from pileup._analysis.alleles.result import AlleleDepths, fields_of
 from pileup._analysis.alleles.sites import KnownSites
 from pileup._analysis.alleles.stream import Stream
-from pileup._counts.tags import with_tags
+from pileup._counts.counting import with_tags
 from pileup._options import Options, ReadOptions
 from pileup._pickles import public
 from pileup._scan.input import Source

@@ -16,8 +16,8 @@ from pileup._analysis.alleles.plan import Plan
 from pileup._analysis.alleles.result import AlleleDepths, Records, fields_of
 from pileup._analysis.genome.extent import Extent
 from pileup._analysis.genome.order import SortedReading
+from pileup._counts.counting import Tag
 from pileup._counts.grouped import Group
-from pileup._counts.tags import Tag
 from pileup._errors import PileupError, plural, printable, quote, warn
 from pileup._mpileup_flags import parse_command
 from pileup._scan.reading import Reading, Scanned

@@ -4,7 +4,7 @@ from libc.stdint cimport int32_t
 from pileup._analysis.alleles.judging cimport Verdict
 from pileup._analysis.alleles.locus cimport Locus
 from pileup._buffers.buffer cimport Buffer
-from pileup._counts.molecules cimport Molecules
+from pileup._counts.counting cimport Molecules
 
 
 cdef struct Vote:

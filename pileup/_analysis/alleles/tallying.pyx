@@ -12,7 +12,7 @@ from libc.string cimport memset
 
 from pileup._analysis.alleles.locus cimport COUNTED, Locus
 from pileup._buffers.buffer cimport Buffer
-from pileup._counts.molecules cimport Molecules
+from pileup._counts.counting cimport Molecules
 
 cdef enum:
     # The entry within its batch; the sample; 1 + the group, or 0 if the counts are missing; and

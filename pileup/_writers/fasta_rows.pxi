@@ -1,4 +1,4 @@
-"""Many short contigs as FASTA or FASTQ records."""
+# Many short contigs as FASTA or FASTQ records.
 
 from libc.stdint cimport int64_t, uint8_t
 

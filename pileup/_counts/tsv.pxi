@@ -1,14 +1,5 @@
-"""Counts as the columns of a table, and as its tab-separated rows."""
+# Counts as the columns of a table, and as its tab-separated rows.
 
-import numpy as np
-
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
-from libc.string cimport memcpy
-
-from pileup._buffers.buffer cimport (
-    NAME_PADDING, NUMBER_ROOM, Buffer, Names, put_byte, put_bytes, put_field, put_name, put_number,
-)
-from pileup._core cimport ALLELE_COUNT, CELL_COUNT
 
 cdef enum:
     TABLED_COUNTS = 1000
@@ -152,11 +143,11 @@ def format_counts(counts, bint strands):
     if counts.indels is not None:
         inserted, deleted = IndelLists(counts.indels, True), IndelLists(counts.indels, False)
 
-    cdef Buffer text = Buffer(), place_room = Buffer()
-    cdef Py_ssize_t site, sample, strand, allele, index = 0, place_size = 0
+    cdef Buffer text = Buffer(), prefix_room = Buffer()
+    cdef Py_ssize_t site, sample, strand, allele, index = 0, prefix_size = 0
     cdef Py_ssize_t row_room = contigs.longest + samples.longest + 24 * NUMBER_ROOM
     # The contig and all but the last two digits of the position, which many rows share.
-    cdef uint8_t* place = place_room.reserve(contigs.longest + NUMBER_ROOM + NAME_PADDING)
+    cdef uint8_t* prefix = prefix_room.reserve(contigs.longest + NUMBER_ROOM + NAME_PADDING)
     cdef int64_t hundreds = 0, rest
     cdef const int32_t* cell
     cdef const int64_t* name
@@ -168,11 +159,11 @@ def format_counts(counts, bint strands):
             if hundreds == 0 or <uint64_t>rest >= 100 or contig[site] != contig[site - 1]:
                 rest = pos[site] % 100
                 hundreds = pos[site] - rest
-                place_size = put_field(put_name(place, contigs, contig[site]), pos[site]) - place
+                prefix_size = put_field(put_name(prefix, contigs, contig[site]), pos[site]) - prefix
             for sample in range(depth.shape[1]):
                 if text.size + row_room > text.capacity:
                     text.reserve(row_room)
-                out = put_padded(text.data + text.size, place, place_size)
+                out = put_padded(text.data + text.size, prefix, prefix_size)
                 if hundreds > 0:
                     memcpy(out - 2, &count_fields[100 + rest][2], 2)
                 out = put_byte(put_byte(put_byte(out, c"\t"), ref[site]), c"\t")

@@ -1,15 +1,4 @@
-"""The extra columns that sort reads into groups and molecules."""
-
-from dataclasses import replace
-
-cimport cython
-from libc.stdint cimport int32_t
-
-from pileup._buffers.buffer cimport Buffer, Vocabulary
-from pileup._scan.extra_columns cimport ExtraColumn, Item
-from pileup._scan.walk cimport Sites, Walk
-
-from pileup._errors import PileupError, UsageError, printable, warn
+# The extra columns that sort reads into groups and molecules.
 
 FLAG_OF_COLUMN = {"mq": "-s", "bp": "-O", "bp5": "--output-BP-5"}
 

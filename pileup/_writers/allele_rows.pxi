@@ -1,4 +1,4 @@
-"""The reads of known alleles as the rows of a VCF file."""
+# The reads of known alleles as the rows of a VCF file.
 
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
@@ -15,7 +15,7 @@ cdef enum:
 
 
 # One sample's counts for the ALT alleles of a record. Those of the next ALT lie `stride` cells on.
-cdef struct Cells:
+cdef struct AltCounts:
     const int32_t* counts
     const uint8_t* is_counted
     Py_ssize_t stride
@@ -32,6 +32,7 @@ def format_depths(depths, contigs):
     cdef int32_t i, alts
     cdef Buffer text = Buffer()
     cdef Entry entry
+    cdef AltCounts cells
     cdef uint8_t* out
     with nogil:
         while first < records.count:
@@ -46,11 +47,10 @@ def format_depths(depths, contigs):
                 out = put_span(out, c"," if i else c"\t", records.entry(first + i).alt)
             out = put_bytes(out, b"\t.\t.\t.\tAD:ADF:ADR:DP", 20)
             for sample in range(samples):
-                out = put_sample(
-                    out,
-                    Cells(&counts[first, sample, 0, 0], &is_counted[first, sample], samples, alts),
-                    alts > 1 or not is_no_alt(entry.alt),
+                cells = AltCounts(
+                    &counts[first, sample, 0, 0], &is_counted[first, sample], samples, alts
                 )
+                out = put_allele_depths(out, cells, alts > 1 or not is_no_alt(entry.alt))
             text.size = put_byte(out, c"\n") - text.data
             first += alts
     return text.take()
@@ -60,7 +60,7 @@ cdef inline uint8_t* put_span(uint8_t* out, uint8_t separator, Span text) noexce
     return put_bytes(put_byte(out, separator), text.data, text.size)
 
 
-cdef uint8_t* put_sample(uint8_t* out, Cells cells, bint has_alts) noexcept nogil:
+cdef uint8_t* put_allele_depths(uint8_t* out, AltCounts cells, bint has_alts) noexcept nogil:
     cdef int32_t i, field, known = 0
     cdef int64_t depth = 0
     while known < cells.alts and not cells.is_counted[known * cells.stride]:
@@ -68,19 +68,20 @@ cdef uint8_t* put_sample(uint8_t* out, Cells cells, bint has_alts) noexcept nogi
     if known == cells.alts:
         return put_bytes(out, b"\t.:.:.:.", 8)
     for field in range(3):
-        out = put_number(put_byte(out, c":" if field else c"\t"), reads(cells, known, REF, field))
+        out = put_byte(out, c":" if field else c"\t")
+        out = put_number(out, reads_for(cells, known, REF, field))
         for i in range(cells.alts if has_alts else 0):
             out = put_byte(out, c",")
             if cells.is_counted[i * cells.stride]:
-                out = put_number(out, reads(cells, i, ALT, field))
+                out = put_number(out, reads_for(cells, i, ALT, field))
             else:
                 out = put_byte(out, c".")
     for i in range(<int>PER_STRAND):
-        depth += reads(cells, known, i, 0)
+        depth += reads_for(cells, known, i, 0)
     return put_number(put_byte(out, c":"), depth)
 
 
-cdef inline int64_t reads(Cells cells, int32_t alt, int allele, int field) noexcept nogil:
+cdef inline int64_t reads_for(AltCounts cells, int32_t alt, int allele, int field) noexcept nogil:
     """Give the reads for AD, ADF or ADR, which are the fields 0, 1 and 2."""
     cdef const int32_t* forward = cells.counts + alt * cells.stride * 2 * PER_STRAND + allele
     return forward[0] * (field != 2) + forward[<int>PER_STRAND] * (field != 1)

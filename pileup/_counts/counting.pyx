@@ -1,16 +1,26 @@
 """Count a block's calls, or its molecules, by their value in an extra column."""
 
+from dataclasses import replace
+
 import numpy as np
 
 cimport cython
-from libc.stdint cimport int32_t, int64_t, uint8_t
-from libc.string cimport memset
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
+from libc.string cimport memcpy, memset
 
-from pileup._buffers.buffer cimport Buffer
-from pileup._core cimport ALLELE_COUNT, ALLELE_GAP
-from pileup._counts.molecules cimport Molecules
-from pileup._counts.tags cimport Tag, TagReader, code_at, lacks_tag
+from pileup._buffers.buffer cimport (
+    NAME_PADDING, NUMBER_ROOM, Buffer, Names, Vocabulary, put_byte, put_bytes, put_field, put_name,
+    put_number,
+)
+from pileup._core cimport ALLELE_COUNT, ALLELE_GAP, CELL_COUNT
+from pileup._scan.extra_columns cimport ExtraColumn, Item
 from pileup._scan.walk cimport Sites, Walk, advance
+
+from pileup._errors import PileupError, UsageError, printable, warn
+
+include "tags.pxi"
+include "molecules.pxi"
+include "tsv.pxi"
 
 
 # What a call adds to its row, if it counts.
@@ -33,7 +43,7 @@ def count_groups(Sites sites not None, Tag by, Tag umi, bint keeps_indels):
 
     The groups are those of this block alone. Without `by`, a sample's calls are one group.
     """
-    cdef Counter counter = Counter(sites, by, umi, keeps_indels)
+    cdef GroupRows counter = GroupRows(sites, by, umi, keeps_indels)
     with nogil:
         counter.find_rows()
     arrays = counter.make_arrays()
@@ -44,7 +54,7 @@ def count_groups(Sites sites not None, Tag by, Tag umi, bint keeps_indels):
 
 @cython.final
 @cython.internal
-cdef class Counter:
+cdef class GroupRows:
     """Makes two passes: one gives each call its row, so that the other knows the arrays' size."""
 
     cdef Sites sites

@@ -1,4 +1,4 @@
-"""Records as the rows of a VCF file."""
+# Records as the rows of a VCF file.
 
 from libc.math cimport rint
 from libc.stdint cimport int32_t, int64_t, uint8_t

@@ -1,0 +1,47 @@
+from collections.abc import Sequence
+from typing import Any, Self, final
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pileup._options import Options
+from pileup._scan.block_counts import BlockCounts
+from pileup._scan.reading import Reading
+from pileup._scan.walk import Sites
+
+FLAG_OF_COLUMN: dict[str, str]
+
+def with_tags(options: Options, by: str | None, umi: str | None) -> Options: ...
+def no_such_column(name: str, columns: Sequence[str]) -> str: ...
+
+@final
+class Tag:
+    def __new__(cls, reading: Reading, name: str) -> Self: ...
+    @property
+    def name(self) -> str: ...
+    def warn_if_absent(self) -> None: ...
+
+@final
+class TagReader:
+    def __new__(cls, tag: Tag | None) -> Self: ...
+    def values(self, first: int) -> list[str | int | None]: ...
+
+@final
+class Molecules: ...
+
+@final
+class IndelLists: ...
+
+def format_indel_column(
+    counts: BlockCounts, insertions: bool
+) -> tuple[NDArray[np.int64], bytes]: ...
+def format_counts(counts: BlockCounts, strands: bool) -> memoryview: ...
+def transpose_counts(
+    alleles: NDArray[np.int32],
+    insertions: NDArray[np.int32],
+    deletions: NDArray[np.int32],
+    columns: NDArray[np.int32],
+) -> None: ...
+def count_groups(
+    sites: Sites, by: Tag | None, umi: Tag | None, keeps_indels: bool
+) -> tuple[dict[str, NDArray[Any]], list[str | int | None]]: ...
