@@ -14,7 +14,7 @@ bool may_have_cigar_in_tag(const Read *read) {
            operation_length(read, 0) == read->length;
 }
 
-static void take_cigar_from_tag(Read *read, Fault *fault) {
+void take_cigar_from_tag(Read *read, Fault *fault) {
     const uint8_t *tag = find_tag(read, "CG", fault);
     if (tag && tag[0] == 'B' && (tag[1] | 0x20) == 'i' &&
         load_u32(tag + 2) >= read->operation_count) {
@@ -100,6 +100,7 @@ bool finish_read(Decoder *decoder, Read *read, const Placement *placement) {
         MIN(placement->contig, placement->mate_contig) < -1) {
         fail_at(fault, read, "is corrupt: it names a contig that the header lacks");
     }
+    if (decoder->take_record) return decoder->take_record(decoder, read, placement);
     if (placement->contig > decoder->last_contig ||
         (placement->contig < 0 && decoder->last_contig != INT32_MAX)) {
         decoder->batch->ends_run = true;

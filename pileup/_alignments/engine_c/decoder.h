@@ -25,7 +25,13 @@ typedef struct Batch {
     GenomePos wanted_until, piled_until;
 } Batch;
 
+/* What a record says that a Read does not keep. */
 typedef struct {
+    int32_t contig, mate_contig; /* by the file's numbers */
+    int64_t position, template_length;
+} Placement;
+
+typedef struct Decoder {
     Fault fault;
     const Settings *settings;
     const Source *source;
@@ -35,6 +41,8 @@ typedef struct {
     Reference reference;
     Baq baq;
     Buffer listed_modifications, base_indexes;
+    /* If set, this gets every record as it is, and the batch gets none. False ends the batch. */
+    bool (*take_record)(struct Decoder *decoder, Read *read, const Placement *placement);
 } Decoder;
 
 /* Give the size of the whole BAM records at the start of some text. Past a record whose size is
@@ -50,22 +58,20 @@ void free_batch(Batch *batch);
 
 /* Between the parts of this stage */
 
-/* What a record says that a Read does not keep. */
-typedef struct {
-    int32_t contig, mate_contig; /* by the file's numbers */
-    int64_t position, template_length;
-} Placement;
-
 void decode_bam(Decoder *decoder, uint8_t *text, size_t size);
 void decode_sam(Decoder *decoder, const uint8_t *text, size_t size);
 /* Give a cleared Read for the next record, and then take it in. False ends the batch. */
 Read *begin_read(Decoder *decoder);
 bool finish_read(Decoder *decoder, Read *read, const Placement *placement);
 bool may_have_cigar_in_tag(const Read *read);
+void take_cigar_from_tag(Read *read, Fault *fault);
 
 FilterReason judge_record(Decoder *decoder, Read *read);
 void adjust_reads(Decoder *decoder);
 void trim_read(const Settings *settings, Read *read);
+/* Apply samtools' rule to the qualities of two whole mates that have bases. */
+void adjust_overlap(const Read *first, uint8_t *first_qualities, const Read *second,
+                    uint8_t *second_qualities);
 /* Append a read's modifications to the batch's, by base. False if its tags do not fit it. */
 bool parse_modifications(Decoder *decoder, Read *read);
 

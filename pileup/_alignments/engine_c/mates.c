@@ -129,6 +129,14 @@ static void give_one_quality(Mate *first, Mate *second, GenomePos place, GenomeP
     }
 }
 
+void adjust_overlap(const Read *first, uint8_t *first_qualities, const Read *second,
+                    uint8_t *second_qualities) {
+    const bool is_favoured = is_first_favoured(first);
+    Mate a = {first, first_qualities, is_favoured, first_operation(first), 0};
+    Mate b = {second, second_qualities, !is_favoured, first_operation(second), 0};
+    give_one_quality(&a, &b, second->position, NOWHERE);
+}
+
 static void merge_bases(Mate *own, Mate *other, GenomePos place, GenomePos stop, uint8_t *merged) {
     while (move_to(own, place) && move_to(other, place) &&
            (place = MAX(own->place, other->place)) < stop) {
