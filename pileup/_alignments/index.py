@@ -17,7 +17,7 @@ from pileup._alignments.alignment_file import AlignmentFile
 from pileup._alignments.bins import walk_bins
 from pileup._errors import PileupError, printable
 from pileup._sources import bgzf
-from pileup._sources.streams import File
+from pileup._sources.streams import RegularFile
 
 _BLOCKS_CHECKED = 8
 # The header of the last container, and the container that marks the end.
@@ -27,19 +27,19 @@ _UNPLACED = b"\xff\xff\xff\xff"
 _Rows = NDArray[np.int64]
 
 
-class _Misfit(Exception):
+class _Mismatch(Exception):
     """The index is that of another file."""
 
 
-class Index:
-    """Marks along those of a file's contigs that are wanted and have reads.
+class AlignmentIndex:
+    """Entries of a linear index, along those of a file's contigs that are wanted and have reads.
 
-    Each contig has one at its start and one at its end. No read that reaches a mark's position
+    Each contig has one at its start and one at its end. No read that reaches an entry's position
     lies before its offset; in a CRAM file that is only roughly so.
 
     Attributes:
         path: The index file.
-        contigs: The file's number of each mark's contig, sorted.
+        contigs: The file's number of each entry's contig, sorted.
         positions: From 0, sorted within a contig.
         offsets: Virtual offsets, sorted: a byte of the file times 65,536, plus a byte of text.
     """
@@ -54,11 +54,11 @@ class Index:
 
                 data = gzip.decompress(data)
             read = _read_slices if alignments.format == "CRAM" else _read_bins
-            extents, marks = read(data, alignments, is_wanted)
-        except _Misfit as reason:
-            raise self.misfit(str(reason)) from None
+            extents, entries = read(data, alignments, is_wanted)
+        except _Mismatch as reason:
+            raise self.mismatch(str(reason)) from None
         except PileupError:
-            raise self.misfit("it points at no block that can be read") from None
+            raise self.mismatch("it points at no block that can be read") from None
         except (ValueError, IndexError, OverflowError, EOFError, OSError, struct.error, zlib.error):
             raise self._error("is corrupt") from None
 
@@ -68,34 +68,36 @@ class Index:
         ).astype(np.int64)
         ends = np.zeros(len(extents), np.int64)
         ends[contigs] = lengths
-        marks = marks[(marks[:, 1] > 0) & (marks[:, 1] < ends[marks[:, 0]])]
+        entries = entries[(entries[:, 1] > 0) & (entries[:, 1] < ends[entries[:, 0]])]
         first = np.column_stack([contigs, np.zeros_like(contigs), extents[contigs, 0]])
         last = np.column_stack([contigs, lengths, extents[contigs, 1]])
-        marks = np.concatenate([first, marks, last])
-        self.contigs, self.positions, offsets = marks[np.lexsort(marks.T[::-1])].T.copy()
-        # A stretch without reads may have the offset 0.
+        entries = np.concatenate([first, entries, last])
+        self.contigs, self.positions, offsets = entries[np.lexsort(entries.T[::-1])].T.copy()
+        # A window without reads may have the offset 0.
         self.offsets: _Rows = np.maximum.accumulate(offsets)
 
-    def mark_before(self, contig: int, position: int) -> tuple[int, int]:
+    def entry_before(self, contig: int, position: int) -> tuple[int, int]:
         """Give the position and offset to read a contig from, for the reads that reach a position.
 
         The position is 0 if those are all the contig's reads.
         """
         first, stop = self.contigs.searchsorted([contig, contig + 1]).tolist()
-        mark = first + max(
+        entry = first + max(
             int(self.positions[first : stop - 1].searchsorted(position, "right")) - 1, 0
         )
-        offset = int(self.offsets[mark])
-        return 0 if offset == self.offsets[first] else int(self.positions[mark]), offset
+        offset = int(self.offsets[entry])
+        return 0 if offset == self.offsets[first] else int(self.positions[entry]), offset
+
+    mark_before = entry_before  # TEMPORARY
 
     def keep_only(self, is_kept: NDArray[np.bool_]) -> None:
-        """Forget the other marks, but for those at the two ends of each contig."""
+        """Forget the other entries, but for those at the two ends of each contig."""
         is_edge = np.diff(self.contigs, prepend=-1, append=-1) != 0
         is_kept = is_kept | is_edge[1:] | is_edge[:-1]
         self.contigs, self.positions = self.contigs[is_kept], self.positions[is_kept]
         self.offsets = self.offsets[is_kept]
 
-    def misfit(self, reason: str) -> PileupError:
+    def mismatch(self, reason: str) -> PileupError:
         """Word the fault of an index that is another file's."""
         return self._error(f"does not fit this file: {reason}")
 
@@ -109,33 +111,33 @@ class Index:
 def _read_bins(
     data: bytes, alignments: AlignmentFile, is_wanted: NDArray[np.bool_]
 ) -> tuple[_Rows, _Rows]:
-    """Give the offsets at which each contig's reads start and stop, and the marks between."""
+    """Give the offsets at which each contig's reads start and stop, and the entries between."""
     file = alignments.file
     assert file is not None
     walked = walk_bins(data, is_wanted.tobytes())
-    extents, marks = (
+    extents, entries = (
         np.frombuffer(rows, np.int64).reshape(-1, 2 + n) for n, rows in enumerate(walked)
     )
     if len(extents) != len(is_wanted):
-        raise _Misfit(f"it has {len(extents)} contigs, and the header {len(is_wanted)}")
+        raise _Mismatch(f"it has {len(extents)} contigs, and the header {len(is_wanted)}")
     filled = extents[extents[:, 1] > 0].ravel()
     end = int(filled.max(initial=0))
-    if (filled[1:] < filled[:-1]).any() or marks[:, 2].max(initial=0) > end:
+    if (filled[1:] < filled[:-1]).any() or entries[:, 2].max(initial=0) > end:
         raise ValueError
     if end >> 16 > file.size:
-        raise _Misfit("it points past the end")
-    offsets = np.concatenate([filled, marks[:, 2]])
+        raise _Mismatch("it points past the end")
+    offsets = np.concatenate([filled, entries[:, 2]])
     for offset in {*offsets[:: len(offsets) // _BLOCKS_CHECKED + 1].tolist(), end}:
-        if offset != file.size << 16 and not bgzf.member_size_at(file, offset >> 16):
-            raise _Misfit(f"no block starts at byte {offset >> 16}")
+        if offset != file.size << 16 and not bgzf.block_size_at(file, offset >> 16):
+            raise _Mismatch(f"no block starts at byte {offset >> 16}")
     if _has_placed_read_at(
         file, end, 0 if end else alignments.header.size, alignments.format == "SAM"
     ):
-        raise _Misfit("the file has reads that it does not list")
-    return extents, marks
+        raise _Mismatch("the file has reads that it does not list")
+    return extents, entries
 
 
-def _has_placed_read_at(file: File, offset: int, skipped: int, is_sam: bool) -> bool:
+def _has_placed_read_at(file: RegularFile, offset: int, skipped: int, is_sam: bool) -> bool:
     """Look at the record `skipped` bytes of text after a virtual offset."""
     text = b""
     for _, more in islice(bgzf.texts_from(file, offset), skipped // 2**10 + 8):
@@ -158,18 +160,18 @@ def _read_slices(
     if (rows[:, 3:] < 0).any():
         raise ValueError
     if (contigs >= len(is_wanted)).any():
-        raise _Misfit("it has more contigs than the header")
+        raise _Mismatch("it has more contigs than the header")
     starts = containers + slices
     stops = starts + sizes
     if len(rows):
         last = int(stops.argmax())
         if stops[last] > file.size:
-            raise _Misfit("it points past the end")
+            raise _Mismatch("it points past the end")
         if _container_length(file, int(containers[last])) != slices[last] + sizes[last]:
-            raise _Misfit(f"no such container starts at byte {containers[last]}")
+            raise _Mismatch(f"no such container starts at byte {containers[last]}")
     end = stops.max() if len(rows) else _end_of_cram_header(file)
     if file.size - end > (_CRAM_END_BYTES if len(rows) else _CRAM_END_BYTES // 32):
-        raise _Misfit("the file has reads that it does not list")
+        raise _Mismatch("the file has reads that it does not list")
 
     # A slice of several contigs has a row for each. They share its bytes evenly.
     _, slice_of_row, sharers = np.unique(starts, return_inverse=True, return_counts=True)
@@ -182,12 +184,16 @@ def _read_slices(
     return extents, np.column_stack([contigs, positions[order] - 1, after - shares])
 
 
-def _container_length(file: File, offset: int) -> int:
+def _container_length(file: RegularFile, offset: int) -> int:
     """A container starts with its length, from the end of its header to that of its last slice."""
     length: int = struct.unpack("<i", file.read(offset, 4))[0]
     return length
 
 
-def _end_of_cram_header(file: File) -> int:
+def _end_of_cram_header(file: RegularFile) -> int:
     definition_size = 26
     return definition_size + _container_length(file, definition_size)
+
+
+# TEMPORARY: old names
+Index = AlignmentIndex

@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from pileup._detect.foreign import describe_unknown, recognize_format, recognize_header
-from pileup._detect.poll import Poll
 from pileup._detect.shapes import could_be_title
+from pileup._detect.votes import LayoutVotes
 from pileup._errors import PileupError, printable, quote, warn
 from pileup._layout import Layout
 from pileup._lines import COMMENT_PREFIXES, LOG_PREFIXES, split_fields
@@ -40,18 +40,18 @@ def detect_layout(head: Callable[[int], bytes], options: Options, source_name: s
     Raises:
         PileupError: The text is no pileup, or contradicts the options.
     """
-    poll = Poll(options)
-    top = _Top(poll)
+    votes = LayoutVotes(options)
+    top = _LeadingLines(votes)
     try:
         for lines in _windows(head):
-            if _take_votes(poll, top, lines):
+            if _take_votes(votes, top, lines):
                 break
         top.refuse_other_formats()
-        layout = poll.layout()
+        layout = votes.layout()
     except PileupError as error:
         error.source = error.source or source_name
         raise
-    if len(layout.samples) > 1 and options.mpileup_flags is None and poll.could_be_extras():
+    if len(layout.samples) > 1 and options.mpileup_flags is None and votes.could_be_extras():
         warn(
             f"{printable(source_name)}: read as {len(layout.samples)} samples, but the later ones "
             "could be extra columns; give samples or mpileup_flags to settle it"
@@ -73,7 +73,7 @@ def is_blank(head: Callable[[int], bytes], options: Options) -> bool:
 
     A text too long to be looked through is not blank: its filters must not be dropped.
     """
-    top = _Top(Poll(options))
+    top = _LeadingLines(LayoutVotes(options))
     for lines in _windows(head):
         for line in lines:
             top.add(line)
@@ -98,11 +98,11 @@ def detect_line_layout(line: bytes, options: Options = _DEFAULT_OPTIONS) -> Layo
         and options.mpileup_flags is None
     ):
         return _PLAIN
-    poll = Poll(options)
-    poll.add(line)
-    if not poll.has_sites and (cause := recognize_format([line])):
+    votes = LayoutVotes(options)
+    votes.add(line)
+    if not votes.has_sites and (cause := recognize_format([line])):
         raise PileupError(cause)
-    return poll.layout()
+    return votes.layout()
 
 
 def _windows(head: Callable[[int], bytes]) -> Iterator[list[bytes]]:
@@ -123,7 +123,7 @@ def _windows(head: Callable[[int], bytes]) -> Iterator[list[bytes]]:
             seen = len(text)
 
 
-def _take_votes(poll: Poll, top: _Top, lines: list[bytes]) -> bool:
+def _take_votes(votes: LayoutVotes, top: _LeadingLines, lines: list[bytes]) -> bool:
     """Let some of the lines vote, and tell whether that was enough."""
     rest = iter(lines)
     is_first_data = not top.is_over
@@ -132,25 +132,25 @@ def _take_votes(poll: Poll, top: _Top, lines: list[bytes]) -> bool:
         if line is None:
             return False
         top.add(line)
-    for line in _most_telling(list(rest), in_order=is_first_data):
-        if poll.is_settled():
+    for line in _most_informative(list(rest), in_order=is_first_data):
+        if votes.is_settled():
             return True
-        poll.add(line)
-    return poll.is_settled()
+        votes.add(line)
+    return votes.is_settled()
 
 
-def _most_telling(lines: list[bytes], *, in_order: bool) -> Iterator[bytes]:
+def _most_informative(lines: list[bytes], *, in_order: bool) -> Iterator[bytes]:
     """Pick the longest lines, which have the most reads, after the first if `in_order`."""
     first = _LINES_PER_WINDOW // 2 if in_order else 0
     yield from lines[:first]
     yield from heapq.nlargest(_LINES_PER_WINDOW, lines[first:], key=len)
 
 
-class _Top:
+class _LeadingLines:
     """The lines down to the first that looks like data: titles, or a text of another kind."""
 
-    def __init__(self, poll: Poll) -> None:
-        self._poll = poll
+    def __init__(self, votes: LayoutVotes) -> None:
+        self._votes = votes
         self._number = 0
         self._lines: list[tuple[int, bytes]] = []
         self._first_data = b""
@@ -163,7 +163,7 @@ class _Top:
             return
         if cause := recognize_header(line):
             raise PileupError(cause, line=self._number)
-        if self._poll.add(line):
+        if self._votes.add(line):
             self._first_data = line
             self.is_over = True
         elif not line.startswith(COMMENT_PREFIXES):
@@ -183,7 +183,7 @@ class _Top:
 
     def refuse_other_formats(self) -> None:
         """Raise an error that says what the text is, if it is no pileup."""
-        if self._poll.has_sound_lines:
+        if self._votes.has_sound_lines:
             return
         lines = self._lines
         if self._first_data:
@@ -193,7 +193,7 @@ class _Top:
         for index, (number, _) in enumerate(lines[:3]):
             if cause := recognize_format(texts[index:]):
                 raise PileupError(cause, line=number)
-        if lines and not self._poll.has_sites and not _is_header(texts[-1]):
+        if lines and not self._votes.has_sites and not _is_header(texts[-1]):
             raise PileupError(describe_unknown(texts[0]), line=lines[0][0])
 
 

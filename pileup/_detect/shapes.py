@@ -12,8 +12,8 @@ _PLACEHOLDERS = (b"", b"*")
 _NO_READS = [b"0", b"*", b"*"]
 _CODES = b"ACGTNRYKMSWBDHV"
 # Bytes that start a bases field and hardly anything else; then all that can start one.
-_TELLTALE_STARTS = b".,^"
-_STARTS = _TELLTALE_STARTS + b"*#<>" + _CODES + _CODES.lower()
+_SURE_STARTS = b".,^"
+_STARTS = _SURE_STARTS + b"*#<>" + _CODES + _CODES.lower()
 _MOST_DEPTH_DIGITS = 10
 _NO_QUIRKS = Quirks()
 # No sample is followed by more columns than this before the next one starts.
@@ -84,13 +84,13 @@ def fitting_shapes(fields: list[bytes], quirks: Quirks) -> list[Shape]:
 
 
 def likeliest_shape(fields: list[bytes], quirks: Quirks) -> Shape:
-    """Pick the shape under which a damaged line gives the most telling error."""
+    """Pick the shape under which a damaged line gives the clearest error."""
     if _is_consensus(fields) or (len(fields) >= 10 and fields[3].isalpha() and fields[4].isdigit()):
         return Shape("consensus", extras=max(_filled_length(fields) - 10, 0))
     blocks = fields[3:]
     if len(blocks) > 1 and blocks[1].startswith(b"@"):
         return _maq_shapes(blocks)[0]
-    if len(blocks) > 1 and blocks[0].isalpha() and blocks[1][:1] not in _TELLTALE_STARTS:
+    if len(blocks) > 1 and blocks[0].isalpha() and blocks[1][:1] not in _SURE_STARTS:
         return Shape("gatk")
     depth = _depth(blocks[0])
     for width in range(3, min(len(blocks), _WIDEST_BLOCK)):
@@ -263,7 +263,7 @@ def _starts_sample(fields: list[bytes], start: int, depth_before: int, quirks: Q
         # What is left to go by is bases that agree with their qualities. A list of
         # placeholders, such as `.,.`, does so too.
         return (
-            bases[0] in _TELLTALE_STARTS
+            bases[0] in _SURE_STARTS
             and len(bases) != 2 * depth_before - 1
             and start + 2 < len(fields)
             and _calls(bases, quirks) == len(fields[start + 2])
@@ -273,7 +273,7 @@ def _starts_sample(fields: list[bytes], start: int, depth_before: int, quirks: Q
     qualities = len(fields[start + 2]) if start + 2 < len(fields) else 0
     if depth_before == 1:
         # One read's values are often a number and then a name, a `*` or a character.
-        if bases[0] in _TELLTALE_STARTS:
+        if bases[0] in _SURE_STARTS:
             return len(bases) > 1 or qualities > 0
         calls = _calls(bases, quirks)
         return calls > 1 and calls in (_depth(depth), qualities)

@@ -8,7 +8,7 @@ from contextlib import ExitStack
 from pileup._errors import PileupError
 from pileup._sources.alignment_formats import format_of
 from pileup._sources.blocks import Buffers
-from pileup._sources.decoding import Text
+from pileup._sources.decoding import DecodedText
 from pileup._sources.opening import open_source
 
 _MAX_LINE_BYTES = 2**20
@@ -26,7 +26,7 @@ def read_lines(path: str, kind: str) -> list[bytes]:
         try:
             if format_of(stream):
                 raise PileupError(f"this is not {kind}")
-            text = b"".join(Text(stream, Buffers(), _MAX_LINE_BYTES, kind).pieces())
+            text = b"".join(DecodedText(stream, Buffers(), _MAX_LINE_BYTES, kind).pieces())
         except PileupError as error:
             error.source = name
             raise

@@ -11,11 +11,11 @@ from typing import TypeAlias
 from pileup._errors import PileupError
 from pileup._options import check_range
 from pileup._pickles import public
-from pileup._select.seeking import landmarks
+from pileup._select.seeking import line_offsets
 from pileup._sources import bgzf, compression
 from pileup._sources.alignment_formats import find_index, format_of
 from pileup._sources.opening import Opened, files_in, open_source
-from pileup._sources.streams import File
+from pileup._sources.streams import RegularFile
 
 _Path: TypeAlias = str | os.PathLike[str]
 
@@ -104,7 +104,7 @@ def _refuse_if_uncuttable(opened: Opened) -> None:
         )
 
 
-def bounds_of(piece: Partition, file: File, is_bgzf: bool) -> tuple[int, int]:
+def bounds_of(piece: Partition, file: RegularFile, is_bgzf: bool) -> tuple[int, int]:
     """Give the plain or virtual offsets at which a piece starts and stops."""
     if is_bgzf:
         bgzf.check_end(file)
@@ -112,14 +112,14 @@ def bounds_of(piece: Partition, file: File, is_bgzf: bool) -> tuple[int, int]:
     return _cut(file, start, is_bgzf) if piece.index else 0, _cut(file, stop, is_bgzf)
 
 
-def _cut(file: File, near: int, is_bgzf: bool) -> int:
+def _cut(file: RegularFile, near: int, is_bgzf: bool) -> int:
     """Find the first place after byte `near` where the file may be cut."""
     if is_bgzf:
-        texts = bgzf.texts_from(file, _next_member(file, near) << 16)
+        texts = bgzf.texts_from(file, _next_block(file, near) << 16)
     else:
         texts = file.texts_from(near)
     previous = None
-    for line in landmarks(texts, mid_line=True):
+    for line in line_offsets(texts, mid_line=True):
         site = line.contig, line.position
         if not line.is_indel or previous not in (None, site):
             return line.offset
@@ -127,15 +127,15 @@ def _cut(file: File, near: int, is_bgzf: bool) -> int:
     return file.size << 16 if is_bgzf else file.size
 
 
-def _next_member(file: File, near: int) -> int:
-    """Find the first BGZF member that starts at byte `near` or after it."""
-    window = file.read(near, bgzf.MEMBER_LIMIT + len(bgzf.MAGIC))
+def _next_block(file: RegularFile, near: int) -> int:
+    """Find the first BGZF block that starts at byte `near` or after it."""
+    window = file.read(near, bgzf.BLOCK_LIMIT + len(bgzf.MAGIC))
     at = -1
     while (at := window.find(bgzf.MAGIC, at + 1)) >= 0:
         # The magic number can occur by chance, but not with a right checksum.
         with suppress(PileupError):
-            bgzf.inflate(bgzf.read_member(file, near + at))
+            bgzf.inflate(bgzf.read_block(file, near + at))
             return near + at
-    if near + len(bgzf.END_MEMBER) > file.size:
+    if near + len(bgzf.END_BLOCK) > file.size:
         return file.size
     raise PileupError(f"the BGZF data is corrupt after byte {near}")

@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 from pileup._lines import locate
 from pileup._sources import bgzf
-from pileup._sources.streams import File
+from pileup._sources.streams import RegularFile
 
 # Enough of a line to hold its first three fields.
 _KEY_BYTES = 4096
 _PROBE_BYTES = 1024
 
 
-class Landmark(NamedTuple):
+class LineOffset(NamedTuple):
     """A site line or an indel line, and the plain or virtual offset at which it starts."""
 
     offset: int
@@ -26,7 +26,7 @@ class Landmark(NamedTuple):
     is_indel: bool
 
 
-def landmarks(texts: Iterable[tuple[int, bytes]], *, mid_line: bool) -> Iterator[Landmark]:
+def line_offsets(texts: Iterable[tuple[int, bytes]], *, mid_line: bool) -> Iterator[LineOffset]:
     """Give the lines that have a contig and a position.
 
     Args:
@@ -45,7 +45,7 @@ def landmarks(texts: Iterable[tuple[int, bytes]], *, mid_line: bool) -> Iterator
             if text[stop - 1] == ord("\n"):
                 is_comment = start.startswith(b"#") and b"\t" not in start
                 if not is_comment and (key := locate(start)):
-                    yield Landmark(offset, *key)
+                    yield LineOffset(offset, *key)
                 start, mid_line = b"", False
             at = stop
 
@@ -54,50 +54,54 @@ class SortedRange:
     """Lines of one contig in a BGZF file, between two virtual offsets, sorted by position.
 
     A bin of an index spans 16,384 positions, which is over a megabyte at 30x. A binary search
-    among its members, of which only the first bytes are inflated, narrows that to one or two.
-    Those bytes have no checksum, but each member that a span starts or stops in is read in full.
+    among its blocks, of which only the first bytes are inflated, narrows that to one or two.
+    Those bytes have no checksum, but each block that a span starts or stops in is read in full.
     """
 
-    def __init__(self, file: File, start: int, stop: int) -> None:
+    def __init__(self, file: RegularFile, start: int, stop: int) -> None:
         self._file = file
         self._start = start
         self._stop = stop
-        self._firsts: dict[int, Landmark] = {}
-        # The members after the one that the range starts in.
-        self._members: list[int] = []
+        self._firsts: dict[int, LineOffset] = {}
+        # The blocks after the one that the range starts in.
+        self._blocks: list[int] = []
         offset = start >> 16
-        while size := bgzf.member_size_at(file, offset):
+        while size := bgzf.block_size_at(file, offset):
             offset += size
             if offset << 16 >= stop:
                 break
-            self._members.append(offset)
+            self._blocks.append(offset)
 
     def span(self, low: int, high: int) -> tuple[int, int]:
         """Give virtual offsets between which lie all lines from position `low` to `high`."""
-        members = self._members
-        first = bisect_left(members, low, key=self._first_position)
-        last = bisect_right(members, high, first, key=self._first_position)
-        start = self._first(members[first - 1]).offset if first else self._start
-        return start, self._first(members[last]).offset if last < len(members) else self._stop
+        blocks = self._blocks
+        first = bisect_left(blocks, low, key=self._first_position)
+        last = bisect_right(blocks, high, first, key=self._first_position)
+        start = self._first(blocks[first - 1]).offset if first else self._start
+        return start, self._first(blocks[last]).offset if last < len(blocks) else self._stop
 
-    def _first_position(self, member: int) -> int:
-        return self._first(member).position
+    def _first_position(self, block: int) -> int:
+        return self._first(block).position
 
-    def _first(self, member: int) -> Landmark:
-        """Find the first line that is sure to start in a member or after it."""
-        if member not in self._firsts:
-            found = next(landmarks(self._probe(member), mid_line=True), None) or next(
-                landmarks(bgzf.texts_from(self._file, member << 16), mid_line=True), None
+    def _first(self, block: int) -> LineOffset:
+        """Find the first line that is sure to start in a block or after it."""
+        if block not in self._firsts:
+            found = next(line_offsets(self._probe(block), mid_line=True), None) or next(
+                line_offsets(bgzf.texts_from(self._file, block << 16), mid_line=True), None
             )
             if found is None or found.offset >= self._stop:
-                found = Landmark(self._stop, b"", 2**63, False)
-            self._firsts[member] = found
-        return self._firsts[member]
+                found = LineOffset(self._stop, b"", 2**63, False)
+            self._firsts[block] = found
+        return self._firsts[block]
 
-    def _probe(self, member: int) -> list[tuple[int, bytes]]:
-        data = self._file.read(member, _PROBE_BYTES)
+    def _probe(self, block: int) -> list[tuple[int, bytes]]:
+        data = self._file.read(block, _PROBE_BYTES)
         del data[: bgzf.header_size(data)]
         with suppress(zlib.error):
             text = zlib.decompressobj(-zlib.MAX_WBITS).decompress(data, _PROBE_BYTES)
-            return [(member << 16, text)]
+            return [(block << 16, text)]
         return []
+
+
+# TEMPORARY: old names
+landmarks = line_offsets

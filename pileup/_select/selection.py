@@ -12,15 +12,15 @@ from pileup._errors import PileupError, decode, encode, printable, quote, warn
 from pileup._layout import Layout
 from pileup._lines import LineParser
 from pileup._options import Options
+from pileup._select.native import RegionFilter
 from pileup._select.regions import LAST_POSITION, Intervals, describe_bad_range, readings_of
-from pileup._select.sieve import Sieve
 from pileup._select.targets import PreparedTargets, read_targets
-from pileup._sources.blocks import Block
+from pileup._sources.blocks import TextBlock
 
 _MOST_NAMES_KEPT = 1000
 _MOST_NAMES_SHOWN = 3
 # A name that ends so was meant as a range, even where the file lacks the contig before it.
-_DIGITS_AND_MARKS = re.compile(rb":[0-9,]+(\.\.|[^\w:.,-])\W*[0-9,]+$")
+_MALFORMED_RANGE = re.compile(rb":[0-9,]+(\.\.|[^\w:.,-])\W*[0-9,]+$")
 
 
 class Selection:
@@ -36,7 +36,7 @@ class Selection:
         # For each contig asked for, the names that could be meant, the likelier first.
         self._asked: dict[tuple[bytes, ...], None] = {}
         # The regions that may be a contig followed by a malformed range, with each such contig.
-        self._suspects: list[tuple[tuple[bytes, ...], str, bytes]] = []
+        self._maybe_malformed: list[tuple[tuple[bytes, ...], str, bytes]] = []
         self._met: set[bytes] = set()
         self._targets = options.targets
         self._has_regions = options.region is not None
@@ -53,8 +53,8 @@ class Selection:
         self.wanted = {name: found for name, found in (wanted or {}).items() if found.starts}
         self.intervals = {n: found.widen(options.margin) for n, found in self.wanted.items()}
         # Only the first missing contig gets a suggestion, and it is seldom far down the list.
-        others = [_other_spellings(names[0]) for names in islice(self._asked, _MOST_NAMES_KEPT)]
-        others.append([contig for _, _, contig in self._suspects])
+        others = [_aliases(names[0]) for names in islice(self._asked, _MOST_NAMES_KEPT)]
+        others.append([contig for _, _, contig in self._maybe_malformed])
         watched: dict[bytes, tuple[Collection[int], Collection[int]]] = dict.fromkeys(
             chain(*self._asked, *others), ((), ())
         )
@@ -62,14 +62,14 @@ class Selection:
         self.watched = watched.keys()
         self._watched = watched
         self._lock = threading.Lock()
-        self._made_sieve: Sieve | None = None
+        self._made_filter: RegionFilter | None = None
 
     @property
-    def _sieve(self) -> Sieve:
+    def _filter(self) -> RegionFilter:
         """It copies the intervals, and alignments do not need it."""
         with self._lock:
-            self._made_sieve = self._made_sieve or Sieve(self._watched)
-            return self._made_sieve
+            self._made_filter = self._made_filter or RegionFilter(self._watched)
+            return self._made_filter
 
     def use_layout(self, layout: Layout) -> None:
         """Split lines exactly as the scanner will."""
@@ -80,21 +80,21 @@ class Selection:
         """How many contigs were asked for, taking each region in its likelier meaning."""
         return len({names[0] for names in self._asked})
 
-    def apply(self, block: Block) -> None:
+    def apply(self, block: TextBlock) -> None:
         """Shrink each unwanted line of a block to a line feed."""
         parser = None if self._layout is None else LineParser(self._layout)
-        size, met = self._sieve.apply(block.view(), parser)
+        size, met = self._filter.apply(block.view(), parser)
         block.stop = block.start + size
         if len(self._met) < _MOST_NAMES_KEPT:
             self._met.update(met)
 
     def contigs_met(self) -> set[bytes]:
         """Give every contig met that was asked for, and some of the others."""
-        return self._sieve.seen() | self._met
+        return self._filter.seen() | self._met
 
     def refuse_ambiguity(self, contigs: Collection[bytes]) -> None:
         """Raise an error if a region has two meanings among these contigs, or a malformed one."""
-        for names, fault, contig in self._suspects:
+        for names, fault, contig in self._maybe_malformed:
             if not any(name in contigs for name in names) and contig in contigs:
                 raise PileupError(fault)
         for names in self._asked:
@@ -123,8 +123,8 @@ class Selection:
             self._targets.contigs_of_source = contigs
             return None
         missing = [names for names in self._asked if not any(name in contigs for name in names)]
-        for names, fault, _ in self._suspects:
-            if names in missing and _DIGITS_AND_MARKS.search(names[-1]):
+        for names, fault, _ in self._maybe_malformed:
+            if names in missing and _MALFORMED_RANGE.search(names[-1]):
                 raise PileupError(fault, source_name)
         absent = list(dict.fromkeys(names[0] for names in missing))
         if not absent:
@@ -148,7 +148,7 @@ class Selection:
             whole = text.strip()
             for colon in (at for at, character in enumerate(whole) if character == ":"):
                 if fault := describe_bad_range(whole, whole[:colon]):
-                    self._suspects.append((names, fault, encode(whole[:colon])))
+                    self._maybe_malformed.append((names, fault, encode(whole[:colon])))
             for contig, start, end in readings:
                 wanted[encode(contig)].add(start, end or LAST_POSITION)
         for intervals in wanted.values():
@@ -159,24 +159,24 @@ class Selection:
 def _warn_if_disjoint(regions: Collection[bytes], targets: Collection[bytes]) -> None:
     """Catch regions and targets that spell their contigs differently."""
     for name in regions:
-        if name not in targets and (near := _other_spelling_in(name, targets)):
+        if name not in targets and (near := _alias_in(name, targets)):
             warn(f"the region is on contig {quote(name)}, but the targets call it {quote(near)}")
             return
 
 
-def _other_spellings(name: bytes) -> list[bytes]:
+def _aliases(name: bytes) -> list[bytes]:
     bare = name[3:] if name[:3].lower() == b"chr" else name
     stems = (b"M", b"MT") if bare.upper() in (b"M", b"MT") else (bare, bare.upper())
     return [prefix + stem for prefix in (b"", b"chr", b"Chr") for stem in stems]
 
 
-def _other_spelling_in(name: bytes, contigs: Collection[bytes]) -> bytes | None:
-    return next((other for other in _other_spellings(name) if other in contigs), None)
+def _alias_in(name: bytes, contigs: Collection[bytes]) -> bytes | None:
+    return next((other for other in _aliases(name) if other in contigs), None)
 
 
 def near_match(names: tuple[bytes, ...], contigs: Collection[bytes]) -> bytes | None:
     """Find the contig that was perhaps meant by one of these names, the likelier first."""
-    if other := _other_spelling_in(names[0], contigs):
+    if other := _alias_in(names[0], contigs):
         return other
     import difflib
 

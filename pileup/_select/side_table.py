@@ -17,7 +17,7 @@ from pileup._errors import PileupError, decode, encode, printable, quote, warn
 from pileup._lines import split_fields
 from pileup._select.coordinates import read_coordinate
 from pileup._sources.blocks import Buffers, line_too_long
-from pileup._sources.decoding import Text
+from pileup._sources.decoding import DecodedText
 from pileup._sources.opening import open_source
 
 CONTIG_HEADINGS = ("chrom", "chr", "chromosome", "contig", "seqnames", "seqname", "scaffold")
@@ -77,7 +77,7 @@ class SideTable:
             self.name = opened.name
             buffers = Buffers()
             try:
-                text = Text(opened.stream, buffers, _MAX_LINE_BYTES)
+                text = DecodedText(opened.stream, buffers, _MAX_LINE_BYTES)
             except PileupError as error:
                 raise self._reworded(error, 1) from None
             self._rows = self._read_top(self._split(_lines(text, buffers)))
@@ -97,10 +97,10 @@ class SideTable:
                 continue
             if self._has_labels:
                 if self._header is None and _is_number(row.fields, 1):
-                    raise self.misfit(row)
+                    raise self.bad_row(row)
                 del row.fields[0]
             if suspects and row.fields and row.fields[0] in suspects:
-                raise self.misfit(suspects[row.fields[0]])
+                raise self.bad_row(suspects[row.fields[0]])
             yield row
         if self._titles:
             warn(f"{printable(self.name)}: skipped the title {quote(self._titles[0].line.strip())}")
@@ -117,7 +117,7 @@ class SideTable:
     def coordinate(self, row: Row, column: int, meaning: str) -> int:
         """Read a field that must be a number. `meaning` names it in the error."""
         if column >= len(row.fields):
-            raise self.misfit(row)
+            raise self.bad_row(row)
         try:
             return read_coordinate(row.fields[column])
         except ValueError as error:
@@ -126,7 +126,7 @@ class SideTable:
     def contig(self, row: Row, column: int) -> bytes:
         """Read a field that must be a name."""
         if column >= len(row.fields) or not row.fields[column]:
-            raise self.misfit(row)
+            raise self.bad_row(row)
         return row.fields[column]
 
     def error(self, row: Row, cause: str, column: int | None = None) -> PileupError:
@@ -134,9 +134,11 @@ class SideTable:
         field = None if column is None else column + 1 + self._has_labels
         return PileupError(cause, self.name, row.number, field)
 
-    def misfit(self, row: Row) -> PileupError:
+    def bad_row(self, row: Row) -> PileupError:
         """Make the error for a line that is no row."""
         return self.error(row, f"expected {self._row_form}, not {quote(row.line.strip())}")
+
+    misfit = bad_row  # TEMPORARY
 
     def _split(self, lines: Iterator[bytes]) -> Iterator[Row]:
         number = 0
@@ -178,7 +180,7 @@ class SideTable:
         elif titles and _is_header(titles[-1].fields):
             self._header = titles.pop().fields
         if titles and (not top or len(titles) == _MOST_TITLES):
-            raise self.misfit(titles[0])
+            raise self.bad_row(titles[0])
         header = self._header or (titles[-1].fields if titles else None)
         if top:
             self._has_labels = _has_row_labels(header, top[0].fields)
@@ -196,7 +198,7 @@ class SideTable:
         return PileupError(cause, self.name, line)
 
 
-def _lines(text: Text, buffers: Buffers) -> Iterator[bytes]:
+def _lines(text: DecodedText, buffers: Buffers) -> Iterator[bytes]:
     rest = b""
     for chunk in filter(None, text.chunks()):
         lines = (rest + chunk.read(buffers)).splitlines(keepends=True)

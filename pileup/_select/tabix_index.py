@@ -10,13 +10,13 @@ from itertools import chain, starmap
 from typing import NamedTuple
 
 from pileup._errors import PileupError, printable, quote, warn
+from pileup._select.native import BinReader
 from pileup._select.regions import Intervals
-from pileup._select.seeking import Landmark, SortedRange, landmarks
-from pileup._select.tabix_bins import BinReader
+from pileup._select.seeking import LineOffset, SortedRange, line_offsets
 from pileup._sources import bgzf
 from pileup._sources.blocks import Buffers
 from pileup._sources.opening import open_source
-from pileup._sources.streams import File
+from pileup._sources.streams import RegularFile
 
 _NAMES_LIMIT = 2**29
 _SMALL_INDEX = 2**15
@@ -30,7 +30,7 @@ _VCF_PRESET = 2
 _COLUMNS = struct.Struct("<7i")
 
 
-class _Run(NamedTuple):
+class _IndexChunk(NamedTuple):
     """Lines of one contig between two virtual offsets, and the positions that they may have."""
 
     start: int
@@ -46,7 +46,7 @@ def find_index(path: str) -> str | None:
     return max(found, key=os.path.getmtime, default=None)
 
 
-def is_slower_than_scan(path: str, file: File, wanted_contigs: int) -> bool:
+def is_slower_than_scan(path: str, file: RegularFile, wanted_contigs: int) -> bool:
     """An index costs more than it saves where contigs are tiny, or every block has a wanted one."""
     size = os.path.getsize(path)
     return (size > _SMALL_INDEX and size * _SCAN_COST_RATIO > file.size) or (
@@ -54,7 +54,7 @@ def is_slower_than_scan(path: str, file: File, wanted_contigs: int) -> bool:
     )
 
 
-class Index:
+class TabixIndex:
     """What an index says about the wanted sites.
 
     Attributes:
@@ -64,7 +64,11 @@ class Index:
     """
 
     def __init__(
-        self, path: str, file: File, wanted: Mapping[bytes, Intervals], watched: Container[bytes]
+        self,
+        path: str,
+        file: RegularFile,
+        wanted: Mapping[bytes, Intervals],
+        watched: Container[bytes],
     ) -> None:
         self._path = path
         self._file = file
@@ -75,34 +79,34 @@ class Index:
         with ExitStack() as stack:
             try:
                 reader = BinReader(_inflated_pieces(path, stack))
-                first_run, has_skipped = self._read(reader, watched)
+                first_chunk, has_skipped = self._read(reader, watched)
             except ValueError as error:
                 raise self._error(f"cannot be used: {error}") from None
         self.contigs = reader.contigs
         self.lists_all_wanted = not (
-            reader.has_split_names or any(name.startswith(self._comment_mark) for name in wanted)
+            reader.has_split_names or any(name.startswith(self._comment_prefix) for name in wanted)
         )
         self._check_end(reader.end)
         # An empty answer needs some evidence too.
-        if first_run and not self._runs:
-            self._check_start(first_run)
-        if has_skipped and first_run:
+        if first_chunk and not self._chunks:
+            self._check_start(first_chunk)
+        if has_skipped and first_chunk:
             self._look_at_top(reader.start)
         # Whole seconds, as copying may lose the rest.
         if int(os.path.getmtime(path)) < int(file.modified):
             warn(f"{printable(path)}: the index is older than the file that it indexes")
-        self._runs.sort()
-        self.size = sum((run.stop >> 16) - (run.start >> 16) for run in self._runs)
+        self._chunks.sort()
+        self.size = sum((chunk.stop >> 16) - (chunk.start >> 16) for chunk in self._chunks)
 
     def spans(self) -> Iterator[tuple[int, int]]:
         """Give disjoint ranges of virtual offsets, in order, that hold every wanted line."""
         start, stop, checked = 0, self._unlisted_stop, 0
-        for run in _merge_overlaps(self._runs):
-            if run.start != checked or not checked:
-                self._check_start(run)
-            checked = run.stop
-            for next_start, next_stop in self._narrow(run):
-                # A gap within one member is cheaper to sift than to inflate twice.
+        for chunk in _merge_overlaps(self._chunks):
+            if chunk.start != checked or not checked:
+                self._check_start(chunk)
+            checked = chunk.stop
+            for next_start, next_stop in self._narrow(chunk):
+                # A gap within one block is cheaper to filter than to inflate twice.
                 if next_start >> 16 > stop >> 16 or start == stop:
                     if start < stop:
                         yield start, stop
@@ -111,16 +115,18 @@ class Index:
         if start < stop:
             yield start, stop
 
-    def _narrow(self, run: _Run) -> Iterator[tuple[int, int]]:
-        parts = list(self._wanted[run.contig].within(run.low, run.high))
-        if parts == [(run.low, run.high)] or run.start >> 16 == run.stop >> 16:
-            yield run.start, run.stop
+    def _narrow(self, chunk: _IndexChunk) -> Iterator[tuple[int, int]]:
+        parts = list(self._wanted[chunk.contig].within(chunk.low, chunk.high))
+        if parts == [(chunk.low, chunk.high)] or chunk.start >> 16 == chunk.stop >> 16:
+            yield chunk.start, chunk.stop
         else:
-            lines = SortedRange(self._file, run.start, run.stop)
+            lines = SortedRange(self._file, chunk.start, chunk.stop)
             yield from (lines.span(low, high) for low, high in parts)
 
-    def _read(self, reader: BinReader, watched: Container[bytes]) -> tuple[_Run | None, bool]:
-        """Collect the wanted runs. Give any one run, and whether lines at the top were skipped."""
+    def _read(
+        self, reader: BinReader, watched: Container[bytes]
+    ) -> tuple[_IndexChunk | None, bool]:
+        """Collect the wanted chunks. Give any one, and whether lines at the top were skipped."""
         magic = reader.take(4)
         is_csi = magic == b"CSI\x01"
         if is_csi:
@@ -131,8 +137,8 @@ class Index:
             min_shift, depth, count = 14, 5, reader.take(4)
         else:
             raise ValueError("it is no tabix index")
-        flags, contig_column, start_column, end_column, mark, skipped, names_size = _COLUMNS.unpack(
-            reader.take(_COLUMNS.size)
+        flags, contig_column, start_column, end_column, comment, skipped, names_size = (
+            _COLUMNS.unpack(reader.take(_COLUMNS.size))
         )
         if max(names_size, header_size if is_csi else 0) > _NAMES_LIMIT:
             raise ValueError("it is too large")
@@ -145,62 +151,66 @@ class Index:
         is_point = flags & 0xFFFF == _VCF_PRESET or (flags & 0xFFFF == 0 and end_column in (0, 2))
         if (contig_column, start_column) != (1, 2) or not is_point:
             raise ValueError("it was made for other columns")
-        self._comment_mark = bytes([mark & 0xFF])
+        self._comment_prefix = bytes([comment & 0xFF])
         shift = 1 if flags & _ZERO_BASED else 0
 
         def bounds(name: bytes) -> tuple[int, int] | None:
             found = self._wanted.get(name)
             return (found.starts[0] + shift, found.ends[-1] + shift) if found else None
 
-        def run_of(start: int, stop: int, first: int, last: int, name: bytes) -> _Run:
-            return _Run(start, stop, first - shift, last - shift, name)
+        def chunk_of(start: int, stop: int, first: int, last: int, name: bytes) -> _IndexChunk:
+            return _IndexChunk(start, stop, first - shift, last - shift, name)
 
-        runs = starmap(
-            run_of, reader.read_contigs(names, watched, bounds, min_shift, depth, is_csi)
+        chunks = starmap(
+            chunk_of, reader.read_contigs(names, watched, bounds, min_shift, depth, is_csi)
         )
-        self._runs = [
-            run for run in runs if any(self._wanted[run.contig].within(run.low, run.high))
+        self._chunks = [
+            chunk
+            for chunk in chunks
+            if any(self._wanted[chunk.contig].within(chunk.low, chunk.high))
         ]
         reader.finish()
-        return run_of(*reader.first_chunk) if reader.first_chunk else None, skipped > 0
+        return chunk_of(*reader.first_chunk) if reader.first_chunk else None, skipped > 0
 
     def _look_at_top(self, listed_start: int) -> None:
         """`tabix -S` skips lines whether or not they are a header."""
-        for line in landmarks(bgzf.texts_from(self._file, 0), mid_line=False):
+        for line in line_offsets(bgzf.texts_from(self._file, 0), mid_line=False):
             if line.offset >= listed_start:
                 break
             self.contigs.add(line.contig)
             self._unlisted_stop = listed_start
 
-    def _check_start(self, run: _Run) -> None:
-        found = self._line_at(run.start)
-        if not (found and found.contig == run.contig and run.low <= found.position <= run.high):
-            raise self._misfit(f"the sites of {quote(run.contig)} are not where it says")
+    def _check_start(self, chunk: _IndexChunk) -> None:
+        found = self._line_at(chunk.start)
+        if not (
+            found and found.contig == chunk.contig and chunk.low <= found.position <= chunk.high
+        ):
+            raise self._mismatch(f"the sites of {quote(chunk.contig)} are not where it says")
 
     def _check_end(self, end: int) -> None:
         size = self._file.size
-        if end in ((size - len(bgzf.END_MEMBER)) << 16, size << 16):
+        if end in ((size - len(bgzf.END_BLOCK)) << 16, size << 16):
             return
         if end >> 16 > size:
-            raise self._misfit("it points past the end")
+            raise self._mismatch("it points past the end")
         if self._line_at(end):
-            raise self._misfit("the file has sites that it does not list")
+            raise self._mismatch("the file has sites that it does not list")
 
-    def _line_at(self, offset: int) -> Landmark | None:
+    def _line_at(self, offset: int) -> LineOffset | None:
         """Find the first line from a virtual offset on that the index should list."""
-        if not bgzf.member_size_at(self._file, offset >> 16):
-            raise self._misfit(f"no block starts at byte {offset >> 16}")
+        if not bgzf.block_size_at(self._file, offset >> 16):
+            raise self._mismatch(f"no block starts at byte {offset >> 16}")
         # From one byte earlier, to see the end of the line before.
         back = 1 if offset & 0xFFFF else 0
         texts = bgzf.texts_from(self._file, offset - back)
         first = next(texts)
         if back and not first[1].startswith(b"\n"):
-            raise self._misfit(f"it points into a line in the block at byte {offset >> 16}")
-        found = landmarks(chain([first], texts), mid_line=False)
-        listed = (line for line in found if not line.contig.startswith(self._comment_mark))
+            raise self._mismatch(f"it points into a line in the block at byte {offset >> 16}")
+        found = line_offsets(chain([first], texts), mid_line=False)
+        listed = (line for line in found if not line.contig.startswith(self._comment_prefix))
         return next(listed, None)
 
-    def _misfit(self, reason: str) -> PileupError:
+    def _mismatch(self, reason: str) -> PileupError:
         return self._error(f"does not fit this file: {reason}")
 
     def _error(self, complaint: str) -> PileupError:
@@ -210,17 +220,19 @@ class Index:
         )
 
 
-def _merge_overlaps(runs: list[_Run]) -> Iterator[_Run]:
-    """Join sorted runs that share lines, as those of a bin and of its parent may."""
+def _merge_overlaps(chunks: list[_IndexChunk]) -> Iterator[_IndexChunk]:
+    """Join sorted chunks that share lines, as those of a bin and of its parent may."""
     merged = None
-    for run in runs:
-        if merged and run.start < merged.stop and run.contig == merged.contig:
-            low, high = min(merged.low, run.low), max(merged.high, run.high)
-            merged = _Run(merged.start, max(merged.stop, run.stop), low, high, run.contig)
+    for chunk in chunks:
+        if merged and chunk.start < merged.stop and chunk.contig == merged.contig:
+            low, high = min(merged.low, chunk.low), max(merged.high, chunk.high)
+            merged = _IndexChunk(
+                merged.start, max(merged.stop, chunk.stop), low, high, chunk.contig
+            )
         else:
             if merged:
                 yield merged
-            merged = run
+            merged = chunk
     if merged:
         yield merged
 
@@ -230,4 +242,8 @@ def _inflated_pieces(path: str, stack: ExitStack) -> Iterator[bytes]:
     stream = open_source(path, stack).stream
     if not bgzf.is_bgzf(stream):
         raise ValueError("it is no tabix index")
-    return (chunk.read(buffers) for chunk in filter(None, bgzf.stream_chunks(stream, buffers)))
+    return (piece.read(buffers) for piece in filter(None, bgzf.stream_chunks(stream, buffers)))
+
+
+# TEMPORARY: old names
+Index = TabixIndex

@@ -9,7 +9,7 @@ import zlib
 from typing import Literal, TypeAlias
 
 from pileup._errors import PileupError
-from pileup._sources.streams import Stream
+from pileup._sources.streams import ByteStream
 
 Format: TypeAlias = Literal["BAM", "CRAM", "SAM"]
 
@@ -18,7 +18,7 @@ _TOP_SIZE = 7
 _MOST_BYTES_PEEKED = 2**17
 
 
-def format_of(stream: Stream) -> Format | None:
+def format_of(stream: ByteStream) -> Format | None:
     """Name the kind of alignments in a stream, without consuming any of it."""
     top = stream.peek(_TOP_SIZE)
     if top.startswith(_GZIP):
@@ -51,7 +51,7 @@ def refuse_url(path: object) -> None:
         raise PileupError("this is a URL, and only local files are read; download it first", name)
 
 
-def _inflated_top(stream: Stream) -> bytes:
+def _inflated_top(stream: ByteStream) -> bytes:
     # A little at a time, so as not to wait for a slow producer.
     size = 32
     while True:

@@ -1,7 +1,7 @@
-"""BGZF: gzip in members of up to 64 KB that state their size, so each inflates on its own.
+"""BGZF: gzip in blocks of up to 64 KB that state their size, so each inflates on its own.
 
-A place in such a file is a virtual offset: the byte at which a member starts, times 65,536, plus
-a byte of that member's text.
+A position in such a file is a virtual offset: the byte at which a block starts, times 65,536, plus
+a byte of that block's text.
 """
 
 from __future__ import annotations
@@ -15,26 +15,26 @@ from typing import Any, NamedTuple
 
 from pileup._errors import PileupError
 from pileup._sources import compression
-from pileup._sources.blocks import Block, Buffers, Chunk, Chunks
-from pileup._sources.streams import File, FileStream, Stream
+from pileup._sources.blocks import Buffers, Chunk, Chunks, TextBlock
+from pileup._sources.streams import ByteStream, FileStream, RegularFile
 
 # As bgzip writes it. Other subfields beside the size make a header longer.
 HEADER_SIZE = 18
 _EXTRA_START = 12
-MEMBER_LIMIT = 2**16
-# The text of a member that we write: it fits the limit even if it does not compress.
-TEXT_PER_MEMBER = 0xFF00
+BLOCK_LIMIT = 2**16
+# The text of a block that we write: it fits the limit even if it does not compress.
+TEXT_PER_BLOCK = 0xFF00
 MAGIC = b"\x1f\x8b\x08\x04"
 _SIZE_SUBFIELD = b"BC\x02\x00"
 _EXTRA_FIELD = b"\x06\x00" + _SIZE_SUBFIELD
 _HEADER = MAGIC + b"\0\0\0\0\0\xff" + _EXTRA_FIELD
-END_MEMBER = _HEADER + b"\x1b\x00\x03" + bytes(9)
+END_BLOCK = _HEADER + b"\x1b\x00\x03" + bytes(9)
 _TRAILER = struct.Struct("<II")
 _READ_SIZE = 2**18
 
 
-class Member(NamedTuple):
-    """One member, still compressed, and where it lies in the file."""
+class BgzfBlock(NamedTuple):
+    """One block, still compressed, and where it lies in the file."""
 
     offset: int
     data: memoryview
@@ -42,14 +42,14 @@ class Member(NamedTuple):
 
 
 def header_size(data: bytes | bytearray, start: int = 0) -> int:
-    """Tell how many bytes from `start` on `member_size` needs, as far as `data` shows."""
+    """Tell how many bytes from `start` on `block_size` needs, as far as `data` shows."""
     if len(data) < start + _EXTRA_START or not data.startswith(MAGIC, start):
         return HEADER_SIZE
     return max(HEADER_SIZE, _EXTRA_START + data[start + 10] + (data[start + 11] << 8))
 
 
-def member_size(data: bytes | bytearray, start: int = 0) -> int:
-    """Read the size of the member whose header is at `start`. Give 0 if none is."""
+def block_size(data: bytes | bytearray, start: int = 0) -> int:
+    """Read the size of the block whose header is at `start`. Give 0 if none is."""
     stop = start + header_size(data, start)
     if len(data) < stop or not data.startswith(MAGIC, start):
         return 0
@@ -57,24 +57,24 @@ def member_size(data: bytes | bytearray, start: int = 0) -> int:
     while at + 6 <= stop:
         if data.startswith(_SIZE_SUBFIELD, at):
             size = data[at + 4] + (data[at + 5] << 8) + 1
-            return size if size >= stop - start + len(END_MEMBER) - HEADER_SIZE else 0
+            return size if size >= stop - start + len(END_BLOCK) - HEADER_SIZE else 0
         at += 4 + data[at + 2] + (data[at + 3] << 8)
     return 0
 
 
-def member_size_at(file: File, offset: int) -> int:
-    """Read the size of the member that starts at a byte of the file. Give 0 if none does."""
+def block_size_at(file: RegularFile, offset: int) -> int:
+    """Read the size of the block that starts at a byte of the file. Give 0 if none does."""
     header = file.read(offset, HEADER_SIZE)
-    return member_size(header) or member_size(file.read(offset, header_size(header)))
+    return block_size(header) or block_size(file.read(offset, header_size(header)))
 
 
-def is_bgzf(stream: Stream) -> bool:
-    """Tell whether a stream starts with a member, consuming nothing."""
-    return member_size(stream.peek(header_size(stream.peek(HEADER_SIZE)))) > 0
+def is_bgzf(stream: ByteStream) -> bool:
+    """Tell whether a stream starts with a block, consuming nothing."""
+    return block_size(stream.peek(header_size(stream.peek(HEADER_SIZE)))) > 0
 
 
-def compress_member(text: bytearray) -> bytes:
-    """Make one member of at most `TEXT_PER_MEMBER` bytes of text."""
+def compress_block(text: bytearray) -> bytes:
+    """Make one block of at most `TEXT_PER_BLOCK` bytes of text."""
     body = _raw_deflate()(text)
     size = HEADER_SIZE + len(body) + _TRAILER.size
     trailer = _TRAILER.pack(zlib.crc32(text), len(text))
@@ -92,7 +92,7 @@ def _raw_deflate() -> Callable[[bytearray], bytes]:
 
 @cache
 def _inflater() -> tuple[Callable[[memoryview, int], bytes | bytearray], type[Exception]]:
-    """Pick a function that inflates a member to a given size and tests its checksum."""
+    """Pick a function that inflates a block to a given size and tests its checksum."""
     try:
         import deflate
     except ImportError:
@@ -105,9 +105,9 @@ def _inflater() -> tuple[Callable[[memoryview, int], bytes | bytearray], type[Ex
     return deflate.gzip_decompress, deflate.DeflateError
 
 
-def _inflate_with_zlib(member: memoryview, text_size: int, library: ModuleType = zlib) -> bytes:
+def _inflate_with_zlib(compressed: memoryview, text_size: int, library: ModuleType = zlib) -> bytes:
     inflater = library.decompressobj(16 + zlib.MAX_WBITS)
-    text: bytes = inflater.decompress(member, text_size + 1)
+    text: bytes = inflater.decompress(compressed, text_size + 1)
     if not inflater.eof or inflater.unused_data:
         raise library.error
     return text
@@ -117,52 +117,52 @@ def _corrupt(offset: int) -> PileupError:
     return PileupError(f"the BGZF data is corrupt in the block at byte {offset}")
 
 
-def inflate(member: Member) -> bytes | bytearray:
-    """Give a member's text, checked."""
+def inflate(compressed: BgzfBlock) -> bytes | bytearray:
+    """Give a block's text, checked."""
     function, failure = _inflater()
-    if member.text_size == 0:
+    if compressed.text_size == 0:
         # libdeflate's binding would not look at the data.
         function, failure = _inflate_with_zlib, zlib.error
     try:
-        text = function(member.data, member.text_size)
+        text = function(compressed.data, compressed.text_size)
     except failure:
-        raise _corrupt(member.offset) from None
-    if len(text) != member.text_size:
-        raise _corrupt(member.offset)
+        raise _corrupt(compressed.offset) from None
+    if len(text) != compressed.text_size:
+        raise _corrupt(compressed.offset)
     return text
 
 
-def _member(data: bytes | bytearray, start: int, size: int, offset: int) -> Member:
+def _block(data: bytes | bytearray, start: int, size: int, offset: int) -> BgzfBlock:
     _, text_size = _TRAILER.unpack_from(data, start + size - _TRAILER.size)
-    if text_size > MEMBER_LIMIT:
+    if text_size > BLOCK_LIMIT:
         raise _corrupt(offset)
-    return Member(offset, memoryview(data)[start : start + size], text_size)
+    return BgzfBlock(offset, memoryview(data)[start : start + size], text_size)
 
 
-def read_member(file: File, offset: int) -> Member:
-    """Read the member that starts at a byte of the file."""
-    size = member_size_at(file, offset)
+def read_block(file: RegularFile, offset: int) -> BgzfBlock:
+    """Read the block that starts at a byte of the file."""
+    size = block_size_at(file, offset)
     if not size or offset + size > file.size:
         raise _corrupt(offset)
-    return _member(file.read(offset, size), 0, size, offset)
+    return _block(file.read(offset, size), 0, size, offset)
 
 
-def texts_from(file: File, start: int) -> Iterator[tuple[int, bytes]]:
-    """Give the text from a virtual offset on, member by member, each with its own offset."""
+def texts_from(file: RegularFile, start: int) -> Iterator[tuple[int, bytes]]:
+    """Give the text from a virtual offset on, block by block, each with its own offset."""
     while (offset := start >> 16) < file.size:
-        member = read_member(file, offset)
-        yield start, bytes(inflate(member))[start & 0xFFFF :]
-        start = (offset + len(member.data)) << 16
+        compressed = read_block(file, offset)
+        yield start, bytes(inflate(compressed))[start & 0xFFFF :]
+        start = (offset + len(compressed.data)) << 16
 
 
-def check_end(file: File) -> None:
+def check_end(file: RegularFile) -> None:
     """Refuse an incomplete file, for readers that will not reach its end."""
-    if file.read(max(file.size - len(END_MEMBER), 0), len(END_MEMBER)) == END_MEMBER:
+    if file.read(max(file.size - len(END_BLOCK), 0), len(END_BLOCK)) == END_BLOCK:
         return
-    # Any member without text will do, as it does for a reader that gets there.
-    tail = file.read(max(file.size - MEMBER_LIMIT, 0), MEMBER_LIMIT)
+    # Any block without text will do, as it does for a reader that gets there.
+    tail = file.read(max(file.size - BLOCK_LIMIT, 0), BLOCK_LIMIT)
     at = tail.rfind(MAGIC)
-    if at < 0 or at + member_size(tail, at) != len(tail) or not tail.endswith(bytes(8)):
+    if at < 0 or at + block_size(tail, at) != len(tail) or not tail.endswith(bytes(8)):
         raise _missing_end()
 
 
@@ -176,28 +176,28 @@ class OtherGzipError(PileupError):
     unread = b""
 
 
-def members(
-    stream: Stream, offset: int = 0, last: int | None = None, read_size: int = _READ_SIZE
-) -> Iterator[Member | None]:
-    """Split a stream into members, with None where it runs dry.
+def split_blocks(
+    stream: ByteStream, offset: int = 0, last: int | None = None, read_size: int = _READ_SIZE
+) -> Iterator[BgzfBlock | None]:
+    """Split a stream into blocks, with None where it runs dry.
 
     Args:
-        stream: Starts with a member.
+        stream: Starts with a compressed.
         offset: Where in the file the stream starts.
-        last: Stop after the member that starts or ends at this byte.
+        last: Stop after the block that starts or ends at this byte.
         read_size: How much to read at a time.
     """
     data = b""
     start = 0
     may_end = offset > 0
     while last is None or offset <= last:
-        size = member_size(data, start)
+        size = block_size(data, start)
         if size and start + size <= len(data):
             if last is not None and offset < last < offset + size - 1:
                 raise _corrupt(offset)
-            member = _member(data, start, size, offset)
-            yield member
-            may_end = member.text_size == 0
+            compressed = _block(data, start, size, offset)
+            yield compressed
+            may_end = compressed.text_size == 0
             start += size
             offset += size
             continue
@@ -214,7 +214,7 @@ def members(
             raise _corrupt(offset)
         if stream.is_dry():
             yield None
-        wanted = read_size if last is None else last + MEMBER_LIMIT - offset - len(data)
+        wanted = read_size if last is None else last + BLOCK_LIMIT - offset - len(data)
         more = stream.read(min(wanted, read_size))
         if not more:
             if data:
@@ -225,22 +225,22 @@ def members(
         data += more
 
 
-def stream_chunks(stream: Stream, buffers: Buffers) -> Chunks:
+def stream_chunks(stream: ByteStream, buffers: Buffers) -> Chunks:
     """Cut a whole file into chunks, each of which is inflated by the thread that will scan it."""
     try:
-        yield from _group(members(stream, read_size=_read_size(buffers)), buffers, 0, None)
+        yield from _group(split_blocks(stream, read_size=_read_size(buffers)), buffers, 0, None)
     except OtherGzipError as error:
-        # An empty member first, so that padding and the end are judged as between members.
-        rest = END_MEMBER + error.unread
+        # An empty block first, so that padding and the end are judged as between blocks.
+        rest = END_BLOCK + error.unread
         yield from compression.decompress(stream, compression.GZIP, buffers, rest)
 
 
-def range_chunks(file: File, start: int, stop: int, buffers: Buffers) -> Chunks:
+def range_chunks(file: RegularFile, start: int, stop: int, buffers: Buffers) -> Chunks:
     """Do the same for the text between two virtual offsets."""
     if start < stop:
         last = (stop - 1) >> 16
         yield from _group(
-            members(FileStream(file, start >> 16), start >> 16, last, _read_size(buffers)),
+            split_blocks(FileStream(file, start >> 16), start >> 16, last, _read_size(buffers)),
             buffers,
             start,
             stop,
@@ -249,35 +249,35 @@ def range_chunks(file: File, start: int, stop: int, buffers: Buffers) -> Chunks:
 
 def _read_size(buffers: Buffers) -> int:
     """Read about a chunk's worth. Thousands of files may be open, each with small chunks."""
-    return min(max(buffers.chunk_size // 4, MEMBER_LIMIT // 2), _READ_SIZE)
+    return min(max(buffers.chunk_size // 4, BLOCK_LIMIT // 2), _READ_SIZE)
 
 
 def _group(
-    found: Iterator[Member | None], buffers: Buffers, start: int, stop: int | None
+    found: Iterator[BgzfBlock | None], buffers: Buffers, start: int, stop: int | None
 ) -> Chunks:
     sizes = buffers.chunk_sizes()
     wanted = next(sizes)
-    group: list[Member] = []
+    group: list[BgzfBlock] = []
     held = 0
 
     def flush() -> Chunks:
         nonlocal group, held, wanted
         if group:
             load = partial(_load, group, buffers, start, stop)
-            chunk = Chunk(load, group[0].offset, sum(len(member.data) for member in group))
+            chunk = Chunk(load, group[0].offset, sum(len(compressed.data) for compressed in group))
             group, held, wanted = [], 0, next(sizes)
             yield chunk
 
     try:
-        for member in found:
-            if member is None:
+        for compressed in found:
+            if compressed is None:
                 yield from flush()
                 yield None
                 continue
-            group.append(member)
-            # Members with little or no text take memory too.
-            held += max(member.text_size, len(member.data), 1024)
-            if held + MEMBER_LIMIT > wanted:
+            group.append(compressed)
+            # Blocks with little or no text take memory too.
+            held += max(compressed.text_size, len(compressed.data), 1024)
+            if held + BLOCK_LIMIT > wanted:
                 yield from flush()
     except PileupError:
         yield from flush()
@@ -285,17 +285,21 @@ def _group(
     yield from flush()
 
 
-def _load(group: list[Member], buffers: Buffers, start: int, stop: int | None) -> Block:
-    size = sum(member.text_size for member in group)
+def _load(group: list[BgzfBlock], buffers: Buffers, start: int, stop: int | None) -> TextBlock:
+    size = sum(compressed.text_size for compressed in group)
     block = buffers.take(size)
     view = block.view()
     filled = 0
-    for member in group:
-        view[filled : filled + member.text_size] = inflate(member)
-        filled += member.text_size
+    for compressed in group:
+        view[filled : filled + compressed.text_size] = inflate(compressed)
+        filled += compressed.text_size
     first, last = group[0], group[-1]
     if stop is not None and last.offset == stop >> 16:
         block.stop -= max(0, last.text_size - (stop & 0xFFFF))
     if first.offset == start >> 16:
         block.start = min(block.start + (start & 0xFFFF), block.stop)
     return block
+
+
+# TEMPORARY: old names
+END_MEMBER, compress_member, member_size_at = END_BLOCK, compress_block, block_size_at

@@ -24,7 +24,7 @@ _MOST_ROWS = 2**17
 
 
 @dataclass(slots=True)
-class Block:
+class TextBlock:
     """Text in a padded buffer. Workers only ever see whole lines, each ending in a line feed.
 
     Attributes:
@@ -76,7 +76,7 @@ class Buffers:
         while True:
             yield self.chunk_size
 
-    def take(self, size: int) -> Block:
+    def take(self, size: int) -> TextBlock:
         """Give a block of `size` bytes to be filled."""
         needed = _HEADROOM + size + PADDING
         try:
@@ -85,21 +85,21 @@ class Buffers:
             buffer = bytearray()
         if len(buffer) < needed:
             buffer = untouched_bytes(needed)
-        return Block(buffer, _HEADROOM, _HEADROOM + size)
+        return TextBlock(buffer, _HEADROOM, _HEADROOM + size)
 
-    def copy(self, text: bytes | memoryview) -> Block:
+    def copy(self, text: bytes | memoryview) -> TextBlock:
         """Give a block that holds `text`."""
         block = self.take(len(text))
         block.view()[:] = text
         return block
 
-    def give_back(self, block: Block) -> None:
+    def give_back(self, block: TextBlock) -> None:
         """Allow a block's buffer to be overwritten."""
         self._spare.append(block.buffer)
 
 
 class Chunk(NamedTuple):
-    """The promise of some text, which any thread can redeem once.
+    """Some text that is not yet read or inflated. Any thread can load it, once.
 
     Attributes:
         load: Reads or inflates the text.
@@ -107,7 +107,7 @@ class Chunk(NamedTuple):
         cost: How many bytes of the file it stands for, for the progress bar.
     """
 
-    load: Callable[[], Block]
+    load: Callable[[], TextBlock]
     offset: int = 0
     cost: int = 0
 
@@ -129,7 +129,7 @@ Chunks: TypeAlias = Iterator[Chunk | None]
 
 
 def line_too_long(limit: int) -> PileupError:
-    """Word the fault of a line past the limit."""
+    """Make the error for a line past the limit."""
     return PileupError(f"the line is longer than {limit} bytes; max_line_bytes sets that limit")
 
 
@@ -140,28 +140,32 @@ class _Tail(NamedTuple):
     offset: int
 
 
-class Link:
-    """A chunk in a chain, along which each hands its unfinished last line to the next.
+class LineJoiner:
+    """Joins one chunk to the unfinished last line of the chunk before it, and passes on its own.
 
     Chunks load at the same time in several threads, and wait only for that hand-over. They must
     be started in order.
     """
 
-    def __init__(self, chunk: Chunk, previous: Link | None, is_last: bool = False) -> None:
-        """The last link is a line feed, which counts only if the text lacks its own."""
+    def __init__(self, chunk: Chunk, previous: LineJoiner | None, is_last: bool = False) -> None:
+        """The last chunk is a line feed, which counts only if the text lacks its own."""
         self.chunk = chunk
         self._is_last = is_last
         # None in place of a tail says that the work has failed or is no longer wanted.
-        self._outbox: SimpleQueue[_Tail | None] = SimpleQueue()
-        self._inbox: SimpleQueue[_Tail | None] = previous._outbox if previous else SimpleQueue()
+        self._outgoing: SimpleQueue[_Tail | None] = SimpleQueue()
+        self._incoming: SimpleQueue[_Tail | None] = (
+            previous._outgoing if previous else SimpleQueue()
+        )
         if previous is None:
-            self._inbox.put(_Tail(bytearray(PADDING), 0))
+            self._incoming.put(_Tail(bytearray(PADDING), 0))
 
     def cancel(self) -> None:
         """Release the thread that may be waiting in `join`."""
-        self._inbox.put(None)
+        self._incoming.put(None)
 
-    def join(self, text: Block, limit: int, seeks_lines: bool) -> tuple[Block, PileupError | None]:
+    def join(
+        self, text: TextBlock, limit: int, seeks_lines: bool
+    ) -> tuple[TextBlock, PileupError | None]:
         """Give the lines that end in this chunk, up to the first that is too long.
 
         Args:
@@ -169,8 +173,8 @@ class Link:
             limit: The length of the longest line allowed.
             seeks_lines: Whether offsets count bytes of text, rather than compressed blocks.
         """
-        tail = self._inbox.get()
-        nothing = Block(text.buffer, text.start, text.start)
+        tail = self._incoming.get()
+        nothing = TextBlock(text.buffer, text.start, text.start)
         if tail is None:
             self.break_chain()
             return nothing, None
@@ -184,24 +188,24 @@ class Link:
                 self.break_chain()
                 return nothing, line_too_long(limit)
             tail.padded.extend(text.view())
-            self._outbox.put(_Tail(tail.padded, offset))
+            self._outgoing.put(_Tail(tail.padded, offset))
             return nothing, None
 
         rest_offset = self.chunk.offset + (stop - text.start if seeks_lines else 0)
-        self._outbox.put(_Tail(text.buffer[stop - PADDING : text.stop], rest_offset))
+        self._outgoing.put(_Tail(text.buffer[stop - PADDING : text.stop], rest_offset))
         if carried <= text.start - PADDING:
-            lines = Block(text.buffer, text.start - carried, stop, offset)
+            lines = TextBlock(text.buffer, text.start - carried, stop, offset)
             lines.buffer[lines.start : text.start] = tail.padded[PADDING:]
         else:
             tail.padded.extend(memoryview(text.buffer)[text.start : stop + PADDING])
-            lines = Block(tail.padded, PADDING, len(tail.padded) - PADDING, offset)
+            lines = TextBlock(tail.padded, PADDING, len(tail.padded) - PADDING, offset)
         end = lines.stop
         lines.stop = end_of_short_lines(lines.buffer, lines.start, end, limit)
         return lines, line_too_long(limit) if lines.stop < end else None
 
     def break_chain(self) -> None:
         """Tell the chunks after this one that no tail will come."""
-        self._outbox.put(None)
+        self._outgoing.put(None)
 
 
 def end_of_short_lines(text: bytearray, start: int, stop: int, limit: int) -> int:
@@ -215,3 +219,8 @@ def end_of_short_lines(text: bytearray, start: int, stop: int, limit: int) -> in
         else:
             return start
     return stop
+
+
+# TEMPORARY: old names
+Block = TextBlock
+Link = LineJoiner

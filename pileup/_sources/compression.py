@@ -9,7 +9,7 @@ from typing import NamedTuple, Protocol, cast
 
 from pileup._errors import PileupError
 from pileup._sources.blocks import Buffers, Chunk, Chunks
-from pileup._sources.streams import Stream
+from pileup._sources.streams import ByteStream
 
 _READ_SIZE = 2**17
 # Enough for xz -9. The limit of zstd's own decoder is the same.
@@ -93,7 +93,7 @@ def _start_xz() -> tuple[Decompressor, type[Exception]]:
 
 GZIP = Codec("gzip", (b"\x1f\x8b",), _start_gzip)
 _ZSTD_SKIPPABLE = tuple(bytes([first]) + b"\x2a\x4d\x18" for first in range(0x50, 0x60))
-# "BZh9" alone could start a contig's name, so the mark of a block or of the end must follow.
+# "BZh9" alone could start a contig's name, so the magic of a block or of the end must follow.
 _BZIP2_MAGICS = tuple(
     b"BZh%d%s" % (level, mark) for level in range(1, 10) for mark in (b"1AY&SY", b"\x17rE8P\x90")
 )
@@ -105,7 +105,7 @@ CODECS = (
 )
 
 
-def codec_of(stream: Stream) -> Codec | None:
+def codec_of(stream: ByteStream) -> Codec | None:
     """Tell how a stream is compressed, waiting for no more bytes than that takes."""
     first = stream.peek(1)
     if not first:
@@ -119,11 +119,11 @@ def codec_of(stream: Stream) -> Codec | None:
 
 
 def cut_short(name: str) -> PileupError:
-    """Word the fault of compressed data that ends too soon."""
+    """Make the error for compressed data that ends too soon."""
     return PileupError(f"the {name} data is cut short: the file is incomplete")
 
 
-def decompress(stream: Stream, codec: Codec, buffers: Buffers, data: bytes = b"") -> Chunks:
+def decompress(stream: ByteStream, codec: Codec, buffers: Buffers, data: bytes = b"") -> Chunks:
     """Decompress `data` and then the stream, member after member, a bounded amount at a time."""
     sizes = buffers.chunk_sizes()
     decompressor, failure = _start(codec)

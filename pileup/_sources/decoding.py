@@ -8,9 +8,8 @@ from collections.abc import Iterator
 
 from pileup._errors import PileupError
 from pileup._sources import bgzf, blocks, compression
-from pileup._sources.binary_formats import describe_binary
 from pileup._sources.blocks import Buffers, Chunk, Chunks
-from pileup._sources.streams import Stream
+from pileup._sources.streams import ByteStream
 
 _SNIFFED_BYTES = 1024
 # With a byte-order mark, or else with two ASCII characters at the start.
@@ -19,9 +18,43 @@ _WIDE_ENCODINGS = re.compile(
     rb"|(?P<utf_16_le>\xff\xfe|([\t-~]\0){2})|(?P<utf_16_be>\xfe\xff|(\0[\t-~]){2})"
 )
 
+_PILE_UP = "alignments are read only as the source, in binary, and as samtools wrote them"
+_EXPORT = "save the sheet as tab-delimited text"
+_USE_DATA = "give the file that it indexes"
 
-class Text:
-    """Reads ahead at the top of a stream without losing anything, and mends what it finds there.
+# The binary files that get mistaken for a pileup. Each holds a byte that no contig's name does.
+_SIGNATURES = (
+    (rb"BAM\x01", "a BAM file", _PILE_UP),
+    (rb"CRAM[\x01-\x04]", "a CRAM file", _PILE_UP),
+    (
+        rb"BCF[\x02\x04]",
+        "a BCF file",
+        "read it with `bcftools view FILE`, or make a pileup with `samtools mpileup`",
+    ),
+    (rb"(TBI|CSI|BAI)\x01", "an index", _USE_DATA),
+    (rb"GLF\x03", "a GLF file", "read it with `samtools glfview` of version 0.1.16 or earlier"),
+    (
+        rb"PK\x03\x04.*(\[Content_Types\]\.xml|_rels/|xl/|docProps/|opendocument\.spreadsheet)",
+        "a spreadsheet",
+        _EXPORT,
+    ),
+    (rb"\xd0\xcf\x11\xe0", "a spreadsheet", _EXPORT),
+    (rb"PK\x03\x04", "a zip archive", "unpack it, or pipe `unzip -p FILE`"),
+    (
+        rb".{257}ustar(\x00| +\x00)",
+        "a tar archive",
+        "unpack it, or pipe `tar -xOf FILE`",
+    ),
+    (rb"7z\xbc\xaf", "a 7-Zip archive", "unpack it with `7z x FILE`"),
+    (rb"\x04\x22\x4d\x18", "LZ4 data", "pipe it through `lz4 -dc FILE`"),
+    (rb"PAR1\x15", "a Parquet file", "read it with pandas, polars or DuckDB"),
+    (rb"\x26\xfc\x8f\x88", "a bigWig file", "read it with `bigWigToBedGraph`"),
+)
+_SITE = rb"(?m)^[^\0\t ]+[\t ]+\d+[\t ]"
+
+
+class DecodedText:
+    """A stream as UTF-8 with line feeds. Its top can be read ahead without losing anything.
 
     Attributes:
         codec: The compression, if any.
@@ -32,7 +65,7 @@ class Text:
     """
 
     def __init__(
-        self, stream: Stream, buffers: Buffers, max_line_bytes: int, kind: str | None = None
+        self, stream: ByteStream, buffers: Buffers, max_line_bytes: int, kind: str | None = None
     ) -> None:
         """`kind` is what the text should be, if not a pileup."""
         self._kind = kind
@@ -52,8 +85,8 @@ class Text:
             self._rest = compression.decompress(stream, self.codec, buffers)
         else:
             self._rest = stream.chunks(buffers)
-        self._mend_encoding()
-        self._mend_line_endings()
+        self._convert_encoding()
+        self._convert_line_endings()
 
     def head(self, size: int) -> bytes:
         """Give the whole lines that start in the first `size` bytes, at least one."""
@@ -118,7 +151,7 @@ class Text:
         self._ended = True
         return False
 
-    def _mend_encoding(self) -> None:
+    def _convert_encoding(self) -> None:
         while len(self._ahead) < 4 and self._read_ahead():
             pass
         if wide := _WIDE_ENCODINGS.match(bytes(self._ahead[:4])):
@@ -128,13 +161,13 @@ class Text:
         ahead = self._ahead
         while len(ahead) < _SNIFFED_BYTES and not _is_text_line(ahead) and self._read_ahead():
             pass
-        if cause := describe_binary(bytes(ahead[:_SNIFFED_BYTES])):
+        if cause := _describe_binary(bytes(ahead[:_SNIFFED_BYTES])):
             raise self._fault or PileupError(f"this is not {self._kind}" if self._kind else cause)
         while ahead.startswith(codecs.BOM_UTF8):
             del ahead[: len(codecs.BOM_UTF8)]
             self.mark_size += len(codecs.BOM_UTF8)
 
-    def _mend_line_endings(self) -> None:
+    def _convert_line_endings(self) -> None:
         """Let the first line's ending tell whether lone carriage returns end lines."""
         ahead = self._ahead
         searched = 0
@@ -150,6 +183,25 @@ class Text:
                 return
             searched = max(stop, 0)
             self._read_ahead()
+
+
+def _describe_binary(top: bytes) -> str | None:
+    """Give the cause for refusing a file that starts with `top`, if it is no text."""
+    if top.isascii() and top.translate(None, b"\t\n\r").decode().isprintable():
+        return None
+    for signature, kind, advice in _SIGNATURES:
+        if re.match(signature, top, re.DOTALL):
+            return f"this is {kind}, not a pileup; {advice}"
+    for codec in compression.CODECS:
+        if top.startswith(codec.magics):
+            return (
+                f"this is {codec.name} data in place of text, as in a file compressed twice; "
+                "decompress it first"
+            )
+    # A pileup with a damaged line is better served by an error that names the line.
+    if b"\0" in top and not re.search(_SITE, top):
+        return "this is binary data, not pileup text"
+    return None
 
 
 def _is_text_line(top: bytearray) -> bool:
@@ -192,3 +244,7 @@ def _convert_returns(chunks: Chunks, buffers: Buffers) -> Chunks:
             lines = text.removeprefix(b"\n") if after_return else text
             after_return = text.endswith(b"\r")
             yield Chunk.of(lines.replace(b"\r\n", b"\n").replace(b"\r", b"\n"), buffers, chunk.cost)
+
+
+# TEMPORARY: old names
+Text = DecodedText

@@ -14,7 +14,7 @@ from typing import IO, Any, NamedTuple
 
 from pileup._errors import PileupError, UsageError
 from pileup._sources.alignment_formats import refuse_url
-from pileup._sources.streams import File, FileStream, ObjectStream, Stream
+from pileup._sources.streams import ByteStream, FileStream, ObjectStream, RegularFile
 from pileup._sources.text_streams import text_stream_of
 
 
@@ -22,8 +22,8 @@ class Opened(NamedTuple):
     """A source's name for messages, its bytes in order, and its file if that allows seeks."""
 
     name: str
-    stream: Stream
-    file: File | None = None
+    stream: ByteStream
+    file: RegularFile | None = None
 
 
 def open_source(source: Any, stack: ExitStack) -> Opened:
@@ -43,7 +43,7 @@ def open_source(source: Any, stack: ExitStack) -> Opened:
 
 
 def files_in(source: object) -> Sequence[Any]:
-    """Give the members of a list of files. Any other source, a list of lines too, is one."""
+    """Give the files in a list of them. Any other source, a list of lines too, is one."""
     if not isinstance(source, list | tuple):
         return [source]
     if not source:
@@ -91,12 +91,12 @@ def _open_path(path: str, stack: ExitStack) -> Opened:
     status = os.fstat(raw.fileno())
     # Some file systems give every file a size of 0.
     if stat.S_ISREG(status.st_mode) and status.st_size:
-        file = File(raw, status, path)
+        file = RegularFile(raw, status, path)
         return Opened(path, FileStream(file), file)
     return Opened(path, ObjectStream(raw))
 
 
-def _stream_of(file: IO[Any]) -> Stream:
+def _stream_of(file: IO[Any]) -> ByteStream:
     """Wrap an open binary or text file, from where it stands."""
     # What os.popen returns only stands in for a file.
     if type(inner := getattr(file.read, "__self__", None)) is io.TextIOWrapper:

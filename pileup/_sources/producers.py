@@ -12,7 +12,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from pileup._errors import PileupError, decode, encode, printable
-from pileup._sources.streams import LINGER_SECONDS, Stream
+from pileup._sources.streams import LINGER_SECONDS, ByteStream
 
 if TYPE_CHECKING:
     from subprocess import Popen
@@ -21,10 +21,10 @@ _PATIENCE_SECONDS = 2
 _MESSAGES_SHOWN = 3
 
 
-class ProcessStream(Stream):
+class ProcessStream(ByteStream):
     """A child's output, which ends well only if the child does."""
 
-    def __init__(self, process: Popen[Any], output: Stream) -> None:
+    def __init__(self, process: Popen[Any], output: ByteStream) -> None:
         self.can_be_polled = output.can_be_polled
         self._process, self._output = process, output
         self._messages: deque[bytes | str] = deque(maxlen=_MESSAGES_SHOWN)
@@ -93,7 +93,7 @@ def name_of_process(process: Popen[Any]) -> str:
     return f"<{os.path.basename(os.fsdecode(command[0])) if command else 'command'}>"
 
 
-class LineStream(Stream):
+class LineStream(ByteStream):
     """Lines as str or bytes, with or without their endings."""
 
     def __init__(self, lines: Iterable[Any]) -> None:

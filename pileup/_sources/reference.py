@@ -14,46 +14,46 @@ from pileup._errors import PileupError, decode, printable, quote
 from pileup._sources import bgzf
 from pileup._sources.alignment_formats import refuse_url
 from pileup._sources.blocks import Buffers
-from pileup._sources.decoding import Text
-from pileup._sources.fasta_index import BLANKS, Indexer
+from pileup._sources.decoding import DecodedText
+from pileup._sources.native import BLANKS, FastaIndexer
 from pileup._sources.opening import open_source
-from pileup._sources.streams import File
+from pileup._sources.streams import RegularFile
 
 # A contig's length, offset, bases per line and bytes per line.
-Index: TypeAlias = dict[bytes, tuple[int, int, int, int]]
+FastaIndex: TypeAlias = dict[bytes, tuple[int, int, int, int]]
 
 _LONGEST_LINE = 2**40
 _HEADER_BYTES = 2**8
 _END_BYTES = 2**12
 
 # The last file without a .fai that was read through. Its parts and Dask's tasks ask again.
-_last_scanned: dict[tuple[str, int, float], Index] = {}
+_last_scanned: dict[tuple[str, int, float], FastaIndex] = {}
 
 
-class _Members:
+class _BgzfText:
     """A BGZF file, read at the offsets of its text."""
 
-    def __init__(self, file: File) -> None:
+    def __init__(self, file: RegularFile) -> None:
         bgzf.check_end(file)
         self._starts, self._offsets = _read_gzi(file)
         # The index has no entry for the end, and there may be no index.
         offset, self.size = self._offsets.pop(), self._starts.pop()
         while offset < file.size:
-            if not (size := bgzf.member_size_at(file, offset)):
+            if not (size := bgzf.block_size_at(file, offset)):
                 raise PileupError(f"the BGZF data is corrupt at byte {offset}, or its .gzi is")
             self._starts.append(self.size)
             self._offsets.append(offset)
             offset += size
             self.size += int.from_bytes(file.read(offset - 4, 4), "little")
-        self._text_at = lru_cache(16)(lambda at: bgzf.inflate(bgzf.read_member(file, at)))
+        self._text_at = lru_cache(16)(lambda at: bgzf.inflate(bgzf.read_block(file, at)))
 
     def read(self, offset: int, size: int) -> bytearray:
         text = bytearray()
-        member = bisect_right(self._starts, offset) - 1
-        skipped = offset - self._starts[member]
-        while len(text) < size and member < len(self._offsets):
-            text += self._text_at(self._offsets[member])[skipped : skipped + size - len(text)]
-            member, skipped = member + 1, 0
+        block = bisect_right(self._starts, offset) - 1
+        skipped = offset - self._starts[block]
+        while len(text) < size and block < len(self._offsets):
+            text += self._text_at(self._offsets[block])[skipped : skipped + size - len(text)]
+            block, skipped = block + 1, 0
         return text
 
     def gzi(self) -> bytes:
@@ -83,7 +83,7 @@ class Reference:
         self._stack = stack
         self._has_own_index = False
         self._verified: set[bytes] = set()
-        self._text: File | _Members
+        self._text: RegularFile | _BgzfText
         try:
             self.index = self._open()
         except PileupError as error:
@@ -122,11 +122,11 @@ class Reference:
         return bases
 
     def describe_lack(self, contig: bytes, pos: int) -> str:
-        """Say why there is no base at a place that has reads."""
+        """Say why there is no base at a site that has reads."""
         reference = f"the reference {printable(self.name)}"
         if contig in self.index:
-            place = printable(f"{decode(contig)}:{pos}")
-            return f"{place} has reads, but in {reference} it ends at {self.index[contig][0]}"
+            site = printable(f"{decode(contig)}:{pos}")
+            return f"{site} has reads, but in {reference} it ends at {self.index[contig][0]}"
         others = (contig.removeprefix(b"chr"), b"chr" + contig)
         hint = "".join(f"; it has {quote(other)}" for other in others if other in self.index)
         return f"the contig {quote(contig)} has reads, but is not in {reference}{hint}"
@@ -134,23 +134,23 @@ class Reference:
     @property
     def has_indexes(self) -> bool:
         """Whether all that htslib needs lies beside the file."""
-        is_bgzf = isinstance(self._text, _Members)
+        is_bgzf = isinstance(self._text, _BgzfText)
         return self._has_own_index and (not is_bgzf or os.path.isfile(f"{self.path}.gzi"))
 
     def indexes(self) -> dict[str, bytes]:
         """Give the contents of those files, by their suffixes."""
         fai = b"".join(b"%b\t%d\t%d\t%d\t%d\n" % (name, *row) for name, row in self.index.items())
         return {".fai": fai} | (
-            {".gzi": self._text.gzi()} if isinstance(self._text, _Members) else {}
+            {".gzi": self._text.gzi()} if isinstance(self._text, _BgzfText) else {}
         )
 
-    def _open(self) -> Index:
+    def _open(self) -> FastaIndex:
         _, stream, file = open_source(self.name, self._stack)
-        text = Text(stream, Buffers(), _LONGEST_LINE, "a FASTA file")
+        text = DecodedText(stream, Buffers(), _LONGEST_LINE, "a FASTA file")
         if file is None or text.is_mended or (text.codec and not text.is_bgzf):
             return self._copy(text)
         self.file = file
-        self._text = _Members(file) if text.is_bgzf else file
+        self._text = _BgzfText(file) if text.is_bgzf else file
         if (index := self._read_fai(file)) is not None:
             self._has_own_index = True
             return index
@@ -160,22 +160,22 @@ class Reference:
         indexer = _read_through(text, text.mark_size)
         if not indexer.is_regular:
             again = open_source(self.name, self._stack).stream
-            return self._copy(Text(again, Buffers(), _LONGEST_LINE))
+            return self._copy(DecodedText(again, Buffers(), _LONGEST_LINE))
         _last_scanned.clear()
         _last_scanned[key] = indexer.contigs
         return indexer.contigs
 
-    def _copy(self, text: Text) -> Index:
+    def _copy(self, text: DecodedText) -> FastaIndex:
         import tempfile
 
         raw = self._stack.enter_context(tempfile.TemporaryFile(buffering=0))  # noqa: SIM115
         with open(raw.fileno(), "wb", closefd=False) as copy:
             indexer = _read_through(text, 0, copy.write)
         self.path = None
-        self._text = self.file = File(raw, os.fstat(raw.fileno()), self.name)
+        self._text = self.file = RegularFile(raw, os.fstat(raw.fileno()), self.name)
         return indexer.contigs
 
-    def _read_fai(self, file: File) -> Index | None:
+    def _read_fai(self, file: RegularFile) -> FastaIndex | None:
         """Give the index beside the file, unless it is missing or may be another version's."""
         with suppress(OSError, ValueError), open(f"{file.path}.fai", "rb") as fai:
             if os.fstat(fai.fileno()).st_mtime < file.modified:
@@ -203,7 +203,7 @@ class Reference:
 
 
 @lru_cache(maxsize=1)
-def _parse_fai(text: bytes) -> tuple[Index, tuple[int, int, int, int]]:
+def _parse_fai(text: bytes) -> tuple[FastaIndex, tuple[int, int, int, int]]:
     """Give the rows, and the last in the file. A loop over sites asks again for each."""
     rows = (line.split(b"\t") for line in text.splitlines())
     index = {n: (int(a), int(b), int(c) or 1, int(d) or 1) for n, a, b, c, d in rows}
@@ -213,20 +213,20 @@ def _parse_fai(text: bytes) -> tuple[Index, tuple[int, int, int, int]]:
 
 
 def _read_through(
-    text: Text, offset: int, copy: Callable[[bytes], object] | None = None
-) -> Indexer:
-    indexer = Indexer(offset, copy)
+    text: DecodedText, offset: int, copy: Callable[[bytes], object] | None = None
+) -> FastaIndexer:
+    indexer = FastaIndexer(offset, copy)
     for piece in text.pieces():
         indexer.add(piece)
     indexer.finish()
     return indexer
 
 
-def _read_gzi(file: File) -> tuple[list[int], list[int]]:
-    """Give where members start in the text and in the file. Without an index, only the first."""
+def _read_gzi(file: RegularFile) -> tuple[list[int], list[int]]:
+    """Give where blocks start in the text and in the file. Without an index, only the first."""
     with suppress(OSError, struct.error), open(f"{file.path}.gzi", "rb") as gzi:
         if os.fstat(gzi.fileno()).st_mtime >= file.modified:
             pairs = [(0, 0), *struct.iter_unpack("<QQ", gzi.read()[8:])]
-            if pairs[-1][0] < file.size and bgzf.member_size_at(file, pairs[-1][0]):
+            if pairs[-1][0] < file.size and bgzf.block_size_at(file, pairs[-1][0]):
                 return [start for _, start in pairs], [offset for offset, _ in pairs]
     return [0], [0]

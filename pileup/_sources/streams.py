@@ -15,7 +15,7 @@ from typing import IO, Any
 
 from pileup._buffers.buffer import untouched_bytes
 from pileup._errors import PileupError
-from pileup._sources.blocks import Block, Buffers, Chunk, Chunks
+from pileup._sources.blocks import Buffers, Chunk, Chunks, TextBlock
 from pileup._sources.waiting import is_pipe, is_told_of_the_end, wait_for_input
 
 # How long a chunk may wait for a slow pipe to fill it.
@@ -30,7 +30,7 @@ def _shrank() -> PileupError:
     return PileupError("the file shrank while it was being read")
 
 
-class File:
+class RegularFile:
     """A regular file, which several threads can read at once. It is never mapped into memory,
     where shrinking would crash the process."""
 
@@ -93,13 +93,13 @@ class File:
         """Tell whether something has added to the file since it was opened."""
         return os.fstat(self._file.fileno()).st_size > self.size
 
-    def _load(self, offset: int, size: int, buffers: Buffers) -> Block:
+    def _load(self, offset: int, size: int, buffers: Buffers) -> TextBlock:
         block = buffers.take(size)
         self.read_into(block.view(), offset)
         return block
 
 
-class Stream:
+class ByteStream:
     """Bytes that are read once, in order, by one thread.
 
     Attributes:
@@ -168,14 +168,14 @@ class Stream:
         return len(data)
 
 
-def _loaded(block: Block) -> Block:
+def _loaded(block: TextBlock) -> TextBlock:
     return block
 
 
-class FileStream(Stream):
+class FileStream(ByteStream):
     """A regular file from some offset on."""
 
-    def __init__(self, file: File, offset: int = 0) -> None:
+    def __init__(self, file: RegularFile, offset: int = 0) -> None:
         self.size = file.size - offset
         self._file = file
         self._offset = offset
@@ -186,7 +186,7 @@ class FileStream(Stream):
         return data
 
 
-class ObjectStream(Stream):
+class ObjectStream(ByteStream):
     """An open binary file of any kind: a pipe, a socket, a BytesIO."""
 
     def __init__(self, file: IO[bytes]) -> None:
@@ -281,3 +281,8 @@ def enlarge_pipe(descriptor: int) -> None:
         with suppress(OSError):
             if fcntl.fcntl(descriptor, fcntl.F_GETPIPE_SZ) < _PIPE_SIZE:
                 fcntl.fcntl(descriptor, fcntl.F_SETPIPE_SZ, _PIPE_SIZE)
+
+
+# TEMPORARY: old names
+Stream = ByteStream
+File = RegularFile

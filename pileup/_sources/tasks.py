@@ -19,7 +19,7 @@ Job = TypeVar("Job", bound=Cancellable)
 Result = TypeVar("Result")
 
 
-class Task(Generic[Job, Result]):
+class ThreadTask(Generic[Job, Result]):
     """A job, and in time its outcome."""
 
     _result: Result
@@ -44,7 +44,7 @@ class Task(Generic[Job, Result]):
             return self._result
 
 
-class Future(Task[Any, Result]):
+class Future(ThreadTask[Any, Result]):
     """A job that does itself when called, and whose result the source of the other jobs needs.
 
     That source yields a future once to have it started, and once more to wait for it.
@@ -54,3 +54,7 @@ class Future(Task[Any, Result]):
 
     def run(self, worker: object, caught: type[BaseException]) -> None:
         super().run(operator.call, caught)
+
+
+# TEMPORARY: old names
+Task = ThreadTask

@@ -10,7 +10,7 @@ from typing import IO
 from pileup._errors import PileupError, encode
 from pileup._sources.streams import (
     LINGER_SECONDS,
-    Stream,
+    ByteStream,
     descriptor_of,
     enlarge_pipe,
     is_seekable,
@@ -20,7 +20,7 @@ from pileup._sources.streams import (
 _TRICKLE = 128
 
 
-class TextStream(Stream):
+class TextStream(ByteStream):
     """An open text file that never waits, as UTF-8."""
 
     def __init__(self, file: IO[str]) -> None:
@@ -92,7 +92,7 @@ class _PacedText(TextStream):
         return text
 
 
-def text_stream_of(file: IO[str]) -> Stream:
+def text_stream_of(file: IO[str]) -> ByteStream:
     """Wrap an open text file, from where it stands."""
     if is_seekable(file) or not hasattr(file, "readline"):
         return TextStream(file)

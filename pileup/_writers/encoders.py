@@ -68,14 +68,14 @@ class _Bgzf:
 
     def compress(self, data: ReadableBuffer, /) -> bytes:
         self._text += memoryview(data)
-        members = []
-        while len(self._text) >= bgzf.TEXT_PER_MEMBER:
-            members.append(bgzf.compress_member(self._text[: bgzf.TEXT_PER_MEMBER]))
-            del self._text[: bgzf.TEXT_PER_MEMBER]
-        return b"".join(members)
+        blocks = []
+        while len(self._text) >= bgzf.TEXT_PER_BLOCK:
+            blocks.append(bgzf.compress_block(self._text[: bgzf.TEXT_PER_BLOCK]))
+            del self._text[: bgzf.TEXT_PER_BLOCK]
+        return b"".join(blocks)
 
     def flush(self) -> bytes:
-        return (bgzf.compress_member(self._text) if self._text else b"") + bgzf.END_MEMBER
+        return (bgzf.compress_block(self._text) if self._text else b"") + bgzf.END_BLOCK
 
 
 class TabsToCsv:

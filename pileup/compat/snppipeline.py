@@ -15,7 +15,7 @@ from pileup._errors import PileupError
 from pileup._options import Options
 from pileup._scan.input import open_input
 from pileup._select.selection import Selection
-from pileup._sources.blocks import Block
+from pileup._sources.blocks import TextBlock
 from pileup.compat._snp_record import Attribute, BlockRecords, CountedSite
 from pileup.compat._tally import strip_to_symbols
 
@@ -122,7 +122,7 @@ class Reader:
         positions = self.chrom_position_set
         selection = None if positions is None else Selection(Options(targets=_targets(positions)))
 
-        def wanted_lines(block: Block) -> bytes:
+        def wanted_lines(block: TextBlock) -> bytes:
             if selection is not None:
                 selection.apply(block)
             return bytes(block.view())

@@ -82,7 +82,7 @@ def damaged_copy(bam, change):
     """Change the second record, which starts at `change`'s second argument."""
     text = bytearray(gzip.decompress(bam.read_bytes()))
     change(text, text.index(b"r7\0") - 36)
-    bam.write_bytes(bgzf.compress_member(text) + bgzf.END_MEMBER)
+    bam.write_bytes(bgzf.compress_block(text) + bgzf.END_BLOCK)
     return bam
 
 

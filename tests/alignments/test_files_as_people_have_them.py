@@ -66,8 +66,8 @@ def test_the_binary_list_of_contigs_is_the_true_one(tmp_path, text):
     data = gzip.decompress(bam.read_bytes())
     rest = data[8 + struct.unpack_from("<i", data, 4)[0] :]
     bam.write_bytes(
-        bgzf.compress_member(bytearray(b"BAM\1" + struct.pack("<i", len(text)) + text + rest))
-        + bgzf.END_MEMBER
+        bgzf.compress_block(bytearray(b"BAM\1" + struct.pack("<i", len(text)) + text + rest))
+        + bgzf.END_BLOCK
     )
     assert len(pileup.read_counts(bam, region="c", zeros=True)) == 50
 

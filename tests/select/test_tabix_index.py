@@ -18,8 +18,8 @@ from tests.oracle import tabix_fetch, tabix_index
 from tests.sources.helpers import bgzip, read, selected, site, sites
 
 
-def write_indexed(path, text, member_size=0xFF00, **settings):
-    path.write_bytes(bgzip(text, member_size))
+def write_indexed(path, text, block_size=0xFF00, **settings):
+    path.write_bytes(bgzip(text, block_size))
     tabix_index(path, **settings)
     return path
 
@@ -54,9 +54,9 @@ def genome():
     ids=["tbi", "small members", "csi", "small bins", "from zero"],
 )
 def indexed(request, genome, tmp_path_factory):
-    member_size, settings = request.param
+    block_size, settings = request.param
     path = tmp_path_factory.mktemp("indexed") / "x.gz"
-    return write_indexed(path, genome[1], member_size, **settings)
+    return write_indexed(path, genome[1], block_size, **settings)
 
 
 @pytest.fixture(scope="module")

@@ -18,7 +18,7 @@ from typing import Any, BinaryIO
 
 from pileup._options import Options
 from pileup._scan.input import open_input
-from pileup._sources.blocks import PADDING, Block
+from pileup._sources.blocks import PADDING, TextBlock
 
 if sys.version_info >= (3, 14):
     from compression import zstd
@@ -39,11 +39,11 @@ def sites(count: int, contig: str = "chr1") -> bytes:
 
 
 def bgzip(
-    text: bytes, member_size: int = 0xFF00, level: int = 1, before: bytes = b"", after: bytes = b""
+    text: bytes, block_size: int = 0xFF00, level: int = 1, before: bytes = b"", after: bytes = b""
 ) -> bytes:
     """BGZF from the specification, with small members and other subfields if a test needs them."""
     members = []
-    for piece in [*(text[at : at + member_size] for at in range(0, len(text), member_size)), b""]:
+    for piece in [*(text[at : at + block_size] for at in range(0, len(text), block_size)), b""]:
         body = zlib.compress(piece, level if piece else 6, -15)
         others = len(before + after)
         extra = before + struct.pack("<2sHH", b"BC", 2, len(body) + others + 25) + after
@@ -65,7 +65,7 @@ COMPRESSORS = {
 }
 
 
-def text_of(block: Block) -> bytes:
+def text_of(block: TextBlock) -> bytes:
     """Copy a block's lines, checking what the scanner relies on."""
     assert PADDING <= block.start < block.stop <= len(block.buffer) - PADDING
     assert block.buffer[block.stop - 1] == ord("\n")

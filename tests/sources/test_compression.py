@@ -108,7 +108,7 @@ def test_bgzf_with_other_subfields(tmp_path, side):
     # Its contents resemble the subfield that holds the size.
     data = bgzip(TEXT, 100, **{side: b"XY\x06\0BC\x02\0\x30\0"})
     assert gzip.decompress(data) == TEXT
-    for whole in (data, bgzip(TEXT)[: -len(bgzf.END_MEMBER)] + data):
+    for whole in (data, bgzip(TEXT)[: -len(bgzf.END_BLOCK)] + data):
         (tmp_path / "x").write_bytes(whole)
         text = gzip.decompress(whole)
         assert read(tmp_path / "x") == read(Trickle(whole, 5)) == text

@@ -13,7 +13,7 @@ from pileup._alignments.htslib.reference_files import path_for_htslib
 from pileup._errors import PileupError
 from pileup._sources import bgzf
 from pileup._sources.reference import Reference
-from pileup._sources.streams import ObjectStream, Stream
+from pileup._sources.streams import ByteStream, ObjectStream
 
 END_SIZE = 38
 
@@ -41,7 +41,7 @@ class Htslib:
             self._cram_options.append(f"reference={path_for_htslib(reference, stack)}")
         stack.callback(self._children.stop)
 
-    def decode_header(self, path: str, stack: ExitStack) -> Stream:
+    def decode_header(self, path: str, stack: ExitStack) -> ByteStream:
         """Give a file's header alone. `stack` ends the process, here and below."""
         return _Output(
             stack.enter_context(self._children.run([*_VIEW, "-H", path])), self.warnings, []
@@ -49,7 +49,7 @@ class Htslib:
 
     def decode_file(
         self, path: str, format: str, index: str | None, regions: Sequence[str], stack: ExitStack
-    ) -> Stream:
+    ) -> ByteStream:
         """Give the header and the records of some regions, or all records.
 
         The regions are read one after another: before 1.18, asking for all at once lost reads.
@@ -58,7 +58,7 @@ class Htslib:
         words = [*self._view(format), *paths, *regions]
         return _Output(stack.enter_context(self._children.run(words)), self.warnings, [])
 
-    def decode_stream(self, stream: Stream, format: str, stack: ExitStack) -> Stream:
+    def decode_stream(self, stream: ByteStream, format: str, stack: ExitStack) -> ByteStream:
         """Give all of a stream, which a thread feeds to samtools."""
         reading_end, writing_end = os.pipe()
         faults: list[Exception] = []
@@ -81,7 +81,9 @@ class Htslib:
         options = self._cram_options * (format == "CRAM") + self._options
         return [*_VIEW, *(word for option in options for word in ("--input-fmt-option", option))]
 
-    def _feed(self, stream: Stream, format: str, pipe: io.FileIO, faults: list[Exception]) -> None:
+    def _feed(
+        self, stream: ByteStream, format: str, pipe: io.FileIO, faults: list[Exception]
+    ) -> None:
         """A fault is noted before the pipe closes, so it is known when samtools ends."""
         with pipe, suppress(BrokenPipeError):
             try:
@@ -97,7 +99,7 @@ class Htslib:
                         data = data[pipe.write(data) :]
                 if format == "CRAM":
                     check_cram_end(top, end)
-                elif is_bgzf and not end.endswith(bgzf.END_MEMBER):
+                elif is_bgzf and not end.endswith(bgzf.END_BLOCK):
                     raise _truncated(format)
             except BrokenPipeError:
                 raise

@@ -19,7 +19,7 @@ def read_variants(path: str) -> Variants:
         for row in table:
             position = table.coordinate(row, 1, "position")
             if position == 0:
-                raise table.misfit(row)
+                raise table.bad_row(row)
             allele = row.fields[3] if len(row.fields) > 3 else b""
             if not decode(allele).isprintable():
                 raise table.error(row, f"{quote(allele)} is not an allele", 3)

@@ -34,7 +34,7 @@ _ENOUGH_DEEP_BLOCKS = 8
 _MOST_FIELDS = 100_000
 
 
-class Poll:
+class LayoutVotes:
     """Takes lines until it is sure of their layout."""
 
     def __init__(self, options: Options) -> None:

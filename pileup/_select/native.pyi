@@ -1,5 +1,15 @@
-from collections.abc import Callable, Container, Iterable
+from collections.abc import Callable, Collection, Container, Iterable
 from typing import TypeAlias, final
+
+from pileup._lines import LineParser
+
+@final
+class RegionFilter:
+    def __new__(
+        cls, intervals: dict[bytes, tuple[Collection[int], Collection[int]]]
+    ) -> RegionFilter: ...
+    def seen(self) -> set[bytes]: ...
+    def apply(self, lines: memoryview, parser: LineParser | None) -> tuple[int, list[bytes]]: ...
 
 _Chunk: TypeAlias = tuple[int, int, int, int, bytes]
 

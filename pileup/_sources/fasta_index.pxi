@@ -1,9 +1,4 @@
-"""Find the contigs of a FASTA file, and check its letters."""
-
-from libc.stdint cimport int64_t, uint8_t
-from libc.string cimport memchr
-
-from pileup._errors import PileupError, quote
+# Find the contigs of a FASTA file, and check its letters.
 
 BLANKS = b" \t\r\n\v\f"
 
@@ -12,7 +7,7 @@ cdef inline bint is_base(uint8_t byte) noexcept nogil:
     return (<uint8_t>((byte | 0x20) - c"a") < 26) | (byte == c"*") | (byte == c"-") | (byte == c".")
 
 
-cdef class Indexer:
+cdef class FastaIndexer:
     """Takes a file's text in pieces of any size.
 
     Attributes:

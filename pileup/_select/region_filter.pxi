@@ -1,13 +1,4 @@
-"""Pick lines by contig and position, without looking any further along them."""
-
-cimport cython
-from libc.stdint cimport INT64_MAX, int64_t, uint8_t, uint16_t, uint64_t
-from libc.string cimport memcmp, memcpy, memmove, memset
-
-from array import array
-
-from pileup._lines cimport BAD_LINE, LineParser, SiteKey, Span, read_key
-
+# Pick lines by contig and position, without looking any further along them.
 
 cdef extern from "line_ends.h" nogil:
     Py_ssize_t find_line_ends(const char* text, Py_ssize_t size, uint16_t* ends)
@@ -16,21 +7,22 @@ cdef extern from "line_ends.h" nogil:
 cdef enum:
     NAMES_PER_BLOCK = 16
     LONGEST_NAME_MET = 64
-    STEM_WORDS = 8
-    STRETCH = 8192
+    PREFIX_WORDS = 8
+    SEARCH_SIZE = 8192
 
 
 # The start of a line, up to the last two digits of its position. A hundred lines share it.
-cdef struct Stem:
-    uint64_t words[STEM_WORDS]
-    uint64_t masks[STEM_WORDS]
+cdef struct LinePrefix:
+    uint64_t words[PREFIX_WORDS]
+    uint64_t masks[PREFIX_WORDS]
     Py_ssize_t size
     int64_t position
 
 
-# What one pass over a block knows so far. Each position from `low` to `high` has one verdict.
-cdef struct Pass:
-    Stem stem
+# What one pass over a block knows so far. The positions from `low` to `high` are all
+# wanted, or all unwanted.
+cdef struct FilterState:
+    LinePrefix prefix
     int64_t low, high
     bint is_wanted
     char met[NAMES_PER_BLOCK][LONGEST_NAME_MET]
@@ -38,16 +30,16 @@ cdef struct Pass:
     Py_ssize_t met_count
 
 
-cdef void take_stem(Stem* stem, const uint8_t* line, const SiteKey* key) noexcept nogil:
-    """Remember how a line starts. One that is untidy gives no stem."""
+cdef void take_prefix(LinePrefix* prefix, const uint8_t* line, const SiteKey* key) noexcept nogil:
+    """Remember how a line starts. One that is untidy gives no prefix."""
     cdef Py_ssize_t size = key.position.data + key.position.size - 2 - line
-    stem.size = 0
-    if key.is_certain and 0 < size <= 8 * STEM_WORDS and two_digits(line + size) >= 0:
-        memcpy(stem.words, line, size)
-        memset(stem.masks, 0, sizeof(stem.masks))
-        memset(stem.masks, 0xFF, size)
-        stem.size = size
-        stem.position = key.pos - key.pos % 100
+    prefix.size = 0
+    if key.is_certain and 0 < size <= 8 * PREFIX_WORDS and two_digits(line + size) >= 0:
+        memcpy(prefix.words, line, size)
+        memset(prefix.masks, 0, sizeof(prefix.masks))
+        memset(prefix.masks, 0xFF, size)
+        prefix.size = size
+        prefix.position = key.pos - key.pos % 100
 
 
 cdef inline int two_digits(const uint8_t* at) noexcept nogil:
@@ -56,22 +48,22 @@ cdef inline int two_digits(const uint8_t* at) noexcept nogil:
     return 10 * tens + units if tens < 10 and units < 10 and at[2] == c"\t" else -1
 
 
-cdef inline int64_t position_by_stem(
-    const Stem* stem, const uint8_t* line, const uint8_t* block_end
+cdef inline int64_t position_by_prefix(
+    const LinePrefix* prefix, const uint8_t* line, const uint8_t* block_end
 ) noexcept nogil:
-    """Give a line's position if it has this stem, or else 0."""
+    """Give a line's position if it has this prefix, or else 0."""
     cdef uint64_t word, difference = 0
     cdef Py_ssize_t i
-    if stem.size == 0 or block_end - line < stem.size + 8:
+    if prefix.size == 0 or block_end - line < prefix.size + 8:
         return 0
-    for i in range((stem.size + 7) >> 3):
+    for i in range((prefix.size + 7) >> 3):
         memcpy(&word, line + 8 * i, 8)
-        difference |= (word ^ stem.words[i]) & stem.masks[i]
-    cdef int rest = two_digits(line + stem.size)
-    return stem.position + rest if difference == 0 and rest >= 0 else 0
+        difference |= (word ^ prefix.words[i]) & prefix.masks[i]
+    cdef int rest = two_digits(line + prefix.size)
+    return prefix.position + rest if difference == 0 and rest >= 0 else 0
 
 
-cdef void note_contig(Pass* state, Span name) noexcept nogil:
+cdef void note_contig(FilterState* state, Span name) noexcept nogil:
     cdef Py_ssize_t count = state.met_count
     if count == NAMES_PER_BLOCK or name.size > LONGEST_NAME_MET:
         return
@@ -86,8 +78,8 @@ cdef void note_contig(Pass* state, Span name) noexcept nogil:
 
 
 @cython.final
-cdef class Sieve:
-    """The wanted intervals. Several threads may apply one sieve at once.
+cdef class RegionFilter:
+    """The wanted intervals. Several threads may apply one filter at once.
 
     Args:
         intervals: Maps a contig to its first and its last positions, sorted and disjoint.
@@ -139,28 +131,28 @@ cdef class Sieve:
             raise ValueError("the text must end in a line feed")
         cdef uint8_t* text = &lines[0]
         cdef Py_ssize_t i, size
-        cdef Pass state
+        cdef FilterState state
         memset(&state, 0, sizeof(state))
         with nogil:
-            size = self._sift(text, lines.shape[0], &state, parser)
+            size = self._filter(text, lines.shape[0], &state, parser)
         return size, [state.met[i][:state.met_sizes[i]] for i in range(state.met_count)]
 
-    cdef Py_ssize_t _sift(
-        self, uint8_t* text, Py_ssize_t size, Pass* state, LineParser parser
+    cdef Py_ssize_t _filter(
+        self, uint8_t* text, Py_ssize_t size, FilterState* state, LineParser parser
     ) noexcept nogil:
-        cdef uint16_t[STRETCH + 1] ends
+        cdef uint16_t[SEARCH_SIZE + 1] ends
         cdef Py_ssize_t i, done = 0, dropped = 0
         cdef const uint8_t* line = text
         cdef const uint8_t* end
         cdef int64_t position
         cdef bint keep, is_keeping = False
-        # Lines that share a verdict are written together, once it changes.
+        # Consecutive lines that are all kept, or all dropped, are written together.
         cdef const uint8_t* run = text
         cdef uint8_t* out = text
         while done < size:
-            for i in range(find_line_ends(<char*>text + done, min(size - done, STRETCH), ends)):
+            for i in range(find_line_ends(<char*>text + done, min(size - done, SEARCH_SIZE), ends)):
                 end = text + done + ends[i]
-                position = position_by_stem(&state.stem, line, text + size)
+                position = position_by_prefix(&state.prefix, line, text + size)
                 if position > 0 and state.low <= position <= state.high:
                     keep = state.is_wanted
                 else:
@@ -170,21 +162,21 @@ cdef class Sieve:
                     run, dropped, is_keeping = line, 0, keep
                 dropped += not keep
                 line = end + 1
-            done += STRETCH
+            done += SEARCH_SIZE
         return flush(out, run, text + size, dropped) - text
 
     cdef bint _keeps(
-        self, const uint8_t* line, const uint8_t* end, Pass* state, LineParser parser
+        self, const uint8_t* line, const uint8_t* end, FilterState* state, LineParser parser
     ) noexcept nogil:
-        """Judge a line from scratch."""
+        """Parse a line's contig and position, and look them up."""
         cdef SiteKey key
         if not read_key(line, end, &key):
             return True
         if not key.is_certain and parser is not None and parser.try_parse(line, end) != BAD_LINE:
             key.chrom, key.pos = parser.chrom, parser.pos
         note_contig(state, key.chrom)
-        take_stem(&state.stem, line, &key)
-        state.is_wanted = self._judge(
+        take_prefix(&state.prefix, line, &key)
+        state.is_wanted = self._find_position(
             self._find_contig(key.chrom), key.pos, &state.low, &state.high
         )
         return state.is_wanted
@@ -207,7 +199,7 @@ cdef class Sieve:
                 last = middle
         return -1
 
-    cdef bint _judge(
+    cdef bint _find_position(
         self, Py_ssize_t contig, int64_t position, int64_t* low, int64_t* high
     ) noexcept nogil:
         """Tell whether a position is wanted, and find the interval or gap that it lies in."""

@@ -1,8 +1,4 @@
-"""Walk the bins of a .tbi or .csi index, of which a genome has some hundred thousand."""
-
-cimport cython
-from libc.stdint cimport INT64_MAX, int64_t, uint64_t
-from libc.string cimport memchr
+# Walk the bins of a .tbi or .csi index, of which a genome has some hundred thousand.
 
 cdef enum:
     MOST_CHUNKS = 1 << 23

@@ -4,8 +4,10 @@ from typing import final
 BLANKS: bytes
 
 @final
-class Indexer:
-    def __new__(cls, offset: int = 0, copy: Callable[[bytes], object] | None = None) -> Indexer: ...
+class FastaIndexer:
+    def __new__(
+        cls, offset: int = 0, copy: Callable[[bytes], object] | None = None
+    ) -> FastaIndexer: ...
     @property
     def contigs(self) -> dict[bytes, tuple[int, int, int, int]]: ...
     @property

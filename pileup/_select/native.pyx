@@ -1,0 +1,12 @@
+"""The compiled parts of choosing sites: the region filter, and the parser of binning indexes."""
+
+from array import array
+
+cimport cython
+from libc.stdint cimport INT64_MAX, int64_t, uint8_t, uint16_t, uint64_t
+from libc.string cimport memchr, memcmp, memcpy, memmove, memset
+
+from pileup._lines cimport BAD_LINE, LineParser, SiteKey, Span, read_key
+
+include "region_filter.pxi"
+include "index_bins.pxi"
