@@ -11,8 +11,8 @@ from __future__ import annotations
 import argparse
 from dataclasses import fields
 
+from pileup._analysis.consensus.functions import consensus_pieces, open_for_consensus
 from pileup._analysis.consensus.rule import ConsensusRule
-from pileup._analysis.consensus.sources import consensus_pieces, open_for_consensus
 from pileup._cli import common
 from pileup._options import Options
 from pileup._writers.fasta import write_sequences

@@ -9,7 +9,7 @@ from typing import BinaryIO, TypeAlias
 
 import numpy as np
 
-from pileup._analysis.consensus.layout import Piece
+from pileup._analysis.consensus.layout import SequencePiece
 from pileup._buffers.spool import Spool
 from pileup._errors import encode
 from pileup._select.regions import Region
@@ -23,7 +23,7 @@ _Part: TypeAlias = bytes | int
 
 
 def write_sequences(
-    output: BinaryIO, pieces: Iterable[Piece], prefixes: Sequence[str], as_fastq: bool
+    output: BinaryIO, pieces: Iterable[SequencePiece], prefixes: Sequence[str], as_fastq: bool
 ) -> None:
     """Write a record for each contig and sample. `prefixes` start the samples' record names."""
     for record, group in groupby(pieces, lambda piece: piece.record):
@@ -55,7 +55,9 @@ def _name_of(record: Region) -> str:
     return f"{record.contig}:{record.start}-{record.end or ''}"
 
 
-def _first_sample(pieces: Iterable[Piece], spool: Spool, blanks: list[int]) -> Iterator[_Part]:
+def _first_sample(
+    pieces: Iterable[SequencePiece], spool: Spool, blanks: list[int]
+) -> Iterator[_Part]:
     """Give the first sample's bases as they come, and put all else aside."""
     for piece in pieces:
         if piece.blank:

@@ -11,8 +11,8 @@ from typing import NamedTuple, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from pileup._analysis.consensus.letters import letters_of
 from pileup._analysis.consensus.rule import ConsensusRule
+from pileup._analysis.events.calling import consensus_letters
 from pileup._analysis.genome.extent import Extent
 from pileup._analysis.genome.order import SortedReading, Stretch
 from pileup._analysis.reads.follow import Follower
@@ -110,7 +110,7 @@ def _read_window(reading: Reading, width: int) -> _Window | None:
 
     def convert(scanned: Scanned) -> tuple[Lines, NDArray[np.uint8]]:
         sites = Sites(scanned, reading.layout, options)
-        letters, _ = letters_of(sites, ConsensusRule(min_depth=1), drops_gaps=True)
+        letters, _ = consensus_letters(sites, ConsensusRule(min_depth=1), drops_gaps=True)
         return Lines.of(scanned), letters
 
     extent = Extent(reading, None, follows_targets=False)

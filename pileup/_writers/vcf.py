@@ -9,11 +9,11 @@ from typing import BinaryIO
 
 from pileup._analysis.genome.extent import ContigLengths, Extent
 from pileup._analysis.genome.indel_lines import indel_lines_of
-from pileup._analysis.variants.functions import Found, variants_by_block
+from pileup._analysis.variants.functions import BlockVariants, variants_by_block
 from pileup._analysis.variants.result import (
     FILTER_NAMES,
     FILTERS,
-    Records,
+    PackedVariants,
     Thresholds,
     Variant,
     VariantSample,
@@ -64,7 +64,7 @@ def write_vcf(
             if extent.lengths is None:
                 contigs.update(dict.fromkeys(counts.contigs))
             for found in ready:
-                for variant in () if isinstance(found, Records) else found:
+                for variant in () if isinstance(found, PackedVariants) else found:
                     contigs.setdefault(variant.chrom)
                 yield _format_records(found)
 
@@ -118,8 +118,8 @@ def _format_header(
     return format_header(contigs, samples, lines, fields)
 
 
-def _format_records(found: Found) -> bytes:
-    if isinstance(found, Records):
+def _format_records(found: BlockVariants) -> bytes:
+    if isinstance(found, PackedVariants):
         return format_records(found, contig_names(found.sites.contigs), _FILTER_COLUMNS)
     return encode("".join(map(_record, found)))
 

@@ -3,7 +3,7 @@
 from libc.math cimport rint
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
-from pileup._analysis.variants.fisher cimport strand_bias
+from pileup._analysis.events.calling cimport strand_bias
 from pileup._buffers.buffer cimport (
     NUMBER_ROOM, Buffer, Names, put_byte, put_bytes, put_field, put_name, put_number,
 )

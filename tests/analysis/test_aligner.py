@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from pileup._analysis.events.alignment import differences_between
+from pileup._analysis.events.calling import differences_between
 from tests.oracle import optional, recorded
 
 edlib = optional("edlib")

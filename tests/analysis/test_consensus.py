@@ -2,8 +2,8 @@ import pytest
 
 import pileup
 from pileup._analysis.consensus import layout
-from pileup._analysis.consensus.letters import letters_of
 from pileup._analysis.consensus.rule import ConsensusRule
+from pileup._analysis.events.calling import consensus_letters
 from pileup._buffers import spool
 from pileup._options import Options
 from pileup._scan.reading import Reading
@@ -115,7 +115,7 @@ def test_qualities_are_refused_however_late_the_first_line_comes(run_pileup):
 def test_letters_need_the_sums_of_qualities_that_they_are_asked_for():
     with Reading(source(line(1, "A", ".")), Options()) as reading:
         blocks = reading.map(
-            lambda block: letters_of(
+            lambda block: consensus_letters(
                 Sites(block, reading.layout, reading.options), ConsensusRule(qualities=True)
             )
         )

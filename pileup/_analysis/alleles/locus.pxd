@@ -2,7 +2,7 @@ cimport cython
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
 from pileup._analysis.alleles.records cimport RecordView
-from pileup._analysis.events.window cimport LONGEST_REPEAT, OVERHANG
+from pileup._analysis.events.calling cimport LONGEST_REPEAT, OVERHANG
 from pileup._buffers.buffer cimport Buffer
 from pileup._lines cimport Span
 

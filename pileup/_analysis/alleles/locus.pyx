@@ -13,7 +13,7 @@ cimport cython
 from libc.stdint cimport INT64_MAX, int32_t, int64_t, uint8_t
 
 from pileup._analysis.alleles.records cimport Entry, RecordView, is_no_alt, plain_base
-from pileup._analysis.events.window cimport LONGEST_REPEAT
+from pileup._analysis.events.calling cimport LONGEST_REPEAT
 from pileup._buffers.buffer cimport Buffer
 from pileup._lines cimport Span, span_bytes
 

@@ -13,8 +13,8 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from pileup._analysis.consensus.rule import ConsensusRule, Letters
-from pileup._analysis.consensus.sequence import sequences_of
+from pileup._analysis.consensus.rule import ConsensusCalls, ConsensusRule
+from pileup._analysis.events.calling import sequences_of
 from pileup._analysis.genome.extent import Extent, by_record
 from pileup._buffers.spool import Spool
 from pileup._errors import encode
@@ -30,7 +30,7 @@ _AS_FILLER = bytes(
 _Text: TypeAlias = tuple[bytes, bytes, NDArray[np.int64], int]
 
 
-class Piece(NamedTuple):
+class SequencePiece(NamedTuple):
     """The next bases of one record, or several short contigs whole.
 
     Attributes:
@@ -64,7 +64,7 @@ class RecordLayout:
         self._ranks = dict(zip(known, range(len(known)), strict=True))
         self._seen: set[str] = set()
 
-    def pieces(self, batches: Iterable[Letters]) -> Iterator[Piece]:
+    def pieces(self, batches: Iterable[ConsensusCalls]) -> Iterator[SequencePiece]:
         """Give all records, in the order of the lengths if those are known.
 
         From the first contig that comes early, they wait: the missing one may still come.
@@ -85,18 +85,20 @@ class RecordLayout:
             for key in sorted(range(len(held)), key=held.__getitem__):
                 start, done = done, bisect_left(ranks, held[key])
                 yield from self._uncovered(unseen[start:done])
-                yield Piece(*pickle.loads(b"".join(spool.read(key))))
+                yield SequencePiece(*pickle.loads(b"".join(spool.read(key))))
             yield from self._uncovered(unseen[done:])
 
-    def _covered(self, batches: Iterable[Letters]) -> Iterator[Piece]:
-        for chrom, group in groupby(self._stretches(batches), itemgetter(0)):
+    def _covered(self, batches: Iterable[ConsensusCalls]) -> Iterator[SequencePiece]:
+        for chrom, group in groupby(self._by_contig(batches), itemgetter(0)):
             if chrom is None:
                 for _, found in group:
                     yield from self._whole(found, follows_ranks=True)
             else:
                 yield from self._contig(chrom, map(itemgetter(1), group))
 
-    def _stretches(self, batches: Iterable[Letters]) -> Iterator[tuple[str | None, Letters]]:
+    def _by_contig(
+        self, batches: Iterable[ConsensusCalls]
+    ) -> Iterator[tuple[str | None, ConsensusCalls]]:
         """Cut batches by contig. Those that lie wholly inside one stay together, under None."""
         for found in batches:
             present = np.union1d(
@@ -112,14 +114,14 @@ class RecordLayout:
                 for index in present.tolist():
                     yield found.contigs[index], _of_contigs(found, index, index + 1)
 
-    def _uncovered(self, contigs: list[str]) -> Iterator[Piece]:
+    def _uncovered(self, contigs: list[str]) -> Iterator[SequencePiece]:
         if contigs and self._has_whole_contigs:
-            yield from self._whole(Letters.of_no_sites(tuple(contigs), self._samples), False)
+            yield from self._whole(ConsensusCalls.of_no_sites(tuple(contigs), self._samples), False)
         else:
             for chrom in contigs:
                 yield from self._contig(chrom, ())
 
-    def _whole(self, found: Letters, follows_ranks: bool) -> Iterator[Piece]:
+    def _whole(self, found: ConsensusCalls, follows_ranks: bool) -> Iterator[SequencePiece]:
         """Lay out contigs of which `found` has all sites, the short ones many at a time."""
         names, count = found.contigs, len(found.contigs)
         sites = found.contig.searchsorted(np.arange(count + 1))
@@ -143,22 +145,22 @@ class RecordLayout:
                 yield from self._contig(names[start], [_of_contigs(found, start, stop)])
             else:
                 state = np.zeros(self._samples, np.int64)
-                yield Piece(
+                yield SequencePiece(
                     names[start:stop],
                     None,
                     *self._text_of(names[start:stop], found, spans[start:stop], state),
                 )
 
-    def _contig(self, chrom: str, stretches: Iterable[Letters]) -> Iterator[Piece]:
-        for record, text in by_record(self._extent.records(chrom), self._parts(chrom, stretches)):
-            yield Piece([chrom], record, *text)
+    def _contig(self, chrom: str, calls: Iterable[ConsensusCalls]) -> Iterator[SequencePiece]:
+        for record, text in by_record(self._extent.records(chrom), self._parts(chrom, calls)):
+            yield SequencePiece([chrom], record, *text)
 
-    def _parts(self, chrom: str, stretches: Iterable[Letters]) -> Iterator[tuple[int, _Text]]:
+    def _parts(self, chrom: str, calls: Iterable[ConsensusCalls]) -> Iterator[tuple[int, _Text]]:
         starts, ends = self._extent.segments(chrom)
         deleted_until = np.zeros(self._samples, np.int64)
         done = 0
 
-        def lay_out(found: Letters, last: int) -> Iterator[tuple[int, _Text]]:
+        def lay_out(found: ConsensusCalls, last: int) -> Iterator[tuple[int, _Text]]:
             nonlocal done
             places, changed = found.changes["pos"], 0
             while (segment := int(ends.searchsorted(done + 1))) < len(ends):
@@ -183,17 +185,17 @@ class RecordLayout:
                 span = np.array([[last + 1, last, 0, 0, changed, len(places)]], np.int64)
                 yield last, self._text_of([chrom], found, span, deleted_until)
 
-        for found in stretches:
+        for found in calls:
             yield from lay_out(
                 found, int(max([*found.pos[-1:], *found.changes["pos"][-1:]], default=0))
             )
         known_end = int(ends[ends < LAST_POSITION].max(initial=0))
-        yield from lay_out(Letters.of_no_sites((chrom,), self._samples), known_end)
+        yield from lay_out(ConsensusCalls.of_no_sites((chrom,), self._samples), known_end)
 
     def _text_of(
         self,
         names: Sequence[str],
-        found: Letters,
+        found: ConsensusCalls,
         spans: NDArray[np.int64],
         deleted_until: NDArray[np.int64],
     ) -> _Text:
@@ -208,7 +210,7 @@ class RecordLayout:
         return *sequences_of(found, spans, fillers, deleted_until, self._rule), 0
 
 
-def _of_contigs(found: Letters, start: int, stop: int) -> Letters:
+def _of_contigs(found: ConsensusCalls, start: int, stop: int) -> ConsensusCalls:
     """Keep the contigs from `start` up to `stop`, and number them from 0."""
     kept = found.at(slice(*found.contig.searchsorted([start, stop])))
     changes = found.changes[slice(*found.changes["contig"].searchsorted([start, stop]))].copy()

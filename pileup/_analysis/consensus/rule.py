@@ -33,7 +33,7 @@ class ConsensusRule:
 
 
 # An indel to apply after a position. Its inserted letters start at `offset` in a text beside it.
-CHANGE = np.dtype(
+APPLIED_INDEL = np.dtype(
     [
         (name, np.int64)
         for name in ("contig", "pos", "sample", "deleted", "inserted", "offset", "quality")
@@ -41,7 +41,7 @@ CHANGE = np.dtype(
 )
 
 
-class Letters(NamedTuple):
+class ConsensusCalls(NamedTuple):
     """The calls at n sites in order, with ``*`` for a deleted base, and the indels after them.
 
     Attributes:
@@ -50,7 +50,7 @@ class Letters(NamedTuple):
         pos: (n).
         letters: (n, s).
         qualities: (n, s), if they are wanted.
-        changes: Of the type `CHANGE`, in order.
+        changes: Of the type `APPLIED_INDEL`, in order.
         inserted: The letters of their insertions.
     """
 
@@ -59,15 +59,15 @@ class Letters(NamedTuple):
     pos: NDArray[np.int64]
     letters: NDArray[np.uint8]
     qualities: NDArray[np.uint8] | None
-    changes: NDArray[np.void] = np.empty(0, CHANGE)
+    changes: NDArray[np.void] = np.empty(0, APPLIED_INDEL)
     inserted: bytes = b""
 
     @classmethod
-    def of_no_sites(cls, contigs: tuple[str, ...], samples: int) -> Letters:
+    def of_no_sites(cls, contigs: tuple[str, ...], samples: int) -> ConsensusCalls:
         rows = np.empty((0, samples), np.uint8)
         return cls(contigs, np.empty(0, np.int32), np.empty(0, np.int64), rows, rows)
 
-    def at(self, sites: slice | NDArray[np.bool_]) -> Letters:
+    def at(self, sites: slice | NDArray[np.bool_]) -> ConsensusCalls:
         """Keep some of the sites, and all of the changes."""
         return self._replace(
             contig=self.contig[sites],

@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pileup._analysis.events.finder import MARGIN, EventFinder
-from pileup._analysis.events.window import EventBlock
+from pileup._analysis.events.calling import MARGIN, EventBlock, EventFinder
 from pileup._analysis.genome.extent import Extent
 from pileup._analysis.genome.order import SortedReading
 from pileup._buffers.buffer import ArrayStore
@@ -44,7 +43,7 @@ def decided_blocks(
         reading: Opened with `options_for_events`.
         extent: Tells which sites are wanted, and which pieces are neighbours.
         finder: Holds the events.
-        prepare: Runs in a worker thread, and gives a block's `made`.
+        prepare: Runs in a worker thread, and gives a block's `prepared`.
     """
     texts = ArrayStore((), np.uint8)
 
@@ -55,7 +54,7 @@ def decided_blocks(
         kept = scanned._replace(block=replace(block, buffer=text))  # type: ignore[arg-type]
         sites = Sites(kept, reading.layout, reading.options)
         wanted = extent.has(scanned.counts) if is_own else np.zeros(len(scanned.counts), bool)
-        return EventBlock(sites, prepare(sites), wanted, finder.new_arena())
+        return finder.new_block(sites, prepare(sites), wanted)
 
     def counts_of(block: EventBlock) -> BlockCounts:
         return block.counts

@@ -8,14 +8,13 @@ from typing import TypeAlias, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from pileup._analysis.events.finder import EventFinder
+from pileup._analysis.events.calling import EventFinder, VariantCaller
 from pileup._analysis.events.stream import decided_blocks, options_for_events
 from pileup._analysis.genome.depths import variant_candidates
 from pileup._analysis.genome.extent import Extent
 from pileup._analysis.genome.reference import ReferenceCheck
 from pileup._analysis.variants.legacy import legacy_variants
-from pileup._analysis.variants.records import Recorder
-from pileup._analysis.variants.result import Records, Thresholds, Variant
+from pileup._analysis.variants.result import PackedVariants, Thresholds, Variant
 from pileup._errors import printable, warn
 from pileup._options import Options, ReadOptions
 from pileup._pickles import public
@@ -25,7 +24,7 @@ from pileup._scan.reading import Reading
 from pileup._scan.walk import Sites
 
 # A legacy file's own calls are objects from the start.
-Found: TypeAlias = Records | list[Variant]
+BlockVariants: TypeAlias = PackedVariants | list[Variant]
 
 
 @public
@@ -68,17 +67,17 @@ def _variants(source: Source, options: Options, thresholds: Thresholds) -> Itera
     with Reading(source, options_for_events(options)) as reading:
         for _, ready in variants_by_block(reading, thresholds, Extent(reading, None)):
             for found in ready:
-                yield from found.variants() if isinstance(found, Records) else found
+                yield from found.variants() if isinstance(found, PackedVariants) else found
 
 
 def variants_by_block(
     reading: Reading, thresholds: Thresholds, extent: Extent
-) -> Iterator[tuple[BlockCounts, list[Found]]]:
+) -> Iterator[tuple[BlockCounts, list[BlockVariants]]]:
     """Give each block's sites, and the variants that are ready by then.
 
     The reading must have been opened with `options_for_events`.
     """
-    blocks: Iterator[tuple[BlockCounts, Found]]
+    blocks: Iterator[tuple[BlockCounts, BlockVariants]]
     if reading.layout.dialect != "consensus":
         blocks = _from_events(reading, thresholds, extent)
     else:
@@ -86,7 +85,7 @@ def variants_by_block(
         if thresholds != Thresholds(pass_only=thresholds.pass_only):
             warn(f"{printable(reading.name)} has its own calls, to which no threshold is applied")
     reference = ReferenceCheck(reading)
-    waiting: list[Found] = []
+    waiting: list[BlockVariants] = []
     for counts, found in blocks:
         reference.add(counts)
         waiting.append(found)
@@ -100,14 +99,14 @@ def variants_by_block(
 
 def _from_events(
     reading: Reading, thresholds: Thresholds, extent: Extent
-) -> Iterator[tuple[BlockCounts, Records]]:
+) -> Iterator[tuple[BlockCounts, PackedVariants]]:
     limits = thresholds.min_depth, max(thresholds.min_alt_reads, 1), thresholds.min_frequency
     finder = EventFinder(reading.layout, *limits)
-    recorder = Recorder(finder, thresholds)
+    caller = VariantCaller(finder, thresholds)
 
     def likely_snvs(sites: Sites) -> NDArray[np.uint8]:
         return variant_candidates(sites, *limits)[0]
 
     for block in decided_blocks(reading, extent, finder, likely_snvs):
         if block.wanted.any():
-            yield block.counts, Records(block.counts, *recorder.record(block))
+            yield block.counts, PackedVariants(block.counts, *caller.call(block))

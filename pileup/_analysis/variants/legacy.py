@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pileup._analysis.events.decoder import INSERTED_BASES, REFERENCE_BASES
+from pileup._analysis.events.calling import INSERTED_BASES, REFERENCE_BASES
 from pileup._analysis.genome.extent import Extent
 from pileup._analysis.genome.indel_lines import IndelLine, indel_lines_of
 from pileup._analysis.genome.order import Order

@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pileup._analysis.variants.fisher import strand_bias
-from pileup._analysis.variants.quality import LOWEST_PASSING_QUALITY
+from pileup._analysis.events.calling import LOWEST_PASSING_QUALITY, strand_bias
 from pileup._options import check_fraction, check_range
 from pileup._pickles import public
 from pileup._scan.site_columns import SiteColumns
@@ -20,7 +19,7 @@ FILTERS = {
     "StrandBias": "The allele is seen on one strand only, or nearly so, though both are covered",
     "OneFragment": "Only one read, or one pair of overlapping mates, has the allele",
 }
-# For each value of the bits in `Records`.
+# For each value of the bits in `PackedVariants`.
 FILTER_NAMES = [
     tuple(name for bit, name in enumerate(FILTERS) if bits >> bit & 1)
     for bits in range(2 ** len(FILTERS))
@@ -36,7 +35,7 @@ class VariantSample:
         name: The sample's name.
         genotype: GT. None stands for an allele that is unknown or not in this record.
         depth: DP: the calls that pass the quality filters, with gaps and without skips. For
-            indels, the reads that can tell, whatever their base qualities.
+            indels, the informative reads, whatever their base qualities.
         reads: AD: the reads of each allele. None where a legacy indel line does not tell.
         forward: ADF: those on the forward strand. None for a legacy indel line.
         reverse: ADR: those on the reverse strand. Likewise.
@@ -121,7 +120,7 @@ class Thresholds:
         check_fraction("min_genotype_frequency", self.min_genotype_frequency, may_be_zero=False)
 
 
-class Records(NamedTuple):
+class PackedVariants(NamedTuple):
     """The variants of a block, packed. Iterating over `variants` unpacks them.
 
     Attributes:

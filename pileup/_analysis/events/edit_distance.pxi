@@ -1,14 +1,20 @@
-"""Align the observed copies of an insertion with a draft of it, and revise the draft by vote."""
+# Align the observed copies of an insertion with a draft of it, and revise the draft by majority.
 
-cimport cython
-from libc.stdint cimport int32_t, uint8_t
-from libc.string cimport memset
 
-from pileup._analysis.genome.depths cimport allele_of_reference
-from pileup._buffers.buffer cimport Buffer
-from pileup._lines cimport Span
+# What a sequence has at a position of a draft: one of A, C, G, T and N in place of its letter, one
+# of them before it, or nothing for it.
+cdef enum:
+    REPLACED = 0
+    ADDED = 5
+    MISSING = 10
+    KINDS_OF_DIFFERENCE = 11
 
-cdef const char* LETTERS = "ACGTN"
+
+cdef struct DraftEdit:
+    int32_t pos
+    int32_t kind
+
+
 cdef enum:
     NOWHERE = -(1 << 30)
 
@@ -18,11 +24,11 @@ cdef inline int32_t reached(const int32_t* fronts, int32_t edits, int32_t shift)
 
 
 @cython.final
-cdef class Aligner:
+cdef class EditAligner:
     """Ukkonen's (1985) edit distance by diagonals, as in the wavefront algorithm.
 
     Its cost is the square of the distance, not of the length. For each number of edits and each
-    diagonal (`shift`), a front holds the furthest place in the draft that can be reached. For the
+    diagonal (`shift`), a front holds the furthest position in the draft that is reached. For the
     draft GATTC and the other sequence GATC:
 
         edits   shift -1   0   +1
@@ -31,6 +37,9 @@ cdef class Aligner:
 
     Matching comes first, so equal gaps lie at the same end of a repeat.
     """
+
+    cdef DraftEdit* differences
+    cdef Buffer _fronts, _differences
 
     def __cinit__(self):
         self._fronts, self._differences = Buffer(), Buffer()
@@ -80,98 +89,102 @@ cdef class Aligner:
         cdef int32_t count = self.distance(draft, other, limit)
         cdef int32_t edits, replaced, missing, added, shift = <int32_t>(other.size - draft.size)
         cdef const int32_t* fronts = <int32_t*>self._fronts.data
-        self.differences = <Difference*>self._differences.reserve(
-            max(count, 0) * sizeof(Difference)
+        self.differences = <DraftEdit*>self._differences.reserve(
+            max(count, 0) * sizeof(DraftEdit)
         )
         for edits in range(count - 1, -1, -1):
             replaced = reached(fronts, edits, shift)
             missing = reached(fronts, edits, shift + 1)
             added = reached(fronts, edits, shift - 1)
             if replaced >= missing and replaced + 1 >= added:
-                self.differences[edits] = Difference(
+                self.differences[edits] = DraftEdit(
                     replaced, REPLACED + allele_of_reference(other.data[replaced + shift])
                 )
             elif missing + 1 >= added:
-                self.differences[edits] = Difference(missing, MISSING)
+                self.differences[edits] = DraftEdit(missing, MISSING)
                 shift += 1
             else:
                 shift -= 1
-                self.differences[edits] = Difference(
+                self.differences[edits] = DraftEdit(
                     added, ADDED + allele_of_reference(other.data[added + shift])
                 )
         return count
 
 
 def differences_between(bytes draft not None, bytes other not None, int32_t limit):
-    """Give an alignment as (place in the draft, kind), or None beyond `limit`. It is for tests."""
-    cdef Aligner aligner = Aligner()
+    """Give an alignment as (position in the draft, kind), or None beyond `limit`. For tests."""
+    cdef EditAligner aligner = EditAligner()
     cdef Span one = Span(draft, len(draft)), another = Span(other, len(other))
     if not aligner.is_within(one, another, limit):
         return None
     cdef int32_t count = aligner.align(one, another, limit)
-    return [(aligner.differences[i].place, aligner.differences[i].kind) for i in range(count)]
+    return [(aligner.differences[i].pos, aligner.differences[i].kind) for i in range(count)]
 
 
 @cython.final
-cdef class DraftVotes:
-    """For each place of a draft, how many reads differ from it in each way."""
+cdef class DraftProfile:
+    """For each position of a draft, how many reads differ from it in each way."""
+
+    cdef Span draft
+    cdef int32_t reads, all_differences
+    cdef Buffer _counts
 
     def __cinit__(self):
-        self._votes = Buffer()
+        self._counts = Buffer()
 
     cdef int start(self, Span draft) except -1 nogil:
         cdef Py_ssize_t size = (draft.size + 1) * KINDS_OF_DIFFERENCE * sizeof(int32_t)
-        memset(self._votes.reserve(size), 0, size)
+        memset(self._counts.reserve(size), 0, size)
         self.draft, self.reads, self.all_differences = draft, 0, 0
         return 0
 
-    cdef void add(self, const Difference* differences, int32_t count, int32_t reads) noexcept nogil:
+    cdef void add(self, const DraftEdit* differences, int32_t count, int32_t reads) noexcept nogil:
         cdef int32_t i
         self.reads += reads
         for i in range(count):
-            # Of several letters added at one place, the next revision takes the next.
-            if i > 0 and differences[i - 1].place == differences[i].place:
+            # Of several letters added at one position, the next revision takes the next.
+            if i > 0 and differences[i - 1].pos == differences[i].pos:
                 if ADDED <= differences[i].kind < MISSING:
                     continue
-            (<int32_t*>self._votes.data)[
-                differences[i].place * KINDS_OF_DIFFERENCE + differences[i].kind
+            (<int32_t*>self._counts.data)[
+                differences[i].pos * KINDS_OF_DIFFERENCE + differences[i].kind
             ] += reads
             self.all_differences += reads
 
     cdef Py_ssize_t revise(self, uint8_t* out) noexcept nogil:
         """Write what most reads have, at most twice the draft and one, and return its size."""
-        cdef Py_ssize_t place, size = 0
-        cdef const int32_t* votes
+        cdef Py_ssize_t pos, size = 0
+        cdef const int32_t* counts
         cdef int32_t agreeing
         cdef int best
-        for place in range(self.draft.size + 1):
-            votes = <int32_t*>self._votes.data + place * KINDS_OF_DIFFERENCE
-            if sum_of_letters(votes + <int>ADDED) > self.reads // 2:
-                out[size] = LETTERS[commonest_letter(votes + <int>ADDED)]
+        for pos in range(self.draft.size + 1):
+            counts = <int32_t*>self._counts.data + pos * KINDS_OF_DIFFERENCE
+            if sum_of_letters(counts + <int>ADDED) > self.reads // 2:
+                out[size] = LETTERS[commonest_letter(counts + <int>ADDED)]
                 size += 1
-            if place < self.draft.size and votes[<int>MISSING] <= self.reads // 2:
-                agreeing = self.reads - votes[<int>MISSING] - sum_of_letters(votes)
-                best = commonest_letter(votes)
-                out[size] = LETTERS[best] if votes[best] > agreeing else self.draft.data[place]
+            if pos < self.draft.size and counts[<int>MISSING] <= self.reads // 2:
+                agreeing = self.reads - counts[<int>MISSING] - sum_of_letters(counts)
+                best = commonest_letter(counts)
+                out[size] = LETTERS[best] if counts[best] > agreeing else self.draft.data[pos]
                 size += 1
         return size
 
-    cdef int32_t commonest_difference(self, Difference* found) noexcept nogil:
+    cdef int32_t commonest_difference(self, DraftEdit* found) noexcept nogil:
         """Find the difference that most reads share, and return how many do."""
-        cdef const int32_t* votes = <int32_t*>self._votes.data
+        cdef const int32_t* counts = <int32_t*>self._counts.data
         cdef int32_t i, best = 0
         for i in range(<int32_t>(self.draft.size + 1) * KINDS_OF_DIFFERENCE):
-            best = i if votes[i] > votes[best] else best
-        found[0] = Difference(best // KINDS_OF_DIFFERENCE, best % KINDS_OF_DIFFERENCE)
-        return votes[best]
+            best = i if counts[i] > counts[best] else best
+        found[0] = DraftEdit(best // KINDS_OF_DIFFERENCE, best % KINDS_OF_DIFFERENCE)
+        return counts[best]
 
 
-cdef inline int32_t sum_of_letters(const int32_t* votes) noexcept nogil:
-    return votes[0] + votes[1] + votes[2] + votes[3] + votes[4]
+cdef inline int32_t sum_of_letters(const int32_t* counts) noexcept nogil:
+    return counts[0] + counts[1] + counts[2] + counts[3] + counts[4]
 
 
-cdef inline int commonest_letter(const int32_t* votes) noexcept nogil:
+cdef inline int commonest_letter(const int32_t* counts) noexcept nogil:
     cdef int letter, best = 0
     for letter in range(5):
-        best = letter if votes[letter] > votes[best] else best
+        best = letter if counts[letter] > counts[best] else best
     return best

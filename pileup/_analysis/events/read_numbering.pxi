@@ -4,13 +4,8 @@
 #     ..$.      the reads 0, 1 and 2
 #     ..^~.     the reads 0, 2 and 3
 
-from libc.stdint cimport int32_t
-from libc.string cimport memcpy
 
-from pileup._analysis.events.decoder cimport Call, Cell
-
-
-cdef struct Numbering:
+cdef struct ReadNumbering:
     int32_t* ended   # the numbers of the reads that ended before this line, in order
     int32_t* merged  # the same, with those that end on it
     Py_ssize_t ended_count
@@ -18,17 +13,17 @@ cdef struct Numbering:
     Py_ssize_t passed
 
 
-cdef inline bint follows(const Cell* cell, const Cell* before) noexcept nogil:
+cdef inline bint follows(const SampleCalls* cell, const SampleCalls* before) noexcept nogil:
     """Tell whether a line has the reads of the one before it. samtools' filters break that."""
     return cell.starts_come_last & (cell.depth - cell.starts == before.depth - before.ends)
 
 
-cdef inline Numbering start_numbering(void* room, Py_ssize_t reads) noexcept nogil:
+cdef inline ReadNumbering start_numbering(void* room, Py_ssize_t reads) noexcept nogil:
     """`room` must hold two numbers for each read."""
-    return Numbering(<int32_t*>room, <int32_t*>room + reads, 0, 0, 0)
+    return ReadNumbering(<int32_t*>room, <int32_t*>room + reads, 0, 0, 0)
 
 
-cdef inline int32_t number_of(Numbering* state, const Call* call) noexcept nogil:
+cdef inline int32_t number_of(ReadNumbering* state, const DecodedCall* call) noexcept nogil:
     """Ask about a line's calls in order, and leave out none that ends a read."""
     while state.passed < state.ended_count and (
         state.ended[state.passed] <= call.index + state.passed
@@ -41,7 +36,7 @@ cdef inline int32_t number_of(Numbering* state, const Call* call) noexcept nogil
     return <int32_t>(call.index + state.passed)
 
 
-cdef inline void finish_line(Numbering* state) noexcept nogil:
+cdef inline void finish_line(ReadNumbering* state) noexcept nogil:
     cdef Py_ssize_t rest = state.ended_count - state.passed
     if state.merged_count > state.passed:
         memcpy(

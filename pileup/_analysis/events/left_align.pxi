@@ -1,28 +1,32 @@
-"""Gather the indels that the reads show, and left-align each, as `bcftools norm` does.
+# Gather the indels that the reads show, and left-align each, as `bcftools norm` does.
+#
+# An indel moves one position to the left while its last letter equals the base at its anchor. In
+# GCACAT, a deletion of CA after the third base ends up as one of CA after the G.
 
-An indel moves one position to the left while its last letter equals the base at its anchor. In
-GCACAT, a deletion of CA after the third base ends up as one of CA after the G.
-"""
 
-cimport cython
-from libc.stdint cimport int32_t, uint8_t, uint32_t
-from libc.string cimport memcmp, memmove, memset
+cdef enum:
+    MOST_ORPHAN_SPANS = 8
 
-from pileup._analysis.events.decoder cimport Call, Cell, Indel, Line, size_bit, size_of
-from pileup._analysis.genome.depths cimport deletions_of, insertions_of
-from pileup._analysis.events.window cimport (
-    LONGEST_REPEAT, NEARBY, Window, cell_at, counts_at, letter_at, line_at, ref_letter_at
-)
-from pileup._buffers.buffer cimport Buffer, allocate
-from pileup._core cimport ALLELE_COUNT, ALLELE_GAP
-from pileup._scan.walk cimport Sites, both_strands
+
+# Reads that have a gap from or until a line.
+cdef struct GapSpan:
+    Py_ssize_t line
+    int32_t reads
+
+
+cdef struct OpenGaps:
+    void* deletions  # a Buffer of Gaps, by their last line
+    GapSpan orphans[MOST_ORPHAN_SPANS]  # by their first line
+    int orphan_spans
+    Py_ssize_t segment
+
 
 cdef enum:
     # An indel that is common shows early. Later equals stay apart until clustering.
     MOST_INDELS_COMPARED = 256
 
 
-cdef bint is_same(const Indel* one, const Indel* other) noexcept nogil:
+cdef bint is_same(const AnchoredIndel* one, const AnchoredIndel* other) noexcept nogil:
     return (
         (one.inserted == other.inserted) & (one.deleted == other.deleted)
         & ((one.inserted == 0) | (one.letters[0] == other.letters[0]))
@@ -30,9 +34,9 @@ cdef bint is_same(const Indel* one, const Indel* other) noexcept nogil:
     )
 
 
-cdef Indel* add_indel(Indel** indels, Indel* indel) noexcept nogil:
+cdef AnchoredIndel* add_indel(AnchoredIndel** indels, AnchoredIndel* indel) noexcept nogil:
     """Put an indel in a list, or add its reads to an equal one there. Return which holds them."""
-    cdef Indel* other
+    cdef AnchoredIndel* other
     cdef int strand
     for _ in range(<int>MOST_INDELS_COMPARED):
         other = indels[0]
@@ -51,7 +55,7 @@ cdef Indel* add_indel(Indel** indels, Indel* indel) noexcept nogil:
 
 
 cdef void left_align(
-    Window window, Indel* indel, Py_ssize_t sample, Py_ssize_t lowest, bint is_common
+    LineWindow window, AnchoredIndel* indel, Py_ssize_t sample, Py_ssize_t lowest, bint is_common
 ) noexcept nogil:
     """Move a plain insertion or deletion through its repeat.
 
@@ -63,7 +67,7 @@ cdef void left_align(
     cdef Py_ssize_t last = size - 1
     if (indel.inserted > 0) & (indel.deleted > 0):
         return
-    lowest = max(lowest, line_at(window, anchor).run, window.start)
+    lowest = max(lowest, line_at(window, anchor).segment, window.start)
     while anchor - moved > lowest:
         if letters[last] != letter_at(window, anchor - moved) or letters[last] == c"N":
             break
@@ -78,7 +82,7 @@ cdef void left_align(
         indel.anchor -= moved
 
 
-cdef Py_ssize_t repeat_end(Window window, const Indel* indel) noexcept nogil:
+cdef Py_ssize_t repeat_end(LineWindow window, const AnchoredIndel* indel) noexcept nogil:
     """Give the last line that the indel deletes, or up to which the reference repeats it."""
     cdef Py_ssize_t end = indel.anchor + indel.deleted, limit = indel.anchor + LONGEST_REPEAT
     cdef uint8_t letter
@@ -91,7 +95,7 @@ cdef Py_ssize_t repeat_end(Window window, const Indel* indel) noexcept nogil:
 
 
 cdef inline bint is_changed(
-    Window window, Py_ssize_t line, Py_ssize_t sample, bint by_gaps_too
+    LineWindow window, Py_ssize_t line, Py_ssize_t sample, bint by_gaps_too
 ) noexcept nogil:
     cdef const int32_t* counts = counts_at(window, line, sample)
     cdef int32_t usual = both_strands(counts, line_at(window, line).ref_allele)
@@ -106,21 +110,27 @@ cdef inline bint is_changed(
 cdef class LeftAligner:
     """Reads line after line.
 
-    samtools' own filter may drop the call that announces a deletion, and leave its gaps. Such
-    unannounced gaps are followed until they end, and are then an observed deletion too.
+    samtools' own filter may drop the call that carries a deletion's `-2AG`, and leave its gaps.
+    Such orphan gaps are followed until they end, and are then an observed deletion too.
     """
 
-    def __cinit__(self, Window window not None):
+    cdef LineWindow window
+    cdef list _buffers
+    cdef Buffer _room
+    cdef OpenGaps* _open
+    cdef Py_ssize_t has_open_gaps  # in how many samples
+
+    def __cinit__(self, LineWindow window not None):
         self.window, self._room = window, Buffer()
         self._buffers = [Buffer() for _ in range(window.samples)]
         self._open = <OpenGaps*>self._room.extend(window.samples * sizeof(OpenGaps))
         memset(self._open, 0, self._room.size)
         for sample, buffer in enumerate(self._buffers):
-            self._open[<Py_ssize_t>sample].announced = <void*>buffer
+            self._open[<Py_ssize_t>sample].deletions = <void*>buffer
 
     cdef int read_line(self, Py_ssize_t line) except -1 nogil:
         cdef Py_ssize_t sample
-        if line_at(self.window, line).run == line:
+        if line_at(self.window, line).segment == line:
             self.close_gaps(line)
         for sample in range(self.window.samples):
             self._read_sample(line, sample)
@@ -135,25 +145,25 @@ cdef class LeftAligner:
         return 0
 
     cdef int _read_sample(self, Py_ssize_t line, Py_ssize_t sample) except -1 nogil:
-        cdef const Line* place = line_at(self.window, line)
+        cdef const WindowLine* site = line_at(self.window, line)
         cdef OpenGaps* gaps = &self._open[sample]
-        cdef int32_t unannounced = both_strands(counts_at(self.window, line, sample), ALLELE_GAP)
+        cdef int32_t orphans = both_strands(counts_at(self.window, line, sample), ALLELE_GAP)
         cdef int32_t indels = (
-            insertions_of(<Sites>place.sites, place.row, sample)
-            + deletions_of(<Sites>place.sites, place.row, sample)
+            insertions_of(<Sites>site.sites, site.row, sample)
+            + deletions_of(<Sites>site.sites, site.row, sample)
         )
-        if unannounced == indels == gaps.unannounced_count == 0:
+        if orphans == indels == gaps.orphan_spans == 0:
             return 0
-        if gaps.run != place.run:
-            gaps.run, (<Buffer>gaps.announced).size = place.run, 0
-        unannounced -= still_open(<Buffer>gaps.announced, line)
-        if unannounced > 0 or gaps.unannounced_count > 0:
-            self._follow_gaps(line, sample, max(unannounced, 0), False)
+        if gaps.segment != site.segment:
+            gaps.segment, (<Buffer>gaps.deletions).size = site.segment, 0
+        orphans -= reads_in_deletions(<Buffer>gaps.deletions, line)
+        if orphans > 0 or gaps.orphan_spans > 0:
+            self._follow_gaps(line, sample, max(orphans, 0), False)
         if indels == 0:
             return 0
 
-        cdef Cell* cell = cell_at(self.window, line, sample)
-        cdef Call* call
+        cdef SampleCalls* cell = cell_at(self.window, line, sample)
+        cdef DecodedCall* call
         cdef Py_ssize_t i = cell.first_marked
         while i < cell.call_count:
             call = &cell.calls[i]
@@ -163,7 +173,7 @@ cdef class LeftAligner:
             call.observed.anchor = call.observed.first_line = line
             call.observed.last_line += line
             if call.observed.last_line > line:
-                announce(<Buffer>gaps.announced, call.observed.last_line)
+                note_deletion(<Buffer>gaps.deletions, call.observed.last_line)
             if size_of(call.observed) == 0:
                 call.observed = NULL
                 continue
@@ -177,41 +187,43 @@ cdef class LeftAligner:
         return 0
 
     cdef int _follow_gaps(
-        self, Py_ssize_t line, Py_ssize_t sample, int32_t unannounced, bint is_cut
+        self, Py_ssize_t line, Py_ssize_t sample, int32_t orphans, bint is_cut
     ) except -1 nogil:
         """Those that began last are taken to end first."""
         cdef OpenGaps* gaps = &self._open[sample]
-        cdef Gaps* last
+        cdef GapSpan* last
         cdef int32_t ending
         cdef int i
-        self.has_open_gaps -= gaps.unannounced_count > 0
-        for i in range(gaps.unannounced_count):
-            unannounced -= gaps.unannounced[i].reads
-        while unannounced < 0:
-            last = &gaps.unannounced[gaps.unannounced_count - 1]
-            ending = min(last.reads, -unannounced)
-            self._end_gaps(Gaps(last.line, ending), line, sample, is_cut)
-            unannounced += ending
+        self.has_open_gaps -= gaps.orphan_spans > 0
+        for i in range(gaps.orphan_spans):
+            orphans -= gaps.orphans[i].reads
+        while orphans < 0:
+            last = &gaps.orphans[gaps.orphan_spans - 1]
+            ending = min(last.reads, -orphans)
+            self._end_gaps(GapSpan(last.line, ending), line, sample, is_cut)
+            orphans += ending
             last.reads -= ending
-            gaps.unannounced_count -= last.reads == 0
-        if unannounced > 0 and gaps.unannounced_count < MOST_UNANNOUNCED:
-            gaps.unannounced[gaps.unannounced_count] = Gaps(line, unannounced)
-            gaps.unannounced_count += 1
-        for i in range(gaps.unannounced_count):
-            if line - gaps.unannounced[i].line >= LONGEST_REPEAT - 1:
-                mark_loose(self.window, gaps.unannounced[i], line + 1, sample)
-        self.has_open_gaps += gaps.unannounced_count > 0
+            gaps.orphan_spans -= last.reads == 0
+        if orphans > 0 and gaps.orphan_spans < MOST_ORPHAN_SPANS:
+            gaps.orphans[gaps.orphan_spans] = GapSpan(line, orphans)
+            gaps.orphan_spans += 1
+        for i in range(gaps.orphan_spans):
+            if line - gaps.orphans[i].line >= LONGEST_REPEAT - 1:
+                mark_unbounded(self.window, gaps.orphans[i], line + 1, sample)
+        self.has_open_gaps += gaps.orphan_spans > 0
         return 0
 
     cdef int _end_gaps(
-        self, Gaps gaps, Py_ssize_t stop, Py_ssize_t sample, bint is_cut
+        self, GapSpan gaps, Py_ssize_t stop, Py_ssize_t sample, bint is_cut
     ) except -1 nogil:
         if stop - gaps.line >= LONGEST_REPEAT:
             return 0
-        if is_cut or line_at(self.window, gaps.line).run == gaps.line:
-            return mark_loose(self.window, gaps, stop, sample)
+        if is_cut or line_at(self.window, gaps.line).segment == gaps.line:
+            return mark_unbounded(self.window, gaps, stop, sample)
         cdef int32_t size = <int32_t>(stop - gaps.line)
-        cdef Indel* indel = <Indel*>allocate(self.window.arena, sizeof(Indel) + size)
+        cdef AnchoredIndel* indel = <AnchoredIndel*>allocate(
+            self.window.arena, sizeof(AnchoredIndel) + size
+        )
         cdef const int32_t* counts = counts_at(self.window, gaps.line, sample)
         cdef Py_ssize_t i, all_gaps = both_strands(counts, ALLELE_GAP)
         for i in range(size):
@@ -227,49 +239,53 @@ cdef class LeftAligner:
         return 0
 
 
-cdef inline Indel* add_observed(Window window, Indel* indel, Py_ssize_t sample) except NULL nogil:
-    cdef Line* place = line_at(window, indel.anchor)
+cdef inline AnchoredIndel* add_observed(
+    LineWindow window, AnchoredIndel* indel, Py_ssize_t sample
+) except NULL nogil:
+    cdef WindowLine* site = line_at(window, indel.anchor)
     cdef uint32_t size = size_bit(indel.inserted > 0, size_of(indel))
-    cdef Indel* holder = add_indel(&cell_at(window, indel.anchor, sample).observed, indel)
-    place.shared_sizes |= place.sizes & size * (holder == indel)
-    place.sizes |= size
+    cdef AnchoredIndel* holder = add_indel(&cell_at(window, indel.anchor, sample).observed, indel)
+    site.shared_sizes |= site.sizes & size * (holder == indel)
+    site.sizes |= size
     return holder
 
 
-cdef int mark_loose(Window window, Gaps gaps, Py_ssize_t stop, Py_ssize_t sample) except -1 nogil:
+cdef int mark_unbounded(
+    LineWindow window, GapSpan gaps, Py_ssize_t stop, Py_ssize_t sample
+) except -1 nogil:
     cdef Py_ssize_t line
-    cdef Cell* cell
+    cdef SampleCalls* cell
     for line in range(gaps.line if stop - gaps.line <= LONGEST_REPEAT else stop - 1, stop):
         cell = cell_at(window, line, sample)
         if 2 * <Py_ssize_t>gaps.reads > cell.gaps:
-            cell.has_loose_gaps = line_at(window, line).is_corrected = True
+            cell.has_unbounded_gaps = line_at(window, line).is_corrected = True
     return 0
 
 
-cdef inline int32_t still_open(Buffer announced, Py_ssize_t line) noexcept nogil:
+cdef inline int32_t reads_in_deletions(Buffer deletions, Py_ssize_t line) noexcept nogil:
     """Forget the deletions that ended before a line, and count the reads of the others."""
-    cdef Gaps* gaps = <Gaps*>announced.data
+    cdef GapSpan* gaps = <GapSpan*>deletions.data
     cdef Py_ssize_t i, kept = 0
     cdef int32_t reads = 0
-    for i in range(<Py_ssize_t>(announced.size // sizeof(Gaps))):
+    for i in range(<Py_ssize_t>(deletions.size // sizeof(GapSpan))):
         gaps[kept] = gaps[i]
         reads += gaps[i].reads * (gaps[i].line >= line)
         kept += gaps[i].line >= line
-    announced.size = kept * sizeof(Gaps)
+    deletions.size = kept * sizeof(GapSpan)
     return reads
 
 
-cdef inline int announce(Buffer announced, Py_ssize_t last_line) except -1 nogil:
-    cdef Gaps* gaps = <Gaps*>announced.data
-    cdef Py_ssize_t count = announced.size // sizeof(Gaps)
+cdef inline int note_deletion(Buffer deletions, Py_ssize_t last_line) except -1 nogil:
+    cdef GapSpan* gaps = <GapSpan*>deletions.data
+    cdef Py_ssize_t count = deletions.size // sizeof(GapSpan)
     if count > 0 and gaps[count - 1].line == last_line:
         gaps[count - 1].reads += 1
     else:
-        (<Gaps*>announced.extend(sizeof(Gaps)))[0] = Gaps(last_line, 1)
+        (<GapSpan*>deletions.extend(sizeof(GapSpan)))[0] = GapSpan(last_line, 1)
     return 0
 
 
-cdef inline void fill_in(Window window, Indel* indel) noexcept nogil:
+cdef inline void fill_in(LineWindow window, AnchoredIndel* indel) noexcept nogil:
     """Without a reference a deletion is written in Ns, but other reads show what it removes."""
     cdef uint8_t* lost = <uint8_t*>indel.letters + indel.inserted
     cdef Py_ssize_t i

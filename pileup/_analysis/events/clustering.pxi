@@ -1,119 +1,124 @@
-"""Join the observed indels that errors make of one allele, and keep true alleles apart.
+# Join the observed indels that errors make of one allele, and keep true alleles apart.
+#
+# This is greedy clustering by abundance, as in UNOISE. The commonest indel is the seed. It takes in
+# those within a small edit distance, unless they have more reads than errors could give them. If
+# the seed has no majority, the members are aligned with it, and each letter is their commonest (a
+# star alignment). For example, among reads with 1% errors:
+#
+#     20 x +9GAGCCAGAA    the seed
+#      1 x +8GAGCCGAA     one edit away and rare: an error of the seed
+#     15 x +9GAGCCAGAT    one edit away, but too common for that: a second allele
 
-This is greedy clustering by abundance, as in UNOISE. The commonest indel is the seed. It takes in
-those within a small edit distance, unless they have more reads than errors could give them. If
-the seed has no majority, the members are aligned with it and vote on each letter (a star
-alignment). For example, among reads with 1% errors:
-
-    20 x +9GAGCCAGAA    the seed
-     1 x +8GAGCCGAA     one edit away and rare: an error of the seed
-    15 x +9GAGCCAGAT    one edit away, but too common for that: a second allele
-"""
-
-cimport cython
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
-from libc.stdlib cimport llabs
-from libc.string cimport memcmp, memcpy
-
-from pileup._analysis.events.alignment cimport ADDED, MISSING, Aligner, Difference, DraftVotes
-from pileup._analysis.events.decoder cimport Indel, Line, reads_of, size_bit, size_of
-from pileup._analysis.events.left_align cimport add_indel, left_align
-from pileup._analysis.events.shifted_gaps cimport shifted_reads
-from pileup._analysis.events.window cimport (
-    CLUSTER_REACH, NEARBY, Window, cell_at, counts_at, is_joined, line_at, ref_letter_at
-)
-from pileup._analysis.genome.depths cimport base_calls, deletions_of, insertions_of
-from pileup._buffers.buffer cimport Buffer, allocate
-from pileup._core cimport ALLELE_COUNT
-from pileup._lines cimport Span
-from pileup._scan.walk cimport Sites, both_strands
 
 cdef enum:
-    MOST_CLUSTERS = 16    # of a sample at one place; further indels stay as they are
+    # Shorter indels are too like the errors around them to be joined across anchors.
+    SHORTEST_MOVABLE = 3
+
+
+cdef inline int32_t tolerance_of(int32_t size) noexcept nogil:
+    """How many edits an observed indel may be away from an allele of this size."""
+    return max(1, size // 3)
+
+
+cdef inline double most_by_error(double expected) noexcept nogil:
+    """The most reads that one error is taken to explain, where so many are expected."""
+    return 1 + 2 * expected
+
+
+cdef enum:
+    MOST_CLUSTERS = 16    # of a sample at one anchor; further indels stay as they are
     MOST_REVISIONS = 4
-    COMPARED_START = 300  # longer insertions are judged by their lengths and so many first bases
-    LONGEST_WITH_ALL_VOTERS = 1000
-    VOTERS_IF_LONGER = 48
-    MOST_EDITS = 3000     # an insertion that is further from the draft does not vote
+    COMPARED_START = 300  # longer insertions are compared by their lengths and so many first bases
+    LONGEST_FULLY_ALIGNED = 1000
+    ALIGNED_IF_LONGER = 48
+    MOST_EDITS = 3000     # an insertion that is further from the draft is left out of its profile
     FLANK = 16            # the lines on each side that tell the error rate
 
 
 @cython.final
-cdef class Clusterer:
+cdef class IndelClusterer:
     """Turns the observed indels of one line after another into alleles, sample by sample."""
 
-    def __cinit__(self, Window window not None):
-        self.window, self._aligner, self._draft_votes = window, Aligner(), DraftVotes()
+    cdef LineWindow window
+    cdef EditAligner _aligner
+    cdef DraftProfile _profile
+    cdef Buffer _found, _moved, _revised
+    cdef Py_ssize_t _anchor, _sample, _count
+    cdef AnchoredIndel** _members
+    cdef double _error_rate
+
+    def __cinit__(self, LineWindow window not None):
+        self.window, self._aligner, self._profile = window, EditAligner(), DraftProfile()
         self._found, self._moved, self._revised = Buffer(), Buffer(), Buffer()
 
     cdef int cluster_line(self, Py_ssize_t line) except -1 nogil:
-        cdef Indel* observed
-        cdef Indel* following
-        cdef const Line* place = line_at(self.window, line)
+        cdef AnchoredIndel* observed
+        cdef AnchoredIndel* following
+        cdef const WindowLine* site = line_at(self.window, line)
         cdef int clusters
         cdef Py_ssize_t sample
         for sample in range(self.window.samples):
             self._anchor, self._sample, self._error_rate, clusters = line, sample, -1, 0
-            observed = place.cells[sample].observed
+            observed = site.cells[sample].observed
             while observed != NULL:
                 following = observed.next
                 while observed.allele == NULL:
-                    if clusters < MOST_CLUSTERS and may_have_others(place, observed):
+                    if clusters < MOST_CLUSTERS and may_have_others(site, observed):
                         clusters += self._cluster_around(observed)
                     else:
-                        self._members, self._count = <Indel**>self._found.reserve(sizeof(Indel*)), 1
-                        self._members[0] = observed
-                        self._settle(copy_of(self.window, observed))
+                        self._members = <AnchoredIndel**>self._found.reserve(sizeof(AnchoredIndel*))
+                        self._members[0], self._count = observed, 1
+                        self._make_allele(copy_of(self.window, observed))
                 observed = following
         return 0
 
-    cdef int _cluster_around(self, Indel* first) except -1 nogil:
-        """Make an allele of the likeliest indel like this one. Tell whether it had rivals."""
-        self._gather(first)
+    cdef int _cluster_around(self, AnchoredIndel* first) except -1 nogil:
+        """Make an allele of the commonest indel like this one. Tell whether there were others."""
+        self._collect_members(first)
         cdef bint has_others = self._count > 1
-        cdef Indel* seed = self._likeliest() if has_others else first
-        cdef Indel* draft = copy_of(self.window, seed)
+        cdef AnchoredIndel* seed = self._choose_seed() if has_others else first
+        cdef AnchoredIndel* draft = copy_of(self.window, seed)
         if has_others:
             if seed.anchor != first.anchor or size_of(seed) != size_of(first):
-                self._gather(draft)
+                self._collect_members(draft)
             self._keep_near(draft, seed)
             self._mask_shifted_bases(seed)
             if draft.inserted > 1 and self._count > 2 and reads_of(seed) <= self._reads() // 2:
                 self._revise(draft)
-                self._gather(draft)
+                self._collect_members(draft)
                 self._keep_near(draft, seed)
                 self._revise(draft)
                 if self._split(draft):
                     self._revise(draft)
                 left_align(self.window, draft, self._sample, self._anchor - NEARBY, True)
-        self._settle(draft)
+        self._make_allele(draft)
         return has_others
 
-    cdef int _gather(self, const Indel* like) except -1 nogil:
-        """Make members of the free indels of the same kind, and a near place and size.
+    cdef int _collect_members(self, const AnchoredIndel* like) except -1 nogil:
+        """Make members of the unclustered indels of the same kind, and a near position and size.
 
         There is room for one more.
         """
         cdef int32_t size = size_of(like)
         cdef Py_ssize_t line, reach = 0
-        cdef Indel* other
+        cdef AnchoredIndel* other
         if size >= SHORTEST_MOVABLE:
             reach = min(2 * <Py_ssize_t>size, <Py_ssize_t>CLUSTER_REACH)
         cdef uint32_t sizes = near_sizes(like)
         cdef Py_ssize_t stop = min(like.anchor + reach + 1, self.window.stop)
-        cdef Py_ssize_t count = 0, room = self._found.capacity // sizeof(Indel*)
-        cdef Indel** found = <Indel**>self._found.data
-        cdef Py_ssize_t run = line_at(self.window, like.anchor).run
-        cdef const Line* place
+        cdef Py_ssize_t count = 0, room = self._found.capacity // sizeof(AnchoredIndel*)
+        cdef AnchoredIndel** found = <AnchoredIndel**>self._found.data
+        cdef Py_ssize_t segment = line_at(self.window, like.anchor).segment
+        cdef const WindowLine* site
         for line in range(max(self._anchor, like.anchor - reach), stop):
-            place = line_at(self.window, line)
-            if not place.sizes & sizes or place.run != run:
+            site = line_at(self.window, line)
+            if not site.sizes & sizes or site.segment != segment:
                 continue
-            other = place.cells[self._sample].observed
+            other = site.cells[self._sample].observed
             while other != NULL:
                 if count + 1 >= room:
                     room = 2 * count + 2
-                    found = <Indel**>self._found.reserve(room * sizeof(Indel*))
+                    found = <AnchoredIndel**>self._found.reserve(room * sizeof(AnchoredIndel*))
                 # No branch, since which indels fit cannot be foreseen.
                 found[count] = other
                 count += (
@@ -126,12 +131,12 @@ cdef class Clusterer:
         self._members, self._count = found, count
         return 0
 
-    cdef Indel* _likeliest(self) noexcept nogil:
-        """Give the member with most reads; or of the busiest place, and then of the usual size."""
+    cdef AnchoredIndel* _choose_seed(self) noexcept nogil:
+        """Give the member with most reads; or of the commonest anchor, and then the mean size."""
         cdef int64_t reads_at[CLUSTER_REACH + 1]
         cdef int64_t letters = 0, rank, best_rank = -1
-        cdef Indel* member
-        cdef Indel* best = NULL
+        cdef AnchoredIndel* member
+        cdef AnchoredIndel* best = NULL
         cdef Py_ssize_t i
         for i in range(self._count):
             reads_at[self._members[i].anchor - self._anchor] = 0
@@ -149,17 +154,21 @@ cdef class Clusterer:
                 best, best_rank = member, rank
         return best
 
-    cdef int _keep_near(self, const Indel* draft, const Indel* seed) except -1 nogil:
+    cdef int _keep_near(
+        self, const AnchoredIndel* draft, const AnchoredIndel* seed
+    ) except -1 nogil:
         """Keep the seed, and the members that may be errors of the draft."""
         cdef Py_ssize_t i, kept = 0
         for i in range(self._count):
             if self._members[i] != seed and self._is_near(draft, self._members[i]):
                 self._members[kept] = self._members[i]
                 kept += 1
-        self._members[kept], self._count = <Indel*>seed, kept + 1
+        self._members[kept], self._count = <AnchoredIndel*>seed, kept + 1
         return self._drop_other_alleles(seed)
 
-    cdef bint _is_near(self, const Indel* draft, const Indel* observed) except -1 nogil:
+    cdef bint _is_near(
+        self, const AnchoredIndel* draft, const AnchoredIndel* observed
+    ) except -1 nogil:
         cdef int32_t limit = tolerance_of(size_of(draft))
         cdef uint8_t one_side[2 * NEARBY]
         cdef uint8_t other_side[2 * NEARBY]
@@ -181,21 +190,23 @@ cdef class Clusterer:
             limit = tolerance_of(COMPARED_START)
         return self._aligner.is_within(one, other, limit)
 
-    cdef int32_t _align(self, const Indel* draft, const Indel* observed) except -2 nogil:
+    cdef int32_t _align(
+        self, const AnchoredIndel* draft, const AnchoredIndel* observed
+    ) except -2 nogil:
         """Align an insertion with the draft, and leave the differences that lie in its letters."""
         cdef Span one = with_flank(self.window, draft, observed, room_for(self._revised, draft))
         cdef Span other = with_flank(self.window, observed, draft, room_for(self._moved, observed))
         cdef int32_t i, kept = 0, count = self._aligner.align(one, other, MOST_EDITS)
-        cdef Difference* differences = self._aligner.differences
+        cdef DraftEdit* differences = self._aligner.differences
         for i in range(count):
             differences[kept] = differences[i]
-            differences[kept].place -= <int32_t>max(draft.anchor - observed.anchor, 0)
-            kept += 0 <= differences[kept].place < draft.inserted + (
+            differences[kept].pos -= <int32_t>max(draft.anchor - observed.anchor, 0)
+            kept += 0 <= differences[kept].pos < draft.inserted + (
                 ADDED <= differences[kept].kind < MISSING
             )
         return kept if count >= 0 else -1
 
-    cdef int _drop_other_alleles(self, const Indel* seed) except -1 nogil:
+    cdef int _drop_other_alleles(self, const AnchoredIndel* seed) except -1 nogil:
         """Leave out the members that have more reads than errors could give them."""
         cdef double noise
         cdef int32_t reads, others, all_reads = self._reads()
@@ -214,58 +225,58 @@ cdef class Clusterer:
         self._count = kept
         return 0
 
-    cdef int _mask_shifted_bases(self, const Indel* seed) except -1 nogil:
+    cdef int _mask_shifted_bases(self, const AnchoredIndel* seed) except -1 nogil:
         cdef Py_ssize_t i
         for i in range(self._count):
             if reads_of(self._members[i]) > 1:
                 shifted_reads(self.window, seed, self._members[i], self._sample, self._moved, True)
         return 0
 
-    cdef int _count_votes(self, const Indel* draft) except -1 nogil:
+    cdef int _build_profile(self, const AnchoredIndel* draft) except -1 nogil:
         cdef Span letters = Span(draft.letters, draft.inserted)
         cdef Py_ssize_t i, step = 1
         cdef int32_t count
-        if draft.inserted > LONGEST_WITH_ALL_VOTERS:
-            step += self._count // VOTERS_IF_LONGER
-        self._draft_votes.start(letters)
+        if draft.inserted > LONGEST_FULLY_ALIGNED:
+            step += self._count // ALIGNED_IF_LONGER
+        self._profile.start(letters)
         i = 0
         while i < self._count:
             count = self._align(draft, self._members[i])
             if count >= 0:
-                self._draft_votes.add(self._aligner.differences, count, reads_of(self._members[i]))
+                self._profile.add(self._aligner.differences, count, reads_of(self._members[i]))
             i += step
         return 0
 
-    cdef int _revise(self, Indel* draft) except -1 nogil:
+    cdef int _revise(self, AnchoredIndel* draft) except -1 nogil:
         """Give an insertion the letters that most members have."""
         cdef uint8_t* revised
         cdef Py_ssize_t size
         for _ in range(<int>MOST_REVISIONS):
-            self._count_votes(draft)
+            self._build_profile(draft)
             revised = self._revised.reserve(2 * <Py_ssize_t>draft.inserted + 1)
-            size = self._draft_votes.revise(revised)
+            size = self._profile.revise(revised)
             if size == 0 or (size == draft.inserted and memcmp(revised, draft.letters, size) == 0):
                 break
             draft.letters = <uint8_t*>memcpy(allocate(self.window.arena, size), revised, size)
             draft.inserted = <int32_t>size
         return 0
 
-    cdef bint _split(self, const Indel* draft) except -1 nogil:
+    cdef bint _split(self, const AnchoredIndel* draft) except -1 nogil:
         """Leave out the members that share a difference too common for an error, if any do.
 
         No two noisy reads have a long insertion alike, so a second allele shows only in this way.
         """
-        cdef Difference shared
+        cdef DraftEdit shared
         cdef Py_ssize_t i, kept = 0
         cdef int32_t j, reads
         cdef bint has_it
-        if draft.inserted > LONGEST_WITH_ALL_VOTERS:
+        if draft.inserted > LONGEST_FULLY_ALIGNED:
             return False
-        self._count_votes(draft)
-        reads = self._draft_votes.commonest_difference(&shared)
-        cdef int32_t voters = self._draft_votes.reads
-        if not max(4, voters // 3) <= reads < voters or reads <= self._noise(
-            voters, (self._draft_votes.all_differences - reads) / <double>draft.inserted
+        self._build_profile(draft)
+        reads = self._profile.commonest_difference(&shared)
+        cdef int32_t aligned = self._profile.reads
+        if not max(4, aligned // 3) <= reads < aligned or reads <= self._noise(
+            aligned, (self._profile.all_differences - reads) / <double>draft.inserted
         ):
             return False
         for i in range(self._count):
@@ -294,11 +305,11 @@ cdef class Clusterer:
             self._error_rate = error_rate(self.window, self._anchor, self._sample)
         return most_by_error(max(self._error_rate * reads, differences))
 
-    cdef int _settle(self, Indel* draft) except -1 nogil:
+    cdef int _make_allele(self, AnchoredIndel* draft) except -1 nogil:
         """Make the draft the allele of the members."""
         cdef Py_ssize_t i
         cdef int strand
-        cdef Indel* member
+        cdef AnchoredIndel* member
         draft.reads[0] = draft.reads[1] = draft.gap_only[0] = draft.gap_only[1] = 0
         for i in range(self._count):
             member = self._members[i]
@@ -309,14 +320,14 @@ cdef class Clusterer:
             draft.last_line = max(draft.last_line, member.last_line)
         cdef int32_t reads = reads_of(draft)
         draft = add_indel(&cell_at(self.window, draft.anchor, self._sample).alleles, draft)
-        cdef Line* place = line_at(self.window, draft.anchor)
-        place.most_reads = max(place.most_reads, <uint8_t>min(reads_of(draft), 2))
+        cdef WindowLine* site = line_at(self.window, draft.anchor)
+        site.most_reads = max(site.most_reads, <uint8_t>min(reads_of(draft), 2))
         for i in range(self._count):
             self._members[i].allele, self._members[i].cluster_reads = draft, reads
         return 0
 
 
-cdef inline uint32_t near_sizes(const Indel* like) noexcept nogil:
+cdef inline uint32_t near_sizes(const AnchoredIndel* like) noexcept nogil:
     """Give the `size_bit` of each indel that may be in one cluster with this one."""
     cdef int32_t size = size_of(like)
     return (
@@ -325,27 +336,33 @@ cdef inline uint32_t near_sizes(const Indel* like) noexcept nogil:
     )
 
 
-cdef inline bint may_have_others(const Line* place, const Indel* observed) noexcept nogil:
+cdef inline bint may_have_others(
+    const WindowLine* site, const AnchoredIndel* observed
+) noexcept nogil:
     """One that both inserts and deletes is in no cluster."""
     cdef uint32_t own = size_bit(observed.inserted > 0, size_of(observed))
     return ((observed.inserted == 0) | (observed.deleted == 0)) & (
         (size_of(observed) >= SHORTEST_MOVABLE)
-        | ((place.sizes ^ own | place.shared_sizes) & near_sizes(observed) != 0)
+        | ((site.sizes ^ own | site.shared_sizes) & near_sizes(observed) != 0)
     )
 
 
-cdef inline Indel* copy_of(Window window, const Indel* observed) except NULL nogil:
-    return <Indel*>memcpy(allocate(window.arena, sizeof(Indel)), observed, sizeof(Indel))
+cdef inline AnchoredIndel* copy_of(
+    LineWindow window, const AnchoredIndel* observed
+) except NULL nogil:
+    return <AnchoredIndel*>memcpy(
+        allocate(window.arena, sizeof(AnchoredIndel)), observed, sizeof(AnchoredIndel)
+    )
 
 
-cdef inline uint8_t* room_for(Buffer room, const Indel* insertion) except NULL nogil:
+cdef inline uint8_t* room_for(Buffer room, const AnchoredIndel* insertion) except NULL nogil:
     return room.reserve(insertion.inserted + NEARBY)
 
 
 cdef Span with_flank(
-    Window window, const Indel* insertion, const Indel* other, uint8_t* text
+    LineWindow window, const AnchoredIndel* insertion, const AnchoredIndel* other, uint8_t* text
 ) noexcept nogil:
-    """Give what a read with one of two near insertions has from the first place to the second."""
+    """Give what a read with one of two near insertions has from the first anchor to the second."""
     cdef Py_ssize_t i, between = llabs(insertion.anchor - other.anchor)
     cdef Py_ssize_t first = min(insertion.anchor, other.anchor) + 1
     cdef bint is_first = insertion.anchor < other.anchor
@@ -356,7 +373,7 @@ cdef Span with_flank(
 
 
 cdef Span what_is_left(
-    Window window, const Indel* deletion, const Indel* other, uint8_t* text
+    LineWindow window, const AnchoredIndel* deletion, const AnchoredIndel* other, uint8_t* text
 ) noexcept nogil:
     """Give the bases that one of two near deletions leaves of what either removes."""
     cdef Py_ssize_t line, size = 0, end = deletion.anchor + deletion.deleted
@@ -372,23 +389,23 @@ cdef Span what_is_left(
     return Span(text, size)
 
 
-cdef double error_rate(Window window, Py_ssize_t anchor, Py_ssize_t sample) noexcept nogil:
+cdef double error_rate(LineWindow window, Py_ssize_t anchor, Py_ssize_t sample) noexcept nogil:
     """Give the fraction of the calls nearby that are indels or not their line's commonest base."""
     cdef double errors = 0, calls = 0
     cdef int32_t bases, odd
     cdef const int32_t* counts
-    cdef const Line* place
+    cdef const WindowLine* site
     cdef Py_ssize_t line
     for line in range(anchor - FLANK, anchor + FLANK + 1):
         if line != anchor and is_joined(window, anchor, line):
-            place, counts = line_at(window, line), counts_at(window, line, sample)
+            site, counts = line_at(window, line), counts_at(window, line, sample)
             bases = base_calls(counts) + base_calls(counts + <int>ALLELE_COUNT)
             odd = bases - max(
                 both_strands(counts, 0), both_strands(counts, 1), both_strands(counts, 2),
                 both_strands(counts, 3),
             )
-            odd += insertions_of(<Sites>place.sites, place.row, sample)
-            odd += deletions_of(<Sites>place.sites, place.row, sample)
+            odd += insertions_of(<Sites>site.sites, site.row, sample)
+            odd += deletions_of(<Sites>site.sites, site.row, sample)
             # A true variant nearby must not pass for many errors.
             errors += min(<double>odd, bases / 6.0)
             calls += bases

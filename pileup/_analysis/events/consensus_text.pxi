@@ -1,14 +1,18 @@
-"""Write out letters and indels over spans of positions, of which some may have no line."""
-
-import numpy as np
-
-from libc.stdint cimport int64_t, uint8_t
-from libc.string cimport memcpy, memset
-
-from pileup._buffers.buffer cimport Buffer
+# Write out letters and indels over spans of positions, of which some may have no line.
 
 
-cdef struct Span:
+# The same as `rule.APPLIED_INDEL`.
+cdef struct AppliedIndel:
+    int64_t contig
+    int64_t pos
+    int64_t sample
+    int64_t deleted
+    int64_t inserted
+    int64_t offset
+    int64_t quality
+
+
+cdef struct OutputSpan:
     int64_t first_pos
     int64_t last_pos
     int64_t first_site
@@ -23,8 +27,8 @@ def sequences_of(
     """Return the bases and qualities of each span and sample, end to end, and their offsets.
 
     Args:
-        found: `Letters`.
-        spans: A `Span` in each row. Each after the first is on a new contig.
+        found: `ConsensusCalls`.
+        spans: A `OutputSpan` in each row. Each after the first is on a new contig.
         fillers: None, or for each span the reference's bases, for the positions without a line.
         deleted_until: For each sample, the last position that is deleted so far. It is updated.
         rule: The `ConsensusRule`.
@@ -35,12 +39,12 @@ def sequences_of(
     cdef const int64_t[::1] change_memory = found.changes.view(np.int64)
     cdef const uint8_t[::1] inserted = found.inserted + b"\0"
     cdef const uint8_t[::1] filler = None if fillers is None else b"".join(fillers) + b"\0"
-    cdef const Change* changes = <const Change*>&change_memory[0]
+    cdef const AppliedIndel* changes = <const AppliedIndel*>&change_memory[0]
     cdef Py_ssize_t i, sample, samples = deleted_until.shape[0], filled = 0
     cdef int64_t[::1] offsets = np.zeros(spans.shape[0] * samples + 1, np.int64)
     cdef Buffer bases = Buffer(), scores = Buffer()
     cdef bint is_aligned = rule.aligned
-    cdef const Span* span
+    cdef const OutputSpan* span
     cdef int64_t at, site, change, size, room
     cdef uint8_t* out
     cdef uint8_t* scored
@@ -49,7 +53,7 @@ def sequences_of(
         raise ValueError("a column of the letters is missing")
     with nogil:
         for i in range(spans.shape[0]):
-            span = <const Span*>&spans[i, 0]
+            span = <const OutputSpan*>&spans[i, 0]
             room = span.last_pos + 2 - span.first_pos
             for change in range(span.first_change, span.stop_change):
                 room += changes[change].inserted
@@ -64,7 +68,7 @@ def sequences_of(
                                 deleted_until[sample], changes[change].pos + changes[change].deleted
                             )
                             if not is_aligned:
-                                size += insert(
+                                size += write_insertion(
                                     &changes[change], &inserted[0], out + size, scored + size
                                 )
                         change += 1
@@ -90,8 +94,8 @@ def sequences_of(
     return bases.take(), scores.take(), offsets.base
 
 
-cdef inline int64_t insert(
-    const Change* change, const uint8_t* inserted, uint8_t* bases, uint8_t* scores
+cdef inline int64_t write_insertion(
+    const AppliedIndel* change, const uint8_t* inserted, uint8_t* bases, uint8_t* scores
 ) noexcept nogil:
     memcpy(bases, inserted + change.offset, change.inserted)
     memset(scores, c"!" + <int>change.quality, change.inserted)

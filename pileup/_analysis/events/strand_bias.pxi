@@ -1,7 +1,4 @@
-"""Fisher's exact test, as the score of strand bias."""
-
-from libc.math cimport exp, lgamma, log
-from libc.stdint cimport int64_t
+# Fisher's exact test, as the score of strand bias.
 
 
 cdef enum:

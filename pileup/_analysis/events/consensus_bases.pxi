@@ -1,21 +1,5 @@
-"""Choose each site's letter from its counts, and then apply the events."""
+# The consensus: choose each site's letter from its counts, and then apply the indels.
 
-import numpy as np
-
-cimport cython
-from libc.stdint cimport int32_t, int64_t, uint8_t
-from libc.string cimport memcpy, memset
-
-from pileup._analysis.consensus.sequence cimport Change
-from pileup._analysis.events.decoder cimport Indel, Line, Votes, reads_of
-from pileup._analysis.events.finder cimport (
-    EventFinder, commonest_of, reads_of_all, unmasked_counts
-)
-from pileup._analysis.events.window cimport LONGEST_REPEAT, EventBlock, line_at
-from pileup._analysis.genome.depths cimport allele_of_reference
-from pileup._buffers.buffer cimport Buffer
-from pileup._core cimport ALLELE_COUNT, ALLELE_GAP, ALLELE_N, CELL_COUNT
-from pileup._scan.walk cimport Sites, both_strands, forward_counts
 
 # Indexed by a bit for each of A, C, G and T.
 cdef const char* IUPAC_CODES = "NACMGRSVTWYHKDBN"
@@ -31,19 +15,19 @@ cdef enum:
     PLURALITY_OVER_ERRORS = 10
 
 
-cdef struct Rule:
+cdef struct BaseThresholds:
     int64_t min_depth
     double ambiguity
     double min_fraction
     bint fills
 
 
-cdef Rule rule_of(rule) except *:
-    return Rule(max(rule.min_depth, 1), rule.ambiguity or 1, rule.min_fraction, rule.fill)
+cdef BaseThresholds thresholds_of(rule) except *:
+    return BaseThresholds(max(rule.min_depth, 1), rule.ambiguity or 1, rule.min_fraction, rule.fill)
 
 
-cdef inline int choose(
-    const Rule* rule, const int32_t* counts, uint8_t ref, bint drops_gaps
+cdef inline int choose_bases(
+    const BaseThresholds* rule, const int32_t* counts, uint8_t ref, bint drops_gaps
 ) noexcept nogil:
     """Give a bit for each base that the letter stands for."""
     cdef int32_t reads[ALLELE_GAP + 1]
@@ -65,7 +49,7 @@ cdef inline int choose(
         return 0
     for allele in range(4):
         bases |= (reads[allele] == most) << allele
-    # Among so many gaps, stray bases may outnumber the true one. So a change needs two thirds.
+    # Among so many gaps, erroneous bases may outnumber the true one. So a change needs two thirds.
     if gaps >= most and 3 * <int64_t>most < 2 * <int64_t>(depth - gaps):
         if ref | 0x20 != c"n" and bases != 1 << allele_of_reference(ref):
             return 0
@@ -78,7 +62,7 @@ cdef inline int choose(
     return bases
 
 
-cdef inline uint8_t letter_of(const Rule* rule, int choice, uint8_t ref) noexcept nogil:
+cdef inline uint8_t letter_of(const BaseThresholds* rule, int choice, uint8_t ref) noexcept nogil:
     if choice < TOO_SHALLOW:
         return IUPAC_CODES[choice]
     if choice == DELETED:
@@ -104,9 +88,9 @@ cdef object quality_sums_of(Sites sites, bint are_needed):
     return sites.counts.quality_sums
 
 
-def letters_of(Sites sites not None, rule, bint drops_gaps=False):
+def consensus_letters(Sites sites not None, rule, bint drops_gaps=False):
     """Return the letter of each site and sample by its counts alone, and perhaps its quality."""
-    cdef Rule settings = rule_of(rule)
+    cdef BaseThresholds settings = thresholds_of(rule)
     cdef uint8_t[:, ::1] letters = np.empty((sites.count, sites.sample_count), np.uint8)
     cdef uint8_t[:, ::1] qualities = np.empty_like(letters) if rule.qualities else None
     cdef const int64_t[:, :, :, ::1] sums = quality_sums_of(sites, rule.qualities)
@@ -117,7 +101,7 @@ def letters_of(Sites sites not None, rule, bint drops_gaps=False):
             for sample in range(sites.sample_count):
                 choice = TOO_SHALLOW
                 if sites.depth[site * sites.sample_count + sample] >= settings.min_depth:
-                    choice = choose(
+                    choice = choose_bases(
                         &settings, forward_counts(sites, site, sample), sites.ref[site], drops_gaps
                     )
                 letters[site, sample] = letter_of(&settings, choice, sites.ref[site])
@@ -127,133 +111,139 @@ def letters_of(Sites sites not None, rule, bint drops_gaps=False):
 
 
 # The last deletion that was applied to a sample.
-cdef struct Deletion:
+cdef struct AppliedDeletion:
     Py_ssize_t last_line
     Py_ssize_t last_gap  # where some reads have it instead
 
 
 @cython.final
-cdef class Editor:
+cdef class ConsensusCaller:
     """Corrects the letters of decided blocks, which must come in order."""
 
     cdef EventFinder finder
-    cdef Rule rule
+    cdef BaseThresholds rule
     cdef double min_indel_fraction  # negative if none was given
     cdef Buffer _room, _changes, _inserted
-    cdef Deletion* _deletions
-    cdef Py_ssize_t _last_touched, _run
+    cdef AppliedDeletion* _deletions
+    cdef Py_ssize_t _last_touched, _segment
     cdef uint8_t[:, ::1] _letters, _qualities
     cdef const int64_t[:, :, :, ::1] _sums
 
     def __cinit__(self, EventFinder finder not None, rule):
-        self.finder, self.rule = finder, rule_of(rule)
+        self.finder, self.rule = finder, thresholds_of(rule)
         self.min_indel_fraction = -1 if rule.min_indel_fraction is None else rule.min_indel_fraction
         self._room, self._changes, self._inserted = Buffer(), Buffer(), Buffer()
-        self._deletions = <Deletion*>self._room.extend(finder.window.samples * sizeof(Deletion))
-        self._run = -1
+        self._deletions = <AppliedDeletion*>self._room.extend(
+            finder.window.samples * sizeof(AppliedDeletion)
+        )
+        self._segment = -1
 
-    def edit(self, EventBlock block not None):
-        """Change `block.made` in place. Return the `Change`s at its wanted sites and their text."""
-        self._letters, self._qualities = block.made
+    def call(self, EventBlock block not None):
+        """Correct `block.prepared`. Return the indels to apply at wanted sites, and their text."""
+        self._letters, self._qualities = block.prepared
         if self._letters is None or self._letters.shape[0] != block.sites.count:
             raise ValueError("the block lacks its letters")
         self._sums = quality_sums_of(block.sites, self._qualities is not None)
         cdef const uint8_t[::1] wanted = block.wanted.view(np.uint8)
         cdef Py_ssize_t line, sample
-        cdef const Line* place
+        cdef const WindowLine* site
         with nogil:
             for line in range(block.first, block.first + block.sites.count):
-                place = line_at(self.finder.window, line)
-                if place.run != self._run:
-                    self._run, self._last_touched = place.run, -1
+                site = line_at(self.finder.window, line)
+                if site.segment != self._segment:
+                    self._segment, self._last_touched = site.segment, -1
                     memset(self._deletions, -1, self._room.size)
-                if place.is_corrected or line <= self._last_touched:
+                if site.is_corrected or line <= self._last_touched:
                     for sample in range(block.sites.sample_count):
                         self._correct(line, sample)
-                if place.votes != NULL:
+                if site.depths != NULL:
                     for sample in range(block.sites.sample_count):
-                        self._apply(block.sites, line, sample, wanted[place.row])
+                        self._apply(block.sites, line, sample, wanted[site.row])
         return self._changes.take(), self._inserted.take()
 
     cdef void _correct(self, Py_ssize_t line, Py_ssize_t sample) noexcept nogil:
-        cdef const Line* place = line_at(self.finder.window, line)
+        cdef const WindowLine* site = line_at(self.finder.window, line)
         cdef int32_t counts[CELL_COUNT]
         cdef int64_t sums[CELL_COUNT]
         cdef int cell, strand, choice = DELETED
-        cdef const int32_t* written = forward_counts(<Sites>place.sites, place.row, sample)
+        cdef const int32_t* written = forward_counts(<Sites>site.sites, site.row, sample)
         unmasked_counts(self.finder.window, line, sample, counts)
         for cell in range(<int>CELL_COUNT):
             sums[cell] = 0
             # Masked bases take their part of the sum along. Masked gaps have the quality 0.
             if self._qualities is not None and counts[cell] > 0:
                 sums[cell] = <int64_t>(
-                    (&self._sums[place.row, sample, 0, 0])[cell] * <double>counts[cell]
+                    (&self._sums[site.row, sample, 0, 0])[cell] * <double>counts[cell]
                     / (counts[cell] if cell % ALLELE_COUNT == ALLELE_GAP else written[cell])
                 )
         if line <= self._deletions[sample].last_gap:
             for strand in range(2):
                 cell = strand * ALLELE_COUNT
-                counts[cell + place.ref_allele] += counts[cell + ALLELE_GAP]
-                sums[cell + place.ref_allele] += sums[cell + ALLELE_GAP]
+                counts[cell + site.ref_allele] += counts[cell + ALLELE_GAP]
+                sums[cell + site.ref_allele] += sums[cell + ALLELE_GAP]
                 counts[cell + ALLELE_GAP] = sums[cell + ALLELE_GAP] = 0
         if line > self._deletions[sample].last_line:
-            choice = choose(
-                &self.rule, counts, place.ref,
-                place.is_corrected and place.cells[sample].has_loose_gaps
+            choice = choose_bases(
+                &self.rule, counts, site.ref,
+                site.is_corrected and site.cells[sample].has_unbounded_gaps
             )
-        self._letters[place.row, sample] = letter_of(&self.rule, choice, place.ref)
+        self._letters[site.row, sample] = letter_of(&self.rule, choice, site.ref)
         if self._qualities is not None:
-            self._qualities[place.row, sample] = quality_of(choice, sums)
+            self._qualities[site.row, sample] = quality_of(choice, sums)
 
     cdef int _apply(
         self, Sites sites, Py_ssize_t line, Py_ssize_t sample, bint is_wanted
     ) except -1 nogil:
-        cdef const Line* place = line_at(self.finder.window, line)
-        cdef const Indel* winner = self._winner(place.cells[sample].alleles, &place.votes[sample])
-        cdef Deletion* deletion = &self._deletions[sample]
-        if winner == NULL or line < deletion.last_line:
+        cdef const WindowLine* site = line_at(self.finder.window, line)
+        cdef const AnchoredIndel* applied = self._indel_to_apply(
+            site.cells[sample].alleles, &site.depths[sample]
+        )
+        cdef AppliedDeletion* deletion = &self._deletions[sample]
+        if applied == NULL or line < deletion.last_line:
             return 0
-        if winner.deleted > 0:
-            deletion.last_line = line + winner.deleted
-            deletion.last_gap = min(winner.last_line, deletion.last_line + LONGEST_REPEAT)
+        if applied.deleted > 0:
+            deletion.last_line = line + applied.deleted
+            deletion.last_gap = min(applied.last_line, deletion.last_line + LONGEST_REPEAT)
             self._last_touched = max(self._last_touched, deletion.last_line, deletion.last_gap)
         if is_wanted:
-            (<Change*>self._changes.extend(sizeof(Change)))[0] = Change(
-                sites._contig[place.row], sites._pos[place.row], sample, winner.deleted,
-                winner.inserted, self._inserted.size,
-                self._quality(sites, place, sample, reads_of(winner)),
+            (<AppliedIndel*>self._changes.extend(sizeof(AppliedIndel)))[0] = AppliedIndel(
+                sites._contig[site.row], sites._pos[site.row], sample, applied.deleted,
+                applied.inserted, self._inserted.size,
+                self._quality(sites, site, sample, reads_of(applied)),
             )
-            memcpy(self._inserted.extend(winner.inserted), winner.letters, winner.inserted)
+            memcpy(self._inserted.extend(applied.inserted), applied.letters, applied.inserted)
         return 0
 
-    cdef const Indel* _winner(self, const Indel* alleles, const Votes* votes) noexcept nogil:
-        cdef const Indel* leader = commonest_of(alleles)
-        if leader == NULL or reads_of(leader) == 0 or not self.finder.is_deep(votes):
+    cdef const AnchoredIndel* _indel_to_apply(
+        self, const AnchoredIndel* alleles, const IndelDepths* depths
+    ) noexcept nogil:
+        cdef const AnchoredIndel* major = commonest_of(alleles)
+        if major == NULL or reads_of(major) == 0 or not self.finder.is_deep(depths):
             return NULL
-        cdef double reads = reads_of(leader), ref = votes.ref_reads[0] + votes.ref_reads[1]
+        cdef double reads = reads_of(major), ref = depths.ref_reads[0] + depths.ref_reads[1]
         if self.min_indel_fraction >= 0:
-            return leader if reads / votes.total >= self.min_indel_fraction else NULL
+            return major if reads / depths.total >= self.min_indel_fraction else NULL
         cdef bint leads_reference = reads >= <int>LEAD_OVER_REFERENCE * ref
-        cdef double fraction = reads / votes.total
-        if 2 * reads > votes.total:
+        cdef double fraction = reads / depths.total
+        if 2 * reads > depths.total:
             # Where errors are common, they give a bare majority now and then.
-            if fraction < <int>MAJORITY_OVER_ERRORS * leader.error_rate:
-                return leader if leads_reference else NULL
-            return leader
+            if fraction < <int>MAJORITY_OVER_ERRORS * major.error_rate:
+                return major if leads_reference else NULL
+            return major
         cdef int64_t together = reads_of_all(alleles)
-        if 3 * together <= 2 * <int64_t>votes.total or not leads_reference or reads < 2:
+        if 3 * together <= 2 * <int64_t>depths.total or not leads_reference or reads < 2:
             return NULL
-        cdef double error_rate = max(leader.error_rate, votes.overall_error_rate)
-        return leader if fraction >= <int>PLURALITY_OVER_ERRORS * error_rate else NULL
+        cdef double error_rate = max(major.error_rate, depths.overall_error_rate)
+        return major if fraction >= <int>PLURALITY_OVER_ERRORS * error_rate else NULL
 
     cdef int64_t _quality(
-        self, Sites sites, const Line* place, Py_ssize_t sample, int32_t reads
+        self, Sites sites, const WindowLine* site, Py_ssize_t sample, int32_t reads
     ) noexcept nogil:
         """Weigh the reads for an insertion, less the others, by the mean quality at its anchor."""
         cdef double qualities = 0, calls = 0
         cdef int cell
         for cell in range(0 if self._qualities is None else <int>CELL_COUNT):
-            qualities += (&self._sums[place.row, sample, 0, 0])[cell]
-            calls += forward_counts(sites, place.row, sample)[cell]
-        qualities *= (2.0 * reads - place.votes[sample].total) / max(calls, 1.0)
+            qualities += (&self._sums[site.row, sample, 0, 0])[cell]
+            calls += forward_counts(sites, site.row, sample)[cell]
+        qualities *= (2.0 * reads - site.depths[sample].total) / max(calls, 1.0)
         return <int64_t>min(max(qualities + 0.5, 0.0), <double>HIGHEST_QUALITY)

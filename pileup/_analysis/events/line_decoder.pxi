@@ -1,14 +1,101 @@
-"""Read the calls of a line into its cells: a kernel lists the common ones, the core the others."""
+# Read the calls of a line into its cells: a kernel lists the common ones, the core the others.
 
-cimport cython
-from libc.stdint cimport int32_t, uint8_t, uint64_t
-from libc.string cimport memcpy, memmove, memset
 
-from pileup._buffers.buffer cimport Arena, Buffer, IndelObservation, allocate
-from pileup._core cimport ALLELE_GAP, ALLELE_SKIP, RawCall, copy_sequence, upper_case
-from pileup._lines cimport LineParser
-from pileup._scan.scanner cimport ListedCall, Listing, lister_for
-from pileup._scan.walk cimport Sites, Walk, advance
+# A change after the line `anchor`: `inserted` letters in place of `deleted` ones. It is either an
+# observed indel, as some reads show it, or the allele of a cluster of those.
+cdef struct AnchoredIndel:
+    Py_ssize_t anchor
+    int32_t inserted
+    int32_t deleted
+    const uint8_t* letters  # the inserted ones and then the deleted ones, in A, C, G, T and N
+    int32_t reads[2]        # by strand
+    int32_t gap_only[2]     # those among them whose `-2AG` samtools dropped, leaving the gaps
+    Py_ssize_t first_line   # on which a read has it
+    Py_ssize_t last_line    # on which a read has it, or a gap of it; at first, its number of gaps
+    AnchoredIndel* next             # of the same anchor and sample
+    AnchoredIndel* allele           # of an observed indel, once it is clustered
+    int32_t cluster_reads   # of an observed indel: those of its whole cluster
+    int32_t second_mates    # of an allele: its reads whose overlapping mate has it too
+    float error_rate        # of an allele with assigned reads: how often a read has it by error
+    bint has_majority       # of an allele, once the reads are assigned
+
+
+# Plain matches are only counted. Every other call is listed as one of these.
+cdef struct DecodedCall:
+    int32_t index
+    uint8_t allele
+    uint8_t is_reverse
+    uint8_t is_start
+    uint8_t is_end
+    uint8_t is_counted        # in the block's counts
+    uint8_t is_masked         # it is misaligned or a second mate's gap, and must not count
+    uint8_t is_assigned       # its read counts for a similar indel nearby
+    uint8_t has_zero_quality  # which samtools gives to one of two overlapping mates
+    uint8_t to_marked         # a step that passes over no call with a start, an end or an indel
+    uint8_t quality           # or an assumed one, where the file has none
+    AnchoredIndel* observed           # until it is left-aligned, it may be of no letters
+
+
+# One sample of a line, whatever the base qualities.
+cdef struct SampleCalls:
+    DecodedCall* calls
+    int32_t call_count
+    int32_t first_marked  # see `DecodedCall.to_marked`
+    int32_t depth
+    int32_t bases[2]
+    int32_t skips[2]
+    int32_t gaps
+    int32_t starts
+    int32_t ends
+    int32_t second_mates    # under -Q, the bases and gaps of quality 0; all are among the `calls`
+    int32_t weak_matches    # the plain matches of quality 0, or below -Q
+    uint8_t starts_come_last
+    uint8_t has_unbounded_gaps  # most are of a deletion whose ends the lines do not show
+    AnchoredIndel* observed         # those anchored here
+    AnchoredIndel* alleles
+
+
+# The reads of one sample at an event. Uninformative ones are in `reads` alone.
+cdef struct IndelDepths:
+    int32_t ref_reads[2]
+    int32_t total
+    int32_t reads
+    float overall_error_rate  # for these two, see `TileRates`
+    float error_spread
+    bint has_own_alleles  # reads were assigned to alleles of this sample, not of another
+
+
+cdef struct WindowLine:
+    void* sites
+    SampleCalls* cells    # NULL until it is decoded
+    IndelDepths* depths   # one for each sample, if an event is anchored here
+    Py_ssize_t segment  # the first of the lines before it that have no position missing
+    int32_t row
+    uint32_t sizes  # the `size_bit` of each observed indel anchored here
+    uint32_t shared_sizes  # those that several have
+    uint8_t ref
+    uint8_t ref_allele  # the reference's allele, or without one the commonest
+    uint8_t has_indels
+    uint8_t most_reads  # of an allele anchored here, up to 2
+    uint8_t is_corrected  # a call is masked, or gaps are unbounded
+
+
+cdef inline bint drops_second_mates(Sites sites) noexcept nogil:
+    """Under -Q their bases do not count, so neither may their indels and gaps."""
+    return sites._new_walk.min_base_quality > 0
+
+
+cdef inline int32_t reads_of(const AnchoredIndel* indel) noexcept nogil:
+    return indel.reads[0] + indel.reads[1]
+
+
+cdef inline int32_t size_of(const AnchoredIndel* indel) noexcept nogil:
+    return max(indel.inserted, indel.deleted)
+
+
+cdef inline uint32_t size_bit(bint is_insertion, int32_t size) noexcept nogil:
+    return <uint32_t>1 << (16 * is_insertion + min(size, 15))
+
 
 cdef enum:
     ASSUMED_BASE_QUALITY = 20
@@ -27,23 +114,27 @@ cdef uint8_t reference_letter(uint8_t written) noexcept nogil:
     return reference_bases[upper_case(written)]
 
 
-# An indel that no kernel takes.
-cdef struct HardIndel:
+# An indel that the kernels leave to the state machine.
+cdef struct ComplexIndel:
     int32_t call
-    Indel* indel
+    AnchoredIndel* indel
 
 
 @cython.final
-cdef class Decoder:
+cdef class LineDecoder:
     """Each thread needs its own. The text must be followed by the kernels' padding."""
+
+    cdef LineParser _parser
+    cdef Lister _lister
+    cdef Buffer _listed, _observed, _complex_indels, _kept_qualities
 
     def __cinit__(self, layout):
         self._parser, self._lister = LineParser(layout), lister_for(layout)
         self._listed, self._observed = Buffer(), Buffer()
-        self._hard_indels, self._kept_qualities = Buffer(), Buffer()
+        self._complex_indels, self._kept_qualities = Buffer(), Buffer()
 
-    cdef int decode(self, Line* line, Arena arena) except -1 nogil:
-        """Fill a line's blank cells. Each indel gets an `Indel`, which has no anchor yet."""
+    cdef int decode(self, WindowLine* line, Arena arena) except -1 nogil:
+        """Fill a line's blank cells. Its indels get their anchors when they are left-aligned."""
         cdef Py_ssize_t sample
         cdef Walk walk
         (<Sites>line.sites).parse(self._parser, line.row)
@@ -52,14 +143,18 @@ cdef class Decoder:
             self._decode_sample(&walk, line, &line.cells[sample], arena)
         return 0
 
-    cdef int _decode_sample(self, Walk* walk, Line* line, Cell* cell, Arena arena) except -1 nogil:
+    cdef int _decode_sample(
+        self, Walk* walk, WindowLine* line, SampleCalls* cell, Arena arena
+    ) except -1 nogil:
         cdef Py_ssize_t i, depth = walk.fields.depth
         cdef bint filters = drops_second_mates(<Sites>line.sites)
         cdef bint drops_mates = filters and may_have_second_mates(walk)
         cdef Listing listing = start_listing(walk, line, drops_mates)
         listing.calls = <ListedCall*>self._listed.reserve(depth * sizeof(ListedCall))
-        listing.observed = <IndelObservation*>self._observed.reserve(depth * sizeof(IndelObservation))
-        self._hard_indels.size = 0
+        listing.observed = <IndelObservation*>self._observed.reserve(
+            depth * sizeof(IndelObservation)
+        )
+        self._complex_indels.size = 0
         while True:
             if self._lister != NULL and not walk.reads_mapping_qualities:
                 listing.at = walk.cursor.at
@@ -69,16 +164,18 @@ cdef class Decoder:
                 break
             self._list_call(walk, &listing, arena)
 
-        cdef Call* calls = <Call*>allocate(arena, listing.call_count * sizeof(Call))
-        cdef const HardIndel* hard = <HardIndel*>self._hard_indels.data
+        cdef DecodedCall* calls = <DecodedCall*>allocate(
+            arena, listing.call_count * sizeof(DecodedCall)
+        )
+        cdef const ComplexIndel* complex_indels = <ComplexIndel*>self._complex_indels.data
         for i in range(listing.call_count):
             calls[i].index, calls[i].allele = listing.calls[i].index, listing.calls[i].allele
             calls[i].is_reverse = listing.calls[i].is_reverse
             calls[i].is_start, calls[i].is_end = listing.calls[i].is_start, listing.calls[i].is_end
         for i in range(listing.observed_count):
             calls[listing.observed[i].index].observed = short_indel(arena, &listing.observed[i])
-        for i in range(<Py_ssize_t>(self._hard_indels.size // sizeof(HardIndel))):
-            calls[hard[i].call].observed = hard[i].indel
+        for i in range(<Py_ssize_t>(self._complex_indels.size // sizeof(ComplexIndel))):
+            calls[complex_indels[i].call].observed = complex_indels[i].indel
         cell.calls, cell.call_count, cell.depth = calls, listing.call_count, listing.depth
         cell.bases, cell.skips, cell.gaps = listing.bases, listing.skips, listing.gaps
         cell.starts, cell.ends = listing.starts, listing.ends
@@ -111,7 +208,7 @@ cdef class Decoder:
         listing.starts += call.is_start
         listing.ends += call.is_end
         if call.insertion.length > 0 or call.deletion.length > 0:
-            (<HardIndel*>self._hard_indels.extend(sizeof(HardIndel)))[0] = HardIndel(
+            (<ComplexIndel*>self._complex_indels.extend(sizeof(ComplexIndel)))[0] = ComplexIndel(
                 listing.call_count, observed_indel(arena, call)
             )
         listing.calls[listing.call_count] = ListedCall(
@@ -122,7 +219,7 @@ cdef class Decoder:
 
 
 cdef inline Listing start_listing(
-    const Walk* walk, const Line* line, bint drops_mates
+    const Walk* walk, const WindowLine* line, bint drops_mates
 ) noexcept nogil:
     cdef Listing listing
     memset(&listing, 0, sizeof(listing))
@@ -137,9 +234,13 @@ cdef inline Listing start_listing(
     return listing
 
 
-cdef inline Indel* short_indel(Arena arena, const IndelObservation* observation) except NULL nogil:
+cdef inline AnchoredIndel* short_indel(
+    Arena arena, const IndelObservation* observation
+) except NULL nogil:
     cdef uint64_t letters
-    cdef Indel* indel = <Indel*>allocate(arena, sizeof(Indel) + sizeof(letters) - 1)
+    cdef AnchoredIndel* indel = <AnchoredIndel*>allocate(
+        arena, sizeof(AnchoredIndel) + sizeof(letters) - 1
+    )
     memcpy(&letters, observation.sequence, sizeof(letters))
     letters &= 0xDFDFDFDFDFDFDFDFULL  # upper case
     indel.letters = <uint8_t*>memcpy(indel + 1, &letters, sizeof(letters))
@@ -150,9 +251,9 @@ cdef inline Indel* short_indel(Arena arena, const IndelObservation* observation)
 
 
 cdef inline void note_qualities(
-    Cell* cell, const Walk* walk, const uint8_t* qualities, bint notes_zeros
+    SampleCalls* cell, const Walk* walk, const uint8_t* qualities, bint notes_zeros
 ) noexcept nogil:
-    cdef Call* calls = cell.calls
+    cdef DecodedCall* calls = cell.calls
     cdef int32_t i
     cdef int quality = ASSUMED_BASE_QUALITY
     cdef int offset = walk.quality_offset, lowest = walk.min_base_quality
@@ -163,9 +264,9 @@ cdef inline void note_qualities(
         calls[i].has_zero_quality = notes_zeros & (quality == 0)
 
 
-cdef inline bint drop_second_mates(Cell* cell) noexcept nogil:
+cdef inline bint drop_second_mates(SampleCalls* cell) noexcept nogil:
     """Count them, and mask their gaps. Tell whether there are any such gaps."""
-    cdef Call* call
+    cdef DecodedCall* call
     cdef int32_t i
     cdef bint has_gaps = False
     for i in range(cell.call_count):
@@ -177,8 +278,8 @@ cdef inline bint drop_second_mates(Cell* cell) noexcept nogil:
     return has_gaps
 
 
-cdef inline bint starts_come_last(const Cell* cell) noexcept nogil:
-    cdef const Call* call
+cdef inline bint starts_come_last(const SampleCalls* cell) noexcept nogil:
+    cdef const DecodedCall* call
     cdef int32_t i
     for i in range(1, cell.starts + 1):
         call = &cell.calls[cell.call_count - i]
@@ -197,7 +298,7 @@ cdef inline bint may_have_second_mates(const Walk* walk) noexcept nogil:
     return 0 < 4 * zeros <= 3 * walk.fields.qualities.size
 
 
-cdef inline int32_t link_marked(Call* calls, int32_t count) noexcept nogil:
+cdef inline int32_t link_marked(DecodedCall* calls, int32_t count) noexcept nogil:
     """Give each call its `to_marked`, and return the first that is marked."""
     cdef int32_t i, marked = count
     for i in range(count - 1, -1, -1):
@@ -206,10 +307,12 @@ cdef inline int32_t link_marked(Call* calls, int32_t count) noexcept nogil:
     return marked
 
 
-cdef inline Indel* observed_indel(Arena arena, const RawCall* call) except NULL nogil:
+cdef inline AnchoredIndel* observed_indel(Arena arena, const RawCall* call) except NULL nogil:
     """Leave out pads and a common end, so that equal outcomes are equal."""
     cdef int32_t i, inserted = 0, deleted = call.deletion.length
-    cdef Indel* indel = <Indel*>allocate(arena, sizeof(Indel) + call.insertion.length + deleted)
+    cdef AnchoredIndel* indel = <AnchoredIndel*>allocate(
+        arena, sizeof(AnchoredIndel) + call.insertion.length + deleted
+    )
     cdef uint8_t* letters = <uint8_t*>(indel + 1)
     if call.insertion.length > 0:
         copy_sequence(call.insertion, letters)

@@ -1,27 +1,9 @@
-"""Make the records of decided blocks: one for a site's SNVs, and one for the event after it."""
-
-import numpy as np
-
-cimport cython
-from libc.stdint cimport int32_t, int64_t, uint8_t
-from libc.string cimport memcmp, memcpy, memset
-
-from pileup._analysis.events.decoder cimport Indel, Line, reads_of, reference_letter
-from pileup._analysis.genome.depths cimport allele_of_reference, depth_of
-from pileup._analysis.events.finder cimport EventFinder, unmasked_counts
-from pileup._analysis.events.left_align cimport is_same
-from pileup._analysis.events.window cimport LONGEST_REPEAT, EventBlock, Window, is_joined, line_at
-from pileup._analysis.variants.quality cimport LOW_QUALITY, Verdict, judge_bases, judge_indel
-from pileup._buffers.buffer cimport Buffer
-from pileup._core cimport ALLELE_COUNT, CELL_COUNT
-from pileup._scan.walk cimport both_strands
-
-cdef const char* LETTERS = "ACGTN"
+# Make the records of decided blocks: one for a site's SNVs, and one for the event after it.
 
 
 # An allele that passes in some sample.
-cdef struct Alternative:
-    const Indel* indel  # NULL for an SNV
+cdef struct AltAllele:
+    const AnchoredIndel* indel  # NULL for an SNV
     int base
     int64_t reads     # in all samples
     Py_ssize_t offset
@@ -29,16 +11,16 @@ cdef struct Alternative:
 
 
 @cython.final
-cdef class Recorder:
-    """See `result.Records` for what it writes."""
+cdef class VariantCaller:
+    """See `result.PackedVariants` for what it writes."""
 
     cdef EventFinder finder
-    cdef Window window
+    cdef LineWindow window
     cdef int64_t min_depth, min_reads
     cdef double min_frequency, min_genotype_frequency
     cdef bint pass_only
     cdef Buffer _numbers, _text, _found, _alt_text, _counts
-    cdef Alternative* _alts
+    cdef AltAllele* _alts
     cdef Py_ssize_t _alt_count
 
     def __cinit__(self, EventFinder finder not None, thresholds):
@@ -51,19 +33,19 @@ cdef class Recorder:
         self._numbers, self._text, self._found = Buffer(), Buffer(), Buffer()
         self._alt_text, self._counts = Buffer(), Buffer()
 
-    def record(self, EventBlock block not None):
-        """Return the numbers and the text of its records. `block.made` marks the likely SNVs."""
-        cdef const uint8_t[::1] wanted = block.wanted.view(np.uint8), may_have_snv = block.made
+    def call(self, EventBlock block not None):
+        """Return the numbers and the text of its records. `block.prepared` marks likely SNVs."""
+        cdef const uint8_t[::1] wanted = block.wanted.view(np.uint8), may_have_snv = block.prepared
         cdef Py_ssize_t row
-        cdef const Line* place
+        cdef const WindowLine* site
         if may_have_snv is None or may_have_snv.shape[0] != block.sites.count:
             raise ValueError("the block lacks its likely SNVs")
         with nogil:
             for row in range(block.sites.count):
-                place = line_at(self.window, block.first + row)
-                if wanted[row] and (may_have_snv[row] or place.is_corrected):
+                site = line_at(self.window, block.first + row)
+                if wanted[row] and (may_have_snv[row] or site.is_corrected):
                     self._record_snvs(block.first + row)
-                if wanted[row] and place.votes != NULL:
+                if wanted[row] and site.depths != NULL:
                     self._record_event(block.first + row)
         return np.frombuffer(self._numbers.take(), np.int32), self._text.take()
 
@@ -71,16 +53,16 @@ cdef class Recorder:
         return reads >= self.min_reads and reads / <double>depth >= self.min_frequency
 
     cdef int _record_snvs(self, Py_ssize_t line) except -1 nogil:
-        cdef const Line* place = line_at(self.window, line)
+        cdef const WindowLine* site = line_at(self.window, line)
         cdef Py_ssize_t i, sample, samples = self.window.samples
         cdef Py_ssize_t size = samples * CELL_COUNT * sizeof(int32_t)
         cdef int32_t* counts = <int32_t*>self._counts.reserve(size)
         cdef const int32_t* cell
         cdef int32_t* reads
         cdef int32_t depth
-        cdef int base, passing = 0, ref = allele_of_reference(reference_letter(place.ref))
-        cdef Alternative* alt
-        if not c"a" <= (place.ref | 0x20) <= c"z" or place.ref | 0x20 == c"n":
+        cdef int base, passing = 0, ref = allele_of_reference(reference_letter(site.ref))
+        cdef AltAllele* alt
+        if not c"a" <= (site.ref | 0x20) <= c"z" or site.ref | 0x20 == c"n":
             return 0
         for sample in range(samples):
             cell = counts + CELL_COUNT * sample
@@ -91,20 +73,20 @@ cdef class Recorder:
         self._found.size = self._alt_text.size = 0
         for base in range(4):
             if base != ref and passing >> base & 1:
-                alt = <Alternative*>self._found.extend(sizeof(Alternative))
-                alt[0] = Alternative(NULL, base, 0, self._alt_text.size, 1)
+                alt = <AltAllele*>self._found.extend(sizeof(AltAllele))
+                alt[0] = AltAllele(NULL, base, 0, self._alt_text.size, 1)
                 self._alt_text.extend(1)[0] = LETTERS[base]
                 for sample in range(samples):
                     alt.reads += both_strands(counts + CELL_COUNT * sample, base)
         if self._found.size == 0:
             return 0
-        cdef Verdict verdict = Verdict(-1, LOW_QUALITY)
+        cdef AlleleScore score = AlleleScore(-1, LOW_QUALITY)
         for sample in range(samples):
             cell = counts + CELL_COUNT * sample
-            judge_bases(self.window, line, sample, cell, passing & ~(1 << ref), &verdict)
-        if self.pass_only and verdict.filters:
+            score_bases(self.window, line, sample, cell, passing & ~(1 << ref), &score)
+        if self.pass_only and score.filters:
             return 0
-        self._start_record(place.row, <const uint8_t*>LETTERS + ref, 1, verdict)
+        self._start_record(site.row, <const uint8_t*>LETTERS + ref, 1, score)
         for sample in range(samples):
             cell = counts + CELL_COUNT * sample
             reads = self._start_sample(depth_of(cell))
@@ -115,15 +97,15 @@ cdef class Recorder:
         return 0
 
     cdef int _record_event(self, Py_ssize_t line) except -1 nogil:
-        cdef const Line* place = line_at(self.window, line)
+        cdef const WindowLine* site = line_at(self.window, line)
         cdef Py_ssize_t i, sample
-        cdef const Indel* allele
-        cdef const Indel* longest = self._find_alleles(place)
+        cdef const AnchoredIndel* allele
+        cdef const AnchoredIndel* longest = self._find_alleles(site)
         cdef int32_t* reads
         if longest == NULL:
             return 0
-        cdef Verdict verdict = self._judge_alleles(place)
-        if self.pass_only and verdict.filters:
+        cdef AlleleScore score = self._score_alleles(site)
+        if self.pass_only and score.filters:
             return 0
         cdef Py_ssize_t size = 1 + longest.deleted
         cdef uint8_t* ref = self._counts.reserve(size)
@@ -139,41 +121,41 @@ cdef class Recorder:
             append(self._alt_text, allele.letters, allele.inserted)
             append(self._alt_text, ref + 1 + allele.deleted, size - 1 - allele.deleted)
             self._alts[i].size = self._alt_text.size - self._alts[i].offset
-        self._start_record(place.row, ref, size, verdict)
+        self._start_record(site.row, ref, size, score)
         for sample in range(self.window.samples):
-            reads = self._start_sample(place.votes[sample].total)
-            memcpy(reads, place.votes[sample].ref_reads, 2 * sizeof(int32_t))
-            allele = place.cells[sample].alleles
+            reads = self._start_sample(site.depths[sample].total)
+            memcpy(reads, site.depths[sample].ref_reads, 2 * sizeof(int32_t))
+            allele = site.cells[sample].alleles
             while allele != NULL:
                 i = self._index_of(allele)
                 if i >= 0:
                     reads[2 * i + 2] += allele.reads[0]
                     reads[2 * i + 3] += allele.reads[1]
                 allele = allele.next
-            self._finish_sample(reads, self.finder.is_deep(&place.votes[sample]))
+            self._finish_sample(reads, self.finder.is_deep(&site.depths[sample]))
         return 0
 
-    cdef const Indel* _find_alleles(self, const Line* place) except? NULL nogil:
+    cdef const AnchoredIndel* _find_alleles(self, const WindowLine* site) except? NULL nogil:
         """Make alternatives of the alleles that pass, and return the one that deletes most."""
-        cdef const Indel* allele
-        cdef const Indel* longest = NULL
+        cdef const AnchoredIndel* allele
+        cdef const AnchoredIndel* longest = NULL
         cdef Py_ssize_t i, sample
         self._found.size = self._alt_count = 0
         for sample in range(self.window.samples):
-            allele = place.cells[sample].alleles
-            while allele != NULL and self.finder.is_deep(&place.votes[sample]):
-                if self._passes(reads_of(allele), place.votes[sample].total):
+            allele = site.cells[sample].alleles
+            while allele != NULL and self.finder.is_deep(&site.depths[sample]):
+                if self._passes(reads_of(allele), site.depths[sample].total):
                     if self._index_of(allele) < 0:
-                        (<Alternative*>self._found.extend(sizeof(Alternative)))[0] = Alternative(
+                        (<AltAllele*>self._found.extend(sizeof(AltAllele)))[0] = AltAllele(
                             allele, 0, 0, 0, 0
                         )
-                        self._alts = <Alternative*>self._found.data
+                        self._alts = <AltAllele*>self._found.data
                         self._alt_count += 1
                     if longest == NULL or allele.deleted > longest.deleted:
                         longest = allele
                 allele = allele.next
         for sample in range(self.window.samples):
-            allele = place.cells[sample].alleles
+            allele = site.cells[sample].alleles
             while allele != NULL:
                 i = self._index_of(allele)
                 if i >= 0:
@@ -181,19 +163,19 @@ cdef class Recorder:
                 allele = allele.next
         return longest
 
-    cdef Verdict _judge_alleles(self, const Line* place) noexcept nogil:
-        cdef Verdict verdict = Verdict(-1, LOW_QUALITY)
-        cdef const Indel* allele
+    cdef AlleleScore _score_alleles(self, const WindowLine* site) noexcept nogil:
+        cdef AlleleScore score = AlleleScore(-1, LOW_QUALITY)
+        cdef const AnchoredIndel* allele
         cdef Py_ssize_t sample
         for sample in range(self.window.samples):
-            allele = place.cells[sample].alleles
+            allele = site.cells[sample].alleles
             while allele != NULL:
                 if self._index_of(allele) >= 0:
-                    judge_indel(allele, place.cells[sample].alleles, &place.votes[sample], &verdict)
+                    score_indel(allele, site.cells[sample].alleles, &site.depths[sample], &score)
                 allele = allele.next
-        return verdict
+        return score
 
-    cdef inline Py_ssize_t _index_of(self, const Indel* allele) noexcept nogil:
+    cdef inline Py_ssize_t _index_of(self, const AnchoredIndel* allele) noexcept nogil:
         cdef Py_ssize_t i
         for i in range(self._alt_count):
             if is_same(self._alts[i].indel, allele):
@@ -201,12 +183,12 @@ cdef class Recorder:
         return -1
 
     cdef int _start_record(
-        self, int32_t row, const uint8_t* ref, Py_ssize_t size, Verdict verdict
+        self, int32_t row, const uint8_t* ref, Py_ssize_t size, AlleleScore score
     ) except -1 nogil:
         """Sort the alternatives, the commonest first, and write them."""
         cdef Py_ssize_t i, j, start = self._text.size
-        cdef Alternative* alts = <Alternative*>self._found.data
-        self._alts, self._alt_count = alts, self._found.size // sizeof(Alternative)
+        cdef AltAllele* alts = <AltAllele*>self._found.data
+        self._alts, self._alt_count = alts, self._found.size // sizeof(AltAllele)
         for i in range(1, self._alt_count):
             j = i
             while j > 0 and comes_before(&alts[j], &alts[j - 1], self._alt_text.data):
@@ -219,7 +201,7 @@ cdef class Recorder:
         cdef int32_t* numbers = <int32_t*>self._numbers.extend(5 * sizeof(int32_t))
         numbers[0], numbers[1] = row, <int32_t>self._alt_count + 1
         numbers[2] = <int32_t>(self._text.size - start)
-        numbers[3], numbers[4] = verdict.quality, verdict.filters
+        numbers[3], numbers[4] = score.quality, score.filters
         return 0
 
     cdef int32_t* _start_sample(self, int32_t depth) except NULL nogil:
@@ -255,7 +237,7 @@ cdef inline int append(Buffer text, const uint8_t* more, Py_ssize_t size) except
 
 
 cdef inline bint comes_before(
-    const Alternative* one, const Alternative* other, const uint8_t* text
+    const AltAllele* one, const AltAllele* other, const uint8_t* text
 ) noexcept nogil:
     if one.reads != other.reads:
         return one.reads > other.reads

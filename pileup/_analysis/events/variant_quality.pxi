@@ -1,19 +1,22 @@
-"""QUAL and FILTER: how unlikely an allele's reads are to be errors, and the reasons for doubt.
+# QUAL and FILTER: how unlikely an allele's reads are to be errors, and the filters that it fails.
+#
+# QUAL is a likelihood ratio on the Phred scale: of the allele being there at the fraction seen,
+# against its reads all being errors. For example, two bases of Q30 among 40 each give 14, since 5%
+# is 25 times their chance of error. Each of the 38 other reads takes 0.22 away, so QUAL is 19.
 
-QUAL is a likelihood ratio on the Phred scale: of the allele being there at the fraction seen,
-against its reads all being errors. For example, two bases of Q30 among 40 each give 14, since 5%
-is 25 times their chance of error. Each of the 38 other reads takes 0.22 away, so QUAL is 19.
-"""
 
-from libc.math cimport log, log1p, pow
-from libc.stdint cimport int32_t, int64_t
-from libc.string cimport memset
+# The bits of FILTER, in the order of `result.FILTERS`.
+cdef enum:
+    LOW_QUALITY = 1
+    STRAND_BIAS = 2
+    ONE_FRAGMENT = 4
 
-from pileup._analysis.events.decoder cimport Call, Cell, Indel, Votes, reads_of
-from pileup._analysis.events.window cimport Window, cell_at
-from pileup._analysis.genome.depths cimport base_calls
-from pileup._analysis.variants.fisher cimport strand_bias
-from pileup._core cimport ALLELE_COUNT, ALLELE_GAP, ALLELE_N, ALLELE_SKIP
+
+# What is made of one allele in one sample.
+cdef struct AlleleScore:
+    int32_t quality
+    int32_t filters
+
 
 cdef enum:
     PASSING_QUALITY = 30
@@ -39,11 +42,11 @@ cdef struct QualityCounts:
     int32_t of_base[ALLELE_N + 1][HIGHEST_BASE_QUALITY + 1]
 
 
-cdef int judge_bases(
-    Window window, Py_ssize_t line, Py_ssize_t sample, const int32_t* counts, int bases,
-    Verdict* best,
+cdef int score_bases(
+    LineWindow window, Py_ssize_t line, Py_ssize_t sample, const int32_t* counts, int bases,
+    AlleleScore* best,
 ) except -1 nogil:
-    """Judge each base that has a bit in `bases`. `counts` are the sample's, less masked calls."""
+    """Score each base that has a bit in `bases`. `counts` are the sample's, less masked calls."""
     cdef QualityCounts calls
     cdef int64_t fragments, depth = count_qualities(window, line, sample, &calls)
     cdef int base, quality
@@ -72,11 +75,11 @@ cdef int judge_bases(
 
 
 cdef int64_t count_qualities(
-    Window window, Py_ssize_t line, Py_ssize_t sample, QualityCounts* calls
+    LineWindow window, Py_ssize_t line, Py_ssize_t sample, QualityCounts* calls
 ) except -1 nogil:
     """Count each base but the reference's by quality, and return the depth in fragments."""
-    cdef const Cell* cell = cell_at(window, line, sample)
-    cdef const Call* call
+    cdef const SampleCalls* cell = cell_at(window, line, sample)
+    cdef const DecodedCall* call
     cdef int32_t i
     cdef int64_t depth = cell.depth - cell.call_count - cell.weak_matches
     memset(calls, 0, sizeof(QualityCounts))
@@ -90,19 +93,20 @@ cdef int64_t count_qualities(
     return depth
 
 
-cdef void judge_indel(
-    const Indel* allele, const Indel* alleles, const Votes* votes, Verdict* best
+cdef void score_indel(
+    const AnchoredIndel* allele, const AnchoredIndel* alleles, const IndelDepths* depths,
+    AlleleScore* best,
 ) noexcept nogil:
-    """Judge one of a sample's `alleles`.
+    """Score one of a sample's `alleles`.
 
     Sites that look alike do not err equally often. So the errors that come with the other reads
     are taken to be negative binomial, unless the binomial distribution explains the allele better.
     """
     cdef double reads = reads_of(allele) - allele.second_mates
     cdef double rate = allele.error_rate + UNSEEN_ERRORS
-    cdef double others = votes.total - reads_of(allele), ratio = 0
+    cdef double others = depths.total - reads_of(allele), ratio = 0
     cdef double expected = (others + 1) * rate / (1 - rate)
-    cdef double shape = 1 / (votes.error_spread + LEAST_SPREAD)
+    cdef double shape = 1 / (depths.error_spread + LEAST_SPREAD)
     cdef int32_t totals[2]
     if reads_of(allele) == 0:
         return
@@ -115,7 +119,7 @@ cdef void judge_indel(
             reads * log(reads / expected)
             - (reads + shape) * log((reads + shape) / (expected + shape)),
         )
-    totals[0], totals[1] = votes.ref_reads[0], votes.ref_reads[1]
+    totals[0], totals[1] = depths.ref_reads[0], depths.ref_reads[1]
     while alleles != NULL:
         totals[0] += alleles.reads[0]
         totals[1] += alleles.reads[1]
@@ -124,20 +128,21 @@ cdef void judge_indel(
 
 
 cdef void keep_better(
-    Verdict* best, double log_ratio, int64_t fragments, const int32_t* reads, const int32_t* totals
+    AlleleScore* best, double log_ratio, int64_t fragments, const int32_t* reads,
+    const int32_t* totals,
 ) noexcept nogil:
     """One that passes is better than one that does not; then the higher quality is."""
-    cdef Verdict verdict = Verdict(<int32_t>min(max(PHRED * log_ratio, 0.0), 1e9), 0)
-    verdict.filters = (
-        LOW_QUALITY * (verdict.quality < PASSING_QUALITY)
+    cdef AlleleScore score = AlleleScore(<int32_t>min(max(PHRED * log_ratio, 0.0), 1e9), 0)
+    score.filters = (
+        LOW_QUALITY * (score.quality < PASSING_QUALITY)
         | STRAND_BIAS * has_strand_bias(reads, totals)
         | ONE_FRAGMENT * (fragments == 1)
     )
-    if (verdict.filters == 0) != (best.filters == 0):
-        if verdict.filters == 0:
-            best[0] = verdict
-    elif verdict.quality > best.quality:
-        best[0] = verdict
+    if (score.filters == 0) != (best.filters == 0):
+        if score.filters == 0:
+            best[0] = score
+    elif score.quality > best.quality:
+        best[0] = score
 
 
 cdef bint has_strand_bias(const int32_t* reads, const int32_t* totals) noexcept nogil:

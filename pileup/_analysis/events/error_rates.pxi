@@ -1,38 +1,86 @@
-"""How often a sample's reads have an indel by error, measured on the lines around a site.
+# How often a sample's reads have an indel by error, measured on the lines around a site.
+#
+# The genome is cut into tiles at fixed positions, and a tile's rates come from the same lines
+# however the file is read. Few of those lines start a long homopolymer, so the rate of each length
+# is shrunk towards a prediction (empirical Bayes): from the next shorter length, or the median of
+# its runs if that is higher. A line's errors are winsorized, so that true variants do not pass for
+# errors. At a depth of 100, for example:
+#
+#     run   lines  deletions  predicted  rate
+#     A       280         28             0.10%
+#     AA       70         21      0.20%  0.29%
+#     AAA      20     12 + 50     0.43%  0.70%    the line with 50 counts as 3.3
 
-The genome is cut into tiles at fixed positions, and a tile's rates come from the same lines
-however the file is read. Few of those lines start a long homopolymer, so the rate of each length
-is shrunk towards a prediction (empirical Bayes): from the next shorter length, or the median of
-its runs if that is higher. A line's errors are winsorized, so that true variants do not pass for
-errors. At a depth of 100, for example:
 
-    run   lines  deletions  predicted  rate
-    A       280         28             0.10%
-    AA       70         21      0.20%  0.29%
-    AAA      20     12 + 50     0.43%  0.70%    the line with 50 counts as 3.3
-"""
+# Errors are counted in classes, for deletions and for insertions. Class n, from 1 to LONGEST_RUN,
+# is one base less or more in a homopolymer of n bases.
+cdef enum:
+    OTHER_BASE = 0  # an inserted base that lengthens no run
+    LONGEST_RUN = 16
+    TWO_BASES = 17
+    MORE_BASES = 18
+    CLASS_COUNT = 19
+    COUNTS_PER_LINE = 7
+    BIN_SIZE = 64
 
-cimport cython
-from libc.math cimport pow
-from libc.stdint cimport int32_t, int64_t, uint8_t
-from libc.string cimport memset
 
-from pileup._analysis.events.decoder cimport Cell, Indel, Line, reads_of, size_of
-from pileup._analysis.events.left_align cimport repeat_end
-from pileup._analysis.events.window cimport (
-    RATE_REACH, Window, cell_at, counts_at, is_joined, line_at, ref_letter_at
-)
-from pileup._buffers.buffer cimport Buffer
-from pileup._core cimport ALLELE_SKIP
-from pileup._scan.walk cimport Sites, both_strands
+# The errors of one class around a tile. The sums include the prior.
+cdef struct ClassErrors:
+    double errors
+    double depth
+    double prior_errors
+    double limiting_rate  # by which the lines were winsorized
+
+
+# One sample's errors around one tile.
+cdef struct TileRates:
+    int64_t tile
+    Py_ssize_t segment
+    ClassErrors by_class[2][CLASS_COUNT]  # deletions, and insertions
+    double overall  # the indels of any class, per read and line
+    double spread  # the squared coefficient of variation among sites of one class
+
+
+# The reads with an error of one class at one line.
+cdef struct ErrorCount:
+    int32_t errors
+    int32_t depth
+
+
+# The counts of one class. Those that may be winsorized or be a median are kept apart, and the
+# sums are over the others.
+cdef struct ErrorSums:
+    double lines  # with those kept apart
+    double errors
+    double depth
+    double errors_squared
+    double errors_by_depth
+    double depth_squared
+
+
+cdef struct HighCount:
+    ErrorCount seen
+    int32_t kind
+    int32_t error_class
+
+
+# One sample's errors on BIN_SIZE positions. Four tiles use each bin.
+cdef struct ErrorBin:
+    Py_ssize_t first
+    Py_ssize_t segment
+    Py_ssize_t sample
+    ErrorSums sums[2][CLASS_COUNT]
+    Py_ssize_t kept_count
+    HighCount kept[BIN_SIZE * COUNTS_PER_LINE]
+
 
 cdef enum:
     TILE = 128
     ROUNDS = 4  # of winsorizing, for a class that has no prediction to start from
-    FEWEST_FOR_A_MEDIAN = 3  # Fewer runs cannot outvote a true variant among them.
-    RARE_FROM = 6  # Such long runs are few, so the two next shorter lengths speak for them too.
+    FEWEST_FOR_A_MEDIAN = 3  # The median of fewer runs may be a true variant.
+    RARE_FROM = 6  # Such long runs are few, so the two next shorter lengths predict them too.
     MOST_LINES = 2 * RATE_REACH - TILE
-    STRIPS = MOST_LINES // STRIP
+    BIN_COUNT = MOST_LINES // BIN_SIZE
     NEVER_WINSORIZED = 2  # errors of one line
 
 # What is predicted for a longer run weighs as much as this many errors that are seen in it.
@@ -52,33 +100,44 @@ cdef double RATE_WITHOUT_DATA = 0.005, HIGHEST_RATE = 0.5
 cdef class ErrorRates:
     """Measures a tile when it is first asked about. Lines must be asked about in order."""
 
-    def __cinit__(self, Window window not None):
-        self.window, self._rates, self._trials = window, Buffer(), Buffer()
-        memset(self._rates.extend(window.samples * sizeof(Rates)), -1, self._rates.size)
-        self._trials.reserve(2 * CLASS_COUNT * MOST_LINES * sizeof(Trial))
-        self._strips = Buffer()
-        memset(self._strips.extend(STRIPS * sizeof(Strip)), -1, STRIPS * sizeof(Strip))
+    cdef LineWindow window
+    cdef Buffer _rates, _high, _bins
+    cdef ErrorSums _sums[2][CLASS_COUNT]
+    cdef int32_t _counts[2][CLASS_COUNT]
+    cdef double _excess, _squares
 
-    cdef const Rates* around(self, Py_ssize_t line, Py_ssize_t sample) except NULL nogil:
-        cdef const Line* place = line_at(self.window, line)
-        cdef int64_t pos = (<Sites>place.sites)._pos[place.row]
-        cdef Rates* rates = <Rates*>self._rates.data + sample
-        if rates.tile == pos // TILE and rates.run == place.run:
+    def __cinit__(self, LineWindow window not None):
+        self.window, self._rates, self._high = window, Buffer(), Buffer()
+        memset(self._rates.extend(window.samples * sizeof(TileRates)), -1, self._rates.size)
+        self._high.reserve(2 * CLASS_COUNT * MOST_LINES * sizeof(ErrorCount))
+        self._bins = Buffer()
+        memset(self._bins.extend(BIN_COUNT * sizeof(ErrorBin)), -1, BIN_COUNT * sizeof(ErrorBin))
+
+    cdef const TileRates* around(self, Py_ssize_t line, Py_ssize_t sample) except NULL nogil:
+        cdef const WindowLine* site = line_at(self.window, line)
+        cdef int64_t pos = (<Sites>site.sites)._pos[site.row]
+        cdef TileRates* rates = <TileRates*>self._rates.data + sample
+        if rates.tile == pos // TILE and rates.segment == site.segment:
             return rates
-        rates.tile, rates.run = pos // TILE, place.run
-        cdef Strip* strip
+        rates.tile, rates.segment = pos // TILE, site.segment
+        cdef ErrorBin* error_bin
         cdef Py_ssize_t i, first = line - pos % TILE + TILE - RATE_REACH
         cdef int kind, run, error_class
         cdef double prior
-        cdef const Fit* fit
+        cdef const ClassErrors* fit
         memset(self._counts, 0, sizeof(self._counts))
         self._excess = self._squares = 0
         memset(self._sums, 0, sizeof(self._sums))
-        for i in range(<Py_ssize_t>STRIPS):
-            strip = <Strip*>self._strips.data + (rates.tile * (TILE // STRIP) + i) % STRIPS
-            if strip.first != first + i * STRIP or strip.run != place.run or strip.sample != sample:
-                measure_strip(self.window, line, first + i * STRIP, sample, strip)
-            self._add_strip(strip)
+        for i in range(<Py_ssize_t>BIN_COUNT):
+            error_bin = <ErrorBin*>self._bins.data
+            error_bin += (rates.tile * (TILE // BIN_SIZE) + i) % BIN_COUNT
+            if (
+                error_bin.first != first + i * BIN_SIZE
+                or error_bin.segment != site.segment
+                or error_bin.sample != sample
+            ):
+                measure_bin(self.window, line, first + i * BIN_SIZE, sample, error_bin)
+            self._add_bin(error_bin)
         for kind in range(2):
             for error_class in range(<int>CLASS_COUNT):
                 if not 2 <= error_class <= LONGEST_RUN:
@@ -100,53 +159,53 @@ cdef class ErrorRates:
         rates.spread = min(max(self._excess, 0.0) / (self._squares + 1), MOST_SPREAD)
         return rates
 
-    cdef void _add_strip(self, const Strip* strip) noexcept nogil:
-        cdef const KeptTrial* kept
+    cdef void _add_bin(self, const ErrorBin* error_bin) noexcept nogil:
+        cdef const HighCount* kept
         cdef int32_t* count
         cdef size_t i
-        for i in range(sizeof(strip.sums) // sizeof(double)):
-            (<double*>self._sums)[i] += (<const double*>strip.sums)[i]
-        for i in range(<size_t>strip.kept_count):
-            kept = &strip.kept[i]
+        for i in range(sizeof(error_bin.sums) // sizeof(double)):
+            (<double*>self._sums)[i] += (<const double*>error_bin.sums)[i]
+        for i in range(<size_t>error_bin.kept_count):
+            kept = &error_bin.kept[i]
             count = &self._counts[kept.kind][kept.error_class]
-            self._trials_of(kept.kind, kept.error_class)[count[0]] = kept.trial
+            self._high_counts_of(kept.kind, kept.error_class)[count[0]] = kept.seen
             count[0] += 1
 
-    cdef inline Trial* _trials_of(self, int kind, int error_class) noexcept nogil:
-        return <Trial*>self._trials.data + (kind * CLASS_COUNT + error_class) * MOST_LINES
+    cdef inline ErrorCount* _high_counts_of(self, int kind, int error_class) noexcept nogil:
+        return <ErrorCount*>self._high.data + (kind * CLASS_COUNT + error_class) * MOST_LINES
 
     cdef double _median(self, int kind, int shortest, int longest) noexcept nogil:
         """Give the median rate of some runs, or 0 if they are too few."""
         cdef float rates[MOST_LINES]  # A line starts at most one run.
-        cdef const Trial* trials
+        cdef const ErrorCount* high
         cdef int32_t i, run, count = 0, nonzero = 0
         for run in range(shortest, longest + 1):
-            trials = self._trials_of(kind, run)
+            high = self._high_counts_of(kind, run)
             count += <int32_t>self._sums[kind][run].lines
             for i in range(self._counts[kind][run]):
-                rates[nonzero] = trials[i].errors / <float>trials[i].depth
+                rates[nonzero] = high[i].errors / <float>high[i].depth
                 nonzero += 1
         if count < FEWEST_FOR_A_MEDIAN or 2 * nonzero <= count:
             return 0
         return nth_highest(rates, nonzero, count // 2)
 
-    cdef Fit _fit(self, int kind, int error_class, double predicted) noexcept nogil:
+    cdef ClassErrors _fit(self, int kind, int error_class, double predicted) noexcept nogil:
         """Sum a class's errors. Each round winsorizes them by the rate that the last one gave."""
-        cdef const Trial* trials = self._trials_of(kind, error_class)
-        cdef const Sums* sums = &self._sums[kind][error_class]
+        cdef const ErrorCount* high = self._high_counts_of(kind, error_class)
+        cdef const ErrorSums* sums = &self._sums[kind][error_class]
         cdef int32_t i, count = self._counts[kind][error_class]
         cdef double errors, expected, rate = predicted or 1
         cdef double prior_errors = PRIOR_ERRORS if predicted else 0.5
-        cdef Fit fit
+        cdef ClassErrors fit
         for _ in range(1 if predicted else ROUNDS):
-            fit = Fit(
+            fit = ClassErrors(
                 prior_errors, prior_errors / (predicted or RATE_WITHOUT_DATA), prior_errors, rate
             )
             fit.errors += sums.errors
             fit.depth += sums.depth
             for i in range(count):
-                fit.errors += winsorized(trials[i], rate)
-                fit.depth += trials[i].depth
+                fit.errors += winsorized(high[i], rate)
+                fit.depth += high[i].depth
             rate = mean_of(&fit)
             if rate == fit.limiting_rate:
                 break
@@ -156,30 +215,31 @@ cdef class ErrorRates:
         )
         self._squares += rate * rate * sums.depth_squared
         for i in range(count):
-            errors, expected = winsorized(trials[i], fit.limiting_rate), rate * trials[i].depth
+            errors, expected = winsorized(high[i], fit.limiting_rate), rate * high[i].depth
             self._excess += (errors - expected) * (errors - expected) - errors
             self._squares += expected * expected
         return fit
 
 
-cdef int measure_strip(
-    Window window, Py_ssize_t site, Py_ssize_t first, Py_ssize_t sample, Strip* strip
+cdef int measure_bin(
+    LineWindow window, Py_ssize_t site, Py_ssize_t first, Py_ssize_t sample, ErrorBin* error_bin
 ) except -1 nogil:
     """Count the errors on those of the lines from `first` that are joined to `site`."""
     cdef Py_ssize_t line
-    strip.first, strip.run, strip.sample = first, line_at(window, site).run, sample
-    memset(strip.sums, 0, sizeof(strip.sums))
-    strip.kept_count = 0
-    for line in range(first, first + STRIP):
+    error_bin.first, error_bin.sample = first, sample
+    error_bin.segment = line_at(window, site).segment
+    memset(error_bin.sums, 0, sizeof(error_bin.sums))
+    error_bin.kept_count = 0
+    for line in range(first, first + BIN_SIZE):
         if is_joined(window, site, line):
-            add_line(window, line, sample, strip)
+            add_line(window, line, sample, error_bin)
     return 0
 
 
 cdef inline int add_line(
-    Window window, Py_ssize_t line, Py_ssize_t sample, Strip* strip
+    LineWindow window, Py_ssize_t line, Py_ssize_t sample, ErrorBin* error_bin
 ) except -1 nogil:
-    cdef const Line* place = line_at(window, line)
+    cdef const WindowLine* site = line_at(window, line)
     cdef uint8_t following = ref_letter_at(window, line, line + 1)
     cdef int32_t run = 0, depth = reads_at(window, line, sample)
     cdef int32_t errors[2][4]  # by size, where 0 is one base that is not of the run
@@ -190,28 +250,30 @@ cdef inline int add_line(
         while run < LONGEST_RUN and ref_letter_at(window, line, line + 1 + run) == following:
             run += 1
     memset(errors, 0, sizeof(errors))
-    cdef const Indel* indel = place.cells[sample].observed if place.sizes else NULL
+    cdef const AnchoredIndel* indel = site.cells[sample].observed if site.sizes else NULL
     while indel != NULL:
         size = min(size_of(indel), 3)
         size -= (size == 1) & ((run == 0) | (indel.deleted == 0) & (indel.letters[0] != following))
         errors[indel.inserted > 0][size] += reads_of(indel) - indel.gap_only[0] - indel.gap_only[1]
         indel = indel.next
-    add_trial(strip, 1, OTHER_BASE, Trial(errors[1][0], depth))
+    add_count(error_bin, 1, OTHER_BASE, ErrorCount(errors[1][0], depth))
     for kind in range(2):
-        add_trial(strip, kind, TWO_BASES, Trial(errors[kind][2], depth))
-        add_trial(strip, kind, MORE_BASES, Trial(errors[kind][3], depth))
+        add_count(error_bin, kind, TWO_BASES, ErrorCount(errors[kind][2], depth))
+        add_count(error_bin, kind, MORE_BASES, ErrorCount(errors[kind][3], depth))
     for kind in range(2 if run > 0 else 0):
-        add_trial(strip, kind, run, Trial(errors[kind][1], depth))
+        add_count(error_bin, kind, run, ErrorCount(errors[kind][1], depth))
     return 0
 
 
-cdef inline void add_trial(Strip* strip, int kind, int error_class, Trial trial) noexcept nogil:
-    cdef Sums* sums = &strip.sums[kind][error_class]
+cdef inline void add_count(
+    ErrorBin* error_bin, int kind, int error_class, ErrorCount seen
+) noexcept nogil:
+    cdef ErrorSums* sums = &error_bin.sums[kind][error_class]
     cdef bint has_median = 2 <= error_class <= LONGEST_RUN
-    cdef bint is_kept = trial.errors > NEVER_WINSORIZED * (not has_median)
-    cdef double errors = trial.errors & (is_kept - 1), depth = trial.depth & (is_kept - 1)
-    strip.kept[strip.kept_count] = KeptTrial(trial, kind, error_class)
-    strip.kept_count += is_kept
+    cdef bint is_kept = seen.errors > NEVER_WINSORIZED * (not has_median)
+    cdef double errors = seen.errors & (is_kept - 1), depth = seen.depth & (is_kept - 1)
+    error_bin.kept[error_bin.kept_count] = HighCount(seen, kind, error_class)
+    error_bin.kept_count += is_kept
     sums.lines += 1
     sums.errors += errors
     sums.depth += depth
@@ -233,45 +295,45 @@ cdef float nth_highest(const float* values, int32_t count, int32_t rank) noexcep
     return values[i]
 
 
-cdef inline double winsorized(Trial trial, double rate) noexcept nogil:
-    return min(<double>trial.errors, <int>NEVER_WINSORIZED + 3 * rate * trial.depth)
+cdef inline double winsorized(ErrorCount seen, double rate) noexcept nogil:
+    return min(<double>seen.errors, <int>NEVER_WINSORIZED + 3 * rate * seen.depth)
 
 
 cdef inline double slippage(double units) noexcept nogil:
     return min(SLIPPAGE * pow(SLIPPAGE_GROWTH, units - 1), MOST_SLIPPAGE)
 
 
-cdef inline int32_t reads_at(Window window, Py_ssize_t line, Py_ssize_t sample) except -1 nogil:
+cdef inline int32_t reads_at(LineWindow window, Py_ssize_t line, Py_ssize_t sample) except -1 nogil:
     """Count the reads that could show an indel here: -q leaves some out, but -Q does not."""
-    cdef const Line* place = line_at(window, line)
-    cdef const Cell* cell
-    if (<Sites>place.sites)._new_walk.reads_mapping_qualities:
+    cdef const WindowLine* site = line_at(window, line)
+    cdef const SampleCalls* cell
+    if (<Sites>site.sites)._new_walk.reads_mapping_qualities:
         cell = cell_at(window, line, sample)
         return cell.depth - cell.skips[0] - cell.skips[1]
-    return (<Sites>place.sites).depth[place.row * window.samples + sample] - both_strands(
+    return (<Sites>site.sites).depth[site.row * window.samples + sample] - both_strands(
         counts_at(window, line, sample), ALLELE_SKIP
     )
 
 
-cdef inline double mean_of(const Fit* fit) noexcept nogil:
+cdef inline double mean_of(const ClassErrors* fit) noexcept nogil:
     return fit.errors / fit.depth
 
 
-cdef inline double mean_without(const Fit* fit, Trial own) noexcept nogil:
+cdef inline double mean_without(const ClassErrors* fit, ErrorCount own) noexcept nogil:
     """An allele must not count among the errors that it is compared with."""
     cdef double errors = max(fit.errors - winsorized(own, fit.limiting_rate), fit.prior_errors)
     return errors / max(fit.depth - own.depth, errors)
 
 
 cdef double rate_of(
-    Window window, const Rates* rates, const Indel* allele, int32_t depth
+    LineWindow window, const TileRates* rates, const AnchoredIndel* allele, int32_t depth
 ) noexcept nogil:
-    """Give the chance that a read of the reference shows an allele, which has `depth` votes."""
-    cdef const Fit* by_class = rates.by_class[allele.inserted > 0]
+    """Give the chance that a reference read shows an allele, among `depth` informative reads."""
+    cdef const ClassErrors* by_class = rates.by_class[allele.inserted > 0]
     cdef int32_t size = size_of(allele), unit = unit_of(allele)
     cdef Py_ssize_t units = (repeat_end(window, allele) - allele.anchor) // unit
-    cdef const Fit* of_run = &by_class[min(units, <Py_ssize_t>LONGEST_RUN)]
-    cdef Trial own = Trial(reads_of(allele), depth)
+    cdef const ClassErrors* of_run = &by_class[min(units, <Py_ssize_t>LONGEST_RUN)]
+    cdef ErrorCount own = ErrorCount(reads_of(allele), depth)
     cdef double rate, further
     if size == 1:
         return min(mean_without(of_run, own), HIGHEST_RATE)
@@ -288,7 +350,7 @@ cdef double rate_of(
     return min(rate, HIGHEST_RATE)
 
 
-cdef int32_t unit_of(const Indel* indel) noexcept nogil:
+cdef int32_t unit_of(const AnchoredIndel* indel) noexcept nogil:
     """Give the length of the shortest unit, of up to six bases, that an indel is copies of."""
     cdef int32_t i, unit, size = size_of(indel)
     for unit in range(1, min(size, 7)):

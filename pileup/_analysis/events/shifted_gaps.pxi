@@ -1,34 +1,20 @@
-"""Recognise the reads of an indel in which the aligner put the gap in another place.
-
-Between the two places, such a read has the allele's bases as mismatches:
-
-    reference  TTAGTAAAAC
-    allele     TTAGT---AC
-    read       TTA---GTAC    G and T fit the allele
-"""
-
-from libc.stdint cimport int32_t, uint8_t
-from libc.string cimport memset
-
-from pileup._analysis.events.decoder cimport Call, Cell, Indel
-from pileup._analysis.events.linking cimport (
-    Numbering, finish_line, follows, number_of, start_numbering
-)
-from pileup._analysis.events.ungapped cimport letter_from_left, letter_from_right
-from pileup._analysis.events.window cimport (
-    LONGEST_REPEAT, Window, cell_at, is_joined, line_at, ref_letter_at
-)
-from pileup._analysis.genome.depths cimport allele_of_reference
-from pileup._buffers.buffer cimport Buffer
+# Recognise the reads of an indel in which the aligner put the gap in another place.
+#
+# Between the two places, such a read has the allele's bases as mismatches:
+#
+#     reference  TTAGTAAAAC
+#     allele     TTAGT---AC
+#     read       TTA---GTAC    G and T fit the allele
 
 
-cdef struct Read:
+cdef struct ShiftedRead:
     int32_t has_other
     int32_t fitting_mismatches
 
 
 cdef int32_t shifted_reads(
-    Window window, const Indel* seed, const Indel* other, Py_ssize_t sample, Buffer room, bint masks
+    LineWindow window, const AnchoredIndel* seed, const AnchoredIndel* other, Py_ssize_t sample,
+    Buffer room, bint masks,
 ) except -1 nogil:
     """Count the reads of `other` that fit `seed` at least as well. Perhaps mask their mismatches.
 
@@ -51,14 +37,16 @@ cdef int32_t shifted_reads(
             return 0
         count += cell_at(window, line, sample).starts
 
-    cdef Read* reads = <Read*>room.reserve(count * (sizeof(Read) + 2 * sizeof(int32_t)) + 1)
-    cdef Read* read
-    cdef Numbering numbering
-    cdef Cell* cell
-    cdef Call* call
+    cdef ShiftedRead* reads = <ShiftedRead*>room.reserve(
+        count * (sizeof(ShiftedRead) + 2 * sizeof(int32_t)) + 1
+    )
+    cdef ShiftedRead* read
+    cdef ReadNumbering numbering
+    cdef SampleCalls* cell
+    cdef DecodedCall* call
     cdef int32_t places = 0, found = 0
     cdef int allele, is_masking
-    memset(reads, 0, count * sizeof(Read))
+    memset(reads, 0, count * sizeof(ShiftedRead))
     for is_masking in range(1 + masks):
         numbering = start_numbering(reads + count, count)
         for line in range(first, last + 1):
@@ -70,20 +58,20 @@ cdef int32_t shifted_reads(
                 if not is_masking:
                     read.has_other |= call.observed == other
                     read.fitting_mismatches += call.allele == allele
-                elif call.allele == allele and fits(read, places):
+                elif call.allele == allele and fits_seed(read, places):
                     call.is_masked = line_at(window, line).is_corrected = True
             finish_line(&numbering)
     for i in range(count):
-        found += fits(&reads[i], places)
+        found += fits_seed(&reads[i], places)
     return found
 
 
-cdef inline bint fits(const Read* read, int32_t places) noexcept nogil:
+cdef inline bint fits_seed(const ShiftedRead* read, int32_t places) noexcept nogil:
     return read.has_other and 2 * read.fitting_mismatches >= max(places, 1)
 
 
 cdef int mismatch_at(
-    Window window, const Indel* seed, const Indel* other, Py_ssize_t line
+    LineWindow window, const AnchoredIndel* seed, const AnchoredIndel* other, Py_ssize_t line
 ) noexcept nogil:
     """Give the mismatch that a read of the seed has with the other's gap, or -1 for none."""
     cdef uint8_t letter
@@ -94,3 +82,37 @@ cdef int mismatch_at(
     else:
         return -1
     return -1 if letter == ref_letter_at(window, line, line) else allele_of_reference(letter)
+
+
+# The bases that a read of an indel allele shows where the aligner left the gap out, or put it
+# elsewhere. With the reference GACTTG and the deletion of C, such a read is one of these:
+#
+#     GACTTG
+#     GATTG     laid out from the left: the mismatches follow the anchor
+#      GATTG    laid out from the right: they come before the deletion's end
+#
+# Both functions give 0 beyond the lines that they may look at.
+
+
+cdef inline uint8_t letter_from_left(
+    LineWindow window, const AnchoredIndel* allele, Py_ssize_t line
+) noexcept nogil:
+    """For a line after the anchor."""
+    if line - allele.anchor <= allele.inserted:
+        return allele.letters[line - allele.anchor - 1]
+    line += allele.deleted - allele.inserted
+    if line > allele.anchor + LONGEST_REPEAT:
+        return 0
+    return ref_letter_at(window, allele.anchor, line)
+
+
+cdef inline uint8_t letter_from_right(
+    LineWindow window, const AnchoredIndel* allele, Py_ssize_t line
+) noexcept nogil:
+    """For a line up to the last deleted one, or up to the anchor of an insertion."""
+    cdef Py_ssize_t back = allele.anchor + allele.deleted - line
+    if back < allele.inserted:
+        return allele.letters[allele.inserted - 1 - back]
+    if back - allele.inserted > LOOK_BEHIND:
+        return 0
+    return ref_letter_at(window, allele.anchor, allele.anchor - back + allele.inserted)

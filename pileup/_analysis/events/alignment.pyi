@@ -1,9 +1,0 @@
-from typing import final
-
-@final
-class Aligner: ...
-
-@final
-class DraftVotes: ...
-
-def differences_between(draft: bytes, other: bytes, limit: int) -> list[tuple[int, int]] | None: ...

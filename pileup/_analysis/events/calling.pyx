@@ -1,0 +1,46 @@
+"""Find the indel events of a pileup, and call its variants and its consensus.
+
+The folder's `__init__.py` tells how the parts follow each other.
+"""
+
+from collections import deque
+from functools import partial
+
+import numpy as np
+
+cimport cython
+from libc.math cimport exp, lgamma, log, log1p, pow
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
+from libc.stdlib cimport llabs
+from libc.string cimport memcmp, memcpy, memmove, memset
+
+from pileup._analysis.genome.depths cimport (
+    allele_of_reference, base_calls, deletions_of, depth_of, insertions_of
+)
+from pileup._buffers.buffer cimport Arena, Buffer, IndelObservation, allocate
+from pileup._core cimport (
+    ALLELE_COUNT, ALLELE_GAP, ALLELE_N, ALLELE_SKIP, CELL_COUNT, RawCall, copy_sequence, upper_case
+)
+from pileup._lines cimport LineParser, Span
+from pileup._scan.scanner cimport ListedCall, Lister, Listing, lister_for
+from pileup._scan.walk cimport Sites, Walk, advance, both_strands, forward_counts
+
+cdef const char* LETTERS = "ACGTN"
+
+include "line_decoder.pxi"
+include "window.pxi"
+include "read_numbering.pxi"
+include "left_align.pxi"
+include "edit_distance.pxi"
+include "shifted_gaps.pxi"
+include "clustering.pxi"
+include "read_assignment.pxi"
+include "error_rates.pxi"
+include "finder.pxi"
+
+include "strand_bias.pxi"
+include "variant_quality.pxi"
+include "variant_records.pxi"
+
+include "consensus_text.pxi"
+include "consensus_bases.pxi"

@@ -1,3 +1,0 @@
-def strand_bias(
-    ref_forward: int, ref_reverse: int, alt_forward: int, alt_reverse: int
-) -> float: ...
