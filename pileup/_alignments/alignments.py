@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Generator, Iterable
 from contextlib import ExitStack
 from dataclasses import replace
-from enum import IntEnum
 from typing import Any
 
 from pileup._alignments import engine
@@ -33,15 +32,6 @@ _MOST_FILES_KEPT_OPEN = 64
 _MOST_WARNINGS_SHOWN = 3
 # Where few sites are wanted, a window holds on to records many times the size of its text.
 _CHUNKS_PER_WINDOW = 8
-
-
-class _Progress(IntEnum):
-    """As in queue.h."""
-
-    READY = 0
-    FINISHED = 1
-    NEEDS_READS = 2
-    NEEDS_EARLIER_READS = 3
 
 
 class Alignments:
@@ -122,7 +112,7 @@ class Alignments:
             for file, assignment in zip(files, samples.assignments, strict=True):
                 self._feeds.append(open_feed(file, assignment, genome, wanted, decoders))
                 stack.callback(self._feeds[-1].close)
-        self._queue = engine.Queue(self.settings, len(files))
+        self._queue = engine.ReadQueue(self.settings, len(files))
         self._most_bytes_held = (_CHUNKS_PER_WINDOW + len(files)) * buffers.chunk_size
         self._place = 0
 
@@ -153,23 +143,23 @@ class Alignments:
                 file.file.close_between_reads()
         return files
 
-    def windows(self, buffers: Buffers) -> Generator[engine.Window | Future[Any] | None]:
+    def windows(self, buffers: Buffers) -> Generator[engine.ReadWindow | Future[Any] | None]:
         """Give the windows in order, each of about a block, as jobs for `map_in_order`."""
         queue, bytes_held, is_dry = self._queue, 0, False
         while True:
             progress = queue.advance(
                 buffers.chunk_size, is_dry or bytes_held > self._most_bytes_held
             )
-            if progress == _Progress.READY:
+            if progress == engine.QueueStatus.READY:
                 window = queue.take_window()
                 self._place, bytes_held = window.start, 0
                 yield window
-            elif progress == _Progress.NEEDS_READS:
+            elif progress == engine.QueueStatus.NEEDS_READS:
                 if is_dry:
                     yield None
                 size = yield from self._feeds[queue.turn].supply(queue)
                 bytes_held, is_dry = bytes_held + size, size < 0
-            elif progress == _Progress.NEEDS_EARLIER_READS:
+            elif progress == engine.QueueStatus.NEEDS_EARLIER_READS:
                 self._feeds[queue.turn].rewind(queue)
             else:
                 break

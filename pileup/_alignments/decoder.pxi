@@ -14,7 +14,7 @@ def size_of_whole_records(const uint8_t[::1] text not None):
 cdef class BatchMemory:
     """A batch's arrays, which the next batch uses again: fresh pages cost as much as decoding."""
 
-    cdef c.CBatch batch
+    cdef c.CReadBatch batch
 
     def __dealloc__(self):
         c.free_batch(&self.batch)
@@ -22,7 +22,7 @@ cdef class BatchMemory:
 
 @cython.final
 @cython.no_gc
-cdef class Batch:
+cdef class ReadBatch:
     """Reads, with the text that they point into. Both are given back when no window needs them."""
 
     cdef BatchMemory memory
@@ -45,7 +45,7 @@ cdef class Batch:
 
     @property
     def orders(self):
-        cdef c.CBatch* batch = &self.memory.batch
+        cdef c.CReadBatch* batch = &self.memory.batch
         return None if batch.first.order < 0 else (batch.first.order, batch.last.order)
 
     @property
@@ -62,10 +62,10 @@ cdef class Batch:
 
 
 @cython.final
-cdef class Decoder(Stage):
+cdef class RecordDecoder(Stage):
     """Decodes records, for one thread at a time."""
 
-    cdef c.CDecoder decoder
+    cdef c.CRecordDecoder decoder
     cdef list spare_memory
 
     def __cinit__(self, Settings settings not None):
@@ -76,16 +76,16 @@ cdef class Decoder(Stage):
     def __dealloc__(self):
         c.free_decoder(&self.decoder)
 
-    def decode(self, Source source not None, block, buffers, int32_t last_contig):
+    def decode(self, FileSettings source not None, block, buffers, int32_t last_contig):
         cdef uint8_t[::1] text = block.buffer
         cdef Py_ssize_t start = block.start, stop = block.stop
         if not 0 <= start <= stop <= text.shape[0] - c.SLACK:
             raise ValueError("a block must have padding after it")
-        cdef Batch batch = Batch.__new__(Batch)
+        cdef ReadBatch batch = ReadBatch.__new__(ReadBatch)
         batch.memory = self.spare_memory.pop() if self.spare_memory else BatchMemory()
         batch.settings, batch.block, batch.buffers = self.settings, block, buffers
         batch.spare_memory = self.spare_memory
-        cdef c.CBatch* reads = &batch.memory.batch
+        cdef c.CReadBatch* reads = &batch.memory.batch
         with nogil:
             status = c.decode_records(
                 &self.decoder, &source.values, &text[start], stop - start, last_contig, reads

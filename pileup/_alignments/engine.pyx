@@ -1,11 +1,13 @@
 """The engine's three stages as objects that own their memory, and that word its faults.
 
-A `Decoder` makes a `Batch` of reads from records, a `Queue` cuts the batches of all files into
-windows, and a `Writer` writes the lines of a `Window`. Each works without the GIL.
+A `RecordDecoder` makes a `ReadBatch` from records, a `ReadQueue` cuts the batches of all files into
+windows, and a `Writer` writes the lines of a `ReadWindow`. Each works without the GIL.
 """
 
 from array import array
+from enum import IntEnum
 from itertools import accumulate
+from operator import attrgetter
 
 cimport cython
 from libc.stdint cimport int32_t, int64_t, uint8_t

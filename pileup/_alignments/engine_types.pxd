@@ -48,31 +48,18 @@ cdef extern from "kernel.h" nogil:
         Names contigs
         const int64_t* lengths
         const int64_t* reference_lengths
-        bint excuses_reference
         uint8_t* has_reads
         Ranges wanted
         const int64_t* wanted_before
-        GenomePos counted_from
-        int zero_mode
-        uint32_t exclude_flags, include_flags
-        int32_t min_mapping_quality, mapping_quality_coefficient, max_depth
-        bint keeps_orphans, has_illumina_qualities
-        int baq_mode, mate_mode
-        int64_t trim_5_prime, trim_3_prime
+        GenomePos counted_from, counted_to
         Ranges left_primers, right_primers
         int64_t longest_primer
-        uint8_t low_quality
         int32_t sample_count
-        uint8_t min_base_quality, missing_tag
-        int32_t no_insertions, no_deletions
-        bint no_ends, no_inserted_modifications, has_reverse_gaps, has_modifications
         const ExtraColumn* columns
         int32_t column_count
-        int64_t max_line_bytes
-        bint reads_tags
         const EngineKernel* kernel
 
-    ctypedef struct CSource "Source":
+    ctypedef struct CFileSettings "FileSettings":
         bint is_sam
         int32_t contig_count
         const int32_t* contig_indexes
@@ -92,32 +79,32 @@ cdef extern from "kernel.h" nogil:
         const uint8_t* name
         uint8_t name_size
 
-    ctypedef struct CBatch "Batch":
+    ctypedef struct CReadBatch "ReadBatch":
         RecordLabel first, last
         bint ends_run
 
-    ctypedef struct CDecoder "Decoder":
+    ctypedef struct CRecordDecoder "RecordDecoder":
         Fault fault
         const CSettings* settings
         Reference reference
 
-    ctypedef struct Tally:
+    ctypedef struct FilterCounts:
         int64_t reasons[FILTER_REASON_COUNT]
-        int64_t bases, low_quality_bases, reads_in_primers, misfit_modifications
-        char first_misfit[256]
+        int64_t bases, low_quality_bases, reads_in_primers, invalid_modifications
+        char first_invalid_name[256]
 
     ctypedef struct FileQueue:
-        CBatch* batch
+        CReadBatch* batch
         size_t next_read
-        GenomePos complete_to, furthest_end, doubtful_position
-        Tally tally
+        GenomePos complete_to, furthest_end, rewind_position
+        FilterCounts counts
 
-    ctypedef struct CWindow "Window":
+    ctypedef struct CReadWindow "ReadWindow":
         GenomePos start
         Bytes reads
         int64_t cost
 
-    ctypedef struct CQueue "Queue":
+    ctypedef struct CReadQueue "ReadQueue":
         Fault fault
         GenomePos start
         size_t turn
@@ -134,25 +121,37 @@ cdef extern from "kernel.h" nogil:
         Output output
         Reference reference, deleted_reference
 
-    ctypedef enum CProgress "Progress":
+    ctypedef enum CQueueStatus "QueueStatus":
         FAILED
         READY
+
+    const char* OPTION_NAMES
+    const char* members_of_BaqMode()
+    const char* members_of_ColumnKind()
+    const char* members_of_FilterReason()
+    const char* members_of_MateMode()
+    const char* members_of_QueueStatus()
+    const char* members_of_Unassigned()
+    const char* members_of_ZeroMode()
+    void set_options(CSettings* settings, const int64_t* values)
 
     void prepare_engine()
     const EngineKernel* find_kernel(const char* name)
     void free_buffer(Bytes* buffer)
 
     size_t measure_whole_records(const uint8_t* text, size_t size)
-    int decode_records(CDecoder*, const CSource*, uint8_t*, size_t, int32_t last_contig, CBatch*)
-    void free_decoder(CDecoder* decoder)
-    void free_batch(CBatch* batch)
+    int decode_records(
+        CRecordDecoder*, const CFileSettings*, uint8_t*, size_t, int32_t last_contig, CReadBatch*
+    )
+    void free_decoder(CRecordDecoder* decoder)
+    void free_batch(CReadBatch* batch)
 
-    void start_queue(CQueue* queue, const CSettings* settings, FileQueue* file_queues, size_t file_count)
-    CProgress next_window(CQueue* queue, CWindow* window, int64_t budget, bint must_flush)
-    void note_seek(FileQueue* file_queue, GenomePos complete_from, bint is_backwards)
-    GenomePos first_needed(const CQueue* queue, const FileQueue* file_queue)
-    bint is_batch_needed(const CQueue* queue, const FileQueue* file_queue, const CBatch* batch)
-    void free_queue(CQueue* queue)
+    void start_queue(CReadQueue*, const CSettings*, FileQueue* files, size_t file_count)
+    CQueueStatus next_window(CReadQueue*, CReadWindow*, int64_t budget, bint must_flush)
+    void note_seek(FileQueue* file, GenomePos complete_from, bint is_backwards)
+    GenomePos first_needed(const CReadQueue* queue, const FileQueue* file)
+    bint is_batch_needed(const CReadQueue* queue, const FileQueue* file, const CReadBatch* batch)
+    void free_queue(CReadQueue* queue)
 
-    int write_window(CWriter* writer, const CWindow* window)
+    int write_window(CWriter* writer, const CReadWindow* window)
     void free_writer(CWriter* writer)

@@ -34,11 +34,13 @@ _Steps = Generator[Future[Any] | None, None, int]
 class Feed:
     """Reads a file from its top to its end."""
 
-    def __init__(self, file: AlignmentFile, source: engine.Source, decoders: Decoders) -> None:
+    def __init__(
+        self, file: AlignmentFile, source: engine.FileSettings, decoders: Decoders
+    ) -> None:
         self._file, self._source, self._decoders = file, source, decoders
         self._run: Run | None = None
 
-    def supply(self, queue: engine.Queue) -> _Steps:
+    def supply(self, queue: engine.ReadQueue) -> _Steps:
         """Give the file_queue a batch, or word of an end. Return its size, or -1 for a dry pipe."""
         return (yield from self._pass_on(self._whole_run(), queue, NOWHERE))
 
@@ -49,7 +51,7 @@ class Feed:
             if batch is True:
                 yield None
 
-    def rewind(self, queue: engine.Queue) -> None:
+    def rewind(self, queue: engine.ReadQueue) -> None:
         """Start again further back."""
         raise AssertionError("no read is missed without a seek")
 
@@ -67,9 +69,9 @@ class Feed:
                 )
         return self._run
 
-    def _pass_on(self, run: Run, queue: engine.Queue, stop: int) -> _Steps:
+    def _pass_on(self, run: Run, queue: engine.ReadQueue, stop: int) -> _Steps:
         batch = yield from run.next_batch()
-        if isinstance(batch, engine.Batch):
+        if isinstance(batch, engine.ReadBatch):
             queue.add(batch)
             return batch.size
         if not batch:
@@ -83,7 +85,7 @@ class SeekingFeed(Feed):
     def __init__(
         self,
         file: AlignmentFile,
-        source: engine.Source,
+        source: engine.FileSettings,
         decoders: Decoders,
         genome: Genome,
         index: Index,
@@ -99,7 +101,7 @@ class SeekingFeed(Feed):
         self._stop = 0  # The run has no reads from this place on.
         self._is_rewound = False
 
-    def supply(self, queue: engine.Queue) -> _Steps:
+    def supply(self, queue: engine.ReadQueue) -> _Steps:
         genome = self._genome
         contig, position = genome.split(needed := queue.first_needed)
         rank = bisect_left(self._contigs, (contig, 0))
@@ -128,8 +130,8 @@ class SeekingFeed(Feed):
         self.close()
         yield from ()
 
-    def rewind(self, queue: engine.Queue) -> None:
-        needed, doubtful = queue.first_needed, queue.doubtful_position
+    def rewind(self, queue: engine.ReadQueue) -> None:
+        needed, doubtful = queue.first_needed, queue.rewind_position
         distance = (
             needed - doubtful
             if self._genome.split(needed)[0] == self._genome.split(doubtful)[0]
@@ -139,7 +141,7 @@ class SeekingFeed(Feed):
         self._is_rewound = True
         queue.note_seek(-1, True)
 
-    def _pays(self, run: Run, queue: engine.Queue, start: int, offset: int) -> bool:
+    def _pays(self, run: Run, queue: engine.ReadQueue, start: int, offset: int) -> bool:
         """Tell whether to seek forwards, which must not meet a read a second time."""
         if start <= max(run.last_position, queue.furthest_end):
             return False
@@ -176,7 +178,7 @@ def open_feed(
     """Choose how to read a file. When all of it is wanted, its index is not even opened."""
     contigs = file.header.contigs
     indexes = genome.indexes_of(contigs)
-    source = engine.Source(indexes, contigs.names if file.is_sam else None, *assignment)
+    source = engine.FileSettings(indexes, contigs.names if file.is_sam else None, *assignment)
     is_in_order = _is_sorted(indexes)
     if is_in_order and (wanted.is_everything or file.index_path is None):
         return Feed(file, source, decoders)

@@ -6,9 +6,9 @@ import os
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from enum import IntEnum
 from typing import Any, NamedTuple
 
+from pileup._alignments.engine import BaqMode, ColumnKind, MateMode, ZeroMode
 from pileup._errors import UsageError, encode, quote, warn
 from pileup._mpileup_flags import Command, parse_command
 from pileup._mpileup_flags.written_columns import parse_flags
@@ -18,7 +18,7 @@ from pileup._options.sam_flags import parse_sam_flags
 DEFAULT_FLAGS = ("-B", "-Q0", "-d0")
 
 _SAMTOOLS_DEFAULTS = {"-Q": 13, "-d": 8000, "-q": 0, "-C": 0}
-_EXCLUDED_BY_DEFAULT = parse_sam_flags("UNMAP,SECONDARY,QCFAIL,DUP", "--ff")
+EXCLUDED_BY_DEFAULT = parse_sam_flags("UNMAP,SECONDARY,QCFAIL,DUP", "--ff")
 _HIGHEST_CAPPED_QUALITY = 93
 _OURS = {"-r": "region", "-l": "targets", "-f": "reference"}
 _REFUSED = {
@@ -29,59 +29,61 @@ _REFUSED = {
     "--verbosity": "every fault is reported",
 }
 _SWITCH_OF_COLUMN = {"mq": "-s", "bp": "-O", "bp5": "--output-BP-5"}
-# As ColumnKind in settings.h, where tags come next.
-_FIELDS = ("mq", "bp", "bp5", "QNAME", "FLAG", "RNAME", "POS", "MAPQ", "RNEXT", "PNEXT", "RLEN")
+# The fields of a record that --output-extra takes.
+_FIELDS = tuple(kind.name for kind in ColumnKind if ColumnKind["QNAME"] <= kind < ColumnKind["TAG"])
 # A tag may hold any printable character, commas too.
 _UNPRINTABLE_SEPARATOR = "\x1f"
 
 
-class BaqMode(IntEnum):
-    OFF = 0
-    UNLESS_TAGGED = 1
-    AFRESH = 2
-
-
-class MateMode(IntEnum):
-    APART = 0
-    ONE_QUALITY = 1
-    ONE_CALL = 2
-
-
 class Rules(NamedTuple):
-    """The fields of `Settings` in settings.h that come from options, and a few more.
+    """What the engine does with the reads. The defaults are those of ``-B -Q0 -d0``.
 
-    Attributes:
-        is_as_samtools: Whether to follow samtools where its lines are not to be analysed.
-        excluded_groups: ``-G``.
-        reader_options: Each ``--input-fmt-option``, which takes htslib to read the files.
+    The engine copies each field that ENGINE_OPTIONS in settings.h lists. So a new option is a line
+    there, a field here, and its value in `rules_of`.
     """
 
-    zero_mode: int
-    exclude_flags: int
-    include_flags: int
-    min_mapping_quality: int
-    mapping_quality_coefficient: int
-    max_depth: int
-    keeps_orphans: bool
-    has_illumina_qualities: bool
-    baq_mode: BaqMode
-    mate_mode: MateMode
-    trim_ends: Sequence[int]
-    low_quality: int
-    min_base_quality: int
-    missing_tag: bytes
-    no_insertions: int
-    no_deletions: int
-    no_ends: bool
-    no_inserted_modifications: bool
-    has_reverse_gaps: bool
-    has_modifications: bool
-    columns: tuple[bytes, ...]
-    max_line_bytes: int
-    reads_tags: bool
-    is_as_samtools: bool
-    excluded_groups: frozenset[bytes]
-    reader_options: tuple[str, ...]
+    zero_mode: int = ZeroMode.NO_ZERO_LINES  # -a, -aa
+
+    # Which reads, and what is done to them
+    exclude_flags: int = EXCLUDED_BY_DEFAULT  # --ff
+    include_flags: int = 0  # --rf
+    excluded_groups: frozenset[bytes] = frozenset()  # -G
+    reader_options: tuple[str, ...] = ()  # Each --input-fmt-option, for which htslib reads.
+    min_mapping_quality: int = 0  # samtools' -q, which drops a read.
+    min_counted_mapq: int = 0  # Our -q: a read below it still counts in the depth.
+    mapping_quality_coefficient: int = 0  # -C
+    max_depth: int = 0  # -d
+    keeps_orphans: bool = False  # -A
+    has_illumina_qualities: bool = False  # -6
+    baq_mode: BaqMode = BaqMode.OFF
+    mate_mode: MateMode = MateMode.ONE_QUALITY
+    trim_5_prime: int = 0
+    trim_3_prime: int = 0
+    low_quality: int = 0  # Bases below this are counted, for the warning about -Q.
+    reads_tags: bool = False  # Whether the tags of a SAM file are needed.
+    is_as_samtools: bool = False  # The lines are only written, so samtools' leniency applies.
+
+    # The text
+    min_base_quality: int = 0  # samtools' -Q, which leaves a call out of its line.
+    missing_tag: int = ord("*")  # --output-empty
+    no_insertions: int = 0  # 1 leaves out the bases, and 2 the length too.
+    no_deletions: int = 0
+    no_ends: bool = False
+    no_inserted_modifications: bool = False
+    has_reverse_gaps: bool = False  # --reverse-del
+    has_modifications: bool = False  # -M
+    columns: tuple[bytes, ...] = ()  # Each from `field_column` or `tag_column`.
+    max_line_bytes: int = Options.max_line_bytes
+
+
+def field_column(name: str) -> bytes:
+    """Give the ExtraColumn of settings.h for "mq", "bp", "bp5" or a field such as "QNAME"."""
+    return bytes([ColumnKind[name.upper()]]) + b",  "
+
+
+def tag_column(tag: str, separator: bytes) -> bytes:
+    """Give the ExtraColumn of a tag."""
+    return bytes([ColumnKind["TAG"]]) + separator + encode(tag)[:2]
 
 
 def settle(options: Options) -> Options:
@@ -109,16 +111,17 @@ def rules_of(options: Options) -> Rules:
     mate_mode = MateMode.APART if command.count("-x") else MateMode.ONE_QUALITY
     names = next(iter(written.column_orders), ())
     first_tag = len(names) - written.quirks.tag_columns
-    columns = [bytes([_FIELDS.index(name)]) + b",  " for name in names[:first_tag]]
-    separator = written.quirks.tag_separator
-    columns += [bytes([len(_FIELDS)]) + separator + encode(tag)[:2] for tag in names[first_tag:]]
+    columns = [field_column(name) for name in names[:first_tag]]
+    columns += [tag_column(tag, written.quirks.tag_separator) for tag in names[first_tag:]]
+    trim_ends = options.trim_ends if isinstance(options.trim_ends, Sequence) else (0, 0)
     lowest_counted = options.min_base_quality + options.quality_offset - 33
     groups = command.value("-G")
     return Rules(
-        zero_mode=2 if options.zeros else min(command.count("-a"), 2),
-        exclude_flags=_sam_flags(command, "--ff", options.exclude_flags, _EXCLUDED_BY_DEFAULT),
+        zero_mode=ZeroMode.ZEROS_EVERYWHERE if options.zeros else min(command.count("-a"), 2),
+        exclude_flags=_sam_flags(command, "--ff", options.exclude_flags, EXCLUDED_BY_DEFAULT),
         include_flags=_sam_flags(command, "--rf", options.include_flags, 0),
         min_mapping_quality=numbers["-q"],
+        min_counted_mapq=options.min_mapping_quality,
         mapping_quality_coefficient=numbers["-C"],
         max_depth=numbers["-d"],
         keeps_orphans=bool(options.count_orphans or command.count("-A")),
@@ -127,10 +130,11 @@ def rules_of(options: Options) -> Rules:
         mate_mode=MateMode.ONE_CALL
         if options.fragments and not options.keeps_mates_whole
         else mate_mode,
-        trim_ends=options.trim_ends if isinstance(options.trim_ends, Sequence) else (0, 0),
+        trim_5_prime=trim_ends[0],
+        trim_3_prime=trim_ends[1],
         low_quality=0 if options.is_as_samtools else min(max(numbers["-Q"], lowest_counted), 255),
         min_base_quality=min(numbers["-Q"], 255),
-        missing_tag=written.quirks.missing_tag,
+        missing_tag=ord(written.quirks.missing_tag),
         no_insertions=command.count("--no-output-ins"),
         no_deletions=command.count("--no-output-del"),
         no_ends=command.count("--no-output-ends") > 0,
@@ -176,8 +180,8 @@ def _refuse_unusable(command: Command, options: Options) -> None:
         ):
             raise refusal(f"{name} needs a number, not {quote(value)}")
         for column in filter(None, value.split(",") if name == "--output-extra" else ()):
-            if not (column in _FIELDS[3:] or (len(column) == 2 and column.isascii())):
-                cause = f"{quote(column)} is no tag, nor one of {', '.join(_FIELDS[3:])}"
+            if not (column in _FIELDS or (len(column) == 2 and column.isascii())):
+                cause = f"{quote(column)} is no tag, nor one of {', '.join(_FIELDS)}"
                 if not options.is_as_samtools:
                     raise refusal(f"--output-extra: {cause}")
                 if not options.is_rereading:

@@ -59,14 +59,16 @@ class Decoders:
     def __init__(self, settings: engine.Settings, buffers: RecordBuffers, read_ahead: int) -> None:
         self.buffers, self.read_ahead = buffers, read_ahead
         self._settings = settings
-        self._idle: list[engine.Decoder] = []
+        self._idle: list[engine.RecordDecoder] = []
 
-    def decode(self, source: engine.Source, records: Block, last_contig: int) -> engine.Batch:
+    def decode(
+        self, source: engine.FileSettings, records: Block, last_contig: int
+    ) -> engine.ReadBatch:
         """Decode whole records, in any thread."""
         try:
             decoder = self._idle.pop()
         except IndexError:
-            decoder = engine.Decoder(self._settings)
+            decoder = engine.RecordDecoder(self._settings)
         batch = decoder.decode(source, records, self.buffers, last_contig)
         self._idle.append(decoder)
         return batch
@@ -84,7 +86,7 @@ class Run:
     def __init__(
         self,
         file: AlignmentFile,
-        source: engine.Source,
+        source: engine.FileSettings,
         decoders: Decoders,
         records: Records,
         last_contig: int,
@@ -100,7 +102,7 @@ class Run:
         self.offset, self.last_position = 0, -1
         self.is_abandoned = False
         self._chunks: Iterator[Chunk | None] | None = records.chunks
-        self._futures: deque[Future[engine.Batch | None]] = deque()
+        self._futures: deque[Future[engine.ReadBatch | None]] = deque()
         self._hand_over: SimpleQueue[bytearray | None] = SimpleQueue()
         self._hand_over.put(bytearray())
         self._first = records.first
@@ -118,7 +120,7 @@ class Run:
 
     def next_batch(
         self,
-    ) -> Generator[Future[engine.Batch | None] | None, None, engine.Batch | bool]:
+    ) -> Generator[Future[engine.ReadBatch | None] | None, None, engine.ReadBatch | bool]:
         """Return the next batch, True if there is none just now, or False at the end."""
         # Until a run has lasted a while, it is likelier to end than to need what lies ahead.
         is_long = (
@@ -148,7 +150,9 @@ class Run:
             error.source = error.source or self.file.name
             raise error from None
 
-    def _next_future(self, chunks: Iterator[Chunk | None]) -> Future[engine.Batch | None] | None:
+    def _next_future(
+        self, chunks: Iterator[Chunk | None]
+    ) -> Future[engine.ReadBatch | None] | None:
         buffers, is_last = self.decoders.buffers, False
         try:
             chunk = Chunk.of(self._first, buffers) if self._first else next(chunks)
@@ -164,7 +168,7 @@ class Run:
         inbox, self._hand_over = self._hand_over, SimpleQueue()
         return Future(_Decoding(self, chunk, is_last, inbox, self._hand_over))
 
-    def _note(self, batch: engine.Batch) -> None:
+    def _note(self, batch: engine.ReadBatch) -> None:
         self._bytes_given += batch.size
         if orders := batch.orders:
             if orders[0] < self._last_order:
@@ -194,7 +198,7 @@ class _Decoding:
     def cancel(self) -> None:
         self._inbox.put(None)
 
-    def __call__(self) -> engine.Batch | None:
+    def __call__(self) -> engine.ReadBatch | None:
         run, rest, records = self._run, None, None
         try:
             if not run.is_abandoned:

@@ -8,11 +8,9 @@ from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from pileup._alignments.alignment_file import AlignmentFile
+from pileup._alignments.engine import Unassigned
 from pileup._errors import PileupError, decode, plural, printable, quote, warn
 from pileup._options import Options
-
-# As in settings.h.
-_EXCLUDED_GROUP, _NO_SAMPLE = -1, -2
 
 
 class Assignment(NamedTuple):
@@ -45,7 +43,7 @@ def assign_samples(
         labels = _distinct(stems)
         names, assignments = _split(files, labels, options.split_by, excluded_groups)
     for assignment in assignments:
-        assignment.group_samples.update(dict.fromkeys(excluded_groups, _EXCLUDED_GROUP))
+        assignment.group_samples.update(dict.fromkeys(excluded_groups, Unassigned.EXCLUDED_GROUP))
     if options.samples is not None and len(options.samples) != len(names):
         found = plural(len(names), "sample" if options.split_by else "file")
         raise PileupError(
@@ -88,7 +86,9 @@ def _split(
         own = set(group_samples.values()) or {numbers.setdefault((label, place), len(numbers))}
         is_alone = len(own) == 1
         assignments.append(
-            Assignment({}, own.pop()) if is_alone else Assignment(group_samples, _NO_SAMPLE)
+            Assignment({}, own.pop())
+            if is_alone
+            else Assignment(group_samples, Unassigned.NO_SAMPLE)
         )
     return _distinct([name for name, _ in numbers]), assignments
 

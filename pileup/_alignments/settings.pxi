@@ -1,6 +1,27 @@
 # What is asked of the engine, copied into the structs of settings.h.
 
 
+cdef object shared_enum(str name, bytes members, str prefix=""):
+    """Make an IntEnum from the text of a SHARED_ENUM."""
+    values, value = {}, -1
+    for member in members.decode().split(","):
+        word, _, given = member.partition("=")
+        value = int(given) if given else value + 1
+        values[word.strip().removeprefix(prefix)] = value
+    return IntEnum(name, values, module=__name__)
+
+
+BaqMode = shared_enum("BaqMode", c.members_of_BaqMode(), "BAQ_")
+ColumnKind = shared_enum("ColumnKind", c.members_of_ColumnKind(), "COLUMN_")
+FilterReason = shared_enum("FilterReason", c.members_of_FilterReason(), "DROPPED_")
+MateMode = shared_enum("MateMode", c.members_of_MateMode(), "MATES_")
+QueueStatus = shared_enum("QueueStatus", c.members_of_QueueStatus())
+Unassigned = shared_enum("Unassigned", c.members_of_Unassigned())
+ZeroMode = shared_enum("ZeroMode", c.members_of_ZeroMode())
+
+cdef object options_in = attrgetter(*c.OPTION_NAMES.decode().split())
+
+
 cdef const void* lend(list owners, values) except? NULL:
     """Give the memory of an array or of bytes, which `owners` keeps alive."""
     cdef const uint8_t[::1] view = memoryview(values).cast("B")
@@ -20,7 +41,9 @@ cdef c.Names lend_names(list owners, names) except *:
 cdef c.Ranges lend_ranges(list owners, spans) except *:
     starts, stops = spans
     return c.Ranges(
-        <const c.GenomePos*>lend(owners, starts), <const c.GenomePos*>lend(owners, stops), len(starts)
+        <const c.GenomePos*>lend(owners, starts),
+        <const c.GenomePos*>lend(owners, stops),
+        len(starts),
     )
 
 
@@ -42,38 +65,20 @@ cdef class Settings:
         values.has_reads = <uint8_t*>lend(owners, bytearray(len(genome.names)))
         if reference is not None:
             values.reference_lengths = <const int64_t*>lend(owners, reference.lengths)
-        values.excuses_reference = rules.is_as_samtools
 
         values.wanted = lend_ranges(owners, wanted.spans)
         values.wanted_before = <const int64_t*>lend(owners, wanted.sites_before)
         values.counted_from = wanted.counted_from
-        values.zero_mode = rules.zero_mode
+        values.counted_to = c.NOWHERE
 
-        values.exclude_flags, values.include_flags = rules.exclude_flags, rules.include_flags
-        values.min_mapping_quality = rules.min_mapping_quality
-        values.mapping_quality_coefficient = rules.mapping_quality_coefficient
-        values.max_depth = rules.max_depth
-        values.keeps_orphans = rules.keeps_orphans
-        values.has_illumina_qualities = rules.has_illumina_qualities
-        values.baq_mode, values.mate_mode = rules.baq_mode, rules.mate_mode
-        values.trim_5_prime, values.trim_3_prime = rules.trim_ends
+        c.set_options(values, <const int64_t*>lend(owners, array("q", options_in(rules))))
         if primers is not None:
             values.left_primers = lend_ranges(owners, primers.left)
             values.right_primers = lend_ranges(owners, primers.right)
             values.longest_primer = primers.longest
-        values.low_quality = rules.low_quality
-
         values.sample_count = sample_count
-        values.min_base_quality, values.missing_tag = rules.min_base_quality, ord(rules.missing_tag)
-        values.no_insertions, values.no_deletions = rules.no_insertions, rules.no_deletions
-        values.no_ends = rules.no_ends
-        values.no_inserted_modifications = rules.no_inserted_modifications
-        values.has_reverse_gaps = rules.has_reverse_gaps
-        values.has_modifications = rules.has_modifications
         values.columns = <const c.ExtraColumn*>lend(owners, b"".join(rules.columns))
         values.column_count = len(rules.columns)
-        values.max_line_bytes = rules.max_line_bytes
-        values.reads_tags = rules.reads_tags
         values.kernel = c.find_kernel(kernel.encode())
 
     @property
@@ -82,10 +87,10 @@ cdef class Settings:
 
 
 @cython.final
-cdef class Source:
+cdef class FileSettings:
     """What the decoder must know of one file."""
 
-    cdef c.CSource values
+    cdef c.CFileSettings values
     cdef list owners
 
     def __cinit__(self, contig_indexes, sam_contigs, dict group_samples, int32_t other_sample):

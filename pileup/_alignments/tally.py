@@ -5,14 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from pileup._alignments.flags import BaqMode, Rules
+from pileup._alignments.engine import BaqMode, FilterReason
+from pileup._alignments.flags import Rules
 from pileup._errors import plural, printable, quote, warn
 
-# As FilterReason in read.h.
-FILTER_REASONS = (
-    *("kept", "secondary", "qc_failed", "duplicate", "other_flags", "read_group", "no_sample"),
-    *("beyond_contig", "mapping_quality", "improper_pair", "trimmed_away", "depth_cap"),
-)
+FILTER_REASONS = tuple(reason.name.lower() for reason in FilterReason)
 
 _UNASKED_LOSSES = {
     "beyond_contig": "starting beyond the end of the reference's contig",
@@ -39,15 +36,15 @@ class FileTally:
     def faults(self, rules: Rules, has_primers: bool) -> dict[str, str]:
         """Say what is amiss, by its kind."""
         reads, counted, found = self.reads, self._counted, {}
-        if count := counted["misfit_modifications"]:
+        if count := counted["invalid_modifications"]:
             found["modifications"] = (
                 f"the modifications of {plural(count, 'read')}, such as "
-                f"{quote(counted['first_misfit'])}, are left out, since their MM, ML or MN tags "
-                "do not fit them"
+                f"{quote(counted['first_invalid_name'])}, are left out, since their MM, ML or MN "
+                "tags do not fit them"
             )
-        for reason, reason in _UNASKED_LOSSES.items():
+        for reason, cause in _UNASKED_LOSSES.items():
             if reads[reason]:
-                found[reason] = f"left out {plural(reads[reason], 'read')} {reason}"
+                found[reason] = f"left out {plural(reads[reason], 'read')} {cause}"
         in_primers = counted["reads_in_primers"] / max(reads["kept"] + reads["trimmed_away"], 1)
         if has_primers and reads["kept"] and in_primers < _FEWEST_IN_PRIMERS:
             found["primers"] = (

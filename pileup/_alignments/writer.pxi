@@ -18,7 +18,7 @@ cdef class Writer(Stage):
     def __dealloc__(self):
         c.free_writer(&self.writer)
 
-    def write(self, Window window not None):
+    def write(self, ReadWindow window not None):
         cdef c.Output* output = &self.writer.output
         if window.batches is None:
             raise ValueError("a window is written once")

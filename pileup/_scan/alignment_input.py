@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any, TypeAlias, TypeVar
 
 from pileup._alignments.alignments import Alignments
-from pileup._alignments.engine import Window, Writer
+from pileup._alignments.engine import ReadWindow, Writer
 from pileup._errors import PileupError
 from pileup._options import Options
 from pileup._scan import progress
@@ -21,7 +21,7 @@ from pileup._sources.opening import Opened
 
 T = TypeVar("T")
 # Gives a result, or None for none, and the fault that ended the window early, if one did.
-WindowWorker: TypeAlias = Callable[[Window], tuple[T | None, BaseException | None]]
+WindowWorker: TypeAlias = Callable[[ReadWindow], tuple[T | None, BaseException | None]]
 
 
 class AlignmentInput(Input):
@@ -54,7 +54,7 @@ class AlignmentInput(Input):
     def map_windows(self, make_worker: Callable[[], WindowWorker[T]]) -> Generator[T]:
         """Do as `map` does, with windows of reads in place of blocks of lines."""
 
-        def work(worker: WindowWorker[T], wants_position: bool, window: Window) -> Outcome[T]:
+        def work(worker: WindowWorker[T], wants_position: bool, window: ReadWindow) -> Outcome[T]:
             position = self.alignments.describe(window.start) if wants_position else None
             result, fault = worker(window)
             if fault is not None and not isinstance(fault, PileupError):
@@ -71,7 +71,7 @@ class AlignmentInput(Input):
         )
 
     def _start_windows(
-        self, make_worker: Callable[[], Callable[[bool, Window], Outcome[T]]]
+        self, make_worker: Callable[[], Callable[[bool, ReadWindow], Outcome[T]]]
     ) -> tuple[Generator[Outcome[T]], progress.Bar | None]:
         self._spend()
         bar = progress.start(None, self.alignments.share_done)
@@ -84,7 +84,7 @@ class AlignmentInput(Input):
         return outcomes, bar
 
     def _work(
-        self, writer: Writer, worker: Callable[[Block], T], wants_position: bool, window: Window
+        self, writer: Writer, worker: Callable[[Block], T], wants_position: bool, window: ReadWindow
     ) -> Outcome[T]:
         lines, fault = writer.write(window)
         if fault is not None and not isinstance(fault, PileupError):

@@ -29,7 +29,7 @@ size_t measure_whole_records(const uint8_t *text, size_t size) {
     return whole;
 }
 
-void decode_bam(Decoder *decoder, uint8_t *text, size_t size) {
+void decode_bam(RecordDecoder *decoder, uint8_t *text, size_t size) {
     for (const uint8_t *stop = text + size; text < stop;) {
         Read *read = begin_read(decoder);
         const uint32_t record_size = stop - text >= 4 ? load_u32(text) : 0;

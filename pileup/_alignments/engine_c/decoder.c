@@ -1,7 +1,7 @@
 /* What BAM and SAM records have in common: their checks, their order, and their place. */
 #include "decoder.h"
 
-Read *begin_read(Decoder *decoder) {
+Read *begin_read(RecordDecoder *decoder) {
     Read *read = reserve(&decoder->batch->reads, sizeof(Read), &decoder->fault);
     static const Read blank = {.position = -1};
     *read = blank;
@@ -56,14 +56,14 @@ static int64_t measure_cigar(Read *read, Fault *fault) {
     return sites;
 }
 
-static void check_order(Decoder *decoder, const Read *read, int64_t order) {
-    Batch *batch = decoder->batch;
+static void check_order(RecordDecoder *decoder, const Read *read, int64_t order) {
+    ReadBatch *batch = decoder->batch;
     if (order < batch->last.order) fail_at(&decoder->fault, read, NULL);
     batch->last = (RecordLabel){order, read->position, read->name, read->name_size};
     if (batch->first.order < 0) batch->first = batch->last;
 }
 
-static uint32_t count_wanted_sites(Decoder *decoder, const Read *read) {
+static uint32_t count_wanted_sites(RecordDecoder *decoder, const Read *read) {
     const Ranges *wanted = &decoder->settings->wanted;
     size_t index = decoder->wanted_index;
     if ((index > 0 && wanted->stops[index - 1] > read->position) ||
@@ -92,9 +92,9 @@ static bool may_overlap_mate(const Settings *settings, const Read *read,
     return settings->mate_mode == MATES_ONE_QUALITY && read->flags & FLAG_PROPER_PAIR && !is_far;
 }
 
-bool finish_read(Decoder *decoder, Read *read, const Placement *placement) {
+bool finish_read(RecordDecoder *decoder, Read *read, const Placement *placement) {
     const Settings *settings = decoder->settings;
-    const Source *source = decoder->source;
+    const FileSettings *source = decoder->source;
     Fault *fault = &decoder->fault;
     if (MAX(placement->contig, placement->mate_contig) >= source->contig_count ||
         MIN(placement->contig, placement->mate_contig) < -1) {
@@ -127,14 +127,14 @@ bool finish_read(Decoder *decoder, Read *read, const Placement *placement) {
     read->wanted_sites = count_wanted_sites(decoder, read);
     read->may_overlap_mate = may_overlap_mate(settings, read, placement);
     read->batch = decoder->batch;
-    read->reason = (uint8_t)judge_record(decoder, read);
-    /* A dropped read is only for the tally. One that is not wanted still takes up depth. */
+    read->reason = (uint8_t)filter_record(decoder, read);
+    /* A dropped read is only for the FilterCounts. One that is not wanted still takes up depth. */
     if (read->reason == KEPT || read->wanted_sites) decoder->batch->reads.size += sizeof(Read);
     return true;
 }
 
-int decode_records(Decoder *decoder, const Source *source, uint8_t *text, size_t size,
-                   int32_t last_contig, Batch *batch) {
+int decode_records(RecordDecoder *decoder, const FileSettings *source, uint8_t *text, size_t size,
+                   int32_t last_contig, ReadBatch *batch) {
     if (setjmp(decoder->fault.exit)) return -1;
     decoder->source = source;
     decoder->batch = batch;
@@ -148,14 +148,14 @@ int decode_records(Decoder *decoder, const Source *source, uint8_t *text, size_t
     return 0;
 }
 
-void free_decoder(Decoder *decoder) {
+void free_decoder(RecordDecoder *decoder) {
     free_reference(&decoder->reference);
     free_baq(&decoder->baq);
     free_buffer(&decoder->listed_modifications);
     free_buffer(&decoder->base_indexes);
 }
 
-void free_batch(Batch *batch) {
+void free_batch(ReadBatch *batch) {
     free_buffer(&batch->reads);
     free_buffer(&batch->modifications);
     free_buffer(&batch->converted);

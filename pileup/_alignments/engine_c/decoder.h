@@ -15,7 +15,7 @@ typedef struct {
 } RecordLabel;
 
 /* The reads of some consecutive records. They point into the text that they were decoded from. */
-typedef struct Batch {
+typedef struct ReadBatch {
     Buffer reads, modifications;
     Buffer converted;        /* SAM's fields, in BAM's form */
     RecordLabel first, last; /* of the mapped records, dropped or not */
@@ -23,7 +23,7 @@ typedef struct Batch {
 
     /* Set by admission.c: how far the reads reach that need this batch's memory. */
     GenomePos wanted_until, piled_until;
-} Batch;
+} ReadBatch;
 
 /* What a record says that a Read does not keep. */
 typedef struct {
@@ -31,19 +31,19 @@ typedef struct {
     int64_t position, template_length;
 } Placement;
 
-typedef struct Decoder {
+typedef struct RecordDecoder {
     Fault fault;
     const Settings *settings;
-    const Source *source;
-    Batch *batch;
+    const FileSettings *source;
+    ReadBatch *batch;
     int32_t last_contig;
     size_t wanted_index;
     Reference reference;
     Baq baq;
     Buffer listed_modifications, base_indexes;
     /* If set, this gets every record as it is, and the batch gets none. False ends the batch. */
-    bool (*take_record)(struct Decoder *decoder, Read *read, const Placement *placement);
-} Decoder;
+    bool (*take_record)(struct RecordDecoder *decoder, Read *read, const Placement *placement);
+} RecordDecoder;
 
 /* Give the size of the whole BAM records at the start of some text. Past a record whose size is
  * impossible that is all of the text, so that decoding it meets the fault. */
@@ -51,28 +51,28 @@ size_t measure_whole_records(const uint8_t *text, size_t size);
 
 /* Decode BAM records or SAM lines, up to the contig of the file numbered `last_contig`. If that is
  * INT32_MAX, unplaced reads are passed over rather than taken for the end. Gives -1 on a fault. */
-int decode_records(Decoder *decoder, const Source *source, uint8_t *text, size_t size,
-                   int32_t last_contig, Batch *batch);
-void free_decoder(Decoder *decoder);
-void free_batch(Batch *batch);
+int decode_records(RecordDecoder *decoder, const FileSettings *source, uint8_t *text, size_t size,
+                   int32_t last_contig, ReadBatch *batch);
+void free_decoder(RecordDecoder *decoder);
+void free_batch(ReadBatch *batch);
 
 /* Between the parts of this stage */
 
-void decode_bam(Decoder *decoder, uint8_t *text, size_t size);
-void decode_sam(Decoder *decoder, const uint8_t *text, size_t size);
+void decode_bam(RecordDecoder *decoder, uint8_t *text, size_t size);
+void decode_sam(RecordDecoder *decoder, const uint8_t *text, size_t size);
 /* Give a cleared Read for the next record, and then take it in. False ends the batch. */
-Read *begin_read(Decoder *decoder);
-bool finish_read(Decoder *decoder, Read *read, const Placement *placement);
+Read *begin_read(RecordDecoder *decoder);
+bool finish_read(RecordDecoder *decoder, Read *read, const Placement *placement);
 bool may_have_cigar_in_tag(const Read *read);
 void take_cigar_from_tag(Read *read, Fault *fault);
 
-FilterReason judge_record(Decoder *decoder, Read *read);
-void adjust_reads(Decoder *decoder);
+FilterReason filter_record(RecordDecoder *decoder, Read *read);
+void adjust_reads(RecordDecoder *decoder);
 void trim_read(const Settings *settings, Read *read);
 /* Apply samtools' rule to the qualities of two whole mates that have bases. */
 void adjust_overlap(const Read *first, uint8_t *first_qualities, const Read *second,
                     uint8_t *second_qualities);
 /* Append a read's modifications to the batch's, by base. False if its tags do not fit it. */
-bool parse_modifications(Decoder *decoder, Read *read);
+bool parse_modifications(RecordDecoder *decoder, Read *read);
 
 #endif

@@ -7,17 +7,17 @@
 /* As for samtools, -C does nothing up to this. */
 #define IDLE_COEFFICIENT 10
 
-static FilterReason judge_flags(const Settings *settings, unsigned flags) {
+static FilterReason filter_by_flags(const Settings *settings, unsigned flags) {
     const unsigned excluded = flags & settings->exclude_flags;
     if (excluded & FLAG_SECONDARY) return DROPPED_SECONDARY;
     if (excluded & FLAG_QC_FAILED) return DROPPED_QC_FAILED;
     if (excluded & FLAG_DUPLICATE) return DROPPED_DUPLICATE;
     const bool is_included = !settings->include_flags || flags & settings->include_flags;
-    return excluded || !is_included ? DROPPED_BY_FLAGS : KEPT;
+    return excluded || !is_included ? DROPPED_OTHER_FLAGS : KEPT;
 }
 
-static int32_t sample_of(Decoder *decoder, const Read *read) {
-    const Source *source = decoder->source;
+static int32_t sample_of(RecordDecoder *decoder, const Read *read) {
+    const FileSettings *source = decoder->source;
     const uint8_t *tag = source->read_groups.count ? find_tag(read, "RG", &decoder->fault) : NULL;
     const int32_t group =
         tag && *tag == 'Z' ? find_name(&source->read_groups, tag + 1, strlen((const char *)tag + 1))
@@ -31,12 +31,12 @@ static bool starts_beyond_contig(const Settings *settings, const Read *read) {
     const int32_t contig = contig_of(settings, read->position);
     const int64_t length = settings->reference_lengths[contig];
     return length >= 0 && position_of(settings, read->position) >= length &&
-           (settings->excuses_reference || length >= settings->lengths[contig]);
+           (settings->is_as_samtools || length >= settings->lengths[contig]);
 }
 
-FilterReason judge_record(Decoder *decoder, Read *read) {
+FilterReason filter_record(RecordDecoder *decoder, Read *read) {
     const Settings *settings = decoder->settings;
-    const FilterReason reason = judge_flags(settings, read->flags);
+    const FilterReason reason = filter_by_flags(settings, read->flags);
     if (reason != KEPT) return reason;
     const int32_t sample = sample_of(decoder, read);
     if (sample < 0) return sample == EXCLUDED_GROUP ? DROPPED_READ_GROUP : DROPPED_NO_SAMPLE;
@@ -44,13 +44,13 @@ FilterReason judge_record(Decoder *decoder, Read *read) {
     if (starts_beyond_contig(settings, read)) return DROPPED_BEYOND_CONTIG;
     if (read->mapping_quality < settings->min_mapping_quality) return DROPPED_MAPPING_QUALITY;
     const bool is_orphan = (read->flags & (FLAG_PAIRED | FLAG_PROPER_PAIR)) == FLAG_PAIRED;
-    return is_orphan && !settings->keeps_orphans ? DROPPED_ORPHAN : KEPT;
+    return is_orphan && !settings->keeps_orphans ? DROPPED_IMPROPER_PAIR : KEPT;
 }
 
 /* -C: give the highest mapping quality that a read's mismatches and clips allow, or -1 to drop it.
  * The penalty is the sum of their qualities, less the Phred score of the number of ways to place
  * that many mismatches. samtools' manual gives the formula. */
-static int highest_mapping_quality(Decoder *decoder, const Read *read) {
+static int highest_mapping_quality(RecordDecoder *decoder, const Read *read) {
     const int lowest_counted = 13, highest_counted = 33;
     const uint8_t *qualities = qualities_of(read);
     const GenomePos end = reference_end(decoder->settings, read->position);
@@ -89,7 +89,7 @@ static int highest_mapping_quality(Decoder *decoder, const Read *read) {
     return penalty > limit ? -1 : (int)(sqrt((limit - MAX(penalty, 0)) / limit) * limit + .499);
 }
 
-static void cap_mapping_quality(Decoder *decoder, Read *read) {
+static void cap_mapping_quality(RecordDecoder *decoder, Read *read) {
     const Settings *settings = decoder->settings;
     if (read->position >= reference_end(settings, read->position)) return;
     const bool is_blank = !read->length || !read->operation_count;
@@ -99,7 +99,8 @@ static void cap_mapping_quality(Decoder *decoder, Read *read) {
     else read->mapping_quality = (uint8_t)MIN(read->mapping_quality, highest);
 }
 
-static void adjust_qualities(Decoder *decoder, Read *reads, size_t count, bool is_all_needed) {
+static void adjust_qualities(RecordDecoder *decoder, Read *reads, size_t count,
+                             bool is_all_needed) {
     const Settings *settings = decoder->settings;
     for (Read *read = reads; read < reads + count; read++) {
         if (read->reason != KEPT) continue;
@@ -136,9 +137,9 @@ static uint32_t count_below(const uint8_t *qualities, size_t count, uint8_t limi
     return below;
 }
 
-void adjust_reads(Decoder *decoder) {
+void adjust_reads(RecordDecoder *decoder) {
     const Settings *settings = decoder->settings;
-    Batch *batch = decoder->batch;
+    ReadBatch *batch = decoder->batch;
     Read *reads = ITEMS(Read, batch->reads);
     const size_t count = COUNT(Read, batch->reads);
     const bool caps = settings->mapping_quality_coefficient > IDLE_COEFFICIENT;
@@ -151,7 +152,11 @@ void adjust_reads(Decoder *decoder) {
         if (read->reason == KEPT && caps) cap_mapping_quality(decoder, read);
         if (read->reason == KEPT && trims && read->end > read->start) trim_read(settings, read);
         if (read->reason != KEPT) continue;
-        if (settings->mate_mode != MATES_APART && read->flags & (FLAG_PAIRED | FLAG_PROPER_PAIR)) {
+        read->is_below_min_mapq = read->mapping_quality < settings->min_counted_mapq;
+        if (read->is_below_min_mapq) {
+            read->may_overlap_mate = false;
+        } else if (settings->mate_mode != MATES_APART &&
+                   read->flags & (FLAG_PAIRED | FLAG_PROPER_PAIR)) {
             read->name_hash = hash_name(read);
         }
         if (!read->wanted_sites) continue;
@@ -160,7 +165,7 @@ void adjust_reads(Decoder *decoder) {
                 count_below(qualities_of(read), read->length, settings->low_quality);
         }
         if (settings->has_modifications)
-            read->has_misfit_modifications = !parse_modifications(decoder, read);
+            read->has_invalid_modifications = !parse_modifications(decoder, read);
     }
     /* Only now have the modifications stopped moving. */
     const Modification *next = ITEMS(Modification, batch->modifications);

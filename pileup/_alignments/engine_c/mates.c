@@ -36,7 +36,9 @@ static size_t base_index(const Mate *mate) {
     return mate->operation.index + (size_t)(mate->place - mate->operation.place);
 }
 
-static GenomePos run_end(const Mate *mate) { return mate->operation.place + mate->operation.length; }
+static GenomePos run_end(const Mate *mate) {
+    return mate->operation.place + mate->operation.length;
+}
 
 static bool follows_deletion(const Mate *mate) {
     return mate->operation.number &&
@@ -156,7 +158,7 @@ static GenomePos find_handover(const Read *keeper, const Read *other, bool wants
            seek_aligned(other, &b, MAX(place, other->start))) {
         const GenomePos a_end = a.place + a.length, b_end = b.place + b.length;
         const GenomePos first = MAX(a.place > keeper->start ? a.place + 1 : keeper->start,
-                                MAX(b.place, other->start) + 1);
+                                    MAX(b.place, other->start) + 1);
         const GenomePos last =
             MIN(a_end < keeper->end ? a_end - 1 : keeper->end, MIN(b_end, other->end) - 1);
         if (first <= last && !wants_last) return first;

@@ -43,7 +43,7 @@ static size_t find_bases(const Read *read, uint8_t letter, uint32_t *indexes) {
 }
 
 /* Parse up to a semicolon, and list that part's modifications in the order of the bases. */
-static bool parse_part(Decoder *decoder, const Read *read, Tags *tags) {
+static bool parse_part(RecordDecoder *decoder, const Read *read, Tags *tags) {
     Buffer *listed = &decoder->listed_modifications;
     const uint8_t base = tags->at[0], strand = tags->at[1];
     if (!strchr("ACGTUN", base) || (strand != '+' && strand != '-')) return false;
@@ -86,7 +86,7 @@ static bool parse_part(Decoder *decoder, const Read *read, Tags *tags) {
 }
 
 /* Merge the listed modifications into the read's, after those of the same base. */
-static void merge_listed(Decoder *decoder, size_t first) {
+static void merge_listed(RecordDecoder *decoder, size_t first) {
     Buffer *all = &decoder->batch->modifications;
     const Modification *listed = ITEMS(Modification, decoder->listed_modifications);
     size_t kept = COUNT(Modification, *all),
@@ -106,7 +106,7 @@ static const uint8_t *find_either_tag(const Read *read, const char *name, const 
     return tag ? tag : find_tag(read, draft, fault);
 }
 
-bool parse_modifications(Decoder *decoder, Read *read) {
+bool parse_modifications(RecordDecoder *decoder, Read *read) {
     Buffer *all = &decoder->batch->modifications;
     const uint8_t *mm = find_either_tag(read, "MM", "Mm", &decoder->fault);
     if (!mm || !read->length) return true;

@@ -14,18 +14,18 @@ typedef struct {
 
 static size_t slot_of(uint64_t hash, size_t slots) { return (size_t)(hash >> 32) & (slots - 1); }
 
-static bool has_ended(const FileQueue *file_queue, const Entry *entry) {
-    return entry->end < file_queue->latest_position;
+static bool has_ended(const FileQueue *file, const Entry *entry) {
+    return entry->end < file->latest_position;
 }
 
 /* Entries are never removed one by one: a table that is half full is built anew without the old. */
-static void rebuild(Queue *queue, FileQueue *file_queue) {
-    Entry *entries = ITEMS(Entry, file_queue->names);
+static void rebuild(ReadQueue *queue, FileQueue *file) {
+    Entry *entries = ITEMS(Entry, file->names);
     size_t count = 0, slots = FEWEST_SLOTS;
-    for (size_t i = 0; i < COUNT(Entry, file_queue->names); i++) {
+    for (size_t i = 0; i < COUNT(Entry, file->names); i++) {
         const Entry entry = entries[i];
         entries[count] = entry;
-        count += (entry.hash != 0) & !has_ended(file_queue, &entry);
+        count += (entry.hash != 0) & !has_ended(file, &entry);
     }
     while (slots < 8 * count) slots *= 2;
     Entry *table = renew(&queue->spare_names, slots * sizeof(Entry), &queue->fault);
@@ -35,10 +35,10 @@ static void rebuild(Queue *queue, FileQueue *file_queue) {
         while (table[slot].hash) slot = (slot + 1) & (slots - 1);
         table[slot] = entries[i];
     }
-    const Buffer old = file_queue->names;
-    file_queue->names = queue->spare_names;
+    const Buffer old = file->names;
+    file->names = queue->spare_names;
     queue->spare_names = old;
-    file_queue->name_count = count;
+    file->name_count = count;
 }
 
 static bool have_one_name(const Read *a, const Read *b) {
@@ -64,22 +64,22 @@ static bool is_mate_to_come(const Settings *settings, const Read *read) {
            (read->flags & FLAG_PAIRED && read->mate_position == -1);
 }
 
-void pair_read(Queue *queue, FileQueue *file_queue, Read *read) {
+void pair_read(ReadQueue *queue, FileQueue *file, Read *read) {
     const bool takes_part = queue->settings->mate_mode == MATES_ONE_CALL
                                 ? read->may_overlap_mate
                                 : read->flags & FLAG_PROPER_PAIR;
     if (!takes_part) return;
-    if (2 * file_queue->name_count >= COUNT(Entry, file_queue->names)) rebuild(queue, file_queue);
-    Entry *table = ITEMS(Entry, file_queue->names);
-    const size_t slots = COUNT(Entry, file_queue->names);
+    if (2 * file->name_count >= COUNT(Entry, file->names)) rebuild(queue, file);
+    Entry *table = ITEMS(Entry, file->names);
+    const size_t slots = COUNT(Entry, file->names);
     GenomePos first_end = read->alignment_end;
     size_t slot = slot_of(read->name_hash, slots);
     for (; table[slot].hash; slot = (slot + 1) & (slots - 1)) {
         Entry *entry = &table[slot];
-        if (entry->hash != read->name_hash || has_ended(file_queue, entry)) continue;
+        if (entry->hash != read->name_hash || has_ended(file, entry)) continue;
         first_end = MIN(first_end, entry->end);
         if (!entry->waiting || !have_one_name(entry->waiting, read)) continue;
-        if (read->may_overlap_mate && entry->waiting->waits_until >= file_queue->latest_position) {
+        if (read->may_overlap_mate && entry->waiting->waits_until >= file->latest_position) {
             join(entry->waiting, read);
             entry->waiting = NULL;
         } else {
@@ -90,12 +90,12 @@ void pair_read(Queue *queue, FileQueue *file_queue, Read *read) {
         read->may_overlap_mate && !read->mate && is_mate_to_come(queue->settings, read);
     read->waits_until = first_end;
     table[slot] = (Entry){read->name_hash, read->alignment_end, waits ? read : NULL};
-    file_queue->name_count++;
+    file->name_count++;
 }
 
-void forget_name(FileQueue *file_queue, const Read *read) {
-    Entry *table = ITEMS(Entry, file_queue->names);
-    const size_t slots = COUNT(Entry, file_queue->names);
+void forget_name(FileQueue *file, const Read *read) {
+    Entry *table = ITEMS(Entry, file->names);
+    const size_t slots = COUNT(Entry, file->names);
     if (!slots || !(read->flags & FLAG_PROPER_PAIR)) return;
     for (size_t slot = slot_of(read->name_hash, slots); table[slot].hash;
          slot = (slot + 1) & (slots - 1)) {

@@ -19,22 +19,21 @@ enum {
 /* MIDNSHP=X */
 enum { MATCH, INSERTION, DELETION, SKIP, SOFT_CLIP, HARD_CLIP, PAD, EQUAL, DIFFERENT };
 
-/* What became of a read. The same order is in tally.py. */
-typedef enum {
-    KEPT,
-    DROPPED_SECONDARY,
-    DROPPED_QC_FAILED,
-    DROPPED_DUPLICATE,
-    DROPPED_BY_FLAGS,
-    DROPPED_READ_GROUP,
-    DROPPED_NO_SAMPLE,
-    DROPPED_BEYOND_CONTIG,
-    DROPPED_MAPPING_QUALITY,
-    DROPPED_ORPHAN,
-    DROPPED_TRIMMED_AWAY,
-    DROPPED_BY_DEPTH,
-    FILTER_REASON_COUNT
-} FilterReason;
+/* Why a read is left out. `stats` shows these names, in lower case and without DROPPED_. */
+SHARED_ENUM(FilterReason,
+            KEPT,
+            DROPPED_SECONDARY,
+            DROPPED_QC_FAILED,
+            DROPPED_DUPLICATE,
+            DROPPED_OTHER_FLAGS,
+            DROPPED_READ_GROUP,
+            DROPPED_NO_SAMPLE,
+            DROPPED_BEYOND_CONTIG,
+            DROPPED_MAPPING_QUALITY,
+            DROPPED_IMPROPER_PAIR,
+            DROPPED_TRIMMED_AWAY,
+            DROPPED_DEPTH_CAP)
+enum { FILTER_REASON_COUNT = DROPPED_DEPTH_CAP + 1 };
 
 #define NO_QUALITY 0xFF
 #define BASE_LETTERS "=ACMGRSVTWYHKDBN"
@@ -62,14 +61,15 @@ typedef struct Read {
     int32_t mate_contig, sample;
     uint16_t flags;
     uint8_t name_size, mapping_quality, reason;
-    bool has_gaps, may_overlap_mate, awaits_baq, meets_primer, has_misfit_modifications;
+    bool has_gaps, may_overlap_mate, awaits_baq, meets_primer, has_invalid_modifications;
+    bool is_below_min_mapq; /* it counts in the depth, but gives no allele and has no mate */
 
     /* These are set in file order, by admission.c. */
     bool is_second_mate, needs_earlier_seek;
     GenomePos previous_position; /* of the read that was piled up before this one */
     GenomePos waits_until;       /* for its mate */
     const struct Read *mate;
-    struct Batch *batch;
+    struct ReadBatch *batch;
 } Read;
 
 _Noreturn void fail_at(Fault *fault, const Read *read, const char *cause);

@@ -147,12 +147,12 @@ static uint8_t *convert_tag(Text text, uint8_t *out) {
     }
 }
 
-static int32_t contig_number(const Source *source, Text name) {
+static int32_t contig_number(const FileSettings *source, Text name) {
     const int32_t index = find_name(&source->sorted_contigs, name.start, size_of(name));
     return index < 0 ? -1 : source->contig_numbers[index];
 }
 
-static Placement parse_placement(Decoder *decoder, Read *read, const Text *fields) {
+static Placement parse_placement(RecordDecoder *decoder, Read *read, const Text *fields) {
     const int64_t most = INT64_MAX / 16;
     Placement placement;
     int64_t flags, mapping_quality;
@@ -183,7 +183,7 @@ static Placement parse_placement(Decoder *decoder, Read *read, const Text *field
     return placement;
 }
 
-static bool decode_line(Decoder *decoder, Text rest) {
+static bool decode_line(RecordDecoder *decoder, Text rest) {
     Fault *fault = &decoder->fault;
     Buffer *converted = &decoder->batch->converted;
     Read *read = begin_read(decoder);
@@ -223,7 +223,7 @@ static bool decode_line(Decoder *decoder, Text rest) {
     return finish_read(decoder, read, &placement);
 }
 
-void decode_sam(Decoder *decoder, const uint8_t *text, size_t size) {
+void decode_sam(RecordDecoder *decoder, const uint8_t *text, size_t size) {
     /* No field more than doubles, so the reads' pointers stay valid. */
     reserve(&decoder->batch->converted, 2 * size, &decoder->fault);
     for (Text rest = {text, text + size}; rest.start;) {

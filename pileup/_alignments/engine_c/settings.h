@@ -4,36 +4,63 @@
 
 #include "support.h"
 
-typedef enum { BAQ_OFF, BAQ_UNLESS_TAGGED, BAQ_AFRESH } BaqMode;
+SHARED_ENUM(BaqMode, BAQ_OFF, BAQ_UNLESS_TAGGED, BAQ_AFRESH)
 
-typedef enum {
-    MATES_APART,       /* -x */
-    MATES_ONE_QUALITY, /* as samtools: one of them gets the quality 0 */
-    MATES_ONE_CALL     /* fragments */
-} MateMode;
+SHARED_ENUM(MateMode,
+            MATES_APART,       /* -x */
+            MATES_ONE_QUALITY, /* as samtools: one of them gets the quality 0 */
+            MATES_ONE_CALL)    /* fragments */
 
-typedef enum { NO_ZERO_LINES, ZEROS_ON_CONTIGS_WITH_READS, ZEROS_EVERYWHERE } ZeroMode;
+SHARED_ENUM(ZeroMode, NO_ZERO_LINES, ZEROS_ON_CONTIGS_WITH_READS, ZEROS_EVERYWHERE)
 
-typedef enum {
-    COLUMN_MQ,
-    COLUMN_BP,
-    COLUMN_BP5, /* The others have one text for all of a read's calls. */
-    COLUMN_QNAME,
-    COLUMN_FLAG,
-    COLUMN_RNAME,
-    COLUMN_POS,
-    COLUMN_MAPQ,
-    COLUMN_RNEXT,
-    COLUMN_PNEXT,
-    COLUMN_RLEN,
-    COLUMN_TAG
-} ColumnKind;
+SHARED_ENUM(ColumnKind,
+            COLUMN_MQ,
+            COLUMN_BP,
+            COLUMN_BP5, /* The others have one text for all of a read's calls. */
+            COLUMN_QNAME,
+            COLUMN_FLAG,
+            COLUMN_RNAME,
+            COLUMN_POS,
+            COLUMN_MAPQ,
+            COLUMN_RNEXT,
+            COLUMN_PNEXT,
+            COLUMN_RLEN,
+            COLUMN_TAG)
+
+/* The options that are one number each. Each becomes a field of Settings, and is copied from the
+ * field of that name in `Rules` (flags.py), which explains it. */
+#define ENGINE_OPTIONS(X)                   \
+    X(ZeroMode, zero_mode)                  \
+    X(uint32_t, exclude_flags)              \
+    X(uint32_t, include_flags)              \
+    X(int32_t, min_mapping_quality)         \
+    X(int32_t, min_counted_mapq)            \
+    X(int32_t, mapping_quality_coefficient) \
+    X(int32_t, max_depth)                   \
+    X(bool, keeps_orphans)                  \
+    X(bool, has_illumina_qualities)         \
+    X(BaqMode, baq_mode)                    \
+    X(MateMode, mate_mode)                  \
+    X(int64_t, trim_5_prime)                \
+    X(int64_t, trim_3_prime)                \
+    X(uint8_t, low_quality)                 \
+    X(uint8_t, min_base_quality)            \
+    X(uint8_t, missing_tag)                 \
+    X(int32_t, no_insertions)               \
+    X(int32_t, no_deletions)                \
+    X(bool, no_ends)                        \
+    X(bool, no_inserted_modifications)      \
+    X(bool, has_reverse_gaps)               \
+    X(bool, has_modifications)              \
+    X(int64_t, max_line_bytes)              \
+    X(bool, reads_tags)                     \
+    X(bool, is_as_samtools)
 
 typedef struct {
     uint8_t kind, separator, tag[2];
 } ExtraColumn;
 
-/* Ranges of places, sorted by their starts. A stop is not included. */
+/* Ranges of sites, sorted by their starts. A stop is not included. */
 typedef struct {
     const GenomePos *starts, *stops;
     size_t count;
@@ -45,41 +72,39 @@ typedef struct {
     Names contigs;
     const int64_t *lengths;
     const int64_t *reference_lengths; /* NULL without a reference, and -1 for a missing contig */
-    bool excuses_reference;           /* whether reads beyond the reference are no fault */
     uint8_t *has_reads;
 
     /* Which lines */
     Ranges wanted;                /* disjoint, and each within a contig */
     const int64_t *wanted_before; /* how many sites of the contigs are wanted before each range */
-    GenomePos counted_from;           /* a read that starts earlier is in another part's tally */
-    ZeroMode zero_mode;
+    /* The FilterCounts have the reads that start in this range. Other parts count the rest. */
+    GenomePos counted_from, counted_to;
 
-    /* Which reads, and what is done to them */
-    uint32_t exclude_flags, include_flags;
-    int32_t min_mapping_quality, mapping_quality_coefficient, max_depth;
-    bool keeps_orphans, has_illumina_qualities;
-    BaqMode baq_mode;
-    MateMode mate_mode;
-    int64_t trim_5_prime, trim_3_prime;
     Ranges left_primers, right_primers;
     int64_t longest_primer;
-    uint8_t low_quality; /* bases below this are tallied */
-
-    /* The text */
     int32_t sample_count;
-    uint8_t min_base_quality, missing_tag;
-    int32_t no_insertions, no_deletions; /* 1 leaves out the bases, and 2 the length too */
-    bool no_ends, no_inserted_modifications, has_reverse_gaps, has_modifications;
     const ExtraColumn *columns;
     int32_t column_count;
-    int64_t max_line_bytes;
 
-    bool reads_tags;
+#define AS_FIELD(Type, name) Type name;
+    ENGINE_OPTIONS(AS_FIELD)
+#undef AS_FIELD
+
     const struct EngineKernel *kernel;
 } Settings;
 
-#define EXCLUDED_GROUP (-1)
-#define NO_SAMPLE (-2)
+#define AS_WORD(Type, name) #name " "
+#define OPTION_NAMES ENGINE_OPTIONS(AS_WORD)
+
+/* Take a value for each of OPTION_NAMES, in order. */
+static inline void set_options(Settings *settings, const int64_t *values) {
+#define AS_ASSIGNMENT(Type, name) settings->name = (Type)*values++;
+    ENGINE_OPTIONS(AS_ASSIGNMENT)
+#undef AS_ASSIGNMENT
+}
+
+/* In place of a sample's number */
+SHARED_ENUM(Unassigned, NO_SAMPLE = -2, EXCLUDED_GROUP)
 
 /* What is particular to one file. */
 typedef struct {
@@ -91,7 +116,7 @@ typedef struct {
     Names read_groups; /* sorted, with a sample or EXCLUDED_GROUP for each */
     const int32_t *group_samples;
     int32_t other_sample; /* of a read in none of those groups, or NO_SAMPLE */
-} Source;
+} FileSettings;
 
 static inline int32_t contig_of(const Settings *settings, GenomePos place) {
     return (int32_t)(place >> settings->position_bits);
@@ -105,7 +130,7 @@ static inline int64_t position_of(const Settings *settings, GenomePos place) {
     return place & (((int64_t)1 << settings->position_bits) - 1);
 }
 
-/* Give the first wanted place that is not before `place`. */
+/* Give the first wanted site that is not before `place`. */
 static inline GenomePos next_wanted(const Settings *settings, GenomePos place) {
     const Ranges *wanted = &settings->wanted;
     const size_t index = first_above(wanted->stops, wanted->count, place);

@@ -11,6 +11,11 @@
 #define MIN(a, b) ((a) < (b) ? (a) : (b))
 #define MAX(a, b) ((a) > (b) ? (a) : (b))
 
+/* An enum that Python uses too. settings.pxi makes an IntEnum from the text of its members. */
+#define SHARED_ENUM(Type, ...)         \
+    typedef enum { __VA_ARGS__ } Type; \
+    static inline const char *members_of_##Type(void) { return #__VA_ARGS__; }
+
 /* Bytes after the end of any buffer that a vector may read or write. */
 #define SLACK 64
 

@@ -11,16 +11,16 @@
 #define READ_COST 8
 #define VALUE_COST 12
 
-void start_queue(Queue *queue, const Settings *settings, FileQueue *file_queues, size_t file_count) {
+void start_queue(ReadQueue *queue, const Settings *settings, FileQueue *files, size_t file_count) {
     queue->settings = settings;
-    queue->file_queues = file_queues;
+    queue->files = files;
     queue->file_count = file_count;
     queue->start = next_wanted(settings, 0);
     queue->quota = SMALLEST_QUOTA;
     queue->goal = NOWHERE;
     for (size_t i = 0; i < file_count; i++) {
-        note_seek(&file_queues[i], -1, true);
-        file_queues[i].tallied_position = -1;
+        note_seek(&files[i], -1, true);
+        files[i].counted_position = -1;
     }
 }
 
@@ -33,20 +33,20 @@ static int64_t wanted_before(const Settings *settings, GenomePos place) {
 }
 
 /* Estimate the window's lines and cost, and give where its last read ends. */
-static GenomePos estimate(const Queue *queue, Window *window) {
+static GenomePos estimate(const ReadQueue *queue, ReadWindow *window) {
     const Settings *settings = queue->settings;
     const int64_t wanted =
         wanted_before(settings, window->stop) - wanted_before(settings, window->start);
     int64_t calls = 0, reads = 0, all_covered = 0, most_covered = 0;
     GenomePos last_end = window->start;
-    for (const FileQueue *file_queue = queue->file_queues; file_queue < queue->file_queues + queue->file_count; file_queue++) {
-        const LiveRead *live = ITEMS(LiveRead, file_queue->live);
+    for (const FileQueue *file = queue->files; file < queue->files + queue->file_count; file++) {
+        const LiveRead *live = ITEMS(LiveRead, file->live);
         int64_t covered = 0;
         GenomePos reach = window->start;
-        for (size_t i = 0; i < COUNT(LiveRead, file_queue->live) && live[i].position < window->stop;
+        for (size_t i = 0; i < COUNT(LiveRead, file->live) && live[i].position < window->stop;
              i++) {
             const GenomePos start = MAX(live[i].position, window->start),
-                        end = MIN(live[i].end, window->stop);
+                            end = MIN(live[i].end, window->stop);
             calls += MIN(end - start, live[i].wanted_sites);
             covered += MIN(MAX(end - MAX(start, reach), 0), live[i].wanted_sites);
             reach = MAX(reach, end);
@@ -67,7 +67,7 @@ static GenomePos estimate(const Queue *queue, Window *window) {
 }
 
 /* Move the window's stop back until it fits. False if it did already. */
-static bool shrink(const Queue *queue, Window *window, GenomePos last_end, int64_t budget) {
+static bool shrink(const ReadQueue *queue, ReadWindow *window, GenomePos last_end, int64_t budget) {
     const Settings *settings = queue->settings;
     const GenomePos first_stop = window->stop;
     while (window->cost > budget + budget / 2) {
@@ -92,12 +92,12 @@ static bool shrink(const Queue *queue, Window *window, GenomePos last_end, int64
 }
 
 /* Hand the window its reads, and keep those that a later one needs. */
-static void cut(Queue *queue, Window *window) {
+static void cut(ReadQueue *queue, ReadWindow *window) {
     window->reads.size = 0;
     queue->start = next_wanted(queue->settings, window->stop);
-    for (FileQueue *file_queue = queue->file_queues; file_queue < queue->file_queues + queue->file_count; file_queue++) {
-        LiveRead *live = ITEMS(LiveRead, file_queue->live);
-        const size_t count = COUNT(LiveRead, file_queue->live);
+    for (FileQueue *file = queue->files; file < queue->files + queue->file_count; file++) {
+        LiveRead *live = ITEMS(LiveRead, file->live);
+        const size_t count = COUNT(LiveRead, file->live);
         WindowRead *given = reserve(&window->reads, count * sizeof(WindowRead), &queue->fault);
         size_t kept = 0, i = 0;
         for (; i < count && live[i].position < window->stop; i++) {
@@ -106,23 +106,24 @@ static void cut(Queue *queue, Window *window) {
             kept += live[kept].end > queue->start;
         }
         window->reads.size += i * sizeof(WindowRead);
-        file_queue->reads_ahead = count - i;
+        file->reads_ahead = count - i;
         for (; i < count; i++) {
             live[kept] = live[i];
             kept += live[kept].end > queue->start;
         }
-        file_queue->live.size = kept * sizeof(LiveRead);
+        file->live.size = kept * sizeof(LiveRead);
     }
 }
 
-static Progress fill_window(Queue *queue, Window *window, int64_t budget, bool must_flush) {
+static QueueStatus fill_window(ReadQueue *queue, ReadWindow *window, int64_t budget,
+                               bool must_flush) {
     const Ranges *wanted = &queue->settings->wanted;
     while (queue->start != NOWHERE) {
         for (; queue->turn < queue->file_count; queue->turn++) {
-            FileQueue *file_queue = &queue->file_queues[queue->turn];
-            const Progress progress = admit_reads(queue, file_queue, must_flush);
+            FileQueue *file = &queue->files[queue->turn];
+            const QueueStatus progress = admit_reads(queue, file, must_flush);
             if (progress != READY) return progress;
-            queue->goal = MIN(queue->goal, file_queue->complete_to);
+            queue->goal = MIN(queue->goal, file->complete_to);
         }
         const bool is_all_read = queue->goal == NOWHERE;
         window->start = queue->start;
@@ -142,16 +143,16 @@ static Progress fill_window(Queue *queue, Window *window, int64_t budget, bool m
     return FINISHED;
 }
 
-Progress next_window(Queue *queue, Window *window, int64_t budget, bool must_flush) {
+QueueStatus next_window(ReadQueue *queue, ReadWindow *window, int64_t budget, bool must_flush) {
     if (setjmp(queue->fault.exit)) return FAILED;
     return fill_window(queue, window, budget, must_flush);
 }
 
-void free_queue(Queue *queue) {
+void free_queue(ReadQueue *queue) {
     for (size_t i = 0; i < queue->file_count; i++) {
-        free_buffer(&queue->file_queues[i].live);
-        free_buffer(&queue->file_queues[i].ends);
-        free_buffer(&queue->file_queues[i].names);
+        free_buffer(&queue->files[i].live);
+        free_buffer(&queue->files[i].ends);
+        free_buffer(&queue->files[i].names);
     }
     free_buffer(&queue->spare_names);
 }

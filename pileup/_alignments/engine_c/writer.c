@@ -35,7 +35,7 @@ static bool is_sorted(Cursor *const *cursors, size_t count) {
     return true;
 }
 
-void set_up_cursors(Writer *writer, const Window *window) {
+void set_up_cursors(Writer *writer, const ReadWindow *window) {
     const Settings *settings = writer->settings;
     const WindowRead *reads = ITEMS(WindowRead, window->reads);
     const size_t count = COUNT(WindowRead, window->reads),
@@ -92,8 +92,7 @@ static GenomePos next_covered(Writer *writer, GenomePos place) {
             kept += cursors[kept]->end > place;
         }
         sample->unfinished = kept;
-        if (kept)
-            covered = MIN(covered, MAX(cursors[0]->start, place));
+        if (kept) covered = MIN(covered, MAX(cursors[0]->start, place));
         else if (sample->started < sample->cursor_count)
             covered = MIN(covered, cursors[sample->started]->start);
     }
@@ -141,7 +140,8 @@ static void lay_out_rows(Writer *writer) {
 }
 
 /* Give how far it pays to fetch the reference: over the wanted ranges that lie close together. */
-static GenomePos likely_stop(const Settings *settings, size_t index, GenomePos start, GenomePos stop) {
+static GenomePos likely_stop(const Settings *settings, size_t index, GenomePos start,
+                             GenomePos stop) {
     const Ranges *wanted = &settings->wanted;
     stop = MIN(stop, start + LONGEST_FETCH);
     while (index + 1 < wanted->count &&
@@ -153,7 +153,7 @@ static GenomePos likely_stop(const Settings *settings, size_t index, GenomePos s
 /* Give where reads begin to be a fault: at the end of a reference that has less than the header. */
 static GenomePos first_lacking(const Settings *settings, GenomePos place) {
     const int32_t contig = contig_of(settings, place);
-    const bool lacks = settings->reference_lengths && !settings->excuses_reference &&
+    const bool lacks = settings->reference_lengths && !settings->is_as_samtools &&
                        settings->reference_lengths[contig] < settings->lengths[contig];
     return lacks ? reference_end(settings, place) : NOWHERE;
 }
@@ -165,7 +165,7 @@ static GenomePos zeros_until(const Settings *settings, int32_t contig) {
     return contig_start(settings, contig) + (has_zeros ? settings->lengths[contig] : 0);
 }
 
-static void write_spans(Writer *writer, const Window *window) {
+static void write_spans(Writer *writer, const ReadWindow *window) {
     const Settings *settings = writer->settings;
     const Ranges *wanted = &settings->wanted;
     const int64_t fitting = SPAN_COST / (window->cost / window->lines + 1) / TILE * TILE;
@@ -176,7 +176,8 @@ static void write_spans(Writer *writer, const Window *window) {
         if (index == wanted->count || (place = MAX(place, wanted->starts[index])) >= window->stop)
             return;
         const int32_t contig = contig_of(settings, place);
-        const GenomePos covered = next_covered(writer, place), lacking = first_lacking(settings, place);
+        const GenomePos covered = next_covered(writer, place),
+                        lacking = first_lacking(settings, place);
         writer->zeros_until = zeros_until(settings, contig);
         if (covered > place && place >= writer->zeros_until) {
             place = MIN(covered, contig_start(settings, (int64_t)contig + 1));
@@ -191,7 +192,8 @@ static void write_spans(Writer *writer, const Window *window) {
         writer->stop = MIN(writer->stop, MAX(lacking, covered));
         lay_out_rows(writer);
         if (place < writer->reference.start || writer->stop > writer->reference.stop) {
-            const GenomePos stop = MAX(writer->stop, likely_stop(settings, index, place, window->stop));
+            const GenomePos stop =
+                MAX(writer->stop, likely_stop(settings, index, place, window->stop));
             load_reference(&writer->reference, settings, place, stop, &writer->fault);
         }
         settings->kernel->write_rows(writer);
@@ -200,7 +202,7 @@ static void write_spans(Writer *writer, const Window *window) {
     }
 }
 
-int write_window(Writer *writer, const Window *window) {
+int write_window(Writer *writer, const ReadWindow *window) {
     if (setjmp(writer->fault.exit)) return -1;
     for (int32_t i = 0; i < writer->settings->column_count; i++) {
         const uint8_t kind = writer->settings->columns[i].kind;

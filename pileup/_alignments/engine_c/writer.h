@@ -87,14 +87,14 @@ typedef struct {
 } Writer;
 
 /* Append a window's lines to the output. Gives -1 on a fault, with the lines before it written. */
-int write_window(Writer *writer, const Window *window);
+int write_window(Writer *writer, const ReadWindow *window);
 void free_writer(Writer *writer);
 
 /* Between the parts of this stage */
 
 /* Fill `cursors` with the window's reads as trimming and their mates leave them, and give each of
  * `samples` its own, by start. The caller has set `fault.exit`. */
-void set_up_cursors(Writer *writer, const Window *window);
+void set_up_cursors(Writer *writer, const ReadWindow *window);
 /* `copy` has room for the read's bases and qualities. Gives what is left of it. */
 uint8_t *reconcile_mates(Writer *writer, Cursor *cursor, const Read *mate, uint8_t *copy);
 /* Put by the text of the call at `place`, in the cursor's operation. */
