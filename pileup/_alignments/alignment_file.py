@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import os
 import re
+import threading
 from collections.abc import Sequence
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, NamedTuple
 
 from pileup._alignments.header import Header, read_bam_header, read_sam_header
-from pileup._errors import PileupError
+from pileup._errors import PileupError, printable
 from pileup._sources import bgzf, compression
 from pileup._sources.alignment_formats import find_index, format_of
 from pileup._sources.blocks import Buffers, Chunks
 from pileup._sources.opening import Opened
-from pileup._sources.streams import Stream
+from pileup._sources.streams import FileStream, Stream
 
 if TYPE_CHECKING:
     from pileup._alignments.htslib.decoding import Htslib
@@ -54,6 +55,7 @@ class AlignmentFile:
         self._stream = opened.stream
         self._is_bgzf = bgzf.is_bgzf(self._stream)
         self._given_index = given_index
+        self._lock = threading.Lock()
         self._from_top: Records | None = None
 
     @property
@@ -90,9 +92,16 @@ class AlignmentFile:
             raise
 
     def records_from_top(self, buffers: Buffers, stack: ExitStack) -> Records:
-        """Give all the records, once."""
-        records, self._from_top = self._from_top, None
-        return records or self.records_in([], buffers, stack)
+        """Give all the records. A stream can give them only once."""
+        with self._lock:
+            records, self._from_top = self._from_top, None
+        if records is not None:
+            return records
+        if self.file is None:
+            raise ValueError(f"{printable(self.name)} has been read already, and cannot be rewound")
+        if self.htslib is not None:
+            return self.records_in([], buffers, stack)
+        return _split_header(FileStream(self.file), self.is_sam, buffers)[1]
 
     def records_at(self, offset: int, buffers: Buffers) -> Records:
         """Give the records from a virtual offset on."""

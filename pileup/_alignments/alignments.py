@@ -1,18 +1,20 @@
-"""Files of alignments as windows of pileup lines, which any thread can write."""
+"""Open files of alignments: their headers, indexes and reference, which all queries share."""
 
 from __future__ import annotations
 
-from collections.abc import Generator, Iterable
+from collections.abc import Iterable
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
 from pileup._alignments import engine
-from pileup._alignments.alignment_file import AlignmentFile
+from pileup._alignments.alignment_file import AlignmentFile, Records
 from pileup._alignments.contig_bases import ContigBases
-from pileup._alignments.feed import open_feed
-from pileup._alignments.flags import rules_of, settle
-from pileup._alignments.genome import NOWHERE, common_genome
+from pileup._alignments.file_readers import ReaderFactory
+from pileup._alignments.flags import Rules, rules_of, settle
+from pileup._alignments.genome import NOWHERE, Wanted, common_genome
+from pileup._alignments.index import AlignmentIndex
+from pileup._alignments.query import Query
 from pileup._alignments.runs import Decoders, RecordBuffers
 from pileup._alignments.samples import assign_samples
 from pileup._alignments.tally import FileTally, warn_of_losses
@@ -23,28 +25,29 @@ from pileup._options import Options
 from pileup._select.partition import Partition
 from pileup._select.selection import Selection
 from pileup._select.targets import PreparedTargets
-from pileup._sources.blocks import Buffers
 from pileup._sources.opening import Opened
 from pileup._sources.reference import Reference
-from pileup._sources.tasks import Future
 
 _MOST_FILES_KEPT_OPEN = 64
 _MOST_WARNINGS_SHOWN = 3
-# Where few sites are wanted, a window holds on to records many times the size of its text.
-_CHUNKS_PER_WINDOW = 8
 
 
 class Alignments:
-    """The lines of `samtools mpileup` over all the files.
+    """Files that are piled up together. Any number of queries may run at once, on any threads.
+
+    A pipe allows only one.
 
     Attributes:
         name: What messages call the files.
+        files: Each, with its header read.
+        genome: The contigs of all the files.
+        lengths: Theirs, in the order of the lines.
         options: The caller's, with the samples' names and the flags that are really used.
+        rules: Those of the options.
         layout: The columns of the lines.
-        lengths: The contigs, in the order of the lines.
         reference: The reference genome, if one was given.
         selection: The regions and targets, if any were given.
-        settings: What the engine's stages are made from.
+        buffers: For the text of records.
     """
 
     def __init__(
@@ -52,23 +55,23 @@ class Alignments:
         opened: Iterable[Opened],
         file_count: int,
         options: Options,
-        piece: Partition | None,
         kernel: str,
         stack: ExitStack,
     ) -> None:
         """Read the headers. `stack` closes the files and ends every process."""
         options = settle(options)
-        self._rules = rules = rules_of(options)
+        self.rules = rules = rules_of(options)
+        self._kernel = kernel
         self.selection = (
             None if options.region is None and options.targets is None else Selection(options)
         )
         self.reference = None if options.reference is None else Reference(options.reference, stack)
         self._htslib: Any = None
-        buffers = RecordBuffers(options.thread_count, file_count)
-        self._files = files = self._open(opened, file_count, options, buffers, stack)
+        self.buffers = RecordBuffers(options.thread_count, file_count)
+        self.files = files = self._open(opened, file_count, options, stack)
         others = plural(len(files) - 1, "other file")
         self.name = f"{files[0].name} and {others}" if files[1:] else files[0].name
-        self._genome = genome = common_genome(
+        self.genome = genome = common_genome(
             [f.header.contigs for f in files], [f.name for f in files]
         )
         self.lengths = genome.lengths
@@ -81,60 +84,35 @@ class Alignments:
         if self.selection is not None:
             self.selection.refuse_ambiguity(self.lengths)
             self.selection.refuse_unknown(self.lengths, self.name)
-        edges = 0, NOWHERE
-        if piece is not None and piece.count > 1:
-            from pileup._alignments.cutting import edges_of
-
-            edges = edges_of(piece, files, genome)
-        self._wanted = wanted = genome.want(
-            self.selection.intervals if self.selection else None, *edges
-        )
-        if isinstance(options.targets, PreparedTargets):
-            self.selection = None  # Their maker asks nothing of it, and it may be large.
-        primers = None
+        self._primers = None
         if options.primers is not None:
             from pileup._alignments.primers import read_primers
 
-            primers = read_primers(options.primers, genome)
+            self._primers = read_primers(options.primers, genome)
         self._bases = (
             ContigBases(self.reference, genome, rules.is_as_samtools) if self.reference else None
         )
         if self._bases is not None and not self._is_quiet:
             self._bases.warn_of_other_lengths()
-
-        self.settings = engine.Settings(
-            rules, genome, wanted, primers, self._bases, len(samples.names), kernel
-        )
-        read_ahead = 0 if options.thread_count == 1 else -(-options.thread_count // len(files))
-        decoders = Decoders(self.settings, buffers, read_ahead)
-        self._feeds = []
-        if len(wanted.spans.starts):
-            for file, assignment in zip(files, samples.assignments, strict=True):
-                self._feeds.append(open_feed(file, assignment, genome, wanted, decoders))
-                stack.callback(self._feeds[-1].close)
-        self._queue = engine.ReadQueue(self.settings, len(files))
-        self._most_bytes_held = (_CHUNKS_PER_WINDOW + len(files)) * buffers.chunk_size
-        self._place = 0
+        self._factories = [
+            ReaderFactory(file, assignment, genome)
+            for file, assignment in zip(files, samples.assignments, strict=True)
+        ]
 
     def _open(
-        self,
-        opened: Iterable[Opened],
-        count: int,
-        options: Options,
-        buffers: Buffers,
-        stack: ExitStack,
+        self, opened: Iterable[Opened], count: int, options: Options, stack: ExitStack
     ) -> list[AlignmentFile]:
         files = []
         for one, index in zip(opened, options.index_paths or [None] * count, strict=True):
             files.append(file := AlignmentFile(one, index))
-            if file.format == "CRAM" or self._rules.reader_options:
+            if file.format == "CRAM" or self.rules.reader_options:
                 from pileup._alignments.htslib.decoding import Htslib
 
                 self._htslib = self._htslib or Htslib(
-                    self._rules.reader_options, self.reference, stack
+                    self.rules.reader_options, self.reference, stack
                 )
                 file.htslib = self._htslib
-            file.read_header(buffers, stack)
+            file.read_header(self.buffers, stack)
             if file.header.is_sorted_by_name and not options.is_as_samtools:
                 cause = "the reads are sorted by name, not by position; use `samtools sort`"
                 raise PileupError(cause, file.name)
@@ -143,65 +121,79 @@ class Alignments:
                 file.file.close_between_reads()
         return files
 
-    def windows(self, buffers: Buffers) -> Generator[engine.ReadWindow | Future[Any] | None]:
-        """Give the windows in order, each of about a block, as jobs for `map_in_order`."""
-        queue, bytes_held, is_dry = self._queue, 0, False
-        while True:
-            progress = queue.advance(
-                buffers.chunk_size, is_dry or bytes_held > self._most_bytes_held
-            )
-            if progress == engine.QueueStatus.READY:
-                window = queue.take_window()
-                self._place, bytes_held = window.start, 0
-                yield window
-            elif progress == engine.QueueStatus.NEEDS_READS:
-                if is_dry:
-                    yield None
-                size = yield from self._feeds[queue.turn].supply(queue)
-                bytes_held, is_dry = bytes_held + size, size < 0
-            elif progress == engine.QueueStatus.NEEDS_EARLIER_READS:
-                self._feeds[queue.turn].rewind(queue)
-            else:
-                break
-        for feed in self._feeds:
-            yield from feed.finish()
+    def selected_sites(self, piece: Partition | None) -> Wanted:
+        """Give the sites of the options' regions and targets that lie in a partition. Ask once."""
+        edges = 0, NOWHERE
+        if piece is not None and piece.count > 1:
+            from pileup._alignments.cutting import edges_of
 
-    def new_writer(self, buffers: Buffers) -> engine.Writer:
-        """Give what one thread needs to write windows."""
-        return engine.Writer(self.settings, buffers)
+            edges = edges_of(piece, self.files, self.genome)
+        wanted = self.genome.want(self.selection.intervals if self.selection else None, *edges)
+        if isinstance(self.options.targets, PreparedTargets):
+            self.selection = None  # Their maker asks nothing of it, and it may be large.
+        return wanted
 
-    def describe(self, place: int) -> str:
-        """Name a genome position in a message."""
-        return self._genome.describe(place)
+    def query(
+        self,
+        wanted: Wanted,
+        rules: Rules | None = None,
+        bases: ContigBases | None = None,
+        threads: int = 1,
+    ) -> Query:
+        """Start a pass over some sites. Close the result, or use it in `with`.
 
-    def share_done(self) -> float:
-        """Tell how much of the wanted stretch of the genome has been read."""
-        (starts, _), before = self._wanted[:2]
-        span = max(int(starts.searchsorted(self._place, "right")) - 1, 0)
-        if not before[-1]:
-            return 1.0
-        return float(
-            min(before[span] + max(self._place - starts[span], 0), before[span + 1]) / before[-1]
+        Args:
+            wanted: From `genome`, or `selected_sites`.
+            rules: In place of those of the options.
+            bases: In place of the reference of the options.
+            threads: How many will share the decoding, which then runs ahead.
+        """
+        settings = engine.Settings(
+            self.rules if rules is None else rules,
+            self.genome,
+            wanted,
+            self._primers,
+            bases or self._bases,
+            len(self._samples.names),
+            self._kernel,
         )
+        count = len(self.files)
+        decoders = Decoders(settings, self.buffers, 0 if threads == 1 else -(-threads // count))
+        factories = self._factories if len(wanted.spans.starts) else []
+        readers = [factory.reader(wanted, decoders) for factory in factories]
+        return Query(settings, wanted, readers, count, self.buffers.chunk_size)
 
-    def read_fates(self) -> dict[str, dict[str, int]]:
+    def index_of(self, file: int) -> AlignmentIndex | None:
+        """Give a file's index, for all its contigs, or None if it has none."""
+        factory = self._factories[file]
+        return factory.index(0, NOWHERE).marks if factory.index_path else None
+
+    def records_from(
+        self, file: int, contig: int, position: int, stack: ExitStack
+    ) -> Records | None:
+        """Give an indexed file's records, from before the first that reaches a position.
+
+        They may go on past the contig, which is given by its index in `genome`. If that has no
+        reads, give None. `stack` ends any process that decodes them.
+        """
+        return self._factories[file].records_from(contig, position, self.buffers, stack)
+
+    def read_fates(self, tallies: list[dict[str, Any]]) -> dict[str, dict[str, int]]:
         """Tell for each file how many of its reads were kept, and why the others were not."""
-        return dict(
-            zip(self._samples.file_labels, (tally.reads for tally in self._tallies()), strict=True)
-        )
+        reads = (tally.reads for tally in self._file_tallies(tallies))
+        return dict(zip(self._samples.file_labels, reads, strict=True))
 
-    def report(self) -> None:
-        """Give the warnings that can be known only at the end."""
+    def report(self, tallies: list[dict[str, Any]], has_reads: bytes) -> None:
+        """Give the warnings that can be known only at the end of a query."""
         if self._is_quiet:
             return
-        warn_of_losses(self._tallies(), self._rules, self.options.primers is not None)
-        if self._bases is not None and self._rules.is_as_samtools:
-            self._bases.warn_of_missing(self.settings.has_reads)
+        warn_of_losses(self._file_tallies(tallies), self.rules, self.options.primers is not None)
+        if self._bases is not None and self.rules.is_as_samtools:
+            self._bases.warn_of_missing(has_reads)
         if said := list(self._htslib.warnings if self._htslib else ())[:_MOST_WARNINGS_SHOWN]:
             warn(printable(f"{self.name}: samtools said: {'; '.join(said)}"))
 
-    def _tallies(self) -> list[FileTally]:
+    def _file_tallies(self, tallies: list[dict[str, Any]]) -> list[FileTally]:
         return [
-            FileTally(file.name, counted)
-            for file, counted in zip(self._files, self._queue.tallies(), strict=True)
+            FileTally(file.name, counted) for file, counted in zip(self.files, tallies, strict=True)
         ]

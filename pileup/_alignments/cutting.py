@@ -8,7 +8,7 @@ import numpy as np
 
 from pileup._alignments.alignment_file import AlignmentFile
 from pileup._alignments.genome import NOWHERE, Genome
-from pileup._alignments.index import Index
+from pileup._alignments.index import AlignmentIndex
 from pileup._select.partition import Partition, no_index
 
 _MOST_FILES_WEIGHED = 16
@@ -31,7 +31,7 @@ def edges_of(piece: Partition, files: Sequence[AlignmentFile], genome: Genome) -
     curves = [(origins[[0, -1]], origins[[0, -1]] * _BYTES_PER_SITE)]
     for file in files[:: len(files) // (_MOST_FILES_WEIGHED + 1) + 1]:
         indexes = genome.indexes_of(file.header.contigs)
-        index = Index(str(file.index_path), file, np.ones(len(indexes), np.bool_))
+        index = AlignmentIndex(str(file.index_path), file, np.ones(len(indexes), np.bool_))
         sizes = (index.offsets >> 16) + (index.offsets & 0xFFFF) / _BGZF_RATIO
         steps = np.where(index.positions > 0, np.diff(sizes, prepend=0).clip(0), 0)
         order = indexes[index.contigs].argsort(kind="stable")

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import heapq
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from pileup._alignments.header import Contigs
 from pileup._errors import PileupError, decode, printable, quote
 from pileup._select.regions import Intervals
+from pileup._sources.blocks import PADDING
 
 Places: TypeAlias = NDArray[np.int64]
 
@@ -38,12 +39,14 @@ class Wanted(NamedTuple):
         spans: Disjoint, and each within a contig.
         sites_before: How many sites lie before each span, and then in all, overhangs left out.
         counted_from: A read that starts before this place is in an earlier part's tally.
+        counted_to: A read that starts here or later is in a later part's tally.
         is_everything: Whether that is the whole genome, so that no index can help.
     """
 
     spans: Spans
     sites_before: NDArray[np.int64]
     counted_from: int
+    counted_to: int
     is_everything: bool
 
 
@@ -98,11 +101,29 @@ class Genome:
         # In place, since there may be millions.
         sites_before = np.zeros(len(starts) + 1, np.int64)
         sites = np.right_shift(starts, self.position_bits, out=sites_before[1:])
-        ends = (np.arange(len(self.names)) << self.position_bits) + self.sizes
-        np.minimum(ends[sites], stops, out=sites)
+        np.minimum(self._ends[sites], stops, out=sites)
         np.maximum(np.subtract(sites, starts, out=sites), 0, out=sites).cumsum(out=sites)
         is_everything = intervals is None and (low, high) == (0, NOWHERE)
-        return Wanted(Spans(starts, stops), sites_before, counted_from, is_everything)
+        return Wanted(Spans(starts, stops), sites_before, counted_from, NOWHERE, is_everything)
+
+    def want_range(self, contig: int, start: int, stop: int) -> Wanted:
+        """Give the sites of one contig from `start` up to `stop`, counted from 0."""
+        origin, stop = self.start_of(contig), min(stop, self.start_of(1))
+        count = int(start < stop)
+        starts, stops = np.array([[origin + start] * count, [origin + stop] * count], np.int64)
+        sites = max(min(stop, int(self.sizes[contig])) - start, 0)
+        sites_before = np.array([0, sites][: count + 1], np.int64)
+        return Wanted(Spans(starts, stops), sites_before, 0, NOWHERE, False)
+
+    @cached_property
+    def packed_names(self) -> tuple[bytes, NDArray[np.int64]]:
+        """The names end to end, with padding after them, and where each starts."""
+        sizes = np.fromiter(map(len, self.names), np.int64, len(self.names))
+        return b"".join(self.names) + bytes(PADDING), np.append(0, sizes.cumsum())
+
+    @cached_property
+    def _ends(self) -> Places:
+        return (np.arange(len(self.names), dtype=np.int64) << self.position_bits) + self.sizes
 
     def _whole(self) -> Spans:
         starts = np.arange(len(self.names), dtype=np.int64) << self.position_bits

@@ -12,11 +12,11 @@ from pileup._alignments.engine import ReadWindow, Writer
 from pileup._errors import PileupError
 from pileup._options import Options
 from pileup._scan import progress
-from pileup._scan.input import Input, Outcome, position_of
+from pileup._scan.base_input import Input, Outcome, position_of
 from pileup._scan.pool import map_in_order
 from pileup._scan.scanner import chosen_kernel
 from pileup._select.partition import Partition
-from pileup._sources.blocks import Block, end_of_short_lines, line_too_long
+from pileup._sources.blocks import TextBlock, end_of_short_lines, line_too_long
 from pileup._sources.opening import Opened
 
 T = TypeVar("T")
@@ -37,11 +37,13 @@ class AlignmentInput(Input):
         options: Options,
         stack: ExitStack,
     ) -> None:
-        alignments = Alignments(opened, count, options, piece, chosen_kernel(), stack)
+        alignments = Alignments(opened, count, options, chosen_kernel(), stack)
+        wanted = alignments.selected_sites(piece)
         super().__init__(
             alignments.name, alignments.options, alignments.selection, alignments.reference
         )
         self.alignments = alignments
+        self.query = stack.enter_context(alignments.query(wanted, threads=options.thread_count))
         self._lends_blocks = False
 
     def texts(self) -> Iterator[memoryview]:
@@ -55,7 +57,7 @@ class AlignmentInput(Input):
         """Do as `map` does, with windows of reads in place of blocks of lines."""
 
         def work(worker: WindowWorker[T], wants_position: bool, window: ReadWindow) -> Outcome[T]:
-            position = self.alignments.describe(window.start) if wants_position else None
+            position = self.alignments.genome.describe(window.start) if wants_position else None
             result, fault = worker(window)
             if fault is not None and not isinstance(fault, PileupError):
                 raise fault
@@ -64,27 +66,31 @@ class AlignmentInput(Input):
         return self._results(lambda: self._start_windows(lambda: partial(work, make_worker())))
 
     def _start(
-        self, make_worker: Callable[[], Callable[[Block], T]]
+        self, make_worker: Callable[[], Callable[[TextBlock], T]]
     ) -> tuple[Generator[Outcome[T]], progress.Bar | None]:
         return self._start_windows(
-            lambda: partial(self._work, self.alignments.new_writer(self.buffers), make_worker())
+            lambda: partial(self._work, Writer(self.query.settings, self.buffers), make_worker())
         )
 
     def _start_windows(
         self, make_worker: Callable[[], Callable[[bool, ReadWindow], Outcome[T]]]
     ) -> tuple[Generator[Outcome[T]], progress.Bar | None]:
         self._spend()
-        bar = progress.start(None, self.alignments.share_done)
+        bar = progress.start(None, self.query.share_done)
         outcomes = map_in_order(
             lambda: partial(make_worker(), bar is not None),
-            _noting_idleness(self.alignments.windows(self.buffers)),
+            _noting_idleness(self.query.windows(self.buffers)),
             self.options.thread_count,
             self.helpers,
         )
         return outcomes, bar
 
     def _work(
-        self, writer: Writer, worker: Callable[[Block], T], wants_position: bool, window: ReadWindow
+        self,
+        writer: Writer,
+        worker: Callable[[TextBlock], T],
+        wants_position: bool,
+        window: ReadWindow,
     ) -> Outcome[T]:
         lines, fault = writer.write(window)
         if fault is not None and not isinstance(fault, PileupError):
@@ -100,10 +106,13 @@ class AlignmentInput(Input):
         return Outcome(results, fault, size, position)
 
     def _report_on_whole(self) -> None:
-        self.alignments.report()
+        self.alignments.report(self.query.tallies(), self.query.settings.has_reads)
+
+    def read_fates(self) -> dict[str, dict[str, int]]:
+        return self.alignments.read_fates(self.query.tallies())
 
 
-def _itself(block: Block) -> Block:
+def _itself(block: TextBlock) -> TextBlock:
     return block
 
 

@@ -9,7 +9,7 @@ from contextlib import suppress
 from pileup._errors import PileupError
 from pileup._options import Options
 from pileup._scan.input import open_input
-from pileup._sources.blocks import Block
+from pileup._sources.blocks import TextBlock
 
 _MOST_BYTES_KEPT_OF_A_FILE = 2**16
 # What is read of a pipe has to be kept, so the search for its first read ends here.
@@ -63,5 +63,5 @@ def _read_anew(path: str, options: Options, size: int) -> bytes:
     return text
 
 
-def _text_of(block: Block) -> bytes:
+def _text_of(block: TextBlock) -> bytes:
     return bytes(block.view())

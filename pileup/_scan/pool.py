@@ -11,7 +11,7 @@ from queue import Empty, SimpleQueue
 from typing import Any, Generic
 from weakref import WeakSet
 
-from pileup._sources.tasks import Future, Job, Result, Task
+from pileup._sources.tasks import Future, Job, Result, ThreadTask
 
 # A small input is done before a thread would have started.
 _JOBS_BEFORE_THREADS = 2
@@ -116,9 +116,9 @@ class _Pool(Generic[Job, Result]):
         self._own_worker = own_worker
         self._threads = threads
         self._helpers: list[threading.Thread] = []
-        self._undelivered: deque[Task[Job, Result]] = deque()
+        self._undelivered: deque[ThreadTask[Job, Result]] = deque()
         self._futures: deque[Future[Any]] = deque()
-        self._unstarted: SimpleQueue[Task[Any, Any] | None] = SimpleQueue()
+        self._unstarted: SimpleQueue[ThreadTask[Any, Any] | None] = SimpleQueue()
         self._stopping = False
         self._is_orphaned = False
         _POOLS.add(self)
@@ -138,7 +138,7 @@ class _Pool(Generic[Job, Result]):
                     self.attend_to(job)
                     continue
                 if job is not None:
-                    self._undelivered.append(Task(job))
+                    self._undelivered.append(ThreadTask(job))
                     self._submit(self._undelivered[-1])
                 ahead = 0 if job is None else self._threads + _SPARE_JOBS
                 while len(self._undelivered) > ahead:
@@ -159,7 +159,7 @@ class _Pool(Generic[Job, Result]):
             self._futures.append(future)
             self._submit(future)
 
-    def _submit(self, task: Task[Any, Any]) -> None:
+    def _submit(self, task: ThreadTask[Any, Any]) -> None:
         self._unstarted.put(task)
         while self._futures and not self._futures[0].unfinished.locked():
             self._futures.popleft()
@@ -179,7 +179,7 @@ class _Pool(Generic[Job, Result]):
         self._undelivered.popleft()
         return result
 
-    def _work_until_done(self, awaited: Task[Any, Any]) -> None:
+    def _work_until_done(self, awaited: ThreadTask[Any, Any]) -> None:
         """Take jobs off the helpers until a task is done, or none is left to start."""
         if self._is_orphaned:
             raise RuntimeError("the process forked in the middle of a read; open the file again")

@@ -59,7 +59,7 @@ class _Outcome(NamedTuple, Generic[T]):
     faults: list[tuple[int, PileupError]]
     fault_count: int
     conversion_error: PileupError | None
-    misfit: str | None
+    mismatch: str | None
     bytes_per_row: int = 0
 
 
@@ -135,7 +135,7 @@ class Reading:
 
     def read_fates(self) -> dict[str, dict[str, int]]:
         """After `map`, tell for each file of alignments how many reads each filter dropped."""
-        return {} if self._input.alignments is None else self._input.alignments.read_fates()
+        return self._input.read_fates()
 
     def __enter__(self) -> Self:
         return self
@@ -187,8 +187,7 @@ class Reading:
                 origin = outcome.origin
                 origin.settle(lines + 1 if self._input.knows_line_numbers else self._offset_of())
                 lines += outcome.lines
-                if outcome.bytes_per_row and not self.is_of_alignments:
-                    self._input.buffers.fit_chunks(outcome.bytes_per_row)
+                self._input.note_row_size(outcome.bytes_per_row)
                 if outcome.first_log_line is not None and not has_warned_of_logs:
                     has_warned_of_logs = True
                     example = quote(outcome.first_log_line)
@@ -202,8 +201,8 @@ class Reading:
                 if outcome.faults and self.options.errors == "raise":
                     lines_before, fault = outcome.faults[0]
                     raise origin.locate(fault, lines_before)
-                if outcome.misfit is not None:
-                    raise origin.locate(PileupError(outcome.misfit), outcome.lines)
+                if outcome.mismatch is not None:
+                    raise origin.locate(PileupError(outcome.mismatch), outcome.lines)
         if self.bad_lines and self._warns_of_bad_lines:
             skipped = plural(self.bad_line_count, "bad line")
             warn(f"skipped {skipped}; the first was {self.bad_lines[0]}")
@@ -218,9 +217,7 @@ class Reading:
 
         assert isinstance(self._input, AlignmentInput)
         try:
-            yield from self._input.map_windows(
-                partial(make_worker, self._input.alignments.settings)
-            )
+            yield from self._input.map_windows(partial(make_worker, self._input.query.settings))
         except PileupError as error:
             error.source = error.source or self.name
             raise
@@ -238,12 +235,12 @@ class Reading:
     def _work(
         self, scanner: Scanner, filler: Filler | None, convert: Callable[[Scanned], T], block: Block
     ) -> _Outcome[T]:
-        misfit = None
+        mismatch = None
         if filler is not None:
-            block.stop, misfit = filler.fill(block.buffer, block.start, block.stop)
+            block.stop, mismatch = filler.fill(block.buffer, block.start, block.stop)
             if block.stop == block.start:
                 return _Outcome(
-                    [], Origin(self.name, block.offset, None), 0, None, [], 0, None, misfit
+                    [], Origin(self.name, block.offset, None), 0, None, [], 0, None, mismatch
                 )
         scan = scanner.scan(block.buffer, block.start, block.stop)
         origin = Origin(self.name, block.offset, scan.detours)
@@ -262,7 +259,7 @@ class Reading:
             log_line = bytes(block.buffer[start:stop].rstrip())
         row_size = (block.stop - block.start) // max(scan.columns["depth"].size, 1)
         faults = scan.faults, scan.fault_count
-        return _Outcome(results, origin, scan.lines, log_line, *faults, error, misfit, row_size)
+        return _Outcome(results, origin, scan.lines, log_line, *faults, error, mismatch, row_size)
 
     def _note_bad_lines(self, outcome: _Outcome[T]) -> None:
         self.bad_line_count += outcome.fault_count

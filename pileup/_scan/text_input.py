@@ -10,18 +10,18 @@ from typing import TYPE_CHECKING, TypeVar
 from pileup._errors import PileupError, UsageError, printable, warn
 from pileup._options import Options
 from pileup._scan import progress
-from pileup._scan.input import Input, Outcome, position_of
+from pileup._scan.base_input import Input, Outcome, position_of
 from pileup._scan.pool import map_in_order
 from pileup._select.partition import Partition, bounds_of
 from pileup._sources import bgzf
-from pileup._sources.blocks import Block, Buffers, Chunk, Chunks, Link
-from pileup._sources.decoding import Text
+from pileup._sources.blocks import Buffers, Chunk, Chunks, LineJoiner, TextBlock
+from pileup._sources.decoding import DecodedText
 from pileup._sources.opening import Opened
 
 if TYPE_CHECKING:
     from pileup._layout import Layout
     from pileup._select.selection import Selection
-    from pileup._select.tabix_index import Index
+    from pileup._select.tabix_index import TabixIndex
     from pileup._sources.reference import Reference
 
 T = TypeVar("T")
@@ -41,7 +41,7 @@ class TextInput(Input):
             )
         super().__init__(name, options, _selection_of(options), _reference_of(options, stack))
         self._piece = piece
-        self._text = text = Text(self._stream, self.buffers, options.max_line_bytes)
+        self._text = text = DecodedText(self._stream, self.buffers, options.max_line_bytes)
         can_seek = not text.is_mended and (text.is_bgzf or text.codec is None)
         self._seekable = self._file if can_seek else None
         self._index = self._open_index()
@@ -56,7 +56,7 @@ class TextInput(Input):
         return self._text.top(size)
 
     def _start(
-        self, make_worker: Callable[[], Callable[[Block], T]]
+        self, make_worker: Callable[[], Callable[[TextBlock], T]]
     ) -> tuple[Generator[Outcome[T]], progress.Bar | None]:
         chunks, size = self._plan()
         bar = progress.start(size)
@@ -73,6 +73,10 @@ class TextInput(Input):
         if self.selection is not None:
             self.selection.use_layout(layout)
 
+    def note_row_size(self, bytes_per_row: int) -> None:
+        if bytes_per_row:
+            self.buffers.fit_chunks(bytes_per_row)
+
     def offset_of(self, block_offset: int, lines_before: int) -> int | None:
         if self._seekable is None or self._text.is_bgzf:
             return block_offset
@@ -85,7 +89,9 @@ class TextInput(Input):
                     return offset + len(text) - len(lines[-1])
         return block_offset
 
-    def _work(self, worker: Callable[[Block], T], wants_position: bool, link: Link) -> Outcome[T]:
+    def _work(
+        self, worker: Callable[[TextBlock], T], wants_position: bool, link: LineJoiner
+    ) -> Outcome[T]:
         is_plain = self._text.codec is None
         try:
             loaded = link.chunk.load()
@@ -123,17 +129,17 @@ class TextInput(Input):
         chunks = (chunk for span in spans for chunk in bgzf.range_chunks(file, *span, self.buffers))
         return chunks, min(size, index.size) if index else size
 
-    def _open_index(self) -> Index | None:
+    def _open_index(self) -> TabixIndex | None:
         selection, file = self.selection, self._seekable
         # tabix takes a byte-order mark for part of a name.
         if not selection or not file or not self._text.is_bgzf or self._text.mark_size:
             return None
-        from pileup._select.tabix_index import Index, find_index, is_slower_than_scan
+        from pileup._select.tabix_index import TabixIndex, find_index, is_slower_than_scan
 
         path = find_index(file.path)
         if path is None or is_slower_than_scan(path, file, selection.contig_count):
             return None
-        index = Index(path, file, selection.intervals, selection.watched)
+        index = TabixIndex(path, file, selection.intervals, selection.watched)
         if not index.lists_all_wanted:
             return None
         selection.refuse_ambiguity(index.contigs)
@@ -176,16 +182,16 @@ def _reference_of(options: Options, stack: ExitStack) -> Reference | None:
     return Reference(options.reference, stack)
 
 
-def _chain(chunks: Chunks, buffers: Buffers) -> Iterator[Link | None]:
+def _chain(chunks: Chunks, buffers: Buffers) -> Iterator[LineJoiner | None]:
     link = None
     for chunk in chunks:
         if chunk is None:
             yield None
             progress.idle()
         else:
-            link = Link(chunk, link)
+            link = LineJoiner(chunk, link)
             yield link
-    yield Link(Chunk.of(b"\n", buffers), link, is_last=True)
+    yield LineJoiner(Chunk.of(b"\n", buffers), link, is_last=True)
 
 
 def _clip(spans: Iterable[tuple[int, int]], low: int, high: int) -> Iterator[tuple[int, int]]:

@@ -25,7 +25,7 @@ def any_kernel(request, monkeypatch):
 
 @pytest.fixture(autouse=True)
 def seek_in_small_files(monkeypatch):
-    monkeypatch.setattr("pileup._alignments.feed.SMALL_FILE_BYTES", 0)
+    monkeypatch.setattr("pileup._alignments.file_readers.SMALL_FILE_BYTES", 0)
 
 
 @pytest.fixture(scope="session")

@@ -96,8 +96,8 @@ def finely_indexed(awkward, tmp_path_factory):
 
 @pytest.fixture(autouse=True)
 def seek_at_every_chance(monkeypatch, block_size):
-    monkeypatch.setattr("pileup._alignments.feed.FIRST_LEAD_IN", 1)
-    monkeypatch.setattr("pileup._alignments.feed.BYTES_PER_PROCESS", 0)
+    monkeypatch.setattr("pileup._alignments.file_readers.FIRST_LEAD_IN", 1)
+    monkeypatch.setattr("pileup._alignments.file_readers.BYTES_PER_PROCESS", 0)
     block_size(2000)
 
 

@@ -410,7 +410,7 @@ def alignments(choice, data):
     else:
         path = io.BytesIO(data)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("pileup._alignments.feed.SMALL_FILE_BYTES", 0)
+        patch.setattr("pileup._alignments.file_readers.SMALL_FILE_BYTES", 0)
         _outcome(path, region="c:30-60")
 
 

@@ -1,21 +1,24 @@
-"""Supply one file's file_queue with reads: from its top, or by seeking with its index."""
+"""Supply the queue with one file's reads: from its top, or by seeking with its index."""
 
 from __future__ import annotations
 
+import threading
 from bisect import bisect_left
 from collections.abc import Generator
 from contextlib import ExitStack
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pileup._alignments import engine
-from pileup._alignments.alignment_file import AlignmentFile
+from pileup._alignments.alignment_file import AlignmentFile, Records
 from pileup._alignments.genome import NOWHERE, Genome, Wanted
-from pileup._alignments.index import Index
+from pileup._alignments.index import AlignmentIndex
 from pileup._alignments.runs import EVERY_CONTIG, Decoders, Run
 from pileup._alignments.samples import Assignment
 from pileup._errors import PileupError, decode, printable, quote
+from pileup._sources.blocks import Buffers
 from pileup._sources.tasks import Future
 
 # Up to this size a file is read through. That is as quick, and needs no trust in its index.
@@ -31,7 +34,23 @@ _MOST_REGION_BYTES = 2**14
 _Steps = Generator[Future[Any] | None, None, int]
 
 
-class Feed:
+class LoadedIndex(NamedTuple):
+    """What is kept of a file's index.
+
+    Attributes:
+        marks: Its entries, for the genome from `start` up to `stop`.
+        contigs: Those with reads, sorted: each one's index in the genome and number in the file.
+        is_in_order: Whether the file has its contigs in the order of the genome.
+    """
+
+    marks: AlignmentIndex
+    start: int
+    stop: int
+    contigs: list[tuple[int, int]]
+    is_in_order: bool
+
+
+class SequentialReader:
     """Reads a file from its top to its end."""
 
     def __init__(
@@ -41,7 +60,7 @@ class Feed:
         self._run: Run | None = None
 
     def supply(self, queue: engine.ReadQueue) -> _Steps:
-        """Give the file_queue a batch, or word of an end. Return its size, or -1 for a dry pipe."""
+        """Give the queue a batch, or word of an end. Return its size, or -1 for a dry pipe."""
         return (yield from self._pass_on(self._whole_run(), queue, NOWHERE))
 
     def finish(self) -> Generator[Future[Any] | None]:
@@ -79,8 +98,8 @@ class Feed:
         return -batch
 
 
-class SeekingFeed(Feed):
-    """Reads only the stretches of a file that hold wanted reads."""
+class IndexedReader(SequentialReader):
+    """Reads only the parts of a file that hold wanted reads."""
 
     def __init__(
         self,
@@ -88,15 +107,11 @@ class SeekingFeed(Feed):
         source: engine.FileSettings,
         decoders: Decoders,
         genome: Genome,
-        index: Index,
+        index: LoadedIndex,
     ) -> None:
         super().__init__(file, source, decoders)
-        self._genome, self._index = genome, index
-        self._indexes = genome.indexes_of(file.header.contigs)
-        self._is_in_order = _is_sorted(self._indexes)
-        numbers = index.contigs[index.positions == 0]
-        # The contigs to read: each one's index in the genome, and its number in the file.
-        self._contigs = sorted(zip(self._indexes[numbers].tolist(), numbers.tolist(), strict=True))
+        self._genome, self._index, self._contigs = genome, index.marks, index.contigs
+        self._is_in_order = index.is_in_order
         self._lead_in = FIRST_LEAD_IN
         self._stop = 0  # The run has no reads from this place on.
         self._is_rewound = False
@@ -111,7 +126,7 @@ class SeekingFeed(Feed):
             )
             return 0
         number, position = self._contigs[rank][1], max(position - self._lead_in, 0)
-        mark, offset = self._index.mark_before(number, position)
+        mark, offset = self._index.entry_before(number, position)
         start = genome.start_of(contig) + (mark if self._file.htslib is None else position)
         run = self._run
         if (
@@ -149,7 +164,7 @@ class SeekingFeed(Feed):
             return offset >> 16 > run.offset
         contig, position = self._genome.split(max(run.last_position, 0))
         rank = min(bisect_left(self._contigs, (contig, 0)), len(self._contigs) - 1)
-        reached = self._index.mark_before(self._contigs[rank][1], position)[1]
+        reached = self._index.entry_before(self._contigs[rank][1], position)[1]
         return run.last_position >= 0 and (offset - reached) >> 16 > BYTES_PER_PROCESS
 
     def _seek(self, rank: int, position: int, offset: int) -> Run:
@@ -172,38 +187,78 @@ class SeekingFeed(Feed):
             return Run(file, self._source, self._decoders, records, number, stack.pop_all())
 
 
-def open_feed(
-    file: AlignmentFile, assignment: Assignment, genome: Genome, wanted: Wanted, decoders: Decoders
-) -> Feed:
-    """Choose how to read a file. When all of it is wanted, its index is not even opened."""
-    contigs = file.header.contigs
-    indexes = genome.indexes_of(contigs)
-    source = engine.FileSettings(indexes, contigs.names if file.is_sam else None, *assignment)
-    is_in_order = _is_sorted(indexes)
-    if is_in_order and (wanted.is_everything or file.index_path is None):
-        return Feed(file, source, decoders)
-    if (path := file.index_path) is None or file.file is None:
-        later = int(np.flatnonzero(np.diff(indexes) < 0)[0])
-        first, second = map(quote, contigs.names[later : later + 2])
-        raise PileupError(
-            f"its contig {first} comes before {second}, "
-            f"and in another file after it; to be read together with that, "
-            f"{printable(file.name)} must be BAM or CRAM with an index (`samtools index`)",
-            file.name,
+class ReaderFactory:
+    """Keeps what all readers of one file share. Any thread may ask it for one."""
+
+    def __init__(self, file: AlignmentFile, assignment: Assignment, genome: Genome) -> None:
+        self._file, self._genome = file, genome
+        contigs = file.header.contigs
+        self._indexes = indexes = genome.indexes_of(contigs)
+        self._is_in_order = bool((indexes[1:] > indexes[:-1]).all())
+        self._source = engine.FileSettings(
+            indexes, contigs.names if file.is_sam else None, *assignment
         )
-    starts, stops = wanted.spans
-    origins = indexes.astype(np.int64) << genome.position_bits
-    is_wanted = stops.searchsorted(origins, "right") < starts.searchsorted(
-        origins + genome.start_of(1)
-    )
-    index = Index(path, file, is_wanted)
-    if is_in_order and file.file.size <= SMALL_FILE_BYTES and file.htslib is None:
-        return Feed(file, source, decoders)
-    # Thousands of files may be open at once.
-    places = origins[index.contigs] + index.positions
-    index.keep_only((places > starts[:1] - _FURTHEST_MARK_KEPT) & (places < stops[-1:]))
-    return SeekingFeed(file, source, decoders, genome, index)
+        self._index: LoadedIndex | None = None
+        self._loading = threading.Lock()
 
+    @cached_property
+    def index_path(self) -> str | None:
+        """The index to seek with, if there is one."""
+        return self._file.index_path
 
-def _is_sorted(indexes: Any) -> bool:
-    return bool((indexes[1:] > indexes[:-1]).all())
+    def reader(self, wanted: Wanted, decoders: Decoders) -> SequentialReader:
+        """Choose how to read the file. When all of it is wanted, its index is not even opened."""
+        file = self._file
+        if self._is_in_order and (wanted.is_everything or self.index_path is None):
+            return SequentialReader(file, self._source, decoders)
+        if self.index_path is None or file.file is None:
+            later = int(np.flatnonzero(np.diff(self._indexes) < 0)[0])
+            first, second = map(quote, file.header.contigs.names[later : later + 2])
+            raise PileupError(
+                f"its contig {first} comes before {second}, "
+                f"and in another file after it; to be read together with that, "
+                f"{printable(file.name)} must be BAM or CRAM with an index (`samtools index`)",
+                file.name,
+            )
+        index = self.index(int(wanted.spans.starts[0]), int(wanted.spans.stops[-1]))
+        if self._is_in_order and file.file.size <= SMALL_FILE_BYTES and file.htslib is None:
+            return SequentialReader(file, self._source, decoders)
+        return IndexedReader(file, self._source, decoders, self._genome, index)
+
+    def index(self, start: int, stop: int) -> LoadedIndex:
+        """Give the index for a range of the genome.
+
+        Thousands of files may be open at once, so at first only that range is kept. If another
+        is asked for later, all of the index is.
+        """
+        with self._loading:
+            if self._index is None:
+                self._index = self._load_index(start, stop)
+            elif start < self._index.start or stop > self._index.stop:
+                self._index = self._load_index(0, NOWHERE)
+            return self._index
+
+    def records_from(
+        self, contig: int, position: int, buffers: Buffers, stack: ExitStack
+    ) -> Records | None:
+        """Do the work of `Alignments.records_from`."""
+        start = self._genome.start_of(contig) + position
+        index = self.index(start, start + 1)
+        rank = bisect_left(index.contigs, (contig, 0))
+        if rank == len(index.contigs) or index.contigs[rank][0] > contig:
+            return None
+        if self._file.htslib is None:
+            _, offset = index.marks.entry_before(index.contigs[rank][1], position)
+            return self._file.records_at(offset, buffers)
+        region = f"{{{decode(self._genome.names[contig])}}}:{position + 1}"
+        return self._file.records_in([region], buffers, stack)
+
+    def _load_index(self, start: int, stop: int) -> LoadedIndex:
+        origins = self._indexes.astype(np.int64) << self._genome.position_bits
+        is_wanted = (origins < stop) & (origins + self._genome.start_of(1) > start)
+        marks = AlignmentIndex(str(self.index_path), self._file, is_wanted)
+        numbers = marks.contigs[marks.positions == 0]
+        contigs = sorted(zip(self._indexes[numbers].tolist(), numbers.tolist(), strict=True))
+        places = origins[marks.contigs] + marks.positions
+        marks.keep_only((places > start - _FURTHEST_MARK_KEPT) & (places < stop))
+        return LoadedIndex(marks, start, stop, contigs, self._is_in_order)
