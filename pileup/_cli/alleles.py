@@ -10,8 +10,8 @@ from __future__ import annotations
 
 import argparse
 
-from pileup._analysis.alleles.functions import make_plan
-from pileup._analysis.alleles.stream import Stream
+from pileup._analysis.alleles.batches import AlleleBatches
+from pileup._analysis.alleles.functions import make_query
 from pileup._cli import common
 from pileup._errors import UsageError
 from pileup._scan.reading import Reading
@@ -45,13 +45,13 @@ def run(args: argparse.Namespace) -> None:
     if args.sites == "-" and "-" in (args.file or ["-"]):
         raise UsageError("standard input can hold the sites or the reads, but not both")
     source, header = common.source_from(args), common.is_first_part(args)
-    plan = make_plan(source, args.sites, args.by, args.umi, common.options_from(args))
-    with Reading(plan.reads, plan.options) as reading:
-        stream = Stream(plan, reading, args.by, args.umi)
+    query = make_query(source, args.sites, args.by, args.umi, common.options_from(args))
+    with Reading(query.reads, query.options) as reading:
+        counting = AlleleBatches(query, reading, args.by, args.umi)
         if is_vcf:
             with open_output(args.output) as output:
-                write_allele_vcf(output, stream, reading, args.umi is not None, header)
+                write_allele_vcf(output, counting, reading, args.umi is not None, header)
             return
-        tables = (batch._columns(args.strands) for batch in stream.batches(reading))
-        schema = stream.empty()._columns(args.strands)
+        tables = (batch._columns(args.strands) for batch in counting.batches(reading))
+        schema = counting.empty()._columns(args.strands)
         write_columns(args.output, schema, tables, header, reading.options.thread_count)

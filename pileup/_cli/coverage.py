@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import argparse
 
-from pileup._analysis.coverage.bedgraph import format_coverage
 from pileup._analysis.coverage.functions import CoverageRule, coverage_rows
+from pileup._analysis.coverage.intervals import format_coverage
 from pileup._cli import common
 from pileup._errors import encode, warn
 from pileup._writers.file_names import promise_of

@@ -2,7 +2,7 @@
 
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
-from pileup._analysis.alleles.records cimport Entry, RecordView, is_no_alt
+from pileup._analysis.alleles.records cimport AlleleEntry, RecordView, is_no_alt
 from pileup._buffers.buffer cimport (
     NUMBER_ROOM, Buffer, Names, put_byte, put_bytes, put_field, put_name, put_number,
 )
@@ -31,7 +31,7 @@ def format_depths(depths, contigs):
     cdef Py_ssize_t first = 0, sample, samples = is_counted.shape[1]
     cdef int32_t i, alts
     cdef Buffer text = Buffer()
-    cdef Entry entry
+    cdef AlleleEntry entry
     cdef AltCounts cells
     cdef uint8_t* out
     with nogil:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import BinaryIO
 
-from pileup._analysis.alleles.stream import Stream
+from pileup._analysis.alleles.batches import AlleleBatches
 from pileup._scan.reading import Reading
 from pileup._writers.rows import format_depths
 from pileup._writers.vcf_header import contig_names, format_header
@@ -12,13 +12,13 @@ from pileup._writers.vcf_header import contig_names, format_header
 
 def write_allele_vcf(
     output: BinaryIO,
-    stream: Stream,
+    counting: AlleleBatches,
     reading: Reading,
     counts_molecules: bool,
     header: bool = True,
 ) -> None:
     """Write a record for each one given."""
-    empty, lengths = stream.empty(), reading.lengths or {}
+    empty, lengths = counting.empty(), reading.lengths or {}
     if header:
         unit = "Molecules" if counts_molecules else "Reads"
         fields = {
@@ -30,5 +30,5 @@ def write_allele_vcf(
         contigs = {name: lengths.get(name) for name in (*lengths, *empty.contigs)}
         output.write(format_header(contigs, empty.samples, [], fields))
     names = contig_names(empty.contigs)
-    for batch in stream.batches(reading):
+    for batch in counting.batches(reading):
         output.write(format_depths(batch, names))

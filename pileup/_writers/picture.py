@@ -15,7 +15,7 @@ from pileup._analysis.coverage.profile import (
     MOST_BINS,
     MOST_VARIANTS,
     SNVS,
-    Contig,
+    ContigProfile,
     bin_contigs,
 )
 from pileup._errors import PileupError, UsageError, printable
@@ -95,7 +95,7 @@ def plot(
     return figure
 
 
-def _draw(contigs: dict[str, Contig], samples: tuple[str, ...], title: str | None) -> Figure:
+def _draw(contigs: dict[str, ContigProfile], samples: tuple[str, ...], title: str | None) -> Figure:
     tracks, borders = _lay_out(list(contigs.values()))
     style = Style(
         has_bars=borders[-1] - borders[0] <= _MOST_BARS,
@@ -118,7 +118,7 @@ def _draw(contigs: dict[str, Contig], samples: tuple[str, ...], title: str | Non
     return figure
 
 
-def _lay_out(contigs: list[Contig]) -> tuple[list[Track], list[float]]:
+def _lay_out(contigs: list[ContigProfile]) -> tuple[list[Track], list[float]]:
     """Put the contigs end to end. The first keeps its own positions."""
     total = sum(bins.last - bins.first + 1 for bins, _ in contigs)
     borders = [contigs[0].bins.first - 0.5]
@@ -175,7 +175,7 @@ def _new_figure(
     return figure, axes
 
 
-def _contig_names(contigs: dict[str, Contig], borders: list[float]) -> dict[float, str]:
+def _contig_names(contigs: dict[str, ContigProfile], borders: list[float]) -> dict[float, str]:
     """Give the middle of each contig that is wide enough for its name."""
     return {
         (start + end) / 2: _label(name)
@@ -184,7 +184,9 @@ def _contig_names(contigs: dict[str, Contig], borders: list[float]) -> dict[floa
     }
 
 
-def _label_positions(axes: Axes, contigs: dict[str, Contig], names: dict[float, str]) -> None:
+def _label_positions(
+    axes: Axes, contigs: dict[str, ContigProfile], names: dict[float, str]
+) -> None:
     if len(contigs) > 1:
         axes.set_xticks(list(names), names.values(), rotation=90 * (len(names) > _MOST_LEVEL))
         return

@@ -30,7 +30,7 @@ class Track(NamedTuple):
 
     Attributes:
         edges: Those of the n bins.
-        values: (n, 5), as in `Bins`.
+        values: (n, 5), as in `DepthBins`.
         places: Where its variant sites lie, or None if they are too many to be drawn one by one.
         reads: For each of these, the reads of each of `KINDS`.
     """

@@ -56,7 +56,7 @@ def test_batches_and_parts_join_to_the_whole(by, is_sorted, haplotypes, monkeypa
     options = {"reference": reads.fasta, "by": by}
     whole = pileup.read_allele_depths(reads.bams, records, **options).to_arrow().to_pylist()
     block_size(2000)
-    monkeypatch.setattr("pileup._analysis.alleles.stream.BATCH_CELLS", 2)
+    monkeypatch.setattr("pileup._analysis.alleles.batches.BATCH_CELLS", 2)
     batches = list(pileup.iter_allele_depths(reads.bams, records, threads=2, **options))
     assert len(batches) == len(records)
     parts = [
@@ -69,7 +69,7 @@ def test_batches_and_parts_join_to_the_whole(by, is_sorted, haplotypes, monkeypa
 
 def test_sorted_sites_come_before_the_reads_end(haplotypes, monkeypatch, block_size):
     block_size(2000)
-    monkeypatch.setattr("pileup._analysis.alleles.stream.BATCH_CELLS", 8)
+    monkeypatch.setattr("pileup._analysis.alleles.batches.BATCH_CELLS", 8)
     lines = iter(haplotypes.simulation.mpileup().read_bytes().splitlines(keepends=True))
     with pileup.iter_allele_depths(lines, sorted(haplotypes.records), threads=1) as batches:
         assert next(batches).alt_count.any()

@@ -1,7 +1,7 @@
 """The reads of each allele of known variants.
 
-`sites` reads the variants into `records`. The `survey` checks them against the reference and finds
+`sites` reads the variants into `records`. The `query` checks them against the reference and finds
 the lines that each needs. As those arrive, `counting` takes one record at a time: its `locus` says
-what the alleles look like, `linking` rebuilds the reads from the lines, and `judging` assigns each
-read to an allele. `stream` drives this, and puts the results back in the order of the sites.
+what the alleles look like, `linking` rebuilds the reads from the lines, and `assignment` gives each
+read an allele. `batches` drives this, and puts the results back in the order of the sites.
 """

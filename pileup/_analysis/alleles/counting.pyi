@@ -3,16 +3,42 @@ from typing import Self, final
 import numpy as np
 from numpy.typing import NDArray
 
-from pileup._analysis.alleles.plan import Plan
+from pileup._analysis.alleles.query import AlleleQuery
+from pileup._analysis.alleles.result import VariantRecords
 from pileup._counts.counting import Tag, TagReader
 from pileup._scan.reading import Reading
 from pileup._scan.walk import Sites
+from pileup._select.regions import Intervals
+from pileup._sources.reference import Reference
+
+@final
+class Locus: ...
+
+@final
+class CallLinker: ...
+
+@final
+class AlleleAssigner: ...
+
+@final
+class AlleleSums: ...
+
+@final
+class RefCheck:
+    def __new__(
+        cls,
+        records: VariantRecords,
+        order: NDArray[np.int32],
+        reference: Reference | None,
+        source: str,
+    ) -> Self: ...
+    def intervals_of(self, contig: int, start: int, stop: int) -> Intervals: ...
 
 @final
 class AlleleCounter:
     def __new__(
         cls,
-        plan: Plan,
+        query: AlleleQuery,
         reading: Reading,
         by: Tag | None,
         umi: Tag | None,

@@ -1,24 +1,34 @@
 """Take sorted lines, and count each record as soon as all the lines that it needs have come."""
 
+from array import array
+
 import numpy as np
 
 cimport cython
-from libc.stdint cimport INT64_MAX, int32_t, int64_t, uint8_t
-from libc.string cimport memmove, memset
+from cpython.buffer cimport PyBUF_READ
+from cpython.memoryview cimport PyMemoryView_FromMemory
+from libc.stdint cimport INT64_MAX, int32_t, int64_t, uint8_t, uint32_t
+from libc.string cimport memcmp, memcpy, memmove, memset
 
-from pileup._analysis.alleles.judging cimport CANNOT_TELL, Judge, Verdict
-from pileup._analysis.alleles.linking cimport Line, Linker
-from pileup._analysis.alleles.locus cimport (
-    COUNTED, FLANK, NO_CONTIG, NO_REFERENCE, NOT_LINKED, REACH, Locus, Status, Stretch
-)
-from pileup._analysis.alleles.records cimport RecordView, plain_base
-from pileup._analysis.alleles.tallying cimport Tally, Vote
+from pileup._analysis.alleles.records cimport AlleleEntry, RecordView, is_no_alt, plain_base
+from pileup._analysis.events.calling cimport LONGEST_REPEAT, OVERHANG
 from pileup._buffers.buffer cimport Buffer
-from pileup._core cimport ALLELE_COUNT, ALLELE_GAP
-from pileup._counts.counting cimport Tag, TagReader, code_at, lacks_tag
+from pileup._core cimport (
+    ALLELE_COUNT, ALLELE_GAP, ALLELE_N, ALLELE_SKIP, RawIndel, copy_sequence,
+)
+from pileup._counts.counting cimport Molecules, Tag, TagReader, code_at, lacks_tag
+from pileup._lines cimport Span, span_bytes
 from pileup._scan.walk cimport Sites, Walk, advance, both_strands, forward_counts
 
-from pileup._analysis.alleles.tallying import unpack_rows
+from pileup._errors import PileupError, encode, printable, quote
+from pileup._select.regions import Intervals
+
+include "locus.pxi"
+include "ref_check.pxi"
+include "linking.pxi"
+include "assignment.pxi"
+include "sums.pxi"
+
 
 cdef enum:
     FLAG_PAIRED = 1
@@ -26,7 +36,7 @@ cdef enum:
 
 @cython.final
 cdef class AlleleCounter:
-    """Counts the records of a `Plan`. A batch is the records that start in `batch_size` entries.
+    """Counts the records of a query. A batch is the records that start in `batch_size` entries.
 
     Attributes:
         status: uint8, for each entry: 0, or why it has no counts. It is set with the counts.
@@ -39,9 +49,9 @@ cdef class AlleleCounter:
     cdef TagReader umis, names, flags
     cdef RecordView records
     cdef Locus locus
-    cdef Linker linker
-    cdef Judge judge
-    cdef Tally tally
+    cdef CallLinker linker
+    cdef AlleleAssigner assigner
+    cdef AlleleSums sums
     cdef object contigs, source
     cdef const int32_t[::1] order
     cdef const int64_t[::1] stops
@@ -55,10 +65,10 @@ cdef class AlleleCounter:
     cdef Buffer lines, bases  # the lines of `contig` that a record may still need
     cdef int32_t contig
 
-    def __cinit__(self, plan, reading, Tag by, Tag umi, Py_ssize_t batch_size, bint can_link):
-        self.records, self.contigs = RecordView(plan.records), plan.records.contigs
-        self.order, self.source = plan.order, plan.source
-        self.next_records, self.stops = plan.bounds[:len(self.contigs)].copy(), plan.bounds[1:]
+    def __cinit__(self, query, reading, Tag by, Tag umi, Py_ssize_t batch_size, bint can_link):
+        self.records, self.contigs = RecordView(query.records), query.records.contigs
+        self.order, self.source = query.order, query.source
+        self.next_records, self.stops = query.bounds[:len(self.contigs)].copy(), query.bounds[1:]
         self.samples, self.batch_size = len(reading.layout.samples), batch_size
         self.has_reference, self.can_link = reading.reference is not None, can_link
         self.groups, self.umis = TagReader(by), TagReader(umi)
@@ -66,9 +76,9 @@ cdef class AlleleCounter:
         self.names = TagReader(Tag(reading, "QNAME") if fragments else None)
         self.flags = TagReader(Tag(reading, "FLAG") if fragments else None)
         self.has_tags = by is not None or umi is not None or fragments
-        self.locus, self.linker = Locus(self.records), Linker(not reading.is_of_alignments)
-        self.judge = Judge(self.locus, self.linker, reading.options.min_base_quality)
-        self.tally = Tally(self.locus, umi is not None, fragments)
+        self.locus, self.linker = Locus(self.records), CallLinker(not reading.is_of_alignments)
+        self.assigner = AlleleAssigner(self.locus, self.linker, reading.options.min_base_quality)
+        self.sums = AlleleSums(self.locus, umi is not None, fragments)
         self.lines, self.bases, self.blocks, self.contig = Buffer(), Buffer(), [], -1
         self._status = self.status = np.zeros(self.records.count, np.uint8)
         self.batches = [Buffer() for _ in range(0, self.records.count, batch_size)]
@@ -85,6 +95,7 @@ cdef class AlleleCounter:
         cdef const int32_t[::1] contig = sites.counts.contig
         cdef const int64_t[::1] pos = sites.counts.pos
         cdef Py_ssize_t row
+        cdef HeldLine* line
         self.blocks.append(sites)
         # These are compared only within a record, and all of a genome's would fill the memory.
         self.umis, self.names = TagReader(self.umis.tag), TagReader(self.names.tag)
@@ -93,10 +104,11 @@ cdef class AlleleCounter:
                 if contigs[contig[row]] != self.contig:
                     self._count_until(INT64_MAX)
                     self.contig = contigs[contig[row]]
-                (<Line*>self.lines.extend(sizeof(Line)))[0] = Line(pos[row], <void*>sites, row)
+                line = <HeldLine*>self.lines.extend(sizeof(HeldLine))
+                line[0] = HeldLine(pos[row], <void*>sites, row)
             self._count_until(pos[count - 1])
         while self.blocks and (
-            self.lines.size == 0 or <void*>self.blocks[0] != (<Line*>self.lines.data).sites
+            self.lines.size == 0 or <void*>self.blocks[0] != (<HeldLine*>self.lines.data).sites
         ):
             del self.blocks[0]
 
@@ -109,12 +121,12 @@ cdef class AlleleCounter:
             for i in range(self.next_records[contig], self.stops[contig]):
                 self.locus.load(self.order[i])
                 if not is_known:
-                    self._give_up(NO_CONTIG)
+                    self._leave_uncounted(NO_CONTIG)
                 self._close(self.order[i])
             self.next_records[contig] = self.stops[contig]
 
     def take_rows(self, Py_ssize_t batch):
-        """Give the rows of a batch, as `Tally` wrote them, and forget them."""
+        """Give the rows of a batch, as `AlleleSums` wrote them, and forget them."""
         rows, self.batches[batch] = self.batches[batch], None
         return unpack_rows(rows)
 
@@ -123,8 +135,8 @@ cdef class AlleleCounter:
         if self.contig < 0:
             self.lines.size = 0
             return 0
-        cdef const Line* lines = <Line*>self.lines.data
-        cdef Py_ssize_t entry, start = 0, stop, count = self.lines.size // sizeof(Line)
+        cdef const HeldLine* lines = <HeldLine*>self.lines.data
+        cdef Py_ssize_t entry, start = 0, stop, count = self.lines.size // sizeof(HeldLine)
         cdef int64_t reach, end, lowest = INT64_MAX
         while self.next_records[self.contig] < self.stops[self.contig]:
             entry = self.order[self.next_records[self.contig]]
@@ -140,24 +152,24 @@ cdef class AlleleCounter:
             self._close(entry)
             self.next_records[self.contig] += 1
         start = find(lines, count, lowest)
-        self.lines.size -= start * sizeof(Line)
+        self.lines.size -= start * sizeof(HeldLine)
         if self.lines.size > 0:
             memmove(self.lines.data, lines + start, self.lines.size)
         return 0
 
     cdef int _count_record(
-        self, Py_ssize_t entry, const Line* lines, Py_ssize_t count
+        self, Py_ssize_t entry, const HeldLine* lines, Py_ssize_t count
     ) except -1 nogil:
-        cdef Stretch genome
+        cdef ReferenceSlice genome
         self._read_bases(lines, count, &genome)
         cdef Py_ssize_t sample, start
         cdef void* rows
         if not self.locus.ref_fits(genome):
             self._refuse_ref()
         if self.locus.has_indel and not self.has_reference and is_unknown(genome):
-            return self._give_up(NO_REFERENCE)
+            return self._leave_uncounted(NO_REFERENCE)
         if not (self.locus.is_one_base or self.can_link):
-            return self._give_up(NOT_LINKED)
+            return self._leave_uncounted(NOT_LINKED)
         self.locus.extend_over_repeats(genome)
         if not self.locus.is_counted:
             return 0
@@ -168,7 +180,7 @@ cdef class AlleleCounter:
             return 0
         # Lines further away are there only if another record needs them, so they must not matter.
         self._read_bases(lines, count, &self.locus.genome)
-        self.judge.prepare()
+        self.assigner.prepare()
         rows = (<void**>self.batch_pointers.data)[entry // self.batch_size]
         for sample in range(self.samples):
             if self.locus.is_one_base:
@@ -176,69 +188,69 @@ cdef class AlleleCounter:
             elif self.linker.link(lines, count, sample, self.locus.first, self.locus.last):
                 self._count_reads(lines, count, sample)
             else:
-                self.tally.write_missing(<Buffer>rows, entry % self.batch_size, sample)
-            self.tally.write(<Buffer>rows, entry % self.batch_size, sample)
+                self.sums.write_missing(<Buffer>rows, entry % self.batch_size, sample)
+            self.sums.write(<Buffer>rows, entry % self.batch_size, sample)
         return 0
 
-    cdef int _count_calls(self, const Line* line, Py_ssize_t sample) except -1 nogil:
+    cdef int _count_calls(self, const HeldLine* line, Py_ssize_t sample) except -1 nogil:
         """At one base, a call is all that a read shows. Without tags, the scan has counted them."""
         cdef int32_t alleles[<int>ALLELE_COUNT]
         cdef const int32_t* counts = forward_counts(<Sites>line.sites, line.row, sample)
         cdef uint8_t allele
         cdef Walk walk
         for allele in range(<uint8_t>ALLELE_COUNT):
-            alleles[allele] = self.judge.allele_of_call(allele)
-        cdef bint is_filtered = self.judge.min_base_quality > 0
+            alleles[allele] = self.assigner.allele_of_call(allele)
+        cdef bint is_filtered = self.assigner.min_base_quality > 0
         if not (self.has_tags or (is_filtered and both_strands(counts, ALLELE_GAP) > 0)):
             for allele in range(<uint8_t>ALLELE_COUNT):
                 if alleles[allele] != CANNOT_TELL:
-                    self.tally.add(0, alleles[allele], 0, counts[allele])
-                    self.tally.add(0, alleles[allele], 1, counts[<int>ALLELE_COUNT + allele])
+                    self.sums.add(0, alleles[allele], 0, counts[allele])
+                    self.sums.add(0, alleles[allele], 1, counts[<int>ALLELE_COUNT + allele])
             return 0
         self._read_tags(line, sample, &walk)
         while advance(&walk):
             # -Q spares gaps, but for those of a mate that has given its quality to the other.
             if walk.passes or (walk.call.allele == ALLELE_GAP and walk.quality > 0):
                 self._vote(
-                    Verdict(alleles[walk.call.allele], walk.quality, walk.call.is_reverse),
+                    AssignedAllele(alleles[walk.call.allele], walk.quality, walk.call.is_reverse),
                     walk.taken - 1,
                 )
         return 0
 
     cdef int _count_reads(
-        self, const Line* lines, Py_ssize_t count, Py_ssize_t sample
+        self, const HeldLine* lines, Py_ssize_t count, Py_ssize_t sample
     ) except -1 nogil:
         cdef Py_ssize_t line = find(lines, count, self.locus.first)
-        cdef int32_t step
-        cdef Verdict verdict
+        cdef int32_t index
+        cdef AssignedAllele assigned
         cdef Walk walk
         if line == count or lines[line].pos != self.locus.first:
             return 0
         self._read_tags(&lines[line], sample, &walk)
-        for step in range(self.linker.first_steps[line], self.linker.first_steps[line + 1]):
-            self.judge.judge(step, &verdict)
-            self._vote(verdict, self.linker.steps[step].index)
+        for index in range(self.linker.first_calls[line], self.linker.first_calls[line + 1]):
+            self.assigner.assign(index, &assigned)
+            self._vote(assigned, self.linker.calls[index].index)
         return 0
 
-    cdef int _read_tags(self, const Line* line, Py_ssize_t sample, Walk* walk) except -1 nogil:
+    cdef int _read_tags(self, const HeldLine* line, Py_ssize_t sample, Walk* walk) except -1 nogil:
         (<Sites>line.sites).start_walk(walk, line.row, sample)
         self.groups.split(<Sites>line.sites, line.row, sample, walk)
         self.names.split(<Sites>line.sites, line.row, sample, walk)
         self.flags.split(<Sites>line.sites, line.row, sample, walk)
         return self.umis.split(<Sites>line.sites, line.row, sample, walk)
 
-    cdef inline int _vote(self, Verdict verdict, Py_ssize_t call) except -1 nogil:
-        if verdict.allele == CANNOT_TELL or lacks_tag(self.umis, call):
+    cdef inline int _vote(self, AssignedAllele assigned, Py_ssize_t call) except -1 nogil:
+        if assigned.allele == CANNOT_TELL or lacks_tag(self.umis, call):
             return 0
-        cdef Vote vote = Vote(
-            verdict, code_at(self.groups, call), code_at(self.umis, call), <int32_t>(-1 - call)
+        cdef ReadVote vote = ReadVote(
+            assigned, code_at(self.groups, call), code_at(self.umis, call), <int32_t>(-1 - call)
         )
         if self.flags.tag is not None and self.flags.items[call].number & FLAG_PAIRED:
             vote.fragment = code_at(self.names, call)
-        return self.tally.vote(vote)
+        return self.sums.vote(vote)
 
     cdef int _read_bases(
-        self, const Line* lines, Py_ssize_t count, Stretch* genome
+        self, const HeldLine* lines, Py_ssize_t count, ReferenceSlice* genome
     ) except -1 nogil:
         """Give the reference as the lines show it, with N where there is none."""
         cdef Py_ssize_t i, size = lines[count - 1].pos - lines[0].pos + 1
@@ -246,13 +258,13 @@ cdef class AlleleCounter:
         memset(bases, c"N", size)
         for i in range(count):
             bases[lines[i].pos - lines[0].pos] = (<Sites>lines[i].sites).ref[lines[i].row]
-        genome[0] = Stretch(bases, lines[0].pos, size)
+        genome[0] = ReferenceSlice(bases, lines[0].pos, size)
         return 0
 
     cdef int _refuse_ref(self) except -1 with gil:
         return self.locus.refuse_ref(self.contigs[self.contig], self.source)
 
-    cdef int _give_up(self, Status status) noexcept nogil:
+    cdef int _leave_uncounted(self, CountStatus status) noexcept nogil:
         cdef int32_t number
         for number in range(1, self.locus.allele_count):
             if self.locus.alleles[number].status == COUNTED:
@@ -266,7 +278,7 @@ cdef class AlleleCounter:
         self._waiting[entry // self.batch_size] -= 1
 
 
-cdef inline Py_ssize_t find(const Line* lines, Py_ssize_t count, int64_t pos) noexcept nogil:
+cdef inline Py_ssize_t find(const HeldLine* lines, Py_ssize_t count, int64_t pos) noexcept nogil:
     """Give the number of lines before a position."""
     cdef Py_ssize_t middle, low = 0
     while low < count:
@@ -278,7 +290,7 @@ cdef inline Py_ssize_t find(const Line* lines, Py_ssize_t count, int64_t pos) no
     return low
 
 
-cdef bint is_unknown(Stretch genome) noexcept nogil:
+cdef bint is_unknown(ReferenceSlice genome) noexcept nogil:
     cdef Py_ssize_t i
     for i in range(genome.size):
         if plain_base(genome.bases[i]) != c"N":

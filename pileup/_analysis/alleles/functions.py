@@ -6,10 +6,10 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, Unpack
 
-from pileup._analysis.alleles.plan import Plan
+from pileup._analysis.alleles.batches import AlleleBatches
+from pileup._analysis.alleles.query import AlleleQuery
 from pileup._analysis.alleles.result import AlleleDepths, fields_of
 from pileup._analysis.alleles.sites import KnownSites
-from pileup._analysis.alleles.stream import Stream
 from pileup._counts.counting import with_tags
 from pileup._options import Options, ReadOptions
 from pileup._pickles import public
@@ -53,8 +53,8 @@ def iter_allele_depths(
         PileupError: On bad input, if a REF allele is not what the reference has, and if no
             contig of the sites is in the source.
     """
-    plan = make_plan(source, sites, by, umi, options)
-    return Batches(plan.reads, plan.options, partial(_start, plan, by, umi))
+    query = make_query(source, sites, by, umi, options)
+    return Batches(query.reads, query.options, partial(_start, query, by, umi))
 
 
 @public
@@ -70,37 +70,39 @@ def read_allele_depths(
 
     The arguments are those of `iter_allele_depths`.
     """
-    plan = make_plan(source, sites, by, umi, options)
-    stream = _count_all(plan, by, umi)
-    last = stream.empty()
+    query = make_query(source, sites, by, umi, options)
+    counting = _count_all(query, by, umi)
+    last = counting.empty()
     names = ("counts", "is_counted", *(() if by is None else ("site", "sample", "group")))
     arrays = {name: GrowingArray(getattr(last, name)) for name in names}
-    for last in stream.finished():
+    for last in counting.finished():
         sites_before = len(arrays["is_counted"])
         for name, array in arrays.items():
             rows = getattr(last, name)
             array.add(rows + sites_before if name == "site" else rows)
-    stream.warn()
+    counting.warn()
     joined: dict[str, Any] = {name: array.finish() for name, array in arrays.items()}
-    return replace(last, **fields_of(plan.records), **joined)
+    return replace(last, **fields_of(query.records), **joined)
 
 
-def make_plan(
+def make_query(
     source: Source, sites: KnownSites, by: str | None, umi: str | None, options: ReadOptions
-) -> Plan:
+) -> AlleleQuery:
     """Check the arguments, and read the sites."""
-    return Plan(source, sites, with_tags(Options.from_keywords(options), by, umi))
+    return AlleleQuery(source, sites, with_tags(Options.from_keywords(options), by, umi))
 
 
-def _count_all(plan: Plan, by: str | None, umi: str | None) -> Stream:
+def _count_all(query: AlleleQuery, by: str | None, umi: str | None) -> AlleleBatches:
     """The counts stay packed, so that the arrays and the reader never take memory together."""
-    with Reading(plan.reads, plan.options) as reading:
-        stream = Stream(plan, reading, by, umi)
-        for _ in stream.count(reading):
+    with Reading(query.reads, query.options) as reading:
+        counting = AlleleBatches(query, reading, by, umi)
+        for _ in counting.count(reading):
             pass
-    return stream
+    return counting
 
 
-def _start(plan: Plan, by: str | None, umi: str | None, reading: Reading) -> Started[AlleleDepths]:
-    stream = Stream(plan, reading, by, umi)
-    return stream.empty, stream.batches(reading)
+def _start(
+    query: AlleleQuery, by: str | None, umi: str | None, reading: Reading
+) -> Started[AlleleDepths]:
+    counting = AlleleBatches(query, reading, by, umi)
+    return counting.empty, counting.batches(reading)

@@ -4,7 +4,7 @@ from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t
 from pileup._lines cimport Span
 
 
-cdef struct Entry:
+cdef struct AlleleEntry:
     Span id
     Span ref
     Span alt
@@ -19,7 +19,7 @@ cdef class RecordView:
     cdef const uint16_t[::1] alt_index
     cdef const uint8_t[::1] text
 
-    cdef Entry entry(self, Py_ssize_t index) noexcept nogil
+    cdef AlleleEntry entry(self, Py_ssize_t index) noexcept nogil
     cdef int32_t alt_count(self, Py_ssize_t first) noexcept nogil
 
 

@@ -3,17 +3,17 @@ from typing import Any, Self, final
 import numpy as np
 from numpy.typing import NDArray
 
-from pileup._analysis.alleles.result import Records
+from pileup._analysis.alleles.result import VariantRecords
 
 @final
 class RecordView:
-    def __new__(cls, records: Records) -> Self: ...
+    def __new__(cls, records: VariantRecords) -> Self: ...
 
 def gather_text(
-    records: Records, entries: NDArray[np.int64]
+    records: VariantRecords, entries: NDArray[np.int64]
 ) -> tuple[NDArray[np.uint32], NDArray[np.uint8]]: ...
 def split_texts(
-    records: Records, entries: NDArray[np.int64]
+    records: VariantRecords, entries: NDArray[np.int64]
 ) -> list[tuple[NDArray[np.int64], bytes]]: ...
 
 @final

@@ -1,4 +1,4 @@
-"""Build and read the arrays of `Records`, in which each ALT allele is one entry."""
+"""Build and read the arrays of `VariantRecords`, in which each ALT allele is one entry."""
 
 import numpy as np
 
@@ -12,11 +12,11 @@ from pileup._lines cimport Span, parse_number
 
 from pileup._errors import PileupError, decode, quote
 
-cdef enum Field:
+cdef enum RecordField:
     CHROM, POS, ID, REF, ALT, FIELD_COUNT
 
 
-cdef enum Fault:
+cdef enum RecordFault:
     NO_FAULT, BAD_ID, BAD_REF, BAD_ALT, TOO_MANY_ALTS
 
 
@@ -26,19 +26,19 @@ cdef enum:
 
 @cython.final
 cdef class RecordView:
-    """`Records` as they can be read without the GIL."""
+    """`VariantRecords` as they can be read without the GIL."""
 
     def __cinit__(self, records):
         self.contig, self.pos, self.count = records.contig, records.pos, len(records.pos)
         self.alt_index, self.offsets, self.text = records.alt_index, records.offsets, records.text
 
-    cdef Entry entry(self, Py_ssize_t index) noexcept nogil:
+    cdef AlleleEntry entry(self, Py_ssize_t index) noexcept nogil:
         cdef Span rest = Span(
             &self.text[self.offsets[index]], self.offsets[index + 1] - self.offsets[index]
         )
         cdef Span name = take_until(&rest, c"\t")
         cdef Span ref = take_until(&rest, c"\t")
-        return Entry(name, ref, rest)
+        return AlleleEntry(name, ref, rest)
 
     cdef int32_t alt_count(self, Py_ssize_t first) noexcept nogil:
         """Count the entries of the record that starts at this one."""
@@ -72,7 +72,7 @@ def split_texts(records, const int64_t[::1] entries not None):
     offsets = np.zeros((3, entries.shape[0] + 1), np.int64)
     cdef int64_t[:, ::1] ends = offsets
     cdef Py_ssize_t i
-    cdef Entry entry
+    cdef AlleleEntry entry
     with nogil:
         for i in range(entries.shape[0]):
             entry = view.entry(entries[i])
@@ -103,8 +103,10 @@ cdef class RecordBuilder:
         bytes alts not None,
     ):
         """Add a record, whose ALTs are joined by commas. If it is not valid, return why."""
-        cdef Entry entry = Entry(Span(name, len(name)), Span(ref, len(ref)), Span(alts, len(alts)))
-        cdef Fault fault = fault_of(entry)
+        cdef AlleleEntry entry = AlleleEntry(
+            Span(name, len(name)), Span(ref, len(ref)), Span(alts, len(alts))
+        )
+        cdef RecordFault fault = fault_of(entry)
         if fault == NO_FAULT:
             self._add(Span(chrom, len(chrom)), pos, entry)
             return None
@@ -144,7 +146,7 @@ cdef class RecordBuilder:
                     fields[i] = field
         field = fields[<int>POS]
         cdef int64_t pos = parse_number(field) if field.size <= MOST_POSITION_DIGITS else 0
-        cdef Entry entry = Entry(fields[<int>ID], fields[<int>REF], fields[<int>ALT])
+        cdef AlleleEntry entry = AlleleEntry(fields[<int>ID], fields[<int>REF], fields[<int>ALT])
         field = fields[<int>CHROM]
         if pos < 1 or field.data[field.size - 1] in b",;" or fault_of(entry) != NO_FAULT:
             return False
@@ -152,7 +154,7 @@ cdef class RecordBuilder:
         return True
 
     def finish(self):
-        """Give the fields of `Records`. Each buffer is freed as soon as it is copied."""
+        """Give the fields of `VariantRecords`. Each buffer is freed as soon as it is copied."""
         fields = {"contigs": tuple(map(decode, self.contigs.words()))}
         fields["text"], self.text = array_of(self.text, np.uint8), Buffer()
         fields["offsets"], self.offsets = array_of(self.offsets, np.uint32), Buffer()
@@ -161,7 +163,7 @@ cdef class RecordBuilder:
         fields["alt_index"], self.alt_index = array_of(self.alt_index, np.uint16), Buffer()
         return fields
 
-    cdef int _add(self, Span chrom, int64_t pos, Entry entry) except -1:
+    cdef int _add(self, Span chrom, int64_t pos, AlleleEntry entry) except -1:
         cdef int32_t contig = self.contigs.code_of(chrom.data, chrom.size)
         cdef uint16_t index = 0
         cdef uint8_t* out
@@ -208,7 +210,7 @@ cdef inline bint is_tidy(Span field) noexcept nogil:
     return field.size > 0 and field.data[0] != c"#"
 
 
-cdef Fault fault_of(Entry entry) noexcept nogil:
+cdef RecordFault fault_of(AlleleEntry entry) noexcept nogil:
     if has_control(entry.id):
         return BAD_ID
     if not is_sequence(entry.ref):

@@ -22,7 +22,7 @@ from pileup._tables.selecting import rows_owned_by
 _COUNT_NAMES = ("ref_count", "alt_count", "other_count")
 
 
-class Records(NamedTuple):
+class VariantRecords(NamedTuple):
     """Variants, with one entry for each ALT allele. A record's entries follow each other.
 
     Attributes:
@@ -41,17 +41,17 @@ class Records(NamedTuple):
     offsets: NDArray[np.uint32]
     text: NDArray[np.uint8]
 
-    def take(self, entries: NDArray[np.intp]) -> Records:
+    def take(self, entries: NDArray[np.intp]) -> VariantRecords:
         """Copy some entries."""
         arrays = self.contig[entries], self.pos[entries], self.alt_index[entries]
-        return Records(
+        return VariantRecords(
             self.contigs, *arrays, *gather_text(self, entries.astype(np.int64, copy=False))
         )
 
-    def between(self, start: int, stop: int) -> Records:
+    def between(self, start: int, stop: int) -> VariantRecords:
         """Copy a range of entries."""
         offsets = self.offsets[start : stop + 1]
-        return Records(
+        return VariantRecords(
             self.contigs,
             self.contig[start:stop].copy(),
             self.pos[start:stop].copy(),
@@ -163,8 +163,8 @@ class AlleleDepths(Result):
         return frames.to_arrow(self._columns(strands))
 
     @property
-    def _records(self) -> Records:
-        return Records(
+    def _records(self) -> VariantRecords:
+        return VariantRecords(
             self.contigs, self.contig, self.pos, self._alt_index, self._offsets, self._text
         )
 
@@ -208,7 +208,7 @@ class AlleleDepths(Result):
         return replace(self, **fields)
 
 
-def fields_of(records: Records) -> dict[str, Any]:
+def fields_of(records: VariantRecords) -> dict[str, Any]:
     """Give the arguments of `AlleleDepths` that describe its sites."""
     names = ("contigs", "contig", "pos", "_alt_index", "_offsets", "_text")
     return dict(zip(names, records, strict=True))

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 from pileup._analysis.alleles.records import RecordBuilder
-from pileup._analysis.alleles.result import Records
+from pileup._analysis.alleles.result import VariantRecords
 from pileup._errors import UsageError, encode, quote
 from pileup._options import DataFrame
 from pileup._select.coordinates import LAST_POSITION, without_point
@@ -29,7 +29,7 @@ _HEADINGS = (
 _BASES = re.compile(rb"[ACGTN]+", re.IGNORECASE)
 
 
-class _Columns(NamedTuple):
+class _SiteColumns(NamedTuple):
     chrom: int
     pos: int
     id: int | None
@@ -37,11 +37,11 @@ class _Columns(NamedTuple):
     alt: int
 
 
-_OF_VCF = _Columns(0, 1, 2, 3, 4)
-_WITHOUT_ID = _Columns(0, 1, None, 2, 3)
+_OF_VCF = _SiteColumns(0, 1, 2, 3, 4)
+_WITHOUT_ID = _SiteColumns(0, 1, None, 2, 3)
 
 
-def read_sites(sites: KnownSites) -> tuple[Records, str]:
+def read_sites(sites: KnownSites) -> tuple[VariantRecords, str]:
     """Give the records in their own order, and what errors should call them."""
     builder, name = RecordBuilder(), "sites"
     if isinstance(sites, str | os.PathLike):
@@ -52,15 +52,15 @@ def read_sites(sites: KnownSites) -> tuple[Records, str]:
         _add_tuples(builder, sites)
     else:
         raise TypeError(f"sites must be a path, a data frame or tuples, not {sites!r:.60}")
-    return Records(**builder.finish()), name
+    return VariantRecords(**builder.finish()), name
 
 
-def _named_columns(headings: Sequence[str]) -> _Columns | None:
+def _named_columns(headings: Sequence[str]) -> _SiteColumns | None:
     found: list[Any] = [
         next((headings.index(name) for name in names if name in headings), None)
         for names in _HEADINGS
     ]
-    return None if None in found[:2] + found[3:] else _Columns(*found)
+    return None if None in found[:2] + found[3:] else _SiteColumns(*found)
 
 
 def _add_file(builder: RecordBuilder, path: str | os.PathLike[str]) -> str:
@@ -75,7 +75,7 @@ def _add_file(builder: RecordBuilder, path: str | os.PathLike[str]) -> str:
         return table.name
 
 
-def _columns_of(table: SideTable, first: Row) -> _Columns:
+def _columns_of(table: SideTable, first: Row) -> _SiteColumns:
     """Go by the header, which in a VCF is a comment, or else by the first row."""
     if columns := _named_columns(table.headings or table.comment):
         return columns
@@ -96,7 +96,7 @@ def _columns_of(table: SideTable, first: Row) -> _Columns:
     return _OF_VCF if has_id else _WITHOUT_ID
 
 
-def _add_row(builder: RecordBuilder, table: SideTable, row: Row, columns: _Columns) -> None:
+def _add_row(builder: RecordBuilder, table: SideTable, row: Row, columns: _SiteColumns) -> None:
     fields = row.fields
     if len(fields) <= max(column or 0 for column in columns):
         raise table.misfit(row)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeAlias, Unpack, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from pileup._analysis.coverage.steps import Stepper
+from pileup._analysis.coverage.intervals import IntervalBuilder
 from pileup._analysis.genome.depths import depths
 from pileup._analysis.genome.extent import ContigLengths, Extent
 from pileup._analysis.genome.order import Order, SortedReading
@@ -24,7 +24,7 @@ from pileup._scan.reading import Reading, Scanned
 from pileup._scan.walk import Sites
 
 # The contig, the position and the depths of each site.
-_Sites: TypeAlias = tuple[NDArray[np.int32], NDArray[np.int64], NDArray[np.int32]]
+_SiteDepths: TypeAlias = tuple[NDArray[np.int32], NDArray[np.int64], NDArray[np.int32]]
 
 _VALUES_PER_BATCH = 2**17
 
@@ -151,7 +151,7 @@ def coverage_rows(
     extent = Extent(reading, lengths)
     partition = extent.partition
     chosen = find_samples(reading.layout.samples, rule.select)
-    walk = _Walk(extent, rule, len(rule.samples_of(reading)))
+    walk = _PartitionRows(extent, rule, len(rule.samples_of(reading)))
     in_order = SortedReading(reading, extent)
 
     def block_depths(scanned: Scanned) -> NDArray[np.int32]:
@@ -169,19 +169,19 @@ def coverage_rows(
         yield from walk.finish(extent.unseen(in_order.contigs) if rule.fills_gaps else [])
 
 
-class _Walk:
-    """Feeds a `Stepper`, and keeps the rows that belong to this partition."""
+class _PartitionRows:
+    """Gives sites to an `IntervalBuilder`, and keeps the rows that belong to this partition."""
 
     def __init__(self, extent: Extent, rule: CoverageRule, samples: int) -> None:
         self._extent = extent
         batch_rows = _VALUES_PER_BATCH // (samples + 3) + 1
-        self._stepper = Stepper(samples, rule.window or 0, rule.zeros, batch_rows)
+        self._builder = IntervalBuilder(samples, rule.window or 0, rule.zeros, batch_rows)
         self._no_sites = np.empty(0, "i4"), np.empty(0, "i8"), np.empty((0, samples), "i4")
         self._open: tuple[str, ...] = ()
         self._start = extent.partition.start
         self._stop: Place | None = None
         if self._start is not None:
-            self._stepper.begin_at(self._start.pos - 1)
+            self._builder.begin_at(self._start.pos - 1)
 
     def add(
         self, counts: BlockCounts, count: int, depth: NDArray[np.int32]
@@ -214,7 +214,7 @@ class _Walk:
             count = int(counts.contig[:good].searchsorted(1)) * (counts.contigs[0] == stop.chrom)
             if count:
                 yield from self.add(counts, count, depth)
-            if self._stepper.start >= stop.pos:
+            if self._builder.start >= stop.pos:
                 return
             if error and count == good:
                 raise error
@@ -223,10 +223,10 @@ class _Walk:
         yield from self.finish([])
 
     def _rows(
-        self, contigs: Sequence[str], sites: _Sites, ends_last: bool
+        self, contigs: Sequence[str], sites: _SiteDepths, ends_last: bool
     ) -> Iterator[CoverageRows]:
-        self._stepper.hand_over(self._extent.whole_spans(contigs), len(contigs), sites, ends_last)
-        while (table := self._stepper.take()) is not None:
+        self._builder.set_sites(self._extent.whole_spans(contigs), len(contigs), sites, ends_last)
+        while (table := self._builder.take()) is not None:
             if self._start is not None and self._start.chrom == contigs[0]:
                 table = table[int(table[0, 0] == 0 and table[0, 1] < self._start.pos) :]
             own = table if self._stop is None else table[table[:, 1] < self._stop.pos]

@@ -24,7 +24,7 @@ _MOST_CONTIGS = 50
 _LEAST_READS = 2
 
 
-class Bins:
+class DepthBins:
     """One contig. Bin i holds the positions from ``i * size + 1``.
 
     Attributes:
@@ -45,7 +45,7 @@ class Bins:
         self.coarsen(MOST_BINS)
         self.ref = dict(zip(pos.tolist(), ref.tolist(), strict=True)) if self.size == 1 else {}
 
-    def add(self, others: list[Bins]) -> None:
+    def add(self, others: list[DepthBins]) -> None:
         parts = [self, *others]
         self.first, self.last = min(b.first for b in parts), max(b.last for b in parts)
         size = max(b.size for b in parts)
@@ -70,37 +70,37 @@ class Bins:
         self.values[:, :, PEAK] = np.maximum.reduceat(values[:, :, PEAK], starts)
 
 
-class Variants(NamedTuple):
+class VariantSites(NamedTuple):
     """Sites at which a sample has an allele to show. `reads` is 0 for the other `KINDS`."""
 
     pos: NDArray[np.int64]
     sample: NDArray[np.int64]
     reads: NDArray[np.int64]
 
-    def take(self, chosen: NDArray[np.bool_] | NDArray[np.int64]) -> Variants:
-        return Variants(self.pos[chosen], self.sample[chosen], self.reads[chosen])
+    def take(self, chosen: NDArray[np.bool_] | NDArray[np.int64]) -> VariantSites:
+        return VariantSites(self.pos[chosen], self.sample[chosen], self.reads[chosen])
 
 
-class Contig(NamedTuple):
+class ContigProfile(NamedTuple):
     """Its variants are complete for the samples that have at most `MOST_VARIANTS` in all."""
 
-    bins: Bins
-    variants: list[Variants]
+    bins: DepthBins
+    variants: list[VariantSites]
 
 
-def bin_contigs(reading: Reading, min_frequency: float) -> dict[str, Contig]:
+def bin_contigs(reading: Reading, min_frequency: float) -> dict[str, ContigProfile]:
     """Gather the first contigs of a file, which need not be sorted."""
-    contigs: dict[str, Contig] = {}
-    waiting: dict[str, list[Bins]] = {}
+    contigs: dict[str, ContigProfile] = {}
+    waiting: dict[str, list[DepthBins]] = {}
     variant_counts = np.zeros(len(reading.layout.samples), np.int64)
     has_more = False
-    for block in reading.map(partial(_Block, reading, min_frequency)):
+    for block in reading.map(partial(_BlockProfile, reading, min_frequency)):
         for chrom, rows in block.rows_by_contig.items():
             if chrom not in contigs and len(contigs) == _MOST_CONTIGS:
                 has_more = True
                 continue
             bins, variants = block.gather(rows)
-            contig = contigs.setdefault(chrom, Contig(bins, []))
+            contig = contigs.setdefault(chrom, ContigProfile(bins, []))
             # A block of many samples has few sites: to merge each would cost more than to read it.
             if bins is not contig.bins:
                 waiting.setdefault(chrom, []).append(bins)
@@ -116,7 +116,7 @@ def bin_contigs(reading: Reading, min_frequency: float) -> dict[str, Contig]:
     return contigs
 
 
-class _Block:
+class _BlockProfile:
     """The depths and variants of a block's sites."""
 
     def __init__(self, reading: Reading, min_frequency: float, scanned: Scanned) -> None:
@@ -140,7 +140,7 @@ class _Block:
         reads[:, :, :4] *= bases[rows, None, None] >> np.arange(4) & 1
         self._reads = reads
 
-    def gather(self, rows: NDArray[np.int64]) -> tuple[Bins, Variants]:
+    def gather(self, rows: NDArray[np.int64]) -> tuple[DepthBins, VariantSites]:
         """Give the part of one contig, whose `rows` are in order."""
         is_own = self.counts.contig[self._rows] == self.counts.contig[rows[0]]
         reads, marked = self._reads[is_own], rows.searchsorted(self._rows[is_own])
@@ -151,5 +151,5 @@ class _Block:
         values[marked, :, SNVS] = reads[:, :, :4].any(axis=2)
         values[marked, :, INDELS] = reads[:, :, 4:].any(axis=2)
         site, sample = reads.any(axis=2).nonzero()
-        variants = Variants(pos[marked[site]], sample, reads[site, sample])
-        return Bins(pos, values, self.counts.ref[rows]), variants
+        variants = VariantSites(pos[marked[site]], sample, reads[site, sample])
+        return DepthBins(pos, values, self.counts.ref[rows]), variants

@@ -1,3 +1,4 @@
+from collections.abc import Sequence
 from typing import final
 
 import numpy as np
@@ -5,13 +6,17 @@ from numpy.typing import NDArray
 
 from pileup._analysis.genome.extent import SpanTable
 
+def format_coverage(contigs: Sequence[str], table: NDArray[np.int64], means: bool) -> bytes: ...
+
 @final
-class Stepper:
-    def __new__(cls, samples: int, window: int, zeros: bool, batch_rows: int) -> Stepper: ...
+class IntervalBuilder:
+    def __new__(
+        cls, samples: int, window: int, zeros: bool, batch_rows: int
+    ) -> IntervalBuilder: ...
     @property
     def start(self) -> int: ...
-    def begin_at(self, place: int) -> None: ...
-    def hand_over(
+    def begin_at(self, position: int) -> None: ...
+    def set_sites(
         self,
         spans: SpanTable,
         contig_count: int,

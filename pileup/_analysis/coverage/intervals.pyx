@@ -3,19 +3,26 @@
 import numpy as np
 
 cimport cython
-from libc.stdint cimport int32_t, int64_t
+from libc.math cimport llrint
+from libc.stdint cimport int32_t, int64_t, uint8_t
+
+from pileup._buffers.buffer cimport (
+    NUMBER_ROOM, Buffer, Names, put_byte, put_field, put_name, put_two_digits,
+)
 
 from pileup._select import regions
+
+include "bedgraph.pxi"
 
 cdef int64_t UNKNOWN_END = regions.LAST_POSITION
 
 
 @cython.final
-cdef class Stepper:
-    """Walks along the wanted parts of one contig after another. Places are as in BED.
+cdef class IntervalBuilder:
+    """Walks along the wanted parts of one contig after another. Positions are as in BED.
 
     A row is open from `start` to `done`. As a stretch with no site can give any number of rows,
-    the work is handed over first, and the rows are then taken in bounded batches.
+    the sites are set first, and the rows are then taken in bounded batches.
     """
 
     cdef readonly int64_t start
@@ -41,11 +48,11 @@ cdef class Stepper:
         # One step closes at most two rows.
         self.rows = np.empty((batch_rows + 2, 3 + samples), np.int64)
 
-    def begin_at(self, int64_t place):
-        """Leave out the first contig up to a place."""
-        self.start = self.done = place
+    def begin_at(self, int64_t position):
+        """Leave out the first contig up to a position."""
+        self.start = self.done = position
 
-    def hand_over(self, spans, Py_ssize_t contig_count, sites, bint ends_last):
+    def set_sites(self, spans, Py_ssize_t contig_count, sites, bint ends_last):
         """Set the next work. Its first contig is the one that was left open, if any was.
 
         Args:
@@ -100,19 +107,19 @@ cdef class Stepper:
             self.contig += 1
             self.start = self.done = self.window_end = 0
 
-    cdef inline bint _skip_to(self, int64_t place) noexcept nogil:
+    cdef inline bint _skip_to(self, int64_t position) noexcept nogil:
         """Pass positions that have no line. Tell whether that is done, with room for a step."""
         while self.row_count + 2 <= self.rows.shape[0]:
-            if self.done >= place:
+            if self.done >= position:
                 return True
             if self.span == self.span_stops[self.contig]:
-                self.start = self.done = place
+                self.start = self.done = position
             elif self.done < self.span_starts[self.span] - 1:
-                self.start = self.done = min(self.span_starts[self.span] - 1, place)
+                self.start = self.done = min(self.span_starts[self.span] - 1, position)
             else:
                 if self.has_depth and not self.window:
                     self._close()
-                self._move_to(min(place, self.span_ends[self.span]))
+                self._move_to(min(position, self.span_ends[self.span]))
         return False
 
     cdef inline void _add_site(self, const int32_t* depth) noexcept nogil:
@@ -135,17 +142,17 @@ cdef class Stepper:
                 self.has_depth = any_depth != 0
         self._move_to(self.done + 1)
 
-    cdef inline void _move_to(self, int64_t place) noexcept nogil:
+    cdef inline void _move_to(self, int64_t position) noexcept nogil:
         """Lengthen the row, at most to the end of its window, and close it if it ends there."""
         if self.window:
             if self.window_end <= self.done:
                 self.window_end = (self.done // self.window + 1) * self.window
-            place = min(place, self.window_end)
-        self.done = place
-        if place == self.span_ends[self.span]:
+            position = min(position, self.window_end)
+        self.done = position
+        if position == self.span_ends[self.span]:
             self._close()
             self.span += 1
-        elif place == self.window_end:
+        elif position == self.window_end:
             self._close()
 
     cdef inline void _close(self) noexcept nogil:

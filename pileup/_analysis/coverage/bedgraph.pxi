@@ -1,11 +1,5 @@
-"""The lines that `pileup coverage` writes."""
+# The lines that `pileup coverage` writes.
 
-from libc.math cimport llrint
-from libc.stdint cimport int64_t, uint8_t
-
-from pileup._buffers.buffer cimport (
-    NUMBER_ROOM, Buffer, Names, put_byte, put_field, put_name, put_two_digits,
-)
 
 cdef enum:
     PARTS_OF_A_MEAN = 10_000

@@ -1,28 +1,55 @@
-"""The stretch of the genome in which a record's alleles differ.
+# The interval of the genome in which a record's alleles differ.
+#
+# An indel in a repeat can be written in several places, so the locus takes in the whole repeat and
+# one base on each side. For the deletion of one CA, wherever the record puts it:
+#
+#     reference   G G T C A C A C A G T T
+#     locus           T C A C A C A G
+#     REF             T C A C A C A G
+#     ALT             T C A C A G
 
-An indel in a repeat can be written in several places, so the stretch takes in the whole repeat and
-one base on each side. For the deletion of one CA, wherever the record puts it:
 
-    reference   G G T C A C A C A G T T
-    stretch         T C A C A C A G
-    REF             T C A C A C A G
-    ALT             T C A C A G
-"""
+cdef enum:
+    LONGEST_ALLELE = 1000
+    FLANK = OVERHANG  # the bases on each side in which an aligner may have put the gap
+    REACH = LONGEST_REPEAT + FLANK + 1  # no record needs a line that is further from its REF
 
-cimport cython
-from libc.stdint cimport INT64_MAX, int32_t, int64_t, uint8_t
 
-from pileup._analysis.alleles.records cimport Entry, RecordView, is_no_alt, plain_base
-from pileup._analysis.events.calling cimport LONGEST_REPEAT
-from pileup._buffers.buffer cimport Buffer
-from pileup._lines cimport Span, span_bytes
+# Why an ALT allele has no counts. The order is that of `batches.REASONS`.
+cdef enum CountStatus:
+    COUNTED, NOT_BASES, REPEATED, TOO_LONG, NO_CONTIG, NO_REFERENCE, NOT_LINKED
 
-from pileup._errors import PileupError, printable, quote
+
+# Bases of the reference, of which the first is at `start`.
+cdef struct ReferenceSlice:
+    const uint8_t* bases
+    int64_t start
+    Py_ssize_t size
+
+
+# An allele without the bases that it shares with REF: `bases` replace `start` up to `stop`.
+cdef struct TrimmedAllele:
+    int64_t start
+    int64_t stop
+    Span bases
+    CountStatus status
+    bint is_allele  # False for one that is not counted, and for an ALT of "."
 
 
 @cython.final
 cdef class Locus:
     """One record at a time: call `load`, and then `extend_over_repeats` if it `has_indel`."""
+
+    cdef RecordView records
+    cdef int64_t pos
+    cdef Span ref
+    cdef int32_t allele_count
+    cdef TrimmedAllele* alleles  # REF, and then each ALT
+    cdef bint is_counted, is_one_base, has_indel
+    cdef int64_t first, last                    # a read must span these to tell the alleles apart
+    cdef int64_t first_replaced, last_replaced  # it must have these bases, and not only the length
+    cdef ReferenceSlice genome
+    cdef Buffer _alleles
 
     def __cinit__(self, RecordView records not None):
         self.records, self._alleles = records, Buffer()
@@ -30,12 +57,14 @@ cdef class Locus:
     cdef int load(self, Py_ssize_t entry) except -1 nogil:
         """Take the record that starts at an entry."""
         cdef int32_t number
-        cdef Change* change
-        cdef Entry fields = self.records.entry(entry)
+        cdef TrimmedAllele* change
+        cdef AlleleEntry fields = self.records.entry(entry)
         self.pos, self.ref = self.records.pos[entry], fields.ref
         self.allele_count = 1 + self.records.alt_count(entry)
-        self.alleles = <Change*>self._alleles.reserve(self.allele_count * sizeof(Change))
-        self.alleles[0] = Change(self.pos, self.pos, Span(NULL, 0), COUNTED, True)
+        self.alleles = <TrimmedAllele*>self._alleles.reserve(
+            self.allele_count * sizeof(TrimmedAllele)
+        )
+        self.alleles[0] = TrimmedAllele(self.pos, self.pos, Span(NULL, 0), COUNTED, True)
         self.is_counted = self.has_indel = False
         self.first_replaced, self.last_replaced = INT64_MAX, 0
         self.genome.size = 0
@@ -55,8 +84,10 @@ cdef class Locus:
         self.is_one_base = self.first == self.last and not self.has_indel
         return 0
 
-    cdef Change _change_of(self, Span alt, int32_t number) noexcept nogil:
-        cdef Change change = Change(self.pos, self.pos + self.ref.size, alt, COUNTED, False)
+    cdef TrimmedAllele _change_of(self, Span alt, int32_t number) noexcept nogil:
+        cdef TrimmedAllele change = TrimmedAllele(
+            self.pos, self.pos + self.ref.size, alt, COUNTED, False
+        )
         cdef Py_ssize_t i
         if max(alt.size, self.ref.size) > LONGEST_ALLELE:
             change.status = TOO_LONG
@@ -84,7 +115,7 @@ cdef class Locus:
         change.is_allele = change.status == COUNTED
         return change
 
-    cdef void extend_over_repeats(self, Stretch genome) noexcept nogil:
+    cdef void extend_over_repeats(self, ReferenceSlice genome) noexcept nogil:
         """Give `first` and `last` their final values. `genome` must outlast their use."""
         cdef int32_t number
         cdef bint fits = True
@@ -97,10 +128,10 @@ cdef class Locus:
             for number in range(1, self.allele_count):
                 self.alleles[number].status = TOO_LONG
 
-    cdef bint _cover_repeat(self, const Change* change) noexcept nogil:
+    cdef bint _cover_repeat(self, const TrimmedAllele* change) noexcept nogil:
         """Slide the gap each way while the longer allele repeats itself. False if it never ends."""
         cdef int64_t grown = length_change(change), size = max(grown, -grown)
-        cdef const Change* longer = change if grown > 0 else &self.alleles[0]
+        cdef const TrimmedAllele* longer = change if grown > 0 else &self.alleles[0]
         cdef int64_t left = change.start - 1, right = change.stop
         while change.start - left <= LONGEST_REPEAT and (
             c"N" != self.base_at(left) == self.allele_base(longer, left + size)
@@ -113,7 +144,7 @@ cdef class Locus:
         self.first, self.last = min(self.first, left), max(self.last, right)
         return change.start - left <= LONGEST_REPEAT and right - change.stop < LONGEST_REPEAT
 
-    cdef bint ref_fits(self, Stretch genome) noexcept nogil:
+    cdef bint ref_fits(self, ReferenceSlice genome) noexcept nogil:
         """Compare REF with the bases that are known. One that is masked by N fits any."""
         cdef int64_t pos, stop = min(self.pos + self.ref.size, genome.start + genome.size)
         cdef uint8_t known, given
@@ -148,7 +179,7 @@ cdef class Locus:
             return plain_base(self.genome.bases[pos - self.genome.start])
         return c"N"
 
-    cdef uint8_t allele_base(self, const Change* change, int64_t pos) noexcept nogil:
+    cdef uint8_t allele_base(self, const TrimmedAllele* change, int64_t pos) noexcept nogil:
         """Give a base of the genome with one allele applied, numbered as it is to the left."""
         if pos < change.start:
             return self.base_at(pos)
@@ -157,7 +188,7 @@ cdef class Locus:
         return self.base_at(pos - length_change(change))
 
 
-cdef bint is_same(const Change* one, const Change* other) noexcept nogil:
+cdef bint is_same(const TrimmedAllele* one, const TrimmedAllele* other) noexcept nogil:
     cdef Py_ssize_t i
     if one.start != other.start or one.stop != other.stop or one.bases.size != other.bases.size:
         return False
@@ -165,3 +196,7 @@ cdef bint is_same(const Change* one, const Change* other) noexcept nogil:
         if plain_base(one.bases.data[i]) != plain_base(other.bases.data[i]):
             return False
     return True
+
+
+cdef inline int64_t length_change(const TrimmedAllele* change) noexcept nogil:
+    return change.bases.size - (change.stop - change.start)

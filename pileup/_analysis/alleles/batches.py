@@ -1,4 +1,4 @@
-"""Feed the counter from a reading, and give its results in the order of the sites."""
+"""Pass a reading's lines to the counter, and give its results in the order of the sites."""
 
 from __future__ import annotations
 
@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pileup._analysis.alleles.counting import AlleleCounter
-from pileup._analysis.alleles.plan import Plan
-from pileup._analysis.alleles.result import AlleleDepths, Records, fields_of
+from pileup._analysis.alleles.query import AlleleQuery
+from pileup._analysis.alleles.result import AlleleDepths, VariantRecords, fields_of
 from pileup._analysis.genome.extent import Extent
 from pileup._analysis.genome.order import SortedReading
 from pileup._counts.counting import Tag
@@ -28,7 +28,7 @@ from pileup._sources.blocks import PADDING
 BATCH_CELLS = 2**16
 _GROUPS_EXPECTED = 16
 
-# By the `Status` of locus.pxd.
+# By the `CountStatus` of locus.pxd.
 REASONS = (
     "",
     "symbolic, or with bases that are not A, C, G or T",
@@ -42,19 +42,21 @@ REASONS = (
 _NOT_LINKED = len(REASONS) - 1
 
 
-class Stream:
-    """One pass over a reading that was opened as a plan says. It does not keep that alive."""
+class AlleleBatches:
+    """One pass over a reading that was opened as its query says. It does not keep that alive."""
 
-    def __init__(self, plan: Plan, reading: Reading, by: str | None, umi: str | None) -> None:
-        plan.check(reading)
-        self._plan, self._samples = plan, reading.layout.samples
+    def __init__(
+        self, query: AlleleQuery, reading: Reading, by: str | None, umi: str | None
+    ) -> None:
+        query.check(reading)
+        self._query, self._samples = query, reading.layout.samples
         self._by, self._umi = (None if name is None else Tag(reading, name) for name in (by, umi))
         cells = len(reading.layout.samples) * (1 if by is None else _GROUPS_EXPECTED)
         self._batch_size = max(BATCH_CELLS // cells, 1)
         self._counter = AlleleCounter(
-            plan, reading, self._by, self._umi, self._batch_size, _can_link(reading)
+            query, reading, self._by, self._umi, self._batch_size, _can_link(reading)
         )
-        self._numbers = {name: number for number, name in enumerate(plan.records.contigs)}
+        self._numbers = {name: number for number, name in enumerate(query.records.contigs)}
         self._given = 0
         self._values: list[Group] = []
         self._missing = np.zeros(len(REASONS), np.int64)
@@ -62,7 +64,7 @@ class Stream:
 
     def empty(self) -> AlleleDepths:
         """Give a batch of no sites."""
-        return self._batch_of(self._plan.records.between(0, 0), np.zeros((0, 9), np.int32), 0)
+        return self._batch_of(self._query.records.between(0, 0), np.zeros((0, 9), np.int32), 0)
 
     def batches(self, reading: Reading) -> Generator[AlleleDepths]:
         """Give each batch as soon as it and all before it are counted."""
@@ -72,7 +74,7 @@ class Stream:
 
     def count(self, reading: Reading) -> Iterator[None]:
         """Read all lines, and pause whenever more batches may be `finished`."""
-        plan, counter = self._plan, self._counter
+        query, counter = self._query, self._counter
         # A header tells which contigs are past. Text has to end before that is known.
         ranks = {name: rank for rank, name in enumerate(reading.lengths or ())}
         due: deque[str] = deque()
@@ -89,7 +91,7 @@ class Stream:
                 past.add(name := due.popleft())
                 counter.finish_contig(self._numbers[name], name in ranks)
             yield
-        for contig, is_known in enumerate(plan.known_contigs(reading)):
+        for contig, is_known in enumerate(query.known_contigs(reading)):
             counter.finish_contig(contig, is_known)
         yield
 
@@ -102,7 +104,7 @@ class Stream:
 
     def finished(self) -> Iterator[AlleleDepths]:
         """Give the batches that are ready, and were not given yet."""
-        counter, records = self._counter, self._plan.records
+        counter, records = self._counter, self._query.records
         while self._given < len(counter.waiting) and counter.waiting[self._given] == 0:
             origin = self._given * self._batch_size
             start, stop = map(records.record_start, (origin, origin + self._batch_size))
@@ -114,7 +116,9 @@ class Stream:
             self._note_missing(batch, counter.status[start:stop])
             yield batch
 
-    def _batch_of(self, records: Records, rows: NDArray[np.int32], start: int) -> AlleleDepths:
+    def _batch_of(
+        self, records: VariantRecords, rows: NDArray[np.int32], start: int
+    ) -> AlleleDepths:
         samples, size = self._samples, len(records.pos)
         is_counted = np.empty((size, len(samples)), np.bool_)
         is_counted[:] = self._counter.status[start : start + size, None] == 0
@@ -157,7 +161,7 @@ class Stream:
                 for reason, example in sorted(self._examples.items())
                 if reason
             )
-            name = printable(self._plan.source)
+            name = printable(self._query.source)
             warn(f"{name}: the counts of {plural(total, 'ALT allele')} are missing: {causes}")
 
 

@@ -1,18 +1,5 @@
-"""Check each record's REF against the reference, and find the positions that it needs."""
+# Check each record's REF against the reference, and find the positions that it needs.
 
-from array import array
-
-cimport cython
-from cpython.buffer cimport PyBUF_READ
-from cpython.memoryview cimport PyMemoryView_FromMemory
-from libc.stdint cimport int32_t, int64_t, uint8_t
-
-from pileup._analysis.alleles.locus cimport FLANK, REACH, Locus, Stretch
-from pileup._analysis.alleles.records cimport RecordView
-from pileup._buffers.buffer cimport Buffer
-
-from pileup._errors import encode
-from pileup._select.regions import Intervals
 
 cdef enum:
     # One fetch from the reference costs as much as this many more bases in the same fetch.
@@ -21,7 +8,7 @@ cdef enum:
 
 
 @cython.final
-cdef class Survey:
+cdef class RefCheck:
     """A pass over the records, in the order of the genome.
 
     Args:
@@ -36,7 +23,7 @@ cdef class Survey:
     cdef Locus locus
     cdef object contigs, reference, source
     cdef bytes bases
-    cdef Stretch genome
+    cdef ReferenceSlice genome
     cdef int64_t fetched_until
     cdef Buffer starts, ends
 
@@ -83,7 +70,7 @@ cdef class Survey:
             last = max(last, pos)
         self.fetched_until = last + 2 * REACH
         self.bases = self.reference.fetch(encode(chrom), first - 1, self.fetched_until)
-        self.genome = Stretch(<const uint8_t*>self.bases, first, len(self.bases))
+        self.genome = ReferenceSlice(<const uint8_t*>self.bases, first, len(self.bases))
         return 0
 
     cdef int _add(self, int64_t first, int64_t last) except -1:

@@ -1,18 +1,15 @@
-"""Sum the verdicts on one sample's reads at one record, by group and by molecule.
+# Sum the alleles of one sample's reads at one record, by group and by molecule.
+#
+# The rows wait until all records of their batch are counted, which for unsorted sites is the end.
+# So they are packed as LEB128, in which most numbers take one byte.
 
-The rows wait until all records of their batch are counted, and for unsorted sites that is the end.
-So they are packed as LEB128, in which most numbers take one byte.
-"""
 
-import numpy as np
+cdef struct ReadVote:
+    AssignedAllele assigned
+    int32_t group
+    int32_t umi
+    int32_t fragment  # the same for two mates, and for no other read
 
-cimport cython
-from libc.stdint cimport int32_t, uint8_t, uint32_t
-from libc.string cimport memset
-
-from pileup._analysis.alleles.locus cimport COUNTED, Locus
-from pileup._buffers.buffer cimport Buffer
-from pileup._counts.counting cimport Molecules
 
 cdef enum:
     # The entry within its batch; the sample; 1 + the group, or 0 if the counts are missing; and
@@ -22,8 +19,13 @@ cdef enum:
 
 
 @cython.final
-cdef class Tally:
+cdef class AlleleSums:
     """Takes `vote` for a read or `add` for several, until `write` starts it afresh."""
+
+    cdef Locus locus
+    cdef bint _counts_molecules, _counts_fragments
+    cdef Molecules _molecules
+    cdef Buffer _votes, _groups, _reads, _slot_of_group
 
     def __cinit__(self, Locus locus not None, bint counts_molecules, bint counts_fragments):
         self.locus, self._molecules = locus, Molecules()
@@ -31,10 +33,10 @@ cdef class Tally:
         self._votes, self._groups, self._reads = Buffer(), Buffer(), Buffer()
         self._slot_of_group = Buffer()
 
-    cdef int vote(self, Vote vote) except -1 nogil:
+    cdef int vote(self, ReadVote vote) except -1 nogil:
         if not (self._counts_molecules or self._counts_fragments):
-            return self.add(vote.group, vote.verdict.allele, vote.verdict.strand, 1)
-        (<Vote*>self._votes.extend(sizeof(Vote)))[0] = vote
+            return self.add(vote.group, vote.assigned.allele, vote.assigned.strand, 1)
+        (<ReadVote*>self._votes.extend(sizeof(ReadVote)))[0] = vote
         return 0
 
     cdef int add(self, int32_t group, int32_t allele, int strand, int32_t reads) except -1 nogil:
@@ -56,31 +58,31 @@ cdef class Tally:
 
     cdef int _keep_better_mates(self) except -1 nogil:
         """Leave each fragment one vote: where both mates can tell, that of the better quality."""
-        cdef Vote* votes = <Vote*>self._votes.data
-        cdef int32_t i, count = <int32_t>(self._votes.size // sizeof(Vote))
+        cdef ReadVote* votes = <ReadVote*>self._votes.data
+        cdef int32_t i, count = <int32_t>(self._votes.size // sizeof(ReadVote))
         self._molecules.start(count)
         for i in range(count):
             self._molecules.vote(
-                self._molecules.find(0, votes[i].fragment), 0, i, votes[i].verdict.quality
+                self._molecules.find(0, votes[i].fragment), 0, i, votes[i].assigned.quality
             )
         for i in range(self._molecules.count):
             votes[i] = votes[self._molecules.winner(i)]
-        self._votes.size = self._molecules.count * sizeof(Vote)
+        self._votes.size = self._molecules.count * sizeof(ReadVote)
         return 0
 
-    cdef int _elect(self) except -1 nogil:
+    cdef int _count_molecules(self) except -1 nogil:
         """Count each molecule as the read that stands for it. Without UMIs, a vote is one."""
-        cdef const Vote* votes = <Vote*>self._votes.data
-        cdef int32_t i, molecule, group, count = <int32_t>(self._votes.size // sizeof(Vote))
+        cdef const ReadVote* votes = <ReadVote*>self._votes.data
+        cdef int32_t i, molecule, group, count = <int32_t>(self._votes.size // sizeof(ReadVote))
         cdef bint has_umis = self._counts_molecules
         self._molecules.start(count)
         for i in range(count):
             molecule = self._molecules.find(votes[i].group, votes[i].umi if has_umis else i)
-            self._molecules.vote(molecule, votes[i].verdict.allele, i, votes[i].verdict.quality)
+            self._molecules.vote(molecule, votes[i].assigned.allele, i, votes[i].assigned.quality)
         for molecule in range(self._molecules.count):
             i, group = self._molecules.winner(molecule), self._molecules.items[molecule].group
             if i >= 0:
-                self.add(group, votes[i].verdict.allele, votes[i].verdict.strand, 1)
+                self.add(group, votes[i].assigned.allele, votes[i].assigned.strand, 1)
             else:
                 self._reads_of(group)
         self._votes.size = 0
@@ -96,7 +98,7 @@ cdef class Tally:
         if self._counts_fragments:
             self._keep_better_mates()
         if self._votes.size > 0:
-            self._elect()
+            self._count_molecules()
         for slot in range(<Py_ssize_t>(self._groups.size // sizeof(int32_t))):
             group = (<int32_t*>self._groups.data)[slot]
             reads = self._reads_of(group)
@@ -135,7 +137,7 @@ cdef inline uint8_t* pack(uint8_t* out, Py_ssize_t number) noexcept nogil:
     return out + 1
 
 
-def unpack_rows(Buffer rows not None):
+cdef object unpack_rows(Buffer rows):
     """Give the rows as int32 (m, 9)."""
     cdef Py_ssize_t i, count = 0
     cdef uint32_t number = 0

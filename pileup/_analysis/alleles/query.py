@@ -13,9 +13,9 @@ from typing import cast
 import numpy as np
 from numpy.typing import NDArray
 
-from pileup._analysis.alleles.result import Records
+from pileup._analysis.alleles.counting import RefCheck
+from pileup._analysis.alleles.result import VariantRecords
 from pileup._analysis.alleles.sites import KnownSites, read_sites
-from pileup._analysis.alleles.survey import Survey
 from pileup._errors import PileupError, UsageError, decode, encode, printable, quote, warn
 from pileup._options import Options, Targets
 from pileup._scan.input import Source
@@ -28,7 +28,7 @@ from pileup._sources.reference import Reference
 from pileup._tables.selecting import offsets_of
 
 
-class Plan:
+class AlleleQuery:
     """The records of one call. Regions, targets and a partition choose among them.
 
     Attributes:
@@ -56,9 +56,9 @@ class Plan:
 
         # A reference from a pipe can be opened only once, and that is by the reading.
         self._has_checked_refs = options.reference is not None and os.path.isfile(options.reference)
-        self._survey = partial(_survey, self.records, self.order, self.bounds, self.source)
+        self._check_refs = partial(_check_refs, self.records, self.order, self.bounds, self.source)
         path = options.reference if self._has_checked_refs else None
-        self._targets = PreparedTargets(partial(_with_reference, self._survey, path))
+        self._targets = PreparedTargets(partial(_with_reference, self._check_refs, path))
         # Merged lines cut each mate short, and a cut inside a repeat would lose the fragment.
         if options.fragments:
             options = replace(options, keeps_mates_whole=True).with_columns("QNAME", "FLAG")
@@ -80,7 +80,7 @@ class Plan:
                 self._selection.refuse_unknown(header, reading.name)
             self._refuse_if_none_match(header, reading)
         if reading.reference is not None and not self._has_checked_refs:
-            self._survey(reading.reference)
+            self._check_refs(reading.reference)
         if reading.lengths is not None:
             self._refuse_beyond_ends(reading)
 
@@ -134,7 +134,7 @@ class Plan:
         return replace(piece, index=0, count=1)
 
 
-def _is_selected(records: Records, selection: Selection) -> NDArray[np.bool_]:
+def _is_selected(records: VariantRecords, selection: Selection) -> NDArray[np.bool_]:
     by_contig = records.contig.argsort(kind="stable")
     bounds = np.bincount(records.contig, minlength=len(records.contigs)).cumsum()
     is_selected = np.zeros(len(records.pos), np.bool_)
@@ -146,29 +146,29 @@ def _is_selected(records: Records, selection: Selection) -> NDArray[np.bool_]:
     return is_selected
 
 
-def _survey(
-    records: Records,
+def _check_refs(
+    records: VariantRecords,
     order: NDArray[np.int32],
     bounds: NDArray[np.int64],
     source: str,
     reference: Reference | None,
 ) -> dict[bytes, Intervals]:
-    survey = Survey(records, order, reference, source)
+    check = RefCheck(records, order, reference, source)
     return {
-        encode(records.contigs[contig]): survey.intervals_of(contig, start, stop)
+        encode(records.contigs[contig]): check.intervals_of(contig, start, stop)
         for contig, (start, stop) in enumerate(pairwise(bounds.tolist()))
     }
 
 
 def _with_reference(
-    survey: Callable[[Reference | None], dict[bytes, Intervals]],
+    check: Callable[[Reference | None], dict[bytes, Intervals]],
     path: str | os.PathLike[str] | None,
 ) -> dict[bytes, Intervals]:
     with ExitStack() as stack:
-        return survey(None if path is None else Reference(path, stack))
+        return check(None if path is None else Reference(path, stack))
 
 
-def _sort(records: Records) -> tuple[NDArray[np.int32], NDArray[np.int64]]:
+def _sort(records: VariantRecords) -> tuple[NDArray[np.int32], NDArray[np.int64]]:
     order = np.lexsort((records.pos, records.contig)).astype(np.int32)
     if records.alt_index.any():
         order = order[records.alt_index[order] == 0]
