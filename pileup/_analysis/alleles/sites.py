@@ -85,7 +85,7 @@ def _columns_of(table: SideTable, first: Row) -> _SiteColumns:
             "the line above is neither a variant nor a header that names chrom, pos, ref and alt",
         )
     if len(first.fields) < 4:
-        raise table.misfit(first)
+        raise table.bad_row(first)
     if first.fields[2].isdigit() and int(first.fields[2]) >= table.coordinate(first, 1, "position"):
         raise table.error(
             first,
@@ -99,7 +99,7 @@ def _columns_of(table: SideTable, first: Row) -> _SiteColumns:
 def _add_row(builder: RecordBuilder, table: SideTable, row: Row, columns: _SiteColumns) -> None:
     fields = row.fields
     if len(fields) <= max(column or 0 for column in columns):
-        raise table.misfit(row)
+        raise table.bad_row(row)
     after = columns.alt + 1
     if len(table.headings) <= after < len(fields) and _BASES.fullmatch(fields[after]):
         raise table.error(
