@@ -6,7 +6,7 @@ from pileup._analysis.consensus.functions import ConsensusSequence as ConsensusS
 from pileup._analysis.consensus.functions import call_consensus as call_consensus
 from pileup._analysis.coverage.functions import Coverage as Coverage
 from pileup._analysis.coverage.functions import iter_coverage as iter_coverage
-from pileup._analysis.filter.functions import filter_lines as filter_lines
+from pileup._analysis.filter import filter_lines as filter_lines
 from pileup._analysis.reads.functions import iter_reads as iter_reads
 from pileup._analysis.reads.result import Read as Read
 from pileup._analysis.stats.functions import Stats as Stats
@@ -31,15 +31,15 @@ from pileup._errors import PileupWarning as PileupWarning
 from pileup._errors import UsageError as UsageError
 from pileup._layout import Layout as Layout
 from pileup._options import ReadOptions as ReadOptions
-from pileup._records.call import Call as Call
-from pileup._records.feed import open as open
 from pileup._records.genotype_calls import Consensus as Consensus
 from pileup._records.genotype_calls import IndelCall as IndelCall
+from pileup._records.opening import open as open
 from pileup._records.parse import parse_bases as parse_bases
 from pileup._records.parse import parse_line as parse_line
+from pileup._records.site import Call as Call
+from pileup._records.site import Reader as Reader
 from pileup._records.site import Sample as Sample
 from pileup._records.site import Site as Site
-from pileup._records.stream import Reader as Reader
 from pileup._scan.block_counts import Indels as Indels
 from pileup._scan.call_annotations import Modification as Modification
 from pileup._scan.input import Source as Source

@@ -31,8 +31,11 @@ _FORMER_MODULES = {
     "pileup._export.dask",
     "pileup._iterate",
     "pileup._origin",
+    "pileup._records.call",
+    "pileup._records.decoder",
     "pileup._records.legacy",
     "pileup._records.reader",
+    "pileup._records.stream",
     "pileup._scanner",
     "pileup._sources.partition",
 }

@@ -2,27 +2,28 @@
 
 import numpy as np
 
-from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t
+cimport cython
+from libc.stdint cimport INT32_MAX, int16_t, int32_t, int64_t, uint8_t, uint32_t
 from libc.string cimport memchr, memcpy, memset
 
-from pileup._buffers.buffer cimport Buffer
-from pileup._core cimport (
-    CALL_FOUND,
-    Cursor,
-    Grammar,
-    RawCall,
-    RawIndel,
-    copy_sequence,
-    next_call,
-    start_calls,
-    take_plain_calls,
+from pileup._buffers.buffer cimport (
+    NUMBER_ROOM, Buffer, Names, Vocabulary, put_byte, put_bytes, put_field, put_name,
 )
-from pileup._lines cimport LineParser, SampleFields, Span, byte_before
+from pileup._core cimport (
+    CALL_FOUND, Cursor, Grammar, RawCall, RawIndel, RawModification, copy_sequence, next_call,
+    next_modification, start_calls, take_plain_calls,
+)
+from pileup._lines cimport LineParser, SampleFields, Span, byte_before, parse_number
+from pileup._scan.walk cimport ExtraColumn, Item
 
 from pileup._core import grammar_for
+from pileup._tables.columns import Texts
+
+include "unpack.pxi"
+include "tsv.pxi"
 
 
-cdef class Pieces:
+cdef class SparseTextBuilder:
     """Collects the arguments of a `SparseText`."""
 
     cdef Buffer owners, lengths, text
@@ -74,31 +75,32 @@ cdef inline bint find_last_columns(
     return True
 
 
-cdef class Expansion:
+cdef class CallArrays:
     """Every call of a block, whatever the filters.
 
     Attributes:
         arrays: The arrays of `Calls` that have one entry per call.
-        pieces: The arguments of a `SparseText` for the insertions, deletions and modifications.
+        sparse_texts: The arguments of a `SparseText` for insertions, deletions and modifications.
         extras: The arguments of an `ExtraFields`, after the layout.
     """
 
     cdef readonly dict arrays
-    cdef readonly tuple pieces, extras
+    cdef readonly tuple sparse_texts, extras
 
     cdef LineParser line
     cdef Grammar grammar
     cdef int16_t quality_offset
     cdef uint8_t[::1] base, is_reverse, is_match, is_start, is_end
     cdef int16_t[::1] quality, start_quality
-    cdef Pieces insertions, deletions, modifications
+    cdef SparseTextBuilder insertions, deletions, modifications
     cdef Buffer extra_text, extra_lengths, extra_columns
 
     def __cinit__(self, layout, int16_t quality_offset, scanned):
         self.line = LineParser(layout)
         self.grammar = grammar_for(layout)
         self.quality_offset = quality_offset
-        self.insertions, self.deletions, self.modifications = Pieces(), Pieces(), Pieces()
+        self.insertions, self.deletions = SparseTextBuilder(), SparseTextBuilder()
+        self.modifications = SparseTextBuilder()
         self.extra_text, self.extra_lengths, self.extra_columns = Buffer(), Buffer(), Buffer()
         self._allocate(scanned.counts.depth.sum(dtype=np.int64))
 
@@ -128,7 +130,7 @@ cdef class Expansion:
                     self._expand(&self.line.samples[sample], ref[site], first)
                     first += self.line.samples[sample].depth
 
-        self.pieces = (self.insertions.take(), self.deletions.take(), self.modifications.take())
+        self.sparse_texts = self.insertions.take(), self.deletions.take(), self.modifications.take()
         self.extras = (
             np.frombuffer(self.extra_text.take(), np.uint8),
             np.frombuffer(self.extra_lengths.take(), np.int32),

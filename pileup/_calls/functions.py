@@ -8,7 +8,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from pileup._calls.expand import Expansion
+from pileup._calls.expand import CallArrays
 from pileup._calls.result import PER_CALL, SPARSE, Calls
 from pileup._calls.storage import ExtraFields, SparseText
 from pileup._options import Options, ReadOptions
@@ -56,16 +56,16 @@ def read_calls(
 def calls_of(reading: Reading, scanned: Scanned) -> Calls:
     """Give the calls of a block that pass the reading's filters."""
     options, depth = reading.options, scanned.counts.depth
-    expansion = Expansion(reading.layout, options.quality_offset, scanned)
-    insertions, deletions, modifications = (SparseText(*arrays) for arrays in expansion.pieces)
+    expanded = CallArrays(reading.layout, options.quality_offset, scanned)
+    insertions, deletions, modifications = (SparseText(*arrays) for arrays in expanded.sparse_texts)
     calls = Calls(
         **scanned.counts._site_fields(),
-        **expansion.arrays,
+        **expanded.arrays,
         offsets=offsets_of(depth),
         _insertions=insertions,
         _deletions=deletions,
         _modifications=modifications,
-        _extra_fields=ExtraFields(reading.layout, *expansion.extras, depth.flatten()),
+        _extra_fields=ExtraFields(reading.layout, *expanded.extras, depth.flatten()),
     )
     if options.min_base_quality == options.min_mapping_quality == 0:
         return calls

@@ -11,14 +11,14 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from pileup._calls.expand import code_column, flat_modifications, split_column
 from pileup._calls.storage import ExtraFields, SparseText
-from pileup._calls.unpack import code_column, flat_modifications, split_column
 from pileup._errors import PileupError, decode
 from pileup._layout import mapping_quality_column
 from pileup._pickles import public
 from pileup._scan.call_annotations import Extras, modifications_from
-from pileup._scan.extra_columns import ExtraColumn
 from pileup._scan.line_numbers import Origin
+from pileup._scan.walk import ExtraColumn
 from pileup._tables.batch import CHARACTERS, Batch
 from pileup._tables.columns import Coded, Column, Nullable, Texts
 from pileup._tables.optional_types import pandas, polars, pyarrow

@@ -8,7 +8,7 @@ from pileup._cli import common, peers
 from pileup._errors import UsageError
 from pileup._scan.reading import Scanned
 from pileup._scan.walk import Sites
-from pileup._writers.peer_tables.acgt import HEADER, format_acgt
+from pileup._writers.peer_tables.formats import ACGT_HEADER, format_acgt
 
 EXAMPLE = "samtools mpileup -f ref.fa a.bam | pileup acgt -p - -n 10 -o a.acgt.gz"
 
@@ -54,4 +54,4 @@ def run(args: argparse.Namespace) -> None:
             sites = Sites(block, reading.layout, reading.options)
             return format_acgt(sites, sample, args.n, args.no_start, args.no_end)
 
-        peers.write_rows(args, reading, HEADER, rows)
+        peers.write_rows(args, reading, ACGT_HEADER, rows)

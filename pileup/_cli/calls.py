@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import argparse
 
+from pileup._calls.expand import format_calls
 from pileup._calls.functions import calls_of
-from pileup._calls.tsv import format_calls
 from pileup._cli import common
 from pileup._errors import PileupError
 from pileup._scan.reading import Scanned

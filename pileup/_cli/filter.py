@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import argparse
 
-from pileup._analysis.filter.functions import filter_lines
+from pileup._analysis.filter import filter_lines
 from pileup._cli import common
 from pileup._writers.output import open_output
 

@@ -12,9 +12,13 @@ from pileup._cli import common, peers
 from pileup._errors import UsageError, printable, warn
 from pileup._scan.reading import Scanned
 from pileup._scan.walk import Sites
-from pileup._writers.peer_tables.iarc import format_iarc, iarc_header
+from pileup._writers.peer_tables.formats import (
+    format_iarc,
+    format_varscan,
+    iarc_header,
+    varscan_header,
+)
 from pileup._writers.peer_tables.variants_file import read_variants, variants_of
-from pileup._writers.peer_tables.varscan import format_varscan, varscan_header
 
 EXAMPLE = """
 pileup readcounts --style iarc 0 -5 false 3 0 < example.pileup

@@ -6,7 +6,7 @@ import argparse
 
 from pileup._cli import common, peers
 from pileup._scan.walk import Sites
-from pileup._writers.peer_tables.sync import format_sync
+from pileup._writers.peer_tables.formats import format_sync
 
 EXAMPLE = "pileup sync --input example.pileup --output example.sync --min-qual 20"
 

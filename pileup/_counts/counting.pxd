@@ -2,8 +2,7 @@ cimport cython
 from libc.stdint cimport int32_t, uint32_t
 
 from pileup._buffers.buffer cimport Buffer, Vocabulary
-from pileup._scan.extra_columns cimport ExtraColumn, Item
-from pileup._scan.walk cimport Sites, Walk
+from pileup._scan.walk cimport ExtraColumn, Item, Sites, Walk
 
 
 @cython.final

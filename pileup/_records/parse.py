@@ -12,8 +12,7 @@ from pileup._layout import Layout
 from pileup._mpileup_flags.written_columns import parse_flags
 from pileup._options import Options, check_range
 from pileup._pickles import public
-from pileup._records.decoder import Decoder, decoder_for
-from pileup._records.site import Sample, Site, make_sample, make_site
+from pileup._records.site import Sample, Site, SiteDecoder, decoder_for, make_sample, make_site
 from pileup._scan.reading import _missing_column
 
 _Text = str | bytes | bytearray | memoryview
@@ -138,7 +137,7 @@ def _options(
 
 
 @lru_cache(maxsize=32, typed=True)
-def _decoder(layout: Layout, *filters: int) -> Decoder:
+def _decoder(layout: Layout, *filters: int) -> SiteDecoder:
     if not isinstance(layout, Layout):
         raise TypeError(f"layout must be a reader's layout, not {layout!r}")
     options = _options(*filters)
@@ -150,7 +149,7 @@ def _decoder(layout: Layout, *filters: int) -> Decoder:
 @lru_cache(maxsize=32, typed=True)
 def _sample_decoder(
     has_qualities: bool, min_base_quality: int, quality_offset: int, mpileup_flags: _Words
-) -> tuple[Decoder, tuple[bool, bool]]:
+) -> tuple[SiteDecoder, tuple[bool, bool]]:
     options = _options(min_base_quality, 0, quality_offset)
     if min_base_quality > 0 and not has_qualities:
         raise UsageError("min_base_quality needs quals")

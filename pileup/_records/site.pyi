@@ -1,15 +1,123 @@
-from typing import final
+from collections.abc import Callable, Mapping
+from typing import Any, Self, Unpack, final
 
 from typing_extensions import disjoint_base
 
 from pileup._core import ALLELES as ALLELES
-from pileup._records.call import Call, SampleExtras
-from pileup._records.decoder import Decoder
+from pileup._layout import Layout
+from pileup._options import Options, ReadOptions
 from pileup._records.genotype_calls import Consensus, IndelCall
+from pileup._scan.call_annotations import Modification
+from pileup._scan.input import Source
 from pileup._scan.line_numbers import Origin
+from pileup._scan.reading import Scanned
+
+@final
+class SiteParser:
+    def __new__(cls, layout: Layout, options: Options) -> SiteParser: ...
+
+@final
+class SiteDecoder:
+    def __new__(
+        cls, layout: Layout, min_base_quality: int, min_mapping_quality: int, quality_offset: int
+    ) -> SiteDecoder: ...
+    @property
+    def layout(self) -> Layout: ...
+    @property
+    def filters(self) -> tuple[int, int, int]: ...
+
+shared_decoder: Callable[[Layout, int, int, int], SiteDecoder]
+
+def decoder_for(layout: Layout, options: Options) -> SiteDecoder: ...
+
+@final
+class SampleExtras:
+    def __new__(
+        cls,
+        decoder: SiteDecoder,
+        fields: tuple[bytes, ...],
+        depth: int,
+        sample: int,
+        column: int,
+        line_origin: tuple[Origin, int] | None,
+    ) -> SampleExtras: ...
+    def value(self, call: int, column: int) -> int | str | None: ...
+
+@final
+class Call:
+    """One read's entry at a site."""
+
+    def __init__(self, *args: object, **kwargs: object) -> None: ...
+    @property
+    def base(self) -> str:
+        """Upper case, with a match resolved; ``*`` for a gap and ``>`` for a skip."""
+    @property
+    def text(self) -> str: ...
+    def _extra(self, column: int) -> int | str | None: ...
+    @property
+    def quality(self) -> int | None:
+        """The base quality, or None if the file has none."""
+    @property
+    def mapping_quality(self) -> int | None:
+        """From its column, else from ``^``, else None."""
+    @property
+    def is_reverse(self) -> bool: ...
+    @property
+    def is_match(self) -> bool: ...
+    @property
+    def is_start(self) -> bool: ...
+    @property
+    def is_end(self) -> bool: ...
+    @property
+    def insertion(self) -> str | None:
+        """The bases inserted after this position."""
+    @property
+    def deletion(self) -> str | None:
+        """The bases deleted after this position."""
+    @property
+    def modifications(self) -> tuple[Modification, ...]: ...
+    @property
+    def extras(self) -> Mapping[str, Any]:
+        """This read's value in each extra column: an int, a str, or None for a missing tag."""
+    def __eq__(self, other: object, /) -> bool: ...
+    def __hash__(self) -> int: ...
+
+def restore_call(
+    values: tuple[Any, ...], extras: SampleExtras | None, index: int, text: str | None = ...
+) -> Call: ...
+
+@final
+class BlockSites:
+    def __new__(cls, decoder: SiteDecoder, scanned: Scanned) -> BlockSites: ...
+    @property
+    def indel_lines(self) -> list[tuple[int, bytes]]: ...
+    def __len__(self) -> int: ...
+    def __getitem__(self, index: int, /) -> Site: ...
+
+def attach(site: Site, indel_call: IndelCall | None) -> None: ...
+
+@final
+class PendingSites:
+    def __bool__(self) -> bool: ...
+    def start(self, sites: BlockSites | None, start: int, stop: int) -> None: ...
 
 @disjoint_base
-class Counted:
+class Reader:
+    """An iterator over the sites of a file, as `open` gives it."""
+
+    def __new__(cls, source: Source, **options: Unpack[ReadOptions]) -> Self: ...
+    @property
+    def layout(self) -> Layout: ...
+    @property
+    def name(self) -> str: ...
+    def close(self) -> None: ...
+    def __enter__(self) -> Self: ...
+    def __exit__(self, *exception: object) -> None: ...
+    def __iter__(self) -> Self: ...
+    def __next__(self) -> Site: ...
+
+@disjoint_base
+class CountedRecord:
     def __init__(self, *args: object, **kwargs: object) -> None: ...
     @property
     def depth(self) -> int:
@@ -23,7 +131,7 @@ class Counted:
     def reverse(self) -> dict[str, int]: ...
 
 @final
-class Sample(Counted):
+class Sample(CountedRecord):
     """The reads of one sample at one site."""
 
     @property
@@ -42,7 +150,7 @@ class Sample(Counted):
     def __hash__(self) -> int: ...
 
 @final
-class Site(Counted):
+class Site(CountedRecord):
     """One line. With one sample, it also has that `Sample`'s attributes."""
 
     @property
@@ -76,7 +184,7 @@ class Site(Counted):
     def __hash__(self) -> int: ...
 
 def restore_sample(
-    decoder: Decoder,
+    decoder: SiteDecoder,
     index: int,
     ref: int,
     bases: bytes,
@@ -85,11 +193,11 @@ def restore_sample(
     extras: SampleExtras | None,
 ) -> Sample: ...
 def make_site(
-    decoder: Decoder,
+    decoder: SiteDecoder,
     line: bytes,
     indel_call: IndelCall | None = None,
-    place: tuple[Origin, int] | None = None,
+    line_origin: tuple[Origin, int] | None = None,
 ) -> Site: ...
 def make_sample(
-    decoder: Decoder, ref: int, bases: bytes, qualities: bytes, depth: int
+    decoder: SiteDecoder, ref: int, bases: bytes, qualities: bytes, depth: int
 ) -> Sample: ...

@@ -1,39 +1,46 @@
 # cython: nonecheck=True
 """A line as a record. It owns a copy of its text and counts, and decodes the rest when asked."""
 
+import functools
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
 cimport cython
 from cpython.bytes cimport PyBytes_AsString, PyBytes_FromStringAndSize
 from cpython.dict cimport PyDict_Copy
-from libc.stdint cimport int32_t, uint8_t
-from libc.string cimport memcpy, memset
+from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.string cimport memchr, memcpy, memset
 
-from pileup._core cimport (
-    ALLELE_COUNT, CALL_FOUND, Cursor, RawCall, next_call, start_calls, upper_case,
-)
 from pileup._buffers.buffer cimport Indel, IndelTally, commonest_first, read_count
-from pileup._lines cimport (
-    INDEL_LINE,
-    SITE_LINE,
-    ConsensusFields,
-    SampleFields,
-    Span,
-    byte_before,
-    span_bytes,
+from pileup._core cimport (
+    ALLELE_COUNT, CALL_FOUND, Cursor, RawCall, RawIndel, SiteCounter, copy_sequence, next_call,
+    start_calls, upper_case,
 )
-from pileup._records.call cimport Call, SampleExtras, make_call
-from pileup._records.decoder cimport Decoder, Row, Workbench
+from pileup._lines cimport (
+    INDEL_LINE, SITE_LINE, ConsensusFields, LineParser, SampleFields, Span, byte_before, span_bytes,
+)
+from pileup._scan.walk cimport ExtraColumn
 
-from pileup._core import ALLELES
+from pileup._core import ALLELES, grammar_for
 from pileup._errors import PileupError, decode, printable, quote
+from pileup._layout import mapping_quality_column
+from pileup._options import Options
 from pileup._pickles import pickled, public
 from pileup._records.genotype_calls import Consensus, indel_call_from
+from pileup._scan.call_annotations import Extras, modifications_from
+
+include "decoder.pxi"
+include "call.pxi"
+include "reader.pxi"
+
 
 cdef tuple ALLELE_NAMES = ALLELES
 cdef dict NO_CALLS = dict.fromkeys(ALLELES, 0)
-cdef tuple CHARACTERS = tuple(map(chr, range(256)))
 
 
-cdef dict by_allele(const Row* row, bint forward, bint reverse):
+cdef dict by_allele(const SampleCounts* row, bint forward, bint reverse):
     # Copying a dict costs a fraction of building one, and most counts are 0.
     cdef dict counts = PyDict_Copy(NO_CALLS)
     cdef int32_t count
@@ -46,13 +53,13 @@ cdef dict by_allele(const Row* row, bint forward, bint reverse):
 
 
 @cython.no_gc
-cdef class Counted:
+cdef class CountedRecord:
     """The counts of one sample: what a `Sample` and a `Site` give without reading the text."""
 
     def __init__(self, *args, **kwargs):
         raise TypeError("records come from pileup.open, pileup.parse_line and pileup.parse_bases")
 
-    cdef const Row* _row(self, str name) except NULL:
+    cdef const SampleCounts* _row(self, str name) except NULL:
         if self.row == NULL:
             raise AttributeError(
                 f"this site has {self.decoder.sample_count} samples: use site.samples[i].{name}"
@@ -83,14 +90,14 @@ cdef class Counted:
         return by_allele(self._row("reverse"), False, True)
 
 
-cdef str describe_counts(const Row* row):
+cdef str describe_counts(const SampleCounts* row):
     counts = by_allele(row, True, True)
     return " ".join([f"depth={row.depth}", *[f"{name}={n}" for name, n in counts.items() if n]])
 
 
 @cython.final
 @cython.no_gc
-cdef class Sample(Counted):
+cdef class Sample(CountedRecord):
     """The reads of one sample at one site. The filters apply to all but the text and the depth."""
 
     @property
@@ -139,8 +146,10 @@ cdef class Sample(Counted):
 
     def __reduce__(self):
         bases, qualities = span_bytes(self.bases_text), span_bytes(self.qualities)
-        return restore_sample, (self.decoder, self.index, self.ref_byte, bases, qualities,
-                                (<const char*>self._row("depth"))[:sizeof(Row)], self.extras)
+        row = (<const char*>self._row("depth"))[:sizeof(SampleCounts)]
+        return restore_sample, (
+            self.decoder, self.index, self.ref_byte, bases, qualities, row, self.extras
+        )
 
     cdef tuple _identity(self):
         return (
@@ -154,7 +163,7 @@ cdef class Sample(Counted):
 
     @cython.boundscheck(True)
     cdef list _make_calls(self, bint with_indels_only):
-        cdef Decoder decoder = self.decoder
+        cdef SiteDecoder decoder = self.decoder
         cdef Cursor cursor = start_calls(&decoder.grammar.rules, self.bases_text, self.ref_byte)
         cdef RawCall raw
         cdef Py_ssize_t index = -1
@@ -211,7 +220,7 @@ cdef int add_sequence(IndelTally tally, str sequence, bint is_insertion) except 
 
 @pickled
 def restore_sample(
-    Decoder decoder not None,
+    SiteDecoder decoder not None,
     Py_ssize_t index,
     uint8_t ref,
     bytes bases not None,
@@ -219,13 +228,13 @@ def restore_sample(
     bytes row not None,
     SampleExtras extras,
 ):
-    """Make a Sample of its parts. `row` holds the bytes of a Row."""
-    if len(row) != sizeof(Row) or not 0 <= index < decoder.sample_count:
+    """Make a Sample of its parts. `row` holds the bytes of a SampleCounts."""
+    if len(row) != sizeof(SampleCounts) or not 0 <= index < decoder.sample_count:
         raise ValueError("these are not the parts of a sample")
     cdef Sample sample = Sample.__new__(Sample)
     sample.decoder, sample.index, sample.ref_byte, sample.extras = decoder, index, ref, extras
     sample.memory = b"".join((row, bases, qualities))
-    sample.row = <const Row*>PyBytes_AsString(sample.memory)
+    sample.row = <const SampleCounts*>PyBytes_AsString(sample.memory)
     sample.bases_text = Span(<const uint8_t*>(sample.row + 1), len(bases))
     sample.qualities = Span(sample.bases_text.data + len(bases), len(qualities))
     return sample
@@ -233,7 +242,7 @@ def restore_sample(
 
 @cython.final
 @cython.no_gc
-cdef class Site(Counted):
+cdef class Site(CountedRecord):
     """One line. ``str()`` and ``bytes()`` give it back, without its ending.
 
     A site with one sample also has that `Sample`'s attributes.
@@ -244,13 +253,16 @@ cdef class Site(Counted):
         indel_call: The `IndelCall` of the legacy indel line that follows, or None.
     """
 
-    cdef Row* _keep(self, Decoder decoder, const uint8_t* start, const uint8_t* stop) except NULL:
+    cdef SampleCounts* _keep(
+        self, SiteDecoder decoder, const uint8_t* start, const uint8_t* stop
+    ) except NULL:
         """Copy a line, after room for a row per sample. Return the rows, to be filled."""
         while start < stop and byte_before(stop) in b"\r\n":
             stop -= 1
         cdef Py_ssize_t samples = decoder.sample_count
-        self.memory = PyBytes_FromStringAndSize(NULL, samples * sizeof(Row) + (stop - start))
-        cdef Row* rows = <Row*>PyBytes_AsString(self.memory)
+        cdef Py_ssize_t size = samples * sizeof(SampleCounts) + (stop - start)
+        self.memory = PyBytes_FromStringAndSize(NULL, size)
+        cdef SampleCounts* rows = <SampleCounts*>PyBytes_AsString(self.memory)
         memcpy(rows + samples, start, stop - start)
         self.decoder = decoder
         self.line = Span(<const uint8_t*>(rows + samples), stop - start)
@@ -281,10 +293,10 @@ cdef class Site(Counted):
         """The `Consensus` of a legacy ``pileup -c`` line, or None."""
         if self.is_indel_line or self.decoder.layout.dialect != "consensus":
             return None
-        cdef Workbench bench = self.decoder.borrow()
-        bench.line.parse(self.line.data, self.line.data + self.line.size)
-        cdef ConsensusFields fields = bench.line.consensus
-        self.decoder.give_back(bench)
+        cdef SiteParser parser = self.decoder.borrow()
+        parser.line.parse(self.line.data, self.line.data + self.line.size)
+        cdef ConsensusFields fields = parser.line.consensus
+        self.decoder.give_back(parser)
         genotype = CHARACTERS[upper_case(fields.genotype)]
         return Consensus(
             self.ref, genotype, fields.quality, fields.snp_quality, fields.rms_mapping_quality
@@ -347,20 +359,20 @@ cdef class Site(Counted):
         return hash((self.chrom, self.pos))
 
     def __reduce__(self):
-        return make_site, (self.decoder, span_bytes(self.line), self.indel_call, self.place)
+        return make_site, (self.decoder, span_bytes(self.line), self.indel_call, self.line_origin)
 
     cdef Sample _only_sample(self, str name):
         self._row(name)
         return self.samples[0]
 
     cdef tuple _make_samples(self):
-        cdef Decoder decoder = self.decoder
-        cdef Workbench bench = decoder.borrow()
-        cdef const Row* rows = <const Row*>PyBytes_AsString(self.memory)
+        cdef SiteDecoder decoder = self.decoder
+        cdef SiteParser parser = decoder.borrow()
+        cdef const SampleCounts* rows = <const SampleCounts*>PyBytes_AsString(self.memory)
         cdef const SampleFields* fields
         cdef Sample sample
-        cdef Py_ssize_t i, j, extra_count = bench.line.extra_count
-        bench.line.parse(self.line.data, self.line.data + self.line.size)
+        cdef Py_ssize_t i, j, extra_count = parser.line.extra_count
+        parser.line.parse(self.line.data, self.line.data + self.line.size)
         samples = []
         for i in range(decoder.sample_count):
             sample = Sample.__new__(Sample)
@@ -370,54 +382,57 @@ cdef class Site(Counted):
             samples.append(sample)
             if rows[i].depth == 0:
                 continue
-            fields = &bench.line.samples[i]
+            fields = &parser.line.samples[i]
             sample.bases_text, sample.qualities = fields.bases, fields.qualities
             if extra_count > 0:
                 texts = tuple([span_bytes(fields.extras[j]) for j in range(extra_count)])
                 sample.extras = SampleExtras(
-                    decoder, texts, fields.depth, i, fields.column, self.place
+                    decoder, texts, fields.depth, i, fields.column, self.line_origin
                 )
-        decoder.give_back(bench)
+        decoder.give_back(parser)
         return tuple(samples)
 
 
 @pickled
-def make_site(Decoder decoder not None, bytes line not None, indel_call=None, place=None):
-    """Check one line, and make its Site. `place` is (origin, lines before it), for later errors."""
+def make_site(SiteDecoder decoder not None, bytes line not None, indel_call=None, line_origin=None):
+    """Check one line, and make its Site. `line_origin` is as in `SampleExtras`."""
     cdef Site site = Site.__new__(Site)
     cdef const uint8_t* start = line
-    cdef Row* rows = site._keep(decoder, start, start + len(line))
-    cdef Workbench bench = decoder.borrow()
-    cdef int kind = bench.line.parse(site.line.data, site.line.data + site.line.size)
+    cdef SampleCounts* rows = site._keep(decoder, start, start + len(line))
+    cdef SiteParser parser = decoder.borrow()
+    cdef int kind = parser.line.parse(site.line.data, site.line.data + site.line.size)
     if kind == SITE_LINE:
-        bench.count(rows)
+        parser.count(rows)
     elif kind == INDEL_LINE:
-        memset(rows, 0, decoder.sample_count * sizeof(Row))
+        memset(rows, 0, decoder.sample_count * sizeof(SampleCounts))
         site.is_indel_line = True
         indel_call = indel_call_from(line)
     else:
         raise PileupError(f"the line is blank, a comment or a message, and no site: {quote(line)}")
-    site.chrom = span_bytes(bench.line.chrom).decode("utf-8", "surrogateescape")
-    site.pos, site.ref_byte = bench.line.pos, bench.line.ref
-    site.indel_call, site.place = indel_call, place
-    decoder.give_back(bench)
+    site.chrom = span_bytes(parser.line.chrom).decode("utf-8", "surrogateescape")
+    site.pos, site.ref_byte = parser.line.pos, parser.line.ref
+    site.indel_call, site.line_origin = indel_call, line_origin
+    decoder.give_back(parser)
     return site
 
 
-def make_sample(Decoder decoder not None, uint8_t ref, bytes bases, bytes qualities, int32_t depth):
+def make_sample(
+    SiteDecoder decoder not None, uint8_t ref, bytes bases, bytes qualities, int32_t depth
+):
     """Check a bases field and its qualities, and make their Sample."""
     if decoder.sample_count != 1 or decoder.extra_names or depth < 0:
         raise ValueError("only a layout of one plain sample will do")
-    cdef Workbench bench = decoder.borrow()
-    cdef SampleFields* fields = bench.line.samples
-    cdef Row row
+    cdef SiteParser parser = decoder.borrow()
+    cdef SampleFields* fields = parser.line.samples
+    cdef SampleCounts row
     fields.depth, fields.column = depth, 1
     fields.bases, fields.qualities = Span(bases, len(bases)), Span(qualities, len(qualities))
     fields.is_tidy = False
-    bench.line.ref = ref
-    bench.count(&row)
-    decoder.give_back(bench)
-    return restore_sample(decoder, 0, ref, bases, qualities, (<char*>&row)[:sizeof(Row)], None)
+    parser.line.ref = ref
+    parser.count(&row)
+    decoder.give_back(parser)
+    counts = (<char*>&row)[:sizeof(SampleCounts)]
+    return restore_sample(decoder, 0, ref, bases, qualities, counts, None)
 
 
 public(Sample)

@@ -26,7 +26,7 @@ from pileup._sources.blocks import PADDING, Block
 if TYPE_CHECKING:
     from pileup._alignments.engine import Settings
     from pileup._scan.alignment_input import WindowWorker
-    from pileup._scan.reference_fill import Filler
+    from pileup._scan.walk import ReferenceFiller
     from pileup._select.regions import Intervals
 
 T = TypeVar("T")
@@ -225,15 +225,19 @@ class Reading:
     def _scanner(self, indels: bool) -> Scanner:
         return Scanner(self.layout, self.options, indels, self._kernel, self._bad_lines_kept)
 
-    def _filler(self) -> Filler | None:
+    def _filler(self) -> ReferenceFiller | None:
         if self.reference is None or self.is_of_alignments:
             return None
-        from pileup._scan.reference_fill import Filler
+        from pileup._scan.walk import ReferenceFiller
 
-        return Filler(self.reference, self.layout)
+        return ReferenceFiller(self.reference, self.layout)
 
     def _work(
-        self, scanner: Scanner, filler: Filler | None, convert: Callable[[Scanned], T], block: Block
+        self,
+        scanner: Scanner,
+        filler: ReferenceFiller | None,
+        convert: Callable[[Scanned], T],
+        block: Block,
     ) -> _Outcome[T]:
         mismatch = None
         if filler is not None:

@@ -1,8 +1,33 @@
-from typing import final
+from typing import Final, final
+
+import numpy as np
+from numpy.typing import NDArray
 
 from pileup._layout import Layout
 from pileup._options import Options
 from pileup._scan.reading import Scanned
+from pileup._sources.reference import Reference
+
+QUALITY_BYTES: Final[tuple[str, ...]]
+NUMBER_LISTS: Final[tuple[str, ...]]
+NAME_LISTS: Final[tuple[str, ...]]
+
+@final
+class ExtraColumn:
+    def __new__(cls, layout: Layout, index: int) -> ExtraColumn: ...
+    @property
+    def name(self) -> str: ...
+    @property
+    def is_numeric(self) -> bool: ...
+
+@final
+class ReferenceFiller:
+    def __new__(cls, reference: Reference, layout: Layout) -> ReferenceFiller: ...
+    def fill(self, buffer: bytearray, start: int, stop: int) -> tuple[int, str | None]: ...
+
+def copy_lines(
+    sites: Sites, rows: NDArray[np.int64], samples: NDArray[np.int64] | None = None
+) -> bytes: ...
 
 @final
 class Sites:

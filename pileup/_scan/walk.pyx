@@ -1,18 +1,29 @@
 """A scanned block as compiled consumers need it: its counts, and its calls on demand."""
 
+import sys
+
 import numpy as np
 
 cimport cython
-from libc.stdint cimport uint8_t
-from libc.string cimport memchr
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
+from libc.string cimport memchr, memcmp, memcpy
 
-from pileup._buffers.buffer cimport NUMBER_ROOM, Buffer, Names, put_byte, put_field, put_name
-from pileup._core cimport ALLELE_COUNT, start_calls
-from pileup._lines cimport SITE_LINE, LineParser
+from pileup._buffers.buffer cimport (
+    NUMBER_ROOM, Buffer, Names, Vocabulary, put_byte, put_bytes, put_field, put_name,
+)
+from pileup._core cimport (
+    ALLELE_COUNT, CALL_FOUND, Cursor, Grammar, RawCall, next_call, pass_plain_calls, start_calls,
+    upper_case,
+)
+from pileup._lines cimport SITE_LINE, LineParser, SampleFields, Span, parse_number, span_bytes
 
 from pileup._core import grammar_for
-from pileup._errors import UsageError
-from pileup._layout import mapping_quality_column
+from pileup._errors import PileupError, UsageError, decode, printable, quote
+from pileup._layout import NUMBER_LISTS, mapping_quality_column
+
+include "extra_columns.pxi"
+include "reference_fill.pxi"
+include "line_copies.pxi"
 
 
 @cython.final

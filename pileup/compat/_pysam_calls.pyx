@@ -7,8 +7,7 @@ from libc.stdint cimport int64_t, uint8_t
 from pileup._core cimport (
     ALLELE_GAP, CALL_FOUND, Cursor, Meaning, RawCall, next_call, pass_plain_calls, start_calls
 )
-from pileup._records.call cimport Call, make_call
-from pileup._records.site cimport Sample, Site
+from pileup._records.site cimport Call, Sample, Site, make_call
 
 from pileup.compat._pysam_reads import AlignedSegment
 

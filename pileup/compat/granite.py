@@ -6,9 +6,7 @@ from collections.abc import Iterable, Iterator
 from typing import IO
 
 from pileup._errors import PileupError, printable
-from pileup.compat._fields import split_site
-from pileup.compat._lines import convert_lines
-from pileup.compat._tally import count_by_strand
+from pileup.compat._parsers import convert_lines, count_by_strand, split_site
 
 __all__ = ["mpileupParser"]
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, AnyStr, Generic
 
 from pileup._errors import decode
-from pileup.compat._pile_records import Records, fill
+from pileup.compat._parsers import PileRecordIterator, fill
 
 __all__ = ["PileReader", "PileRecord"]
 
@@ -38,7 +38,7 @@ class PileRecord(Generic[AnyStr]):
         return "\t".join(decode(c) if isinstance(c, bytes) else str(c) for c in columns)
 
 
-class PileReader(Records, Generic[AnyStr]):
+class PileReader(PileRecordIterator, Generic[AnyStr]):
     """An iterator over the records of an open file, or of any other iterable of lines."""
 
     def __init__(self, handle: Iterable[AnyStr]) -> None:

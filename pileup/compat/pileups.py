@@ -7,9 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from pileup._errors import PileupError
-from pileup.compat._fields import split_site
-from pileup.compat._lines import convert_lines
-from pileup.compat._tally import count_matches
+from pileup.compat._parsers import convert_lines, count_matches, split_site
 
 __all__ = ["generate_counts"]
 

@@ -16,8 +16,7 @@ from pileup._options import Options
 from pileup._scan.input import open_input
 from pileup._select.selection import Selection
 from pileup._sources.blocks import TextBlock
-from pileup.compat._snp_record import Attribute, BlockRecords, CountedSite
-from pileup.compat._tally import strip_to_symbols
+from pileup.compat._parsers import Attribute, BlockRecords, CountedSite, strip_to_symbols
 
 __all__ = ["ConsensusCaller", "Reader", "Record"]
 

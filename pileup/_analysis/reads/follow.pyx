@@ -3,43 +3,46 @@
 from collections import deque
 
 cimport cython
+from cpython.mem cimport PyMem_Free, PyMem_Realloc
 from cpython.object cimport PyObject
 from libc.stdint cimport int64_t, uint8_t
 from libc.string cimport memchr, memcmp, memset
 
-from pileup._analysis.reads.track cimport (
-    NO_QUALITY, UNKNOWN, Entry, Identity, ReadMaker, Step, Track, mapping_quality_of, new_track,
-)
-from pileup._buffers.buffer cimport Buffer
+from pileup._buffers.buffer cimport NUMBER_ROOM, Buffer, put_byte, put_number
 from pileup._core cimport (
-    ALLELE_GAP, CALL_FOUND, Cursor, Grammar, next_call, start_calls, take_plain_calls,
+    ALLELE_GAP, CALL_FOUND, Cursor, Grammar, RawCall, copy_sequence, next_call, start_calls,
+    take_plain_calls,
 )
 from pileup._lines cimport SITE_LINE, LineParser, SampleFields, Span, parse_number, span_bytes
 
+from pileup._analysis.reads.result import Read
 from pileup._core import grammar_for
 from pileup._errors import decode, quote
+
+include "open_read.pxi"
+
 
 cdef enum:
     # A named read that stays unseen for longer is over. Most introns are longer, so one that a
     # filter hides splits its read and does not pass for bases.
-    PATIENCE = 50
+    MOST_HIDDEN = 50
     # Among more reads of one name, a search for each call would be slow, and a guess.
-    MOST_NAMESAKES = 500
+    MOST_OF_ONE_NAME = 500
 
 
-class LostTrack(Exception):
+class UnmatchedCalls(Exception):
     """The line `Follower.site` does not go on from the one before it."""
 
 
 @cython.final
 @cython.internal
-cdef class Lane:
+cdef class SampleReads:
     """The reads of one sample that are under way."""
 
     cdef str sample
     cdef Py_ssize_t index, left_out
 
-    # By rank. The follower's queue keeps the tracks alive.
+    # By rank. The follower's queue keeps the reads alive.
     cdef Buffer ranked  # PyObject*, in the order of the line before
 
     # By name
@@ -58,7 +61,7 @@ cdef class Follower:
     """
 
     cdef readonly Py_ssize_t site  # the line in hand, among those last added
-    cdef readonly bytes doubtful_name  # the first that was shared by reads that looked alike
+    cdef readonly bytes ambiguous_name  # the first that was shared by reads that looked alike
 
     cdef LineParser line
     cdef Grammar grammar
@@ -70,9 +73,9 @@ cdef class Follower:
     cdef Py_ssize_t most_calls
     cdef ReadMaker maker
     cdef Buffer entries, items, plain, spare
-    cdef list lanes
+    cdef list samples
     cdef object queue, ready
-    cdef Track oldest
+    cdef OpenRead oldest
     cdef bytes contig
     cdef str chrom
     cdef int64_t pos
@@ -97,17 +100,17 @@ cdef class Follower:
         self.min_mapping_quality = options.min_mapping_quality
         self.entries, self.items, self.plain, self.spare = Buffer(), Buffer(), Buffer(), Buffer()
         self.queue, self.ready = deque(), deque()
-        self.lanes = []
+        self.samples = []
         self.contig = b""
-        cdef Lane lane
+        cdef SampleReads active
         for sample in layout.samples:
-            lane = Lane()
-            lane.sample, lane.ranked, lane.previous, lane.by_name = sample, Buffer(), [], {}
-            lane.index = len(self.lanes)
-            self.lanes.append(lane)
+            active = SampleReads()
+            active.sample, active.ranked, active.previous, active.by_name = sample, Buffer(), [], {}
+            active.index = len(self.samples)
+            self.samples.append(active)
 
     def add_lines(self, bytes text not None, const int64_t[::1] starts not None):
-        """Follow the reads through the lines that begin at `starts`. May raise LostTrack."""
+        """Follow the reads through the lines that begin at `starts`. May raise UnmatchedCalls."""
         cdef const uint8_t* first = text
         cdef const uint8_t* stop
         cdef Py_ssize_t site, size = len(text)
@@ -122,17 +125,17 @@ cdef class Follower:
 
     def close_reads(self):
         """End the reads that are under way: the next line, if any, does not go on from here."""
-        cdef Lane lane
-        for lane in self.lanes:
-            lane.ranked.size = 0
-            lane.previous = []
+        cdef SampleReads active
+        for active in self.samples:
+            active.ranked.size = 0
+            active.previous = []
         while self.oldest is not None:
             self._release_oldest()
 
     @property
     def left_out(self):
         """For each sample, its calls beyond `most_calls`."""
-        return [(<Lane>lane).left_out for lane in self.lanes]
+        return [(<SampleReads>active).left_out for active in self.samples]
 
     def __iter__(self):
         return self
@@ -162,20 +165,20 @@ cdef class Follower:
             if fields.depth > fields.bases.size:
                 raise ValueError("a line has not been checked")
             if self.follows_ranks:
-                self._follow_ranks(self.lanes[sample], fields, goes_on)
+                self._follow_ranks(self.samples[sample], fields, goes_on)
             elif self.follows_names:
-                self._follow_names(self.lanes[sample], self._read_entries(fields), fields.depth)
+                self._follow_names(self.samples[sample], self._read_entries(fields), fields.depth)
             else:
-                self._stack(self.lanes[sample], self._read_entries(fields), fields.depth)
-        while self.oldest is not None and (self.oldest.is_closed or self._is_lost(self.oldest)):
+                self._stack(self.samples[sample], self._read_entries(fields), fields.depth)
+        while self.oldest is not None and (self.oldest.is_closed or self._is_overdue(self.oldest)):
             self._release_oldest()
         return 0
 
     # The columns
 
-    cdef Entry* _read_entries(self, const SampleFields* fields) except NULL:
+    cdef CallEntry* _read_entries(self, const SampleFields* fields) except NULL:
         cdef Py_ssize_t i
-        cdef Entry* entries = <Entry*>self.entries.reserve(fields.depth * sizeof(Entry))
+        cdef CallEntry* entries = <CallEntry*>self.entries.reserve(fields.depth * sizeof(CallEntry))
         cdef Cursor cursor = start_calls(&self.grammar.rules, fields.bases, self.line.ref)
         self._read_extras(fields, entries)
         for i in range(fields.depth):
@@ -183,7 +186,7 @@ cdef class Follower:
         return entries
 
     cdef inline int _read_call(
-        self, Cursor* cursor, const SampleFields* fields, Py_ssize_t index, Entry* entry
+        self, Cursor* cursor, const SampleFields* fields, Py_ssize_t index, CallEntry* entry
     ) except -1:
         if next_call(cursor, &entry.call) != CALL_FOUND:
             raise ValueError("a line has not been checked")
@@ -195,7 +198,7 @@ cdef class Follower:
             entry.quality = fields.qualities.data[index] - self.quality_offset
         return 0
 
-    cdef int _read_extras(self, const SampleFields* fields, Entry* entries) except -1:
+    cdef int _read_extras(self, const SampleFields* fields, CallEntry* entries) except -1:
         """A column that does not match the depth, as old releases wrote, is passed over."""
         cdef Py_ssize_t i, depth = fields.depth
         cdef Span* items = <Span*>self.items.reserve(depth * sizeof(Span))
@@ -203,7 +206,7 @@ cdef class Follower:
             return 0
         for i in range(depth):
             entries[i].name.data = NULL
-            entries[i].identity = Identity(UNKNOWN, UNKNOWN, UNKNOWN)
+            entries[i].identity = ReadFields(UNKNOWN, UNKNOWN, UNKNOWN)
         if split_list(fields, self.mapq_column, items):
             for i in range(depth):
                 entries[i].identity.mapping_quality = parse_number(items[i])
@@ -219,17 +222,19 @@ cdef class Follower:
         if self.follows_names:
             if not split_list(fields, self.name_column, items):
                 names = span_bytes(fields.extras[self.name_column]).count(b",") + 1
-                raise LostTrack(f"depth is {depth} but the list of read names has {names}")
+                raise UnmatchedCalls(f"depth is {depth} but the list of read names has {names}")
             for i in range(depth):
                 entries[i].name = items[i]
         return 0
 
     # By rank
 
-    cdef int _follow_ranks(self, Lane lane, const SampleFields* fields, bint goes_on) except -1:
+    cdef int _follow_ranks(
+        self, SampleReads active, const SampleFields* fields, bint goes_on
+    ) except -1:
         cdef Py_ssize_t depth = fields.depth, i = 0, run_end = 0, rank = 0, kept = 0, taken
-        cdef PyObject** before = <PyObject**>lane.ranked.data
-        cdef Py_ssize_t known = lane.ranked.size // sizeof(PyObject*)
+        cdef PyObject** before = <PyObject**>active.ranked.data
+        cdef Py_ssize_t known = active.ranked.size // sizeof(PyObject*)
         self.spare.size = 0
         cdef PyObject** after = <PyObject**>self.spare.reserve(depth * sizeof(PyObject*))
         cdef uint8_t* bases = self.plain.reserve(4 * depth)
@@ -237,14 +242,14 @@ cdef class Follower:
         cdef const uint8_t* qualities = fields.qualities.data
         cdef uint8_t quality_offset = self.quality_offset
         cdef Cursor single, cursor = start_calls(&self.grammar.rules, fields.bases, self.line.ref)
-        cdef Entry* entries = NULL
-        cdef Entry entry
+        cdef CallEntry* entries = NULL
+        cdef CallEntry entry
         cdef const char* conflict
-        cdef Track track
+        cdef OpenRead read
         entry.name.data = NULL
-        entry.identity = Identity(UNKNOWN, UNKNOWN, UNKNOWN)
+        entry.identity = ReadFields(UNKNOWN, UNKNOWN, UNKNOWN)
         if self.has_identities:
-            entries = <Entry*>self.entries.reserve(depth * sizeof(Entry))
+            entries = <CallEntry*>self.entries.reserve(depth * sizeof(CallEntry))
             self._read_extras(fields, entries)
         if fields.qualities.size != depth:
             qualities = <uint8_t*>memset(bases + 3 * depth, NO_QUALITY, depth)
@@ -271,29 +276,29 @@ cdef class Follower:
             if entries != NULL:
                 entry.identity = entries[i].identity
             if entry.call.is_start or not goes_on:
-                track = self._begin(lane, &entry)
+                read = self._begin(active, &entry)
             else:
                 if rank == known:
-                    self._refuse(lane, fields, None)
-                track = <Track>before[rank]
+                    self._refuse(active, fields, None)
+                read = <OpenRead>before[rank]
                 rank += 1
-                conflict = find_conflict(track, &entry, self.pos)
+                conflict = find_conflict(read, &entry, self.pos)
                 if conflict != NULL:
-                    self._refuse(lane, fields, f"the read of call {i + 1} {conflict.decode()}")
-            track.add(&entry, self.pos)
-            after[kept] = <PyObject*>track
-            kept += not track.is_closed
+                    self._refuse(active, fields, f"the read of call {i + 1} {conflict.decode()}")
+            read.add(&entry, self.pos)
+            after[kept] = <PyObject*>read
+            kept += not read.is_closed
             i += 1
         if rank < known:
-            self._refuse(lane, fields, None)
+            self._refuse(active, fields, None)
         self.spare.size = kept * sizeof(PyObject*)
-        lane.ranked, self.spare = self.spare, lane.ranked
+        active.ranked, self.spare = self.spare, active.ranked
         return 0
 
-    cdef int _refuse(self, Lane lane, const SampleFields* fields, str cause) except -1:
+    cdef int _refuse(self, SampleReads active, const SampleFields* fields, str cause) except -1:
         """A missing call shifts the others, so it is the cause of any conflict that follows."""
-        cdef const Entry* entries = self._read_entries(fields)
-        cdef Py_ssize_t i, continuing = 0, known = lane.ranked.size // sizeof(PyObject*)
+        cdef const CallEntry* entries = self._read_entries(fields)
+        cdef Py_ssize_t i, continuing = 0, known = active.ranked.size // sizeof(PyObject*)
         for i in range(fields.depth):
             continuing += not entries[i].call.is_start
         if continuing != known:
@@ -301,160 +306,167 @@ cdef class Follower:
                 f"the reads under way ({known}) and the calls without '^' ({continuing}) "
                 "differ in number"
             )
-        if len(self.lanes) > 1:
-            cause = f"sample {lane.index + 1}: {cause}"
-        raise LostTrack(cause)
+        if len(self.samples) > 1:
+            cause = f"sample {active.index + 1}: {cause}"
+        raise UnmatchedCalls(cause)
 
     # Not at all
 
-    cdef int _stack(self, Lane lane, const Entry* entries, Py_ssize_t depth) except -1:
+    cdef int _stack(self, SampleReads active, const CallEntry* entries, Py_ssize_t depth) except -1:
         cdef Py_ssize_t i, stacked = 0
         for i in range(depth):
             if not self._passes(mapping_quality_of(&entries[i])):
                 continue
             if stacked < self.most_calls:
-                self._begin(lane, &entries[i]).add(&entries[i], self.pos)
+                self._begin(active, &entries[i]).add(&entries[i], self.pos)
                 stacked += 1
             else:
-                lane.left_out += 1
+                active.left_out += 1
         return 0
 
     # By name
 
-    cdef int _follow_names(self, Lane lane, const Entry* entries, Py_ssize_t depth) except -1:
-        cdef list tracks = self._in_same_order(lane, entries, depth)
+    cdef int _follow_names(
+        self, SampleReads active, const CallEntry* entries, Py_ssize_t depth
+    ) except -1:
+        cdef list reads = self._in_same_order(active, entries, depth)
         cdef Py_ssize_t i
-        if lane.named_count == 0:
-            lane.first_pos = self.pos
-        if tracks is None:
-            return self._search_names(lane, entries, depth)
+        if active.named_count == 0:
+            active.first_pos = self.pos
+        if reads is None:
+            return self._search_names(active, entries, depth)
         for i in range(depth):
-            if tracks[i] is None:
-                tracks[i] = self._find(lane, &entries[i], None)
-            self._extend(lane, tracks[i], &entries[i], i)
-        lane.previous = tracks
+            if reads[i] is None:
+                reads[i] = self._find(active, &entries[i], None)
+            self._extend(active, reads[i], &entries[i], i)
+        active.previous = reads
         return 0
 
-    cdef list _in_same_order(self, Lane lane, const Entry* entries, Py_ssize_t depth):
+    cdef list _in_same_order(self, SampleReads active, const CallEntry* entries, Py_ssize_t depth):
         """If no call is hidden here or in the line before, give each one's read; None if new."""
-        cdef list tracks = [None] * depth
+        cdef list reads = [None] * depth
         cdef Py_ssize_t i = 0, found = 0
-        cdef Track track
-        for track in lane.previous:
-            if track.is_closed:
+        cdef OpenRead read
+        for read in active.previous:
+            if read.is_closed:
                 continue
             while i < depth and entries[i].call.is_start:
                 i += 1
-            if i == depth or not are_equal(track.name_text, entries[i].name):
+            if i == depth or not are_equal(read.name_text, entries[i].name):
                 return None
-            if not self._can_take(track, &entries[i]):
+            if not self._can_take(read, &entries[i]):
                 return None
-            tracks[i] = track
+            reads[i] = read
             i += 1
             found += 1
         while i < depth and entries[i].call.is_start:
             i += 1
-        return tracks if i == depth and found == lane.named_count else None
+        return reads if i == depth and found == active.named_count else None
 
-    cdef int _search_names(self, Lane lane, const Entry* entries, Py_ssize_t depth) except -1:
-        cdef list tracks = [None] * depth
-        cdef list rivals = []
-        cdef Py_ssize_t i, expected = 0, known = len(lane.previous)
+    cdef int _search_names(
+        self, SampleReads active, const CallEntry* entries, Py_ssize_t depth
+    ) except -1:
+        cdef list reads = [None] * depth
+        cdef list also_fit = []
+        cdef Py_ssize_t i, expected = 0, known = len(active.previous)
         cdef bint has_gaps = False
-        cdef Track track
+        cdef OpenRead read
         for i in range(depth):
             # A `*` fits either mate, so it waits until the calls that show a strand are placed.
             if entries[i].strand == UNKNOWN and not entries[i].call.is_start:
                 has_gaps = True
                 continue
-            track = <Track>lane.previous[expected] if expected < known else None
-            if track is None or not self._is_plainly_next(track, &entries[i]):
-                track = self._find(lane, &entries[i], rivals)
-            if track.end == self.pos - 1 and track.start < self.pos:
-                expected = track.rank + 1
-            tracks[i] = self._extend(lane, track, &entries[i], i)
+            read = <OpenRead>active.previous[expected] if expected < known else None
+            if read is None or not self._is_plainly_next(read, &entries[i]):
+                read = self._find(active, &entries[i], also_fit)
+            if read.end == self.pos - 1 and read.start < self.pos:
+                expected = read.rank + 1
+            reads[i] = self._extend(active, read, &entries[i], i)
         if has_gaps:
             for i in range(depth):
-                if tracks[i] is None:
-                    track = self._find(lane, &entries[i], rivals)
-                    tracks[i] = self._extend(lane, track, &entries[i], i)
-        lane.previous = tracks
+                if reads[i] is None:
+                    read = self._find(active, &entries[i], also_fit)
+                    reads[i] = self._extend(active, read, &entries[i], i)
+        active.previous = reads
         # Reads that look alike keep their order, which settles it only if all of them show.
-        for track in rivals:
-            if track.end != self.pos and self.doubtful_name is None:
-                self.doubtful_name = track.name
+        for read in also_fit:
+            if read.end != self.pos and self.ambiguous_name is None:
+                self.ambiguous_name = read.name
         return 0
 
-    cdef inline bint _is_plainly_next(self, Track track, const Entry* entry) noexcept:
+    cdef inline bint _is_plainly_next(self, OpenRead read, const CallEntry* entry) noexcept:
         return (
-            not track.has_namesake
+            not read.shares_name
             and not entry.call.is_start
-            and are_equal(track.name_text, entry.name)
-            and self._can_take(track, entry)
+            and are_equal(read.name_text, entry.name)
+            and self._can_take(read, entry)
         )
 
-    cdef inline bint _can_take(self, Track track, const Entry* entry) noexcept:
+    cdef inline bint _can_take(self, OpenRead read, const CallEntry* entry) noexcept:
         return (
-            not track.is_closed
-            and track.end < self.pos
-            and not self._is_lost(track)
-            and find_conflict(track, entry, self.pos) == NULL
+            not read.is_closed
+            and read.end < self.pos
+            and not self._is_overdue(read)
+            and find_conflict(read, entry, self.pos) == NULL
         )
 
-    cdef inline bint _is_lost(self, Track track) noexcept:
-        return self.pos - max(track.end, track.deleted_until) > PATIENCE + 1
+    cdef inline bint _is_overdue(self, OpenRead read) noexcept:
+        return self.pos - max(read.end, read.deleted_until) > MOST_HIDDEN + 1
 
-    cdef Track _find(self, Lane lane, const Entry* entry, list rivals):
+    cdef OpenRead _find(self, SampleReads active, const CallEntry* entry, list also_fit):
         """Give the read that a call belongs to, perhaps a new one. Note others that fit as well."""
-        cdef dict namesakes = lane.by_name.setdefault(span_bytes(entry.name), {})
-        cdef Track track, best = None
-        if not entry.call.is_start and self.pos > lane.first_pos:
-            if len(namesakes) > MOST_NAMESAKES:
-                raise LostTrack(
-                    f"more than {MOST_NAMESAKES} reads are called {quote(span_bytes(entry.name))}, "
-                    "and calls are missing: make the pileup with `samtools mpileup -Q0`"
+        cdef dict same_name = active.by_name.setdefault(span_bytes(entry.name), {})
+        cdef OpenRead read, best = None
+        if not entry.call.is_start and self.pos > active.first_pos:
+            if len(same_name) > MOST_OF_ONE_NAME:
+                raise UnmatchedCalls(
+                    f"more than {MOST_OF_ONE_NAME} reads are called "
+                    f"{quote(span_bytes(entry.name))}, and calls are missing: "
+                    "make the pileup with `samtools mpileup -Q0`"
                 )
-            for track in namesakes:
-                if not self._can_take(track, entry):
+            for read in same_name:
+                if not self._can_take(read, entry):
                     continue
-                if best is None or best.deleted_until < self.pos <= track.deleted_until:
-                    best = track
-                elif not track.deleted_until < self.pos <= best.deleted_until:
-                    rivals.append(track)
+                if best is None or best.deleted_until < self.pos <= read.deleted_until:
+                    best = read
+                elif not read.deleted_until < self.pos <= best.deleted_until:
+                    also_fit.append(read)
         if best is None:
-            best = self._begin(lane, entry)
-            if len(namesakes) == 1:
-                (<Track>next(iter(namesakes))).has_namesake = True
-            best.has_namesake = len(namesakes) > 0
-            namesakes[best] = None
-            lane.named_count += 1
+            best = self._begin(active, entry)
+            if len(same_name) == 1:
+                (<OpenRead>next(iter(same_name))).shares_name = True
+            best.shares_name = len(same_name) > 0
+            same_name[best] = None
+            active.named_count += 1
         return best
 
-    cdef inline Track _extend(self, Lane lane, Track track, const Entry* entry, Py_ssize_t rank):
-        track.add(entry, self.pos)
-        track.rank = rank
-        if track.is_closed:
-            forget(lane, track)
-        return track
+    cdef inline OpenRead _extend(
+        self, SampleReads active, OpenRead read, const CallEntry* entry, Py_ssize_t rank
+    ):
+        read.add(entry, self.pos)
+        read.rank = rank
+        if read.is_closed:
+            forget(active, read)
+        return read
 
     # The order of the results
 
-    cdef Track _begin(self, Lane lane, const Entry* entry):
-        cdef Track track = new_track(entry, self.chrom, self.pos, lane.sample)
-        track.lane = lane.index
+    cdef OpenRead _begin(self, SampleReads active, const CallEntry* entry):
+        cdef OpenRead read = new_read(entry, self.chrom, self.pos, active.sample)
+        read.sample_index = active.index
         if self.oldest is None:
-            self.oldest = track
+            self.oldest = read
         else:
-            self.queue.append(track)
-        return track
+            self.queue.append(read)
+        return read
 
     cdef int _release_oldest(self) except -1:
-        cdef Track track = self.oldest
-        if self.follows_names and not track.is_closed:
-            forget(self.lanes[track.lane], track)
-        track.is_closed = True
-        if self._passes(track.mapping_quality):
-            self.ready.append(track)
+        cdef OpenRead read = self.oldest
+        if self.follows_names and not read.is_closed:
+            forget(self.samples[read.sample_index], read)
+        read.is_closed = True
+        if self._passes(read.mapping_quality):
+            self.ready.append(read)
         self.oldest = self.queue.popleft() if self.queue else None
         return 0
 
@@ -463,56 +475,56 @@ cdef class Follower:
 
 
 cdef inline Py_ssize_t extend_plainly(
-    PyObject** tracks, PyObject** kept, Py_ssize_t count, int64_t pos,
+    PyObject** reads, PyObject** kept, Py_ssize_t count, int64_t pos,
     const uint8_t* bases, const uint8_t* strands, const uint8_t* qualities, uint8_t quality_offset,
-    const Entry* entries,
+    const CallEntry* entries,
 ) noexcept:
-    """Add calls of one symbol to their tracks, up to the first that needs a closer look."""
+    """Add calls of one symbol to their reads, up to the first that needs a closer look."""
     cdef Py_ssize_t i
-    cdef PyObject* track
-    cdef Step* step
+    cdef PyObject* read
+    cdef ReadBase* step
     for i in range(count):
-        track = tracks[i]
-        step = (<Track>track).next_step
+        read = reads[i]
+        step = (<OpenRead>read).next_step
         if (
-            (<Track>track).strand != strands[i]
-            or (<Track>track).deleted_until >= pos
-            or step == (<Track>track).end_of_room
-            or (entries != NULL and not are_same(&(<Track>track).identity, &entries[i].identity))
+            (<OpenRead>read).strand != strands[i]
+            or (<OpenRead>read).deleted_until >= pos
+            or step == (<OpenRead>read).end_of_room
+            or (entries != NULL and not are_same(&(<OpenRead>read).identity, &entries[i].identity))
         ):
             return i
-        (<Track>track).next_step = step + 1
-        (<Track>track).end = pos
-        step[0] = Step(bases[i], qualities[i] - quality_offset)
-        kept[i] = track
+        (<OpenRead>read).next_step = step + 1
+        (<OpenRead>read).end = pos
+        step[0] = ReadBase(bases[i], qualities[i] - quality_offset)
+        kept[i] = read
     return count
 
 
-cdef inline bint are_same(const Identity* one, const Identity* other) noexcept:
-    return memcmp(one, other, sizeof(Identity)) == 0
+cdef inline bint are_same(const ReadFields* one, const ReadFields* other) noexcept:
+    return memcmp(one, other, sizeof(ReadFields)) == 0
 
 
-cdef int forget(Lane lane, Track track) except -1:
-    cdef dict namesakes = lane.by_name[track.name]
-    del namesakes[track]
-    lane.named_count -= 1
-    if not namesakes:
-        del lane.by_name[track.name]
+cdef int forget(SampleReads active, OpenRead read) except -1:
+    cdef dict same_name = active.by_name[read.name]
+    del same_name[read]
+    active.named_count -= 1
+    if not same_name:
+        del active.by_name[read.name]
     return 0
 
 
-cdef inline const char* find_conflict(Track track, const Entry* entry, int64_t pos) noexcept:
+cdef inline const char* find_conflict(OpenRead read, const CallEntry* entry, int64_t pos) noexcept:
     """Say why a call cannot be a read's, or give NULL."""
     # Without a branch on the strand itself, which is unpredictable: only 0 and 1 add up to 1.
-    if track.strand + entry.strand == 1:
+    if read.strand + entry.strand == 1:
         return "changes its strand"
-    if pos <= track.deleted_until and entry.call.allele != ALLELE_GAP:
+    if pos <= read.deleted_until and entry.call.allele != ALLELE_GAP:
         return "has a base inside its own deletion"
-    if differ(track.identity.mapping_quality, entry.identity.mapping_quality):
+    if differ(read.identity.mapping_quality, entry.identity.mapping_quality):
         return "changes its mapping quality"
-    if differ(track.identity.flag, entry.identity.flag):
+    if differ(read.identity.flag, entry.identity.flag):
         return "changes its FLAG"
-    if differ(track.identity.position, entry.identity.position):
+    if differ(read.identity.position, entry.identity.position):
         return "changes its POS"
     return NULL
 

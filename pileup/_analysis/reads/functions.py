@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from pileup._analysis.genome.extent import Extent
 from pileup._analysis.genome.order import SortedReading, Stretch
-from pileup._analysis.reads.follow import Follower, LostTrack
+from pileup._analysis.reads.follow import Follower, UnmatchedCalls
 from pileup._analysis.reads.result import Read
 from pileup._analysis.reads.unnamed_columns import name_column
 from pileup._errors import PileupError, UsageError, printable, quote, warn
@@ -78,10 +78,10 @@ def _reads(source: Source, options: Options, method: Method) -> Iterator[Read]:
         follower = follower_for(reading, names)
         stretches = SortedReading(reading, Extent(reading, None)).stretches(Lines.of)
         yield from follow_reads(follower, stretches)
-        if follower.doubtful_name is not None:
+        if follower.ambiguous_name is not None:
             warn(
                 f"{printable(reading.name)}: reads that share a name, such as "
-                f"{quote(follower.doubtful_name)}, may have swapped bases; "
+                f"{quote(follower.ambiguous_name)}, may have swapped bases; "
                 "`samtools mpileup --output-extra QNAME,FLAG` tells them apart"
             )
 
@@ -94,9 +94,9 @@ def follow_reads(follower: Follower, stretches: Iterable[Stretch[Lines]]) -> Ite
             starts = stretch.made.starts[first : min(first + _LINES_AT_ONCE, stretch.rows.stop)]
             try:
                 follower.add_lines(stretch.made.text, starts)
-            except LostTrack as lost:
+            except UnmatchedCalls as unmatched:
                 yield from follower
-                cause = f"{lost}; {_REMEDY}" if follower.follows_ranks else str(lost)
+                cause = f"{unmatched}; {_REMEDY}" if follower.follows_ranks else str(unmatched)
                 raise stretch.counts._error_at(first + follower.site, cause) from None
             yield from follower
     follower.close_reads()

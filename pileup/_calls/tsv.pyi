@@ -1,3 +1,0 @@
-from pileup._calls.result import Calls
-
-def format_calls(calls: Calls, extras: bool) -> bytes: ...

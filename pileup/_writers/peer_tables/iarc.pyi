@@ -1,6 +1,0 @@
-from pileup._scan.walk import Sites
-
-def iarc_header(sample_count: int, sample: int | None) -> bytes: ...
-def format_iarc(
-    sites: Sites, sample: int | None, ignore_indels: bool, min_reads: int, min_fraction: float
-) -> bytes: ...

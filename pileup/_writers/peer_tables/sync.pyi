@@ -1,3 +1,0 @@
-from pileup._scan.walk import Sites
-
-def format_sync(sites: Sites) -> bytes: ...

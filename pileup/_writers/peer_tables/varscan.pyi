@@ -1,6 +1,0 @@
-from pileup._scan.walk import Sites
-
-def varscan_header(min_base_quality: int) -> bytes: ...
-def format_varscan(
-    sites: Sites, sample: int, min_depth: int, variants: list[bytes | None] | None
-) -> bytes: ...
