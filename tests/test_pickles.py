@@ -45,9 +45,12 @@ def test_old_partitions_and_batches_still_work(release, monkeypatch):
     assert calls.to_arrow()["quality"].to_pylist() == calls.quality.tolist()
 
 
-def test_old_partitions_of_alignments_give_each_site_once(monkeypatch):
+@pytest.mark.parametrize(
+    "path", [p for p in PICKLES if p.stem == "partitions_bam"], ids=lambda p: p.parent.name
+)
+def test_old_partitions_of_alignments_give_each_site_once(path, monkeypatch):
     monkeypatch.chdir(STORED)
-    pieces = load(STORED / "75f3b98" / "partitions_bam.pickle")
+    pieces = load(path)
     positions = [pos for piece in pieces for pos in pileup.read_counts(piece).pos]
     assert positions == pileup.read_counts("reads.bam").pos.tolist() != []
 
