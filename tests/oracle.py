@@ -11,13 +11,15 @@ the folder that PILEUP_ANSWERS names, and a run that lacks it replays them from 
             return [record.name for record in file]
 
 An answer is found by the arguments and by the bytes of the files that they name, so it is never
-given to another question. A test that calls `pysam` outside a recorded function is skipped where
-that is missing.
+given to another question. Compressors write other bytes on other platforms, so a replay falls back
+on what the files inflate to. That will not do for an answer that is an index, whose test is then
+skipped. So is a test that calls `pysam` outside a recorded function, where that is missing.
 """
 
 from __future__ import annotations
 
 import functools
+import gzip
 import hashlib
 import importlib
 import os
@@ -25,6 +27,7 @@ import pickle
 import subprocess
 import sys
 import tempfile
+import zlib
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -32,6 +35,8 @@ from typing import Any, NoReturn
 
 # A file, and those beside it that htslib reads and writes unasked.
 _COMPANIONS = ("", ".fai", ".gzi", ".bai", ".csi", ".tbi", ".crai")
+# These hold offsets into a compressed file.
+_INDEXES = (".gzi", ".bai", ".csi", ".tbi", ".crai")
 
 
 class OracleError(Exception):
@@ -84,13 +89,25 @@ def recorded(function: Callable[..., Any]) -> Callable[..., Any]:
         files = [Path(f"{a}{suffix}") for a in arguments if _is_path(a) for suffix in _COMPANIONS]
         before = list(map(_content, files))
         words = [f"*{Path(a).suffix}" if _is_path(a) else a for a in arguments]
-        digests = [data and _digest(data) for data in before]
-        question = _digest(repr((words, keywords, digests)).encode())
-        answer = Path(folder, f"{function.__name__}-{question}")
-        if not answer.exists():
-            assert HAS_PYSAM, f"no answer was recorded for {function.__name__}{arguments!r:.300}"
-            _record(answer, lambda: function(*arguments, **keywords), files, before)
-        return _replay(answer, files)
+
+        def answer_to(contents: Sequence[bytes | None], suffix: str = "") -> Path:
+            digests = [data and _digest(data) for data in contents]
+            question = _digest(repr((words, keywords, digests)).encode())
+            return Path(folder, f"{function.__name__}-{question}{suffix}")
+
+        if (answer := answer_to(before)).exists():
+            return _replay(answer, files)
+        portable = answer_to(list(map(_without_compression, files, before)), "-inflated")
+        if HAS_PYSAM:
+            _record([answer, portable], lambda: function(*arguments, **keywords), files, before)
+            return _replay(answer, files)
+        assert portable.exists(), (
+            f"no answer was recorded for {function.__name__}{arguments!r:.300}"
+        )
+        *_, written = pickle.loads(portable.read_bytes())
+        if any(files[index].suffix in _INDEXES for index in written):
+            _skip("pysam, to index a file that is compressed differently here")
+        return _replay(portable, files)
 
     return ask
 
@@ -105,12 +122,27 @@ def _content(path: Path) -> bytes | None:
     return path.read_bytes() if path.is_file() else None
 
 
+def _without_compression(path: Path, data: bytes | None) -> bytes | None:
+    """What a file holds, whichever compressor wrote it."""
+    if data and path.suffix in _INDEXES:
+        return b"an index"
+    if data and data.startswith(b"\x1f\x8b"):
+        # htslib tells BGZF from gzip, and warns if the empty last block is missing.
+        form = b"%d %d " % (data[12:14] == b"BC", data.endswith(bytes(8)))
+        with suppress(EOFError, OSError, zlib.error):
+            return form + gzip.decompress(data)
+    return data
+
+
 def _digest(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()[:32]
 
 
 def _record(
-    answer: Path, call: Callable[[], Any], files: Sequence[Path], before: Sequence[bytes | None]
+    names: Sequence[Path],
+    call: Callable[[], Any],
+    files: Sequence[Path],
+    before: Sequence[bytes | None],
 ) -> None:
     result = refusal = None
     try:
@@ -118,13 +150,14 @@ def _record(
     except OracleError as error:
         refusal = str(error)
     written = {i: data for i, data in enumerate(map(_content, files)) if data != before[i]}
-    answer.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.NamedTemporaryFile(dir=answer.parent) as draft:
+    names[0].parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.NamedTemporaryFile(dir=names[0].parent) as draft:
         pickle.dump((result, refusal, written), draft, protocol=5)
         draft.flush()
         # Answers may differ, as by a path in a header. All go on with the first, as replays will.
-        with suppress(FileExistsError):
-            os.link(draft.name, answer)
+        for name in names:
+            with suppress(FileExistsError):
+                os.link(draft.name, name)
 
 
 def _replay(answer: Path, files: Sequence[Path]) -> Any:

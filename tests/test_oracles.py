@@ -1,8 +1,10 @@
 """The two oracles check each other: samtools' text, parsed, must equal the alignments."""
 
+import gzip
+
 import pytest
 
-from tests import reference
+from tests import oracle, reference
 from tests.expected import assert_counts_equal
 from tests.simulate import simulate
 
@@ -64,3 +66,31 @@ def test_reference_parser_refuses_a_malformed_line(fields):
     with pytest.raises(reference.MalformedLine) as caught:
         reference.parse(f"c\t1\tA\t1\t.\tI\nc\t2\tA\t{fields}\n")
     assert caught.value.line == 2
+
+
+@pytest.mark.skipif(not oracle.HAS_PYSAM, reason="needs pysam")
+def test_a_recorded_answer_fits_another_compressor_unless_it_is_an_index(tmp_path, monkeypatch):
+    @oracle.recorded
+    def first_word(path):
+        assert oracle.HAS_PYSAM
+        return gzip.decompress(path.read_bytes()).split()[0]
+
+    @oracle.recorded
+    def index(path):
+        path.with_suffix(".gz.tbi").write_bytes(b"offsets")
+
+    monkeypatch.setenv("PILEUP_ANSWERS", str(tmp_path / "answers"))
+    path, text = tmp_path / "x.gz", b"one two " * 50
+    path.write_bytes(gzip.compress(text, 9))
+    first_word(path)
+    index(path)
+    path.with_suffix(".gz.tbi").unlink()
+
+    monkeypatch.setattr(oracle, "HAS_PYSAM", False)
+    path.write_bytes(gzip.compress(text, 0))
+    assert first_word(path) == b"one"
+    with pytest.raises(pytest.skip.Exception, match="compressed differently"):
+        index(path)
+    path.write_bytes(gzip.compress(b"other " + text))
+    with pytest.raises(AssertionError, match="no answer was recorded"):
+        first_word(path)
