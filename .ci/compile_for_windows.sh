@@ -11,7 +11,7 @@ library=$(dirname "$($mingw -print-file-name=libkernel32.a)")/../include
 find pileup -name '*.c' | while read -r source; do
     $mingw -std=c11 -O2 -Wall -Wextra -Wvla -Werror -Ipileup/_kernels -c "$source" -o /dev/null
     if command -v clang >/dev/null; then
-        clang --driver-mode=cl --target=x86_64-pc-windows-msvc /nologo /std:c11 /O2 /W4 /WX /c \
+        clang --driver-mode=cl --target=x86_64-pc-windows-msvc /nologo /std:c11 /Od /W4 /WX /c \
             /clang:-fgnuc-version=12 /Ipileup/_kernels "/imsvc$library" "/Fo$scratch/" "$source"
     fi
 done

@@ -7,9 +7,10 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 mkdir -p "$1"
 find "$1" -mindepth 1 -maxdepth 1 ! -name build -exec rm -rf {} +
-tar --create --format=posix --exclude='*.so' --exclude=__pycache__ --exclude=benchmarks/data \
-    pileup tests benchmarks examples docs ./*.md LICENSE pyproject.toml setup.py |
-    tar --extract --directory "$1"
+# tar is given only files: it fails if a folder changes, as when tests that run now add bytecode.
+find pileup tests benchmarks examples docs ./*.md LICENSE pyproject.toml setup.py \
+    \( -name '*.so' -o -name __pycache__ -o -path benchmarks/data \) -prune -o -type f -print0 |
+    tar --create --format=posix --null --files-from - | tar --extract --directory "$1"
 cd "$1"
 LDSHARED="$CC -shared" python setup.py --quiet build_ext --inplace >build.log 2>&1 ||
     { cat build.log && exit 1; }

@@ -1,11 +1,27 @@
 #!/usr/bin/env bash
 # Run the tests under gcc's AddressSanitizer and UBSan, on Linux. Arguments go to pytest.
+#
+# With --quick first, it runs only the tests that are mainly of compiled code, two cases of each,
+# with the best kernel. Those that compare the kernels still use them all.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 copy=$PWD/build/sanitize
 [[ ${CC:-} == *gcc* ]] || CC=gcc
 
-CC=$CC CFLAGS="-O1 -g1 -fsanitize=address,undefined -fno-sanitize-recover=all" \
+optimise=-O1 kernel_count=None selection=()
+if [[ ${1:-} == --quick ]]; then
+    shift
+    # Unoptimised code compiles several times as fast, which matters more in so short a run.
+    copy=$copy-quick optimise=-O0 kernel_count=1
+    selection=(
+        --cases 2 tests/kernels/test_agreement.py tests/fuzz tests/alignments tests/counts
+        tests/calls tests/records tests/compat/test_pysam*.py tests/alleles
+        tests/analysis/test_{consensus,coverage,events,variants}.py
+    )
+    unset PILEUP_CORPUS PILEUP_REAL_READS
+fi
+
+CC=$CC CFLAGS="$optimise -g1 -fsanitize=address,undefined -fno-sanitize-recover=all" \
     bash .ci/instrumented_copy.sh "$copy"
 cd "$copy"
 
@@ -17,10 +33,11 @@ runtime="$(gcc -print-file-name=libasan.so) $(gcc -print-file-name=libstdc++.so)
 
 status=0
 skipped=()
-for kernel in $(LD_PRELOAD=$runtime python -c 'import pileup; print(*pileup.kernels())'); do
+for kernel in $(LD_PRELOAD=$runtime python -c "import pileup; print(*pileup.kernels()[:$kernel_count])"); do
     echo "Under the sanitizers, with the $kernel kernel"
     LD_PRELOAD=$runtime PILEUP_KERNEL=$kernel python -m pytest --quiet -m 'not unsanitized' \
-        --numprocesses auto --maxprocesses 4 --dist worksteal "${skipped[@]}" "$@" || status=1
+        --numprocesses auto --maxprocesses 4 --dist worksteal "${selection[@]}" "${skipped[@]}" "$@" ||
+        status=1
     # Once is enough for the tests that choose their own kernel, or are about supplying text.
     skipped=(--ignore=tests/kernels --ignore=tests/sources --ignore=tests/select --ignore=tests/compat
         --ignore=tests/alignments)

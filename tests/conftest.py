@@ -26,6 +26,23 @@ if sys.platform == "win32":
 collect_ignore = [] if find_spec("pysam") else ["test_benchmarks.py"]
 
 
+def pytest_addoption(parser: pytest.Parser) -> None:
+    parser.addoption("--cases", type=int, help="run at most this many cases of each test")
+
+
+def pytest_collection_modifyitems(config: pytest.Config, items: list[pytest.Item]) -> None:
+    """Apply --cases: keep a test's first case, its last, and others evenly between them."""
+    if not (count := config.getoption("cases")):
+        return
+    cases: dict[str, list[pytest.Item]] = {}
+    for item in items:
+        cases.setdefault(item.nodeid.partition("[")[0], []).append(item)
+    steps = max(count - 1, 1)
+    kept = {own[(len(own) - 1) * i // steps] for own in cases.values() for i in range(count)}
+    config.hook.pytest_deselected(items=[item for item in items if item not in kept])
+    items[:] = [item for item in items if item in kept]
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_call() -> Generator[None]:
     """Skip a test at the point where the package asks for an extra that this platform lacks."""

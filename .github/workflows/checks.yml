@@ -26,7 +26,7 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        os: [ubuntu-24.04, ubuntu-24.04-arm, macos-15]
+        os: [ubuntu-24.04-arm, macos-15]
     runs-on: ${{ matrix.os }}
     timeout-minutes: 30
     steps:
@@ -63,7 +63,6 @@ jobs:
       fail-fast: false
       matrix:
         include:
-          # From 3.14 on, Windows has another zlib, whose files the answers would not fit.
           - { os: windows-2025, python: "3.13" }
           - { os: ubuntu-24.04, python: "3.14" }
           - { os: ubuntu-24.04, python: "3.15" }

@@ -13,6 +13,9 @@ jobs:
   checks:
     uses: ./.github/workflows/checks.yml # zizmor: ignore[self-repository]
 
+  long-checks:
+    uses: ./.github/workflows/weekly.yml # zizmor: ignore[self-repository]
+
   sdist:
     runs-on: ubuntu-24.04
     steps:
@@ -53,7 +56,7 @@ jobs:
 
   publish:
     if: github.event_name == 'push'
-    needs: [checks, sdist, wheels]
+    needs: [checks, long-checks, sdist, wheels]
     runs-on: ubuntu-24.04
     environment: pypi
     permissions:
