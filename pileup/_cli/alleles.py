@@ -1,7 +1,7 @@
 """Count the reads of REF and of ALT at known variants.
 
 Each ALT allele has a row for each sample, in the order of the sites. A read is
-judged by the sequence that it shows across the allele and its repeat, so an
+assigned by the sequence that it shows across the allele and its repeat, so an
 indel counts wherever the aligner or the VCF put it. -Q applies to the bases
 that a record replaces, and not to indels.
 """
@@ -28,12 +28,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--sites",
         required=True,
         metavar="FILE",
-        help="the variants: a VCF, or a table of chrom, pos, ref and alt",
+        help="the variants: a VCF, a MAF file, or a table of chrom, pos, ref and alt",
     )
     add("--strands", action="store_true", help="count each strand apart")
     add("--by", metavar="TAG", help="one row per value of a tag, such as CB, HP or RG")
     add("--umi", metavar="TAG", help="count molecules: the reads that share this tag count once")
-    add("--vcf", action="store_true", help="write a VCF with AD, ADF, ADR and DP, not a table")
+    add(
+        "--vcf",
+        action="store_true",
+        help="write a sorted VCF with AD, ADF, ADR and DP, not a table",
+    )
     common.add_output_argument(parser, "VCF", "CSV", "Parquet")
     common.add_input_arguments(parser)
 
@@ -45,7 +49,7 @@ def run(args: argparse.Namespace) -> None:
     if args.sites == "-" and "-" in (args.file or ["-"]):
         raise UsageError("standard input can hold the sites or the reads, but not both")
     source, header = common.source_from(args), common.is_first_part(args)
-    query = make_query(source, args.sites, args.by, args.umi, common.options_from(args))
+    query = make_query(source, args.sites, args.by, args.umi, common.options_from(args), is_vcf)
     with Reading(query.reads, query.options) as reading:
         counting = AlleleBatches(query, reading, args.by, args.umi)
         if is_vcf:

@@ -14,7 +14,7 @@ from pileup._lines import LineParser
 from pileup._options import Options
 from pileup._select.native import RegionFilter
 from pileup._select.regions import LAST_POSITION, Intervals, describe_bad_range, readings_of
-from pileup._select.targets import PreparedTargets, read_targets
+from pileup._select.targets import PreparedTargets, read_targets, unescaped_name
 from pileup._sources.blocks import TextBlock
 
 _MOST_NAMES_KEPT = 1000
@@ -44,9 +44,10 @@ class Selection:
         wanted = None if options.region is None else self._read_regions(options.region)
         if options.targets is not None:
             targets = read_targets(options.targets)
+            names = _add_unescaped_names(targets)
             if wanted is None:
                 wanted = targets
-                self._asked = dict.fromkeys((name,) for name in targets)
+                self._asked = dict.fromkeys(names)
             else:
                 _warn_if_disjoint(wanted, targets)
                 wanted = {n: wanted[n].intersect(targets[n]) for n in wanted if n in targets}
@@ -97,7 +98,7 @@ class Selection:
         for names, fault, contig in self._maybe_malformed:
             if not any(name in contigs for name in names) and contig in contigs:
                 raise PileupError(fault)
-        for names in self._asked:
+        for names in self._asked if self._has_regions else ():
             if len(names) > 1 and all(name in contigs for name in names):
                 part, whole = (printable(decode(name)) for name in names)
                 raise PileupError(
@@ -154,6 +155,18 @@ class Selection:
         for intervals in wanted.values():
             intervals.tidy()
         return wanted
+
+
+def _add_unescaped_names(targets: dict[bytes, Intervals]) -> list[tuple[bytes, ...]]:
+    """A VCF has `a%2Cb` for the contig `a,b`. Give the names that each of `targets` may mean."""
+    meanings: list[tuple[bytes, ...]] = []
+    for name in list(targets):
+        if b"%" in name and (plain := unescaped_name(name)) not in targets:
+            targets[plain] = targets[name]
+            meanings.append((name, plain))
+        else:
+            meanings.append((name,))
+    return meanings
 
 
 def _warn_if_disjoint(regions: Collection[bytes], targets: Collection[bytes]) -> None:

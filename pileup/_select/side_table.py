@@ -24,6 +24,7 @@ CONTIG_HEADINGS = ("chrom", "chr", "chromosome", "contig", "seqnames", "seqname"
 POSITION_HEADINGS = ("pos", "position")
 START_HEADINGS = ("start", "chromstart")
 END_HEADINGS = ("end", "chromend", "stop")
+MAF_START = "startposition"
 # What R, pandas and spreadsheets write in place of a number.
 MISSING_NUMBER = re.compile(rb"(?i)<?n/?a>?|nan|null|none|[-+]?inf(inity)?|#[a-z/0]+[!?]?|#+")
 
@@ -35,7 +36,9 @@ _FIRST_SEPARATOR = re.compile(rb' *(?:"[^"]*"|[^ ,;]*) *([,;])')
 _LOOKS_LIKE_REGION = re.compile(rb"\S+:[0-9,]+-[0-9,]+")
 _DAMAGED = re.compile(rb"[-+]?[0-9][0-9., ]*[A-Za-z]?")
 _HAS_LETTER = re.compile(rb"[A-Za-z\x80-\xff]")
-_USUAL_HEADING = re.compile(r"[vx][0-9]+|column[0-9]+|name|(chrom)?start|pos(ition)?|length|size")
+_USUAL_HEADING = re.compile(
+    r"[vx][0-9]+|column[0-9]+|name|(chrom)?start|(start)?pos(ition)?|length|size"
+)
 
 
 class Row(NamedTuple):
@@ -69,6 +72,7 @@ class SideTable:
         self._row_form = row_form
         self._header: list[bytes] | None = None
         self._has_labels = False
+        self._number_column = 1
         self._titles: list[Row] = []
         self._last_comment: list[bytes] = []
         self._take_line: Callable[[bytes], bool] | None = None
@@ -150,7 +154,7 @@ class SideTable:
                     continue
                 fields = _fields_of(line)
                 # A quoted cell may run over lines, but a stray quote must not swallow rows.
-                continues_cell = is_in_cell and not _is_number(fields, 1)
+                continues_cell = is_in_cell and not _is_number(fields, self._number_column)
                 is_odd = _QUOTE in line and line.count(b'"') % 2 == 1
                 is_in_cell = is_odd != continues_cell
                 if continues_cell or not any(fields):
@@ -169,9 +173,11 @@ class SideTable:
         first = next(rows, None)
         while first and _is_title(first) and len(titles) < _MOST_TITLES:
             titles.append(first)
+            column = _position_column(first.fields)
+            self._number_column = 1 if column is None else column
             first = next(rows, None)
-            # Below such a header, the position may stand in any column.
-            if _names_a_late_position(titles[-1].fields):
+            # Below such a header come rows, even if they are damaged or look like titles.
+            if column is not None:
                 break
         self.comment = [name for name in map(heading_of, self._last_comment) if name]
         top = [first, *islice(rows, 1)] if first else []
@@ -278,11 +284,13 @@ def _is_header(fields: list[bytes]) -> bool:
     return len(names) > 1 and any(_USUAL_HEADING.fullmatch(name) for name in names)
 
 
-def _names_a_late_position(fields: list[bytes]) -> bool:
+def _position_column(fields: list[bytes]) -> int | None:
+    """Find the position in a header that names both it and the contig."""
     names = [heading_of(field) for field in fields]
-    return any(name in POSITION_HEADINGS for name in names[3:]) and any(
-        name in CONTIG_HEADINGS for name in names
-    )
+    if set(names).isdisjoint(CONTIG_HEADINGS):
+        return None
+    wanted = (*POSITION_HEADINGS, *START_HEADINGS, MAF_START)
+    return next((column for column, name in enumerate(names) if name in wanted), None)
 
 
 def _starts_with_column_numbers(top: list[Row]) -> bool:

@@ -17,6 +17,7 @@ from pileup._select.regions import Intervals
 from pileup._select.side_table import (
     CONTIG_HEADINGS,
     END_HEADINGS,
+    MAF_START,
     MISSING_NUMBER,
     POSITION_HEADINGS,
     START_HEADINGS,
@@ -29,6 +30,7 @@ from pileup._select.target_frames import targets_in_frame
 _Target: TypeAlias = tuple[bytes, int, int]
 
 _ROW_FORM = "a contig and a position, or a line of BED"
+_VCF_HEADINGS = ["chrom", "pos", "id", "ref", "alt"]
 _BED_NAME = re.compile(r"\.bed(\.\w+)?$", re.IGNORECASE)
 _ALLELE = re.compile(rb"[ACGT]+|[acgt]+|[Nn]")
 _NEARLY_A_NUMBER = re.compile(rb"([0-9][0-9.,]*)(e[-+][0-9]+|[a-z]*)", re.IGNORECASE)
@@ -81,6 +83,20 @@ def read_targets(targets: Targets) -> dict[bytes, Intervals]:
     return dict(wanted)
 
 
+def unescaped_name(contig: bytes) -> bytes:
+    """Undo the percent-encoding of the characters that VCF does not allow in a contig's name."""
+    return re.sub(rb"%([0-9A-F]{2})", lambda code: bytes([int(code[1], 16)]), contig)
+
+
+def is_telomere(ref: bytes, alt: bytes) -> bool:
+    """Tell whether a record may lie just outside its contig: VCF's breakend on a virtual N."""
+    return ref in (b"N", b"n") and not alt.replace(b",", b"").isalpha()
+
+
+def _is_at_telomere(fields: list[bytes]) -> bool:
+    return len(fields) > 4 and fields[1] == b"0" and is_telomere(*fields[3:5])
+
+
 def _targets_in(targets: Targets) -> Iterator[_Target]:
     if isinstance(targets, str | os.PathLike):
         return _from_file(targets)
@@ -114,7 +130,11 @@ def _from_file(path: str | os.PathLike[str]) -> Iterator[_Target]:
         rows = (_with_blanks_split(table, row) if b" " in row.line else row for row in table)
         if start and end:
             yield from _named_intervals(table, rows, contig, start, end)
+        elif (first := table.column(MAF_START)) and "referenceallele" in table.headings:
+            yield from (_position(table, row, contig, first) for row in rows)
         elif position and not end:
+            if table.headings[:5] == _VCF_HEADINGS:
+                rows = (row for row in rows if not _is_at_telomere(row.fields))
             yield from (_position(table, row, contig, position) for row in rows)
         else:
             yield from _unnamed_targets(table, rows)

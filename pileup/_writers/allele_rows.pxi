@@ -2,7 +2,9 @@
 
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
-from pileup._analysis.alleles.records cimport AlleleEntry, RecordView, is_no_alt
+from pileup._analysis.alleles.records cimport (
+    AlleleEntry, RecordView, is_dash, is_no_alt, is_sequence,
+)
 from pileup._buffers.buffer cimport (
     NUMBER_ROOM, Buffer, Names, put_byte, put_bytes, put_field, put_name, put_number,
 )
@@ -22,8 +24,11 @@ cdef struct AltCounts:
     int32_t alts
 
 
-def format_depths(depths, contigs):
-    """Return the rows. `contigs` are the names to write for those of `depths`."""
+def format_depths(depths, contigs, const uint8_t[::1] anchors not None):
+    """Return the rows. `contigs` are the names to write for those of `depths`.
+
+    `anchors` has, by entry, the base to add to the alleles of a record with a `-`.
+    """
     cdef RecordView records = RecordView(depths._records)
     cdef const int32_t[:, :, :, ::1] counts = depths.counts
     cdef const uint8_t[:, ::1] is_counted = depths.is_counted.view("u1")
@@ -33,18 +38,27 @@ def format_depths(depths, contigs):
     cdef Buffer text = Buffer()
     cdef AlleleEntry entry
     cdef AltCounts cells
+    cdef int64_t pos, anchor
+    cdef uint8_t before, after
     cdef uint8_t* out
+    if anchors.shape[0] != records.count:
+        raise ValueError("each entry needs an anchor")
     with nogil:
         while first < records.count:
             alts, entry = records.alt_count(first), records.entry(first)
             out = text.reserve(
                 names.longest + records.offsets[first + alts] - records.offsets[first]
-                + (2 + samples * (4 + 3 * alts)) * NUMBER_ROOM
+                + (3 + samples * (4 + 3 * alts)) * NUMBER_ROOM
             )
-            out = put_field(put_name(out, names, records.contig[first]), records.pos[first])
-            out = put_span(put_span(out, c"\t", entry.id), c"\t", entry.ref)
+            pos, anchor = records.pos[first], records.anchor_position(first)
+            before = anchors[first] if 0 < anchor <= pos else 0
+            after = anchors[first] if anchor > pos else 0
+            out = put_field(put_name(out, names, records.contig[first]), anchor if before else pos)
+            out = put_bytes(put_byte(out, c"\t"), entry.id.data, entry.id.size)
+            out = put_anchored(put_byte(out, c"\t"), before, entry.ref, after)
             for i in range(alts):
-                out = put_span(out, c"," if i else c"\t", records.entry(first + i).alt)
+                out = put_byte(out, c"," if i else c"\t")
+                out = put_anchored(out, before, records.entry(first + i).alt, after)
             out = put_bytes(out, b"\t.\t.\t.\tAD:ADF:ADR:DP", 20)
             for sample in range(samples):
                 cells = AltCounts(
@@ -56,8 +70,16 @@ def format_depths(depths, contigs):
     return text.take()
 
 
-cdef inline uint8_t* put_span(uint8_t* out, uint8_t separator, Span text) noexcept nogil:
-    return put_bytes(put_byte(out, separator), text.data, text.size)
+cdef inline uint8_t* put_anchored(
+    uint8_t* out, uint8_t before, Span allele, uint8_t after
+) noexcept nogil:
+    """Write an allele between two bases, of which 0 is none. A symbolic one takes neither."""
+    if not ((before or after) and (is_dash(allele) or is_sequence(allele))):
+        return put_bytes(out, allele.data, allele.size)
+    if before:
+        out = put_byte(out, before)
+    out = put_bytes(out, allele.data, allele.size - is_dash(allele))
+    return put_byte(out, after) if after else out
 
 
 cdef uint8_t* put_allele_depths(uint8_t* out, AltCounts cells, bint has_alts) noexcept nogil:

@@ -17,7 +17,7 @@ def write_allele_vcf(
     counts_molecules: bool,
     header: bool = True,
 ) -> None:
-    """Write a record for each one given."""
+    """Write a record for each one given. The query must have sorted them."""
     empty, lengths = counting.empty(), reading.lengths or {}
     if header:
         unit = "Molecules" if counts_molecules else "Reads"
@@ -30,5 +30,7 @@ def write_allele_vcf(
         contigs = {name: lengths.get(name) for name in (*lengths, *empty.contigs)}
         output.write(format_header(contigs, empty.samples, [], fields))
     names = contig_names(empty.contigs)
+    start = 0
     for batch in counting.batches(reading):
-        output.write(format_depths(batch, names))
+        output.write(format_depths(batch, names, counting.anchor_bases(batch, start, reading)))
+        start += len(batch)

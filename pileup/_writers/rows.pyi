@@ -4,7 +4,7 @@ from pileup._analysis.alleles.result import AlleleDepths
 from pileup._analysis.consensus.layout import SequencePiece
 from pileup._analysis.variants.result import PackedVariants
 
-def format_depths(depths: AlleleDepths, contigs: Sequence[str]) -> bytes: ...
+def format_depths(depths: AlleleDepths, contigs: Sequence[str], anchors: bytearray) -> bytes: ...
 
 LINE_LENGTH: int
 

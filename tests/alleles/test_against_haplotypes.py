@@ -129,12 +129,35 @@ def test_snvs_equal_the_counts_of_noisy_reads(three_samples):
     assert molecules.counts.tolist() == expected.tolist()
 
 
-@pytest.mark.parametrize("folder", ["every_kind", "molecules"])
+@pytest.mark.parametrize("folder", sorted(path.name for path in CASES.iterdir()))
 def test_small_cases(folder, run_pileup, monkeypatch):
     monkeypatch.chdir(CASES / folder)
     for case in json.loads(Path("expected.json").read_text()):
-        header, *rows = run_pileup(*shlex.split(case["run"])).rows
+        header, *rows = (r for r in run_pileup(*shlex.split(case["run"])).rows if r[0][:2] != "##")
         for row, expected in zip(rows, case["rows"], strict=True):
-            assert [row[header.index(name)] for name in expected] == list(
-                map(str, expected.values())
+            found = dict(zip(header, row, strict=True))
+            if "FORMAT" in found:
+                found |= zip(row[8].split(":"), row[9].split(":"), strict=True)
+            assert [found[name] for name in expected] == list(map(str, expected.values()))
+
+
+@pytest.mark.parametrize("has_fasta", [False, True])
+def test_alleles_without_their_shared_bases(has_fasta, haplotypes):
+    """As in MAF, a deletion starts at its position and an insertion follows it."""
+    sites = []
+    for site in haplotypes.sites:
+        (chrom, _, _, _, alts), edit = site.record, site.edits[0]
+        ref = haplotypes.genome[chrom][edit.start : edit.stop]
+        if "," not in alts:
+            sites.append(
+                (site.record, (chrom, edit.start + bool(ref), ref or "-", edit.bases or "-"))
             )
+    records, dashed = zip(*sites, strict=True)
+    assert all(any(site[column] == "-" for site in dashed) for column in (2, 3))
+    made = haplotypes.simulation
+    source, reference = (made.bams, made.fasta) if has_fasta else (made.mpileup(), None)
+    found = pileup.read_allele_depths(source, dashed, reference=reference)
+    assert list(zip(found.chrom, found.pos, found.ref, found.alt, strict=True)) == list(dashed)
+    truth = haplotypes.rows()
+    expected = [[truth[record[2], record[4], s, None] for s in range(2)] for record in records]
+    assert found.counts.reshape(-1, 2, 6).tolist() == np.array(expected).tolist()

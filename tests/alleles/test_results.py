@@ -84,7 +84,7 @@ def test_bcftools_reads_the_vcf(arguments, haplotypes, run_pileup, tmp_path):
     assert run_pileup(*arguments, "-o", tmp_path / "x.vcf").status == 0
     rewritten = records_by_bcftools(tmp_path / "x.vcf")
     truth = haplotypes.rows()
-    for fields, record in zip(rewritten, haplotypes.records, strict=True):
+    for fields, record in zip(rewritten, sorted(haplotypes.records), strict=True):
         expected = [*map(str, record), ".", ".", ".", "AD", "ADF", "ADR", "DP"]
         for sample in range(2):
             rows = [truth[record[2], alt, sample, None] for alt in record[4].split(",")]
@@ -93,6 +93,35 @@ def test_bcftools_reads_the_vcf(arguments, haplotypes, run_pileup, tmp_path):
             expected += [",".join(map(str, reads)) for reads in (both, forward, reverse)]
             expected.append(str(sum(rows[0])))
         assert ":".join(fields).split(":") == expected
+
+
+def test_the_vcf_is_in_the_order_of_the_header_in_parts_too(haplotypes, run_pileup):
+    made = haplotypes.simulation
+    rows = sorted(haplotypes.records, reverse=True)
+    sites = "".join("\t".join(map(str, row)) + "\n" for row in rows)
+    run = "alleles", *made.bams, "-f", made.fasta, "--sites", "-", "--vcf"
+    whole = run_pileup(*run, stdin=sites).rows
+    assert [row[2] for row in whole if row[0][0] != "#"] == [row[2] for row in reversed(rows)]
+    assert [
+        r for i in "123" for r in run_pileup(*run, "--part", f"{i}/3", stdin=sites).rows
+    ] == whole
+
+
+@pytest.mark.parametrize("has_fasta", [False, True])
+def test_a_vcf_adds_the_anchor_base(has_fasta, run_pileup, tmp_path):
+    genome = "GATCcGTAGCTAGGCTTGAC"
+    lines = (f"c\t{pos}\t{base}\t1\t.\tI\n" for pos, base in enumerate(genome, 1))
+    (text := tmp_path / "a.pileup").write_text("".join(lines))
+    (fasta := tmp_path / "ref.fa").write_text(f">c\n{genome}\n")
+    sites = "c 12 A C\nc 12 AG -,TG,<*>\nc 5 - TT\nc 1 GA -\n"
+    run = "alleles", text, "--sites", "-", "--vcf", *("-f", fasta) * has_fasta
+    rows = [row for row in run_pileup(*run, stdin=sites).rows if row[0][0] != "#"]
+    assert [" ".join(row[1:5]) for row in rows] == [
+        "1 . GAT T",
+        "5 . C CTT",
+        "11 . TAG T,TTG,<*>",
+        "12 . A C",
+    ]
 
 
 def test_missing_counts_in_tables_and_vcf(run_pileup, tmp_path):
@@ -109,7 +138,7 @@ def test_missing_counts_in_tables_and_vcf(run_pileup, tmp_path):
     assert result.stderr.count("warning") == 1
     (tmp_path / "x.vcf").write_bytes(run_pileup(*arguments, "--vcf", stdin=sites).stdout_bytes)
     found = [fields[9] for fields in records_by_bcftools(tmp_path / "x.vcf")]
-    assert found == ["10,.,6:5,.,3:5,.,3:18", "10:5:5:18", ".:.:.:.", ".:.:.:."]
+    assert found == [".:.:.:.", "10,.,6:5,.,3:5,.,3:18", "10:5:5:18", ".:.:.:."]
 
 
 def test_wrong_usage_and_nothing_half_written(arguments, run_pileup, tmp_path):

@@ -84,6 +84,72 @@ def test_tuples_and_frames():
         assert set(found.id) == {"."}
 
 
+MAF = """#version 2.4
+#annotation.spec gdc-1.0.1-public
+Hugo_Symbol|Center|Chromosome|Start_Position|End_Position|Strand|Reference_Allele|\
+Tumor_Seq_Allele1|Tumor_Seq_Allele2|dbSNP_RS|Note
+TP53|.|2|3|3|+|G|G|A|rs1|a 5" UTR
+|a,b|1|5|5|+|A|C|A|novel|
+KRAS||1|9|9|+|T||A||x y
+KRAS||1|9|9|+|T|T|-||
+KRAS||1|5|6|+|-|-|GG||
+""".replace("|", "\t")
+
+
+@pytest.mark.filterwarnings("ignore:.*are missing")
+def test_maf(tmp_path):
+    (path := tmp_path / "x.maf").write_text(MAF)
+    frame = pd.read_csv(path, sep="\t", comment="#", quoting=3)
+    frame.to_csv(tmp_path / "x.csv")
+    for sites in path, frame, tmp_path / "x.csv":
+        found = count(sites)
+        assert list(zip(found.pos, found.id, found.ref, found.alt, strict=True)) == [
+            (3, "rs1", "G", "A"),
+            (5, ".", "A", "C"),
+            (9, ".", "T", "A"),
+            (9, ".", "T", "-"),
+            (5, ".", "-", "GG"),
+        ]
+        assert found.counts[:3].sum(axis=(1, 2)).tolist() == [[0, 2, 0], [1, 1, 1], [1, 0, 0]]
+    assert pileup.read_counts(io.BytesIO(LINES), targets=path).pos.tolist() == [5, 9, 3]
+
+
+@pytest.mark.filterwarnings("ignore:.*are missing")
+@pytest.mark.parametrize(
+    ("text", "alleles"), [("1 5 - GG 0.5", ("-", "GG")), ("1 5 - A C,G", ("A", "C"))]
+)
+def test_a_dash_is_an_id_only_before_two_alleles(text, alleles, tmp_path):
+    (path := tmp_path / "sites").write_text(text)
+    found = count(path)
+    assert (found.ref[0], found.alt[0]) == alleles
+
+
+def test_breakends_at_both_telomeres(tmp_path):
+    sites = [("c", 0, ".", "N", ".[c:9["), ("c", 201, ".", "N", "]c:9]."), ("c", 40, ".", "A", "C")]
+    (path := tmp_path / "x.vcf").write_text(
+        HEADER + "".join("\t".join(map(str, site)) + "\n" for site in sites)
+    )
+    for given in path, sites:
+        with pytest.warns(pileup.PileupWarning, match="2 symbolic"):
+            found = pileup.read_allele_depths(READS, given, reference=FASTA)
+        assert found.to_arrow()["alt_count"].to_pylist() == [None, None, 6]
+    assert pileup.read_counts(READS, targets=path).pos.tolist() == [40]
+
+
+@pytest.mark.parametrize("name", ["a,b", "a%2Cb"])
+@pytest.mark.parametrize("options", [{}, {"region": "{NAME}:1-9"}])
+def test_a_name_is_unescaped_only_if_the_source_has_it_so(name, options, tmp_path):
+    options = {key: value.replace("NAME", name) for key, value in options.items()}
+    (path := tmp_path / "x.vcf").write_text(HEADER + "a%2Cb\t2\t.\tA\tC\n")
+    (sam := tmp_path / "a.sam").write_text(
+        f"@SQ\tSN:{name}\tLN:9\nr\t0\t{name}\t2\t9\t1M\t*\t0\t0\tC\tI\n"
+    )
+    (text := tmp_path / "a.pileup").write_text(f"{name}\t2\tA\t1\tC\tI\n")
+    for source in sam, text:
+        assert pileup.read_allele_depths(source, path, **options).alt_count.tolist() == [[1]]
+        assert pileup.read_counts(source, targets=path, **options).pos.tolist() == [2]
+
+
 def test_our_own_variants_are_sites(examples):
     variants = list(pileup.iter_variants(examples / "example.pileup", min_frequency=0.2))
     found = pileup.read_allele_depths(examples / "example.pileup", variants)
@@ -100,7 +166,10 @@ def test_our_own_variants_are_sites(examples):
         (VCF + "1\t7\t.\tA\tC/G\n", 7, "ALT must be bases"),
         (VCF + "1\t7\t.\t.\tC\n", 7, "REF must be bases"),
         (VCF + "1\t7\tx\x1b\tA\tC\n", 7, r"'x\\x1b' holds a control"),
-        ("1\t5\tA\tC\n1\t9\t-\tAC\n", 2, "as VCF does"),
+        ("1\t5\tA\tC\n1\t9\t\tAC\n", 2, "as VCF does"),
+        ("1\t5\tA\tC\n1\t9\t-\t.\n", 2, "ALT must be bases"),
+        ("chrom\tpos\tid\tref\talt\n1\t\tv1\tG\tT\n1\t5\tv2\tA\tT\n", 2, "position is empty"),
+        (VCF + "1\t0\t.\tN\tC\n", 7, "start at 1"),
         ("1\t5\n", 1, "chrom, pos, ref and alt"),
         ("1\t4\t5\tA\tC\n", 1, "BED"),
         ("chrom\tstart\tend\tref\talt\n1\t4\t5\tA\tC\n", 2, "nor a header that names"),

@@ -13,22 +13,25 @@ from numpy.typing import NDArray
 
 from pileup._analysis.alleles.counting import AlleleCounter
 from pileup._analysis.alleles.query import AlleleQuery
+from pileup._analysis.alleles.records import anchor_positions
 from pileup._analysis.alleles.result import AlleleDepths, VariantRecords, fields_of
 from pileup._analysis.genome.extent import Extent
 from pileup._analysis.genome.order import SortedReading
 from pileup._counts.counting import Tag
 from pileup._counts.grouped import Group
-from pileup._errors import PileupError, plural, printable, quote, warn
+from pileup._errors import PileupError, decode, encode, plural, printable, quote, warn
 from pileup._mpileup_flags import parse_command
 from pileup._scan.reading import Reading, Scanned
 from pileup._scan.walk import Sites
+from pileup._select.targets import unescaped_name
 from pileup._sources.blocks import PADDING
 
 # The alleles times the samples of one batch. With groups, each of those may have many rows.
 BATCH_CELLS = 2**16
 _GROUPS_EXPECTED = 16
+_PLAIN_BASES = bytes(base if base in b"ACGT" else ord("N") for base in range(256))
 
-# By the `CountStatus` of locus.pxd.
+# By the `CountStatus` of locus.pxi.
 REASONS = (
     "",
     "symbolic, or with bases that are not A, C, G or T",
@@ -57,6 +60,11 @@ class AlleleBatches:
             query, reading, self._by, self._umi, self._batch_size, _can_link(reading)
         )
         self._numbers = {name: number for number, name in enumerate(query.records.contigs)}
+        if not reading.is_of_alignments:  # Only its lines will show how text names its contigs.
+            escaped = (item for item in self._numbers.items() if "%" in item[0])
+            self._numbers = {
+                decode(unescaped_name(encode(n))): i for n, i in escaped
+            } | self._numbers
         self._given = 0
         self._values: list[Group] = []
         self._missing = np.zeros(len(REASONS), np.int64)
@@ -115,6 +123,23 @@ class AlleleBatches:
             batch = self._batch_of(records.between(start, stop), rows, start)
             self._note_missing(batch, counter.status[start:stop])
             yield batch
+
+    def anchor_bases(self, batch: AlleleDepths, start: int, reading: Reading) -> bytearray:
+        """Give the base that VCF adds to each record with a `-`, by entry. An unknown one is N.
+
+        Args:
+            batch: One that was given.
+            start: How many entries came before it.
+            reading: The one that is counted.
+        """
+        bases = bytearray(self._counter.anchors[start : start + len(batch)].data)
+        if reading.reference is not None:
+            positions = anchor_positions(batch._records)
+            for entry in np.flatnonzero(positions).tolist():
+                pos = int(positions[entry])
+                base = reading.reference.fetch(encode(batch.chrom[entry]), pos - 1, pos)
+                bases[entry : entry + len(base)] = base.upper()
+        return bases.translate(_PLAIN_BASES)
 
     def _batch_of(
         self, records: VariantRecords, rows: NDArray[np.int32], start: int

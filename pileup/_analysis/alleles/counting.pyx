@@ -10,7 +10,9 @@ from cpython.memoryview cimport PyMemoryView_FromMemory
 from libc.stdint cimport INT64_MAX, int32_t, int64_t, uint8_t, uint32_t
 from libc.string cimport memcmp, memcpy, memmove, memset
 
-from pileup._analysis.alleles.records cimport AlleleEntry, RecordView, is_no_alt, plain_base
+from pileup._analysis.alleles.records cimport (
+    AlleleEntry, RecordView, is_dash, is_no_alt, plain_base,
+)
 from pileup._analysis.events.calling cimport LONGEST_REPEAT, OVERHANG
 from pileup._buffers.buffer cimport Buffer
 from pileup._core cimport (
@@ -40,11 +42,13 @@ cdef class AlleleCounter:
 
     Attributes:
         status: uint8, for each entry: 0, or why it has no counts. It is set with the counts.
+        anchors: uint8, for the first entry of a record with a `-`: the base that VCF adds to it,
+            if a line has shown that. Else 0.
         waiting: int32, for each batch: how many of its records are still to be counted.
         groups: Numbers the values of `by`.
     """
 
-    cdef readonly object status, waiting
+    cdef readonly object status, anchors, waiting
     cdef readonly TagReader groups
     cdef TagReader umis, names, flags
     cdef RecordView records
@@ -56,7 +60,7 @@ cdef class AlleleCounter:
     cdef const int32_t[::1] order
     cdef const int64_t[::1] stops
     cdef int64_t[::1] next_records
-    cdef uint8_t[::1] _status
+    cdef uint8_t[::1] _status, _anchors
     cdef int32_t[::1] _waiting
     cdef Py_ssize_t samples, batch_size
     cdef bint has_reference, can_link, has_tags
@@ -81,6 +85,7 @@ cdef class AlleleCounter:
         self.sums = AlleleSums(self.locus, umi is not None, fragments)
         self.lines, self.bases, self.blocks, self.contig = Buffer(), Buffer(), [], -1
         self._status = self.status = np.zeros(self.records.count, np.uint8)
+        self._anchors = self.anchors = np.zeros(self.records.count, np.uint8)
         self.batches = [Buffer() for _ in range(0, self.records.count, batch_size)]
         self.batch_pointers = Buffer()
         for batch in self.batches:
@@ -142,7 +147,7 @@ cdef class AlleleCounter:
             entry = self.order[self.next_records[self.contig]]
             self.locus.load(entry)
             reach = 0 if self.locus.is_one_base else REACH
-            end = self.locus.pos + self.locus.ref.size - 1 + reach
+            end = self.locus.pos + max(self.locus.ref.size - 1, 0) + reach
             if end > last and self.locus.is_counted:
                 lowest = self.locus.pos - REACH
                 break
@@ -166,6 +171,9 @@ cdef class AlleleCounter:
         cdef void* rows
         if not self.locus.ref_fits(genome):
             self._refuse_ref()
+        cdef int64_t anchor = self.records.anchor_position(entry) if self.locus.has_indel else 0
+        if anchor:
+            self._anchors[entry] = self.locus.base_at(anchor)
         if self.locus.has_indel and not self.has_reference and is_unknown(genome):
             return self._leave_uncounted(NO_REFERENCE)
         if not (self.locus.is_one_base or self.can_link):

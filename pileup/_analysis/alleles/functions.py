@@ -30,14 +30,15 @@ def iter_allele_depths(
 ) -> Batches[AlleleDepths]:
     """Count the reads of REF and ALT at known variants, a batch of variants at a time.
 
-    A read is judged by the sequence that it shows across the allele and its repeat, so an indel
+    A read is assigned by the sequence that it shows across the allele and its repeat, so an indel
     counts wherever the aligner or the VCF put it. The results come in the order of `sites`.
 
     Args:
         source: Alignments, or sorted pileup text. A partition stands for a share of the sites.
-        sites: The variants, in any order: the path of a VCF, or of a table of chrom, pos, ref and
-            alt; a data frame with those columns; or tuples, ``(chrom, pos, ref, alt)`` or
-            ``(chrom, pos, id, ref, alt)``. Several ALT alleles are a list, or joined by commas.
+        sites: The variants, in any order: the path of a VCF, a MAF file, or a table of chrom, pos,
+            ref and alt; a data frame with those columns or MAF's; or tuples,
+            ``(chrom, pos, ref, alt)`` or ``(chrom, pos, id, ref, alt)``. Several ALT alleles are a
+            list, or joined by commas. An allele of ``"-"`` has no bases, as in MAF.
         by: Count each value of this tag apart, such as ``"CB"`` for cells or ``"HP"`` for
             haplotypes. For pileup text, give the `mpileup_flags` that made it.
         umi: Count molecules, not reads. The reads that share a value of this tag, such as
@@ -86,10 +87,15 @@ def read_allele_depths(
 
 
 def make_query(
-    source: Source, sites: KnownSites, by: str | None, umi: str | None, options: ReadOptions
+    source: Source,
+    sites: KnownSites,
+    by: str | None,
+    umi: str | None,
+    options: ReadOptions,
+    sorts: bool = False,
 ) -> AlleleQuery:
     """Check the arguments, and read the sites."""
-    return AlleleQuery(source, sites, with_tags(Options.from_keywords(options), by, umi))
+    return AlleleQuery(source, sites, with_tags(Options.from_keywords(options), by, umi), sorts)
 
 
 def _count_all(query: AlleleQuery, by: str | None, umi: str | None) -> AlleleBatches:

@@ -59,7 +59,7 @@ cdef class Locus:
         cdef int32_t number
         cdef TrimmedAllele* change
         cdef AlleleEntry fields = self.records.entry(entry)
-        self.pos, self.ref = self.records.pos[entry], fields.ref
+        self.pos, self.ref = self.records.pos[entry], without_dash(fields.ref)
         self.allele_count = 1 + self.records.alt_count(entry)
         self.alleles = <TrimmedAllele*>self._alleles.reserve(
             self.allele_count * sizeof(TrimmedAllele)
@@ -72,7 +72,7 @@ cdef class Locus:
             change = &self.alleles[number]
             if number > 1:
                 fields = self.records.entry(entry + number - 1)
-            change[0] = self._change_of(fields.alt, number)
+            change[0] = self._change_of(without_dash(fields.alt), number)
             if change.status != COUNTED:
                 continue
             self.is_counted = True
@@ -85,9 +85,9 @@ cdef class Locus:
         return 0
 
     cdef TrimmedAllele _change_of(self, Span alt, int32_t number) noexcept nogil:
-        cdef TrimmedAllele change = TrimmedAllele(
-            self.pos, self.pos + self.ref.size, alt, COUNTED, False
-        )
+        # Without a REF, the bases are inserted after the position.
+        cdef int64_t start = self.pos + (self.ref.size == 0)
+        cdef TrimmedAllele change = TrimmedAllele(start, start + self.ref.size, alt, COUNTED, False)
         cdef Py_ssize_t i
         if max(alt.size, self.ref.size) > LONGEST_ALLELE:
             change.status = TOO_LONG
@@ -186,6 +186,11 @@ cdef class Locus:
         if pos - change.start < change.bases.size:
             return plain_base(change.bases.data[pos - change.start])
         return self.base_at(pos - length_change(change))
+
+
+cdef inline Span without_dash(Span allele) noexcept nogil:
+    allele.size -= is_dash(allele)
+    return allele
 
 
 cdef bint is_same(const TrimmedAllele* one, const TrimmedAllele* other) noexcept nogil:

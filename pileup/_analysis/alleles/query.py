@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Container, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pileup._analysis.alleles.counting import RefCheck
+from pileup._analysis.alleles.records import anchor_positions
 from pileup._analysis.alleles.result import VariantRecords
 from pileup._analysis.alleles.sites import KnownSites, read_sites
 from pileup._errors import PileupError, UsageError, decode, encode, printable, quote, warn
@@ -23,7 +24,7 @@ from pileup._scan.reading import Reading
 from pileup._select.partition import Partition
 from pileup._select.regions import Intervals
 from pileup._select.selection import Selection, near_match
-from pileup._select.targets import PreparedTargets
+from pileup._select.targets import PreparedTargets, is_telomere, unescaped_name
 from pileup._sources.reference import Reference
 from pileup._tables.selecting import offsets_of
 
@@ -32,7 +33,7 @@ class AlleleQuery:
     """The records of one call. Regions, targets and a partition choose among them.
 
     Attributes:
-        records: The chosen records, in the order given. Their `contigs` are those of all.
+        records: The chosen records, in the order of the results. Their `contigs` are those of all.
         source: What errors call the sites.
         order: The first entry of each record, sorted by contig and position.
         bounds: Where each contig's records start in `order`, and then where the last one's end.
@@ -40,7 +41,11 @@ class AlleleQuery:
         options: What to open it with.
     """
 
-    def __init__(self, reads: Source, sites: KnownSites, options: Options) -> None:
+    def __init__(
+        self, reads: Source, sites: KnownSites, options: Options, sorts: bool = False
+    ) -> None:
+        """The results keep the order of the sites, or with `sorts` have that of a sorted VCF."""
+        self._sorts = sorts
         self.records, self.source = read_sites(sites)
         if len(self.records.pos) == 0:
             warn(f"{printable(self.source)}: there are no sites to count")
@@ -51,6 +56,10 @@ class AlleleQuery:
             if len(is_chosen) and not is_chosen.any():
                 warn(f"{printable(self.source)}: no site lies in the regions and targets")
             self.records = self.records.take(np.flatnonzero(is_chosen))
+        if sorts and isinstance(reads, Partition) and reads.count > 1:
+            quiet = replace(options, region=None, targets=None, is_rereading=True)
+            with Reading(replace(reads, index=0, count=1), quiet) as reading:
+                self.records = _sorted_as_vcf(self.records, reading.lengths or {})
         self.reads = self._keep_share_of(reads) if isinstance(reads, Partition) else reads
         self.order, self.bounds = _sort(self.records)
 
@@ -70,7 +79,13 @@ class AlleleQuery:
         )
 
     def check(self, reading: Reading) -> None:
-        """Refuse what does not fit the reading, as far as is known before its first line."""
+        """Fit the records to a reading, and refuse what does not fit, before its first line."""
+        self.records = self.records._replace(
+            contigs=_as_named_in(self.records.contigs, reading.lengths or {})
+        )
+        if self._sorts:
+            self.records = _sorted_as_vcf(self.records, reading.lengths or {})
+            self.order, self.bounds = _sort(self.records)
         if reading.options.region is not None:
             raise UsageError("mpileup_flags: give -r as the region, and not among these flags")
         if reading.is_of_alignments and reading.lengths is not None:
@@ -98,10 +113,11 @@ class AlleleQuery:
             listed.keys().isdisjoint(names) for names in (self.records.contigs, map(decode, met))
         ):
             self._refuse_if_none_match(met, reading)
-        return [name in listed or encode(name) in met for name in self.records.contigs]
+        names = _as_named_in(self.records.contigs, set(map(decode, met)))
+        return [name in listed or encode(name) in met for name in names]
 
     def _refuse_if_none_match(self, contigs: dict[bytes, None], reading: Reading) -> None:
-        names = list(map(encode, self.records.contigs))
+        names = list(map(encode, _as_named_in(self.records.contigs, set(map(decode, contigs)))))
         if names and contigs and not any(name in contigs for name in names):
             near = near_match((names[0],), contigs)
             raise PileupError(
@@ -115,13 +131,15 @@ class AlleleQuery:
         for name, (start, stop) in zip(
             records.contigs, pairwise(self.bounds.tolist()), strict=True
         ):
-            pos = records.pos[self.order[stop - 1]] if start < stop else 0
-            if pos > lengths.get(name, pos):
-                raise PileupError(
-                    f"{printable(name)}:{pos} lies beyond the contig's length, {lengths[name]}: "
-                    "the sites are of another genome build",
-                    self.source,
-                )
+            for entry in self.order[start:stop][::-1] if name in lengths else ():
+                if (pos := records.pos[entry]) <= lengths[name]:
+                    break
+                if pos > lengths[name] + 1 or not is_telomere(*records.alleles(entry)):
+                    raise PileupError(
+                        f"{printable(name)}:{pos} lies beyond the contig's length, "
+                        f"{lengths[name]}: the sites are of another genome build",
+                        self.source,
+                    )
 
     def _keep_share_of(self, piece: Partition) -> Partition:
         """A part is a share of the records, so that the parts join in the order of the sites."""
@@ -134,11 +152,34 @@ class AlleleQuery:
         return replace(piece, index=0, count=1)
 
 
+def _as_named_in(contigs: Sequence[str], known: Container[str]) -> tuple[str, ...]:
+    """A VCF has `a%2Cb` for the contig `a,b`. Take it so if only that name is known."""
+    names = dict(zip(contigs, contigs, strict=True))
+    for name in contigs:
+        if "%" in name and name not in known:
+            plain = decode(unescaped_name(encode(name)))
+            if plain in known and plain not in names:
+                names[name] = names[plain] = plain
+    return tuple(names[name] for name in contigs)
+
+
+def _sorted_as_vcf(records: VariantRecords, lengths: Mapping[str, int]) -> VariantRecords:
+    """Contigs that `lengths` lacks come last, as in the header."""
+    ranks = {name: rank for rank, name in enumerate(lengths)}
+    names = _as_named_in(records.contigs, ranks)
+    rank = np.array([ranks.get(n, len(ranks) + i) for i, n in enumerate(names)], np.int32)
+    pos = anchor_positions(records)
+    pos = np.where((pos > 0) & (pos < records.pos), pos, records.pos)
+    order = np.lexsort((pos, rank[records.contig]))
+    return records if (order[1:] > order[:-1]).all() else records.take(order)
+
+
 def _is_selected(records: VariantRecords, selection: Selection) -> NDArray[np.bool_]:
     by_contig = records.contig.argsort(kind="stable")
     bounds = np.bincount(records.contig, minlength=len(records.contigs)).cumsum()
     is_selected = np.zeros(len(records.pos), np.bool_)
-    for name, entries in zip(records.contigs, np.split(by_contig, bounds), strict=False):
+    names = _as_named_in(records.contigs, set(map(decode, selection.wanted)))
+    for name, entries in zip(names, np.split(by_contig, bounds), strict=False):
         if wanted := selection.wanted.get(encode(name)):
             starts, ends = (np.frombuffer(a, np.int64) for a in (wanted.starts, wanted.ends))
             pos = records.pos[entries]
@@ -153,6 +194,8 @@ def _check_refs(
     source: str,
     reference: Reference | None,
 ) -> dict[bytes, Intervals]:
+    if reference is not None:
+        records = records._replace(contigs=_as_named_in(records.contigs, reference.lengths))
     check = RefCheck(records, order, reference, source)
     return {
         encode(records.contigs[contig]): check.intervals_of(contig, start, stop)

@@ -21,6 +21,7 @@ cdef class RecordView:
 
     cdef AlleleEntry entry(self, Py_ssize_t index) noexcept nogil
     cdef int32_t alt_count(self, Py_ssize_t first) noexcept nogil
+    cdef int64_t anchor_position(self, Py_ssize_t first) noexcept nogil
 
 
 cdef inline uint8_t plain_base(uint8_t letter) noexcept nogil:
@@ -31,3 +32,16 @@ cdef inline uint8_t plain_base(uint8_t letter) noexcept nogil:
 
 cdef inline bint is_no_alt(Span alt) noexcept nogil:
     return alt.size == 1 and alt.data[0] == c"."
+
+
+cdef inline bint is_dash(Span allele) noexcept nogil:
+    """MAF writes `-` for no bases."""
+    return allele.size == 1 and allele.data[0] == c"-"
+
+
+cdef inline bint is_sequence(Span text) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(text.size):
+        if text.data[i] & 0xDF not in b"ACGTUNRYKMSWBDHV":
+            return False
+    return text.size > 0

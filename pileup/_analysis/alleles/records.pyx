@@ -47,6 +47,31 @@ cdef class RecordView:
             count += 1
         return count
 
+    cdef int64_t anchor_position(self, Py_ssize_t first) noexcept nogil:
+        """Give the position of the base that VCF adds to a record with a `-`, or else 0.
+
+        An insertion follows its position, and a deletion starts at it. The added base is the one
+        before, but at a contig's start the one after.
+        """
+        cdef Span ref = self.entry(first).ref
+        cdef Py_ssize_t index
+        if is_dash(ref):
+            return self.pos[first]
+        for index in range(first, first + self.alt_count(first)):
+            if is_dash(self.entry(index).alt):
+                return self.pos[first] - 1 if self.pos[first] > 1 else 1 + ref.size
+        return 0
+
+
+def anchor_positions(records):
+    """Give each entry the `anchor_position` of its record."""
+    cdef RecordView view = RecordView(records)
+    cdef int64_t[::1] found = np.empty(view.count, np.int64)
+    cdef Py_ssize_t i
+    for i in range(view.count):
+        found[i] = found[i - 1] if i and view.alt_index[i] else view.anchor_position(i)
+    return found.base
+
 
 def gather_text(records, const int64_t[::1] entries not None):
     """Give the offsets and the text of some entries. NumPy would need an index for each byte."""
@@ -115,10 +140,10 @@ cdef class RecordBuilder:
         if fault == TOO_MANY_ALTS:
             return f"a record can have at most {UINT16_MAX} ALT alleles"
         field, text = ("REF", ref) if fault == BAD_REF else ("ALT", alts)
-        if text in (b"", b"-"):
+        if not text:
             return (
-                f"{field} is {quote(text)}; write an indel as VCF does, with the base before it "
-                "in both alleles"
+                f"{field} is empty; write an indel as VCF does, with the base before it in both "
+                "alleles, or as MAF does, with '-' for no bases"
             )
         return f"{field} must be bases, such as 'A' or 'ACG', not {quote(text)}"
 
@@ -213,12 +238,15 @@ cdef inline bint is_tidy(Span field) noexcept nogil:
 cdef RecordFault fault_of(AlleleEntry entry) noexcept nogil:
     if has_control(entry.id):
         return BAD_ID
-    if not is_sequence(entry.ref):
+    cdef bint is_insertion = is_dash(entry.ref)
+    if not (is_insertion or is_sequence(entry.ref)):
         return BAD_REF
     if entry.alt.size == 0 or entry.alt.data[entry.alt.size - 1] == c",":
         return BAD_ALT
+    cdef Span alt
     for _ in range(<int>UINT16_MAX):
-        if not is_alt(take_until(&entry.alt, c",")):
+        alt = take_until(&entry.alt, c",")
+        if not (is_sequence(alt) if is_insertion else is_alt(alt)):
             return BAD_ALT
         if entry.alt.size == 0:
             return NO_FAULT
@@ -233,17 +261,9 @@ cdef inline bint has_control(Span text) noexcept nogil:
     return False
 
 
-cdef inline bint is_sequence(Span text) noexcept nogil:
-    cdef Py_ssize_t i
-    for i in range(text.size):
-        if text.data[i] & 0xDF not in b"ACGTUNRYKMSWBDHV":
-            return False
-    return text.size > 0
-
-
 cdef inline bint is_alt(Span alt) noexcept nogil:
-    """Accept bases, and VCF's other forms: `.`, `*`, `<DEL>`, and breakends such as `G]2:9]`."""
-    if is_sequence(alt):
+    """Accept bases, `-`, and VCF's `.`, `*`, `<DEL>` and breakends such as `G]2:9]`."""
+    if is_sequence(alt) or is_dash(alt):
         return True
     if alt.size == 0 or has_control(alt):
         return False

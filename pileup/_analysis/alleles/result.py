@@ -60,6 +60,10 @@ class VariantRecords(NamedTuple):
             self.text[offsets[0] : offsets[-1]].copy(),
         )
 
+    def alleles(self, entry: int) -> list[bytes]:
+        """Give an entry's REF and ALT."""
+        return self.text[self.offsets[entry] : self.offsets[entry + 1]].tobytes().split(b"\t")[1:]
+
     def record_start(self, entry: int) -> int:
         """Give the first entry, from this one on, that starts a record; or else the end."""
         while entry < len(self.pos) and self.alt_index[entry]:

@@ -1,4 +1,4 @@
-"""Read the known variants: a VCF, a table, tuples or a data frame."""
+"""Read the known variants: a VCF, a MAF file, a table, tuples or a data frame."""
 
 from __future__ import annotations
 
@@ -10,21 +10,32 @@ from typing import Any, NamedTuple, TypeAlias
 
 from pileup._analysis.alleles.records import RecordBuilder
 from pileup._analysis.alleles.result import VariantRecords
-from pileup._errors import UsageError, encode, quote
+from pileup._errors import UsageError, decode, encode, quote
 from pileup._options import DataFrame
 from pileup._select.coordinates import LAST_POSITION, without_point
-from pileup._select.side_table import CONTIG_HEADINGS, POSITION_HEADINGS, Row, SideTable, heading_of
+from pileup._select.side_table import (
+    CONTIG_HEADINGS,
+    MAF_START,
+    POSITION_HEADINGS,
+    Row,
+    SideTable,
+    heading_of,
+)
 from pileup._select.target_frames import NO_NAME, values_of
+from pileup._select.targets import is_telomere
 
 KnownSites: TypeAlias = str | os.PathLike[str] | Iterable[Sequence[Any]] | DataFrame
 
 _ROW_FORM = "a line of VCF, or chrom, pos, ref and alt"
+_MAF_ALT, _MAF_OTHER_ALT = "tumorseqallele2", "tumorseqallele1"
+# What MAF, R and pandas write in an empty field.
+_BLANKS = (b"", b".", b"NA", b"novel")
 _HEADINGS = (
     CONTIG_HEADINGS,
-    POSITION_HEADINGS,
-    ("id", "rsid", "variantid", "name"),
+    (*POSITION_HEADINGS, MAF_START),
+    ("id", "rsid", "variantid", "dbsnprs", "name"),
     ("ref", "refallele", "reference", "referenceallele"),
-    ("alt", "alts", "altallele", "alternate", "alternative", "alternateallele"),
+    ("alt", "alts", "altallele", "alternate", "alternative", "alternateallele", _MAF_ALT),
 )
 _BASES = re.compile(rb"[ACGTN]+", re.IGNORECASE)
 
@@ -35,6 +46,7 @@ class _SiteColumns(NamedTuple):
     id: int | None
     ref: int
     alt: int
+    other_alt: int | None = None  # MAF has both alleles of the tumour.
 
 
 _OF_VCF = _SiteColumns(0, 1, 2, 3, 4)
@@ -60,7 +72,17 @@ def _named_columns(headings: Sequence[str]) -> _SiteColumns | None:
         next((headings.index(name) for name in names if name in headings), None)
         for names in _HEADINGS
     ]
-    return None if None in found[:2] + found[3:] else _SiteColumns(*found)
+    if None in found[:2] + found[3:]:
+        return None
+    if headings[found[4]] == _MAF_ALT:
+        found.append(headings.index(_MAF_OTHER_ALT) if _MAF_OTHER_ALT in headings else found[4])
+    return _SiteColumns(*found)
+
+
+def _from_maf(name: bytes, ref: bytes, second: bytes, first: bytes) -> tuple[bytes, bytes]:
+    """Give the ID and ALT. That is the tumour's second allele, unless only the first is changed."""
+    is_first = first not in _BLANKS and (second in _BLANKS or second.upper() == ref.upper())
+    return b"." if name in _BLANKS else name, first if is_first else second
 
 
 def _add_file(builder: RecordBuilder, path: str | os.PathLike[str]) -> str:
@@ -69,8 +91,9 @@ def _add_file(builder: RecordBuilder, path: str | os.PathLike[str]) -> str:
         for row in table:
             if columns is None:
                 columns = _columns_of(table, row)
-                builder.use_columns(*columns)
-                table.offer_lines_to(builder.add_line)
+                if columns.other_alt is None:
+                    builder.use_columns(*columns)
+                    table.offer_lines_to(builder.add_line)
             _add_row(builder, table, row, columns)
         return table.name
 
@@ -93,6 +116,9 @@ def _columns_of(table: SideTable, first: Row) -> _SiteColumns:
             "chrom, pos, ref and alt, with positions from 1",
         )
     has_id = len(first.fields) > 4 and not _BASES.fullmatch(first.fields[2])
+    # A dash there is no ID, but the REF of an insertion, unless two alleles follow it.
+    if has_id and first.fields[2] == b"-":
+        has_id = _BASES.fullmatch(first.fields[4].replace(b",", b"")) is not None
     return _OF_VCF if has_id else _WITHOUT_ID
 
 
@@ -109,11 +135,13 @@ def _add_row(builder: RecordBuilder, table: SideTable, row: Row, columns: _SiteC
             after,
         )
     pos = table.coordinate(row, columns.pos, "position")
-    if pos == 0:
+    ref, alt = fields[columns.ref], fields[columns.alt]
+    if pos == 0 and not is_telomere(ref, alt):
         raise table.error(row, "the positions of variants start at 1, not 0", columns.pos)
     name = b"." if columns.id is None else fields[columns.id] or b"."
-    chrom = table.contig(row, columns.chrom)
-    if fault := builder.add(chrom, pos, name, fields[columns.ref], fields[columns.alt]):
+    if columns.other_alt is not None:
+        name, alt = _from_maf(name, ref, alt, fields[columns.other_alt])
+    if fault := builder.add(table.contig(row, columns.chrom), pos, name, ref, alt):
         raise table.error(row, fault)
 
 
@@ -129,7 +157,17 @@ def _rows_of(frame: DataFrame) -> Iterator[tuple[Any, ...]]:
             f"{quote(', '.join(map(str, labels)))}"
         )
     values = [values_of(frame[labels[c]], "sites") for c in columns if c is not None]
-    return zip(*values, strict=True)
+    if columns.other_alt is None:
+        return zip(*values, strict=True)
+    if columns.id is None:
+        values.insert(2, [None] * len(values[0]))
+    return map(_row_of_maf, *values)
+
+
+def _row_of_maf(chrom: Any, pos: Any, *texts: Any) -> tuple[Any, ...]:
+    name, ref, second, first = (encode(text) if isinstance(text, str) else b"" for text in texts)
+    name, alt = _from_maf(name, ref, second, first)
+    return chrom, pos, decode(name), decode(ref), decode(alt)
 
 
 def _add_tuples(builder: RecordBuilder, rows: Iterable[Any]) -> None:
@@ -141,7 +179,7 @@ def _add_tuples(builder: RecordBuilder, rows: Iterable[Any]) -> None:
                 "each site must be (chrom, pos, ref, alt) or (chrom, pos, id, ref, alt), such as "
                 f"('chr1', 100, 'A', 'G'), but row {number} is {row!r:.80}"
             ) from None
-        if not 1 <= pos <= LAST_POSITION:
+        if not (1 <= pos <= LAST_POSITION or (pos == 0 and is_telomere(ref, alts))):
             raise UsageError(f"sites: positions start at 1, but row {number} has {pos}")
         if fault := builder.add(chrom, pos, name, ref, alts):
             raise UsageError(f"sites: in row {number}, {fault}")
