@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from pileup._calls.expand import code_column, flat_modifications, split_column
 from pileup._calls.storage import ExtraFields, SparseText
-from pileup._errors import PileupError, decode
+from pileup._errors import PileupError, decode, encode
 from pileup._layout import mapping_quality_column
 from pileup._pickles import public
 from pileup._scan.call_annotations import Extras, modifications_from
@@ -218,7 +218,17 @@ class Calls(Batch):
     def _extra_column(self, index: int) -> NDArray[np.int64] | Texts:
         column = ExtraColumn(self._extra_fields.layout, index)
         values = split_column(column, self._extra_fields, index, self._error_at)
-        return Texts(*values) if isinstance(values, tuple) else values
+        if not isinstance(values, tuple):
+            return values
+        text = np.frombuffer(values[1], np.uint8)
+        if text.size == 0 or ord(" ") <= text.min() <= text.max() <= ord("~"):
+            return Texts(*values)
+        codes, distinct = self.extra_codes(column.name)
+        origin = self._parts[0][1] if self._parts else self._origin
+        shown = column.for_tables(list(distinct), origin.source if origin else "<calls>")
+        encoded = np.array([encode(str(value or "")) for value in shown], object)[codes]
+        sizes = np.fromiter(map(len, encoded), np.int64)
+        return Texts(offsets_of(sizes), b"".join(encoded), values[2])
 
     @cached_property
     def _extra_arrays(self) -> dict[int, NDArray[Any]]:

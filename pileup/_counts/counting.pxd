@@ -11,6 +11,7 @@ cdef class Tag:
     cdef ExtraColumn column
     cdef Py_ssize_t index
     cdef object source_name
+    cdef readonly bint has_placeholders
     cdef bint has_reads, has_values
 
 

@@ -10,7 +10,7 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from pileup._counts.counting import Tag, count_groups
+from pileup._counts.counting import count_groups, tags_of
 from pileup._counts.result import Counts, count_columns, quality_columns
 from pileup._pickles import public
 from pileup._scan.reading import Reading, Scanned
@@ -120,7 +120,7 @@ class GroupCounter:
 
     def __init__(self, reading: Reading, by: str | None, umi: str | None) -> None:
         self._reading = reading
-        self._by, self._umi = (None if name is None else Tag(reading, name) for name in (by, umi))
+        self._by, self._umi = tags_of(reading, by, umi)
 
     def by_group(self, scanned: Scanned) -> GroupedCounts:
         """Each result numbers its own groups."""

@@ -1,6 +1,8 @@
 # The extra columns that sort reads into groups and molecules.
 
 FLAG_OF_COLUMN = {"mq": "-s", "bp": "-O", "bp5": "--output-BP-5"}
+# In other tags, such as the strand in XS, `-` and `N` are values like any other.
+BARCODE_TAGS = ("BC", "BX", "CB", "CR", "OX", "RX", "UB", "UR", "XC", "XM")
 
 
 def with_tags(options, by, umi):
@@ -13,12 +15,24 @@ def with_tags(options, by, umi):
     return options.with_columns(*filter(None, (by, umi)))
 
 
+def tags_of(reading, by, umi):
+    """Give the `Tag` for each of these two names, or None for None."""
+    return (
+        None if by is None else Tag(reading, by),
+        None if umi is None else Tag(reading, umi, is_umi=True),
+    )
+
+
 @cython.final
 cdef class Tag:
-    """One of the extra columns of a reading. All of its threads share this."""
+    """One of the extra columns of a reading. All of its threads share this.
 
-    def __cinit__(self, reading, name):
+    If it `has_placeholders`, a read with one counts as a read without the tag.
+    """
+
+    def __cinit__(self, reading, name, bint is_umi=False):
         layout = reading.layout
+        self.has_placeholders = is_umi or name in BARCODE_TAGS
         self.name, self.source_name = str(name), reading.name
         if name in layout.extra_columns:
             self.index = layout.extra_columns.index(name)
@@ -31,6 +45,10 @@ cdef class Tag:
         else:
             raise PileupError(no_such_column(name, layout.extra_columns), reading.name)
         self.column = ExtraColumn(layout, self.index)
+
+    def group_names(self, Vocabulary values not None, int32_t first=0):
+        """Name the groups whose values `ExtraColumn.code_of` numbered, from `first` on."""
+        return self.column.for_tables(self.column.values_of(values, first), self.source_name)
 
     def warn_if_absent(self):
         """Call this when the reading has ended."""
@@ -60,6 +78,10 @@ cdef class TagReader:
         self.items = <Item*>self._items.reserve(depth * sizeof(Item))
         if not self.tag.column.split(walk.fields.extras[self.tag.index], depth, self.items):
             self._refuse(sites, site, sample, walk)
+        if self.tag.has_placeholders:
+            for i in range(depth):
+                if is_placeholder(self.items[i].text.data, self.items[i].text.size):
+                    self.items[i].text.data = NULL
         if not self.tag.has_values:
             for i in range(depth):
                 self.tag.has_reads = True
@@ -77,7 +99,7 @@ cdef class TagReader:
 
     cpdef list values(self, int32_t first):
         """Give the value of each code from `first` on."""
-        return [] if self.tag is None else self.tag.column.values_of(self.vocabulary, first)
+        return [] if self.tag is None else self.tag.group_names(self.vocabulary, first)
 
 
 def no_such_column(name, columns):

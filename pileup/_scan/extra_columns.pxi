@@ -2,6 +2,7 @@
 
 QUALITY_BYTES = ("mq", "qual2")
 NAME_LISTS = ("QNAME", "RNAME", "RNEXT")
+CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
 @cython.final
@@ -82,7 +83,7 @@ cdef class ExtraColumn:
         if self.is_numeric:
             return [items[i].number for i in range(depth)]
         return [
-            None if items[i].text.data == NULL else decode(span_bytes(items[i].text))
+            None if items[i].text.data == NULL else self._text_of(span_bytes(items[i].text))
             for i in range(depth)
         ]
 
@@ -99,10 +100,24 @@ cdef class ExtraColumn:
         words = values.words(first)
         if self.is_numeric:
             return [int.from_bytes(word, sys.byteorder, signed=True) for word in words]
-        return [
-            None if word == b"\n" else (<bytes>word).decode("utf-8", "surrogateescape")
-            for word in words
-        ]
+        return [None if word == b"\n" else self._text_of(word) for word in words]
+
+    cdef str _text_of(self, bytes value):
+        if self.separator == PRIVATE_SEPARATOR and value and value[0] == HEX_MARK:
+            with suppress(ValueError):
+                value = bytes.fromhex(value[1:].decode())
+        return value.decode("utf-8", "surrogateescape")
+
+    def for_tables(self, list values, source):
+        """Escape the control characters in some values, and warn of any, naming the `source`."""
+        if self.is_numeric or not CONTROL_CHARACTERS.search("".join(filter(None, values))):
+            return values
+        warn(
+            f"{printable(source)}: some values of {printable(self.name)} hold control characters, "
+            "which tables show as escapes such as \\r and \\x1b"
+        )
+        escape = partial(CONTROL_CHARACTERS.sub, lambda found: printable(found[0]))
+        return [value and escape(value) for value in values]
 
     cdef object mismatch(self, Span field, Py_ssize_t depth, Py_ssize_t sample, Py_ssize_t column):
         """Make the error for a field that `split` refused. `column` is that of the bases."""

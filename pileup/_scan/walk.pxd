@@ -9,6 +9,11 @@ from pileup._core cimport (
 from pileup._lines cimport LineParser, SampleFields, Span
 
 
+cdef extern from "tag_values.h" nogil:
+    enum: PRIVATE_SEPARATOR, HEX_MARK
+    bint is_placeholder(const uint8_t* value, size_t size)
+
+
 # One read's value. A missing one has no data.
 cdef struct Item:
     Span text
@@ -29,6 +34,7 @@ cdef class ExtraColumn:
     cdef list values(self, Span field, Py_ssize_t depth)
     cdef int32_t code_of(self, const Item* item, Vocabulary values) except -1 nogil
     cdef list values_of(self, Vocabulary values, int32_t first=*)
+    cdef str _text_of(self, bytes value)
     cdef object mismatch(self, Span field, Py_ssize_t depth, Py_ssize_t sample, Py_ssize_t column)
 
 

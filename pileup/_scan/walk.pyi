@@ -1,4 +1,5 @@
-from typing import Final, final
+import re
+from typing import Final, TypeAlias, final
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +12,8 @@ from pileup._sources.reference import Reference
 QUALITY_BYTES: Final[tuple[str, ...]]
 NUMBER_LISTS: Final[tuple[str, ...]]
 NAME_LISTS: Final[tuple[str, ...]]
+CONTROL_CHARACTERS: Final[re.Pattern[str]]
+_Value: TypeAlias = str | int | None
 
 @final
 class ExtraColumn:
@@ -19,6 +22,7 @@ class ExtraColumn:
     def name(self) -> str: ...
     @property
     def is_numeric(self) -> bool: ...
+    def for_tables(self, values: list[_Value], source: str) -> list[_Value]: ...
 
 @final
 class ReferenceFiller:

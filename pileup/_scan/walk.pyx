@@ -1,6 +1,9 @@
 """A scanned block as compiled consumers need it: its counts, and its calls on demand."""
 
+import re
 import sys
+from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
@@ -18,7 +21,7 @@ from pileup._core cimport (
 from pileup._lines cimport SITE_LINE, LineParser, SampleFields, Span, parse_number, span_bytes
 
 from pileup._core import grammar_for
-from pileup._errors import PileupError, UsageError, decode, printable, quote
+from pileup._errors import PileupError, UsageError, decode, printable, quote, warn
 from pileup._layout import NUMBER_LISTS, mapping_quality_column
 
 include "extra_columns.pxi"

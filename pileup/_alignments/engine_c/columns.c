@@ -1,6 +1,7 @@
 /* The values that a read has in the extra columns, written once for all its calls. */
 #include <stdio.h>
 
+#include "tag_values.h"
 #include "writer.h"
 
 #define LONGEST_REAL 32
@@ -12,6 +13,21 @@ static void add_text(Writer *writer, const Read *read, const uint8_t *text, size
         breaks_line |= ((out[i] = text[i]) == '\t') | (text[i] == '\n');
     if (breaks_line)
         fail_at(&writer->fault, read, "is corrupt: its name or a tag holds a tab or a line feed");
+}
+
+static void add_tag_text(Writer *writer, const Read *read, const ExtraColumn *column,
+                         const uint8_t *text, size_t size) {
+    if (column->separator != PRIVATE_SEPARATOR ||
+        !needs_hex(text, size, writer->settings->missing_tag)) {
+        add_text(writer, read, text, size);
+        return;
+    }
+    uint8_t *out = extend(&writer->values, 1 + 2 * size, &writer->fault);
+    *out++ = HEX_MARK;
+    for (size_t i = 0; i < size; i++) {
+        *out++ = (uint8_t) "0123456789abcdef"[text[i] >> 4];
+        *out++ = (uint8_t) "0123456789abcdef"[text[i] & 15];
+    }
 }
 
 static void add_number(Writer *writer, int64_t number) {
@@ -48,8 +64,8 @@ static void add_tag(Writer *writer, const Read *read, const ExtraColumn *column)
     if (!tag)
         *(uint8_t *)extend(&writer->values, 1, &writer->fault) = writer->settings->missing_tag;
     else if (*tag == 'Z' || *tag == 'H')
-        add_text(writer, read, tag + 1, strlen((const char *)tag + 1));
-    else if (*tag == 'A') add_text(writer, read, tag + 1, 1);
+        add_tag_text(writer, read, column, tag + 1, strlen((const char *)tag + 1));
+    else if (*tag == 'A') add_tag_text(writer, read, column, tag + 1, 1);
     else if (*tag == 'f' || *tag == 'd') add_real(writer, tag);
     else if (read_integer_tag(tag, &number)) add_number(writer, number);
     else add_text(writer, read, (const uint8_t *)"*", 1);

@@ -26,6 +26,7 @@ static Text take_piece(Text *rest, char separator) {
 static bool parse_integer(Text text, int64_t lowest, int64_t highest, int64_t *value) {
     const bool is_negative = size_of(text) && *text.start == '-';
     text.start += is_negative || (size_of(text) && *text.start == '+');
+    while (size_of(text) > 18 && *text.start == '0') text.start++;
     if (size_of(text) == 0 || size_of(text) > 18) return false;
     for (*value = 0; text.start < text.stop; text.start++) {
         if (*text.start < '0' || *text.start > '9') return false;
