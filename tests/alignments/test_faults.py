@@ -107,7 +107,6 @@ def damaged_copy(bam, change):
         (39, "<I", 4 << 4 | 9, "its CIGAR has an unknown operation"),
         (51, "c", b"?", "'r7' at chr1:7 is corrupt: a tag does not fit its record"),
         (53, "c", b"x", "a tag does not fit its record"),
-        (52, "c", b"\t", "its name or a tag holds a tab or a line feed"),
     ],
 )
 def test_a_damaged_record(refused, tmp_path, offset, form, value, says):

@@ -1,5 +1,6 @@
 """Values of tags that identify nothing, or that a line or a table cannot hold as they are."""
 
+import gzip
 import io
 from collections import Counter
 
@@ -107,3 +108,13 @@ def test_control_characters_in_pileup_text_are_escaped_too():
     with pytest.warns(pileup.PileupWarning, match="control characters"):
         found = depth_by_group(text, "CB", mpileup_flags="--output-extra CB")
     assert found == {r"\x1b[31m": 1, "a": 1}
+
+
+@pytest.mark.parametrize(("control", "shown"), [(b"\t", r"a\tb"), (b"\n", r"a\nb")])
+def test_a_tab_or_line_feed_is_a_group_but_fits_no_pileup_line(tmp_path, capfd, control, shown):
+    bam = write_bam(tmp_path / "odd.bam", sam_of("CB:Z:a~b"), index=False)
+    bam.write_bytes(gzip.decompress(bam.read_bytes()).replace(b"a~b", b"a%sb" % control))
+    with pytest.warns(pileup.PileupWarning, match="control characters"):
+        assert depth_by_group(bam, "CB") == {shown: 1}
+    assert main(["mpileup", "--output-extra", "CB", str(bam)]) == 1
+    assert "a tag holds a tab or a line feed" in capfd.readouterr().err
