@@ -13,7 +13,8 @@ index, bins          where in a file the reads of a place lie
 cutting              the edges of partitions
 primers              an amplicon scheme
 contig_bases         the reference, by the index of a contig
-runs, file_readers   one file's batches of reads, and when to seek
+batches              one file's records, decoded into batches of reads
+file_readers         when to seek
 tally                the reads that were left out, and what to say of them
 alignments, query    the open files, and one pass over some of their sites
 """

@@ -7,6 +7,7 @@ import re
 import threading
 from collections.abc import Sequence
 from contextlib import ExitStack
+from itertools import chain
 from typing import TYPE_CHECKING, NamedTuple
 
 from pileup._alignments.header import Header, read_bam_header, read_sam_header
@@ -15,7 +16,7 @@ from pileup._sources import bgzf, compression
 from pileup._sources.alignment_formats import find_index, format_of
 from pileup._sources.blocks import Buffers, Chunks
 from pileup._sources.opening import Opened
-from pileup._sources.streams import FileStream, Stream
+from pileup._sources.streams import ByteStream, FileStream
 
 if TYPE_CHECKING:
     from pileup._alignments.htslib.decoding import Htslib
@@ -23,11 +24,21 @@ if TYPE_CHECKING:
 ENDS_WITHIN_A_READ = "it ends in the middle of a read"
 
 
-class Records(NamedTuple):
-    """The text of records: some that is at hand, and then chunks that are cut anywhere."""
+class RecordText(NamedTuple):
+    """The text of records.
+
+    Attributes:
+        first: Some that is at hand.
+        chunks: The rest, cut anywhere.
+        blocks: What `chunks` is made from, if it is BAM in BGZF blocks. A reader may inflate
+            any number of those itself before it turns to `chunks`.
+        is_after_seek: Whether the reader is likely to skip ahead, or stop, before the end.
+    """
 
     first: bytes
     chunks: Chunks
+    blocks: bgzf.BlockStream | None = None
+    is_after_seek: bool = False
 
 
 class AlignmentFile:
@@ -39,6 +50,7 @@ class AlignmentFile:
         file: The file, or None for a stream.
         htslib: What decodes it, if that is not left to the engine alone.
         header: Once `read_header` has been called.
+        warnings: What there is to say of it so far, for the end of a reading.
     """
 
     header: Header
@@ -52,11 +64,12 @@ class AlignmentFile:
             )
         self.name, self.format, self.file = opened.name, format, opened.file
         self.htslib: Htslib | None = None
+        self.warnings: dict[str, None] = {}
         self._stream = opened.stream
         self._is_bgzf = bgzf.is_bgzf(self._stream)
         self._given_index = given_index
         self._lock = threading.Lock()
-        self._from_top: Records | None = None
+        self._from_top: RecordText | None = None
 
     @property
     def is_sam(self) -> bool:
@@ -91,7 +104,7 @@ class AlignmentFile:
             error.source = error.source or self.name
             raise
 
-    def records_from_top(self, buffers: Buffers, stack: ExitStack) -> Records:
+    def records_from_top(self, buffers: Buffers, stack: ExitStack) -> RecordText:
         """Give all the records. A stream can give them only once."""
         with self._lock:
             records, self._from_top = self._from_top, None
@@ -103,32 +116,33 @@ class AlignmentFile:
             return self.records_in([], buffers, stack)
         return _split_header(FileStream(self.file), self.is_sam, buffers)[1]
 
-    def records_at(self, offset: int, buffers: Buffers) -> Records:
+    def records_at(self, offset: int, buffers: Buffers) -> RecordText:
         """Give the records from a virtual offset on."""
         assert self.file is not None
         self._from_top = None
-        return Records(b"", bgzf.range_chunks(self.file, offset, self.file.size << 16, buffers))
+        blocks = bgzf.blocks_between(self.file, offset, self.file.size << 16, buffers)
+        return RecordText(b"", blocks.chunks(), None if self.is_sam else blocks, True)
 
-    def records_in(self, regions: Sequence[str], buffers: Buffers, stack: ExitStack) -> Records:
+    def records_in(self, regions: Sequence[str], buffers: Buffers, stack: ExitStack) -> RecordText:
         """Have htslib give the records of some regions, or all."""
         assert self.htslib is not None
         index = self.index_path if regions else None
         decoded = self.htslib.decode_file(
             str(self._path_for_child()), self.format, index, regions, stack
         )
-        return _split_header(decoded, False, buffers)[1]
+        return _split_header(decoded, False, buffers)[1]._replace(is_after_seek=bool(regions))
 
     def _path_for_child(self) -> str | None:
         """An absolute path is neither an option nor a URL."""
         path = os.path.join(os.getcwd(), self.file.path) if self.file else None
-        # A descriptor's name means another file in a child, and htslib splits at the mark.
+        # A descriptor's name means another file in a child, and htslib splits at ##idx##.
         return (
             None if path is None or re.match(r"/dev/(fd/|stdin)|/proc/|.*##idx##", path) else path
         )
 
 
 def as_damage(error: PileupError, format: str, last_read: str | None = None) -> PileupError:
-    """Reword a fault of the compressed data as one of the file."""
+    """Reword an error in the compressed data as one of the file."""
     if error.cause.startswith(("the BGZF data is", "the gzip data is", ENDS_WITHIN_A_READ)):
         after = f" after {last_read}" if last_read else ""
         return PileupError(
@@ -147,30 +161,35 @@ def _check_end(alignments: AlignmentFile) -> None:
         check_cram_end(
             bytes(file.read(0, 6)), bytes(file.read(max(file.size - END_SIZE, 0), END_SIZE))
         )
-    elif bgzf.member_size_at(file, 0):
+    elif bgzf.block_size_at(file, 0):
         try:
             bgzf.check_end(file)
         except PileupError as error:
             raise as_damage(error, alignments.format) from None
 
 
-def _split_header(stream: Stream, is_sam: bool, buffers: Buffers) -> tuple[Header, Records]:
-    if bgzf.is_bgzf(stream):
-        chunks = bgzf.stream_chunks(stream, buffers)
+def _split_header(stream: ByteStream, is_sam: bool, buffers: Buffers) -> tuple[Header, RecordText]:
+    blocks = bgzf.BlockStream(stream, buffers) if bgzf.is_bgzf(stream) else None
+    if blocks is not None:
+        chunks = blocks.chunks()
     elif codec := compression.codec_of(stream):
         chunks = compression.decompress(stream, codec, buffers)
     else:
         chunks = stream.chunks(buffers)
     text = bytearray()
-    filled = filter(None, chunks)
+    # One block at a time, so as to inflate little more than the header.
+    pieces = chain(
+        (found.take(0).inflate() for found in blocks or () if found is not None),
+        (chunk.read(buffers) for chunk in chunks if chunk is not None),
+    )
 
     def read_ahead(size: int) -> bytearray:
-        while len(text) < size and (chunk := next(filled, None)):
-            text.extend(chunk.read(buffers))
+        while len(text) < size and (piece := next(pieces, None)) is not None:
+            text.extend(piece)
         return text
 
     try:
         header = (read_sam_header if is_sam else read_bam_header)(read_ahead)
     except PileupError as error:
         raise as_damage(error, "SAM" if is_sam else "BAM") from None
-    return header, Records(bytes(text[header.size :]), chunks)
+    return header, RecordText(bytes(text[header.size :]), chunks, None if is_sam else blocks)

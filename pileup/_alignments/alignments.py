@@ -8,14 +8,14 @@ from dataclasses import replace
 from typing import Any
 
 from pileup._alignments import engine
-from pileup._alignments.alignment_file import AlignmentFile, Records
+from pileup._alignments.alignment_file import AlignmentFile, RecordText
+from pileup._alignments.batches import DecoderPool, RecordBuffers
 from pileup._alignments.contig_bases import ContigBases
 from pileup._alignments.file_readers import ReaderFactory
 from pileup._alignments.flags import Rules, rules_of, settle
 from pileup._alignments.genome import NOWHERE, Wanted, common_genome
 from pileup._alignments.index import AlignmentIndex
 from pileup._alignments.query import Query
-from pileup._alignments.runs import Decoders, RecordBuffers
 from pileup._alignments.samples import assign_samples
 from pileup._alignments.tally import FileTally, warn_of_losses
 from pileup._errors import PileupError, plural, printable, warn
@@ -113,6 +113,9 @@ class Alignments:
                 )
                 file.htslib = self._htslib
             file.read_header(self.buffers, stack)
+            if not file.header.contigs.names:
+                cause = "the header names no contig (@SQ), so the reads are not aligned"
+                raise PileupError(cause, file.name)
             if file.header.is_sorted_by_name and not options.is_as_samtools:
                 cause = "the reads are sorted by name, not by position; use `samtools sort`"
                 raise PileupError(cause, file.name)
@@ -158,7 +161,7 @@ class Alignments:
             self._kernel,
         )
         count = len(self.files)
-        decoders = Decoders(settings, self.buffers, 0 if threads == 1 else -(-threads // count))
+        decoders = DecoderPool(settings, self.buffers, 0 if threads == 1 else -(-threads // count))
         factories = self._factories if len(wanted.spans.starts) else []
         readers = [factory.reader(wanted, decoders) for factory in factories]
         return Query(settings, wanted, readers, count, self.buffers.chunk_size)
@@ -170,7 +173,7 @@ class Alignments:
 
     def records_from(
         self, file: int, contig: int, position: int, stack: ExitStack
-    ) -> Records | None:
+    ) -> RecordText | None:
         """Give an indexed file's records, from before the first that reaches a position.
 
         They may go on past the contig, which is given by its index in `genome`. If that has no
@@ -190,6 +193,9 @@ class Alignments:
         warn_of_losses(self._file_tallies(tallies), self.rules, self.options.primers is not None)
         if self._bases is not None and self.rules.is_as_samtools:
             self._bases.warn_of_missing(has_reads)
+        for file in self.files:
+            for warning in file.warnings:
+                warn(f"{printable(file.name)}: {warning}")
         if said := list(self._htslib.warnings if self._htslib else ())[:_MOST_WARNINGS_SHOWN]:
             warn(printable(f"{self.name}: samtools said: {'; '.join(said)}"))
 

@@ -6,12 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 from typing_extensions import disjoint_base
 
+from pileup._alignments.batches import RecordBuffers
 from pileup._alignments.contig_bases import ContigBases
 from pileup._alignments.flags import Rules
 from pileup._alignments.genome import Genome, Wanted
 from pileup._alignments.primers import Primers
 from pileup._errors import PileupError
-from pileup._sources.blocks import Block, Buffers
+from pileup._sources.bgzf import BlockStream
+from pileup._sources.blocks import Buffers, TextBlock
 
 # The values of these enums come from the C headers.
 
@@ -45,6 +47,7 @@ ColumnKind: type[IntEnum]
 FilterReason: type[IntEnum]
 
 def out_of_order(read: str | None, previous: str | None) -> PileupError: ...
+def describe_read(settings: Settings, name: bytes, position: int) -> str: ...
 def size_of_whole_records(text: memoryview) -> int: ...
 
 @final
@@ -91,7 +94,8 @@ class ReadBatch:
     def orders(self) -> tuple[int, int] | None:
         """The places of the first and last mapped reads, by the file's own numbers of contigs."""
     @property
-    def last_position(self) -> int: ...
+    def last_label(self) -> tuple[bytes, int]:
+        """The name and genome position of the last mapped read, if there is one."""
     @property
     def first_read(self) -> str | None:
         """What a message calls the first mapped read."""
@@ -102,9 +106,32 @@ class ReadBatch:
 class RecordDecoder(Stage):
     def __new__(cls, settings: Settings) -> RecordDecoder: ...
     def decode(
-        self, source: FileSettings, block: Block, buffers: Buffers, last_contig: int
+        self, source: FileSettings, block: TextBlock, buffers: RecordBuffers, last_contig: int
     ) -> ReadBatch:
         """Decode a block of whole records, which the batch then owns."""
+
+@final
+class BamReader:
+    def __new__(
+        cls,
+        stream: BlockStream,
+        first: bytes,
+        source: FileSettings,
+        buffers: RecordBuffers,
+        last_contig: int,
+        is_after_seek: bool,
+    ) -> BamReader: ...
+    def read(self, decoder: RecordDecoder) -> ReadBatch | bool:
+        """Give the next batch, True if the stream has run dry, or False after its last block."""
+    @property
+    def unfinished(self) -> bytes:
+        """The text that is inflated, but not decoded."""
+    @property
+    def offset(self) -> int:
+        """The byte of the file that has been inflated up to."""
+    @property
+    def has_fault(self) -> bool:
+        """Whether the next `read` will raise an error."""
 
 @final
 class ReadWindow:
@@ -136,5 +163,5 @@ class ReadQueue(Stage):
 @final
 class Writer(Stage):
     def __new__(cls, settings: Settings, buffers: Buffers) -> Writer: ...
-    def write(self, window: ReadWindow) -> tuple[Block, BaseException | None]:
+    def write(self, window: ReadWindow) -> tuple[TextBlock, BaseException | None]:
         """Give the lines, and any fault that came after them."""

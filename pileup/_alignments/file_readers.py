@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pileup._alignments import engine
-from pileup._alignments.alignment_file import AlignmentFile, Records
+from pileup._alignments.alignment_file import AlignmentFile, RecordText
+from pileup._alignments.batches import EVERY_CONTIG, BatchReader, DecoderPool
 from pileup._alignments.genome import NOWHERE, Genome, Wanted
 from pileup._alignments.index import AlignmentIndex
-from pileup._alignments.runs import EVERY_CONTIG, Decoders, Run
 from pileup._alignments.samples import Assignment
 from pileup._errors import PileupError, decode, printable, quote
 from pileup._sources.blocks import Buffers
@@ -54,10 +54,10 @@ class SequentialReader:
     """Reads a file from its top to its end."""
 
     def __init__(
-        self, file: AlignmentFile, source: engine.FileSettings, decoders: Decoders
+        self, file: AlignmentFile, source: engine.FileSettings, decoders: DecoderPool
     ) -> None:
         self._file, self._source, self._decoders = file, source, decoders
-        self._run: Run | None = None
+        self._run: BatchReader | None = None
 
     def supply(self, queue: engine.ReadQueue) -> _Steps:
         """Give the queue a batch, or word of an end. Return its size, or -1 for a dry pipe."""
@@ -79,16 +79,16 @@ class SequentialReader:
         if self._run is not None:
             self._run.close()
 
-    def _whole_run(self) -> Run:
+    def _whole_run(self) -> BatchReader:
         if self._run is None:
             with ExitStack() as stack:
                 records = self._file.records_from_top(self._decoders.buffers, stack)
-                self._run = Run(
+                self._run = BatchReader(
                     self._file, self._source, self._decoders, records, EVERY_CONTIG, stack.pop_all()
                 )
         return self._run
 
-    def _pass_on(self, run: Run, queue: engine.ReadQueue, stop: int) -> _Steps:
+    def _pass_on(self, run: BatchReader, queue: engine.ReadQueue, stop: int) -> _Steps:
         batch = yield from run.next_batch()
         if isinstance(batch, engine.ReadBatch):
             queue.add(batch)
@@ -105,7 +105,7 @@ class IndexedReader(SequentialReader):
         self,
         file: AlignmentFile,
         source: engine.FileSettings,
-        decoders: Decoders,
+        decoders: DecoderPool,
         genome: Genome,
         index: LoadedIndex,
     ) -> None:
@@ -156,7 +156,7 @@ class IndexedReader(SequentialReader):
         self._is_rewound = True
         queue.note_seek(-1, True)
 
-    def _pays(self, run: Run, queue: engine.ReadQueue, start: int, offset: int) -> bool:
+    def _pays(self, run: BatchReader, queue: engine.ReadQueue, start: int, offset: int) -> bool:
         """Tell whether to seek forwards, which must not meet a read a second time."""
         if start <= max(run.last_position, queue.furthest_end):
             return False
@@ -167,7 +167,7 @@ class IndexedReader(SequentialReader):
         reached = self._index.entry_before(self._contigs[rank][1], position)[1]
         return run.last_position >= 0 and (offset - reached) >> 16 > BYTES_PER_PROCESS
 
-    def _seek(self, rank: int, position: int, offset: int) -> Run:
+    def _seek(self, rank: int, position: int, offset: int) -> BatchReader:
         file, buffers = self._file, self._decoders.buffers
         last = len(self._contigs) - 1 if self._is_in_order else rank
         with ExitStack() as stack:
@@ -184,7 +184,7 @@ class IndexedReader(SequentialReader):
                 records = file.records_in(regions, buffers, stack)
             contig, number = self._contigs[last]
             self._stop = self._genome.start_of(contig + 1)
-            return Run(file, self._source, self._decoders, records, number, stack.pop_all())
+            return BatchReader(file, self._source, self._decoders, records, number, stack.pop_all())
 
 
 class ReaderFactory:
@@ -206,7 +206,7 @@ class ReaderFactory:
         """The index to seek with, if there is one."""
         return self._file.index_path
 
-    def reader(self, wanted: Wanted, decoders: Decoders) -> SequentialReader:
+    def reader(self, wanted: Wanted, decoders: DecoderPool) -> SequentialReader:
         """Choose how to read the file. When all of it is wanted, its index is not even opened."""
         file = self._file
         if self._is_in_order and (wanted.is_everything or self.index_path is None):
@@ -240,7 +240,7 @@ class ReaderFactory:
 
     def records_from(
         self, contig: int, position: int, buffers: Buffers, stack: ExitStack
-    ) -> Records | None:
+    ) -> RecordText | None:
         """Do the work of `Alignments.records_from`."""
         start = self._genome.start_of(contig) + position
         index = self.index(start, start + 1)

@@ -37,12 +37,14 @@ class Header(NamedTuple):
         size: The bytes that it takes.
         groups: Each read group's sample, if it names one.
         is_sorted_by_name: Whether it says so.
+        text: Its lines.
     """
 
     contigs: Contigs
     size: int
     groups: dict[bytes, bytes | None]
     is_sorted_by_name: bool
+    text: bytes
 
 
 # The last list of contigs that was parsed, and its bytes. A cohort's files all have the same.
@@ -107,12 +109,10 @@ def _fields_of(line: bytes) -> dict[bytes, bytes]:
 def _header(contigs: Contigs, size: int, text: bytes) -> Header:
     lines = map(_fields_of, _GROUP_LINE.findall(b"\n" + text))
     groups = {fields.get(b"ID", b""): fields.get(b"SM") or None for fields in lines}
-    return Header(contigs, size, groups, _SORTED_BY_NAME.match(text) is not None)
+    return Header(contigs, size, groups, _SORTED_BY_NAME.match(text) is not None, text)
 
 
 def _checked(names: list[bytes], lengths: list[int]) -> Contigs:
-    if not names:
-        raise PileupError("the header names no contig (@SQ), so the reads are not aligned")
     seen = set()
     for name in names:
         if not name or _BAD_NAME.search(name):

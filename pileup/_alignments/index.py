@@ -88,8 +88,6 @@ class AlignmentIndex:
         offset = int(self.offsets[entry])
         return 0 if offset == self.offsets[first] else int(self.positions[entry]), offset
 
-    mark_before = entry_before  # TEMPORARY
-
     def keep_only(self, is_kept: NDArray[np.bool_]) -> None:
         """Forget the other entries, but for those at the two ends of each contig."""
         is_edge = np.diff(self.contigs, prepend=-1, append=-1) != 0
@@ -193,7 +191,3 @@ def _container_length(file: RegularFile, offset: int) -> int:
 def _end_of_cram_header(file: RegularFile) -> int:
     definition_size = 26
     return definition_size + _container_length(file, definition_size)
-
-
-# TEMPORARY: old names
-Index = AlignmentIndex

@@ -134,7 +134,7 @@ def _next_block(file: RegularFile, near: int) -> int:
     while (at := window.find(bgzf.MAGIC, at + 1)) >= 0:
         # The magic number can occur by chance, but not with a right checksum.
         with suppress(PileupError):
-            bgzf.inflate(bgzf.read_block(file, near + at))
+            bgzf.read_block(file, near + at)
             return near + at
     if near + len(bgzf.END_BLOCK) > file.size:
         return file.size

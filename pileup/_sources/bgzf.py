@@ -1,7 +1,7 @@
 """BGZF: gzip in blocks of up to 64 KB that state their size, so each inflates on its own.
 
 A position in such a file is a virtual offset: the byte at which a block starts, times 65,536, plus
-a byte of that block's text.
+a byte of that block's text. The work on each block is in bgzf.pxi.
 """
 
 from __future__ import annotations
@@ -11,55 +11,28 @@ import zlib
 from collections.abc import Callable, Iterator
 from functools import cache, partial
 from types import ModuleType
-from typing import Any, NamedTuple
 
+from pileup._buffers.buffer import untouched_bytes
 from pileup._errors import PileupError
 from pileup._sources import compression
 from pileup._sources.blocks import Buffers, Chunk, Chunks, TextBlock
+from pileup._sources.native import BgzfBlocks, Inflater, corrupt_block, find_blocks
+from pileup._sources.native import block_size as block_size
+from pileup._sources.native import header_size as header_size
 from pileup._sources.streams import ByteStream, FileStream, RegularFile
 
 # As bgzip writes it. Other subfields beside the size make a header longer.
 HEADER_SIZE = 18
-_EXTRA_START = 12
 BLOCK_LIMIT = 2**16
 # The text of a block that we write: it fits the limit even if it does not compress.
 TEXT_PER_BLOCK = 0xFF00
 MAGIC = b"\x1f\x8b\x08\x04"
-_SIZE_SUBFIELD = b"BC\x02\x00"
-_EXTRA_FIELD = b"\x06\x00" + _SIZE_SUBFIELD
-_HEADER = MAGIC + b"\0\0\0\0\0\xff" + _EXTRA_FIELD
+_HEADER = MAGIC + b"\0\0\0\0\0\xff\x06\x00BC\x02\x00"
 END_BLOCK = _HEADER + b"\x1b\x00\x03" + bytes(9)
 _TRAILER = struct.Struct("<II")
 _READ_SIZE = 2**18
-
-
-class BgzfBlock(NamedTuple):
-    """One block, still compressed, and where it lies in the file."""
-
-    offset: int
-    data: memoryview
-    text_size: int
-
-
-def header_size(data: bytes | bytearray, start: int = 0) -> int:
-    """Tell how many bytes from `start` on `block_size` needs, as far as `data` shows."""
-    if len(data) < start + _EXTRA_START or not data.startswith(MAGIC, start):
-        return HEADER_SIZE
-    return max(HEADER_SIZE, _EXTRA_START + data[start + 10] + (data[start + 11] << 8))
-
-
-def block_size(data: bytes | bytearray, start: int = 0) -> int:
-    """Read the size of the block whose header is at `start`. Give 0 if none is."""
-    stop = start + header_size(data, start)
-    if len(data) < stop or not data.startswith(MAGIC, start):
-        return 0
-    at = start + _EXTRA_START
-    while at + 6 <= stop:
-        if data.startswith(_SIZE_SUBFIELD, at):
-            size = data[at + 4] + (data[at + 5] << 8) + 1
-            return size if size >= stop - start + len(END_BLOCK) - HEADER_SIZE else 0
-        at += 4 + data[at + 2] + (data[at + 3] << 8)
-    return 0
+_NO_LAST_BYTE = 2**62
+_LIBDEFLATE_FUNCTIONS = ("alloc_decompressor_ex", "free_decompressor", "gzip_decompress_ex")
 
 
 def block_size_at(file: RegularFile, offset: int) -> int:
@@ -91,68 +64,66 @@ def _raw_deflate() -> Callable[[bytearray], bytes]:
 
 
 @cache
-def _inflater() -> tuple[Callable[[memoryview, int], bytes | bytearray], type[Exception]]:
-    """Pick a function that inflates a block to a given size and tests its checksum."""
+def _inflater() -> Inflater:
+    """Pick the fastest library that is installed."""
     try:
-        import deflate
+        from deflate import _deflate
     except ImportError:
         try:
             from isal import isal_zlib
         except ImportError:
-            return _inflate_with_zlib, zlib.error
-        failure: Any = isal_zlib.error
-        return partial(_inflate_with_zlib, library=isal_zlib), failure
-    return deflate.gzip_decompress, deflate.DeflateError
+            return Inflater(partial(_inflate_with_zlib, zlib))
+        return Inflater(partial(_inflate_with_zlib, isal_zlib))
+    return Inflater(partial(_inflate_with_deflate, _deflate), _libdeflate_in(_deflate))
 
 
-def _inflate_with_zlib(compressed: memoryview, text_size: int, library: ModuleType = zlib) -> bytes:
-    inflater = library.decompressobj(16 + zlib.MAX_WBITS)
-    text: bytes = inflater.decompress(compressed, text_size + 1)
-    if not inflater.eof or inflater.unused_data:
-        raise library.error
-    return text
-
-
-def _corrupt(offset: int) -> PileupError:
-    return PileupError(f"the BGZF data is corrupt in the block at byte {offset}")
-
-
-def inflate(compressed: BgzfBlock) -> bytes | bytearray:
-    """Give a block's text, checked."""
-    function, failure = _inflater()
-    if compressed.text_size == 0:
-        # libdeflate's binding would not look at the data.
-        function, failure = _inflate_with_zlib, zlib.error
+def _libdeflate_in(binding: ModuleType) -> list[int] | None:
+    """Find the C functions that the binding calls. On Windows it does not export them."""
     try:
-        text = function(compressed.data, compressed.text_size)
-    except failure:
-        raise _corrupt(compressed.offset) from None
-    if len(text) != compressed.text_size:
-        raise _corrupt(compressed.offset)
+        import ctypes
+
+        library = ctypes.CDLL(binding.__file__)
+        functions = [library[f"libdeflate_{name}"] for name in _LIBDEFLATE_FUNCTIONS]
+    except (ImportError, OSError, AttributeError):
+        return None
+    return [ctypes.c_void_p.from_buffer(function).value or 0 for function in functions]
+
+
+def _inflate_with_deflate(binding: ModuleType, block: bytes, text_size: int) -> bytes | None:
+    if text_size == 0:
+        # The binding would not look at the data.
+        return _inflate_with_zlib(zlib, block, text_size)
+    try:
+        text: bytes = binding.gzip_decompress(block, text_size)
+    except binding.DeflateError:
+        return None
     return text
 
 
-def _block(data: bytes | bytearray, start: int, size: int, offset: int) -> BgzfBlock:
-    _, text_size = _TRAILER.unpack_from(data, start + size - _TRAILER.size)
-    if text_size > BLOCK_LIMIT:
-        raise _corrupt(offset)
-    return BgzfBlock(offset, memoryview(data)[start : start + size], text_size)
+def _inflate_with_zlib(library: ModuleType, block: bytes, text_size: int) -> bytes | None:
+    inflater = library.decompressobj(16 + zlib.MAX_WBITS)
+    try:
+        text: bytes = inflater.decompress(block, text_size + 1)
+    except library.error:
+        return None
+    return text if inflater.eof and not inflater.unused_data else None
 
 
-def read_block(file: RegularFile, offset: int) -> BgzfBlock:
-    """Read the block that starts at a byte of the file."""
-    size = block_size_at(file, offset)
-    if not size or offset + size > file.size:
-        raise _corrupt(offset)
-    return _block(file.read(offset, size), 0, size, offset)
+def read_block(file: RegularFile, offset: int) -> tuple[bytes, int]:
+    """Give the text of the block at a byte of the file, and the byte at which the next starts."""
+    data = file.read(offset, BLOCK_LIMIT)
+    block = find_blocks(_inflater(), data, 0, len(data), offset, offset)
+    if not (size := block.size):
+        raise corrupt_block(offset)
+    return block.inflate(), offset + size
 
 
 def texts_from(file: RegularFile, start: int) -> Iterator[tuple[int, bytes]]:
     """Give the text from a virtual offset on, block by block, each with its own offset."""
-    while (offset := start >> 16) < file.size:
-        compressed = read_block(file, offset)
-        yield start, bytes(inflate(compressed))[start & 0xFFFF :]
-        start = (offset + len(compressed.data)) << 16
+    while start >> 16 < file.size:
+        text, next_block = read_block(file, start >> 16)
+        yield start, text[start & 0xFFFF :]
+        start = next_block << 16
 
 
 def check_end(file: RegularFile) -> None:
@@ -161,8 +132,8 @@ def check_end(file: RegularFile) -> None:
         return
     # Any block without text will do, as it does for a reader that gets there.
     tail = file.read(max(file.size - BLOCK_LIMIT, 0), BLOCK_LIMIT)
-    at = tail.rfind(MAGIC)
-    if at < 0 or at + block_size(tail, at) != len(tail) or not tail.endswith(bytes(8)):
+    last = tail[max(tail.rfind(MAGIC), 0) :]
+    if block_size(last) != len(last) or not last.endswith(bytes(8)):
         raise _missing_end()
 
 
@@ -170,136 +141,165 @@ def _missing_end() -> PileupError:
     return PileupError("the BGZF data is cut short: its end-of-file block is missing")
 
 
-class OtherGzipError(PileupError):
+class _OtherGzipError(PileupError):
     """Ordinary gzip follows BGZF, as after `cat`. That can be read, but only in order."""
 
     unread = b""
 
 
-def split_blocks(
-    stream: ByteStream, offset: int = 0, last: int | None = None, read_size: int = _READ_SIZE
-) -> Iterator[BgzfBlock | None]:
-    """Split a stream into blocks, with None where it runs dry.
+def _read_blocks(
+    stream: ByteStream, buffers: Buffers, offset: int, last: int
+) -> Iterator[BgzfBlocks | None]:
+    """Give the whole blocks of each read from a stream, and None where it runs dry.
 
     Args:
-        stream: Starts with a compressed.
+        stream: Starts with a block.
+        buffers: About a chunk's worth is read at once. Thousands of files may be open, each with
+            small chunks.
         offset: Where in the file the stream starts.
         last: Stop after the block that starts or ends at this byte.
-        read_size: How much to read at a time.
     """
-    data = b""
-    start = 0
+    read_size = min(max(buffers.chunk_size // 2, BLOCK_LIMIT // 2), _READ_SIZE)
+    inflater = _inflater()
+    data, start, stop = bytearray(), 0, 0
     may_end = offset > 0
-    while last is None or offset <= last:
-        size = block_size(data, start)
-        if size and start + size <= len(data):
-            if last is not None and offset < last < offset + size - 1:
-                raise _corrupt(offset)
-            compressed = _block(data, start, size, offset)
-            yield compressed
-            may_end = compressed.text_size == 0
-            start += size
-            offset += size
+    while offset <= last:
+        blocks = find_blocks(inflater, data, start, stop, offset, last)
+        if size := blocks.size:
+            start, offset, may_end = start + size, offset + size, blocks.last_text_size == 0
+            yield blocks
             continue
-        data = data[start:]
-        start = 0
-        is_padding = data.startswith(b"\0")
-        if is_padding or (not size and len(data) >= header_size(data)):
-            if may_end and (is_padding or data.startswith(compression.GZIP.magics)):
-                error = OtherGzipError(
-                    f"BGZF gives way to other data at byte {offset}; compress it again with bgzip"
-                )
-                error.unread = data
-                raise error
-            raise _corrupt(offset)
+        rest = data[start:stop]
+        if rest and not block_size(rest):
+            _refuse_other_data(rest, offset, may_end)
         if stream.is_dry():
             yield None
-        wanted = read_size if last is None else last + BLOCK_LIMIT - offset - len(data)
-        more = stream.read(min(wanted, read_size))
-        if not more:
-            if data:
+        if stop == len(data):
+            data = untouched_bytes(min(len(rest) + read_size, last + BLOCK_LIMIT - offset))
+            start, stop = 0, len(rest)
+            data[:stop] = rest
+        if not (count := stream.fill(memoryview(data)[stop:])):
+            if rest:
                 raise compression.cut_short("BGZF")
             if not may_end:
                 raise _missing_end()
             return
-        data += more
+        stop += count
+
+
+def _refuse_other_data(data: bytearray, offset: int, may_end: bool) -> None:
+    """Raise an error, unless more bytes could make a block's header of this."""
+    is_padding = data.startswith(b"\0")
+    if not is_padding and len(data) < header_size(data):
+        return
+    if may_end and (is_padding or data.startswith(compression.GZIP.magics)):
+        error = _OtherGzipError(
+            f"BGZF gives way to other data at byte {offset}; compress it again with bgzip"
+        )
+        error.unread = bytes(data)
+        raise error
+    raise corrupt_block(offset)
+
+
+class BlockStream:
+    """A stream's blocks in order, and None where it runs dry.
+
+    It gives the same `BgzfBlocks` again until all of them have been taken or inflated. So one
+    reader may stop anywhere, and `chunks` goes on from there.
+
+    Args:
+        stream: Starts with a block.
+        start: The virtual offset of the first wanted text, which is in that block.
+        stop: That of the end of the wanted text, if it is not the stream's.
+
+    Attributes:
+        start: As given.
+    """
+
+    def __init__(
+        self, stream: ByteStream, buffers: Buffers, start: int = 0, stop: int | None = None
+    ) -> None:
+        self._stream, self._buffers, self.start, self._stop = stream, buffers, start, stop
+        last = _NO_LAST_BYTE if stop is None else (stop - 1) >> 16
+        self._reads = _read_blocks(stream, buffers, start >> 16, last)
+        self._blocks: BgzfBlocks | None = None
+        self._other_gzip = b""
+
+    def __iter__(self) -> BlockStream:
+        return self
+
+    def __next__(self) -> BgzfBlocks | None:
+        if self._blocks is None or not self._blocks.size:
+            try:
+                self._blocks = None  # So that its memory can serve the next read.
+                self._blocks = next(self._reads)
+            except _OtherGzipError as error:
+                if self._stop is not None:
+                    raise
+                self._other_gzip = error.unread
+                raise StopIteration from None
+        return self._blocks
+
+    def chunks(self) -> Chunks:
+        """Cut the rest into chunks, each of which is inflated by the thread that will scan it."""
+        sizes = self._buffers.chunk_sizes()
+        room = next(sizes)
+        group: list[BgzfBlocks] = []
+
+        def flush() -> Chunks:
+            nonlocal group, room
+            if group:
+                load = partial(_load, group, self._buffers, self.start, self._stop)
+                chunk = Chunk(load, group[0].offset, sum(blocks.size for blocks in group))
+                group, room = [], next(sizes)
+                yield chunk
+
+        try:
+            for blocks in self:
+                if blocks is not None:
+                    group.append(blocks.take(room))
+                    room -= group[-1].memory
+                if blocks is None or room < BLOCK_LIMIT:
+                    yield from flush()
+                if blocks is None:
+                    yield None
+        except PileupError:
+            yield from flush()
+            raise
+        yield from flush()
+        if self._other_gzip:
+            # An empty block first, so that padding and the end are judged as between blocks.
+            rest = END_BLOCK + self._other_gzip
+            yield from compression.decompress(self._stream, compression.GZIP, self._buffers, rest)
+
+
+def blocks_between(file: RegularFile, start: int, stop: int, buffers: Buffers) -> BlockStream:
+    """Give the blocks of the text between two virtual offsets."""
+    return BlockStream(FileStream(file, start >> 16), buffers, start, stop)
 
 
 def stream_chunks(stream: ByteStream, buffers: Buffers) -> Chunks:
-    """Cut a whole file into chunks, each of which is inflated by the thread that will scan it."""
-    try:
-        yield from _group(split_blocks(stream, read_size=_read_size(buffers)), buffers, 0, None)
-    except OtherGzipError as error:
-        # An empty block first, so that padding and the end are judged as between blocks.
-        rest = END_BLOCK + error.unread
-        yield from compression.decompress(stream, compression.GZIP, buffers, rest)
+    """Cut a whole file into chunks."""
+    return BlockStream(stream, buffers).chunks()
 
 
 def range_chunks(file: RegularFile, start: int, stop: int, buffers: Buffers) -> Chunks:
-    """Do the same for the text between two virtual offsets."""
-    if start < stop:
-        last = (stop - 1) >> 16
-        yield from _group(
-            split_blocks(FileStream(file, start >> 16), start >> 16, last, _read_size(buffers)),
-            buffers,
-            start,
-            stop,
-        )
+    """Cut the text between two virtual offsets into chunks."""
+    return blocks_between(file, start, stop, buffers).chunks() if start < stop else iter(())
 
 
-def _read_size(buffers: Buffers) -> int:
-    """Read about a chunk's worth. Thousands of files may be open, each with small chunks."""
-    return min(max(buffers.chunk_size // 4, BLOCK_LIMIT // 2), _READ_SIZE)
-
-
-def _group(
-    found: Iterator[BgzfBlock | None], buffers: Buffers, start: int, stop: int | None
-) -> Chunks:
-    sizes = buffers.chunk_sizes()
-    wanted = next(sizes)
-    group: list[BgzfBlock] = []
-    held = 0
-
-    def flush() -> Chunks:
-        nonlocal group, held, wanted
-        if group:
-            load = partial(_load, group, buffers, start, stop)
-            chunk = Chunk(load, group[0].offset, sum(len(compressed.data) for compressed in group))
-            group, held, wanted = [], 0, next(sizes)
-            yield chunk
-
-    try:
-        for compressed in found:
-            if compressed is None:
-                yield from flush()
-                yield None
-                continue
-            group.append(compressed)
-            # Blocks with little or no text take memory too.
-            held += max(compressed.text_size, len(compressed.data), 1024)
-            if held + BLOCK_LIMIT > wanted:
-                yield from flush()
-    except PileupError:
-        yield from flush()
-        raise
-    yield from flush()
-
-
-def _load(group: list[BgzfBlock], buffers: Buffers, start: int, stop: int | None) -> TextBlock:
-    size = sum(compressed.text_size for compressed in group)
-    block = buffers.take(size)
-    view = block.view()
-    filled = 0
-    for compressed in group:
-        view[filled : filled + compressed.text_size] = inflate(compressed)
-        filled += compressed.text_size
-    first, last = group[0], group[-1]
-    if stop is not None and last.offset == stop >> 16:
-        block.stop -= max(0, last.text_size - (stop & 0xFFFF))
-    if first.offset == start >> 16:
-        block.start = min(block.start + (start & 0xFFFF), block.stop)
-    return block
+def _load(group: list[BgzfBlocks], buffers: Buffers, start: int, stop: int | None) -> TextBlock:
+    is_first, last = group[0].offset == start >> 16, group[-1]
+    text = buffers.take(sum(blocks.text_size for blocks in group))
+    filled = text.start
+    for blocks in group:
+        filled = blocks.inflate_into(text.buffer, filled)
+    if stop is not None and last.last_offset == stop >> 16:
+        text.stop -= max(0, last.last_text_size - (stop & 0xFFFF))
+    if is_first:
+        text.start = min(text.start + (start & 0xFFFF), text.stop)
+    return text
 
 
 # TEMPORARY: old names
-END_MEMBER, compress_member, member_size_at = END_BLOCK, compress_block, block_size_at
+END_MEMBER, compress_member = END_BLOCK, compress_block

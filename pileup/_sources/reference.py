@@ -45,7 +45,7 @@ class _BgzfText:
             self._offsets.append(offset)
             offset += size
             self.size += int.from_bytes(file.read(offset - 4, 4), "little")
-        self._text_at = lru_cache(16)(lambda at: bgzf.inflate(bgzf.read_block(file, at)))
+        self._text_at = lru_cache(16)(lambda at: bgzf.read_block(file, at)[0])
 
     def read(self, offset: int, size: int) -> bytearray:
         text = bytearray()

@@ -185,6 +185,12 @@ class FileStream(ByteStream):
         self._offset += len(data)
         return data
 
+    def _read_some_into(self, view: memoryview) -> int:
+        count = max(min(len(view), self._file.size - self._offset), 0)
+        self._file.read_into(view[:count], self._offset)
+        self._offset += count
+        return count
+
 
 class ObjectStream(ByteStream):
     """An open binary file of any kind: a pipe, a socket, a BytesIO."""

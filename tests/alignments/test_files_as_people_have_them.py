@@ -72,12 +72,21 @@ def test_the_binary_list_of_contigs_is_the_true_one(tmp_path, text):
     assert len(pileup.read_counts(bam, region="c", zeros=True)) == 50
 
 
-@pytest.mark.parametrize("form", ["{}\n\n \n", "\ufeff{}", "@CO\n{}", "crlf", "unended"])
+@pytest.mark.parametrize("form", ["{}\n\n \n", "\ufeff{}", "@CO\n{}", "crlf", "{} "])
 def test_sam_as_people_save_it(tmp_path, form):
     text = ("@SQ|LN:50|SN:c\n" + READ * 2).replace("|", "\t")
-    text = {"crlf": text.replace("\n", "\r\n"), "unended": text[:-1]}.get(form, form.format(text))
+    text = {"crlf": text.replace("\n", "\r\n")}.get(form, form.format(text))
     (tmp_path / "a.sam").write_bytes(text.encode())
     assert pileup.read_counts(tmp_path / "a.sam").depth.ravel().tolist() == [2] * 4
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_a_sam_file_without_its_last_newline_may_be_cut(tmp_path, threads):
+    text = ("@SQ|LN:50|SN:c\n" + READ * 2).replace("|", "\t")
+    (tmp_path / "a.sam").write_bytes(text[:-1].encode())
+    with pytest.warns(pileup.PileupWarning, match=r"a\.sam: the last line has no newline"):
+        counts = pileup.read_counts(tmp_path / "a.sam", threads=threads)
+    assert counts.depth.ravel().tolist() == [2] * 4
 
 
 def test_u_in_a_reference_is_t(tmp_path, mpileup):

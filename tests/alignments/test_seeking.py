@@ -26,6 +26,7 @@ from tests.alignments.random_reads import (
     write_sam,
 )
 from tests.oracle import samtools
+from tests.sources.helpers import count_inflated_blocks
 
 FLAGS = {
     "plain": PLAIN,
@@ -62,9 +63,9 @@ def in_small_blocks(bam, path, block=700):
     """
     text = gzip.decompress(bam.read_bytes())
     blocks = [
-        bgzf.compress_member(bytearray(text[at : at + block])) for at in range(0, len(text), block)
+        bgzf.compress_block(bytearray(text[at : at + block])) for at in range(0, len(text), block)
     ]
-    path.write_bytes(b"".join([*blocks, bgzf.END_MEMBER]))
+    path.write_bytes(b"".join([*blocks, bgzf.END_BLOCK]))
     offsets = [0, *accumulate(map(len, blocks))]
 
     def virtual(at):
@@ -143,8 +144,7 @@ def test_a_seek_reads_little_and_tallies_each_read_once(
     finely_indexed, awkward, monkeypatch, tmp_path
 ):
     (bam, _), _ = finely_indexed
-    inflated, inflate = [], bgzf.inflate
-    monkeypatch.setattr(bgzf, "inflate", lambda member: inflated.append(1) or inflate(member))
+    inflated = count_inflated_blocks(monkeypatch)
     options = {
         "region": ["chr1:300-301", "chr2:333-340"],
         "mpileup_flags": "-Q0 -d20",

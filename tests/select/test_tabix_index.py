@@ -13,9 +13,8 @@ from pileup._options import Options
 from pileup._scan.input import open_input
 from pileup._select.partition import partitions
 from pileup._select.regions import Region
-from pileup._sources import bgzf
 from tests.oracle import tabix_fetch, tabix_index
-from tests.sources.helpers import bgzip, read, selected, site, sites
+from tests.sources.helpers import bgzip, count_inflated_blocks, read, selected, site, sites
 
 
 def write_indexed(path, text, block_size=0xFF00, **settings):
@@ -93,12 +92,10 @@ def test_many_regions_and_targets_equal_a_scan(indexed, genome):
 
 def test_a_small_region_inflates_little(tmp_path, monkeypatch):
     path = write_indexed(tmp_path / "x.gz", sites(50_000), 2000)
-    inflated = []
-    inflate = bgzf.inflate
     with open_input(path, Options(region="chr1:25000-25010")) as opened:
         assert not opened.knows_line_numbers
         assert opened.head(1) == sites(1)
-        monkeypatch.setattr(bgzf, "inflate", lambda m: inflated.append(m) or inflate(m))
+        inflated = count_inflated_blocks(monkeypatch)
         list(opened.map(lambda: id))
     assert 0 < len(inflated) <= 4
 

@@ -18,6 +18,7 @@ from typing import Any, BinaryIO
 
 from pileup._options import Options
 from pileup._scan.input import open_input
+from pileup._sources import bgzf
 from pileup._sources.blocks import PADDING, TextBlock
 
 if sys.version_info >= (3, 14):
@@ -126,3 +127,15 @@ def pipe(data: bytes, *, keep_open: bool = False) -> Iterator[BinaryIO]:
 
 def helper_threads() -> list[threading.Thread]:
     return [thread for thread in threading.enumerate() if thread.name == "pileup-worker"]
+
+
+def count_inflated_blocks(monkeypatch):
+    """Give a list that gains an item for each BGZF block that is inflated from now on."""
+    inflated = []
+
+    def inflate(block, text_size):
+        inflated.append(text_size)
+        return gzip.decompress(block)
+
+    monkeypatch.setattr(bgzf, "_inflater", lambda: bgzf.Inflater(inflate))
+    return inflated

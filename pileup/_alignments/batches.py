@@ -1,18 +1,30 @@
-"""A run of consecutive records, decoded batch by batch and a little ahead, in any thread."""
+"""Consecutive records of one file, decoded into batches of reads.
+
+A thread that reads BAM by itself makes one compiled call for each batch: see `BamReader` in
+decoder.pxi. Where threads share the work, and for SAM, each chunk is a job for any thread.
+"""
 
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack
 from queue import SimpleQueue
+from typing import TypeVar
 
 from pileup._alignments import engine
-from pileup._alignments.alignment_file import ENDS_WITHIN_A_READ, AlignmentFile, Records, as_damage
+from pileup._alignments.alignment_file import (
+    ENDS_WITHIN_A_READ,
+    AlignmentFile,
+    RecordText,
+    as_damage,
+)
 from pileup._errors import PileupError
 from pileup._sources import blocks
-from pileup._sources.blocks import Block, Buffers, Chunk
+from pileup._sources.blocks import Buffers, Chunk, TextBlock
 from pileup._sources.tasks import Future
+
+T = TypeVar("T")
 
 EVERY_CONTIG = 2**31 - 1
 
@@ -20,17 +32,23 @@ _SMALLEST_CHUNK = 2**16
 # Every file holds a chunk, so many files share a block's worth. Small chunks cost more in Python.
 _FILES_WITH_A_BLOCK = 5
 _LARGEST_RECORD = 2**30
+_NO_LAST_NEWLINE = "the last line has no newline, so the file may be cut short within its last read"
 
 
 class RecordBuffers(Buffers):
-    """Buffers whose chunks start small and grow, since a run may be wanted for one site only."""
+    """Buffers whose chunks start small and grow, since a reader may want one site only.
+
+    Attributes:
+        spare_memory: The arrays of batches that are done with, for any query to use again.
+    """
 
     def __init__(self, threads: int, file_count: int) -> None:
         super().__init__(threads)
         share = self.chunk_size // max(2, file_count // _FILES_WITH_A_BLOCK)
         self.chunk_size = min(max(share, _SMALLEST_CHUNK), blocks.BLOCK_SIZE)
+        self.spare_memory: list[engine.BatchMemory] = []
 
-    def take(self, size: int) -> Block:
+    def take(self, size: int) -> TextBlock:
         """Every buffer has room for the largest chunk, so that each can be used again."""
         block = super().take(max(size, self.chunk_size))
         block.stop = block.start + size
@@ -39,96 +57,101 @@ class RecordBuffers(Buffers):
     def chunk_sizes(self) -> Iterator[int]:
         given = 0
         while True:
-            yield (
-                size := min(
-                    max(given // 3, 2 * _SMALLEST_CHUNK if given else _SMALLEST_CHUNK),
-                    self.chunk_size,
-                )
-            )
+            size = max(given // 3, 2 * _SMALLEST_CHUNK) if given else _SMALLEST_CHUNK
+            yield (size := min(size, self.chunk_size))
             given += size
 
 
-class Decoders:
-    """What the runs of one reading share.
+class DecoderPool:
+    """What the readers of one query share.
 
     Attributes:
+        settings: The query's.
         buffers: For the records' text.
-        read_ahead: How many batches a run decodes before they are asked for.
+        read_ahead: How many batches a reader decodes before they are asked for.
     """
 
     def __init__(self, settings: engine.Settings, buffers: RecordBuffers, read_ahead: int) -> None:
         self.buffers, self.read_ahead = buffers, read_ahead
-        self._settings = settings
+        self.settings = settings
         self._idle: list[engine.RecordDecoder] = []
 
-    def decode(
-        self, source: engine.FileSettings, records: Block, last_contig: int
-    ) -> engine.ReadBatch:
-        """Decode whole records, in any thread."""
+    def decode(self, work: Callable[[engine.RecordDecoder], T]) -> T:
+        """Lend a decoder to some work, in any thread."""
         try:
             decoder = self._idle.pop()
         except IndexError:
-            decoder = engine.RecordDecoder(self._settings)
-        batch = decoder.decode(source, records, self.buffers, last_contig)
+            decoder = engine.RecordDecoder(self.settings)
+        result = work(decoder)
         self._idle.append(decoder)
-        return batch
+        return result
 
 
-class Run:
+class BatchReader:
     """Records from the top of a file, or from a seek, up to the end or to some contig's.
 
     Attributes:
         closing: Ends the process that decodes it, if there is one.
         offset: The byte of the file that has been read up to, if that is known.
-        last_position: The place of the last mapped read that was given, or -1.
+        last_position: The genome position of the last mapped read that was given, or -1.
     """
 
     def __init__(
         self,
         file: AlignmentFile,
         source: engine.FileSettings,
-        decoders: Decoders,
-        records: Records,
+        decoders: DecoderPool,
+        records: RecordText,
         last_contig: int,
         closing: ExitStack,
     ) -> None:
-        self.file, self.source, self.decoders, self.last_contig = (
-            file,
-            source,
-            decoders,
-            last_contig,
-        )
+        self.file, self.source, self.decoders = file, source, decoders
+        self.last_contig = last_contig
         self.closing = closing
         self.offset, self.last_position = 0, -1
         self.is_abandoned = False
         self._chunks: Iterator[Chunk | None] | None = records.chunks
         self._futures: deque[Future[engine.ReadBatch | None]] = deque()
-        self._hand_over: SimpleQueue[bytearray | None] = SimpleQueue()
-        self._hand_over.put(bytearray())
         self._first = records.first
+        self._bam_reader = None
+        if (found := records.blocks) is not None:
+            self._bam_reader = engine.BamReader(
+                found, records.first, source, decoders.buffers, last_contig, records.is_after_seek
+            )
+        self._unfinished: SimpleQueue[bytearray | None] = SimpleQueue()
+        self._unfinished.put(bytearray())
         self._is_dry = False
         self._fault: PileupError | None = None
         self._bytes_given, self._last_order = 0, -1
-        self._last_read: str | None = None
+        self._last_label: tuple[bytes, int] | None = None
 
     def close(self) -> None:
         """Give up what was read ahead."""
         self.is_abandoned = True
         self._futures.clear()
-        self._chunks = None
+        self._chunks = self._bam_reader = None
         self.closing.close()
 
     def next_batch(
         self,
     ) -> Generator[Future[engine.ReadBatch | None] | None, None, engine.ReadBatch | bool]:
         """Return the next batch, True if there is none just now, or False at the end."""
-        # Until a run has lasted a while, it is likelier to end than to need what lies ahead.
+        # Until it has lasted a while, it is likelier to end than to need what lies ahead.
         is_long = (
             self.last_contig == EVERY_CONTIG
             or self._bytes_given > 2 * self.decoders.buffers.chunk_size
         )
         wanted = 1 + self.decoders.read_ahead * is_long
         try:
+            if (reader := self._bam_reader) is not None:
+                if wanted == 1 or reader.has_fault:
+                    outcome = self.decoders.decode(reader.read)
+                    self.offset = reader.offset
+                    if isinstance(outcome, engine.ReadBatch):
+                        self._note(outcome)
+                    if outcome:
+                        return outcome
+                self._first, self._bam_reader = reader.unfinished, None
             while self._chunks or self._futures:
                 while self._chunks and len(self._futures) < wanted and not self._is_dry:
                     if future := self._next_future(self._chunks):
@@ -146,7 +169,7 @@ class Run:
                 raise self._fault
             return False
         except PileupError as error:
-            error = as_damage(error, self.file.format, self._last_read)
+            error = as_damage(error, self.file.format, self._last_read())
             error.source = error.source or self.file.name
             raise error from None
 
@@ -165,56 +188,67 @@ class Run:
         if chunk is None:
             return None
         self.offset = max(self.offset, chunk.offset + chunk.cost)
-        inbox, self._hand_over = self._hand_over, SimpleQueue()
-        return Future(_Decoding(self, chunk, is_last, inbox, self._hand_over))
+        incoming, self._unfinished = self._unfinished, SimpleQueue()
+        return Future(_DecodeJob(self, chunk, is_last, incoming, self._unfinished))
 
     def _note(self, batch: engine.ReadBatch) -> None:
         self._bytes_given += batch.size
         if orders := batch.orders:
             if orders[0] < self._last_order:
-                raise engine.out_of_order(batch.first_read, self._last_read)
-            self._last_order, self._last_read = orders[1], batch.last_read
-            self.last_position = batch.last_position
+                raise engine.out_of_order(batch.first_read, self._last_read())
+            self._last_order, self._last_label = orders[1], batch.last_label
+            self.last_position = self._last_label[1]
         if batch.ends_run:
             self._fault = None
             self.close()
 
+    def _last_read(self) -> str | None:
+        label = self._last_label
+        return engine.describe_read(self.decoders.settings, *label) if label else None
 
-class _Decoding:
+
+class _DecodeJob:
     """One chunk. It waits only for the unfinished record that the chunk before it hands over."""
 
     def __init__(
         self,
-        run: Run,
+        reader: BatchReader,
         chunk: Chunk,
         is_last: bool,
-        inbox: SimpleQueue[bytearray | None],
-        outbox: SimpleQueue[bytearray | None],
+        incoming: SimpleQueue[bytearray | None],
+        outgoing: SimpleQueue[bytearray | None],
     ) -> None:
-        self._run, self._chunk, self._is_last = run, chunk, is_last
+        self._reader, self._chunk, self._is_last = reader, chunk, is_last
         # None in place of a record says that the work has failed or is no longer wanted.
-        self._inbox, self._outbox = inbox, outbox
+        self._incoming, self._outgoing = incoming, outgoing
 
     def cancel(self) -> None:
-        self._inbox.put(None)
+        self._incoming.put(None)
 
     def __call__(self) -> engine.ReadBatch | None:
-        run, rest, records = self._run, None, None
+        reader, rest, records = self._reader, None, None
         try:
-            if not run.is_abandoned:
+            if not reader.is_abandoned:
                 block = self._chunk.load()
-                if (begun := self._inbox.get()) is not None:
+                if (begun := self._incoming.get()) is not None:
                     records, rest = self._join(begun, block)
         finally:
-            self._outbox.put(rest)
-        return run.decoders.decode(run.source, records, run.last_contig) if records else None
+            self._outgoing.put(rest)
+        if (whole := records) is None:
+            return None
+        buffers = reader.decoders.buffers
+        return reader.decoders.decode(
+            lambda one: one.decode(reader.source, whole, buffers, reader.last_contig)
+        )
 
-    def _join(self, begun: bytearray, block: Block) -> tuple[Block | None, bytearray]:
+    def _join(self, begun: bytearray, block: TextBlock) -> tuple[TextBlock | None, bytearray]:
         """Give the whole records, and the start of the next."""
-        buffers, is_sam = self._run.decoders.buffers, self._run.file.is_sam
+        buffers, is_sam = self._reader.decoders.buffers, self._reader.file.is_sam
         if self._is_last and begun and not is_sam:
             raise PileupError(ENDS_WITHIN_A_READ)
         if self._is_last:
+            if begun.strip():
+                self._reader.file.warnings[_NO_LAST_NEWLINE] = None
             return buffers.copy(memoryview(begun)) if begun else None, bytearray()
         if is_sam:
             goes_on = block.buffer.find(b"\n", block.start, block.stop) < 0
