@@ -165,3 +165,20 @@ class Writer(Stage):
     def __new__(cls, settings: Settings, buffers: Buffers) -> Writer: ...
     def write(self, window: ReadWindow) -> tuple[TextBlock, BaseException | None]:
         """Give the lines, and any fault that came after them."""
+
+MAX_MOTIF_LENGTH: int
+
+@final
+class MethylationCounter(Stage):
+    def __new__(
+        cls,
+        settings: Settings,
+        motifs: Sequence[tuple[str, int]],
+        is_bisulfite: bool,
+        min_probability: float,
+        group_column: int,
+    ) -> MethylationCounter: ...
+    def count(
+        self, window: ReadWindow
+    ) -> tuple[bytearray, list[bytes], bytearray, BaseException | None]:
+        """Give the rows, groups and totals of methylation.h, and any fault that came after them."""

@@ -2,6 +2,8 @@
  *
  * `C+mh?,1,0;` says: of the Cs of the read as it was sequenced, pass over one; the next has an m
  * and an h; pass over none; the next has them too. ML holds their four probabilities in turn. */
+#include "modifications.h"
+
 #include "decoder.h"
 
 typedef struct {
@@ -14,12 +16,29 @@ static bool is_digit(uint8_t byte) { return byte >= '0' && byte <= '9'; }
 static bool is_letter(uint8_t byte) { return (byte | 0x20) >= 'a' && (byte | 0x20) <= 'z'; }
 
 /* Gives -1 if there is no number, or one too large. */
-static int64_t take_number(Tags *tags) {
-    int64_t number = is_digit(*tags->at) ? 0 : -1;
-    for (; is_digit(*tags->at); tags->at++) {
-        if ((number = 10 * number + (*tags->at - '0')) > INT32_MAX) return -1;
+static int64_t take_number(const uint8_t **text) {
+    const uint8_t *at = *text;
+    int64_t number = is_digit(*at) ? 0 : -1;
+    for (; is_digit(*at); at++) {
+        if ((number = 10 * number + (*at - '0')) > INT32_MAX) return -1;
     }
+    *text = at;
     return number;
+}
+
+const uint8_t *parse_list_header(const uint8_t *text, ModificationList *list) {
+    if (!text[0] || !strchr("ACGTUN", text[0]) || (text[1] != '+' && text[1] != '-')) return NULL;
+    *list = (ModificationList){text[0], text[1], true, text + 2, 1, -1};
+    text += 2;
+    if (is_digit(*text)) {
+        if ((list->chebi = (int32_t)take_number(&text)) < 0) return NULL;
+    } else {
+        while (is_letter(*text)) text++;
+        list->code_count = (size_t)(text - list->codes);
+        if (list->code_count == 0 || list->code_count > 256) return NULL;
+    }
+    list->is_implicit = *text != '?';
+    return text + (*text == '.' || *text == '?');
 }
 
 /* List the indexes of the bases that were sequenced as `letter`, and give their number. */
@@ -45,22 +64,15 @@ static size_t find_bases(const Read *read, uint8_t letter, uint32_t *indexes) {
 /* Parse up to a semicolon, and list that part's modifications in the order of the bases. */
 static bool parse_part(RecordDecoder *decoder, const Read *read, Tags *tags) {
     Buffer *listed = &decoder->listed_modifications;
-    const uint8_t base = tags->at[0], strand = tags->at[1];
-    if (!strchr("ACGTUN", base) || (strand != '+' && strand != '-')) return false;
-    const uint8_t *codes = tags->at += 2;
-    const int64_t chebi = is_digit(*codes) ? take_number(tags) : 0;
-    if (chebi < 0) return false;
-    while (!is_digit(*codes) && is_letter(*tags->at)) tags->at++;
-    const size_t code_count = is_digit(*codes) ? 1 : (size_t)(tags->at - codes);
-    if (code_count == 0 || code_count > 256) return false;
-    tags->at += *tags->at == '.' || *tags->at == '?';
-
+    ModificationList list;
+    if (!(tags->at = parse_list_header(tags->at, &list))) return false;
+    const size_t code_count = list.code_count;
     uint32_t *indexes = renew(&decoder->base_indexes, 4 * (size_t)read->length, &decoder->fault);
-    const size_t base_count = *tags->at == ',' ? find_bases(read, base, indexes) : 0;
+    const size_t base_count = *tags->at == ',' ? find_bases(read, list.base, indexes) : 0;
     listed->size = 0;
     for (size_t rank = 0; *tags->at == ','; rank++) {
         tags->at++;
-        const int64_t passed = take_number(tags);
+        const int64_t passed = take_number(&tags->at);
         if (passed < 0 || (rank += (size_t)passed) >= base_count) return false;
         if (tags->end && (size_t)(tags->end - tags->probabilities) < code_count) return false;
         Modification *added = extend(listed, code_count * sizeof(Modification), &decoder->fault);
@@ -69,9 +81,9 @@ static bool parse_part(RecordDecoder *decoder, const Read *read, Tags *tags) {
              */
             added[is_reverse(read) ? code_count - 1 - i : i] = (Modification){
                 indexes[is_reverse(read) ? base_count - 1 - rank : rank],
-                is_digit(*codes) ? (int32_t)-chebi : codes[i],
+                listed_code(&list, i),
                 (int16_t)(tags->end ? *tags->probabilities++ : -1),
-                strand,
+                list.strand,
             };
         }
     }
@@ -106,9 +118,13 @@ static const uint8_t *find_either_tag(const Read *read, const char *name, const 
     return tag ? tag : find_tag(read, draft, fault);
 }
 
+const uint8_t *find_modification_tag(const Read *read, Fault *fault) {
+    return find_either_tag(read, "MM", "Mm", fault);
+}
+
 bool parse_modifications(RecordDecoder *decoder, Read *read) {
     Buffer *all = &decoder->batch->modifications;
-    const uint8_t *mm = find_either_tag(read, "MM", "Mm", &decoder->fault);
+    const uint8_t *mm = find_modification_tag(read, &decoder->fault);
     if (!mm || !read->length) return true;
     const uint8_t *ml = find_either_tag(read, "ML", "Ml", &decoder->fault);
     const uint8_t *mn = find_tag(read, "MN", &decoder->fault);

@@ -42,4 +42,12 @@ static inline GenomePos reference_end(const Settings *settings, GenomePos place)
     return contig_start(settings, contig) + MAX(length, 0);
 }
 
+/* Give where reads begin to be a fault: at the end of a reference that has less than the header. */
+static inline GenomePos first_site_without_reference(const Settings *settings, GenomePos place) {
+    const int32_t contig = contig_of(settings, place);
+    const bool lacks = settings->reference_lengths && !settings->is_as_samtools &&
+                       settings->reference_lengths[contig] < settings->lengths[contig];
+    return lacks ? reference_end(settings, place) : NOWHERE;
+}
+
 #endif
