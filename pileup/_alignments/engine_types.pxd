@@ -55,6 +55,7 @@ cdef extern from "kernel.h" nogil:
         Ranges left_primers, right_primers
         int64_t longest_primer
         int32_t sample_count
+        bint counts_groups
         const ExtraColumn* columns
         int32_t column_count
         const EngineKernel* kernel
@@ -102,12 +103,13 @@ cdef extern from "kernel.h" nogil:
     ctypedef struct CReadWindow "ReadWindow":
         GenomePos start
         Bytes reads
-        int64_t cost
+        int64_t cost, lines, rows
 
     ctypedef struct CReadQueue "ReadQueue":
         Fault fault
         GenomePos start
         size_t turn
+        double rows_per_site
 
     ctypedef struct Output:
         int (*grow)(void*, size_t) noexcept nogil
@@ -131,6 +133,7 @@ cdef extern from "kernel.h" nogil:
     const char* members_of_FilterReason()
     const char* members_of_MateMode()
     const char* members_of_QueueStatus()
+    const char* members_of_SkipMode()
     const char* members_of_Unassigned()
     const char* members_of_ZeroMode()
     void set_options(CSettings* settings, const int64_t* values)

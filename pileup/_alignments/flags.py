@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from pileup._alignments.engine import BaqMode, ColumnKind, MateMode, ZeroMode
+from pileup._alignments.engine import BaqMode, ColumnKind, MateMode, SkipMode, ZeroMode
 from pileup._errors import UsageError, encode, quote, warn
 from pileup._mpileup_flags import Command, parse_command
 from pileup._mpileup_flags.written_columns import parse_flags
@@ -31,6 +31,9 @@ _REFUSED = {
 _SWITCH_OF_COLUMN = {"mq": "-s", "bp": "-O", "bp5": "--output-BP-5"}
 # The fields of a record that --output-extra takes.
 _FIELDS = tuple(kind.name for kind in ColumnKind if ColumnKind["QNAME"] <= kind < ColumnKind["TAG"])
+# The bytes of one sample's arrays at one site.
+_COUNTS_SIZE = 76
+_QUALITY_SUMS_SIZE = 224
 # A tag may hold any printable character, commas too.
 _UNPRINTABLE_SEPARATOR = "\x1f"
 
@@ -43,6 +46,9 @@ class Rules(NamedTuple):
     """
 
     zero_mode: int = ZeroMode.NO_ZERO_LINES  # -a, -aa
+    skip_mode: SkipMode = SkipMode.KEPT
+    count_row_size: int = 0  # The bytes of a row of counts, if those are made in place of lines.
+    counts_groups: bool = False  # There is a row for each group, not for each sample.
 
     # Which reads, and what is done to them
     exclude_flags: int = EXCLUDED_BY_DEFAULT  # --ff
@@ -116,8 +122,9 @@ def rules_of(options: Options) -> Rules:
     trim_ends = options.trim_ends if isinstance(options.trim_ends, Sequence) else (0, 0)
     lowest_counted = options.min_base_quality + options.quality_offset - 33
     groups = command.value("-G")
-    return Rules(
+    rules = Rules(
         zero_mode=ZeroMode.ZEROS_EVERYWHERE if options.zeros else min(command.count("-a"), 2),
+        skip_mode=_skip_mode(options),
         exclude_flags=_sam_flags(command, "--ff", options.exclude_flags, EXCLUDED_BY_DEFAULT),
         include_flags=_sam_flags(command, "--rf", options.include_flags, 0),
         min_mapping_quality=numbers["-q"],
@@ -150,6 +157,38 @@ def rules_of(options: Options) -> Rules:
         excluded_groups=frozenset().union(*map(_read_groups_in, command.values("-G"))),
         reader_options=command.values("--input-fmt-option"),
     )
+    return _for_counting(rules, options) if _can_count_reads(rules, options) else rules
+
+
+def _skip_mode(options: Options) -> SkipMode:
+    if options.ignores_introns:
+        return SkipMode.BESIDE_OTHER_CALLS
+    return SkipMode.KEPT if options.skips else SkipMode.LEFT_OUT
+
+
+def _can_count_reads(rules: Rules, options: Options) -> bool:
+    """The others are options about text, or columns whose value changes along a read."""
+    return not (
+        options.needs_lines
+        or options.quality_offset != Options.quality_offset
+        or options.max_line_bytes != Options.max_line_bytes
+        or rules.no_insertions
+        or rules.no_deletions
+        or {"bp", "bp5"} & set(options.wanted_columns)
+    )
+
+
+def _for_counting(rules: Rules, options: Options) -> Rules:
+    # Where no quality is looked at, what BAQ and mates do to the qualities changes nothing.
+    if not (
+        rules.min_base_quality or options.min_base_quality or options.qualities or options.umi_tag
+    ):
+        if rules.mate_mode == MateMode.ONE_QUALITY:
+            rules = rules._replace(mate_mode=MateMode.APART)
+        if not rules.mapping_quality_coefficient and rules.mate_mode == MateMode.APART:
+            rules = rules._replace(baq_mode=BaqMode.OFF)
+    size = _COUNTS_SIZE + _QUALITY_SUMS_SIZE * options.qualities
+    return rules._replace(count_row_size=size, counts_groups=options.group_tag is not None)
 
 
 def _refuse_unusable(command: Command, options: Options) -> None:

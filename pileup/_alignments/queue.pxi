@@ -43,6 +43,7 @@ cdef class ReadQueue(Stage):
 
     def advance(self, int64_t budget, bint must_flush):
         cdef c.CReadWindow* window = &self.window.window
+        self.queue.rows_per_site = self.settings.rows_per_site
         with nogil:
             progress = c.next_window(&self.queue, window, budget, must_flush)
         if progress == c.FAILED:

@@ -16,6 +16,7 @@ ColumnKind = shared_enum("ColumnKind", c.members_of_ColumnKind(), "COLUMN_")
 FilterReason = shared_enum("FilterReason", c.members_of_FilterReason(), "DROPPED_")
 MateMode = shared_enum("MateMode", c.members_of_MateMode(), "MATES_")
 QueueStatus = shared_enum("QueueStatus", c.members_of_QueueStatus())
+SkipMode = shared_enum("SkipMode", c.members_of_SkipMode(), "SKIPS_")
 Unassigned = shared_enum("Unassigned", c.members_of_Unassigned())
 ZeroMode = shared_enum("ZeroMode", c.members_of_ZeroMode())
 
@@ -54,11 +55,13 @@ cdef class Settings:
     cdef c.CSettings values
     cdef list owners
     cdef object genome, reference
+    cdef double rows_per_site  # of the last counts by group, to size the next windows
 
     def __cinit__(self, rules, genome, wanted, primers, reference, sample_count, str kernel):
         cdef c.CSettings* values = &self.values
         self.owners = owners = []
         self.genome, self.reference = genome, reference
+        self.rows_per_site = 1e9
         values.position_bits = genome.position_bits
         values.contigs = lend_names(owners, genome.names)
         values.lengths = <const int64_t*>lend(owners, genome.sizes)

@@ -44,6 +44,13 @@ def add_input_arguments(
         help="leave out reads of a lower mapping quality (pileup text needs mpileup -s)",
     )
     add(
+        "--no-skips",
+        dest="skips",
+        action="store_const",
+        const=False,
+        help="leave out the calls of reads in an intron, and the sites that have no others",
+    )
+    add(
         "-r",
         "--region",
         action="append",
@@ -206,9 +213,13 @@ def source_from(args: argparse.Namespace) -> Source:
 
 def reading_from(args: argparse.Namespace, *columns: str, qualities: bool = False) -> Reading:
     """Open what the command is to read. For alignments, the lines get the extra `columns`."""
-    keep_indels = getattr(args, "keep_indels", False)
-    options = Options.from_keywords(options_from(args), keep_indels, qualities)
+    options = checked_options(args, qualities)
     return Reading(source_from(args), options.with_columns(*columns))
+
+
+def checked_options(args: argparse.Namespace, qualities: bool = False) -> Options:
+    """Give the reader's options, with their defaults."""
+    return Options.from_keywords(options_from(args), getattr(args, "keep_indels", False), qualities)
 
 
 def is_first_part(args: argparse.Namespace) -> bool:

@@ -9,7 +9,7 @@ from pileup._counts.counting import format_counts
 from pileup._counts.grouped import GroupCounter
 from pileup._counts.result import counts_of
 from pileup._errors import UsageError
-from pileup._scan.reading import Scanned
+from pileup._scan.reading import Reading, Scanned
 from pileup._tables.columns import Columns
 from pileup._tables.tsv import format_columns
 from pileup._writers.table import write_table
@@ -40,7 +40,8 @@ def run(args: argparse.Namespace) -> None:
         )
     if "" in tags:
         raise UsageError("--by and --umi must name a tag, such as CB or UB")
-    with common.reading_from(args, *tags, qualities=args.qualities) as reading:
+    options = common.checked_options(args, args.qualities).for_counts(args.by, args.umi)
+    with Reading(common.source_from(args), options) as reading:
         counter = GroupCounter(reading, args.by, args.umi)
         count = counter.by_group if args.by else counter.by_sample if args.umi else counts_of
 

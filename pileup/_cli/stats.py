@@ -6,6 +6,7 @@ import argparse
 
 from pileup._analysis.stats.functions import stats_table
 from pileup._cli import common
+from pileup._scan.reading import Reading
 from pileup._writers import report
 from pileup._writers.output import open_output
 
@@ -21,5 +22,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     write = report.as_json if common.wants_format(args, "JSON") else report.as_text
-    with common.reading_from(args) as reading, open_output(args.output) as output:
+    options = common.checked_options(args).for_counts()
+    with Reading(common.source_from(args), options) as reading, open_output(args.output) as output:
         output.writelines(map(str.encode, write(stats_table(reading, args.lengths))))

@@ -51,3 +51,9 @@ def transpose_counts(
 def count_groups(
     sites: Sites, by: Tag | None, umi: Tag | None, keeps_indels: bool
 ) -> tuple[dict[str, NDArray[Any]], list[str | int | None]]: ...
+def number_tags(
+    by: Tag | None, umi: Tag | None, column_count: int, text: bytes, edges: NDArray[np.uintp]
+) -> tuple[NDArray[np.int32] | None, NDArray[np.int32] | None, list[str | int | None]]: ...
+def order_groups(
+    group: NDArray[np.int32], names: Sequence[str | int | None]
+) -> list[str | int | None]: ...

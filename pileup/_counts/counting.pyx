@@ -13,6 +13,7 @@ from pileup._buffers.buffer cimport (
     put_number,
 )
 from pileup._core cimport ALLELE_COUNT, ALLELE_GAP, CELL_COUNT
+from pileup._lines cimport Span
 from pileup._scan.walk cimport ExtraColumn, Item, Sites, Walk, advance, is_placeholder
 
 from pileup._errors import PileupError, UsageError, printable, warn

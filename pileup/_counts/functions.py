@@ -49,6 +49,7 @@ def iter_counts(
             "umi does not go with indels; read_allele_depths counts an indel's molecules"
         )
     checked = with_tags(Options.from_keywords(options, keep_indels, qualities), None, umi)
+    checked = checked.for_counts(None, umi)
     if umi is not None:
         return Batches(source, checked, partial(_count_molecules, umi))
     return Batches(source, checked, partial(_count_calls, indels))
@@ -127,7 +128,7 @@ def iter_counts_by(
     if not isinstance(by, str):
         raise TypeError(f"by must name one column, such as 'RG', not {by!r}")
     checked = with_tags(Options.from_keywords(options, keep_indels, qualities), by, umi)
-    return Batches(source, checked, partial(_count_groups, by, umi))
+    return Batches(source, checked.for_counts(by, umi), partial(_count_groups, by, umi))
 
 
 @public

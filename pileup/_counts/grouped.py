@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pileup._counts.counting import count_groups, tags_of
-from pileup._counts.result import Counts, count_columns, quality_columns
+from pileup._counts.counting import count_groups, number_tags, order_groups, tags_of
+from pileup._counts.result import Counts, count_columns, counts_of, quality_columns
 from pileup._pickles import public
 from pileup._scan.reading import Reading, Scanned
 from pileup._scan.walk import Sites
@@ -121,6 +121,9 @@ class GroupCounter:
     def __init__(self, reading: Reading, by: str | None, umi: str | None) -> None:
         self._reading = reading
         self._by, self._umi = tags_of(reading, by, umi)
+        if self._by or self._umi:
+            columns = len(reading.layout.extra_columns)
+            reading.number_tags = partial(number_tags, self._by, self._umi, columns)
 
     def by_group(self, scanned: Scanned) -> GroupedCounts:
         """Each result numbers its own groups."""
@@ -130,6 +133,8 @@ class GroupCounter:
 
     def by_sample(self, scanned: Scanned) -> Counts:
         """Count molecules without groups, with zeros for a sample that has none."""
+        if self._reading.counts_reads:
+            return counts_of(scanned)
         rows, _ = self._count(scanned)
         fields = scanned.counts._site_fields()
         for name in rows.keys() & {"depth", *_COUNTS}:
@@ -143,6 +148,8 @@ class GroupCounter:
             tag.warn_if_absent()
 
     def _count(self, scanned: Scanned) -> tuple[dict[str, NDArray[Any]], list[Group]]:
+        if (rows := scanned.group_rows) is not None:
+            return rows, order_groups(rows["group"], scanned.group_values)
         options = self._reading.options
         sites = Sites(scanned, self._reading.layout, options, options.mapping_qualities)
         return count_groups(sites, self._by, self._umi, options.keep_indels)

@@ -102,6 +102,66 @@ cdef class TagReader:
         return [] if self.tag is None else self.tag.group_names(self.vocabulary, first)
 
 
+def number_tags(
+    Tag by, Tag umi, Py_ssize_t column_count, bytes text not None, const size_t[::1] edges not None
+):
+    """Number each read's group and UMI, from `CallCounter.tag_values`. Give the groups' names too.
+
+    A read without a UMI has -1.
+    """
+    cdef Vocabulary groups = Vocabulary()
+    return (
+        None if by is None else number_values(by, groups, column_count, text, edges, False),
+        None if umi is None else number_values(umi, Vocabulary(), column_count, text, edges, True),
+        [] if by is None else by.group_names(groups),
+    )
+
+
+cdef object number_values(
+    Tag tag, Vocabulary values, Py_ssize_t column_count, const uint8_t* text,
+    const size_t[::1] edges, bint needs_value,
+):
+    cdef Py_ssize_t read, at, reads = (edges.shape[0] - 1) // column_count
+    cdef int32_t[::1] numbers = np.empty(reads, np.int32)
+    cdef Item item
+    cdef bint has_values = False
+    with nogil:
+        for read in range(reads):
+            at = read * column_count + tag.index
+            # The separator follows a value, but in the column of -s it is the value.
+            tag.column.split(
+                Span(text + edges[at], edges[at + 1] - edges[at] - 1 + tag.column.has_byte_per_read),
+                1, &item,
+            )
+            if tag.has_placeholders and is_placeholder(item.text.data, item.text.size):
+                item.text.data = NULL
+            has_values |= item.text.data != NULL
+            if needs_value and item.text.data == NULL:
+                numbers[read] = -1
+            else:
+                numbers[read] = tag.column.code_of(&item, values)
+    if reads:
+        tag.has_reads = True
+    if has_values:
+        tag.has_values = True
+    return numbers.base
+
+
+def order_groups(int32_t[::1] group not None, names):
+    """Number the groups of some rows anew, in order of appearance, and give their names so."""
+    cdef int32_t[::1] numbers = np.full(len(names), -1, np.int32)
+    cdef int32_t[::1] old = np.empty(len(names), np.int32)
+    cdef int32_t count = 0
+    cdef Py_ssize_t row
+    with nogil:
+        for row in range(group.shape[0]):
+            if numbers[group[row]] < 0:
+                numbers[group[row]], old[count] = count, group[row]
+                count += 1
+            group[row] = numbers[group[row]]
+    return [names[old[row]] for row in range(count)]
+
+
 def no_such_column(name, columns):
     flag = printable(FLAG_OF_COLUMN.get(name, f"--output-extra {name}"))
     cause = f"there is no column {name!r}: make the file with `samtools mpileup {flag}`"

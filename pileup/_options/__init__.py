@@ -64,6 +64,8 @@ class ReadOptions(TypedDict, total=False):
             base. The ``depth`` of a site stays as it is in the pileup.
         min_mapping_quality: Leave out reads of a lower mapping quality. Pileup text must have
             been made with ``samtools mpileup -s``.
+        skips: False leaves out the calls of reads that skip a position, as in an intron, and the
+            sites that have no other call. They do not count in ``depth`` either. Use it for RNA.
         samples: Names for the samples, in order. By default they come from the read groups of
             alignments, or are ``sample1``, ``sample2`` and so on.
         mpileup_flags: Options of ``samtools mpileup``, such as ``"-s --output-extra CB"``. For
@@ -96,6 +98,7 @@ class ReadOptions(TypedDict, total=False):
     targets: Targets | None
     min_base_quality: int
     min_mapping_quality: int
+    skips: bool
     samples: Sequence[str] | None
     mpileup_flags: str | Sequence[str] | None
     count_orphans: bool
@@ -121,6 +124,7 @@ class Options:
 
     min_base_quality: int = 0
     min_mapping_quality: int = 0
+    skips: bool = True
     quality_offset: int = 33
     samples: Sequence[str] | None = None
     mpileup_flags: str | Sequence[str] | None = None
@@ -146,6 +150,10 @@ class Options:
     wanted_columns: tuple[str, ...] = ()
     margin: int = 0  # Positions to read on each side of the regions and targets.
     keeps_mates_whole: bool = False  # The caller sees to `fragments`, by the reads' names.
+    needs_lines: bool = True  # Else the caller takes only counts, which can come from the reads.
+    group_tag: str | None = None  # Those counts are by the values of this column,
+    umi_tag: str | None = None  # and of the molecules that this one names.
+    ignores_introns: bool = False  # A site that has only skips is the same to the caller as none.
     shows_lines: bool = False  # The lines of alignments reach the user as text.
     is_as_samtools: bool = False  # They are only written, so samtools' leniency and silence apply.
     is_rereading: bool = False  # Another reading of the source gives the warnings.
@@ -221,6 +229,11 @@ class Options:
         This does nothing for pileup text, so look in the layout for what there is.
         """
         return replace(self, wanted_columns=(*self.wanted_columns, *names))
+
+    def for_counts(self, by: str | None = None, umi: str | None = None) -> Options:
+        """Say that the caller takes only counts, perhaps by group or of molecules."""
+        options = replace(self, needs_lines=False, group_tag=by, umi_tag=umi)
+        return options.with_columns(*filter(None, (by, umi)))
 
     @property
     def thread_count(self) -> int:

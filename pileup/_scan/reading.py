@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import weakref
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import closing, suppress
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Generic, NamedTuple, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Self, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,10 +26,15 @@ from pileup._sources.blocks import PADDING, Block
 if TYPE_CHECKING:
     from pileup._alignments.engine import Settings
     from pileup._scan.alignment_input import WindowWorker
-    from pileup._scan.walk import ReferenceFiller
+    from pileup._scan.walk import ReferenceFiller, SkipRemover
     from pileup._select.regions import Intervals
 
 T = TypeVar("T")
+# From `CallCounter.tag_values` to each read's group and UMI as a number, and the groups' values.
+TagNumbering: TypeAlias = Callable[
+    [bytes, NDArray[np.uintp]],
+    tuple[NDArray[np.int32] | None, NDArray[np.int32] | None, list[str | int | None]],
+]
 
 _HIGHEST_CAPPED_QUALITY = 93
 _COVERED_BYTES = 2**16
@@ -38,17 +43,23 @@ _COVERED_BYTES = 2**16
 class Scanned(NamedTuple):
     """A block whose lines have all been checked. `block` is valid only during the conversion.
 
+    If the options need no lines, the counts may come from the reads, with an empty `block`.
+
     Attributes:
         counts: The sites, with the filters applied.
         block: The text.
         line_starts: Where each site's line starts in ``block.buffer``.
         indel_lines: (sites before it in this block, start, stop) for each legacy indel line.
+        group_rows: The arrays of `GroupedCounts`, if groups were counted from the reads.
+        group_values: What the numbers in its ``group`` stand for.
     """
 
     counts: BlockCounts
     block: Block
     line_starts: NDArray[np.int64]
     indel_lines: list[tuple[int, int, int]]
+    group_rows: dict[str, NDArray[Any]] | None = None
+    group_values: Sequence[str | int | None] = ()
 
 
 class _Outcome(NamedTuple, Generic[T]):
@@ -75,7 +86,10 @@ class Reading:
         helpers: The threads of `map`, for more work between two of its results.
         bad_lines: With ``errors="skip"``, the errors of the first lines skipped so far.
         bad_line_count: How many lines were skipped so far.
+        number_tags: Set this before `map` if the options have a group tag or a UMI tag.
     """
+
+    number_tags: TagNumbering | None = None
 
     def __init__(self, source: Source, options: Options, bad_lines_kept: int | None = None) -> None:
         """With `bad_lines_kept`, the caller reports skipped lines, and no warning is given."""
@@ -112,6 +126,12 @@ class Reading:
     def is_of_alignments(self) -> bool:
         """Whether the lines are made here, from reads."""
         return self._input.alignments is not None
+
+    @property
+    def counts_reads(self) -> bool:
+        """Whether `map` gives counts that come straight from the reads, and no lines."""
+        alignments = self._input.alignments
+        return alignments is not None and alignments.rules.count_row_size > 0
 
     @property
     def is_blank(self) -> bool:
@@ -168,10 +188,19 @@ class Reading:
         The sites before a bad line are converted before its error is raised, so what comes out
         depends neither on the threads nor on the size of the blocks.
         """
+        if not self.counts_reads:
+            return self._map_lines(convert, indels)
+        from pileup._scan.window_counts import WindowCounter
+
+        return self.map_windows(partial(WindowCounter, self, convert, indels))
+
+    def _map_lines(self, convert: Callable[[Scanned], T], indels: bool) -> Generator[T]:
         lines = 0
         has_warned_of_logs = False
         outcomes = self._input.map(
-            lambda: partial(self._work, self._scanner(indels), self._filler(), convert)
+            lambda: partial(
+                self._work, self._scanner(indels), self._filler(), self._skip_remover(), convert
+            )
         )
         with closing(outcomes):
             while True:
@@ -232,10 +261,18 @@ class Reading:
 
         return ReferenceFiller(self.reference, self.layout)
 
+    def _skip_remover(self) -> SkipRemover | None:
+        if self.options.skips or self.options.ignores_introns or self.is_of_alignments:
+            return None
+        from pileup._scan.walk import SkipRemover
+
+        return SkipRemover(self.layout, self.options)
+
     def _work(
         self,
         scanner: Scanner,
         filler: ReferenceFiller | None,
+        skip_remover: SkipRemover | None,
         convert: Callable[[Scanned], T],
         block: Block,
     ) -> _Outcome[T]:
@@ -246,6 +283,8 @@ class Reading:
                 return _Outcome(
                     [], Origin(self.name, block.offset, None), 0, None, [], 0, None, mismatch
                 )
+        if skip_remover is not None:
+            block.stop = skip_remover.remove(block.buffer, block.start, block.stop)
         scan = scanner.scan(block.buffer, block.start, block.stop)
         origin = Origin(self.name, block.offset, scan.detours)
         results, error, log_line = [], None, None

@@ -9,16 +9,18 @@ import numpy as np
 
 cimport cython
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
-from libc.string cimport memchr, memcmp, memcpy
+from libc.string cimport memchr, memcmp, memcpy, memmove
 
 from pileup._buffers.buffer cimport (
-    NUMBER_ROOM, Buffer, Names, Vocabulary, put_byte, put_bytes, put_field, put_name,
+    NUMBER_ROOM, Buffer, Names, Vocabulary, put_byte, put_bytes, put_field, put_name, put_number,
 )
 from pileup._core cimport (
-    ALLELE_COUNT, CALL_FOUND, Cursor, Grammar, RawCall, next_call, pass_plain_calls, start_calls,
-    upper_case,
+    ALLELE_COUNT, ALLELE_SKIP, CALL_FOUND, Cursor, Grammar, RawCall, next_call, pass_plain_calls,
+    start_calls, upper_case,
 )
-from pileup._lines cimport SITE_LINE, LineParser, SampleFields, Span, parse_number, span_bytes
+from pileup._lines cimport (
+    SITE_LINE, LineParser, SampleFields, Span, byte_before, parse_number, span_bytes,
+)
 
 from pileup._core import grammar_for
 from pileup._errors import PileupError, UsageError, decode, printable, quote, warn
@@ -27,6 +29,7 @@ from pileup._layout import NUMBER_LISTS, mapping_quality_column
 include "extra_columns.pxi"
 include "reference_fill.pxi"
 include "line_copies.pxi"
+include "skips.pxi"
 
 
 @cython.final

@@ -5,13 +5,17 @@
 /* `^` and its quality, the symbol, two signs with their lengths, and `$`. */
 #define LONGEST_FRAME (6 + 2 * LONGEST_NUMBER)
 
-/* Make room in the texts for `extra` bytes at `out`, and for the rest of a call's frame. */
-static uint8_t *make_room(Writer *writer, const Read *read, uint8_t *out, uint64_t extra) {
-    const size_t used = (size_t)(out - writer->texts.data) - writer->texts.size;
-    if (used + extra > (uint64_t)writer->settings->max_line_bytes + 4 * SLACK) {
+void check_indel_length(Writer *writer, const Read *read, uint64_t length) {
+    if (length > (uint64_t)writer->settings->max_line_bytes + 4 * SLACK) {
         fail_at(&writer->fault, read,
                 "has an indel that is longer than a line may be; max_line_bytes sets that limit");
     }
+}
+
+/* Make room in the texts for `extra` bytes at `out`, and for the rest of a call's frame. */
+static uint8_t *make_room(Writer *writer, const Read *read, uint8_t *out, uint64_t extra) {
+    const size_t used = (size_t)(out - writer->texts.data) - writer->texts.size;
+    check_indel_length(writer, read, used + extra);
     return (uint8_t *)reserve(&writer->texts, used + (size_t)extra + LONGEST_FRAME,
                               &writer->fault) +
            used;
@@ -51,24 +55,40 @@ static bool has_insertion(const Read *read, size_t number) {
     return false;
 }
 
-static uint8_t *write_insertion(Writer *writer, Cursor *cursor, size_t first, size_t stop,
+FollowingIndels indels_after(const Cursor *cursor) {
+    const Read *read = cursor->read;
+    const size_t first = (size_t)cursor->operation.number + 1, count = read->operation_count;
+    FollowingIndels indels = {0, 0, first, first};
+    if (!may_precede_indel(cursor)) return indels;
+    for (; indels.stop < count && is_inserted(operation_kind(read, indels.stop)); indels.stop++)
+        indels.inserted += operation_length(read, indels.stop);
+    if (indels.inserted) {
+        if (!has_insertion(read, first)) return (FollowingIndels){0, 0, first, first};
+        if (indels.stop < count && operation_kind(read, indels.stop) == DELETION)
+            indels.deleted = operation_length(read, indels.stop);
+    } else if (cursor->operation.kind != DELETION) {
+        for (size_t i = first; i < count && operation_kind(read, i) == DELETION; i++)
+            indels.deleted += operation_length(read, i);
+    }
+    return indels;
+}
+
+static uint8_t *write_insertion(Writer *writer, Cursor *cursor, const FollowingIndels *indels,
                                 uint8_t *out) {
     const Settings *settings = writer->settings;
     const Read *read = cursor->read;
     const char *letters = is_reverse(read) ? "=acmgrsvtwyhkdbn" : BASE_LETTERS;
     const uint8_t pad = is_reverse(read) && settings->has_reverse_gaps ? '#' : '*';
     const bool has_modifications = read->modification_count && !settings->no_inserted_modifications;
-    int64_t length = 0;
-    for (size_t number = first; number < stop; number++) length += operation_length(read, number);
+    const int64_t length = indels->inserted;
     if (settings->no_insertions < 2) {
         *out++ = '+';
         out = write_number(out, length);
     }
     if (settings->no_insertions) return out;
     out = make_room(writer, read, out, (uint64_t)length);
-    uint32_t index = cursor->operation.index +
-                     (is_aligned(cursor->operation.kind) ? cursor->operation.length : 0);
-    for (size_t number = first; number < stop; number++) {
+    uint32_t index = index_after(&cursor->operation);
+    for (size_t number = indels->first; number < indels->stop; number++) {
         const bool is_pad = operation_kind(read, number) == PAD;
         for (uint32_t left = operation_length(read, number); left > 0; left--) {
             *out++ =
@@ -83,6 +103,16 @@ static uint8_t *write_insertion(Writer *writer, Cursor *cursor, size_t first, si
     return out;
 }
 
+const uint8_t *deleted_letters(Writer *writer, GenomePos start, int64_t length) {
+    Reference *reference = &writer->reference;
+    if (start + length > reference->stop) {
+        reference = &writer->deleted_reference;
+        need_reference(reference, writer->settings, start, start + length, start + length + SLACK,
+                       &writer->fault);
+    }
+    return letters_at(reference, start);
+}
+
 static uint8_t *write_deletion(Writer *writer, const Read *read, GenomePos start, int64_t length,
                                uint8_t *out) {
     const Settings *settings = writer->settings;
@@ -92,37 +122,13 @@ static uint8_t *write_deletion(Writer *writer, const Read *read, GenomePos start
     }
     if (settings->no_deletions) return out;
     out = make_room(writer, read, out, (uint64_t)length);
-    Reference *reference = &writer->reference;
-    if (start + length > reference->stop) {
-        reference = &writer->deleted_reference;
-        need_reference(reference, settings, start, start + length, start + length + SLACK,
-                       &writer->fault);
-    }
-    const uint8_t *letters = letters_at(reference, start), case_bit = is_reverse(read) ? 0x20 : 0;
+    const uint8_t *letters = deleted_letters(writer, start, length),
+                  case_bit = is_reverse(read) ? 0x20 : 0;
     for (int64_t i = 0; i < length; i++) {
-        const uint8_t upper = letters[i] & ~0x20;
-        *out++ = upper >= 'A' && upper <= 'Z' ? upper | case_bit : letters[i];
+        const uint8_t letter = letters[i], upper = letter & ~0x20;
+        out[i] = upper >= 'A' && upper <= 'Z' ? upper | case_bit : letter;
     }
-    return out;
-}
-
-/* Write the indels that follow the last site of the cursor's operation. */
-static uint8_t *write_indels(Writer *writer, Cursor *cursor, GenomePos next_site, uint8_t *out) {
-    const Read *read = cursor->read;
-    const size_t first = (size_t)cursor->operation.number + 1, count = read->operation_count;
-    size_t stop = first;
-    int64_t deleted = 0;
-    while (stop < count && is_inserted(operation_kind(read, stop))) stop++;
-    if (stop > first) {
-        if (!has_insertion(read, first)) return out;
-        out = write_insertion(writer, cursor, first, stop, out);
-        if (stop < count && operation_kind(read, stop) == DELETION)
-            deleted = operation_length(read, stop);
-    } else if (cursor->operation.kind != DELETION) {
-        for (; stop < count && operation_kind(read, stop) == DELETION; stop++)
-            deleted += operation_length(read, stop);
-    }
-    return deleted ? write_deletion(writer, read, next_site, deleted, out) : out;
+    return out + length;
 }
 
 void write_marked_call(Writer *writer, Cursor *cursor, GenomePos place, uint8_t symbol) {
@@ -139,11 +145,10 @@ void write_marked_call(Writer *writer, Cursor *cursor, GenomePos place, uint8_t 
         out = write_modifications(writer, cursor,
                                   operation->index + (uint32_t)(place - operation->place), out);
     }
-    /* An indel after a trimmed end is trimmed too. */
-    if (place + 1 == operation->place + operation->length &&
-        operation->number + 1 < read->operation_count &&
-        (!is_last || cursor->end == read->alignment_end)) {
-        out = write_indels(writer, cursor, place + 1, out);
+    if (place + 1 == operation->place + operation->length && may_precede_indel(cursor)) {
+        const FollowingIndels indels = indels_after(cursor);
+        if (indels.inserted) out = write_insertion(writer, cursor, &indels, out);
+        if (indels.deleted) out = write_deletion(writer, read, place + 1, indels.deleted, out);
     }
     if (has_ends && is_last) *out++ = '$';
     uint8_t *text = writer->texts.data + writer->texts.size;

@@ -53,6 +53,7 @@ static int64_t measure_cigar(Read *read, Fault *fault) {
     if (bases > LARGEST_RECORD) fail_at(fault, read, "is corrupt: its CIGAR has over 2^30 bases");
     if (has_empty) drop_empty_operations(read);
     read->has_gaps = kinds & (1u << DELETION | 1u << SKIP);
+    read->has_skips = kinds & 1u << SKIP;
     return sites;
 }
 

@@ -2,13 +2,14 @@
 #ifndef PILEUP_KERNEL_H
 #define PILEUP_KERNEL_H
 
+#include "counter.h"
 #include "job.h"
-#include "writer.h"
 
 typedef struct EngineKernel {
     const char *name;
     void (*write_rows)(Writer *writer);
     void (*write_lines)(Writer *writer);
+    void (*count_reads)(CallCounter *counter, Cursor *const *cursors, size_t count);
     const Posterior *(*find_posteriors)(Baq *baq, const Realignment *realignments, size_t count,
                                         Fault *fault);
     size_t lanes; /* how many reads that takes at once */

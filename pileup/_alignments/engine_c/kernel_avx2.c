@@ -80,6 +80,44 @@ INLINE uint8_t *pack(const uint8_t *bytes, unsigned mask, uint8_t *out) {
     return out + count_bits(mask);
 }
 
+/* Each of four bytes, in four lanes of 16 bits. */
+INLINE __m256i spread_four(const uint8_t *bytes) {
+    int32_t four;
+    memcpy(&four, bytes, sizeof four);
+    const int64_t each = 0x0001000100010001, zeros = (int64_t)0x8000800080008000u;
+    return _mm256_shuffle_epi8(
+        _mm256_set1_epi32(four),
+        _mm256_setr_epi64x(zeros, zeros + each, zeros + 2 * each, zeros + 3 * each));
+}
+
+INLINE void add_symbols(const uint8_t *symbols, const uint8_t *letters, size_t count,
+                        uint8_t mapping_quality, uint64_t *calls, uint64_t *qualities,
+                        uint64_t *mapping_qualities) {
+    const __m256i alleles = _mm256_set1_epi64x(0x0004000300020001),
+                  mapping = _mm256_set1_epi16(mapping_quality);
+    for (size_t i = 0; i < count; i += 4) {
+        const __m256i is_allele = _mm256_cmpeq_epi16(spread_four(symbols + i), alleles);
+        store32(calls + i, _mm256_sub_epi16(load32(calls + i), is_allele));
+        if (!qualities) continue;
+        const __m256i quality = _mm256_sub_epi16(spread_four(letters + i), _mm256_set1_epi16('!'));
+        store32(qualities + i,
+                _mm256_add_epi16(load32(qualities + i), _mm256_and_si256(quality, is_allele)));
+        store32(mapping_qualities + i, _mm256_add_epi16(load32(mapping_qualities + i),
+                                                        _mm256_and_si256(mapping, is_allele)));
+    }
+}
+
+INLINE __m128i load8(const void *at) { return _mm_loadl_epi64((const __m128i *)at); }
+
+INLINE void add_four_counts(int32_t *cells, const uint64_t *word) {
+    _mm_storeu_si128((__m128i *)(void *)cells,
+                     _mm_add_epi32(load16(cells), _mm_cvtepu16_epi32(load8(word))));
+}
+
+INLINE void add_four_sums(int64_t *cells, const uint64_t *word) {
+    store32(cells, _mm256_add_epi64(load32(cells), _mm256_cvtepu16_epi64(load8(word))));
+}
+
 typedef __m256d Lanes;
 #define LANES 4
 INLINE Lanes all_lanes(double value) { return _mm256_set1_pd(value); }
@@ -96,8 +134,11 @@ INLINE Lanes choose(Lanes mask, Lanes if_set, Lanes if_not) {
 INLINE Lanes masked(Lanes value, Lanes mask) { return _mm256_and_pd(value, mask); }
 
 #include "kernel_baq.h"
+#include "kernel_counts.h"
 #include "kernel_lines.h"
 #include "kernel_rows.h"
 
-const EngineKernel VECTOR_KERNEL = {"avx2", write_rows, write_lines, find_posteriors, LANES};
+const EngineKernel VECTOR_KERNEL = {
+    "avx2", write_rows, write_lines, count_reads, find_posteriors, LANES,
+};
 #endif

@@ -173,6 +173,7 @@ INLINE bool is_covered(const TileSite *sites, size_t tiles) {
 /* What the lines of a span start with. */
 typedef struct {
     const uint8_t *name, *letters;
+    const uint8_t *has_site; /* NULL if the calls show which sites have a line */
     size_t name_size;
     int64_t first_position;
     int64_t zeros; /* the sites that have a line in any case */
@@ -213,7 +214,8 @@ INLINE uint8_t *write_sites(const Writer *writer, Span *span, bool is_plain, siz
         out = is_plain ? write_sample(texts, rows, sites, tiles, out, &has_calls)
                        : write_samples(writer, sites, offset, out, &has_calls);
         *out++ = '\n';
-        if (RARELY(!has_calls) && offset >= span->zeros && !is_covered(sites, tiles)) out = line;
+        if (RARELY(span->has_site)) out = span->has_site[offset] ? out : line;
+        else if (RARELY(!has_calls) && offset >= span->zeros && !is_covered(sites, tiles)) out = line;
     }
     return out;
 }
@@ -229,6 +231,7 @@ APART void write_lines(Writer *writer) {
         .letters = letters_at(&writer->reference, writer->start),
         .name_size =
             (size_t)(settings->contigs.edges[contig + 1] - settings->contigs.edges[contig]),
+        .has_site = writer->has_chosen_sites ? writer->has_site : NULL,
         .first_position = position_of(settings, writer->start) + 1,
         .zeros = writer->zeros_until - writer->start,
         .hundreds = -100,

@@ -71,6 +71,44 @@ INLINE uint8_t *pack(const uint8_t *bytes, unsigned mask, uint8_t *out) {
     return out + count_bits(mask);
 }
 
+/* Each of two bytes, in four lanes of 16 bits. */
+INLINE uint16x8_t spread_two(const uint8_t *bytes) {
+    return vcombine_u16(vdup_n_u16(bytes[0]), vdup_n_u16(bytes[1]));
+}
+
+INLINE void add_to_words(uint64_t *words, uint16x8_t more) {
+    const uint16x8_t sums = vaddq_u16(vreinterpretq_u16_u64(vld1q_u64(words)), more);
+    vst1q_u64(words, vreinterpretq_u64_u16(sums));
+}
+
+INLINE void add_symbols(const uint8_t *symbols, const uint8_t *letters, size_t count,
+                        uint8_t mapping_quality, uint64_t *calls, uint64_t *qualities,
+                        uint64_t *mapping_qualities) {
+    const uint16x8_t alleles = vreinterpretq_u16_u64(vdupq_n_u64(0x0004000300020001));
+    for (size_t i = 0; i < count; i += 2) {
+        const uint16x8_t is_allele = vceqq_u16(spread_two(symbols + i), alleles);
+        add_to_words(calls + i, vshrq_n_u16(is_allele, 15));
+        if (!qualities) continue;
+        add_to_words(qualities + i,
+                     vandq_u16(vsubq_u16(spread_two(letters + i), vdupq_n_u16('!')), is_allele));
+        add_to_words(mapping_qualities + i, vandq_u16(vdupq_n_u16(mapping_quality), is_allele));
+    }
+}
+
+INLINE uint32x4_t widen(const uint64_t *word) {
+    return vmovl_u16(vreinterpret_u16_u64(vld1_u64(word)));
+}
+
+INLINE void add_four_counts(int32_t *cells, const uint64_t *word) {
+    vst1q_s32(cells, vaddq_s32(vld1q_s32(cells), vreinterpretq_s32_u32(widen(word))));
+}
+
+INLINE void add_four_sums(int64_t *cells, const uint64_t *word) {
+    const int32x4_t four = vreinterpretq_s32_u32(widen(word));
+    vst1q_s64(cells, vaddw_s32(vld1q_s64(cells), vget_low_s32(four)));
+    vst1q_s64(cells + 2, vaddw_high_s32(vld1q_s64(cells + 2), four));
+}
+
 typedef float64x2_t Lanes;
 #define LANES 2
 INLINE uint64x2_t as_mask(Lanes lanes) { return vreinterpretq_u64_f64(lanes); }
@@ -90,8 +128,11 @@ INLINE Lanes masked(Lanes value, Lanes mask) {
 }
 
 #include "kernel_baq.h"
+#include "kernel_counts.h"
 #include "kernel_lines.h"
 #include "kernel_rows.h"
 
-const EngineKernel VECTOR_KERNEL = {"neon", write_rows, write_lines, find_posteriors, LANES};
+const EngineKernel VECTOR_KERNEL = {
+    "neon", write_rows, write_lines, count_reads, find_posteriors, LANES,
+};
 #endif

@@ -17,7 +17,8 @@ INLINE void write_gap(const Writer *writer, const Cursor *cursor, const uint8_t 
     const uint8_t symbol = cursor->operation.kind == SKIP ? (is_reverse(read) ? '<' : '>')
                            : is_reverse(read) && settings->has_reverse_gaps ? '#'
                                                                             : '*';
-    fill(symbols, quality >= settings->min_base_quality ? symbol : 0, count);
+    const bool is_left_out = cursor->operation.kind == SKIP && settings->skip_mode == SKIPS_LEFT_OUT;
+    fill(symbols, quality >= settings->min_base_quality && !is_left_out ? symbol : 0, count);
     fill(symbols + writer->plane_size, quality_letter(quality), count);
 }
 
@@ -78,10 +79,7 @@ INLINE void write_run(Writer *writer, Cursor *cursor, GenomePos place, GenomePos
     if (read->modification_count && has_bases)
         mark_modifications(writer, cursor, place, index, symbols, count);
     const bool may_have_indel =
-        stop == operation->place + operation->length &&
-        operation->number + 1 < read->operation_count &&
-        (1 << INSERTION | 1 << DELETION | 1 << PAD) >> operation_kind(read, operation->number + 1) &
-            1;
+        stop == operation->place + operation->length && may_precede_indel(cursor);
     if (may_have_indel || stop == cursor->end) mark(writer, cursor, stop - 1, symbols + count - 1);
 }
 
@@ -92,14 +90,10 @@ APART void write_rows(Writer *writer) {
     for (Row *row = ITEMS(Row, writer->rows), *end = row + COUNT(Row, writer->rows); row < end;
          row++) {
         Cursor *cursor = row->cursor;
-        Operation *operation = &cursor->operation;
         row->next_text = writer->texts.size;
         for (GenomePos place = writer->start + row->first, stop = writer->start + row->stop;
              place < stop;) {
-            while (!takes_sites(operation->kind) || operation->place + operation->length <= place) {
-                next_operation(cursor->read, operation);
-            }
-            const GenomePos run_stop = MIN(operation->place + operation->length, stop);
+            const GenomePos run_stop = MIN(seek_site(cursor, place), stop);
             write_run(writer, cursor, place, run_stop,
                       (size_t)(row->origin + (place - writer->start)));
             place = run_stop;

@@ -64,6 +64,29 @@ INLINE uint8_t *pack(const uint8_t *bytes, unsigned mask, uint8_t *out) {
     return out;
 }
 
+/* Add each symbol from 1 to 4 to that quarter of its site's word in `calls`, and likewise its
+ * qualities unless `qualities` is NULL. The symbols after `count` are 0, and may be added too. */
+INLINE void add_symbols(const uint8_t *symbols, const uint8_t *letters, size_t count,
+                        uint8_t mapping_quality, uint64_t *calls, uint64_t *qualities,
+                        uint64_t *mapping_qualities) {
+    static const uint64_t ones[8] = {0, 1, (uint64_t)1 << 16, (uint64_t)1 << 32, (uint64_t)1 << 48};
+    for (size_t i = 0; i < count; i++) {
+        const uint64_t one = ones[symbols[i] & 7];
+        calls[i] += one;
+        if (!qualities) continue;
+        qualities[i] += one * (uint8_t)(letters[i] - '!');
+        mapping_qualities[i] += one * mapping_quality;
+    }
+}
+
+INLINE void add_four_counts(int32_t *cells, const uint64_t *word) {
+    for (int i = 0; i < 4; i++) cells[i] += (uint16_t)(*word >> 16 * i);
+}
+
+INLINE void add_four_sums(int64_t *cells, const uint64_t *word) {
+    for (int i = 0; i < 4; i++) cells[i] += (uint16_t)(*word >> 16 * i);
+}
+
 /* A mask is 0 or not; in a vector, all of a lane's bits are. */
 typedef double Lanes;
 #define LANES 1
@@ -81,7 +104,10 @@ INLINE Lanes choose(Lanes mask, Lanes if_set, Lanes if_not) {
 INLINE Lanes masked(Lanes value, Lanes mask) { return choose(mask, value, 0); }
 
 #include "kernel_baq.h"
+#include "kernel_counts.h"
 #include "kernel_lines.h"
 #include "kernel_rows.h"
 
-const EngineKernel SCALAR_KERNEL = {"scalar", write_rows, write_lines, find_posteriors, LANES};
+const EngineKernel SCALAR_KERNEL = {
+    "scalar", write_rows, write_lines, count_reads, find_posteriors, LANES,
+};

@@ -54,7 +54,7 @@ typedef struct {
 typedef struct {
     GenomePos start, stop;
     Buffer reads;
-    int64_t cost, lines; /* estimates, the first in bytes of text */
+    int64_t cost, lines, rows; /* estimates: bytes of text or counts, sites, and rows of counts */
 } ReadWindow;
 
 typedef struct {
@@ -64,6 +64,7 @@ typedef struct {
     size_t file_count;
     GenomePos start; /* of the next window */
     Buffer spare_names;
+    double rows_per_site; /* what to expect of counts by group */
 
     /* The files take turns to admit reads: up to the goal, or until they have their quota. */
     size_t turn, quota;

@@ -61,7 +61,7 @@ typedef struct Read {
     int32_t mate_contig, sample;
     uint16_t flags;
     uint8_t name_size, mapping_quality, reason;
-    bool has_gaps, may_overlap_mate, awaits_baq, meets_primer, has_invalid_modifications;
+    bool has_gaps, has_skips, may_overlap_mate, awaits_baq, meets_primer, has_invalid_modifications;
     bool is_below_min_mapq; /* it counts in the depth, but gives no allele and has no mate */
 
     /* These are set in file order, by admission.c. */
@@ -123,6 +123,27 @@ static inline bool next_operation(const Read *read, Operation *operation) {
     operation->kind = operation_kind(read, operation->number);
     operation->length = operation_length(read, operation->number);
     return true;
+}
+
+/* Move on to the operation that has `place`, which the read must span, and give where it ends. */
+static inline GenomePos seek_operation(const Read *read, Operation *operation, GenomePos place) {
+    while (!takes_sites(operation->kind) || operation->place + operation->length <= place)
+        next_operation(read, operation);
+    return operation->place + operation->length;
+}
+
+/* Give the index of the first base after an operation. */
+static inline uint32_t index_after(const Operation *operation) {
+    return operation->index + (takes_bases(operation->kind) ? operation->length : 0);
+}
+
+/* Whether the read has skips, and those alone give no site a line. */
+static inline bool has_exons(const Settings *settings, const Read *read) {
+    return settings->skip_mode != SKIPS_KEPT && read->has_skips;
+}
+
+static inline bool leaves_out_skips_of(const Settings *settings, const Read *read) {
+    return settings->skip_mode == SKIPS_LEFT_OUT && read->has_skips;
 }
 
 /* Move on to the first run of aligned bases that has one at `place` or later, if there is one. */

@@ -13,6 +13,11 @@ SHARED_ENUM(MateMode,
 
 SHARED_ENUM(ZeroMode, NO_ZERO_LINES, ZEROS_ON_CONTIGS_WITH_READS, ZEROS_EVERYWHERE)
 
+SHARED_ENUM(SkipMode,
+            SKIPS_KEPT,
+            SKIPS_BESIDE_OTHER_CALLS, /* a site that has nothing else gets no line */
+            SKIPS_LEFT_OUT)
+
 SHARED_ENUM(ColumnKind,
             COLUMN_MQ,
             COLUMN_BP,
@@ -31,6 +36,9 @@ SHARED_ENUM(ColumnKind,
  * field of that name in `Rules` (flags.py), which explains it. */
 #define ENGINE_OPTIONS(X)                   \
     X(ZeroMode, zero_mode)                  \
+    X(SkipMode, skip_mode)                  \
+    X(int32_t, count_row_size)              \
+    X(bool, counts_groups)                  \
     X(uint32_t, exclude_flags)              \
     X(uint32_t, include_flags)              \
     X(int32_t, min_mapping_quality)         \

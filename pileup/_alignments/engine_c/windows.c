@@ -10,6 +10,8 @@
 #define SAMPLE_COST 10
 #define READ_COST 8
 #define VALUE_COST 12
+/* Counts do not grow with the depth, so this is what bounds the reads of a deep window. */
+#define COUNTED_READ_COST 64
 
 void start_queue(ReadQueue *queue, const Settings *settings, FileQueue *files, size_t file_count) {
     queue->settings = settings;
@@ -32,12 +34,40 @@ static int64_t wanted_before(const Settings *settings, GenomePos place) {
     return before[0] + MIN(MAX(place - settings->wanted.starts[index], 0), before[1] - before[0]);
 }
 
+/* Count a spliced read's sites from `start` up to `stop` that are in no skip. */
+static int64_t count_exon_sites(const Read *read, GenomePos start, GenomePos stop) {
+    Operation operation = first_operation(read);
+    int64_t sites = 0;
+    for (GenomePos place = start, end; place < stop; place = end) {
+        end = MIN(seek_operation(read, &operation, place), stop);
+        sites += operation.kind == SKIP ? 0 : end - place;
+    }
+    return sites;
+}
+
+static double cost_of_lines(const Settings *settings, double lines, double reads, double calls) {
+    const double line_cost =
+        LINE_COST + (SAMPLE_COST + 2. * settings->column_count) * settings->sample_count;
+    return lines * line_cost + reads * READ_COST +
+           calls * (2 + VALUE_COST * (double)settings->column_count);
+}
+
+static double cost_of_counts(const ReadQueue *queue, ReadWindow *window, double new_reads,
+                             double calls) {
+    const Settings *settings = queue->settings;
+    const double sites = (double)window->lines;
+    const double rows = settings->counts_groups ? MIN(calls, sites * queue->rows_per_site)
+                                                : sites * settings->sample_count;
+    window->rows = (int64_t)MIN(rows, 1e18);
+    return sites * LINE_COST + rows * settings->count_row_size + new_reads * COUNTED_READ_COST;
+}
+
 /* Estimate the window's lines and cost, and give where its last read ends. */
 static GenomePos estimate(const ReadQueue *queue, ReadWindow *window) {
     const Settings *settings = queue->settings;
     const int64_t wanted =
         wanted_before(settings, window->stop) - wanted_before(settings, window->start);
-    int64_t calls = 0, reads = 0, all_covered = 0, most_covered = 0;
+    int64_t calls = 0, exon_calls = 0, reads = 0, new_reads = 0, all_covered = 0, most_covered = 0;
     GenomePos last_end = window->start;
     for (const FileQueue *file = queue->files; file < queue->files + queue->file_count; file++) {
         const LiveRead *live = ITEMS(LiveRead, file->live);
@@ -47,21 +77,30 @@ static GenomePos estimate(const ReadQueue *queue, ReadWindow *window) {
              i++) {
             const GenomePos start = MAX(live[i].position, window->start),
                             end = MIN(live[i].end, window->stop);
-            calls += MIN(end - start, live[i].wanted_sites);
+            const int64_t sites = MIN(end - start, live[i].wanted_sites);
+            calls += sites;
+            exon_calls += has_exons(settings, live[i].read)
+                              ? MIN(count_exon_sites(live[i].read, start, end), sites)
+                              : sites;
             covered += MIN(MAX(end - MAX(start, reach), 0), live[i].wanted_sites);
             reach = MAX(reach, end);
             reads++;
+            new_reads += live[i].position >= window->start;
         }
         all_covered += covered;
         most_covered = MAX(most_covered, covered);
         last_end = MAX(last_end, reach);
     }
-    window->lines =
-        MAX(settings->zero_mode == NO_ZERO_LINES ? MIN(all_covered, wanted) : wanted, most_covered);
-    const double line_cost =
-        LINE_COST + (SAMPLE_COST + 2. * settings->column_count) * settings->sample_count;
-    const double cost = (double)window->lines * line_cost + (double)reads * READ_COST +
-                        (double)calls * (2 + VALUE_COST * (double)settings->column_count);
+    const int64_t spanned = MAX(MIN(all_covered, wanted), most_covered),
+                  with_calls = MIN(spanned, exon_calls);
+    window->lines = settings->zero_mode == NO_ZERO_LINES ? with_calls : MAX(wanted, with_calls);
+    double shown = (double)exon_calls;
+    if (settings->skip_mode == SKIPS_BESIDE_OTHER_CALLS && spanned)
+        shown += (double)(calls - exon_calls) * (double)window->lines / (double)spanned;
+    const double lines = (double)window->lines,
+                 cost = settings->count_row_size
+                            ? cost_of_counts(queue, window, (double)new_reads, shown)
+                            : cost_of_lines(settings, lines, (double)reads, shown);
     window->cost = (int64_t)MIN(cost, 1e18);
     return last_end;
 }

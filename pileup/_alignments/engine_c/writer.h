@@ -16,6 +16,7 @@
 #include "queue.h"
 
 #define TILE 16
+#define LONGEST_SPAN 2048
 #define MARKED 0x80
 #define HIGHEST_QUALITY 93
 
@@ -49,6 +50,9 @@ typedef struct {
      * `unfinished` go on. */
     Cursor **cursors;
     size_t cursor_count, started, unfinished;
+    /* Those with a call in the span. */
+    Cursor **span_cursors;
+    size_t span_cursor_count;
     /* Its rows in the span, and those of them that the tile has. */
     Row *next_row, *rows_end, **tile_rows;
     size_t tile_row_count;
@@ -75,11 +79,16 @@ typedef struct {
     Reference reference, deleted_reference;
     Baq baq;
     Buffer cursors, order, samples, copies, mate_qualities, values, value_edges;
+    bool needs_values; /* of the extra columns */
+    int64_t span_size;
 
     /* The span */
     GenomePos start, stop;
     GenomePos zeros_until;
-    Buffer rows, tile_rows, tiles, tile_values, texts;
+    size_t wanted_index; /* of the range that it starts in */
+    bool has_chosen_sites;
+    uint8_t has_site[LONGEST_SPAN];
+    Buffer span_cursors, rows, tile_rows, tiles, tile_values, texts;
     Buffer planes; /* the rows' symbols, and then their qualities */
     size_t plane_size;
     Buffer base_indexes; /* for -O: at each symbol, twice its base's index, plus 1 for a gap */
@@ -95,6 +104,11 @@ void free_writer(Writer *writer);
 /* Fill `cursors` with the window's reads as trimming and their mates leave them, and give each of
  * `samples` its own, by start. The caller has set `fault.exit`. */
 void set_up_cursors(Writer *writer, const ReadWindow *window);
+/* After that, go through the stretches that have lines. Each span has its cursors and reference. */
+void start_spans(Writer *writer, const ReadWindow *window);
+bool next_span(Writer *writer, const ReadWindow *window);
+/* Fill `has_site` with whether each site of the span has a line. */
+void choose_sites(Writer *writer);
 /* `copy` has room for the read's bases and qualities. Gives what is left of it. */
 uint8_t *reconcile_mates(Writer *writer, Cursor *cursor, const Read *mate, uint8_t *copy);
 /* Put by the text of the call at `place`, in the cursor's operation. */
@@ -102,6 +116,40 @@ void write_marked_call(Writer *writer, Cursor *cursor, GenomePos place, uint8_t 
 /* Put by the values that a read has in the extra columns. */
 void write_values(Writer *writer, Cursor *cursor);
 void grow_output(Writer *writer, size_t extra);
+
+/* What follows the last site of an operation. The insertion's operations may include pads. */
+typedef struct {
+    int64_t inserted, deleted;
+    size_t first, stop;
+} FollowingIndels;
+
+FollowingIndels indels_after(const Cursor *cursor);
+/* Refuse an indel whose text would be longer than a line may be. */
+void check_indel_length(Writer *writer, const Read *read, uint64_t length);
+const uint8_t *deleted_letters(Writer *writer, GenomePos start, int64_t length);
+
+/* Whether `indels_after` can find any. One after a trimmed end is trimmed too. */
+static inline bool may_precede_indel(const Cursor *cursor) {
+    const Operation *operation = &cursor->operation;
+    const Read *read = cursor->read;
+    return operation->number + 1 < read->operation_count &&
+           (1 << INSERTION | 1 << DELETION | 1 << PAD) >> operation_kind(read, operation->number + 1) & 1 &&
+           (operation->place + operation->length < cursor->end || cursor->end == read->alignment_end);
+}
+
+/* Move on to the operation that has a site of the read, and give where that ends. */
+static inline GenomePos seek_site(Cursor *cursor, GenomePos place) {
+    return seek_operation(cursor->read, &cursor->operation, place);
+}
+
+static inline uint8_t upper_case(uint8_t letter) {
+    return letter >= 'a' && letter <= 'z' ? letter - ('a' - 'A') : letter;
+}
+
+/* A reference may be RNA. */
+static inline uint8_t as_dna(uint8_t letter) {
+    return (uint8_t)(letter - ((letter | 0x20) == 'u'));
+}
 
 static inline uint8_t quality_letter(unsigned quality) {
     return (uint8_t)('!' + MIN(quality, HIGHEST_QUALITY));

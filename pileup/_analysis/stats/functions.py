@@ -155,7 +155,7 @@ def compute_stats(
             0, as they do within `region` and `targets`.
         **options: See `ReadOptions`.
     """
-    with Reading(source, Options.from_keywords(options)) as reading:
+    with Reading(source, Options.from_keywords(options).for_counts()) as reading:
         table = stats_table(reading, lengths)
     contigs, totals = [], []
     for sample in range(len(table.samples)):

@@ -1,0 +1,161 @@
+/* Add up the reads of a span. The including file defines write_bases, marked_bytes, add_symbols,
+ * add_four_counts and add_four_sums. */
+
+/* 1 to 4 for A, C, G and T. The other codes are counted one by one. */
+static const uint8_t COUNTED_SYMBOLS[16] = {MARKED, 1,      2,      MARKED, 3,      MARKED,
+                                            MARKED, MARKED, 4,      MARKED, MARKED, MARKED,
+                                            MARKED, MARKED, MARKED, MARKED};
+
+APART void flush_gaps(CallCounter *counter) {
+    const CountArrays *arrays = &counter->arrays;
+    GapSums sums[2][2] = {0};
+    for (int32_t offset = counter->first; offset < counter->stop; offset++) {
+        const int32_t row = counter->rows[offset];
+        for (int strand = 0; strand < 2; strand++) {
+            for (int kind = 0; kind < 2; kind++) {
+                const GapSums *change = &counter->gap_changes[offset][strand][kind];
+                GapSums *sum = &sums[strand][kind];
+                sum->calls += change->calls;
+                sum->qualities += change->qualities;
+                sum->mapping_qualities += change->mapping_qualities;
+                if (row < 0) continue;
+                const size_t cell = (size_t)(row + counter->sample) * CELL_COUNT +
+                                    (size_t)(strand * ALLELE_COUNT + ALLELE_GAP + kind);
+                arrays->alleles[cell] += (int32_t)sum->calls;
+                if (!counter->sums_qualities) continue;
+                arrays->quality_sums[cell] += sum->qualities;
+                arrays->mapping_quality_sums[cell] += sum->mapping_qualities;
+            }
+        }
+    }
+    memset(counter->gap_changes[counter->first], 0,
+           (size_t)(counter->stop - counter->first + 1) * sizeof counter->gap_changes[0]);
+    counter->has_gap_changes = false;
+}
+
+INLINE void flush_totals(CallCounter *counter, bool sums_qualities) {
+    const CountArrays arrays = counter->arrays;
+    const int32_t *rows = counter->rows, first = counter->first, stop = counter->stop;
+    const size_t sample = (size_t)counter->sample, count = (size_t)(stop - first);
+    for (int32_t offset = first, depth = 0; offset < stop; offset++) {
+        depth += counter->depth_changes[offset];
+        if (rows[offset] < 0) continue;
+        const size_t row = (size_t)rows[offset] + sample;
+        arrays.depth[row] += depth - counter->below_mpileup_quality[offset];
+        for (size_t strand = 0; strand < 2; strand++) {
+            const size_t cell = row * CELL_COUNT + strand * ALLELE_COUNT;
+            add_four_counts(arrays.alleles + cell, &counter->totals[CALL_TOTALS][strand][offset]);
+            if (!sums_qualities) continue;
+            add_four_sums(arrays.quality_sums + cell,
+                          &counter->totals[QUALITY_TOTALS][strand][offset]);
+            add_four_sums(arrays.mapping_quality_sums + cell,
+                          &counter->totals[MAPPING_QUALITY_TOTALS][strand][offset]);
+        }
+    }
+    memset(counter->depth_changes + first, 0, (count + 1) * sizeof(int32_t));
+    if (counter->writer.settings->min_base_quality)
+        memset(counter->below_mpileup_quality + first, 0, count * sizeof(int32_t));
+    for (int kind = 0; kind < (sums_qualities ? KINDS_OF_TOTAL : 1); kind++) {
+        for (int strand = 0; strand < 2; strand++)
+            memset(&counter->totals[kind][strand][first], 0, count * sizeof(uint64_t));
+    }
+}
+
+APART void flush_counts(CallCounter *counter) {
+    if (counter->first >= counter->stop) return;
+    if (counter->has_gap_changes) flush_gaps(counter);
+    if (counter->sums_qualities) flush_totals(counter, true);
+    else flush_totals(counter, false);
+    counter->first = LONGEST_SPAN;
+    counter->stop = counter->reads_in_totals = 0;
+}
+
+APART void count_marked_bases(CallCounter *counter, const Cursor *cursor, int32_t offset,
+                              const uint8_t *symbols, int32_t count) {
+    for (int32_t i = 0; i < count; i++) {
+        if (symbols[i] != MARKED) continue;
+        const SiteCall call = call_at(&counter->writer, cursor, counter->writer.start + offset + i);
+        add_calls(counter, offset + i, 1, &call);
+    }
+}
+
+/* Count the calls of a gap, a skip, or a read without a sequence, from `place` up to `stop`. */
+APART void count_other_calls(CallCounter *counter, const Cursor *cursor, GenomePos place,
+                             GenomePos stop) {
+    for (GenomePos end; place < stop; place = end) {
+        const SiteCall call = call_at(&counter->writer, cursor, place);
+        const int32_t offset = (int32_t)(place - counter->writer.start);
+        end = MIN(end_of_equal_gap_calls(cursor, place), stop);
+        if (!is_in_depth(counter, &call)) continue;
+        add_depth(counter, offset, offset + (int32_t)(end - place));
+        if (counts_allele(counter, &call)) add_calls(counter, offset, (int32_t)(end - place), &call);
+        if (counts_indels(counter, &call)) add_indels(counter, cursor, place, &call);
+    }
+}
+
+INLINE void count_bases(CallCounter *counter, const Cursor *cursor, GenomePos place, int32_t count,
+                        bool sums_qualities) {
+    const Read *read = cursor->read;
+    const int32_t offset = (int32_t)(place - counter->writer.start);
+    const size_t index = cursor->operation.index + (size_t)(place - cursor->operation.place);
+    const uint8_t in_depth_from = counter->writer.settings->min_base_quality;
+    add_depth(counter, offset, offset + count);
+    if (RARELY(in_depth_from)) {
+        int32_t *restrict below = counter->below_mpileup_quality + offset;
+        const uint8_t *restrict qualities = cursor->qualities + index;
+        for (int32_t i = 0; i < count; i++) below[i] += qualities[i] < in_depth_from;
+    }
+    if (read->mapping_quality < counter->min_mapping_quality ||
+        counter->min_base_quality > HIGHEST_QUALITY) {
+        return;
+    }
+    uint8_t symbols[LONGEST_SPAN + SLACK], letters[LONGEST_SPAN + SLACK];
+    write_bases(cursor->bases, cursor->qualities, index, counter->no_reference, (size_t)count,
+                COUNTED_SYMBOLS, (uint8_t)MAX(in_depth_from, counter->min_base_quality), symbols,
+                letters);
+    memset(symbols + count, 0, TILE);
+    const int strand = is_reverse(read);
+    add_symbols(symbols, letters, (size_t)count, read->mapping_quality,
+                &counter->totals[CALL_TOTALS][strand][offset],
+                sums_qualities ? &counter->totals[QUALITY_TOTALS][strand][offset] : NULL,
+                &counter->totals[MAPPING_QUALITY_TOTALS][strand][offset]);
+    unsigned marked = 0;
+    for (int32_t i = 0; i < count; i += TILE) marked |= marked_bytes(symbols + i);
+    if (RARELY(marked)) count_marked_bases(counter, cursor, offset, symbols, count);
+}
+
+INLINE void count_read(CallCounter *counter, Cursor *cursor, bool sums_qualities) {
+    const Writer *writer = &counter->writer;
+    const GenomePos stop = MIN(cursor->end, writer->stop);
+    for (GenomePos place = MAX(cursor->start, writer->start), end; place < stop; place = end) {
+        const GenomePos operation_end = seek_site(cursor, place);
+        end = MIN(operation_end, stop);
+        if (RARELY(!is_aligned(cursor->operation.kind) || !cursor->read->length)) {
+            count_other_calls(counter, cursor, place, end);
+            continue;
+        }
+        count_bases(counter, cursor, place, (int32_t)(end - place), sums_qualities);
+        if (end == operation_end && may_precede_indel(cursor)) {
+            const SiteCall call = call_at(writer, cursor, end - 1);
+            if (is_in_depth(counter, &call) && counts_indels(counter, &call))
+                add_indels(counter, cursor, end - 1, &call);
+        }
+    }
+}
+
+APART void count_reads(CallCounter *counter, Cursor *const *cursors, size_t count) {
+    /* So many reads cannot overflow 16 bits. */
+    const int32_t most_reads = counter->sums_qualities ? UINT16_MAX / UINT8_MAX : UINT16_MAX;
+    for (size_t i = 0; i < count; i++) {
+        /* A flush at each gap in the coverage spares it the sites between. */
+        if (counter->reads_in_totals == most_reads ||
+            cursors[i]->start > counter->writer.start + counter->stop) {
+            flush_counts(counter);
+        }
+        counter->reads_in_totals++;
+        if (counter->sums_qualities) count_read(counter, cursors[i], true);
+        else count_read(counter, cursors[i], false);
+    }
+    flush_counts(counter);
+    counter->reads_in_totals = 0;
+}
