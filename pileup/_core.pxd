@@ -27,7 +27,7 @@ cdef struct Meaning:
     uint8_t is_match
 
 
-cdef struct Rules:
+cdef struct GrammarTables:
     Transition transitions[STATE_COUNT][256]
     Meaning meanings[256]
     uint8_t cells[5][256]  # by the reference's allele and a symbol; CELL_COUNT for other bytes
@@ -35,7 +35,7 @@ cdef struct Rules:
 
 # A walk over one bases field.
 cdef struct Cursor:
-    const Rules* rules
+    const GrammarTables* rules
     const uint8_t* at
     const uint8_t* stop
     uint8_t ref_base
@@ -77,15 +77,16 @@ cdef enum Step:
 
 
 cdef class Grammar:
-    cdef Rules rules
+    cdef GrammarTables rules
     cdef readonly bint bare_insertions, bare_deletions
+    cdef bint has_indel_bases  # neither kind of indel is bare
 
 
 cdef inline uint8_t upper_case(uint8_t byte) noexcept nogil:
     return byte - 32 if c"a" <= byte <= c"z" else byte
 
 
-cdef inline Cursor start_calls(const Rules* rules, Span bases, uint8_t ref) noexcept nogil:
+cdef inline Cursor start_calls(const GrammarTables* rules, Span bases, uint8_t ref) noexcept nogil:
     cdef uint8_t base = upper_case(ref) if c"A" <= upper_case(ref) <= c"Z" else c"N"
     cdef uint8_t allele = rules.meanings[base].allele
     if allele > ALLELE_N:

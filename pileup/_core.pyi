@@ -13,7 +13,7 @@ ANY_BYTE: str
 INSERTED: str
 DELETED: str
 MATCH: str
-SPELLED: dict[str, tuple[str, bool]]
+LETTER_SYMBOLS: dict[str, tuple[str, bool]]
 SYMBOLS: dict[str, dict[str, tuple[str, bool]]]
 EXPECTED: dict[int, str]
 

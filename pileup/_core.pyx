@@ -79,15 +79,15 @@ DELETED = LETTERS + "*"                   # whatever the FASTA holds
 MATCH = "="
 
 # Each dialect's symbols: the base that they stand for, and whether the read is reversed.
-SPELLED = {symbol: (symbol.upper(), symbol.islower()) for symbol in BASES + BASES.lower()}
+LETTER_SYMBOLS = {symbol: (symbol.upper(), symbol.islower()) for symbol in BASES + BASES.lower()}
 SYMBOLS = {
-    "samtools": SPELLED | {
+    "samtools": LETTER_SYMBOLS | {
         ".": (MATCH, False), ",": (MATCH, True),
         "*": ("*", False), "#": ("*", True),
         ">": (">", False), "<": (">", True),
     },
-    "maq": SPELLED | {",": (MATCH, False), ".": (MATCH, True)},
-    "gatk": SPELLED | {"D": ("*", False)},
+    "maq": LETTER_SYMBOLS | {",": (MATCH, False), ".": (MATCH, True)},
+    "gatk": LETTER_SYMBOLS | {"D": ("*", False)},
 }
 
 
@@ -138,6 +138,7 @@ cdef class Grammar:
     def __cinit__(self, str dialect, bint bare_insertions, bint bare_deletions):
         self.bare_insertions = bare_insertions
         self.bare_deletions = bare_deletions
+        self.has_indel_bases = not (bare_insertions or bare_deletions)
         symbols = SYMBOLS["samtools" if dialect == "consensus" else dialect]
         for state, rules in transitions("".join(symbols), bare_insertions, bare_deletions).items():
             for characters, action, next_state in reversed(rules):
@@ -284,7 +285,7 @@ cdef Step next_call(Cursor* cursor, RawCall* call) noexcept nogil:
 
 cdef Py_ssize_t pass_plain_calls(Cursor* cursor) noexcept nogil:
     """Step over the run of calls that are a symbol and nothing else. Return how many there were."""
-    cdef const Rules* rules = cursor.rules
+    cdef const GrammarTables* rules = cursor.rules
     cdef const uint8_t* at = cursor.at
     cdef Py_ssize_t taken = 0, size = cursor.stop - at
     while taken < size and rules.transitions[<int>START][at[taken]].action == TAKE_SYMBOL:
@@ -303,7 +304,7 @@ cdef Py_ssize_t take_plain_calls(
     Each array needs room for all the calls that the field has left. `base` and `is_match` must
     hold what they would for matches; they are written only for the other calls.
     """
-    cdef const Rules* rules = cursor.rules
+    cdef const GrammarTables* rules = cursor.rules
     cdef const uint8_t* at = cursor.at
     cdef Py_ssize_t taken = 0, size = cursor.stop - at
     cdef const Meaning* meaning
@@ -586,7 +587,7 @@ cdef inline void clear_sums(int64_t* sums, Py_ssize_t index) noexcept nogil:
     memset(sums + CELL_COUNT * index, 0, CELL_COUNT * sizeof(int64_t))
 
 
-cdef int refuse_hidden_samples(LineParser line, const Rules* rules) except -1 nogil:
+cdef int refuse_hidden_samples(LineParser line, const GrammarTables* rules) except -1 nogil:
     """Extra columns are not validated, so a sample in their place would be lost in silence."""
     cdef Fields fields = line._line  # `line.samples` has no extras at depth 0
     cdef Span depth, bases, qualities
@@ -609,7 +610,9 @@ cdef int refuse_hidden_samples(LineParser line, const Rules* rules) except -1 no
     return 0
 
 
-cdef bint is_sample(const Rules* rules, int64_t depth, Span bases, Span qualities) noexcept nogil:
+cdef bint is_sample(
+    const GrammarTables* rules, int64_t depth, Span bases, Span qualities
+) noexcept nogil:
     if depth == 0:
         return is_lone_star(bases) and is_lone_star(qualities)
     cdef Cursor cursor = start_calls(rules, bases, c"N")

@@ -35,6 +35,10 @@ cdef enum:
     MOST_ARRAYS_WATCHED = 8
     LARGEST_ARRAY_WATCHED = 16 << 20  # bytes
 
+cdef int tabled
+for tabled in range(TABLED_COUNTS):
+    count_field_sizes[tabled] = put_field(count_fields[tabled], tabled) - &count_fields[tabled][0]
+
 
 cdef int raise_no_memory() except -1 with gil:
     raise MemoryError

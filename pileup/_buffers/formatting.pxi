@@ -7,6 +7,11 @@ cdef enum:
     NUMBER_ROOM = 24
     # So many bytes can be read after the last of `Names`.
     NAME_PADDING = 32
+    TABLED_COUNTS = 1000
+
+# A tab and the digits of each count.
+cdef uint8_t count_fields[TABLED_COUNTS][4]
+cdef uint8_t count_field_sizes[TABLED_COUNTS]
 
 
 cdef inline uint8_t* put_byte(uint8_t* out, uint8_t byte) noexcept nogil:
@@ -61,3 +66,19 @@ cdef inline uint8_t* put_number(uint8_t* out, int64_t value) noexcept nogil:
 cdef inline uint8_t* put_field(uint8_t* out, int64_t value) noexcept nogil:
     """A tab, then a number."""
     return put_number(put_byte(out, c"\t"), value)
+
+
+cdef inline uint8_t* put_count(uint8_t* out, int32_t count) noexcept nogil:
+    """`put_field`, from a table."""
+    if <uint32_t>count >= TABLED_COUNTS:
+        return put_field(out, count)
+    memcpy(out, count_fields[count], 4)
+    return out + count_field_sizes[count]
+
+
+cdef inline uint8_t* put_padded(uint8_t* out, const uint8_t* text, Py_ssize_t size) noexcept nogil:
+    """`put_bytes` without a call, where `NAME_PADDING` bytes may be touched on both sides."""
+    memcpy(out, text, NAME_PADDING)
+    if size > NAME_PADDING:
+        memcpy(out, text, size)
+    return out + size

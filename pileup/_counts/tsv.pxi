@@ -1,15 +1,6 @@
 # Counts as the columns of a table, and as its tab-separated rows.
 
-
-cdef enum:
-    TABLED_COUNTS = 1000
-
-# A tab and the digits of each count.
-cdef uint8_t count_fields[TABLED_COUNTS][4]
-cdef uint8_t count_field_sizes[TABLED_COUNTS]
-cdef int tabled
-for tabled in range(TABLED_COUNTS):
-    count_field_sizes[tabled] = put_field(count_fields[tabled], tabled) - &count_fields[tabled][0]
+from pileup._buffers.buffer cimport count_fields, put_count, put_padded
 
 
 cdef class IndelLists:
@@ -92,22 +83,6 @@ cdef inline void put_pair(
         columns[0, column, row] = forward + reverse
     else:
         columns[0, column, row], columns[1, column, row] = forward, reverse
-
-
-cdef inline uint8_t* put_count(uint8_t* out, int32_t count) noexcept nogil:
-    """`put_field`, from a table."""
-    if <uint32_t>count >= TABLED_COUNTS:
-        return put_field(out, count)
-    memcpy(out, count_fields[count], 4)
-    return out + count_field_sizes[count]
-
-
-cdef inline uint8_t* put_padded(uint8_t* out, const uint8_t* text, Py_ssize_t size) noexcept nogil:
-    """`put_bytes` without a call, where `NAME_PADDING` bytes may be touched on both sides."""
-    memcpy(out, text, NAME_PADDING)
-    if size > NAME_PADDING:
-        memcpy(out, text, size)
-    return out + size
 
 
 cdef inline uint8_t* put_totals(

@@ -58,6 +58,8 @@ INLINE size_t first_bit(Mask mask) { return mask ? (size_t)__builtin_ctzll(mask)
 INLINE Mask low_bits(size_t count) { return count < WINDOW ? ((Mask)1 << count) - 1 : ALL; }
 #endif
 
+INLINE size_t bits_before(Mask mask, size_t offset) { return count_bits(mask & low_bits(offset)); }
+
 /* The mask must not be empty. */
 INLINE size_t last_bit(Mask mask) {
 #ifdef PILEUP_MSVC
@@ -69,11 +71,11 @@ INLINE size_t last_bit(Mask mask) {
 #endif
 }
 
-/* Move the low bits of `bits` to the places set in `places`, which lie within `field`. */
-INLINE Mask deposit(Mask bits, Mask places, Mask field) {
-    Mask holes = field & ~places;
+/* Move the low bits of `bits` to the bits set in `targets`, which lie within `field`. */
+INLINE Mask deposit(Mask bits, Mask targets, Mask field) {
+    Mask holes = field & ~targets;
 #ifdef PILEUP_X86_64
-    if (LIKELY(pileup_has_fast_pdep)) return _pdep_u64(bits, places);
+    if (LIKELY(pileup_has_fast_pdep)) return _pdep_u64(bits, targets);
 #endif
     do {
         /* Adding a number's upper part to it shifts that part up. Three at a time cover a typical
@@ -84,16 +86,16 @@ INLINE Mask deposit(Mask bits, Mask places, Mask field) {
             holes &= holes - 1;
         }
     } while (holes);
-    return bits & places;
+    return bits & targets;
 }
 
-/* The reverse: gather the bits at `places`. No other bit may be set. */
-INLINE Mask extract(Mask bits, Mask places) {
+/* The reverse: gather the bits that are set in `targets`. No other bit may be set. */
+INLINE Mask extract(Mask bits, Mask targets) {
     Mask holes;
 #ifdef PILEUP_X86_64
-    if (LIKELY(pileup_has_fast_pdep)) return _pext_u64(bits, places);
+    if (LIKELY(pileup_has_fast_pdep)) return _pext_u64(bits, targets);
 #endif
-    for (holes = ~places & low_bits(last_bit(places | 1)); holes;
+    for (holes = ~targets & low_bits(last_bit(targets | 1)); holes;
          holes = (holes & (holes - 1)) >> 1) {
         bits -= (bits & (0 - (holes & (0 - holes)))) >> 1;
     }

@@ -16,7 +16,7 @@ typedef struct {
 } IndelObservation;
 
 /* A kernel counts line after line until it meets one that it does not fully understand, and
- * leaves `at` on that line and `site` on its row. It may have scribbled on that row, and may have
+ * leaves `at` on that line and `site` on its row. It may have written to that row, and may have
  * reported that line's contig and indels. */
 typedef struct Job {
     const uint8_t *at;   /* the next line */
@@ -32,7 +32,7 @@ typedef struct Job {
     int lowest_quality;          /* as bytes: the lowest that is valid, */
     int passing_quality;         /* and the lowest that is counted */
     int passing_mapping_quality; /* likewise for the first extra column; 0 if that is not read */
-    int keeps_indels;            /* `passing_quality` spares indels, gaps and skips */
+    int keeps_indels;            /* indels, gaps and skips count whatever their quality */
     int spells_indels;           /* they have their letters, and not only a length */
 
     const uint8_t *buffer; /* what `line_starts` count from */
@@ -47,7 +47,7 @@ typedef struct Job {
     int64_t *mapping_quality_sums; /* NULL unless those are wanted too */
     uint8_t *genotype;             /* NULL unless the lines have consensus columns */
     int32_t *consensus_qualities;  /* three per row */
-    IndelObservation *observation;            /* where the next goes; NULL unless they are wanted */
+    IndelObservation *observation; /* where the next indel goes; NULL unless indels are wanted */
     IndelObservation *observed_stop;
 
     void *owner;

@@ -51,7 +51,7 @@ INLINE void count_lines(Job *job, Shape shape) {
 
     while (line < job->stop && site < (size_t)job->capacity) {
         size_t allele;
-        const uint8_t *first, *at = read_place(job, line, &prefix, site);
+        const uint8_t *first, *at = read_position(job, line, &prefix, site);
         if (RARELY(at == NULL)) break;
         allele = REFERENCE_ALLELE[at[0]] - (size_t)1;
         if (RARELY(allele > N || at[1] != '\t')) break;
@@ -75,7 +75,7 @@ INLINE void count_lines(Job *job, Shape shape) {
 
         if (shape.is_plain && RARELY(job->indel_streak >= NOISY_STREAK)) {
             job->at = line, job->site = (ptrdiff_t)site;
-            if (!(shape.reads_qualities ? weigh_noisy : count_noisy)(job, &prefix)) return;
+            if (!(shape.reads_qualities ? filter_noisy : count_noisy)(job, &prefix)) return;
             line = job->at, site = (size_t)job->site;
         } else if (samples == 1 && may_be_short && wait-- == 0) {
             if (!shape.is_plain) size = 4 + 2 * (size_t)job->depth[site - 1];
@@ -84,7 +84,7 @@ INLINE void count_lines(Job *job, Shape shape) {
                 const int filters = shape.reads_qualities, is_half = size + 3 < HALF_SIZE;
                 if (job->depth[site - 1] > FEW_READS || job->keeps_indels) {
                     SHORT_LINE_COUNTERS[filters][is_half][allele != N](job, &prefix);
-                } else if (!(filters ? weigh_few_reads : count_few_reads)(job, &prefix)) {
+                } else if (!(filters ? filter_few_reads : count_few_reads)(job, &prefix)) {
                     return;
                 }
             }
@@ -98,16 +98,16 @@ INLINE void count_lines(Job *job, Shape shape) {
 }
 
 APART void count_plain_lines(Job *job) { count_lines(job, shape_of(1, 0)); }
-APART void weigh_plain_lines(Job *job) { count_lines(job, shape_of(1, 1)); }
+APART void filter_plain_lines(Job *job) { count_lines(job, shape_of(1, 1)); }
 APART void count_any_lines(Job *job) { count_lines(job, shape_of(0, 0)); }
-APART void weigh_any_lines(Job *job) { count_lines(job, shape_of(0, 1)); }
+APART void filter_any_lines(Job *job) { count_lines(job, shape_of(0, 1)); }
 
 INLINE void run(Job *job) {
     const int is_plain = job->samples == 1 && job->has_qualities && !job->extra_columns &&
                          !job->genotype && !job->quality_sums;
     if (job->passing_quality > job->lowest_quality || job->passing_mapping_quality ||
         job->quality_sums) {
-        (is_plain ? weigh_plain_lines : weigh_any_lines)(job);
+        (is_plain ? filter_plain_lines : filter_any_lines)(job);
     } else {
         (is_plain ? count_plain_lines : count_any_lines)(job);
     }

@@ -4,8 +4,6 @@
 
 #include "mixed_window.h"
 
-INLINE size_t bits_before(Mask mask, size_t place) { return count_bits(mask & low_bits(place)); }
-
 /* Each kind of call has a loop of its own, since which kind comes next cannot be foreseen. */
 INLINE void list_window(Listing *listing, Roles roles, Mask listed) {
     const uint8_t *at = listing->at, *cell_of = CELL_BY_REFERENCE[listing->reference_allele];
@@ -16,16 +14,16 @@ INLINE void list_window(Listing *listing, Roles roles, Mask listed) {
     IndelObservation *observation = listing->observed + listing->observed_count;
     Mask rest;
     for (rest = listed; rest; rest &= rest - 1, call++) {
-        const size_t place = first_bit(rest);
-        call->index = (int32_t)(depth + bits_before(roles.symbols, place));
-        call->allele = ALLELE_OF_CELL[cell_of[at[place]]];
-        call->is_reverse = roles.codes.reverse >> place & 1;
+        const size_t offset = first_bit(rest);
+        call->index = (int32_t)(depth + bits_before(roles.symbols, offset));
+        call->allele = ALLELE_OF_CELL[cell_of[at[offset]]];
+        call->is_reverse = roles.codes.reverse >> offset & 1;
         call->is_start = call->is_end = 0;
     }
     for (rest = carriers; rest; rest &= rest - 1, observation++) {
-        const size_t place = first_bit(rest);
-        *observation = observed_at(at + place, first + bits_before(listed, place),
-                                roles.codes.reverse >> place & 1);
+        const size_t offset = first_bit(rest);
+        *observation = observed_at(at + offset, first + bits_before(listed, offset),
+                                   roles.codes.reverse >> offset & 1);
     }
     for (rest = starts; rest; rest &= rest - 1) {
         calls[bits_before(listed, first_bit(rest))].is_start = 1;
@@ -57,8 +55,8 @@ INLINE void list_calls(Listing *listing) {
                 plain &= ~deposit(wanted, roles.symbols, roles.bytes);
             }
             if (weak) {
-                const Mask places = deposit(weak, roles.symbols, roles.bytes);
-                listing->weak_matches += (int32_t)count_bits(plain & places);
+                const Mask offsets = deposit(weak, roles.symbols, roles.bytes);
+                listing->weak_matches += (int32_t)count_bits(plain & offsets);
             }
         }
         add_by_strand(listing->bases, 1, roles.symbols & ~(gaps | skips), roles.codes.reverse);

@@ -23,8 +23,8 @@ INLINE int report_indels(Job *job, Field field, Mask carriers, Mask reverse) {
     IndelObservation *observation = job->observation;
     if (RARELY(job->observed_stop - observation < WINDOW)) return 0;
     for (; carriers; carriers &= carriers - 1, observation++) {
-        size_t place = first_bit(carriers);
-        *observation = observed_at(field.at + place, field.index, reverse >> place & 1);
+        size_t offset = first_bit(carriers);
+        *observation = observed_at(field.at + offset, field.index, reverse >> offset & 1);
     }
     job->observation = observation;
     return 1;
@@ -100,7 +100,8 @@ INLINE int count_mixed_window(Job *job, Shape shape, Field *field, int guesses) 
     field->quality += count_bits(symbols);
     if (RARELY(needs_state_machine(roles))) {
         Field rest = *field; /* so that the field itself can stay in registers */
-        if (!count_singly(job, &rest, start + (roles.doubt < WINDOW ? roles.doubt : 0))) return 0;
+        const size_t last = roles.first_unknown < WINDOW ? roles.first_unknown : 0;
+        if (!count_singly(job, &rest, start + last)) return 0;
         field->at = rest.at, field->quality = rest.quality;
     }
     return 1;

@@ -3,12 +3,12 @@
 #ifndef PILEUP_NOISY_LINES_H
 #define PILEUP_NOISY_LINES_H
 
-#include "place.h"
+#include "positions.h"
 
 /* So many close lines with an indel start the loop below. */
 #define NOISY_STREAK 8
 /* It ends when the lines without one, less twice those with one, come to so many. */
-#define NOISY_PATIENCE 16
+#define MOST_CLEAN_LINES 16
 
 /* The bases and qualities of at least one read. */
 INLINE const uint8_t *count_noisy_field(Job *job, Shape shape, Field field) {
@@ -34,13 +34,13 @@ INLINE int count_noisy_lines(Job *job, Prefix *prefix, Shape shape) {
     int clean_lines = 0;
     job->indel_streak = 0;
     for (; line < job->stop && site < (size_t)job->capacity; site++) {
-        const uint8_t *at = read_place(job, line, prefix, site);
+        const uint8_t *at = read_position(job, line, prefix, site);
         Field field;
         if (RARELY(at == NULL || !REFERENCE_ALLELE[at[0]] || at[1] != '\t')) break;
         field.index = site, field.reference_allele = REFERENCE_ALLELE[at[0]] - (size_t)1;
         if (RARELY((field.at = read_depth(at + 2, &field.depth)) == NULL)) break;
         if (RARELY(field.depth - 1 >= SHALLOWEST_DEEP)) break;
-        if (RARELY(job->has_skips || clean_lines >= NOISY_PATIENCE)) break;
+        if (RARELY(job->has_skips || clean_lines >= MOST_CLEAN_LINES)) break;
         job->ref[site] = at[0], job->line_starts[site] = line - job->buffer;
         job->depth[site] = (int32_t)field.depth;
         clear(job, shape, site);
@@ -56,7 +56,7 @@ INLINE int count_noisy_lines(Job *job, Prefix *prefix, Shape shape) {
 APART int count_noisy(Job *job, Prefix *prefix) {
     return count_noisy_lines(job, prefix, shape_of(1, 0));
 }
-APART int weigh_noisy(Job *job, Prefix *prefix) {
+APART int filter_noisy(Job *job, Prefix *prefix) {
     return count_noisy_lines(job, prefix, shape_of(1, 1));
 }
 

@@ -1,9 +1,9 @@
 /* Find the calls in a window of any symbols, short indels and modifications, in a time that does
  * not depend on how many there are.
  *
- * Every byte that is not plainly right is a doubt. The masks are exact up to the first doubt, since
- * shifts and borrows carry nonsense only upwards. The calls before it are the kernel's, and the
- * state machine is asked to read the one that holds it.
+ * A byte that fits none of the common patterns is unknown. The masks are exact up to the first
+ * such byte, since shifts and borrows carry errors only upwards. The kernel counts the calls before
+ * it, and the state machine reads the call that holds it.
  */
 #ifndef PILEUP_ROLES_H
 #define PILEUP_ROLES_H
@@ -37,14 +37,14 @@ INLINE Mask between(Window text, int lowest, int highest) {
 }
 
 /* The bytes of modifications such as `[+m204+h7]`, with their brackets. */
-INLINE Mask find_modifications(Window text, Mask opens, Mask closes, Mask signs, Mask *doubts) {
+INLINE Mask find_modifications(Window text, Mask opens, Mask closes, Mask signs, Mask *unknown) {
     Mask inside = (closes << 1) - opens, letters = (signs & inside) << 1;
-    *doubts |= (opens & ~inside) | ((opens << 1) & ~signs) | (letters & ~between(text, 'a', 'z'));
-    *doubts |= inside & ~(opens | closes | signs | letters | between(text, '0', '9'));
+    *unknown |= (opens & ~inside) | ((opens << 1) & ~signs) | (letters & ~between(text, 'a', 'z'));
+    *unknown |= inside & ~(opens | closes | signs | letters | between(text, '0', '9'));
     return inside;
 }
 
-/* The byte after each indel, from the place of its length, which is one digit from 1 to 7. */
+/* The byte after each indel, from the offset of its length, which is one digit from 1 to 7. */
 INLINE Mask after_indels(Mask digits, Codes codes) {
     Mask after = 0;
     int length;
@@ -64,7 +64,7 @@ typedef struct {
     Mask signs, pluses, opens;
     Mask bytes;
     size_t size;
-    size_t doubt; /* the first, or WINDOW */
+    size_t first_unknown; /* WINDOW if there is none */
 } Roles;
 
 /* `size` is what is left of the field. */
@@ -74,7 +74,7 @@ INLINE Roles find_roles(Window text, size_t size, int spells_indels) {
     const Mask of_indels = among(text, SIGNS_AND_LENGTHS);
     Mask bytes = size >= WINDOW ? ALL : low_bits(size);
     Mask symbols = bytes, signs = of_indels & codes.reverse & bytes;
-    Mask opens = 0, after = 0, doubts = 0, digits, sequences;
+    Mask opens = 0, after = 0, unknown = 0, digits, sequences;
     Marks marks = {0, 0, 0};
     Roles roles;
     /* Long reads seldom start or end. */
@@ -82,11 +82,11 @@ INLINE Roles find_roles(Window text, size_t size, int spells_indels) {
 
     if (has_marks) {
         marks = find_marks(text, bytes);
-        symbols = marks.symbols, doubts = (marks.starts << 1) & outside(text, '!');
+        symbols = marks.symbols, unknown = (marks.starts << 1) & outside(text, '!');
         opens = equal(text, splat('[')) & symbols;
         if (opens) {
             Mask closes = equal(text, splat(']')) & symbols;
-            symbols &= ~find_modifications(text, opens, closes, signs & symbols, &doubts);
+            symbols &= ~find_modifications(text, opens, closes, signs & symbols, &unknown);
             after = closes << 1;
         }
         signs &= symbols;
@@ -96,18 +96,18 @@ INLINE Roles find_roles(Window text, size_t size, int spells_indels) {
     after |= sequences;
     sequences -= digits << 1;
     symbols &= ~(signs | digits | sequences);
-    doubts |= (digits & ~(of_indels & ~codes.reverse)) | (sequences & ~letters_of(codes));
-    doubts |= (symbols & ~codes.valid) | (signs & ~(symbols << 1));
+    unknown |= (digits & ~(of_indels & ~codes.reverse)) | (sequences & ~letters_of(codes));
+    unknown |= (symbols & ~codes.valid) | (signs & ~(symbols << 1));
     if (has_marks) {
-        doubts |= (marks.starts & ~(symbols >> 2)) | (marks.ends & ~((symbols << 1) | after));
-        doubts |= opens & ~(symbols << 1);
+        unknown |= (marks.starts & ~(symbols >> 2)) | (marks.ends & ~((symbols << 1) | after));
+        unknown |= opens & ~(symbols << 1);
     }
     /* The strand of a `*` depends on its indel. */
-    doubts |= spells_indels ? signs & ((having(codes, GAP) & ~codes.reverse) << 1) : signs;
+    unknown |= spells_indels ? signs & ((having(codes, GAP) & ~codes.reverse) << 1) : signs;
 
-    roles.doubt = first_bit(doubts);
-    if (size >= WINDOW || RARELY(doubts)) {
-        size = last_call(symbols & low_bits(roles.doubt), marks.starts);
+    roles.first_unknown = first_bit(unknown);
+    if (size >= WINDOW || RARELY(unknown)) {
+        size = last_call(symbols & low_bits(roles.first_unknown), marks.starts);
         symbols &= bytes = low_bits(size);
     }
     roles.codes = codes, roles.marks = marks, roles.symbols = symbols;
@@ -116,7 +116,9 @@ INLINE Roles find_roles(Window text, size_t size, int spells_indels) {
     return roles;
 }
 
-/* A `^` at the very end is in doubt only for want of the next window. */
-INLINE int needs_state_machine(Roles roles) { return roles.doubt < WINDOW - 2 || roles.size == 0; }
+/* A `^` at the very end is unknown only because its call is in the next window. */
+INLINE int needs_state_machine(Roles roles) {
+    return roles.first_unknown < WINDOW - 2 || roles.size == 0;
+}
 
 #endif

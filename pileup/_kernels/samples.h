@@ -1,6 +1,6 @@
 /* Check and count the columns of one sample.
  *
- * Functions take the place of a field and return the byte after it, or NULL to decline the line.
+ * Functions take the start of a field and return the byte after it, or NULL to decline the line.
  * No load starts beyond the text's last line feed by more than two windows.
  */
 #ifndef PILEUP_SAMPLES_H
@@ -73,7 +73,7 @@ INLINE int count_mixed_windows(Job *job, Shape shape, Field *field) {
 APART int count_mixed(Job *job, Field *field) {
     return count_mixed_windows(job, shape_of(0, 0), field);
 }
-APART int weigh_mixed(Job *job, Field *field) {
+APART int filter_mixed(Job *job, Field *field) {
     return count_mixed_windows(job, shape_of(0, 1), field);
 }
 
@@ -90,7 +90,7 @@ INLINE int count_windows(Job *job, Shape shape, Field field, int starts_mixed) {
         if (starts_mixed ||
             !count_simple_window(job, shape, &field, load(field.at), usual, ANY_FIELD)) {
             Field rest = field;
-            if (!(shape.reads_qualities ? weigh_mixed : count_mixed)(job, &rest)) return 0;
+            if (!(shape.reads_qualities ? filter_mixed : count_mixed)(job, &rest)) return 0;
             field.at = rest.at, field.quality = rest.quality;
             starts_mixed = 0;
         }
@@ -101,16 +101,16 @@ INLINE int count_windows(Job *job, Shape shape, Field field, int starts_mixed) {
 APART int count_rest(Job *job, const Field *field) {
     return count_windows(job, shape_of(0, 0), *field, 0);
 }
-APART int weigh_rest(Job *job, const Field *field) {
+APART int filter_rest(Job *job, const Field *field) {
     return count_windows(job, shape_of(0, 1), *field, 0);
 }
 
 /* A short field that is no simple window. */
 INLINE int count_mixed_field(Job *job, Shape shape, Field field) {
     const uint8_t *qualities_stop = field.quality + field.depth;
-    if (!(shape.reads_qualities ? weigh_mixed : count_mixed)(job, &field)) return 0;
+    if (!(shape.reads_qualities ? filter_mixed : count_mixed)(job, &field)) return 0;
     if (RARELY(field.at < field.stop) && field.quality < qualities_stop) {
-        return (shape.reads_qualities ? weigh_rest : count_rest)(job, &field);
+        return (shape.reads_qualities ? filter_rest : count_rest)(job, &field);
     }
     return field.at == field.stop && field.quality == qualities_stop;
 }
@@ -125,7 +125,7 @@ INLINE const uint8_t *skip_placeholders(const uint8_t *at, ptrdiff_t columns) {
     return at;
 }
 
-/* Three extra columns may be a sample of another file, joined to this one. The core judges a
+/* Three extra columns may be a sample of another file, joined to this one. The core checks a
  * number whose next field but one is that long (a star, after 0), and any field with a space. */
 APART const uint8_t *skip_columns_unless_sample(const uint8_t *at, ptrdiff_t columns) {
     int64_t last = -1, last_but_one = -1;
@@ -178,7 +178,7 @@ INLINE const uint8_t *count_sample(Job *job, Shape shape, const uint8_t *at,
     text = load(field.at);
     size = first_bit(outside(text, '!'));
     if (size == WINDOW) {
-        /* Each call takes a byte at least. The windows will check the bytes that this leaps over.
+        /* Each call takes a byte at least. The windows will check the bytes that this steps over.
          */
         if (RARELY(field.depth >= (size_t)(job->stop - field.at))) return NULL;
         field.stop = field.at + field.depth + length_within(field.at + field.depth, '!');

@@ -6,7 +6,7 @@
 #ifndef PILEUP_SHALLOW_LINES_H
 #define PILEUP_SHALLOW_LINES_H
 
-#include "place.h"
+#include "positions.h"
 
 /* Up to this depth, starting the loop below pays. */
 #define FEW_READS 6
@@ -69,10 +69,10 @@ INLINE int count_shallow_lines(Job *job, const Prefix *prefix, int filters) {
     for (; line < fixed.stop && site < (size_t)fixed.capacity; site++) {
         const uint8_t *at = line + known.size;
         const size_t allele = REFERENCE_ALLELE[at[3]] - (size_t)1, depth = at[5] - (size_t)'0';
-        const int64_t pos = read_short_place(&known, line, 1);
+        const int64_t pos = read_short_position(&known, line, 1);
         if (RARELY(pos < 1 || allele > N)) break;
-        fixed.pos[site] = pos, fixed.ref[site] = at[3], fixed.depth[site] = (int32_t)depth;
-        fixed.line_starts[site] = line - fixed.buffer;
+        store_site(&fixed, site, line, pos, at[3]);
+        fixed.depth[site] = (int32_t)depth;
         clear(&fixed, shape_of(1, 0), site);
         if (RARELY(depth == 0)) {
             end = skip_placeholders(at + 7, 2 + fixed.extra_columns);
@@ -91,7 +91,7 @@ INLINE int count_shallow_lines(Job *job, const Prefix *prefix, int filters) {
 APART int count_few_reads(Job *job, const Prefix *prefix) {
     return count_shallow_lines(job, prefix, 0);
 }
-APART int weigh_few_reads(Job *job, const Prefix *prefix) {
+APART int filter_few_reads(Job *job, const Prefix *prefix) {
     return count_shallow_lines(job, prefix, 1);
 }
 

@@ -10,7 +10,7 @@
 enum { SHALLOW_SIZE = 12, HALF_SIZE = 32, SHORT_SIZE = 110 };
 
 /* Count lines of one sample for as long as they are short and keep to the prefix. */
-INLINE void count_short_lines(Job *job, const Prefix *prefix, Tools tools, int has_reference) {
+INLINE void count_short_lines(Job *job, const Prefix *prefix, Constants consts, int has_reference) {
     const ShortPrefix known = short_prefix(prefix);
     const size_t first = (size_t)job->site;
     const Job fixed = *job; /* which no store can change */
@@ -21,17 +21,16 @@ INLINE void count_short_lines(Job *job, const Prefix *prefix, Tools tools, int h
         const uint8_t *at = line + known.size;
         int32_t *depth = fixed.depth + site;
         size_t allele = REFERENCE_ALLELE[at[3]] - (size_t)1;
-        const int64_t pos = read_short_place(&known, line, 0);
+        const int64_t pos = read_short_position(&known, line, 0);
         if (RARELY(pos < 1 || (has_reference ? allele >= N : allele != N))) break;
-        fixed.pos[site] = pos, fixed.ref[site] = at[3];
-        fixed.line_starts[site] = line - fixed.buffer;
+        store_site(&fixed, site, line, pos, at[3]);
         if (!has_reference) {
             const uint8_t *bases = at + 7 + (at[6] != '\t');
-            allele = ALLELE_OF_CELL[tools.cell_of[bases[2 * (bases[0] == '^')]]];
-            tools.forward = splat(FORWARD_SYMBOLS[allele]);
-            tools.reverse = splat(REVERSE_SYMBOLS[allele]);
+            allele = ALLELE_OF_CELL[consts.cell_of[bases[2 * (bases[0] == '^')]]];
+            consts.forward = splat(FORWARD_SYMBOLS[allele]);
+            consts.reverse = splat(REVERSE_SYMBOLS[allele]);
         }
-        at = count_short_sample(&tools, at + 5, allele, depth, cells);
+        at = count_short_sample(&consts, at + 5, allele, depth, cells);
         if (RARELY(at == NULL)) break;
         if (RARELY(fixed.extra_columns) && !(at = skip_columns(at, fixed.extra_columns))) break;
         if (RARELY(*at != '\n')) break;
@@ -47,9 +46,9 @@ INLINE int width_of(size_t size, size_t samples) {
 }
 
 #define LINES(filters, is_half, has_reference) count_lines_##filters##is_half##has_reference
-#define DEFINE_LINES(filters, is_half, has_reference)                                    \
-    APART void LINES(filters, is_half, has_reference)(Job *job, const Prefix *prefix) {  \
-        count_short_lines(job, prefix, tools_for(job, filters, is_half), has_reference); \
+#define DEFINE_LINES(filters, is_half, has_reference)                                        \
+    APART void LINES(filters, is_half, has_reference)(Job *job, const Prefix *prefix) {      \
+        count_short_lines(job, prefix, constants_for(job, filters, is_half), has_reference); \
     }
 #define LIST_LINES(filters, is_half, has_reference) \
     [filters][is_half][has_reference] = LINES(filters, is_half, has_reference),
@@ -61,17 +60,17 @@ EACH_WAY(DEFINE_LINES)
 static void (*const SHORT_LINE_COUNTERS[2][2][2])(Job *, const Prefix *) = {EACH_WAY(LIST_LINES)};
 
 /* All of a line's samples, if most are short. */
-INLINE const uint8_t *count_short_cohort(Job *job, Tools tools, int is_shallow, const uint8_t *at,
-                                         size_t allele, size_t index) {
+INLINE const uint8_t *count_short_cohort(Job *job, Constants consts, int is_shallow,
+                                         const uint8_t *at, size_t allele, size_t index) {
     int32_t *depth = job->depth + index, *const last = depth + job->samples - 1;
     int32_t *cells = job->alleles + CELLS * index;
     clear_indels(job, index, index + (size_t)job->samples);
     for (;; depth++, cells += CELLS) {
-        const uint8_t *end = is_shallow ? count_shallow_sample(&tools, at, allele, depth, cells)
-                                        : count_short_sample(&tools, at, allele, depth, cells);
+        const uint8_t *end = is_shallow ? count_shallow_sample(&consts, at, allele, depth, cells)
+                                        : count_short_sample(&consts, at, allele, depth, cells);
         if (RARELY(end == NULL || *end != '\t' || depth == last)) {
             if (depth == last && end != NULL && *end == '\n') return end;
-            end = count_other_sample(job, tools.filters, at, allele, (size_t)(depth - job->depth));
+            end = count_other_sample(job, consts.filters, at, allele, (size_t)(depth - job->depth));
             if (depth == last) return end;
             if (RARELY(end == NULL || *end != '\t')) return NULL;
         }
@@ -81,19 +80,19 @@ INLINE const uint8_t *count_short_cohort(Job *job, Tools tools, int is_shallow, 
 
 #define SHORT_COHORT(name, filters, is_half, is_shallow)                                         \
     APART const uint8_t *name(Job *job, const uint8_t *at, size_t allele, size_t index) {        \
-        return count_short_cohort(job, tools_for(job, filters, is_half), is_shallow, at, allele, \
-                                  index);                                                        \
+        const Constants consts = constants_for(job, filters, is_half);                           \
+        return count_short_cohort(job, consts, is_shallow, at, allele, index);                   \
     }
 SHORT_COHORT(count_shallow_cohort, 0, 1, 1)
 SHORT_COHORT(count_thin_cohort, 0, 1, 0)
 SHORT_COHORT(count_usual_cohort, 0, 0, 0)
-SHORT_COHORT(weigh_shallow_cohort, 1, 1, 1)
-SHORT_COHORT(weigh_thin_cohort, 1, 1, 0)
-SHORT_COHORT(weigh_usual_cohort, 1, 0, 0)
+SHORT_COHORT(filter_shallow_cohort, 1, 1, 1)
+SHORT_COHORT(filter_thin_cohort, 1, 1, 0)
+SHORT_COHORT(filter_usual_cohort, 1, 0, 0)
 static const uint8_t *(*const SHORT_COHORT_COUNTERS[2][3])(Job *, const uint8_t *, size_t,
                                                            size_t) = {
     {count_shallow_cohort, count_thin_cohort, count_usual_cohort},
-    {weigh_shallow_cohort, weigh_thin_cohort, weigh_usual_cohort},
+    {filter_shallow_cohort, filter_thin_cohort, filter_usual_cohort},
 };
 
 #endif

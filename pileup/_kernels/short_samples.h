@@ -1,7 +1,7 @@
 /* The commonest samples, with as few instructions as they can take: three columns, a depth of one
  * or two digits, and no indel.
  *
- * Each function takes the place of the depth and returns that of the byte after the qualities,
+ * Each function takes the start of the depth and returns the byte after the qualities,
  * which is the caller's to check. NULL means only that the sample is of another kind. The caller
  * also clears the counts of indels.
  */
@@ -18,34 +18,34 @@ typedef struct {
     Splat one, passing_quality, start, end, forward, reverse;
     const uint8_t *cell_of;
     int filters, is_half;
-} Tools;
+} Constants;
 
-INLINE Tools tools_for(const Job *job, int filters, int is_half) {
-    Tools tools;
-    tools.one = splat(1), tools.lowest_printable = splat('!' + 1);
-    tools.lowest_quality = splat(job->lowest_quality + 1);
-    tools.passing_quality = splat(job->passing_quality);
-    tools.start = splat('^'), tools.end = splat('$');
-    tools.forward = splat('.'), tools.reverse = splat(',');
-    tools.cell_of = filters && job->keeps_indels ? CELL_OF_BASE : CELL_OF;
-    tools.filters = filters, tools.is_half = is_half;
-    return tools;
+INLINE Constants constants_for(const Job *job, int filters, int is_half) {
+    Constants consts;
+    consts.one = splat(1), consts.lowest_printable = splat('!' + 1);
+    consts.lowest_quality = splat(job->lowest_quality + 1);
+    consts.passing_quality = splat(job->passing_quality);
+    consts.start = splat('^'), consts.end = splat('$');
+    consts.forward = splat('.'), consts.reverse = splat(',');
+    consts.cell_of = filters && job->keeps_indels ? CELL_OF_BASE : CELL_OF;
+    consts.filters = filters, consts.is_half = is_half;
+    return consts;
 }
 
-INLINE Mask same(const Tools *tools, Window text, Splat byte) {
-    return tools->is_half ? half_equal(text, byte) : equal(text, byte);
+INLINE Mask same(const Constants *consts, Window text, Splat byte) {
+    return consts->is_half ? half_equal(text, byte) : equal(text, byte);
 }
 
-INLINE Mask under(const Tools *tools, Window text, Splat byte) {
-    return tools->is_half ? half_below(text, byte) : below(text, byte);
+INLINE Mask under(const Constants *consts, Window text, Splat byte) {
+    return consts->is_half ? half_below(text, byte) : below(text, byte);
 }
 
 /* A sample is bound by the chain from its start to the next one's. So the window starts two bytes
  * on, at the bases or the tab before them, and need not wait for the depth to be read. */
-INLINE const uint8_t *count_short_sample(const Tools *tools, const uint8_t *at, size_t allele,
+INLINE const uint8_t *count_short_sample(const Constants *consts, const uint8_t *at, size_t allele,
                                          int32_t *depth_cell, int32_t *cells) {
     const Window text = load(at + 2);
-    const Mask stops = under(tools, plus(text, tools->one), tools->lowest_printable) & ~(Mask)1;
+    const Mask stops = under(consts, plus(text, consts->one), consts->lowest_printable) & ~(Mask)1;
     const size_t size = first_bit(stops), has_two_digits = at[1] != '\t';
     const size_t first = at[0] - (size_t)'0', second = (at[1] - (size_t)'0') & (0 - has_two_digits);
     const size_t depth = first + ((9 * first + second) & (0 - has_two_digits));
@@ -54,29 +54,29 @@ INLINE const uint8_t *count_short_sample(const Tools *tools, const uint8_t *at, 
 
     const Mask field = low_bits(size) ^ has_two_digits;
     const Window qualities = load(at + 3 + size);
-    const Mask carets = same(tools, text, tools->start) & field;
+    const Mask carets = same(consts, text, consts->start) & field;
     const Mask starts = carets & ~(carets << 1), rest = field & ~(3 * starts);
-    const Mask ends = same(tools, text, tools->end) & rest, symbols = rest ^ ends;
-    const Mask forward = same(tools, text, tools->forward);
-    const Mask reverse = same(tools, text, tools->reverse);
+    const Mask ends = same(consts, text, consts->end) & rest, symbols = rest ^ ends;
+    const Mask forward = same(consts, text, consts->forward);
+    const Mask reverse = same(consts, text, consts->reverse);
     Mask other = symbols & ~(forward | reverse), counted = symbols;
     Mask faults =
-        under(tools, plus(qualities, tools->one), tools->lowest_quality) & low_bits(depth);
+        under(consts, plus(qualities, consts->one), consts->lowest_quality) & low_bits(depth);
     faults |= count_bits(symbols) ^ depth;
     if (RARELY(faults | (starts & ~(symbols >> 2)) | (ends & ~(symbols << 1)))) return NULL;
 
-    if (tools->filters) {
+    if (consts->filters) {
         counted =
-            deposit(~under(tools, qualities, tools->passing_quality), symbols, low_bits(size));
+            deposit(~under(consts, qualities, consts->passing_quality), symbols, low_bits(size));
     }
     *depth_cell = (int32_t)depth;
     clear_cells(cells);
     cells[allele] = (int32_t)count_bits(counted & forward);
     cells[allele + REVERSE] = (int32_t)count_bits(counted & reverse);
     for (; RARELY(other); other &= other - 1) {
-        const size_t place = first_bit(other), cell = tools->cell_of[at[2 + place]];
+        const size_t offset = first_bit(other), cell = consts->cell_of[at[2 + offset]];
         if (cell == 0) return NULL;
-        cells[cell - 1] += (int32_t)(counted >> place & 1);
+        cells[cell - 1] += (int32_t)(counted >> offset & 1);
     }
     return at + 3 + depth + size;
 }
@@ -85,23 +85,23 @@ INLINE const uint8_t *count_short_sample(const Tools *tools, const uint8_t *at, 
 
 /* No read, or a few matches and nothing else. Few such samples have a `^` or `$`, so the depth
  * alone foretells their end, and half a window confirms it. */
-INLINE const uint8_t *count_shallow_sample(const Tools *tools, const uint8_t *at, size_t allele,
-                                           int32_t *depth_cell, int32_t *cells) {
+INLINE const uint8_t *count_shallow_sample(const Constants *consts, const uint8_t *at,
+                                           size_t allele, int32_t *depth_cell, int32_t *cells) {
     const size_t depth = at[0] - (size_t)'0', width = depth + (depth == 0);
     const Window text = load(at + 2);
-    const HalfMask forward = half_equal(text, tools->forward);
-    const HalfMask reverse = half_equal(text, tools->reverse);
+    const HalfMask forward = half_equal(text, consts->forward);
+    const HalfMask reverse = half_equal(text, consts->reverse);
     HalfMask calls, faults, stars, placeholders;
 
     if (RARELY(depth > DEEPEST_SHALLOW || at[1] != '\t' || at[2 + width] != '\t')) return NULL;
     calls = (HalfMask)low_bits(depth);
     memcpy(&placeholders, at + 1, 4), memcpy(&stars, "\t*\t*", 4);
-    faults = half_below(plus(text, tools->one), tools->lowest_quality) >> (depth + 1);
+    faults = half_below(plus(text, consts->one), consts->lowest_quality) >> (depth + 1);
     faults = calls & (faults | ~(forward | reverse));
     faults |= (placeholders ^ stars) & (0 - (HalfMask)(depth == 0));
     if (RARELY(faults)) return NULL;
 
-    if (tools->filters) calls &= ~half_below(text, tools->passing_quality) >> (depth + 1);
+    if (consts->filters) calls &= ~half_below(text, consts->passing_quality) >> (depth + 1);
     *depth_cell = (int32_t)depth;
     clear_cells(cells);
     cells[allele] = (int32_t)count_bits(calls & forward);

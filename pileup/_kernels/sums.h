@@ -41,8 +41,9 @@ INLINE void sum_window(const Job *job, Field field, Window text, Usual usual, Ma
         others = sum_pair(job, field, text, skips, symbols, others);
     }
     for (; others; others &= others - 1) {
-        size_t place = first_bit(others), cell = CELLS * field.index + CELL_OF[field.at[place]] - 1;
-        const uint8_t *quality = field.quality + count_bits(symbols & low_bits(place));
+        const size_t offset = first_bit(others);
+        const size_t cell = CELLS * field.index + CELL_OF[field.at[offset]] - 1;
+        const uint8_t *quality = field.quality + bits_before(symbols, offset);
         job->quality_sums[cell] += *quality - job->lowest_quality;
         if (job->mapping_quality_sums)
             job->mapping_quality_sums[cell] += quality[field.depth + 1] - '!';

@@ -196,12 +196,14 @@ cdef class Scanner:
         job.lowest_quality = counter.limits.lowest_quality
         job.passing_quality = min(max(counter.limits.passing_quality, job.lowest_quality), 127)
         job.keeps_indels = counter.limits.keeps_indels
-        job.spells_indels = not (counter.grammar.bare_insertions or counter.grammar.bare_deletions)
+        job.spells_indels = counter.grammar.has_indel_bases
         if counter.reads_mapping_qualities:
             job.passing_mapping_quality = min(c"!" + counter.limits.min_mapping_quality, 127)
         if counter.indels is not None:
             self.observed = Buffer()
-            job.observation = <IndelObservation*>self.observed.reserve(MOST_OBSERVED * sizeof(IndelObservation))
+            job.observation = <IndelObservation*>self.observed.reserve(
+                MOST_OBSERVED * sizeof(IndelObservation)
+            )
             job.observed_stop = job.observation + <int>MOST_OBSERVED
         job.owner, job.begin_contig, job.count_call = <void*>self, begin_contig, count_call
         return 0

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections import deque
 from collections.abc import Generator, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
 from functools import partial
 from typing import TYPE_CHECKING, BinaryIO
 
+from pileup._scan.pool import map_in_order
 from pileup._tables.columns import Columns
 from pileup._tables.frames import to_record_batch
 from pileup._tables.libraries import require
@@ -33,23 +32,14 @@ def write_parquet(
         file: Where to write.
         schema_columns: Columns of the same names and kinds as every batch's. They may be empty.
         batches: The batches.
-        threads: With more than one, row groups are encoded side by side while the next is read.
+        threads: With more than one, row groups are encoded side by side.
     """
     require("pyarrow.parquet", "arrow")
     encode = partial(_encode, to_record_batch(schema_columns).schema)
     encoders = min(threads, _MOST_ENCODERS)
-    with closing(batches), ThreadPoolExecutor(encoders, "pileup-parquet") as pool:
-
-        def parts() -> Iterator[memoryview]:
-            started: deque[Future[memoryview]] = deque()
-            for row_group in _row_groups(batches):
-                if len(started) == encoders:
-                    yield started.popleft().result()
-                started.append(pool.submit(encode, row_group))
-            while started:
-                yield started.popleft().result()
-
-        join_parquet(file, parts() if threads > 1 else map(encode, _row_groups(batches)))
+    parts = map_in_order(lambda: encode, _row_groups(batches), encoders, is_long=True)
+    with closing(batches), closing(parts):
+        join_parquet(file, parts)
 
 
 def _encode(schema: pyarrow.Schema, batches: list[pyarrow.RecordBatch]) -> memoryview:

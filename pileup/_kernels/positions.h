@@ -1,6 +1,6 @@
 /* The contig and the position with which a line starts. */
-#ifndef PILEUP_PLACE_H
-#define PILEUP_PLACE_H
+#ifndef PILEUP_POSITIONS_H
+#define PILEUP_POSITIONS_H
 
 #include "samples.h"
 
@@ -13,7 +13,7 @@ typedef struct {
 } Prefix;
 
 /* The contig and the position of any line, with their tabs. */
-APART const uint8_t *read_new_place(Job *job, const uint8_t *line, Prefix *prefix, size_t site) {
+APART const uint8_t *read_new_position(Job *job, const uint8_t *line, Prefix *prefix, size_t site) {
     const size_t size = length_within(line, '!');
     const uint8_t *at;
     int64_t pos;
@@ -35,13 +35,13 @@ APART const uint8_t *read_new_place(Job *job, const uint8_t *line, Prefix *prefi
     return at;
 }
 
-INLINE const uint8_t *read_place(Job *job, const uint8_t *line, Prefix *prefix, size_t site) {
+INLINE const uint8_t *read_position(Job *job, const uint8_t *line, Prefix *prefix, size_t site) {
     const uint8_t *at = line + prefix->size;
     const size_t tens = at[0] - (size_t)'0', ones = at[1] - (size_t)'0';
     const int64_t pos = prefix->hundreds + (int64_t)(uint8_t)(10 * tens + ones);
     const Mask changed = differing(load(line), load(prefix->text));
     if (RARELY((changed & prefix->shared) || tens > 9 || ones > 9 || at[2] != '\t' || pos < 1)) {
-        return read_new_place(job, line, prefix, site);
+        return read_new_position(job, line, prefix, site);
     }
     job->pos[site] = pos;
     return at + 3;
@@ -64,7 +64,7 @@ INLINE ShortPrefix short_prefix(const Prefix *prefix) {
 
 /* The position of a line that goes on from the prefix with two digits, a tab, any byte and a tab,
  * and perhaps with a digit and a tab. Of any other line, a number below 1. */
-INLINE int64_t read_short_place(const ShortPrefix *known, const uint8_t *line, int with_digit) {
+INLINE int64_t read_short_position(const ShortPrefix *known, const uint8_t *line, int with_digit) {
     const uint64_t digits = with_digit ? 0x010000000101 : 0x0101;
     const uint64_t tabs = with_digit ? 0x01000100010000 : 0x0100010000;
     uint64_t word;
@@ -73,6 +73,12 @@ INLINE int64_t read_short_place(const ShortPrefix *known, const uint8_t *line, i
     if (RARELY(((word + 0x76 * digits) | word) & (0x80 * digits | 0xFF * tabs))) return 0;
     if (RARELY((HalfMask)differing(load(line), known->text) & known->shared)) return 0;
     return known->hundreds + (uint8_t)((word & 0xFFFF) * (10 * 256 + 1) >> 8);
+}
+
+/* Fill in what `read_short_position` and the reference column say of a line. */
+INLINE void store_site(const Job *job, size_t site, const uint8_t *line, int64_t pos, uint8_t ref) {
+    job->pos[site] = pos, job->ref[site] = ref;
+    job->line_starts[site] = line - job->buffer;
 }
 
 /* From the end of a line's last field, or from NULL for a line that has been declined. */
