@@ -91,6 +91,8 @@ def main(arguments: list[str] | None = None) -> int:
             not_run[name] = str(error)
         except ModuleNotFoundError as error:
             not_run[name] = f"{error.name} is not installed"
+        except FileNotFoundError as error:
+            not_run[name] = f"{error.filename} is not installed"
         except (Disagreement, subprocess.CalledProcessError) as error:
             not_run[name] = f"FAILED: {error}"
             status = 1

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gzip
 import itertools
 import os
 import sys
@@ -19,6 +20,11 @@ from benchmarks.paired_reads import paired_lines
 CONTIG = "chr1"
 FIRST_POSITION = 10_000_001  # Eight digits, as in most of a human genome.
 
+_DROP_SEQ_EXAMPLES = Path("/usr/share/doc/drop-seq/examples/org/broadinstitute/dropseq")
+_DROP_SEQ_FILES = {
+    "dropseq": "utils/human_mouse_smaller",
+    "donors": "censusseq/10_donors_chr22.selected_sites",
+}
 _BASES = np.frombuffer(b"ACGT", np.uint8)
 _BASES_PER_BATCH = 2_000_000
 # Drawn evenly, a quarter of these are below 20.
@@ -167,6 +173,16 @@ def fasta(name: str) -> Path:
 def bams(name: str) -> list[Path]:
     """The indexed alignments of one of `READS`, a file per sample."""
     return [_bam(name, sample) for sample in range(READS[name].samples)]
+
+
+def drop_seq(name: str) -> Path:
+    """Real single-cell reads, `dropseq` or `donors`, from Debian's drop-seq-testdata."""
+    packed = _DROP_SEQ_EXAMPLES / f"{_DROP_SEQ_FILES[name]}.bam.gz"
+    path = cached(
+        f"{name}.bam", lambda path: path.write_bytes(gzip.decompress(packed.read_bytes()))
+    )
+    cached(f"{name}.bam.bai", lambda index: pysam.samtools.index(str(path), str(index)))
+    return path
 
 
 def _bam(name: str, sample: int) -> Path:

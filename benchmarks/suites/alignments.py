@@ -52,7 +52,7 @@ def _samtools(*arguments: str | Path) -> Command:
     return Command([*program.words, *arguments])
 
 
-def _view_count(bam: Path) -> tuple[Command, Command]:
+def view_count(bam: Path) -> tuple[Command, Command]:
     """The floor. The samtools on PATH is used, as pysam's is built without libdeflate."""
     whole, start_up = (Command(["samtools", "view", "-c", file]) for file in (bam, _TINY[-1]))
     return whole, start_up
@@ -109,7 +109,7 @@ def measure_counts(bench: Bench) -> Iterator[Row]:
         bench,
         *(_ours("counts", threads, inputs=inputs) for threads in ("-@2", "-@1")),
         _theirs("mpileup", *_PLAIN, inputs=inputs),
-        _view_count(*bams("paired")),
+        view_count(*bams("paired")),
     )
     yield Row("pileup counts -@2", "paired", theirs / two, _FASTER, None, 5, two)
     yield Row("pileup counts -@1", "paired", one / floor, "times samtools view -c", 2, None, one)
@@ -123,7 +123,7 @@ def measure_files(bench: Bench) -> Iterator[Row]:
     for bam in (path for path in bench.files if path.suffix == ".bam"):
         ours = partial(main, ["counts", "-@1", "-o", os.devnull, str(bam)])
         seconds, mpileup, mpileup_start, view, view_start = bench.best_times(
-            ours, *_theirs("mpileup", *_PLAIN, inputs=(bam,)), *_view_count(bam)
+            ours, *_theirs("mpileup", *_PLAIN, inputs=(bam,)), *view_count(bam)
         )
         theirs, floor = mpileup - mpileup_start, view - view_start
         name = "pileup counts -@1"
@@ -160,7 +160,7 @@ def measure_sparse_sites(bench: Bench) -> Iterator[Row]:
         pileup_command("counts", "-@1", "-l", sites, *_inputs("paired")),
         pileup_command("counts", "-@1", *_TINY),
     )
-    seconds, floor = _net_times(bench, ours, _view_count(*bams("paired")))
+    seconds, floor = _net_times(bench, ours, view_count(*bams("paired")))
     name = "pileup counts -@1, one site in 1,000"
     yield Row(name, "paired", seconds / floor, "times samtools view -c", 1.5, None, seconds)
 
