@@ -13,7 +13,10 @@ import shutil
 import tempfile
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from itertools import count
 from pathlib import Path
+
+import numpy as np
 
 import pileup
 from benchmarks.measure import Bench, Command, Row, Unavailable, pileup_command
@@ -34,6 +37,7 @@ _REAL_READS = {
     "nanopore_old": "map-ont",
 }
 _PLANTINGS = 2
+_HETEROZYGOTES = 40_000
 _MOST_PASSING = {"ebola": 3, "amplicons": 45, "hifi": 11, "nanopore_r10": 41}
 
 
@@ -103,10 +107,10 @@ def _errors(reads: str, results: Iterable[tuple[str, dict[str, str]]]) -> Iterat
         for name, sequence in sequences.items():
             wrong[name] += real_aligner.wrong_bases(sequence, genome)
             unknown[name] += sequence.count("N")
-    best_peer = min(count for name, count in wrong.items() if not name.startswith("pileup"))
-    for name, count in wrong.items():
+    best_peer = min(bases for name, bases in wrong.items() if not name.startswith("pileup"))
+    for name, bases in wrong.items():
         target = best_peer if name.startswith("pileup") else None
-        yield Row(name, reads, count, "wrong bases", target)
+        yield Row(name, reads, bases, "wrong bases", target)
         yield Row(name, reads, unknown[name], "Ns")
 
 
@@ -195,13 +199,34 @@ def measure_real_human(_: Bench) -> Iterator[Row]:
         theirs = _alleles(_shell(*_bcftools_calls(fasta, bam, "-Ou"), normalize, cwd=Path(folder)))
     every, passing = _alleles(ours), _alleles(ours, only_passing=True)
     for name, found in (("all records", every), ("PASS", passing), ("bcftools call", theirs)):
-        is_judged = found is passing
-        fewest = len(every & truth) - 4 if is_judged else None
+        has_target = found is passing
+        fewest = len(every & truth) - 4 if has_target else None
         yield Row(name, "na12878", len(found & truth), f"of {len(truth)} true", at_least=fewest)
-        yield Row(name, "na12878", len(found - truth), "other alleles", 60 if is_judged else None)
+        yield Row(name, "na12878", len(found - truth), "other alleles", 60 if has_target else None)
 
 
-def _rival(rng: random.Random, change: Change) -> Change:
+def measure_fair_heterozygotes(_: Bench) -> Iterator[Row]:
+    """How often StrandBias rejects an allele that each read has, on either strand, by a coin."""
+    rng = np.random.default_rng(1)
+    for kind, calls in (("SNV", ("T", "t")), ("insertion", (".+2GT", ",+2gt"))):
+        for depth in (15, 30, 60):
+            # An indel's QUAL needs the error rate of the positions around it.
+            flank = [] if kind == "SNV" else ["C", "G", "T", "A"] * 25
+            plain = f"{depth}\t{'.' * depth}\t{'?' * depth}\n"
+            with tempfile.TemporaryDirectory() as folder:
+                path, pos = Path(folder, "sites.pileup"), count(1)
+                with path.open("w") as file:
+                    for reads in rng.poisson(depth / 4, (_HETEROZYGOTES, 4)).tolist():
+                        bases = "".join(map(str.__mul__, (".", ",", *calls), reads)) or "*"
+                        qualities = "?" * sum(reads) or "*"
+                        file.write(f"c\t{next(pos)}\tA\t{sum(reads)}\t{bases}\t{qualities}\n")
+                        file.writelines(f"c\t{next(pos)}\t{ref}\t{plain}" for ref in flank)
+                biased = ["StrandBias" in v.filters for v in pileup.iter_variants(path)]
+            percent, target = 100 * sum(biased) / len(biased), 0.05 if depth == 30 else None
+            yield Row("StrandBias", f"fair {kind}s, {depth}x, Q30", percent, "%", target)
+
+
+def _second_allele(rng: random.Random, change: Change) -> Change:
     """Another indel at the same place: a base longer, with a base changed, or unrelated."""
     if not change.inserted:
         return Change(change.start, change.deleted + rng.choice([1, 5]), "")
@@ -218,7 +243,7 @@ def measure_mixtures(_: Bench) -> Iterator[Row]:
     rng = random.Random(1)
     reference = random_reference(rng, _LENGTH)
     first = [c for c in random_changes(rng, reference) if not (c.deleted and c.inserted)]
-    second = [_rival(rng, change) for change in first]
+    second = [_second_allele(rng, change) for change in first]
     truth = {changed(reference, [change]) for change in (*first, *second)}
     for kind, minor in ((kind, minor) for kind in KINDS for minor in (50, 5)):
         depths = [

@@ -24,7 +24,7 @@ _HELP = {
     "min_depth": "the depth that the sample must have",
     "min_alt_reads": "the reads that the allele must have",
     "min_frequency": "the fraction of the depth that the allele must have",
-    "min_genotype_frequency": "the fraction from which an allele is part of GT",
+    "min_genotype_frequency": "the fraction of other alleles that makes GT heterozygous",
 }
 
 
@@ -33,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default = getattr(Thresholds, name)
         parser.add_argument(
             "--" + name.replace("_", "-"),
-            type=type(default),
+            type=int if isinstance(default, int) else float,
             default=default,
             metavar="N" if isinstance(default, int) else "FRACTION",
             help=f"{meaning} (default: %(default)s)",

@@ -11,7 +11,7 @@ from queue import Empty, SimpleQueue
 from typing import Any, Generic
 from weakref import WeakSet
 
-from pileup._sources.tasks import Future, Job, Result, ThreadTask
+from pileup._sources.tasks import Future, Job, Result, ThreadTask, stop_this_thread_at
 
 # A small input is done before a thread would have started.
 _JOBS_BEFORE_THREADS = 2
@@ -119,7 +119,7 @@ class _Pool(Generic[Job, Result]):
         self._undelivered: deque[ThreadTask[Job, Result]] = deque()
         self._futures: deque[Future[Any]] = deque()
         self._unstarted: SimpleQueue[ThreadTask[Any, Any] | None] = SimpleQueue()
-        self._stopping = False
+        self._stopping = threading.Event()
         self._is_orphaned = False
         _POOLS.add(self)
 
@@ -211,15 +211,16 @@ class _Pool(Generic[Job, Result]):
         self._is_orphaned = self._is_orphaned or bool(self._helpers)
 
     def _help(self) -> None:
+        stop_this_thread_at(self._stopping)
         try:
             worker = self._make_worker()
         except Exception:  # Out of memory, say. The calling thread has a worker, and copes.
             return
-        while (task := self._unstarted.get()) is not None and not self._stopping:
+        while (task := self._unstarted.get()) is not None and not self._stopping.is_set():
             task.run(worker, BaseException)
 
     def _stop(self) -> None:
-        self._stopping = True
+        self._stopping.set()
         _POOLS.discard(self)
         for task in (*self._futures, *self._undelivered):
             task.job.cancel()

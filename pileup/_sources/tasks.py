@@ -7,6 +7,23 @@ import threading
 from collections.abc import Callable
 from typing import Any, Generic, Protocol, TypeVar
 
+_this_thread = threading.local()
+
+
+def stop_this_thread_at(event: threading.Event) -> None:
+    """From now on, have `raise_if_stopped` raise in this thread once the event is set."""
+    _this_thread.stop = event
+
+
+def raise_if_stopped() -> None:
+    """End a long computation that nobody waits for. Compiled code calls this now and then.
+
+    In the main thread, the call itself lets Python act on Ctrl-C.
+    """
+    stop = getattr(_this_thread, "stop", None)
+    if stop is not None and stop.is_set():
+        raise KeyboardInterrupt
+
 
 class Cancellable(Protocol):
     """A job that may be waiting for an earlier one."""

@@ -28,7 +28,7 @@ def applied(draft, differences):
 def test_alignments_are_shortest_and_right(letters):
     rng, pairs = random.Random(letters), []
     for _ in range(400):
-        draft = "".join(rng.choices(letters, k=rng.choice([1, 2, 5, 20, 120])))
+        draft = "".join(rng.choices(letters, k=rng.choice([1, 2, 5, 20, 64, 65, 120])))
         weights = [rng.choice([1, 10, 100]), 1, 1, 1]
         other = "".join(
             rng.choices([base, "", base + rng.choice(letters), rng.choice(letters)], weights)[0]

@@ -155,8 +155,8 @@ def test_noisy_insertions_are_pooled_by_allele(size):
     first, second = ("".join(rng.choices("ACGT", k=size)) + "T" for _ in range(2))
     if size == 100:
         second = first[:50] + "GGGGG" + first[55:]
-    spellings = [noisy(rng, allele) for allele in [first, second] * 30]
-    text = line(1, "C", "".join(f".+{len(spelling)}{spelling}" for spelling in spellings))
+    copies = [noisy(rng, allele) for allele in [first, second] * 30]
+    text = line(1, "C", "".join(f".+{len(copy)}{copy}" for copy in copies))
     (variant,) = pileup.iter_variants(source(text), min_frequency=0.2)
     assert sorted(variant.alts) == sorted([f"C{first}", f"C{second}"])
     assert min(variant.samples[0].reads[1:]) >= 25

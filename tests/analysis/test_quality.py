@@ -1,5 +1,6 @@
 """QUAL and FILTER."""
 
+import itertools
 import math
 import random
 
@@ -16,7 +17,7 @@ FLANK = "ACGTCAGTCATGCTAG" * 25
 SITE = len(FLANK)
 
 
-def verdict(*lines, **options):
+def score(*lines, **options):
     (variant,) = pileup.iter_variants(source(*lines), **options)
     return variant.quality, variant.filters
 
@@ -37,19 +38,24 @@ def test_the_quality_of_a_base_is_the_likelihood_ratio(qualities):
     present = math.prod(fraction * (1 - e) + (1 - fraction) * e for e in errors)
     ratio = present * (1 - fraction) ** (40 - count) / math.prod(errors)
     expected = max(int(10 * math.log10(ratio)), 0)
-    assert verdict(text) == (expected, ("LowQual",) * (expected < 30))
+    assert score(text) == (expected, ("LowQual",) * (expected < 30))
 
 
 def test_bases_without_qualities_count_as_q20():
     bases = "TTttTt" + ".," * 10
-    assert verdict(f"c\t1\tA\t26\t{bases}\n") == verdict(with_qualities(bases, [20] * 26))
+    assert score(f"c\t1\tA\t26\t{bases}\n") == score(with_qualities(bases, [20] * 26))
+
+
+def test_samtools_placeholder_qualities_count_as_q20():
+    bases = "Tt" + ".," * 4
+    assert score(line(1, "A", bases, quality="~")) == score(line(1, "A", bases, quality="5"))
+    assert score(line(1, "A", bases, quality="~"))[1] == ("LowQual",)
+    assert score(with_qualities(bases, [93] * 9 + [70]))[1] == ()
 
 
 def test_bases_below_the_limit_add_nothing():
     mixed = with_qualities("TTTTTT" + "." * 12, [30] * 3 + [19] * 3 + [30] * 12)
-    assert verdict(mixed, min_base_quality=20) == verdict(
-        line(1, "A", "TTT" + "." * 12, quality="?")
-    )
+    assert score(mixed, min_base_quality=20) == score(line(1, "A", "TTT" + "." * 12, quality="?"))
 
 
 def test_masked_bases_add_nothing(tmp_path):
@@ -78,8 +84,47 @@ def test_masked_bases_add_nothing(tmp_path):
 @pytest.mark.parametrize("calls", [("T", "t"), (".+2GC", ",+2gc")])
 def test_strand_bias(calls, reference, allele, is_biased):
     bases = "." * reference[0] + "," * reference[1] + calls[0] * allele[0] + calls[1] * allele[1]
-    _, filters = verdict(line(1, "A", bases), min_frequency=0.01)
+    _, filters = score(line(1, "A", bases), min_frequency=0.01)
     assert ("StrandBias" in filters) == is_biased
+
+
+def by_strand(reference, allele):
+    return "." * reference[0] + "," * reference[1] + "T" * allele[0] + "t" * allele[1]
+
+
+@pytest.mark.parametrize(
+    ("reference", "allele", "quality", "is_biased"),
+    [
+        ((9, 11), (9, 0), 35, False),
+        ((4, 14), (11, 2), 35, False),
+        ((9, 15), (9, 0), 35, True),  # The reverse strand would show a heterozygous allele.
+        ((9, 11), (9, 0), 15, True),  # Its reads are poor.
+        ((1, 8), (3, 0), 25, True),  # Its reads are good, but few.
+        ((10, 13), (4, 0), 25, True),  # p = 0.1 is enough against a QUAL below 60,
+        ((10, 13), (4, 0), 40, False),  # but not against a higher one.
+        ((0, 6), (20, 0), 35, True),  # The forward strand lacks the reference as well.
+    ],
+)
+def test_a_heterozygous_allele_may_be_uneven_by_chance(reference, allele, quality, is_biased):
+    for strands in (slice(None), slice(None, None, -1)):
+        bases = by_strand(reference[strands], allele[strands])
+        _, filters = score(line(1, "A", bases, quality=chr(33 + quality)))
+        assert filters == ("StrandBias",) * is_biased
+
+
+def test_fair_heterozygous_sites_at_30x_are_rarely_biased():
+    """Each way to deal 30 reads to two alleles and two strands, weighed by its chance."""
+    tables = [(*t, 30 - sum(t)) for t in itertools.product(range(31), repeat=3) if sum(t) <= 30]
+    lines = [
+        line(2 * pos, "A", by_strand(table[:2], table[2:]), quality="?")
+        for pos, table in enumerate(tables, 1)
+    ]
+    biased = [v.pos // 2 for v in pileup.iter_variants(source(*lines)) if "StrandBias" in v.filters]
+    chance = sum(
+        math.factorial(30) / math.prod(map(math.factorial, tables[pos - 1])) / 4**30
+        for pos in biased
+    )
+    assert 0 < chance < 0.0005
 
 
 @pytest.mark.parametrize("change", [Change(45, 1, "C"), Change(45, 4, "")])
@@ -93,10 +138,10 @@ def test_overlapping_mates_are_one_fragment(fragments, change, tmp_path):
 
 def test_a_record_passes_if_any_allele_and_sample_does():
     biased, fair = "T" * 60 + ".," * 60, "TtTtTt" + ".," * 20
-    assert verdict(line(1, "A", biased))[0] > verdict(line(1, "A", fair))[0]
-    assert verdict(line(1, "A", biased, fair)) == verdict(line(1, "A", fair))
-    assert verdict(line(1, "A", fair, biased)) == verdict(line(1, "A", fair))
-    assert verdict(line(1, "A", biased + "Gg" * 8))[1] == ()
+    assert score(line(1, "A", biased))[0] > score(line(1, "A", fair))[0]
+    assert score(line(1, "A", biased, fair)) == score(line(1, "A", fair))
+    assert score(line(1, "A", fair, biased)) == score(line(1, "A", fair))
+    assert score(line(1, "A", biased + "Gg" * 8))[1] == ()
 
 
 def lines_with(sequence, size, reads, errors=lambda pos: 0, depth=400, flank=FLANK, error_size=1):
@@ -124,7 +169,14 @@ def test_a_minor_indel_of_good_reads_passes_beside_others(sequence, size):
     assert at_site(lines_with(sequence, size, 32, lambda pos: 32 * (pos % 40 == 7))).filters == ()
 
 
-def test_an_indel_is_judged_by_the_errors_around_it():
+@pytest.mark.parametrize(("errors", "filters"), [(0, ()), (1, ("StrandBias",))])
+def test_a_heterozygous_indel_may_be_uneven_where_errors_are_rare(errors, filters):
+    lines = lines_with("T", 1, 0, lambda pos: errors * (pos % 2), depth=29)
+    lines[SITE - 1] = line(SITE, FLANK[-1], ".-1T" * 9 + by_strand((9, 11), (0, 0)))
+    assert at_site(lines).filters == filters
+
+
+def test_an_indel_is_scored_by_the_errors_around_it():
     assert at_site(lines_with("T", 1, 16)).filters == ()
     assert at_site(lines_with("T", 1, 16, lambda pos: 10)).filters == ("LowQual",)
     assert at_site(lines_with("T", 1, 50, lambda pos: 10)).filters == ()
@@ -135,7 +187,7 @@ def test_an_indel_is_no_evidence_of_errors_against_itself(tmp_path):
     assert [v.filters for v in pileup.iter_variants(pileup_of(tmp_path, reads))] == [()]
 
 
-def test_a_longer_indel_is_judged_by_the_errors_that_its_cluster_may_take_in():
+def test_a_longer_indel_is_scored_by_the_errors_that_its_cluster_may_take_in():
     def filters(size):
         return at_site(lines_with("TCAGGC", size, 20, lambda pos: 2, error_size=size)).filters
 
@@ -161,7 +213,7 @@ def test_a_longer_run_errs_more():
     assert quality(1) > quality(2) > quality(3) > 30 > quality(6)
 
 
-def test_a_run_is_judged_by_the_runs_of_its_length():
+def test_a_run_is_scored_by_the_runs_of_its_length():
     flank = "ACGTTTTCATGCTCAG" * 25
     assert at_site(lines_with("TTTT", 1, 30, flank=flank)).filters == ()
     genome = flank + "TTTT" + flank
@@ -208,7 +260,7 @@ def test_no_cut_changes_a_quality(tmp_path, block_size):
 
 
 @pytest.mark.unsanitized
-def test_the_vcf_has_the_verdicts(run_pileup, tmp_path):
+def test_the_vcf_has_the_scores(run_pileup, tmp_path):
     text = "".join(
         [
             line(1, "A", "TtTtTt" + ".," * 10),

@@ -1,4 +1,4 @@
-"""Which reads vote at an indel, and which indel the consensus then applies."""
+"""Which reads count at an indel, and which indel the consensus then applies."""
 
 import pytest
 
@@ -132,9 +132,9 @@ def test_a_bare_majority_is_too_little_where_such_runs_err_often(
     assert len(consensus(pileup_of(tmp_path, reads, genome=genome))) == 200 - is_applied
 
 
-def test_reads_that_cannot_tell_may_be_half_of_the_depth(tmp_path):
-    for votes, expected in (5, [(5, (0, 5))]), (4, []):
-        path = pileup_of(tmp_path, whole(votes, DELETION) + [read(0, 46)] * 8)
+def test_uninformative_reads_may_be_half_of_the_depth(tmp_path):
+    for carriers, expected in (5, [(5, (0, 5))]), (4, []):
+        path = pileup_of(tmp_path, whole(carriers, DELETION) + [read(0, 46)] * 8)
         assert [found[-2:] for found in records(path)] == expected
 
 

@@ -167,3 +167,19 @@ def test_parts_join_into_the_whole(command, has_lengths, mutated, run_pileup):
     parts = [run_pileup(*arguments, "--part", f"{i}/3").stdout for i in (1, 2, 3)]
     assert all(parts)
     assert "".join(parts) == run_pileup(*arguments).stdout
+
+
+@pytest.mark.parametrize(
+    ("counts", "genotype"),
+    [
+        ((10, 22, 9, 9), (0, 1)),
+        ((2, 26, 12, 10), (1, 2)),
+        ((26, 12, 7, 5), (0, 1)),
+        ((6, 38, 6, 0), (1, 1)),
+    ],
+)
+@pytest.mark.parametrize("calls", [(".", "C", "G", "T"), (".", ".+1C", ".+1G", ".+1T")])
+def test_other_alleles_together_make_a_genotype_heterozygous(calls, counts, genotype):
+    bases = "".join(call * count for call, count in zip(calls, counts, strict=True))
+    (variant,) = pileup.iter_variants(source(line(1, "A", bases)))
+    assert variant.samples[0].genotype == genotype

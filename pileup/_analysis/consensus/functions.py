@@ -5,15 +5,16 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
 from itertools import groupby, product
-from typing import Unpack
+from typing import TypeAlias, Unpack
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pileup._analysis.consensus.layout import RecordLayout, SequencePiece
 from pileup._analysis.consensus.rule import APPLIED_INDEL, ConsensusCalls, ConsensusRule
 from pileup._analysis.events.calling import ConsensusCaller, EventFinder, consensus_letters
+from pileup._analysis.events.low_depths import LowDepthCheck
 from pileup._analysis.events.stream import decided_blocks, options_for_events
 from pileup._analysis.genome.depths import depths
 from pileup._analysis.genome.extent import ContigLengths, Extent
@@ -27,6 +28,8 @@ from pileup._scan.reading import Reading, Scanned
 from pileup._scan.walk import Sites
 
 _HIGHEST_QUALITY = 93
+
+_CallsAndLowDepths: TypeAlias = tuple[ConsensusCalls, NDArray[np.int64] | None]
 
 
 @public
@@ -72,7 +75,8 @@ def call_consensus(
 
     Args:
         source: Alignments or pileup text. It must be sorted.
-        min_depth: Positions with less depth, or with no line, are ``N``.
+        min_depth: Positions with less depth, or with no line, are ``N``. If the default rules
+            out much of a sample, there is a warning.
         ambiguity: Bases with at least this fraction join the winner in an IUPAC code.
         qualities: Also give a quality for each base.
         lengths: A ``.fai`` file or a mapping, which also orders the records. Without it, a
@@ -131,20 +135,34 @@ def consensus_pieces(
             "qualities need a column of base qualities, and there is none", reading.name
         )
     extent = Extent(reading, lengths, follows_targets=False)
-    batches = (_own_calls if is_legacy else _from_events)(reading, extent, rule)
-    filled = (found for found in batches if len(found.pos) or len(found.changes))
-    return RecordLayout(reading, extent, rule).pieces(filled)
+    outcome = "they take the reference's base" if rule.fill else "they are N"
+    check = LowDepthCheck(reading, outcome, rule.min_depth)
+
+    def batches() -> Iterator[ConsensusCalls]:
+        call = _own_calls if is_legacy else _from_events
+        for found, low_depths in call(reading, extent, rule, check):
+            if low_depths is not None:
+                check.add(low_depths)
+            if len(found.pos) or len(found.changes):
+                yield found
+        check.finish()
+
+    return RecordLayout(reading, extent, rule).pieces(batches())
 
 
-def _from_events(reading: Reading, extent: Extent, rule: ConsensusRule) -> Iterator[ConsensusCalls]:
+def _from_events(
+    reading: Reading, extent: Extent, rule: ConsensusRule, check: LowDepthCheck
+) -> Iterator[_CallsAndLowDepths]:
+    def prepare(sites: Sites, wanted: NDArray[np.bool_]) -> tuple[object, ...]:
+        return *consensus_letters(sites, rule), check.count(sites, wanted)
+
     fraction = 0.5 if rule.min_indel_fraction is None else rule.min_indel_fraction
     least_reads = math.floor(fraction * rule.min_depth / 2)
     finder = EventFinder(reading.layout, rule.min_depth, least_reads, fraction)
     caller = ConsensusCaller(finder, rule)
-    prepare = partial(consensus_letters, rule=rule)
     for block in decided_blocks(reading, extent, finder, prepare):
-        changes, inserted = caller.call(block)
-        counts, (letters, qualities) = block.counts, block.prepared
+        counts, (letters, qualities, low_depths) = block.counts, block.prepared
+        changes, inserted = caller.call(block, letters, qualities)
         found = ConsensusCalls(
             counts.contigs,
             counts.contig,
@@ -154,11 +172,13 @@ def _from_events(reading: Reading, extent: Extent, rule: ConsensusRule) -> Itera
             np.frombuffer(changes, APPLIED_INDEL),
             inserted,
         )
-        yield found if block.wanted.all() else found.at(block.wanted)
+        yield found if block.wanted.all() else found.at(block.wanted), low_depths
 
 
-def _own_calls(reading: Reading, extent: Extent, rule: ConsensusRule) -> Iterator[ConsensusCalls]:
-    def convert(scanned: Scanned) -> ConsensusCalls:
+def _own_calls(
+    reading: Reading, extent: Extent, rule: ConsensusRule, check: LowDepthCheck
+) -> Iterator[_CallsAndLowDepths]:
+    def convert(scanned: Scanned) -> _CallsAndLowDepths:
         counts = scanned.counts
         assert counts.consensus is not None
         sites = Sites(scanned, reading.layout, reading.options)
@@ -167,14 +187,22 @@ def _own_calls(reading: Reading, extent: Extent, rule: ConsensusRule) -> Iterato
         letters = counts.consensus.genotype.view(np.uint8)[:, None] & ~np.uint8(0x20)
         own = counts.consensus.quality[:, None].clip(0, _HIGHEST_QUALITY).astype(np.uint8)
         letters = np.where(is_shallow, unknown, letters)
-        return ConsensusCalls(counts.contigs, counts.contig, counts.pos, letters, own * ~is_shallow)
+        found = ConsensusCalls(
+            counts.contigs, counts.contig, counts.pos, letters, own * ~is_shallow
+        )
+        return found, check.count(sites, extent.has(counts))
 
     for item in SortedReading(reading, extent).with_indel_lines(convert):
         if not isinstance(item, IndelLine):
-            found = item.made.at(item.rows)
-            yield found.at(extent.has_positions(item.chrom, found.pos))
+            found, low_depths = item.made
+            found = found.at(item.rows)
+            is_first_of_block = item.rows.start == 0
+            yield (
+                found.at(extent.has_positions(item.chrom, found.pos)),
+                low_depths if is_first_of_block else None,
+            )
         elif extent.has_positions(item.chrom, np.array([item.call.pos])).all():
-            yield _change_of(item, rule)
+            yield _change_of(item, rule), None
 
 
 def _change_of(line: IndelLine, rule: ConsensusRule) -> ConsensusCalls:

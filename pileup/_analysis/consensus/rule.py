@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pileup._analysis.events.low_depths import DefaultThreshold
 from pileup._options import check_fraction, check_range
 
 
@@ -15,7 +16,7 @@ from pileup._options import check_fraction, check_range
 class ConsensusRule:
     """The arguments of `call_consensus`, checked."""
 
-    min_depth: int = 10
+    min_depth: int = DefaultThreshold(10)
     ambiguity: float | None = None
     qualities: bool = False
     min_fraction: float = 0

@@ -8,10 +8,12 @@ from functools import partial
 
 import numpy as np
 
+from pileup._sources.tasks import raise_if_stopped
+
 cimport cython
 from libc.math cimport exp, lgamma, log, log1p, pow
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
-from libc.stdlib cimport llabs
+from libc.stdlib cimport llabs, qsort
 from libc.string cimport memcmp, memcpy, memmove, memset
 
 from pileup._analysis.genome.depths cimport (

@@ -27,11 +27,15 @@ cdef inline double most_by_error(double expected) noexcept nogil:
 
 cdef enum:
     MOST_CLUSTERS = 16    # of a sample at one anchor; further indels stay as they are
+    # Among very many unrelated indels, as in a library of barcodes, a rare seed has few errors to
+    # find. Its cluster counts as one more for every so many that it is compared with in vain.
+    UNRELATED_PER_CLUSTER = 1000
     MOST_REVISIONS = 4
     COMPARED_START = 300  # longer insertions are compared by their lengths and so many first bases
     LONGEST_FULLY_ALIGNED = 1000
     ALIGNED_IF_LONGER = 48
     MOST_EDITS = 3000     # an insertion that is further from the draft is left out of its profile
+    WORK_BETWEEN_CHECKS = 1 << 22  # calls or letters, for some 10 ms
     FLANK = 16            # the lines on each side that tell the error rate
 
 
@@ -43,7 +47,7 @@ cdef class IndelClusterer:
     cdef EditAligner _aligner
     cdef DraftProfile _profile
     cdef Buffer _found, _moved, _revised
-    cdef Py_ssize_t _anchor, _sample, _count
+    cdef Py_ssize_t _anchor, _sample, _count, _unchecked_work
     cdef AnchoredIndel** _members
     cdef double _error_rate
 
@@ -55,7 +59,7 @@ cdef class IndelClusterer:
         cdef AnchoredIndel* observed
         cdef AnchoredIndel* following
         cdef const WindowLine* site = line_at(self.window, line)
-        cdef int clusters
+        cdef Py_ssize_t clusters
         cdef Py_ssize_t sample
         for sample in range(self.window.samples):
             self._anchor, self._sample, self._error_rate, clusters = line, sample, -1, 0
@@ -72,16 +76,20 @@ cdef class IndelClusterer:
                 observed = following
         return 0
 
-    cdef int _cluster_around(self, AnchoredIndel* first) except -1 nogil:
-        """Make an allele of the commonest indel like this one. Tell whether there were others."""
+    cdef Py_ssize_t _cluster_around(self, AnchoredIndel* first) except -1 nogil:
+        """Make an allele of the commonest indel like this one. Return how many clusters it is."""
         self._collect_members(first)
-        cdef bint has_others = self._count > 1
+        cdef bint is_rare, has_others = self._count > 1
+        cdef Py_ssize_t compared, unrelated = 0
         cdef AnchoredIndel* seed = self._choose_seed() if has_others else first
         cdef AnchoredIndel* draft = copy_of(self.window, seed)
         if has_others:
             if seed.anchor != first.anchor or size_of(seed) != size_of(first):
                 self._collect_members(draft)
+            compared = self._count
+            is_rare = <int64_t>reads_of(seed) * UNRELATED_PER_CLUSTER < self._reads()
             self._keep_near(draft, seed)
+            unrelated = is_rare * (compared - self._count)
             self._mask_shifted_bases(seed)
             if draft.inserted > 1 and self._count > 2 and reads_of(seed) <= self._reads() // 2:
                 self._revise(draft)
@@ -92,7 +100,25 @@ cdef class IndelClusterer:
                     self._revise(draft)
                 left_align(self.window, draft, self._sample, self._anchor - NEARBY, True)
         self._make_allele(draft)
-        return has_others
+        return has_others + unrelated // UNRELATED_PER_CLUSTER
+
+    cdef inline int _note_work(self, Py_ssize_t work) except -1 nogil:
+        """One line can take long, so Ctrl-C must not wait for its end."""
+        self._unchecked_work += work
+        if self._unchecked_work > WORK_BETWEEN_CHECKS:
+            self._unchecked_work = 0
+            check_for_interrupt()
+        return 0
+
+    cdef int32_t _shifted_reads(
+        self, const AnchoredIndel* seed, const AnchoredIndel* other, bint masks
+    ) except -1 nogil:
+        if other.anchor == seed.anchor:
+            return 0
+        self._note_work(
+            <Py_ssize_t>cell_at(self.window, seed.anchor, self._sample).depth * CLUSTER_REACH
+        )
+        return shifted_reads(self.window, seed, other, self._sample, self._moved, masks)
 
     cdef int _collect_members(self, const AnchoredIndel* like) except -1 nogil:
         """Make members of the unclustered indels of the same kind, and a near position and size.
@@ -172,6 +198,7 @@ cdef class IndelClusterer:
         cdef int32_t limit = tolerance_of(size_of(draft))
         cdef uint8_t one_side[2 * NEARBY]
         cdef uint8_t other_side[2 * NEARBY]
+        self._note_work(min(<Py_ssize_t>limit * size_of(draft), COMPARED_START * COMPARED_START))
         if draft.deleted > 0:
             limit = min(limit, <int32_t>CLUSTER_REACH)
             if llabs(draft.deleted - observed.deleted) > limit:
@@ -198,6 +225,7 @@ cdef class IndelClusterer:
         cdef Span other = with_flank(self.window, observed, draft, room_for(self._moved, observed))
         cdef int32_t i, kept = 0, count = self._aligner.align(one, other, MOST_EDITS)
         cdef DraftEdit* differences = self._aligner.differences
+        self._note_work(one.size + (count * count if count >= 0 else MOST_EDITS * MOST_EDITS))
         for i in range(count):
             differences[kept] = differences[i]
             differences[kept].pos -= <int32_t>max(draft.anchor - observed.anchor, 0)
@@ -216,8 +244,8 @@ cdef class IndelClusterer:
             if reads > 1 and self._members[i] != seed:
                 others = all_reads - reads_of(seed) - reads
                 noise = self._noise(all_reads, others / <double>max(size_of(seed), 3))
-                if reads > noise and noise < reads - shifted_reads(
-                    self.window, seed, self._members[i], self._sample, self._moved, False
+                if reads > noise and (
+                    noise < reads - self._shifted_reads(seed, self._members[i], False)
                 ):
                     continue
             self._members[kept] = self._members[i]
@@ -229,7 +257,7 @@ cdef class IndelClusterer:
         cdef Py_ssize_t i
         for i in range(self._count):
             if reads_of(self._members[i]) > 1:
-                shifted_reads(self.window, seed, self._members[i], self._sample, self._moved, True)
+                self._shifted_reads(seed, self._members[i], True)
         return 0
 
     cdef int _build_profile(self, const AnchoredIndel* draft) except -1 nogil:
@@ -319,12 +347,18 @@ cdef class IndelClusterer:
             draft.first_line = min(draft.first_line, member.first_line)
             draft.last_line = max(draft.last_line, member.last_line)
         cdef int32_t reads = reads_of(draft)
-        draft = add_indel(&cell_at(self.window, draft.anchor, self._sample).alleles, draft)
+        cdef SampleCalls* cell = cell_at(self.window, draft.anchor, self._sample)
+        draft = add_indel(&cell.alleles, draft, self.window.arena)
         cdef WindowLine* site = line_at(self.window, draft.anchor)
         site.most_reads = max(site.most_reads, <uint8_t>min(reads_of(draft), 2))
         for i in range(self._count):
             self._members[i].allele, self._members[i].cluster_reads = draft, reads
         return 0
+
+
+cdef int check_for_interrupt() except -1 with gil:
+    raise_if_stopped()
+    return 0
 
 
 cdef inline uint32_t near_sizes(const AnchoredIndel* like) noexcept nogil:

@@ -5,7 +5,6 @@
 cdef const char* IUPAC_CODES = "NACMGRSVTWYHKDBN"
 
 cdef enum:
-    HIGHEST_QUALITY = 93
     TOO_SHALLOW = 16  # in place of bits for bases
     DELETED = 17
     # An indel clearly leads the reference, or the errors, with so many times their reads. With a
@@ -79,7 +78,7 @@ cdef inline uint8_t quality_of(int choice, const int64_t* sums) noexcept nogil:
         return 0
     for base in range(4):
         balance += (sums[base] + sums[ALLELE_COUNT + base]) * (2 * (choice >> base & 1) - 1)
-    return <uint8_t>min(max(balance, 0), <int64_t>HIGHEST_QUALITY)
+    return <uint8_t>min(max(balance, 0), <int64_t>HIGHEST_BASE_QUALITY)
 
 
 cdef object quality_sums_of(Sites sites, bint are_needed):
@@ -138,9 +137,9 @@ cdef class ConsensusCaller:
         )
         self._segment = -1
 
-    def call(self, EventBlock block not None):
-        """Correct `block.prepared`. Return the indels to apply at wanted sites, and their text."""
-        self._letters, self._qualities = block.prepared
+    def call(self, EventBlock block not None, letters, qualities):
+        """Correct its letters. Return the indels to apply at wanted sites, and their text."""
+        self._letters, self._qualities = letters, qualities
         if self._letters is None or self._letters.shape[0] != block.sites.count:
             raise ValueError("the block lacks its letters")
         self._sums = quality_sums_of(block.sites, self._qualities is not None)
@@ -246,4 +245,4 @@ cdef class ConsensusCaller:
             qualities += (&self._sums[site.row, sample, 0, 0])[cell]
             calls += forward_counts(sites, site.row, sample)[cell]
         qualities *= (2.0 * reads - site.depths[sample].total) / max(calls, 1.0)
-        return <int64_t>min(max(qualities + 0.5, 0.0), <double>HIGHEST_QUALITY)
+        return <int64_t>min(max(qualities + 0.5, 0.0), <double>HIGHEST_BASE_QUALITY)

@@ -47,6 +47,8 @@ cdef class EditAligner:
     cdef bint is_within(self, Span draft, Span other, int32_t limit) except -1 nogil:
         """Tell whether `distance` is at most `limit`. One edit, the usual limit, needs no front."""
         cdef Py_ssize_t start = 0, end = 0, shorter = min(draft.size, other.size)
+        if limit > 2 and 0 < draft.size <= 64:
+            return short_distance(draft, other) <= limit
         if limit != 1:
             return self.distance(draft, other, limit) >= 0
         while start < shorter and draft.data[start] == other.data[start]:
@@ -109,6 +111,28 @@ cdef class EditAligner:
                     added, ADDED + allele_of_reference(other.data[added + shift])
                 )
         return count
+
+
+cdef int32_t short_distance(Span draft, Span other) noexcept nogil:
+    """Myers' (1999) edit distance, with a bit for each of the draft's 1 to 64 letters.
+
+    The bits tell where a column of the table rises or falls, going down and going across.
+    """
+    cdef uint64_t having[8]  # A, C, G, T and N differ in these three bits.
+    cdef uint64_t same, rises_across, falls_across, rises = ~0ULL, falls = 0
+    cdef int32_t distance = <int32_t>draft.size, last = distance - 1
+    cdef Py_ssize_t i
+    memset(having, 0, sizeof(having))
+    for i in range(draft.size):
+        having[draft.data[i] >> 1 & 7] |= 1ULL << i
+    for i in range(other.size):
+        same = having[other.data[i] >> 1 & 7] | falls
+        same |= ((same & rises) + rises) ^ rises
+        rises_across, falls_across = falls | ~(same | rises), rises & same
+        distance += <int32_t>(rises_across >> last & 1) - <int32_t>(falls_across >> last & 1)
+        rises_across, falls_across = rises_across << 1 | 1, falls_across << 1
+        rises, falls = falls_across | ~(same | rises_across), rises_across & same
+    return distance
 
 
 def differences_between(bytes draft not None, bytes other not None, int32_t limit):

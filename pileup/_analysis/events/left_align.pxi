@@ -15,15 +15,20 @@ cdef struct GapSpan:
 
 
 cdef struct OpenGaps:
-    void* deletions  # a Buffer of Gaps, by their last line
+    void* deletions  # a Buffer of GapSpan, by their last line
     GapSpan orphans[MOST_ORPHAN_SPANS]  # by their first line
     int orphan_spans
     Py_ssize_t segment
 
 
 cdef enum:
-    # An indel that is common shows early. Later equals stay apart until clustering.
-    MOST_INDELS_COMPARED = 256
+    MOST_INDELS_SCANNED = 256
+
+
+# A node of a digital search tree: the bits of an indel's hash choose its path.
+cdef struct IndelNode:
+    AnchoredIndel* indel
+    IndelNode* children[2]
 
 
 cdef bint is_same(const AnchoredIndel* one, const AnchoredIndel* other) noexcept nogil:
@@ -34,24 +39,54 @@ cdef bint is_same(const AnchoredIndel* one, const AnchoredIndel* other) noexcept
     )
 
 
-cdef AnchoredIndel* add_indel(AnchoredIndel** indels, AnchoredIndel* indel) noexcept nogil:
-    """Put an indel in a list, or add its reads to an equal one there. Return which holds them."""
-    cdef AnchoredIndel* other
-    cdef int strand
-    for _ in range(<int>MOST_INDELS_COMPARED):
+cdef AnchoredIndel* add_indel(
+    AnchoredIndel** indels, AnchoredIndel* indel, Arena arena
+) except NULL nogil:
+    """Put an indel in a list, or add its reads to an equal one there. Return which holds them.
+
+    The start of a long list is scanned. Its last indel has a tree of the `later` ones.
+    """
+    cdef AnchoredIndel* other = NULL
+    cdef IndelNode** node
+    for _ in range(<int>MOST_INDELS_SCANNED):
         other = indels[0]
         if other == NULL:
             break
         if is_same(other, indel):
-            for strand in range(2):
-                other.reads[strand] += indel.reads[strand]
-                other.gap_only[strand] += indel.gap_only[strand]
-            other.first_line = min(other.first_line, indel.first_line)
-            other.last_line = max(other.last_line, indel.last_line)
-            return other
+            return pool_reads(other, indel)
         indels = &other.next
-    indel.next, indels[0] = indels[0], indel
+    if other != NULL:
+        node = find_node(<IndelNode**>&other.later, indel)
+        if node[0] != NULL:
+            return pool_reads(node[0].indel, indel)
+        node[0] = <IndelNode*>allocate(arena, sizeof(IndelNode))
+        node[0].indel = indel
+    indel.next, indel.later, indels[0] = indels[0], NULL, indel
     return indel
+
+
+cdef inline AnchoredIndel* pool_reads(
+    AnchoredIndel* holder, const AnchoredIndel* equal
+) noexcept nogil:
+    cdef int strand
+    for strand in range(2):
+        holder.reads[strand] += equal.reads[strand]
+        holder.gap_only[strand] += equal.gap_only[strand]
+    holder.first_line = min(holder.first_line, equal.first_line)
+    holder.last_line = max(holder.last_line, equal.last_line)
+    return holder
+
+
+cdef IndelNode** find_node(IndelNode** node, const AnchoredIndel* indel) noexcept nogil:
+    """Give the link to the node of an equal indel, or the empty link where it belongs."""
+    cdef uint64_t path = <uint64_t>indel.deleted + 1
+    cdef int32_t i
+    for i in range(indel.inserted + 1):
+        path = (path ^ path >> 32) * 0x9E3779B97F4A7C15ULL
+        path += indel.letters[i] if i < indel.inserted else 0
+    while node[0] != NULL and not is_same(node[0].indel, indel):
+        node, path = &node[0].children[path >> 63], path << 1
+    return node
 
 
 cdef void left_align(
@@ -244,7 +279,8 @@ cdef inline AnchoredIndel* add_observed(
 ) except NULL nogil:
     cdef WindowLine* site = line_at(window, indel.anchor)
     cdef uint32_t size = size_bit(indel.inserted > 0, size_of(indel))
-    cdef AnchoredIndel* holder = add_indel(&cell_at(window, indel.anchor, sample).observed, indel)
+    cdef SampleCalls* cell = cell_at(window, indel.anchor, sample)
+    cdef AnchoredIndel* holder = add_indel(&cell.observed, indel, window.arena)
     site.shared_sizes |= site.sizes & size * (holder == indel)
     site.sizes |= size
     return holder

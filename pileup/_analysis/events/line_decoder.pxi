@@ -12,8 +12,9 @@ cdef struct AnchoredIndel:
     int32_t gap_only[2]     # those among them whose `-2AG` samtools dropped, leaving the gaps
     Py_ssize_t first_line   # on which a read has it
     Py_ssize_t last_line    # on which a read has it, or a gap of it; at first, its number of gaps
-    AnchoredIndel* next             # of the same anchor and sample
-    AnchoredIndel* allele           # of an observed indel, once it is clustered
+    AnchoredIndel* next     # of the same anchor and sample
+    void* later             # see `add_indel`
+    AnchoredIndel* allele   # of an observed indel, its cluster's; of an allele, its `AltAllele`'s
     int32_t cluster_reads   # of an observed indel: those of its whole cluster
     int32_t second_mates    # of an allele: its reads whose overlapping mate has it too
     float error_rate        # of an allele with assigned reads: how often a read has it by error
@@ -33,7 +34,7 @@ cdef struct DecodedCall:
     uint8_t has_zero_quality  # which samtools gives to one of two overlapping mates
     uint8_t to_marked         # a step that passes over no call with a start, an end or an indel
     uint8_t quality           # or an assumed one, where the file has none
-    AnchoredIndel* observed           # until it is left-aligned, it may be of no letters
+    AnchoredIndel* observed   # until it is left-aligned, it may be of no letters
 
 
 # One sample of a line, whatever the base qualities.
@@ -50,8 +51,9 @@ cdef struct SampleCalls:
     int32_t second_mates    # under -Q, the bases and gaps of quality 0; all are among the `calls`
     int32_t weak_matches    # the plain matches of quality 0, or below -Q
     uint8_t starts_come_last
+    uint8_t lacks_qualities     # see `has_only_placeholders`
     uint8_t has_unbounded_gaps  # most are of a deletion whose ends the lines do not show
-    AnchoredIndel* observed         # those anchored here
+    AnchoredIndel* observed     # those anchored here
     AnchoredIndel* alleles
 
 
@@ -99,6 +101,7 @@ cdef inline uint32_t size_bit(bint is_insertion, int32_t size) noexcept nogil:
 
 cdef enum:
     ASSUMED_BASE_QUALITY = 20
+    HIGHEST_BASE_QUALITY = 93
 
 INSERTED_BASES = bytes([byte if byte in b"ACGT" else ord("N") for byte in range(256)])
 # VCF writes an IUPAC code in the reference as the first of its bases.
@@ -183,6 +186,7 @@ cdef class LineDecoder:
         cell.starts_come_last = starts_come_last(cell)
         cell.first_marked = link_marked(calls, cell.call_count)
         note_qualities(cell, walk, listing.qualities, drops_mates or not filters)
+        cell.lacks_qualities = has_only_placeholders(walk)
         if drops_mates:
             line.is_corrected |= drop_second_mates(cell)
         return 0
@@ -262,6 +266,16 @@ cdef inline void note_qualities(
             quality = qualities[calls[i].index] - offset
         calls[i].quality, calls[i].is_counted = <uint8_t>quality, quality >= lowest
         calls[i].has_zero_quality = notes_zeros & (quality == 0)
+
+
+cdef inline bint has_only_placeholders(const Walk* walk) noexcept nogil:
+    """Tell whether no call has a quality. samtools writes ~ for those of a read without any."""
+    cdef Py_ssize_t i
+    cdef const uint8_t* qualities = walk.fields.qualities.data
+    for i in range(walk.fields.qualities.size):
+        if qualities[i] != c"~" and qualities[i] != walk.quality_offset:
+            return False
+    return True
 
 
 cdef inline bint drop_second_mates(SampleCalls* cell) noexcept nogil:

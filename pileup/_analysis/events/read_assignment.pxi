@@ -443,7 +443,7 @@ cdef AnchoredIndel* sum_of(
     both.inserted, both.deleted = one.inserted + other.inserted, one.deleted + other.deleted
     both.first_line = min(one.first_line, other.first_line)
     both.last_line = max(one.last_line, other.last_line)
-    return add_indel(&cell_at(window, one.anchor, sample).alleles, both)
+    return add_indel(&cell_at(window, one.anchor, sample).alleles, both, window.arena)
 
 
 cdef int32_t fewest_bases(

@@ -18,7 +18,8 @@ cdef int32_t shifted_reads(
 ) except -1 nogil:
     """Count the reads of `other` that fit `seed` at least as well. Perhaps mask their mismatches.
 
-    Those are the reads with half of the mismatches that the seed would give them.
+    The two have different anchors. A read fits the seed if it has half of the mismatches that the
+    seed would give it.
     """
     cdef Py_ssize_t line, first = other.first_line, last = other.last_line
     if other.anchor > seed.anchor:
@@ -27,7 +28,6 @@ cdef int32_t shifted_reads(
         last = max(last, seed.anchor + seed.deleted)
     if (
         other.inserted != seed.inserted or other.deleted != seed.deleted
-        or other.anchor == seed.anchor
         or last > seed.anchor + LONGEST_REPEAT or not is_joined(window, first, last)
     ):
         return 0

@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pileup._analysis.events.calling import MARGIN, EventBlock, EventFinder
 from pileup._analysis.genome.extent import Extent
@@ -33,7 +34,7 @@ def decided_blocks(
     reading: Reading,
     extent: Extent,
     finder: EventFinder,
-    prepare: Callable[[Sites], Any],
+    prepare: Callable[[Sites, NDArray[np.bool_]], Any],
 ) -> Iterator[EventBlock]:
     """Give the blocks in order, each valid until the next is asked for.
 
@@ -43,7 +44,7 @@ def decided_blocks(
         reading: Opened with `options_for_events`.
         extent: Tells which sites are wanted, and which pieces are neighbours.
         finder: Holds the events.
-        prepare: Runs in a worker thread, and gives a block's `prepared`.
+        prepare: Gives a block's `prepared` from its sites and its `wanted`, in a worker thread.
     """
     texts = ArrayStore((), np.uint8)
 
@@ -54,7 +55,7 @@ def decided_blocks(
         kept = scanned._replace(block=replace(block, buffer=text))  # type: ignore[arg-type]
         sites = Sites(kept, reading.layout, reading.options)
         wanted = extent.has(scanned.counts) if is_own else np.zeros(len(scanned.counts), bool)
-        return finder.new_block(sites, prepare(sites), wanted)
+        return finder.new_block(sites, prepare(sites, wanted), wanted)
 
     def counts_of(block: EventBlock) -> BlockCounts:
         return block.counts

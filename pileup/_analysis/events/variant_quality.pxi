@@ -20,11 +20,6 @@ cdef struct AlleleScore:
 
 cdef enum:
     PASSING_QUALITY = 30
-    HIGHEST_BASE_QUALITY = 93
-    # Fisher's test, Phred-scaled: p = 0.01, or 0.05 for an allele that one strand lacks wholly.
-    BIASED_FROM = 20
-    ONE_STRAND_FROM = 13
-    BIASED_RATIO = 4
 
 LOWEST_PASSING_QUALITY = PASSING_QUALITY
 
@@ -80,7 +75,7 @@ cdef int64_t count_qualities(
     """Count each base but the reference's by quality, and return the depth in fragments."""
     cdef const SampleCalls* cell = cell_at(window, line, sample)
     cdef const DecodedCall* call
-    cdef int32_t i
+    cdef int32_t i, quality
     cdef int64_t depth = cell.depth - cell.call_count - cell.weak_matches
     memset(calls, 0, sizeof(QualityCounts))
     for i in range(cell.call_count):
@@ -89,15 +84,15 @@ cdef int64_t count_qualities(
         if call.is_masked or call.quality == 0:
             continue
         depth += (call.is_counted | (call.allele == ALLELE_GAP)) & (call.allele != ALLELE_SKIP)
-        calls.of_base[min(call.allele, <int>ALLELE_N)][call.quality] += call.is_counted
+        quality = ASSUMED_BASE_QUALITY if cell.lacks_qualities else call.quality
+        calls.of_base[min(call.allele, <int>ALLELE_N)][quality] += call.is_counted
     return depth
 
 
 cdef void score_indel(
-    const AnchoredIndel* allele, const AnchoredIndel* alleles, const IndelDepths* depths,
-    AlleleScore* best,
+    const AnchoredIndel* allele, const IndelDepths* depths, const int32_t* totals, AlleleScore* best
 ) noexcept nogil:
-    """Score one of a sample's `alleles`.
+    """Score one allele of a sample. `totals` has the reads of all its alleles, by strand.
 
     Sites that look alike do not err equally often. So the errors that come with the other reads
     are taken to be negative binomial, unless the binomial distribution explains the allele better.
@@ -107,7 +102,6 @@ cdef void score_indel(
     cdef double others = depths.total - reads_of(allele), ratio = 0
     cdef double expected = (others + 1) * rate / (1 - rate)
     cdef double shape = 1 / (depths.error_spread + LEAST_SPREAD)
-    cdef int32_t totals[2]
     if reads_of(allele) == 0:
         return
     if reads > expected:
@@ -119,11 +113,6 @@ cdef void score_indel(
             reads * log(reads / expected)
             - (reads + shape) * log((reads + shape) / (expected + shape)),
         )
-    totals[0], totals[1] = depths.ref_reads[0], depths.ref_reads[1]
-    while alleles != NULL:
-        totals[0] += alleles.reads[0]
-        totals[1] += alleles.reads[1]
-        alleles = alleles.next
     keep_better(best, ratio, <int64_t>reads, allele.reads, totals)
 
 
@@ -135,7 +124,7 @@ cdef void keep_better(
     cdef AlleleScore score = AlleleScore(<int32_t>min(max(PHRED * log_ratio, 0.0), 1e9), 0)
     score.filters = (
         LOW_QUALITY * (score.quality < PASSING_QUALITY)
-        | STRAND_BIAS * has_strand_bias(reads, totals)
+        | STRAND_BIAS * has_strand_bias(reads, totals, score.quality, fragments)
         | ONE_FRAGMENT * (fragments == 1)
     )
     if (score.filters == 0) != (best.filters == 0):
@@ -143,13 +132,3 @@ cdef void keep_better(
             best[0] = score
     elif score.quality > best.quality:
         best[0] = score
-
-
-cdef bint has_strand_bias(const int32_t* reads, const int32_t* totals) noexcept nogil:
-    """At great depth the least imbalance is significant, so it must also be large."""
-    cdef double forward = <double>reads[0] * totals[1], reverse = <double>reads[1] * totals[0]
-    if max(forward, reverse) <= BIASED_RATIO * min(forward, reverse):
-        return False
-    return strand_bias(totals[0] - reads[0], totals[1] - reads[1], reads[0], reads[1]) >= (
-        BIASED_FROM if reads[0] and reads[1] else ONE_STRAND_FROM
-    )

@@ -1,12 +1,12 @@
 # Make the records of decided blocks: one for a site's SNVs, and one for the event after it.
 
 
-# An allele that passes in some sample.
+# An allele of any sample at a site. If it reaches the thresholds in one, it is in the record.
 cdef struct AltAllele:
-    const AnchoredIndel* indel  # NULL for an SNV
-    int base
-    int64_t reads     # in all samples
-    Py_ssize_t offset
+    AnchoredIndel pooled  # with the reads of all samples; of an SNV, only those are set
+    int base              # of an SNV
+    Py_ssize_t number     # as in GT, and 0 if it is not in the record
+    const uint8_t* text
     Py_ssize_t size
 
 
@@ -19,8 +19,8 @@ cdef class VariantCaller:
     cdef int64_t min_depth, min_reads
     cdef double min_frequency, min_genotype_frequency
     cdef bint pass_only
-    cdef Buffer _numbers, _text, _found, _alt_text, _counts
-    cdef AltAllele* _alts
+    cdef Buffer _numbers, _text, _found, _counts
+    cdef AltAllele** _alts
     cdef Py_ssize_t _alt_count
 
     def __cinit__(self, EventFinder finder not None, thresholds):
@@ -31,14 +31,14 @@ cdef class VariantCaller:
         self.min_genotype_frequency = thresholds.min_genotype_frequency
         self.pass_only = thresholds.pass_only
         self._numbers, self._text, self._found = Buffer(), Buffer(), Buffer()
-        self._alt_text, self._counts = Buffer(), Buffer()
+        self._counts = Buffer()
 
-    def call(self, EventBlock block not None):
-        """Return the numbers and the text of its records. `block.prepared` marks likely SNVs."""
-        cdef const uint8_t[::1] wanted = block.wanted.view(np.uint8), may_have_snv = block.prepared
+    def call(self, EventBlock block not None, const uint8_t[::1] may_have_snv not None):
+        """Return the numbers and the text of its records, as `PackedVariants` has them."""
+        cdef const uint8_t[::1] wanted = block.wanted.view(np.uint8)
         cdef Py_ssize_t row
         cdef const WindowLine* site
-        if may_have_snv is None or may_have_snv.shape[0] != block.sites.count:
+        if may_have_snv.shape[0] != block.sites.count:
             raise ValueError("the block lacks its likely SNVs")
         with nogil:
             for row in range(block.sites.count):
@@ -62,6 +62,7 @@ cdef class VariantCaller:
         cdef int32_t depth
         cdef int base, passing = 0, ref = allele_of_reference(reference_letter(site.ref))
         cdef AltAllele* alt
+        cdef AltAllele snvs[4]
         if not c"a" <= (site.ref | 0x20) <= c"z" or site.ref | 0x20 == c"n":
             return 0
         for sample in range(samples):
@@ -70,15 +71,15 @@ cdef class VariantCaller:
             depth = depth_of(cell)
             for base in range(4 if depth >= self.min_depth else 0):
                 passing |= self._passes(both_strands(cell, base), depth) << base
-        self._found.size = self._alt_text.size = 0
+        self._found.size = self._alt_count = 0
         for base in range(4):
             if base != ref and passing >> base & 1:
-                alt = <AltAllele*>self._found.extend(sizeof(AltAllele))
-                alt[0] = AltAllele(NULL, base, 0, self._alt_text.size, 1)
-                self._alt_text.extend(1)[0] = LETTERS[base]
+                alt = <AltAllele*>memset(&snvs[base], 0, sizeof(AltAllele))
+                alt.base, alt.text, alt.size = base, <const uint8_t*>LETTERS + base, 1
                 for sample in range(samples):
-                    alt.reads += both_strands(counts + CELL_COUNT * sample, base)
-        if self._found.size == 0:
+                    alt.pooled.reads[0] += both_strands(counts + CELL_COUNT * sample, base)
+                self._add_alt(alt)
+        if self._alt_count == 0:
             return 0
         cdef AlleleScore score = AlleleScore(-1, LOW_QUALITY)
         for sample in range(samples):
@@ -113,91 +114,82 @@ cdef class VariantCaller:
         for i in range(min(size, <Py_ssize_t>LONGEST_REPEAT)):
             if is_joined(self.window, line, line + i):
                 ref[i] = reference_letter(line_at(self.window, line + i).ref)
-        self._alt_text.size = 0
         for i in range(self._alt_count):
-            allele = self._alts[i].indel
-            self._alts[i].offset = self._alt_text.size
-            self._alt_text.extend(1)[0] = ref[0]
-            append(self._alt_text, allele.letters, allele.inserted)
-            append(self._alt_text, ref + 1 + allele.deleted, size - 1 - allele.deleted)
-            self._alts[i].size = self._alt_text.size - self._alts[i].offset
+            write_indel_text(self._alts[i], ref, size, self.window.arena)
         self._start_record(site.row, ref, size, score)
         for sample in range(self.window.samples):
             reads = self._start_sample(site.depths[sample].total)
             memcpy(reads, site.depths[sample].ref_reads, 2 * sizeof(int32_t))
             allele = site.cells[sample].alleles
             while allele != NULL:
-                i = self._index_of(allele)
-                if i >= 0:
-                    reads[2 * i + 2] += allele.reads[0]
-                    reads[2 * i + 3] += allele.reads[1]
+                i = (<AltAllele*>allele.allele).number
+                if i > 0:
+                    reads[2 * i], reads[2 * i + 1] = allele.reads[0], allele.reads[1]
                 allele = allele.next
             self._finish_sample(reads, self.finder.is_deep(&site.depths[sample]))
         return 0
 
     cdef const AnchoredIndel* _find_alleles(self, const WindowLine* site) except? NULL nogil:
-        """Make alternatives of the alleles that pass, and return the one that deletes most."""
-        cdef const AnchoredIndel* allele
+        """Pool the samples' alleles, and add those that pass. Return the one that deletes most."""
+        cdef AnchoredIndel* allele
+        cdef AnchoredIndel* pooled = NULL
         cdef const AnchoredIndel* longest = NULL
-        cdef Py_ssize_t i, sample
+        cdef AltAllele* alt
+        cdef Py_ssize_t sample
+        cdef bint is_deep
         self._found.size = self._alt_count = 0
         for sample in range(self.window.samples):
-            allele = site.cells[sample].alleles
-            while allele != NULL and self.finder.is_deep(&site.depths[sample]):
-                if self._passes(reads_of(allele), site.depths[sample].total):
-                    if self._index_of(allele) < 0:
-                        (<AltAllele*>self._found.extend(sizeof(AltAllele)))[0] = AltAllele(
-                            allele, 0, 0, 0, 0
-                        )
-                        self._alts = <AltAllele*>self._found.data
-                        self._alt_count += 1
+            allele, is_deep = site.cells[sample].alleles, self.finder.is_deep(&site.depths[sample])
+            while allele != NULL:
+                alt = <AltAllele*>allocate(self.window.arena, sizeof(AltAllele))
+                alt.pooled = allele[0]
+                allele.allele = add_indel(&pooled, &alt.pooled, self.window.arena)
+                if is_deep and self._passes(reads_of(allele), site.depths[sample].total):
+                    self._add_alt(<AltAllele*>allele.allele)
                     if longest == NULL or allele.deleted > longest.deleted:
                         longest = allele
                 allele = allele.next
-        for sample in range(self.window.samples):
-            allele = site.cells[sample].alleles
-            while allele != NULL:
-                i = self._index_of(allele)
-                if i >= 0:
-                    self._alts[i].reads += reads_of(allele)
-                allele = allele.next
         return longest
+
+    cdef int _add_alt(self, AltAllele* alt) except -1 nogil:
+        if alt.number == 0:
+            (<AltAllele**>self._found.extend(sizeof(AltAllele*)))[0] = alt
+            self._alts = <AltAllele**>self._found.data
+            self._alt_count += 1
+            alt.number = self._alt_count
+        return 0
 
     cdef AlleleScore _score_alleles(self, const WindowLine* site) noexcept nogil:
         cdef AlleleScore score = AlleleScore(-1, LOW_QUALITY)
         cdef const AnchoredIndel* allele
+        cdef int32_t totals[2]
         cdef Py_ssize_t sample
         for sample in range(self.window.samples):
+            memcpy(totals, site.depths[sample].ref_reads, sizeof(totals))
             allele = site.cells[sample].alleles
             while allele != NULL:
-                if self._index_of(allele) >= 0:
-                    score_indel(allele, site.cells[sample].alleles, &site.depths[sample], &score)
+                totals[0] += allele.reads[0]
+                totals[1] += allele.reads[1]
+                allele = allele.next
+            allele = site.cells[sample].alleles
+            while allele != NULL:
+                if (<AltAllele*>allele.allele).number > 0:
+                    score_indel(allele, &site.depths[sample], totals, &score)
                 allele = allele.next
         return score
-
-    cdef inline Py_ssize_t _index_of(self, const AnchoredIndel* allele) noexcept nogil:
-        cdef Py_ssize_t i
-        for i in range(self._alt_count):
-            if is_same(self._alts[i].indel, allele):
-                return i
-        return -1
 
     cdef int _start_record(
         self, int32_t row, const uint8_t* ref, Py_ssize_t size, AlleleScore score
     ) except -1 nogil:
-        """Sort the alternatives, the commonest first, and write them."""
-        cdef Py_ssize_t i, j, start = self._text.size
-        cdef AltAllele* alts = <AltAllele*>self._found.data
-        self._alts, self._alt_count = alts, self._found.size // sizeof(AltAllele)
-        for i in range(1, self._alt_count):
-            j = i
-            while j > 0 and comes_before(&alts[j], &alts[j - 1], self._alt_text.data):
-                alts[j], alts[j - 1] = alts[j - 1], alts[j]
-                j -= 1
+        """Sort and number the ALT alleles, the commonest first, and write them."""
+        cdef Py_ssize_t i, start = self._text.size
+        if self._alt_count > 1:
+            qsort(self._alts, self._alt_count, sizeof(AltAllele*), compare_alts)
         append(self._text, ref, size)
         for i in range(self._alt_count):
+            self._alts[i].number = i + 1
             self._text.extend(1)[0] = c"," if i > 0 else c"\t"
-            append(self._text, self._alt_text.data + alts[i].offset, alts[i].size)
+            append(self._text, self._alts[i].text, self._alts[i].size)
         cdef int32_t* numbers = <int32_t*>self._numbers.extend(5 * sizeof(int32_t))
         numbers[0], numbers[1] = row, <int32_t>self._alt_count + 1
         numbers[2] = <int32_t>(self._text.size - start)
@@ -212,20 +204,24 @@ cdef class VariantCaller:
         return numbers + 3
 
     cdef void _finish_sample(self, int32_t* reads, bint is_deep) noexcept nogil:
-        """Pick the two commonest alleles that are frequent enough. All others count as one."""
+        """Choose the genotype. Gaps and alleles that are not in the record count as one allele.
+
+        It is the commonest allele twice, unless the others together are frequent enough.
+        """
         cdef int32_t* genotype = reads - 3
         cdef int32_t i, support, first = -1, second = -1, most = -1, next_most = -1
         cdef int32_t depth = genotype[2], others = depth, unknown = <int32_t>self._alt_count + 1
         for i in range(unknown + 1 if is_deep else 0):
             support = others if i == unknown else reads[2 * i] + reads[2 * i + 1]
             others -= support
-            if support / <double>depth < self.min_genotype_frequency:
-                continue
             if support > most:
                 first, most, second, next_most = i, support, first, most
             elif support > next_most:
                 second, next_most = i, support
-        second = first if second < 0 else second
+        if most / <double>max(depth, 1) < self.min_genotype_frequency:
+            first = second = -1
+        elif (depth - most) / <double>depth < self.min_genotype_frequency:
+            second = first
         genotype[0], genotype[1] = min(first, second), max(first, second)
         for i in range(2):
             genotype[i] = -1 if genotype[i] == unknown else genotype[i]
@@ -236,10 +232,22 @@ cdef inline int append(Buffer text, const uint8_t* more, Py_ssize_t size) except
     return 0
 
 
-cdef inline bint comes_before(
-    const AltAllele* one, const AltAllele* other, const uint8_t* text
-) noexcept nogil:
-    if one.reads != other.reads:
-        return one.reads > other.reads
-    cdef int order = memcmp(text + one.offset, text + other.offset, min(one.size, other.size))
-    return order < 0 if order else one.size < other.size
+cdef int write_indel_text(
+    AltAllele* alt, const uint8_t* ref, Py_ssize_t ref_size, Arena arena
+) except -1 nogil:
+    cdef Py_ssize_t inserted = alt.pooled.inserted, kept = ref_size - 1 - alt.pooled.deleted
+    cdef uint8_t* text = <uint8_t*>allocate(arena, 1 + inserted + kept)
+    text[0] = ref[0]
+    memcpy(text + 1, alt.pooled.letters, inserted)
+    memcpy(text + 1 + inserted, ref + ref_size - kept, kept)
+    alt.text, alt.size = text, 1 + inserted + kept
+    return 0
+
+
+cdef int compare_alts(const void* first, const void* second) noexcept nogil:
+    cdef const AltAllele* one = (<const AltAllele**>first)[0]
+    cdef const AltAllele* other = (<const AltAllele**>second)[0]
+    if reads_of(&one.pooled) != reads_of(&other.pooled):
+        return -1 if reads_of(&one.pooled) > reads_of(&other.pooled) else 1
+    cdef int order = memcmp(one.text, other.text, min(one.size, other.size))
+    return order if order else (one.size > other.size) - (one.size < other.size)

@@ -89,6 +89,22 @@ cdef class EventBlock:
         self.indels = indels
 
 
+def count_low_depths(Sites sites not None, wanted, int64_t min_depth, int64_t min_reads):
+    """Count each sample's wanted sites: with reads, below `min_depth`, and else `min_reads`."""
+    cdef int64_t[:, ::1] found = np.zeros((3, sites.sample_count), np.int64)
+    cdef const uint8_t[::1] is_wanted = wanted.view(np.uint8)
+    cdef Py_ssize_t site, sample
+    cdef int32_t depth
+    with nogil:
+        for site in range(sites.count):
+            for sample in range(sites.sample_count if is_wanted[site] else 0):
+                depth = depth_of(forward_counts(sites, site, sample))
+                found[0, sample] += depth > 0
+                found[1, sample] += (depth > 0) & (depth < min_depth)
+                found[2, sample] += (depth > 0) & (depth >= min_depth) & (depth < min_reads)
+    return found.base
+
+
 cdef inline bint describe_line(
     WindowLine* line, Sites sites, Py_ssize_t row, Py_ssize_t* all_indels
 ) noexcept nogil:

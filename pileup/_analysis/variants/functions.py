@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pileup._analysis.events.calling import EventFinder, VariantCaller
+from pileup._analysis.events.low_depths import LowDepthCheck
 from pileup._analysis.events.stream import decided_blocks, options_for_events
 from pileup._analysis.genome.depths import variant_candidates
 from pileup._analysis.genome.extent import Extent
@@ -47,10 +48,12 @@ def iter_variants(
 
     Args:
         source: Alignments or pileup text. It must be sorted.
-        min_depth: The depth that the sample must have.
+        min_depth: The depth that the sample must have. If the default rules out much of a
+            sample, there is a warning.
         min_alt_reads: The reads that the allele must have.
         min_frequency: The fraction of the depth that the allele must have.
-        min_genotype_frequency: The fraction from which an allele is part of a genotype.
+        min_genotype_frequency: The fraction that the commonest allele needs for a genotype, and
+            that all others need together to make it heterozygous.
         pass_only: Give only the records that fail no filter.
         **options: See `ReadOptions`.
 
@@ -101,12 +104,25 @@ def _from_events(
     reading: Reading, thresholds: Thresholds, extent: Extent
 ) -> Iterator[tuple[BlockCounts, PackedVariants]]:
     limits = thresholds.min_depth, max(thresholds.min_alt_reads, 1), thresholds.min_frequency
-    finder = EventFinder(reading.layout, *limits)
-    caller = VariantCaller(finder, thresholds)
+    outcome = "no variant is reported there"
+    check = LowDepthCheck(reading, outcome, thresholds.min_depth, thresholds.min_alt_reads)
 
-    def likely_snvs(sites: Sites) -> NDArray[np.uint8]:
-        return variant_candidates(sites, *limits)[0]
+    def prepare(
+        sites: Sites, wanted: NDArray[np.bool_]
+    ) -> tuple[NDArray[np.uint8], NDArray[np.int64]]:
+        return variant_candidates(sites, *limits)[0], check.count(sites, wanted)
 
-    for block in decided_blocks(reading, extent, finder, likely_snvs):
-        if block.wanted.any():
-            yield block.counts, PackedVariants(block.counts, *caller.call(block))
+    def call(
+        reading: Reading, extent: Extent
+    ) -> Iterator[tuple[PackedVariants, NDArray[np.int64]]]:
+        finder = EventFinder(reading.layout, *limits)
+        caller = VariantCaller(finder, thresholds)
+        for block in decided_blocks(reading, extent, finder, prepare):
+            if block.wanted.any():
+                may_have_snv, low_depths = block.prepared
+                yield PackedVariants(block.counts, *caller.call(block, may_have_snv)), low_depths
+
+    for found, low_depths in call(reading, extent):
+        check.add(low_depths)
+        yield found.sites, found
+    check.finish()

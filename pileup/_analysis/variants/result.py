@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pileup._analysis.events.calling import LOWEST_PASSING_QUALITY, strand_bias
+from pileup._analysis.events.low_depths import DefaultThreshold
 from pileup._options import check_fraction, check_range
 from pileup._pickles import public
-from pileup._scan.site_columns import SiteColumns
+from pileup._scan.block_counts import BlockCounts
 
 FILTERS = {
     "LowQual": f"QUAL is below {LOWEST_PASSING_QUALITY}: the reads are too likely to be errors",
@@ -107,8 +108,8 @@ Variant.__setstate__ = _restore  # type: ignore[attr-defined]
 class Thresholds:
     """The arguments of `iter_variants`, checked."""
 
-    min_depth: int = 10
-    min_alt_reads: int = 2
+    min_depth: int = DefaultThreshold(10)
+    min_alt_reads: int = DefaultThreshold(2)
     min_frequency: float = 0.05
     min_genotype_frequency: float = 0.25
     pass_only: bool = False
@@ -131,7 +132,7 @@ class PackedVariants(NamedTuple):
         alleles: For each record, the columns REF and ALT.
     """
 
-    sites: SiteColumns
+    sites: BlockCounts
     numbers: NDArray[np.int32]
     alleles: bytes
 
