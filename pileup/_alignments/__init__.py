@@ -9,7 +9,7 @@ header, samples      what a file says of itself, and whose reads it holds
 alignment_file       one file's records as text, from its start or after a seek
 htslib/              the samtools that decodes CRAM
 genome               the contigs of all files, and the sites that are wanted
-index, bins          where in a file the reads of a place lie
+index                where in a file the reads of a place lie
 cutting              the edges of partitions
 primers              an amplicon scheme
 contig_bases         the reference, by the index of a contig

@@ -1,19 +1,40 @@
-# Walk the bins of a .tbi or .csi index, of which a genome has some hundred thousand.
+# The one parser of binning indexes: .bai, .tbi and .csi. A genome's has some 100,000 bins.
 
 cdef enum:
     MOST_CHUNKS = 1 << 23
     FIRST_NAMES_KEPT = 1000
+    BAI_SHIFT = 14
+    BAI_DEPTH = 5
+
+
+# Positions count from 1, and both ends are included. Offsets are virtual.
+cdef struct IndexChunk:
+    int64_t start, stop
+    int64_t first, last  # the positions of its bin
+
+
+# No record that reaches the position, which counts from 0, lies before the offset.
+cdef struct LinearEntry:
+    int64_t contig, position, offset
+
+
+cdef struct ContigSummary:
+    int64_t start, stop  # the offsets of all its records, or two zeros
+    int64_t mapped, unmapped  # or -1, if the index does not say
+    IndexChunk sample  # one of a smallest bin, by which to check that the index fits
 
 
 @cython.final
 cdef class BinReader:
     """Reads an index from start to end, holding one piece at a time. Damage raises ValueError.
 
+    The caller reads the header with `take`, and then calls `read_alignments` or `read_tabix`.
+
     Args:
         pieces: The index, inflated.
 
     Attributes:
-        start: The lowest virtual offset that `read_contigs` met.
+        start: The lowest virtual offset that `read_tabix` met.
         end: The highest.
         first_chunk: Some chunk of the first contig, if there is one.
         contigs: The watched contigs that it met, and the first few others.
@@ -26,13 +47,16 @@ cdef class BinReader:
     cdef Py_ssize_t _left
     cdef int _min_shift, _depth
     cdef bint _is_csi
-    cdef readonly uint64_t start, end
+    cdef Buffer _chunks, _entries
+    cdef readonly int64_t start, end
     cdef readonly object first_chunk
     cdef readonly set contigs
     cdef readonly bint has_split_names
 
     def __cinit__(self, pieces):
         self._pieces = iter(pieces)
+        self._min_shift, self._depth = BAI_SHIFT, BAI_DEPTH
+        self._chunks, self._entries = Buffer(), Buffer()
         self.start = INT64_MAX
         self.contigs = set()
 
@@ -48,38 +72,68 @@ cdef class BinReader:
             size -= part
         return taken
 
-    def finish(self):
-        """Read to the end, so that every checksum is tested."""
-        for _ in self._pieces:
-            pass
+    def read_csi_header(self):
+        """Read what follows the magic number of a .csi index. Give the size of tabix's part."""
+        min_shift, depth, size = self._read_u32(), self._read_u32(), self._read_u32()
+        if depth > 20 or size > INT32_MAX:
+            raise ValueError("its header is impossible")
+        if min_shift > 62 - 3 * depth:
+            raise ValueError("its bins are of an impossible size")
+        self._min_shift, self._depth, self._is_csi = min_shift, depth, True
+        return size
 
-    def read_contigs(
-        self, bytearray names not None, watched, wanted, int min_shift, int depth, bint is_csi
-    ):
+    def finish(self):
+        """Read to the end, so that every checksum is tested. Give the number of unplaced records.
+
+        That is None if the index does not say, and -1 if more follows than zeros.
+        """
+        rest, has_more = b"", False
+        for piece in chain([self._at[:self._left]] if self._left else [], self._pieces):
+            rest += piece
+            rest, has_more = rest[:8], has_more or bool(rest[8:].strip(b"\0"))
+        if len(rest) < 8:
+            return -1 if rest.strip(b"\0") else None
+        return -1 if has_more else int.from_bytes(rest, "little")
+
+    def read_alignments(self, const uint8_t[::1] is_wanted not None, bint keeps_chunks):
+        """Read the count of contigs, and their bins.
+
+        Returns:
+            Arrays of int64: a `ContigSummary` for each contig; the `LinearEntry` rows of the
+            wanted ones; with `keeps_chunks`, their `IndexChunk` rows. Last, a list of how many of
+            those come before each contig, and in all.
+        """
+        cdef Buffer summaries = Buffer()
+        cdef ContigSummary summary
+        cdef int64_t contig, high
+        cdef bint wanted
+        edges = [0]
+        for contig in range(self._read_u32()):
+            wanted = contig < is_wanted.shape[0] and is_wanted[contig]
+            high = INT64_MAX if wanted and keeps_chunks else 0
+            self._read_contig(&summary, contig if wanted else -1, 1, high)
+            memcpy(summaries.extend(sizeof(summary)), &summary, sizeof(summary))
+            if keeps_chunks:
+                edges.append(self._chunks.size // sizeof(IndexChunk))
+        return memoryview(summaries), memoryview(self._entries), memoryview(self._chunks), edges
+
+    def read_tabix(self, bytearray names not None, watched, wanted):
         """Walk the bins of all contigs, and give the chunks that may hold wanted positions.
 
         Args:
             names: The contigs, each ended by a zero byte.
             watched: The names to look out for, the wanted ones included.
             wanted: Gives a watched contig's lowest and highest wanted position, or None.
-            min_shift: The smallest bins span 2 ** min_shift positions.
-            depth: The number of levels below the bin that spans everything.
-            is_csi: Whether it is a .csi index.
 
         Returns:
-            For each chunk the virtual offsets of its start and stop, the first and last
-            position of its bin, from 1, and its contig.
+            For each chunk the fields of an `IndexChunk`, and its contig.
         """
-        if not 0 <= depth <= 20:
-            raise ValueError("its header is impossible")
-        if not 0 <= min_shift <= 62 - 3 * depth:
-            raise ValueError("its bins are of an impossible size")
-        self._min_shift, self._depth, self._is_csi = min_shift, depth, is_csi
         cdef const char* at = names
         cdef const char* stop = at + len(names)
         cdef const char* name_end
         cdef int64_t low, high
-        cdef Py_ssize_t count = 0
+        cdef Py_ssize_t i, count = 0
+        cdef ContigSummary summary
         cdef list chunks = []
         while at < stop:
             name_end = <const char*>memchr(at, 0, stop - at)
@@ -96,53 +150,84 @@ cdef class BinReader:
                 low, high = wanted(name) or (low, high)
             elif count < FIRST_NAMES_KEPT:
                 self.contigs.add(name)
-            self._read_contig(name, low, high, chunks)
+            self._read_contig(&summary, -1, low, high)
+            if summary.stop:
+                self.start, self.end = min(self.start, summary.start), max(self.end, summary.stop)
+                self.first_chunk = self.first_chunk or named_chunk(&summary.sample, name)
+            for i in range(len(chunks), self._chunks.size // <Py_ssize_t>sizeof(IndexChunk)):
+                chunks.append(named_chunk(<IndexChunk*>self._chunks.data + i, name))
             at = name_end + 1
             count += 1
         return chunks
 
-    cdef int _read_contig(self, bytes name, int64_t low, int64_t high, list chunks) except -1:
-        cdef uint64_t number, chunk_count, start, stop, level_start
-        cdef uint64_t bin_count = self._read(4)
-        cdef int level, shift
-        cdef int64_t first, last
-        for _ in range(bin_count):
-            number = self._read(4)
-            if self._is_csi:
-                self._read(8)
-            chunk_count = self._read(4)
-            level = level_start = 0
-            while level <= self._depth and number > 8 * level_start:
-                level_start = 8 * level_start + 1
-                level += 1
-            if level > self._depth:
-                # One bin past the last holds statistics.
-                if number != level_start + 1:
-                    raise ValueError("it has a bin that cannot exist")
-                self._skip(16 * chunk_count)
+    cdef int _read_contig(
+        self, ContigSummary* summary, int64_t contig, int64_t low, int64_t high
+    ) except -1:
+        """Keep the chunks of the bins that reach from `low` to `high`, and unless `contig` is -1,
+        the linear index."""
+        cdef int64_t _, number, count, first_offset, i
+        cdef IndexChunk chunk
+        summary[0] = ContigSummary(INT64_MAX, 0, -1, -1, IndexChunk(0, 0, 0, INT64_MAX))
+        for _ in range(self._read_u32()):
+            number = self._read_u32()
+            first_offset = self._read_offset() if self._is_csi else 0
+            count = self._read_u32()
+            if not self._find_bin(number, &chunk):
+                self._read_counts(summary, count)
                 continue
-            shift = self._min_shift + 3 * (self._depth - level)
-            first = ((number - level_start) << shift) + 1
-            last = (number - level_start + 1) << shift
-            while chunk_count:
-                chunk_count -= 1
-                start = self._read(8)
-                stop = self._read(8)
-                if stop < start:
+            if self._is_csi and contig >= 0 and count:
+                self._add_entry(contig, chunk.first - 1, first_offset)
+            for i in range(count):
+                chunk.start = self._read_offset()
+                chunk.stop = self._read_offset()
+                if chunk.stop < chunk.start:
                     raise ValueError("it has a chunk that ends before it starts")
-                self.start = min(self.start, start)
-                self.end = max(self.end, stop)
-                if self.first_chunk is None:
-                    self.first_chunk = start, stop, first, last, name
-                if first <= high and last >= low:
-                    if len(chunks) == MOST_CHUNKS:
+                summary.start = min(summary.start, chunk.start)
+                summary.stop = max(summary.stop, chunk.stop)
+                if chunk.last - chunk.first < summary.sample.last - summary.sample.first:
+                    summary.sample = chunk
+                if chunk.first <= high and chunk.last >= low:
+                    if self._chunks.size == MOST_CHUNKS * sizeof(chunk):
                         raise ValueError("it is too large")
-                    chunks.append((start, stop, first, last, name))
-        if not self._is_csi:
-            self._skip(8 * self._read(4))
+                    memcpy(self._chunks.extend(sizeof(chunk)), &chunk, sizeof(chunk))
+        summary.start = min(summary.start, summary.stop)
+        count = 0 if self._is_csi else self._read_u32()
+        if contig < 0 or summary.stop == 0:
+            return self._skip(8 * count)
+        for i in range(count):
+            self._add_entry(contig, i << BAI_SHIFT, self._read_offset())
         return 0
 
-    cdef inline int _refill(self) except -1:
+    cdef inline bint _find_bin(self, int64_t number, IndexChunk* chunk) except -1:
+        """Set the positions of a bin. Give False for the pseudo-bin, which holds counts."""
+        # From the smallest bins up, since most are those.
+        cdef int shift = self._min_shift
+        cdef int64_t level_start = ((<int64_t>1 << 3 * self._depth) - 1) // 7
+        if number > 8 * level_start:
+            if number != 8 * level_start + 2:
+                raise ValueError("it has a bin that cannot exist")
+            return False
+        while number < level_start:
+            level_start, shift = level_start >> 3, shift + 3
+        chunk.first = ((number - level_start) << shift) + 1
+        chunk.last = (number - level_start + 1) << shift
+        return True
+
+    cdef int _read_counts(self, ContigSummary* summary, int64_t chunk_count) except -1:
+        if chunk_count != 2:
+            return self._skip(16 * chunk_count)
+        self._skip(16)
+        summary.mapped = self._read_offset()
+        summary.unmapped = self._read_offset()
+        return 0
+
+    cdef inline int _add_entry(self, int64_t contig, int64_t position, int64_t offset) except -1:
+        (<LinearEntry*>self._entries.extend(sizeof(LinearEntry)))[0] = LinearEntry(
+            contig, position, offset
+        )
+        return 0
+
+    cdef int _refill(self) except -1:
         while self._left == 0:
             self._piece = next(self._pieces, None)
             if self._piece is None:
@@ -150,8 +235,8 @@ cdef class BinReader:
             self._at, self._left = self._piece, len(self._piece)
         return 0
 
-    cdef inline int _skip(self, uint64_t size) except -1:
-        while size > <uint64_t>self._left:
+    cdef inline int _skip(self, int64_t size) except -1:
+        while size > self._left:
             size -= self._left
             self._left = 0
             self._refill()
@@ -159,12 +244,24 @@ cdef class BinReader:
         self._left -= size
         return 0
 
-    cdef inline uint64_t _read(self, int size) except? 0xFFFF:
-        cdef uint64_t value = 0
-        cdef int i
-        if self._left >= size:
-            for i in range(size):
-                value |= <uint64_t>self._at[i] << 8 * i
-            self._skip(size)
-            return value
-        return int.from_bytes(self.take(size), "little")
+    cdef inline int64_t _read_u32(self) except -1:
+        if self._left < 4:
+            return self._read_across_pieces()
+        cdef const unsigned char* at = self._at
+        self._at += 4
+        self._left -= 4
+        return at[0] | <uint32_t>at[1] << 8 | <uint32_t>at[2] << 16 | <uint32_t>at[3] << 24
+
+    cdef int64_t _read_across_pieces(self) except -1:
+        return int.from_bytes(self.take(4), "little")
+
+    cdef inline int64_t _read_offset(self) except -1:
+        cdef int64_t low = self._read_u32()
+        cdef int64_t high = self._read_u32()
+        if high > INT32_MAX:
+            raise ValueError("it has an impossible offset")
+        return high << 32 | low
+
+
+cdef tuple named_chunk(const IndexChunk* chunk, bytes name):
+    return chunk.start, chunk.stop, chunk.first, chunk.last, name

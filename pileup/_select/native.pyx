@@ -1,11 +1,13 @@
 """The compiled parts of choosing sites: the region filter, and the parser of binning indexes."""
 
 from array import array
+from itertools import chain
 
 cimport cython
-from libc.stdint cimport INT64_MAX, int64_t, uint8_t, uint16_t, uint64_t
+from libc.stdint cimport INT32_MAX, INT64_MAX, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memchr, memcmp, memcpy, memmove, memset
 
+from pileup._buffers.buffer cimport Buffer
 from pileup._lines cimport BAD_LINE, LineParser, SiteKey, Span, read_key
 
 include "region_filter.pxi"

@@ -130,11 +130,11 @@ class TabixIndex:
         magic = reader.take(4)
         is_csi = magic == b"CSI\x01"
         if is_csi:
-            min_shift, depth, header_size = struct.unpack("<3i", reader.take(12))
+            header_size = reader.read_csi_header()
             if header_size < _COLUMNS.size:
                 raise ValueError("it is the index of a BAM or BCF file")
         elif magic == b"TBI\x01":
-            min_shift, depth, count = 14, 5, reader.take(4)
+            count = reader.take(4)
         else:
             raise ValueError("it is no tabix index")
         flags, contig_column, start_column, end_column, comment, skipped, names_size = (
@@ -161,9 +161,7 @@ class TabixIndex:
         def chunk_of(start: int, stop: int, first: int, last: int, name: bytes) -> _IndexChunk:
             return _IndexChunk(start, stop, first - shift, last - shift, name)
 
-        chunks = starmap(
-            chunk_of, reader.read_contigs(names, watched, bounds, min_shift, depth, is_csi)
-        )
+        chunks = starmap(chunk_of, reader.read_tabix(names, watched, bounds))
         self._chunks = [
             chunk
             for chunk in chunks

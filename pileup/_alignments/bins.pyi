@@ -1,3 +1,0 @@
-from array import array
-
-def walk_bins(data: bytes, is_wanted: bytes) -> tuple[array[int], array[int]]: ...
