@@ -11,7 +11,7 @@ from typing import NamedTuple
 from pileup._errors import PileupError, quote
 
 _LARGEST_HEADER = 2**31
-_INTEGER = struct.Struct("<I")
+_unpack = struct.Struct("<I").unpack_from
 _END_OF_SAM_HEADER = re.compile(rb"\n[^@\r\n]")
 _SEQUENCE_LINE = re.compile(rb"(?m)^@SQ\t[^\r\n]*")
 _GROUP_LINE = re.compile(rb"\n@RG\t[^\r\n\0]*")
@@ -57,7 +57,7 @@ def read_bam_header(read_ahead: _ReadAhead) -> Header:
     def integer_at(at: int) -> int:
         if at > _LARGEST_HEADER or len(text := read_ahead(at + 4)) < at + 4:
             raise PileupError("the header is truncated or corrupt")
-        number: int = _INTEGER.unpack_from(text, at)[0]
+        number: int = _unpack(text, at)[0]
         return number
 
     start = 8 + integer_at(4)
@@ -68,8 +68,10 @@ def read_bam_header(read_ahead: _ReadAhead) -> Header:
             return _header(contigs, start + len(listed), lines)
     names, lengths, at = [], [], start + 4
     for _ in range(count):
-        name_end = at + 4 + integer_at(at)
-        lengths.append(integer_at(name_end))
+        # Most of the text is at hand, and a genome has thousands of contigs.
+        name_end = at + 4 + (_unpack(text, at)[0] if at + 4 <= len(text) else integer_at(at))
+        is_at_hand = name_end + 4 <= len(text)
+        lengths.append(_unpack(text, name_end)[0] if is_at_hand else integer_at(name_end))
         names.append(bytes(text[at + 4 : name_end]).rstrip(b"\0"))
         at = name_end + 4
     contigs = _checked(names, lengths)

@@ -27,7 +27,9 @@ from pileup._sources.streams import ObjectStream, RegularFile
 _BLOCKS_CHECKED = 8
 # How many contigs have a read compared with its bin, if the index is older than the file.
 _CONTIGS_CHECKED = 16
-_PIECE_SIZE = 2**16
+# Files that are copied together get times this far apart, in either order.
+_COPYING_SECONDS = 2
+_PIECE_SIZE = 2**17
 _RECORD_BYTES = 2**10
 # The header of the last container, and the container that marks the end.
 _CRAM_END_BYTES = 2**12
@@ -85,21 +87,20 @@ class AlignmentIndex:
         self.path, self._name = path, alignments.name
         assert alignments.file is not None
         with open(path, "rb") as file:
-            # Whole seconds, as copying may lose the rest.
-            is_older = int(os.fstat(file.fileno()).st_mtime) < int(alignments.file.modified)
+            age = alignments.file.modified - os.fstat(file.fileno()).st_mtime
             try:
                 if alignments.format == "CRAM":
                     parsed = _read_slices(b"".join(_pieces(file)), alignments)
                 else:
                     parsed = _read_bins(BinReader(_pieces(file)), is_wanted, keeps_chunks)
-                    _check_bins(parsed, alignments, is_wanted, is_older)
+                    _check_bins(parsed, alignments, is_wanted, age > 0)
             except _Mismatch as reason:
                 raise self.mismatch(str(reason)) from None
             except PileupError:
                 raise self.mismatch("it points at no block that can be read") from None
             except (ValueError, OverflowError, EOFError, OSError, struct.error, zlib.error):
                 raise self._error("is corrupt") from None
-        if is_older:
+        if age > _COPYING_SECONDS:
             complaint = "is older than the file, so reads may be missed if that has changed since"
             alignments.warnings[self._error(complaint).cause] = None
         self.extents, self.counts = parsed.summaries[:, :2], parsed.summaries[:, 2:4]

@@ -4,7 +4,7 @@ cdef enum:
     MOST_CHUNKS = 1 << 23
     FIRST_NAMES_KEPT = 1000
     BAI_SHIFT = 14
-    BAI_DEPTH = 5
+    BAI_FIRST_LEAF = 4681  # the number of the first of the smallest bins
 
 
 # Positions count from 1, and both ends are included. Offsets are virtual.
@@ -42,10 +42,11 @@ cdef class BinReader:
     """
 
     cdef object _pieces
-    cdef bytes _piece
+    cdef bytes _piece, _joined
     cdef const unsigned char* _at
     cdef Py_ssize_t _left
-    cdef int _min_shift, _depth
+    cdef int _min_shift
+    cdef int64_t _first_leaf
     cdef bint _is_csi
     cdef Buffer _chunks, _entries
     cdef readonly int64_t start, end
@@ -55,7 +56,7 @@ cdef class BinReader:
 
     def __cinit__(self, pieces):
         self._pieces = iter(pieces)
-        self._min_shift, self._depth = BAI_SHIFT, BAI_DEPTH
+        self._min_shift, self._first_leaf = BAI_SHIFT, BAI_FIRST_LEAF
         self._chunks, self._entries = Buffer(), Buffer()
         self.start = INT64_MAX
         self.contigs = set()
@@ -79,7 +80,8 @@ cdef class BinReader:
             raise ValueError("its header is impossible")
         if min_shift > 62 - 3 * depth:
             raise ValueError("its bins are of an impossible size")
-        self._min_shift, self._depth, self._is_csi = min_shift, depth, True
+        self._min_shift, self._is_csi = min_shift, True
+        self._first_leaf = ((<int64_t>1 << 3 * depth) - 1) // 7
         return size
 
     def finish(self):
@@ -165,44 +167,44 @@ cdef class BinReader:
     ) except -1:
         """Keep the chunks of the bins that reach from `low` to `high`, and unless `contig` is -1,
         the linear index."""
-        cdef int64_t _, number, count, first_offset, i
+        cdef int64_t _, count, i, start = INT64_MAX, stop = 0, smallest = INT64_MAX
+        cdef Py_ssize_t head_size = 16 if self._is_csi else 8
+        cdef const uint8_t* at
         cdef IndexChunk chunk
-        summary[0] = ContigSummary(INT64_MAX, 0, -1, -1, IndexChunk(0, 0, 0, INT64_MAX))
+        summary[0] = ContigSummary(0, 0, -1, -1, IndexChunk(0, 0, 0, 0))
         for _ in range(self._read_u32()):
-            number = self._read_u32()
-            first_offset = self._read_offset() if self._is_csi else 0
-            count = self._read_u32()
-            if not self._find_bin(number, &chunk):
+            at = self._next(head_size)
+            count = load_u32(at + head_size - 4)
+            if not self._find_bin(load_u32(at), &chunk):
                 self._read_counts(summary, count)
                 continue
-            if self._is_csi and contig >= 0 and count:
-                self._add_entry(contig, chunk.first - 1, first_offset)
+            if contig >= 0 and self._is_csi and count:
+                self._add_entry(contig, chunk.first - 1, load_offset(at + 4))
             for i in range(count):
-                chunk.start = self._read_offset()
-                chunk.stop = self._read_offset()
+                at = self._next(16)
+                chunk.start, chunk.stop = load_offset(at), load_offset(at + 8)
                 if chunk.stop < chunk.start:
                     raise ValueError("it has a chunk that ends before it starts")
-                summary.start = min(summary.start, chunk.start)
-                summary.stop = max(summary.stop, chunk.stop)
-                if chunk.last - chunk.first < summary.sample.last - summary.sample.first:
-                    summary.sample = chunk
+                start, stop = min(start, chunk.start), max(stop, chunk.stop)
+                if chunk.last - chunk.first < smallest:
+                    summary.sample, smallest = chunk, chunk.last - chunk.first
                 if chunk.first <= high and chunk.last >= low:
                     if self._chunks.size == MOST_CHUNKS * sizeof(chunk):
                         raise ValueError("it is too large")
                     memcpy(self._chunks.extend(sizeof(chunk)), &chunk, sizeof(chunk))
-        summary.start = min(summary.start, summary.stop)
+        summary.start, summary.stop = min(start, stop), stop
         count = 0 if self._is_csi else self._read_u32()
         if contig < 0 or summary.stop == 0:
             return self._skip(8 * count)
         for i in range(count):
-            self._add_entry(contig, i << BAI_SHIFT, self._read_offset())
+            self._add_entry(contig, i << BAI_SHIFT, load_offset(self._next(8)))
         return 0
 
     cdef inline bint _find_bin(self, int64_t number, IndexChunk* chunk) except -1:
         """Set the positions of a bin. Give False for the pseudo-bin, which holds counts."""
         # From the smallest bins up, since most are those.
         cdef int shift = self._min_shift
-        cdef int64_t level_start = ((<int64_t>1 << 3 * self._depth) - 1) // 7
+        cdef int64_t level_start = self._first_leaf
         if number > 8 * level_start:
             if number != 8 * level_start + 2:
                 raise ValueError("it has a bin that cannot exist")
@@ -217,8 +219,8 @@ cdef class BinReader:
         if chunk_count != 2:
             return self._skip(16 * chunk_count)
         self._skip(16)
-        summary.mapped = self._read_offset()
-        summary.unmapped = self._read_offset()
+        summary.mapped = load_offset(self._next(8))
+        summary.unmapped = load_offset(self._next(8))
         return 0
 
     cdef inline int _add_entry(self, int64_t contig, int64_t position, int64_t offset) except -1:
@@ -244,23 +246,34 @@ cdef class BinReader:
         self._left -= size
         return 0
 
+    cdef inline const uint8_t* _next(self, Py_ssize_t size) except NULL:
+        """Give the next few bytes, which are valid until the next call."""
+        if self._left < size:
+            return self._join_pieces(size)
+        self._at += size
+        self._left -= size
+        return self._at - size
+
+    cdef const uint8_t* _join_pieces(self, Py_ssize_t size) except NULL:
+        self._joined = bytes(self.take(size))
+        return self._joined
+
     cdef inline int64_t _read_u32(self) except -1:
-        if self._left < 4:
-            return self._read_across_pieces()
-        cdef const unsigned char* at = self._at
-        self._at += 4
-        self._left -= 4
-        return at[0] | <uint32_t>at[1] << 8 | <uint32_t>at[2] << 16 | <uint32_t>at[3] << 24
+        return load_u32(self._next(4))
 
-    cdef int64_t _read_across_pieces(self) except -1:
-        return int.from_bytes(self.take(4), "little")
 
-    cdef inline int64_t _read_offset(self) except -1:
-        cdef int64_t low = self._read_u32()
-        cdef int64_t high = self._read_u32()
-        if high > INT32_MAX:
-            raise ValueError("it has an impossible offset")
-        return high << 32 | low
+cdef inline int64_t load_u32(const uint8_t* at) noexcept:
+    cdef uint32_t value
+    memcpy(&value, at, 4)
+    return value
+
+
+cdef inline int64_t load_offset(const uint8_t* at) except -1:
+    cdef int64_t value
+    memcpy(&value, at, 8)
+    if value < 0:
+        raise ValueError("it has an impossible offset")
+    return value
 
 
 cdef tuple named_chunk(const IndexChunk* chunk, bytes name):
