@@ -33,9 +33,9 @@ _last_scanned: dict[tuple[str, int, float], FastaIndex] = {}
 class _BgzfText:
     """A BGZF file, read at the offsets of its text."""
 
-    def __init__(self, file: RegularFile) -> None:
+    def __init__(self, file: RegularFile, gzi: str | None) -> None:
         bgzf.check_end(file)
-        self._starts, self._offsets = _read_gzi(file)
+        self._starts, self._offsets = _read_gzi(file, gzi or f"{file.path}.gzi")
         # The index has no entry for the end, and there may be no index.
         offset, self.size = self._offsets.pop(), self._starts.pop()
         while offset < file.size:
@@ -75,12 +75,18 @@ class Reference:
         index: Its contigs, in order.
     """
 
-    def __init__(self, path: str | os.PathLike[str], stack: ExitStack) -> None:
-        """`stack` closes the file and removes what is temporary."""
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        stack: ExitStack,
+        fai: str | None = None,
+        gzi: str | None = None,
+    ) -> None:
+        """`stack` closes the file and removes what is temporary. The indexes may lie elsewhere."""
         refuse_url(path)
         self.name = os.fsdecode(path)
         self.path: str | None = self.name
-        self._stack = stack
+        self._stack, self._fai, self._gzi = stack, fai, gzi
         self._has_own_index = False
         self._verified: set[bytes] = set()
         self._text: RegularFile | _BgzfText
@@ -135,7 +141,8 @@ class Reference:
     def has_indexes(self) -> bool:
         """Whether all that htslib needs lies beside the file."""
         is_bgzf = isinstance(self._text, _BgzfText)
-        return self._has_own_index and (not is_bgzf or os.path.isfile(f"{self.path}.gzi"))
+        is_beside = self._has_own_index and self._fai is None
+        return is_beside and (not is_bgzf or os.path.isfile(f"{self.path}.gzi"))
 
     def indexes(self) -> dict[str, bytes]:
         """Give the contents of those files, by their suffixes."""
@@ -150,7 +157,7 @@ class Reference:
         if file is None or text.is_mended or (text.codec and not text.is_bgzf):
             return self._copy(text)
         self.file = file
-        self._text = _BgzfText(file) if text.is_bgzf else file
+        self._text = _BgzfText(file, self._gzi) if text.is_bgzf else file
         if (index := self._read_fai(file)) is not None:
             self._has_own_index = True
             return index
@@ -177,7 +184,7 @@ class Reference:
 
     def _read_fai(self, file: RegularFile) -> FastaIndex | None:
         """Give the index beside the file, unless it is missing or may be another version's."""
-        with suppress(OSError, ValueError), open(f"{file.path}.fai", "rb") as fai:
+        with suppress(OSError, ValueError), open(self._fai or f"{file.path}.fai", "rb") as fai:
             if os.fstat(fai.fileno()).st_mtime < file.modified:
                 return None
             index, (length, offset, line_bases, line_bytes) = _parse_fai(fai.read())
@@ -222,9 +229,9 @@ def _read_through(
     return indexer
 
 
-def _read_gzi(file: RegularFile) -> tuple[list[int], list[int]]:
+def _read_gzi(file: RegularFile, path: str) -> tuple[list[int], list[int]]:
     """Give where blocks start in the text and in the file. Without an index, only the first."""
-    with suppress(OSError, struct.error), open(f"{file.path}.gzi", "rb") as gzi:
+    with suppress(OSError, struct.error), open(path, "rb") as gzi:
         if os.fstat(gzi.fileno()).st_mtime >= file.modified:
             pairs = [(0, 0), *struct.iter_unpack("<QQ", gzi.read()[8:])]
             if pairs[-1][0] < file.size and bgzf.block_size_at(file, pairs[-1][0]):
