@@ -1,7 +1,8 @@
 """Run a Markdown page's examples in order, in the current folder: `-m tests.doc_examples PAGE`.
 
 Blocks marked `python`, `pycon` or `sh` are examples, unless `<!-- not run -->` stands on the
-line before. A page's Python blocks share their variables.
+line before. A page's Python blocks share their variables. A block after `<!-- output -->` holds
+lines that the `sh` block before it must print, in that order, whatever the spacing.
 """
 
 from __future__ import annotations
@@ -20,6 +21,7 @@ _BLOCK = re.compile(
     r"(?P<code>.*?)^(?P=indent)```",
     re.MULTILINE | re.DOTALL,
 )
+_OUTPUT = re.compile(r"\s*<!-- output -->\n```text\n(.*?)^```", re.MULTILINE | re.DOTALL)
 # Any failure ends a block, even inside a pipeline, but for a writer that `head` has cut off.
 _STRICT_SHELL = """set -uo pipefail; trap 'status=$?; ((status == 141)) || exit $status' ERR\n"""
 
@@ -29,6 +31,7 @@ class Example:
     language: str
     code: str
     line: int  # Of the opening fence.
+    output: str
 
 
 def find_examples(page: Path) -> list[Example]:
@@ -39,6 +42,7 @@ def find_examples(page: Path) -> list[Example]:
             block["language"],
             textwrap.dedent(block["code"]),
             text.count("\n", 0, block.start("code")),
+            shown[1] if (shown := _OUTPUT.match(text, block.end())) else "",
         )
         for block in _BLOCK.finditer(text)
         if block["language"] in ("python", "pycon", "sh") and not block["skip"]
@@ -47,9 +51,13 @@ def find_examples(page: Path) -> list[Example]:
 
 def _run(page: Path, example: Example, variables: dict[str, Any]) -> None:
     if example.language == "sh":
-        status = subprocess.call(["bash", "-c", _STRICT_SHELL + example.code])
-        if status not in (0, 141):
-            sys.exit(f"{page}:{example.line}: exit status {status} from\n{example.code}")
+        run = subprocess.run(["bash", "-c", _STRICT_SHELL + example.code], stdout=subprocess.PIPE)
+        if run.returncode not in (0, 141):
+            sys.exit(f"{page}:{example.line}: exit status {run.returncode} from\n{example.code}")
+        printed = map(str.split, run.stdout.decode(errors="replace").splitlines())
+        for line in example.output.splitlines():
+            if line.split() not in printed:
+                sys.exit(f"{page}:{example.line}: the output lacks the line\n{line}")
     elif example.language == "python":
         # The blank lines make tracebacks point into the page.
         exec(compile("\n" * example.line + example.code, page, "exec"), variables)

@@ -118,6 +118,8 @@ def test_examples_run(page, run_page):
         ("- In a list:\n\n  ```python\n  1 / 0\n  ```\n", False),
         ("<!-- not run -->\n```python\n1 / 0\n```\n", True),
         ("```sh\nfalse | cat\ntrue\n```\n", False),
+        ("```sh\nseq 3\n```\n\n<!-- output -->\n```text\n1\n 3\n```\n", True),
+        ("```sh\nseq 3\n```\n\n<!-- output -->\n```text\n3\n1\n```\n", False),
         ("```sh\nyes | head -1\nfalse\n```\n", False),
         (
             "```sh\nsamtools mpileup -B -Q0 -d0 -f ref.fa a.bam b.bam | cmp - example.pileup\n```",
