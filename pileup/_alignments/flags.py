@@ -12,7 +12,13 @@ from pileup._alignments.engine import BaqMode, ColumnKind, MateMode, SkipMode, Z
 from pileup._errors import UsageError, encode, quote, warn
 from pileup._mpileup_flags import Command, parse_command
 from pileup._mpileup_flags.written_columns import parse_flags
-from pileup._options import Options
+from pileup._options import (
+    FRAGMENT_COLUMN,
+    HANDOVER_COLUMN,
+    LEFT_CLIP_COLUMN,
+    RIGHT_CLIP_COLUMN,
+    Options,
+)
 from pileup._options.sam_flags import parse_sam_flags
 
 DEFAULT_FLAGS = ("-B", "-Q0", "-d0")
@@ -34,6 +40,12 @@ _FIELDS = tuple(kind.name for kind in ColumnKind if ColumnKind["QNAME"] <= kind 
 # The bytes of one sample's arrays at one site.
 _COUNTS_SIZE = 76
 _QUALITY_SUMS_SIZE = 224
+_OWN_COLUMNS = {
+    FRAGMENT_COLUMN: "FRAGMENT",
+    HANDOVER_COLUMN: "HANDOVER",
+    LEFT_CLIP_COLUMN: "LEFT_CLIP",
+    RIGHT_CLIP_COLUMN: "RIGHT_CLIP",
+}
 # A tag may hold any printable character, commas too.
 _UNPRINTABLE_SEPARATOR = "\x1f"
 
@@ -63,6 +75,8 @@ class Rules(NamedTuple):
     has_illumina_qualities: bool = False  # -6
     baq_mode: BaqMode = BaqMode.OFF
     mate_mode: MateMode = MateMode.ONE_QUALITY
+    keeps_mates_whole: bool = False  # With ONE_CALL: merge their bases, but show both.
+    keeps_anchors: bool = False  # See trimming.c.
     trim_5_prime: int = 0
     trim_3_prime: int = 0
     low_quality: int = 0  # Bases below this are counted, for the warning about -Q.
@@ -88,8 +102,8 @@ def field_column(name: str) -> bytes:
 
 
 def tag_column(tag: str, separator: bytes) -> bytes:
-    """Give the ExtraColumn of a tag."""
-    return bytes([ColumnKind["TAG"]]) + separator + encode(tag)[:2]
+    """Give the ExtraColumn of a tag, or of a column such as FRAGMENT_COLUMN."""
+    return bytes([ColumnKind[_OWN_COLUMNS.get(tag, "TAG")]]) + separator + encode(tag)[:2]
 
 
 def settle(options: Options) -> Options:
@@ -134,9 +148,9 @@ def rules_of(options: Options) -> Rules:
         keeps_orphans=bool(options.count_orphans or command.count("-A")),
         has_illumina_qualities=command.count("-6") > 0,
         baq_mode=baq_mode,
-        mate_mode=MateMode.ONE_CALL
-        if options.fragments and not options.keeps_mates_whole
-        else mate_mode,
+        mate_mode=MateMode.ONE_CALL if options.fragments else mate_mode,
+        keeps_mates_whole=options.keeps_mates_whole,
+        keeps_anchors=options.keeps_anchors,
         trim_5_prime=trim_ends[0],
         trim_3_prime=trim_ends[1],
         low_quality=0 if options.is_as_samtools else min(max(numbers["-Q"], lowest_counted), 255),
@@ -151,7 +165,14 @@ def rules_of(options: Options) -> Rules:
         columns=tuple(columns),
         max_line_bytes=options.max_line_bytes,
         reads_tags=any(
-            (baq_mode, names[first_tag:], command.count("-M"), groups, options.split_by)
+            (
+                baq_mode,
+                names[first_tag:],
+                command.count("-M"),
+                groups,
+                options.split_by,
+                options.fragments,
+            )
         ),
         is_as_samtools=options.is_as_samtools,
         excluded_groups=frozenset().union(*map(_read_groups_in, command.values("-G"))),

@@ -27,6 +27,13 @@ class DataFrame(Protocol):
 
 Targets: TypeAlias = str | os.PathLike[str] | Iterable[tuple[str, int]] | DataFrame
 
+# Extra columns that only the engine writes. They stand among the tags, and no tag has such a name.
+# With `fragments`: a number that all alignments of a fragment share, and the position from which
+# this one stands for the fragment, or 0 if it never does.
+FRAGMENT_COLUMN, HANDOVER_COLUMN = "#F", "#H"
+# At a soft-clipped end, the next 64 bases at most, with N for those below -Q; otherwise `*`.
+LEFT_CLIP_COLUMN, RIGHT_CLIP_COLUMN = "#L", "#R"
+
 _DEFAULT_THREAD_LIMIT = 4
 _HIGHEST_QUALITY_BYTE = ord("~")
 _EXPECTED_TEXT = {
@@ -149,11 +156,12 @@ class Options:
     mapping_qualities: bool = False
     wanted_columns: tuple[str, ...] = ()
     margin: int = 0  # Positions to read on each side of the regions and targets.
-    keeps_mates_whole: bool = False  # The caller sees to `fragments`, by the reads' names.
     needs_lines: bool = True  # Else the caller takes only counts, which can come from the reads.
     group_tag: str | None = None  # Those counts are by the values of this column,
     umi_tag: str | None = None  # and of the molecules that this one names.
     ignores_introns: bool = False  # A site that has only skips is the same to the caller as none.
+    keeps_mates_whole: bool = False  # With `fragments`, for a caller that reads FRAGMENT_COLUMN.
+    keeps_anchors: bool = False  # Show the trimmed base next to each end, as a skip, for indels.
     shows_lines: bool = False  # The lines of alignments reach the user as text.
     is_as_samtools: bool = False  # They are only written, so samtools' leniency and silence apply.
     is_rereading: bool = False  # Another reading of the source gives the warnings.

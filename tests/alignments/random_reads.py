@@ -37,6 +37,40 @@ class Read:
         return "\t".join(map(str, [*fields, self.qualities, *self.tags])) + "\n"
 
 
+def calls_of(read):
+    """Give each position's symbol, quality and the indel after it."""
+    calls, pos, index = {}, read.pos, 0
+    for kind, size in read.operations:
+        if kind in "ID" and pos - 1 in calls:
+            inserted = read.bases[index : index + size]
+            calls[pos - 1][2] += f"+{inserted}" if kind == "I" else f"-{size}"
+        for _ in range(size * (kind in "MDN=X")):
+            symbol = {"D": "*", "N": ">"}.get(kind) or read.bases[index]
+            calls[pos] = [symbol, ord(read.qualities[index]) - 33, ""]
+            pos, index = pos + 1, index + (kind in "M=X")
+        index += size * (kind in "IS")
+    return calls
+
+
+def trimmed(read, ends=(0, 0), primers=()):
+    """Give the calls that trimming leaves. A primer is a row of BED: contig, start, stop, strand."""
+    calls = calls_of(read)
+    left, right = ends[::-1] if read.flags & 16 else ends
+    kept = [pos for pos, (symbol, _, _) in calls.items() if symbol != ">"]
+    kept = kept[left : max(len(kept) - right, 0)]
+    first, last = read.pos, read.end - 1
+    if read.flags & 0x839 == 0x11:
+        first = min(first, read.mate_pos)
+    if read.flags & 0x839 == 0x21 and read.mate_pos >= read.pos:
+        last = max(last, read.pos + abs(read.template_length) - 1)
+    for contig, start, stop, strand in primers:
+        if contig == read.contig and strand == "+" and start - 5 < first <= stop:
+            kept = [pos for pos in kept if pos > stop]
+        if contig == read.contig and strand == "-" and start < last <= stop + 5:
+            kept = [pos for pos in kept if pos <= start]
+    return {pos: call for pos, call in calls.items() if kept and kept[0] <= pos <= kept[-1]}
+
+
 def random_genome(seed, contigs=CONTIGS, letters="ACGT" * 20 + "acgtNRy"):
     """Thick with short repeats, where BAQ has ties to break."""
     draw, genome = random.Random(seed), {}

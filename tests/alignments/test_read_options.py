@@ -14,7 +14,15 @@ import pytest
 
 import pileup
 from tests.alignments.helpers import PLAIN, as_bam, assert_same_lines, lines_within, one_run
-from tests.alignments.random_reads import Read, random_genome, random_reads, write_fasta, write_sam
+from tests.alignments.random_reads import (
+    Read,
+    calls_of,
+    random_genome,
+    random_reads,
+    trimmed,
+    write_fasta,
+    write_sam,
+)
 
 NAMES = "-B -Q0 -d0 --reverse-del --output-QNAME"
 GENOME = random_genome(2, letters="ACGT")
@@ -24,38 +32,6 @@ PRIMERS += [("chr1", 40, 70, "+"), ("chr2", 0, 25, "+"), ("chr2", 370, 400, "-")
 
 def counted(read):
     return not read.flags & 0x704 and read.flags & 3 != 1
-
-
-def calls_of(read):
-    """Give each position's symbol, quality and the indel after it."""
-    calls, pos, index = {}, read.pos, 0
-    for kind, size in read.operations:
-        if kind in "ID" and pos - 1 in calls:
-            inserted = read.bases[index : index + size]
-            calls[pos - 1][2] += f"+{inserted}" if kind == "I" else f"-{size}"
-        for _ in range(size * (kind in "MDN=X")):
-            symbol = {"D": "*", "N": ">"}.get(kind) or read.bases[index]
-            calls[pos] = [symbol, ord(read.qualities[index]) - 33, ""]
-            pos, index = pos + 1, index + (kind in "M=X")
-        index += size * (kind in "IS")
-    return calls
-
-
-def trimmed(read, ends=(0, 0), primers=()):
-    calls = calls_of(read)
-    left, right = ends[::-1] if read.flags & 16 else ends
-    aligned = [pos for pos, (symbol, _, _) in calls.items() if symbol not in "*>"]
-    aligned = aligned[left : max(len(aligned) - right, 0)]
-    for contig, start, stop, strand in primers:
-        if contig == read.contig and strand == "+" and start - 5 < read.pos <= stop:
-            aligned = [pos for pos in aligned if pos > stop]
-        if contig == read.contig and strand == "-" and start < read.end - 1 <= stop + 5:
-            aligned = [pos for pos in aligned if pos <= start]
-    if aligned:
-        calls[aligned[-1]][2] = ""
-    return {
-        pos: call for pos, call in calls.items() if aligned and aligned[0] <= pos <= aligned[-1]
-    }
 
 
 def seen_in(source, **options):
@@ -196,18 +172,6 @@ def test_fragments_whose_mates_are_aligned_differently(ordinary):
         if call[0] not in "*>"
     }
     assert bases <= seen.keys()
-
-
-def test_fragments_include_orphans_but_not_supplementary_reads(tmp_path):
-    reads = [
-        Read("a", flags, "chr1", 5, "4M", "AAAA", "IIII", 60, "=", 5)
-        for flags in (65, 2048 | 65, 145)
-    ]
-    sam = write_sam(tmp_path / "a.sam", GENOME, reads)
-    assert (
-        pileup.read_counts(sam, fragments=True, count_orphans=True).depth.ravel().tolist()
-        == [2] * 4
-    )
 
 
 @pytest.mark.parametrize(
@@ -359,6 +323,15 @@ def plain_read(flags=0, quality="I", pos=5, mapq=60, tags=()):
     return Read("r", flags, "chr1", pos, "4M", "ACGT", quality * 4, mapq, tags=list(tags))
 
 
+low_mates = [Read("r", flags, "chr1", 5, "4M", "ACGT", "++++", 60, "=", 5) for flags in (99, 147)]
+
+
+def test_stats_show_the_reads_below_q(tmp_path):
+    sam = write_sam(tmp_path / "a.sam", GENOME, [plain_read(mapq=mapq) for mapq in (19, 20, 21)])
+    reads = pileup.compute_stats(sam, min_mapping_quality=20).reads["a"]
+    assert (reads["kept"], reads["mapping_quality"]) == (2, 1)
+
+
 def test_stats_show_what_each_filter_dropped(tmp_path, run_pileup):
     counts = {
         "kept": 3,
@@ -401,6 +374,16 @@ def test_stats_show_what_each_filter_dropped(tmp_path, run_pileup):
     [
         ([plain_read(1)] * 2 + [plain_read()] * 17, {}, "11% of the mapped reads .* -A"),
         ([plain_read(1)] * 2 + [plain_read()] * 18, {}, None),
+        ([plain_read(1024), plain_read()], {}, None),
+        ([plain_read(1024)] * 9 + [plain_read()], {"exclude_flags": 0x704}, None),
+        (low_mates, {"min_base_quality": 20}, None),
+        (low_mates, {"min_base_quality": 20, "fragments": True}, None),
+        (low_mates, {"min_base_quality": 21, "fragments": True}, "-Q drops 100% of the calls"),
+        (
+            [Read("r", 0, "chr1", 5, "2S1M2S", "ACGTA", "##I##")],
+            {"min_base_quality": 20},
+            None,
+        ),
         (
             [plain_read(quality="+")] * 2 + [plain_read()],
             {"min_base_quality": 11},

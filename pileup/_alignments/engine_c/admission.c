@@ -52,7 +52,7 @@ static void pile_up(ReadQueue *queue, FileQueue *file, Read *read) {
         is_full(file, settings->max_depth)) {
         read->reason = DROPPED_DEPTH_CAP;
         file->uncertain_drops += read->needs_earlier_seek;
-        forget_name(file, read);
+        forget_name(settings, file, read);
         return;
     }
     read->previous_position = file->latest_position;
@@ -82,10 +82,13 @@ static void count_read(ReadQueue *queue, FileQueue *file, const Read *read) {
     const bool is_marked = read->reason == KEPT && read->is_below_min_mapq;
     counts->reasons[is_marked ? DROPPED_MAPPING_QUALITY : read->reason]++;
     if (is_marked) return;
-    counts->reads_in_primers += read->meets_primer && read->reason != DROPPED_DEPTH_CAP;
+    counts->reads_in_primers +=
+        (read->starts_in_primer || read->ends_in_primer) && read->reason != DROPPED_DEPTH_CAP;
     if (read->reason != KEPT) return;
-    counts->bases += read->length;
+    counts->bases += read->unclipped_bases;
     counts->low_quality_bases += read->low_quality_bases;
+    if (read->is_second_mate && read->low_quality_bases)
+        count_merged_bases(queue->settings, read, counts);
     if (read->has_invalid_modifications && !counts->invalid_modifications++) {
         memcpy(counts->first_invalid_name, read->name, read->name_size);
     }
@@ -141,6 +144,7 @@ void note_seek(FileQueue *file, GenomePos complete_from, bool is_backwards) {
     file->batch = NULL;
     file->latest_position = file->furthest_end = file->met_position = file->purged_at = -1;
     file->ends.size = file->ends_left = file->names.size = file->name_count = 0;
+    file->named_ends.size = 0;
     file->complete_from = file->uncertain_until = complete_from;
     file->uncertain_drops = 0;
 }

@@ -5,6 +5,7 @@
 #include "writer.h"
 
 #define LONGEST_REAL 32
+#define LONGEST_CLIP 64
 
 static void add_text(Writer *writer, const Read *read, const uint8_t *text, size_t size) {
     uint8_t *out = extend(&writer->values, size, &writer->fault);
@@ -71,6 +72,45 @@ static void add_tag(Writer *writer, const Read *read, const ExtraColumn *column)
     else add_text(writer, read, (const uint8_t *)"*", 1);
 }
 
+static int64_t handover_of(const Settings *settings, const Cursor *cursor) {
+    const Read *read = cursor->read;
+    const GenomePos site =
+        MAX(cursor->handover, MAX(read->start, read->position + read->yielded_sites));
+    return site < read->end ? position_of(settings, site) + 1 : 0;
+}
+
+/* Give the number of the read's bases before a site. */
+static int64_t bases_before(const Read *read, GenomePos site) {
+    Operation operation = first_operation(read);
+    while (!takes_sites(operation.kind) || operation.place + operation.length <= site) {
+        if (!next_operation(read, &operation)) break;
+    }
+    return operation.index + (is_aligned(operation.kind) ? site - operation.place : 0);
+}
+
+/* At a soft-clipped end, add the bases beyond those shown. --trim-ends takes the outermost. */
+static void add_clip(Writer *writer, const Read *read, bool is_right) {
+    const Settings *settings = writer->settings;
+    const int64_t clipped = read->length ? soft_clip_length(read, is_right) : 0;
+    const int64_t trimmed =
+        is_right == is_reverse(read) ? settings->trim_5_prime : settings->trim_3_prime;
+    int64_t first = 0, stop = 0;
+    if (clipped && is_right && !read->ends_in_primer) {
+        first = read->end < read->alignment_end ? bases_before(read, read->end)
+                                                : read->length - clipped;
+        stop = MIN(read->length - trimmed, first + LONGEST_CLIP);
+    } else if (clipped && !is_right && !read->starts_in_primer) {
+        stop = read->start > read->position ? bases_before(read, read->start) : clipped;
+        first = MAX(trimmed, stop - LONGEST_CLIP);
+    }
+    if (first >= stop) add_text(writer, read, (const uint8_t *)"*", 1);
+    for (int64_t i = first; i < stop; i++) {
+        const bool is_low = qualities_of(read)[i] < settings->low_quality;
+        *(char *)extend(&writer->values, 1, &writer->fault) =
+            is_low ? 'N' : BASE_LETTERS[base_code(read->bases, (size_t)i)];
+    }
+}
+
 void write_values(Writer *writer, Cursor *cursor) {
     const Settings *settings = writer->settings;
     const Read *read = cursor->read;
@@ -90,6 +130,10 @@ void write_values(Writer *writer, Cursor *cursor) {
         case COLUMN_PNEXT: add_number(writer, read->mate_position + 1); break;
         case COLUMN_RLEN: add_number(writer, read->length); break;
         case COLUMN_TAG: add_tag(writer, read, column); break;
+        case COLUMN_FRAGMENT: add_number(writer, (int64_t)(read->fragment >> 1)); break;
+        case COLUMN_HANDOVER: add_number(writer, handover_of(settings, cursor)); break;
+        case COLUMN_LEFT_CLIP: add_clip(writer, read, false); break;
+        case COLUMN_RIGHT_CLIP: add_clip(writer, read, true); break;
         }
         const uint8_t last =
             column->kind == COLUMN_MQ ? quality_letter(read->mapping_quality) : column->separator;

@@ -81,12 +81,11 @@ static uint32_t count_wanted_sites(RecordDecoder *decoder, const Read *read) {
 
 static bool may_overlap_mate(const Settings *settings, const Read *read,
                              const Placement *placement) {
+    /* Any read may have a supplementary alignment. */
+    if (settings->mate_mode == MATES_ONE_CALL) return true;
     const bool is_mate_elsewhere =
         placement->mate_contig >= 0 && placement->mate_contig != placement->contig;
     if (read->flags & FLAG_MATE_UNMAPPED || is_mate_elsewhere) return false;
-    if (settings->mate_mode == MATES_ONE_CALL) {
-        return (read->flags & (FLAG_PAIRED | FLAG_SECONDARY | FLAG_SUPPLEMENTARY)) == FLAG_PAIRED;
-    }
     const int64_t span = MAX(placement->template_length, -placement->template_length);
     const bool is_far = span >= 2 * (int64_t)read->length &&
                         read->mate_position >= position_of(settings, read->alignment_end);
@@ -125,6 +124,7 @@ bool finish_read(RecordDecoder *decoder, Read *read, const Placement *placement)
     read->end = read->alignment_end = read->position + sites;
     read->mate_contig =
         placement->mate_contig < 0 ? -1 : source->contig_indexes[placement->mate_contig];
+    read->template_length = (int32_t)MAX(MIN(placement->template_length, INT32_MAX), -INT32_MAX);
     read->wanted_sites = count_wanted_sites(decoder, read);
     read->may_overlap_mate = may_overlap_mate(settings, read, placement);
     read->batch = decoder->batch;

@@ -118,23 +118,34 @@ static void adjust_qualities(RecordDecoder *decoder, Read *reads, size_t count,
     apply_baq(&decoder->baq, settings, &decoder->fault);
 }
 
-/* Two samples of a file may use one name. */
-static uint64_t hash_name(const Read *read) {
-    const uint64_t odd = 0x9E3779B97F4A7C15u;
-    uint64_t hash = (uint64_t)read->sample * odd + read->name_size;
+/* Up to 8 bytes after the text are read too. */
+static uint64_t hash_text(uint64_t hash, const uint8_t *text, size_t size) {
     size_t at = 0;
-    for (; at + 8 <= read->name_size; at += 8) {
-        hash = (hash ^ load_u64(read->name + at)) * odd;
-        hash ^= hash >> 32;
+    for (hash += size; at + 8 <= size; at += 8) hash = mix_hash(hash, load_u64(text + at));
+    return mix_hash(hash, load_u64(text + at) & ~(UINT64_MAX << 8 * (size - at)));
+}
+
+/* Two samples or read groups of a file may use one name. The hash is never 0. */
+static uint64_t hash_name(RecordDecoder *decoder, const Read *read) {
+    uint64_t hash = hash_text(mix_hash(0, (uint64_t)read->sample), read->name, read->name_size);
+    if (decoder->settings->mate_mode == MATES_ONE_CALL) {
+        const uint8_t *tag = find_tag(read, "RG", &decoder->fault);
+        if (tag && *tag == 'Z') hash = hash_text(hash, tag + 1, strlen((const char *)tag + 1));
     }
-    hash = (hash ^ (load_u64(read->name + at) & ~(UINT64_MAX << 8 * (read->name_size - at)))) * odd;
-    return (hash ^ hash >> 32) * odd;
+    return mix_hash(hash, 0) | 1;
 }
 
 static uint32_t count_below(const uint8_t *qualities, size_t count, uint8_t limit) {
     uint32_t below = 0;
     for (size_t i = 0; i < count; i++) below += qualities[i] < limit;
     return below;
+}
+
+static void count_low_qualities(const Settings *settings, Read *read) {
+    const uint32_t first = soft_clip_length(read, false);
+    read->unclipped_bases = read->length - first - soft_clip_length(read, true);
+    read->low_quality_bases =
+        count_below(qualities_of(read) + first, read->unclipped_bases, settings->low_quality);
 }
 
 void adjust_reads(RecordDecoder *decoder) {
@@ -155,15 +166,12 @@ void adjust_reads(RecordDecoder *decoder) {
         read->is_below_min_mapq = read->mapping_quality < settings->min_counted_mapq;
         if (read->is_below_min_mapq) {
             read->may_overlap_mate = false;
-        } else if (settings->mate_mode != MATES_APART &&
-                   read->flags & (FLAG_PAIRED | FLAG_PROPER_PAIR)) {
-            read->name_hash = hash_name(read);
+        } else if (settings->mate_mode == MATES_ONE_CALL ||
+                   (settings->mate_mode == MATES_ONE_QUALITY && read->flags & FLAG_PROPER_PAIR)) {
+            read->name_hash = hash_name(decoder, read);
         }
         if (!read->wanted_sites) continue;
-        if (settings->low_quality) {
-            read->low_quality_bases =
-                count_below(qualities_of(read), read->length, settings->low_quality);
-        }
+        if (settings->low_quality && read->length) count_low_qualities(settings, read);
         if (settings->has_modifications)
             read->has_invalid_modifications = !parse_modifications(decoder, read);
     }

@@ -32,6 +32,10 @@ APART void write_unknown_bases(const Writer *writer, const Read *read, const uin
     fill(symbols + writer->plane_size, quality_letter(0), count);
 }
 
+INLINE void show_as_skip(const Read *read, uint8_t *symbol) {
+    if (*symbol) *symbol = is_reverse(read) ? '<' : '>';
+}
+
 INLINE void mark(Writer *writer, Cursor *cursor, GenomePos place, uint8_t *symbol) {
     if (*symbol == 0 || *symbol == MARKED) return;
     write_marked_call(writer, cursor, place, *symbol);
@@ -75,6 +79,8 @@ INLINE void write_run(Writer *writer, Cursor *cursor, GenomePos place, GenomePos
             indexes[i] = has_bases ? 2 * (index + i) : 2 * index + 1;
     }
 
+    if (read->has_left_anchor && place == read->start) show_as_skip(read, symbols);
+    if (read->has_right_anchor && stop == read->end) show_as_skip(read, symbols + count - 1);
     if (place == cursor->start) mark(writer, cursor, place, symbols);
     if (read->modification_count && has_bases)
         mark_modifications(writer, cursor, place, index, symbols, count);

@@ -3,6 +3,7 @@
 #include "writer.h"
 
 #define HIGHEST_SUM 200
+#define LONGEST_MISALIGNED_END 256
 
 /* One mate, on a walk along its aligned bases. */
 typedef struct {
@@ -149,46 +150,239 @@ static void merge_bases(Mate *own, Mate *other, GenomePos place, GenomePos stop,
     }
 }
 
-/* Give the first or last site before which one mate can hand over to the other without an indel
- * being lost or shown twice: both are aligned across it, or the keeper starts or ends there. */
-static GenomePos find_handover(const Read *keeper, const Read *other, bool wants_last) {
-    Operation a = first_operation(keeper), b = first_operation(other);
-    GenomePos found = NOWHERE, place = MAX(keeper->start, other->start) - 1;
-    while (seek_aligned(keeper, &a, MAX(place, keeper->start)) &&
-           seek_aligned(other, &b, MAX(place, other->start))) {
-        const GenomePos a_end = a.place + a.length, b_end = b.place + b.length;
-        const GenomePos first = MAX(a.place > keeper->start ? a.place + 1 : keeper->start,
-                                    MAX(b.place, other->start) + 1);
-        const GenomePos last =
-            MIN(a_end < keeper->end ? a_end - 1 : keeper->end, MIN(b_end, other->end) - 1);
-        if (first <= last && !wants_last) return first;
-        if (first <= last) found = last;
-        if ((place = MIN(a_end, b_end)) >= MIN(keeper->end, other->end)) break;
-    }
-    return found;
+/* Fragments: the left mate is shown up to a site in the overlap, the handover, and the right mate
+ * from there. That site decides whose strand and whose indels the overlap has. */
+
+typedef struct {
+    const Read *left, *right;
+    const uint8_t *left_qualities, *right_qualities;
+    GenomePos start, stop; /* of the overlap */
+    bool is_left_favoured;
+} MatePair;
+
+/* Where a run of sites at which both mates have bases starts or stops, and each mate's base there.
+ */
+typedef struct {
+    GenomePos site;
+    int64_t left, right;
+} RunEdge;
+
+static RunEdge edge_at(const Operation *left, const Operation *right, GenomePos site) {
+    return (RunEdge){site, left->index + (site - left->place),
+                     right->index + (site - right->place)};
 }
 
-/* The favoured mate keeps the overlap, unless that would cut the other in two. */
-static void share_out_overlap(Cursor *cursor, const Read *keeper, const Read *other) {
-    const Read *read = cursor->read;
-    const bool is_out_left = other->start<keeper->start, is_out_right = other->end> keeper->end;
-    if (is_out_left == is_out_right) {
-        if (read == (is_out_left ? keeper : other)) cursor->end = cursor->start;
-        return;
+/* Tell whether two reads have the same sequence there, but for the errors that one can expect. */
+static bool are_alike(const Read *a, int64_t i, const Read *b, int64_t j, int64_t count) {
+    if (count > LONGEST_MISALIGNED_END || j < 0 || j + count > b->length) return false;
+    int64_t mismatches = 0;
+    for (int64_t k = 0; k < count; k++)
+        mismatches += base_code(a->bases, (size_t)(i + k)) != base_code(b->bases, (size_t)(j + k));
+    return mismatches <= count / 8;
+}
+
+/* A read that ends in a repeat, or just past an indel, is aligned without the indel. Its bases
+ * are then the same as its mate's, and are no evidence against it. Give 1 if that holds only for
+ * the right mate, and -1 if only for the left. */
+static int compare_spans(const MatePair *pair, const RunEdge *before, const RunEdge *after) {
+    const Read *left = pair->left, *right = pair->right;
+    const int64_t tail = left->length - soft_clip_length(left, true) - before->left;
+    const int64_t first = soft_clip_length(right, false), head = after->right - first;
+    return are_alike(right, first, left, after->left - head, head) -
+           are_alike(left, before->left, right, before->right, tail);
+}
+
+/* Of the bases from `first` up to `stop`, and one on each side. */
+static int lowest_quality(const Read *read, const uint8_t *qualities, int64_t first, int64_t stop) {
+    int lowest = NO_QUALITY;
+    for (int64_t i = MAX(first - 1, 0); i <= stop && i < read->length; i++)
+        lowest = MIN(lowest, qualities[i]);
+    return lowest;
+}
+
+static int64_t distance_to_end(const Read *read, const RunEdge *before, const RunEdge *after) {
+    return MIN(before->site - read->position, read->alignment_end - after->site);
+}
+
+/* Between two runs, at least one mate has an indel or an intron. Give 1 if the left mate is the
+ * better evidence there, -1 if the right one is, and 0 if they agree or are equally good. */
+static int compare_evidence(const MatePair *pair, const RunEdge *before, const RunEdge *after) {
+    const Read *left = pair->left, *right = pair->right;
+    const int64_t count = after->left - before->left;
+    if (!left->length || !right->length ||
+        (count == after->right - before->right &&
+         count_equal_bases(left->bases, (size_t)before->left, right->bases, (size_t)before->right,
+                           (size_t)count) == (size_t)count)) {
+        return 0;
     }
-    const Read *left = is_out_left ? other : keeper;
-    GenomePos handover = find_handover(keeper, other, is_out_right);
-    if (handover == NOWHERE) handover = find_handover(other, keeper, is_out_left);
-    if (handover != NOWHERE) {
-        *(read == left ? &cursor->end : &cursor->start) = handover;
-        return;
+    int64_t lead = compare_spans(pair, before, after);
+    if (!lead) {
+        lead = lowest_quality(left, pair->left_qualities, before->left, after->left) -
+               lowest_quality(right, pair->right_qualities, before->right, after->right);
     }
-    /* The mate that starts first, or else the longer, stays whole. */
-    const Read *whole = keeper->start == other->start ? other : left;
+    if (!lead) lead = distance_to_end(left, before, after) - distance_to_end(right, before, after);
+    return (lead > 0) - (lead < 0);
+}
+
+/* Tell whether, of the 15 bases around an index, 4 in a row recur up to 8 bases later. */
+static bool is_near_repeat(const Read *read, int64_t index) {
+    const uint64_t ones = 0x1111111111111111u;
+    if (read->length < 15) return false;
+    const int64_t first = MIN(MAX(index - 7, 0), (int64_t)read->length - 15);
+    const uint64_t codes = fifteen_bases(read->bases, (size_t)first);
+    uint64_t found = 0;
+    for (int period = 1; period <= 8; period++) {
+        uint64_t differences = codes ^ codes << 4 * period;
+        differences |= differences >> 1;
+        differences |= differences >> 2;
+        uint64_t equal = ~differences & ones << 4 * (period + 1);
+        equal &= equal >> 4;
+        found |= equal & equal >> 8;
+    }
+    return found != 0;
+}
+
+/* Give the site from `first` to `last` that leaves the most to the favoured mate. A handover inside
+ * a repeat would leave neither mate spanning it, and the fragment could not vote on an indel there.
+ */
+static GenomePos choose_site(const MatePair *pair, const RunEdge *run, GenomePos first,
+                             GenomePos last) {
+    const bool is_left = pair->is_left_favoured;
+    const Read *other = is_left ? pair->right : pair->left;
+    const GenomePos best = is_left ? last : first;
+    if (best == (is_left ? kept_end(other) : kept_start(other))) return best;
+    const int64_t offset = (is_left ? run->right : run->left) - run->site;
+    for (GenomePos site = best; site >= first && site <= last; site += is_left ? -1 : 1) {
+        if (!is_near_repeat(other, site + offset)) return site;
+    }
+    return best;
+}
+
+/* Give the handover that follows the better mate at the most differences, or NOWHERE. Both mates
+ * are aligned across it, or one starts or ends there, so that no indel is lost or shown twice. */
+static GenomePos find_handover(const MatePair *pair) {
+    const Read *left = pair->left, *right = pair->right;
+    Operation a = first_operation(left), b = first_operation(right);
+    RunEdge before = {0}, best_run = {0};
+    GenomePos best_first = NOWHERE, best_last = NOWHERE;
+    /* The score of a handover is the left mate's lead at the differences before it. */
+    int64_t score = 0, best_score = INT64_MIN;
+    if (kept_start(left) == kept_start(right)) {
+        best_first = best_last = pair->start;
+        best_score = 0;
+    }
+    GenomePos site = MAX(left->position, right->position);
+    for (bool is_first_run = true;
+         site < pair->stop && seek_aligned(left, &a, site) && seek_aligned(right, &b, site);) {
+        const GenomePos a_end = a.place + a.length, b_end = b.place + b.length;
+        const RunEdge run = edge_at(&a, &b, MAX(site, MAX(a.place, b.place)));
+        if (run.site >= (site = MIN(a_end, b_end))) {
+            site = run.site;
+            continue;
+        }
+        /* A right mate that starts in the left one's deletion is no evidence against it. */
+        if (run.site > pair->start)
+            score += is_first_run ? 1 : compare_evidence(pair, &before, &run);
+        const bool starts_here = run.site == right->position && a.place < run.site;
+        const bool ends_here = site == left->alignment_end && b_end > site;
+        const GenomePos first = MAX(run.site + !starts_here, pair->start);
+        const GenomePos last = MIN(site - !ends_here, pair->stop);
+        if (first <= last && score + pair->is_left_favoured > best_score) {
+            best_run = run;
+            best_first = first;
+            best_last = last;
+            best_score = score;
+        }
+        before = edge_at(&a, &b, site);
+        is_first_run = false;
+    }
+    if (kept_end(left) == kept_end(right) && score + pair->is_left_favoured > best_score)
+        return pair->stop;
+    return best_first == best_last ? best_first
+                                   : choose_site(pair, &best_run, best_first, best_last);
+}
+
+/* Give the read's first site from `site` on that is not in an intron. */
+static GenomePos next_unspliced(const Read *read, GenomePos site) {
     Operation operation = first_operation(read);
-    if (read == whole) return;
-    const bool goes_on = seek_aligned(read, &operation, whole->end);
-    cursor->start = goes_on ? MAX(operation.place, whole->end) : cursor->end;
+    do {
+        if (takes_sites(operation.kind) && operation.kind != SKIP &&
+            operation.place + operation.length > site) {
+            return MIN(MAX(operation.place, site), read->end);
+        }
+    } while (next_operation(read, &operation));
+    return read->end;
+}
+
+static void start_at(Cursor *cursor, GenomePos site) {
+    cursor->start = site < kept_end(cursor->read) ? site : cursor->end;
+}
+
+/* Shorten a cursor to its read's share of the fragment. */
+static void share_out_overlap(Cursor *cursor, const Mate *own, const Mate *other) {
+    const Read *read = own->read, *mate = other->read;
+    const GenomePos start = kept_start(read), mate_start = kept_start(mate);
+    const GenomePos end = kept_end(read), mate_end = kept_end(mate);
+    const bool is_left = start != mate_start ? start < mate_start
+                         : end != mate_end   ? end < mate_end
+                                             : !read->is_second_mate;
+    const Mate *left = is_left ? own : other, *right = is_left ? other : own;
+    const MatePair pair = {left->read,
+                           right->read,
+                           left->qualities,
+                           right->qualities,
+                           MAX(start, mate_start),
+                           MIN(end, mate_end),
+                           left->is_favoured};
+    /* A read cannot be shown in two pieces, so it keeps a mate's sites that lie inside it. */
+    const GenomePos handover = kept_end(pair.left) > pair.stop ? NOWHERE : find_handover(&pair);
+    if (!is_left) {
+        start_at(cursor, handover == NOWHERE ? next_unspliced(read, mate_end) : handover);
+    } else if (handover == start) {
+        cursor->end = cursor->start;
+    } else if (handover < mate_end) {
+        cursor->end = handover;
+    } else if (end < mate_end) {
+        cursor->end = end;
+    }
+    /* The anchor stays with the mate that has the fragment's first site. */
+    if (!is_left && handover == mate_start) cursor->start = read->start;
+}
+
+void yield_to_fragment(const Settings *settings, Read *read, GenomePos end) {
+    if (end < kept_start(read)) return;
+    const GenomePos site = next_unspliced(read, end);
+    const GenomePos start = site < kept_end(read) ? site : read->end;
+    read->yielded_sites = (uint32_t)(start - read->position);
+    if (settings->keeps_mates_whole) return;
+    read->start = start;
+    read->has_left_anchor = false;
+}
+
+void count_merged_bases(const Settings *settings, const Read *read, FilterCounts *counts) {
+    const Read *mate = read->mate;
+    /* This runs in file order, so it is kept to reads poor enough to matter for the warning. */
+    if (3 * (uint64_t)read->low_quality_bases < read->unclipped_bases || !mate->length ||
+        !mate->wanted_sites) {
+        return;
+    }
+    const int limit = settings->low_quality;
+    Mate a = {.read = read, .operation = first_operation(read)};
+    Mate b = {.read = mate, .operation = first_operation(mate)};
+    const GenomePos stop = MIN(read->end, mate->end);
+    for (GenomePos site = MAX(read->start, mate->start);
+         move_to(&a, site) && move_to(&b, site) && (site = MAX(a.place, b.place)) < stop;) {
+        if (a.place != b.place) continue;
+        const uint8_t *own = qualities_of(read) + base_index(&a),
+                      *other = qualities_of(mate) + base_index(&b);
+        const int64_t count = MIN(MIN(run_end(&a), run_end(&b)), stop) - site;
+        int64_t change = 0;
+        for (int64_t i = 0; i < count; i++)
+            change += (own[i] + other[i] < limit) - (own[i] < limit) - (other[i] < limit);
+        counts->low_quality_bases += change;
+        counts->bases -= count;
+        site += count;
+    }
 }
 
 static bool is_trimmed(const Read *read) {
@@ -206,25 +400,44 @@ static uint8_t *copy_mate_qualities(Writer *writer, const Read *mate) {
     return qualities;
 }
 
+/* An anchor gives way to a mate's base. */
+static void drop_covered_anchors(Cursor *cursor, const Read *mate) {
+    const Read *read = cursor->read;
+    if (read->has_left_anchor && read->start == kept_end(mate) - 1) cursor->start++;
+    if (read->has_right_anchor && read->end - 1 == kept_start(mate)) cursor->end--;
+}
+
 uint8_t *reconcile_mates(Writer *writer, Cursor *cursor, const Read *mate, uint8_t *copy) {
+    const Settings *settings = writer->settings;
     const Read *read = cursor->read, *second = read->is_second_mate ? read : mate;
-    const GenomePos start = MAX(read->start, mate->start), stop = MIN(read->end, mate->end);
+    const GenomePos start = MAX(kept_start(read), kept_start(mate)),
+                    stop = MIN(kept_end(read), kept_end(mate));
+    const bool merges = settings->mate_mode == MATES_ONE_CALL;
+    if (start == stop && merges && !settings->keeps_mates_whole) drop_covered_anchors(cursor, mate);
     /* A mate that is at no wanted site can only change the quality that a gap shows. */
-    if (start >= stop ||
-        (!mate->wanted_sites && !read->has_gaps && writer->settings->mate_mode != MATES_ONE_CALL)) {
-        return copy;
+    if (start >= stop || (!mate->wanted_sites && !read->has_gaps && !merges)) return copy;
+
+    const bool has_bases = read->length && mate->length;
+    const bool is_favoured = has_bases || read->length == mate->length
+                                 ? is_first_favoured(read) != read->is_second_mate
+                                 : read->length > 0;
+    Mate own = {read, qualities_of(read), is_favoured, first_operation(read), 0};
+    Mate other = {mate, has_bases ? copy_mate_qualities(writer, mate) : NULL, !is_favoured,
+                  first_operation(mate), 0};
+    if (merges) {
+        share_out_overlap(cursor, &own, &other);
+        cursor->handover = cursor->start < cursor->end ? cursor->start : NOWHERE;
+        if (settings->keeps_mates_whole) {
+            cursor->start = read->start;
+            cursor->end = read->end;
+        }
     }
-    const bool is_favoured = is_first_favoured(read) != read->is_second_mate;
-    const bool merges = writer->settings->mate_mode == MATES_ONE_CALL;
-    if (merges) share_out_overlap(cursor, is_favoured ? read : mate, is_favoured ? mate : read);
-    if (!read->length || !mate->length || cursor->start >= cursor->end) return copy;
+    if (!has_bases || cursor->start >= cursor->end) return copy;
 
     const size_t bases_size = (read->length + 1) / 2;
-    Mate own = {read, copy + bases_size, is_favoured, first_operation(read), 0};
-    Mate other = {mate, copy_mate_qualities(writer, mate), !is_favoured, first_operation(mate), 0};
     memcpy(copy, read->bases, bases_size + read->length);
     cursor->bases = copy;
-    cursor->qualities = own.qualities;
+    cursor->qualities = own.qualities = copy + bases_size;
     const bool is_as_aligned = !merges && !is_trimmed(read) && !is_trimmed(mate);
     /* samtools has written the lines before the previous read by the time it meets this one. */
     cursor->joined_from = is_as_aligned ? second->previous_position : second->position;

@@ -29,8 +29,10 @@ typedef struct {
     Buffer ends;                             /* of those that may still take up depth */
     size_t ends_left;                        /* by the last purge */
     GenomePos purged_at;
-    Buffer names; /* a hash table of the paired reads nearby */
+    Buffer names; /* a hash table of the names of the reads nearby */
     size_t name_count;
+    Buffer named_ends; /* a heap, for names that over two reads have */
+    uint64_t rank;     /* of the last read among those piled up at its position */
 
     /* A seek skips reads that end before `complete_from`. One of those may be the mate of a read
      * that starts up to there, or may count towards -d for it. Whether -d drops that read decides
@@ -88,6 +90,11 @@ bool is_batch_needed(const ReadQueue *queue, const FileQueue *file, const ReadBa
 
 QueueStatus admit_reads(ReadQueue *queue, FileQueue *file, bool must_flush);
 void pair_read(ReadQueue *queue, FileQueue *file, Read *read);
-void forget_name(FileQueue *file, const Read *read);
+void forget_name(const Settings *settings, FileQueue *file, const Read *read);
+/* Have a fragment's third or later alignment begin where the earlier ones end. */
+void yield_to_fragment(const Settings *settings, Read *read, GenomePos end);
+/* Correct the counts of bases for those that merging a read with its earlier mate makes into one.
+ */
+void count_merged_bases(const Settings *settings, const Read *read, FilterCounts *counts);
 
 #endif

@@ -10,6 +10,9 @@ enum {
     FLAG_UNMAPPED = 0x4,
     FLAG_MATE_UNMAPPED = 0x8,
     FLAG_REVERSE = 0x10,
+    FLAG_MATE_REVERSE = 0x20,
+    FLAG_FIRST = 0x40,
+    FLAG_LAST = 0x80,
     FLAG_SECONDARY = 0x100,
     FLAG_QC_FAILED = 0x200,
     FLAG_DUPLICATE = 0x400,
@@ -57,17 +60,21 @@ typedef struct Read {
     int64_t mate_position;
     uint64_t name_hash;
     uint32_t operation_count, length, tags_size, modification_count;
-    uint32_t wanted_sites, low_quality_bases;
-    int32_t mate_contig, sample;
+    uint32_t wanted_sites;
+    uint32_t unclipped_bases, low_quality_bases; /* counted only for the warning about -Q */
+    int32_t mate_contig, template_length, sample;
     uint16_t flags;
     uint8_t name_size, mapping_quality, reason;
-    bool has_gaps, has_skips, may_overlap_mate, awaits_baq, meets_primer, has_invalid_modifications;
+    bool has_gaps, has_skips, may_overlap_mate, awaits_baq, has_invalid_modifications;
+    bool starts_in_primer, ends_in_primer;
+    bool has_left_anchor, has_right_anchor; /* see trimming.c */
     bool is_below_min_mapq; /* it counts in the depth, but gives no allele and has no mate */
 
     /* These are set in file order, by admission.c. */
     bool is_second_mate, needs_earlier_seek;
+    uint32_t yielded_sites;      /* its first ones, which earlier alignments of its fragment have */
     GenomePos previous_position; /* of the read that was piled up before this one */
-    GenomePos waits_until;       /* for its mate */
+    uint64_t fragment;           /* with MATES_ONE_CALL, the same in all alignments of a fragment */
     const struct Read *mate;
     struct ReadBatch *batch;
 } Read;
@@ -79,6 +86,15 @@ static inline uint8_t *qualities_of(const Read *read) {
 }
 
 static inline bool is_reverse(const Read *read) { return read->flags & FLAG_REVERSE; }
+
+/* What trimming has left, without the anchors. */
+static inline GenomePos kept_start(const Read *read) {
+    return read->start + read->has_left_anchor;
+}
+
+static inline GenomePos kept_end(const Read *read) {
+    return read->end - read->has_right_anchor;
+}
 
 static inline unsigned base_code(const uint8_t *bases, size_t index) {
     return bases[index / 2] >> (index % 2 ? 0 : 4) & 15;
@@ -104,7 +120,17 @@ static inline bool takes_sites(unsigned kind) {
     return (1 << MATCH | 1 << EQUAL | 1 << DIFFERENT | 1 << DELETION | 1 << SKIP) >> kind & 1;
 }
 
-/* A CIGAR operation, with the place and the index of the base at which it starts. */
+/* Give the number of soft-clipped bases at a read's left or right end. */
+static inline uint32_t soft_clip_length(const Read *read, bool is_right) {
+    for (size_t i = 0; i < read->operation_count; i++) {
+        const size_t number = is_right ? read->operation_count - 1 - i : i;
+        if (operation_kind(read, number) == SOFT_CLIP) return operation_length(read, number);
+        if (operation_kind(read, number) != HARD_CLIP) break;
+    }
+    return 0;
+}
+
+/* A CIGAR operation, with the site and the index of the base at which it starts. */
 typedef struct {
     GenomePos place;
     uint32_t number, index, length;

@@ -30,7 +30,11 @@ SHARED_ENUM(ColumnKind,
             COLUMN_RNEXT,
             COLUMN_PNEXT,
             COLUMN_RLEN,
-            COLUMN_TAG)
+            COLUMN_TAG,
+            COLUMN_FRAGMENT, /* These are not samtools'. _options explains them. */
+            COLUMN_HANDOVER,
+            COLUMN_LEFT_CLIP,
+            COLUMN_RIGHT_CLIP)
 
 /* The options that are one number each. Each becomes a field of Settings, and is copied from the
  * field of that name in `Rules` (flags.py), which explains it. */
@@ -49,6 +53,8 @@ SHARED_ENUM(ColumnKind,
     X(bool, has_illumina_qualities)         \
     X(BaqMode, baq_mode)                    \
     X(MateMode, mate_mode)                  \
+    X(bool, keeps_mates_whole)              \
+    X(bool, keeps_anchors)                  \
     X(int64_t, trim_5_prime)                \
     X(int64_t, trim_3_prime)                \
     X(uint8_t, low_quality)                 \

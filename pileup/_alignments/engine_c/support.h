@@ -90,6 +90,11 @@ static inline void store_u32(uint8_t *at, uint32_t value) {
     for (int i = 0; i < 4; i++) at[i] = (uint8_t)(value >> 8 * i);
 }
 
+static inline uint64_t mix_hash(uint64_t hash, uint64_t value) {
+    hash = (hash ^ value) * 0x9E3779B97F4A7C15u;
+    return hash ^ hash >> 32;
+}
+
 #define LONGEST_NUMBER 20
 uint8_t *write_long_number(uint8_t *out, int64_t number);
 

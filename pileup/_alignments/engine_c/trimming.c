@@ -1,4 +1,11 @@
-/* Primers and read ends. A trimmed read keeps its CIGAR, and shows only a stretch of it. */
+/* Primers and read ends. A trimmed read keeps its CIGAR, and shows only a range of its sites.
+ *
+ * That range does not depend on the read's indels, so it may start or end in a deletion. Otherwise
+ * the reads with a deletion would lose sites that the reads without it keep.
+ *
+ * An indel is written on the base before it, and is told from the reference by the base after it.
+ * So with `keeps_anchors`, the trimmed base next to each end is shown too, as a skip, which
+ * counts for no base. No other read starts or ends with a skip. */
 #include "decoder.h"
 
 /* The ranges include their slack, and a read that starts in several loses the longest. */
@@ -22,44 +29,89 @@ static GenomePos before_right_primers(const Settings *settings, GenomePos end) {
     return before;
 }
 
-static int64_t count_aligned_bases(const Read *read) {
-    int64_t count = 0;
-    for (size_t i = 0; i < read->operation_count; i++) {
-        if (is_aligned(operation_kind(read, i))) count += operation_length(read, i);
+/* Give the range of the read's fragment. Its primers are at those ends, and a read that stops
+ * short of one has no primer there, even where it ends in that of another amplicon. */
+static void find_fragment_ends(const Settings *settings, const Read *read, GenomePos *start,
+                               GenomePos *end) {
+    const unsigned telling = FLAG_PAIRED | FLAG_MATE_UNMAPPED | FLAG_SUPPLEMENTARY | FLAG_REVERSE |
+                             FLAG_MATE_REVERSE,
+                   flags = read->flags & telling;
+    const int32_t contig = contig_of(settings, read->position);
+    const GenomePos mate_start = contig_start(settings, contig) + read->mate_position;
+    *start = read->position;
+    *end = read->alignment_end;
+    if (read->mate_contig != contig || read->mate_position < 0) return;
+    if (flags == (FLAG_PAIRED | FLAG_REVERSE)) *start = MIN(*start, mate_start);
+    if (flags == (FLAG_PAIRED | FLAG_MATE_REVERSE) && mate_start >= read->position) {
+        const int64_t length = MAX(read->template_length, -read->template_length);
+        /* Without TLEN, the mate is taken to be as long as this read. */
+        *end = MAX(*end, length ? read->position + length : mate_start + (*end - *start));
+    }
+}
+
+/* Give the site that has `count` of the read's bases and deleted sites before it. */
+static GenomePos site_after(const Read *read, int64_t count) {
+    Operation operation = first_operation(read);
+    do {
+        if (!takes_sites(operation.kind) || operation.kind == SKIP) continue;
+        if (count < operation.length) return operation.place + count;
+        count -= operation.length;
+    } while (next_operation(read, &operation));
+    return read->alignment_end;
+}
+
+static int64_t count_unspliced_sites(const Read *read) {
+    int64_t count = read->alignment_end - read->position;
+    for (size_t i = 0; read->has_gaps && i < read->operation_count; i++) {
+        if (operation_kind(read, i) == SKIP) count -= operation_length(read, i);
     }
     return count;
+}
+
+static bool has_base_at(const Read *read, GenomePos site) {
+    Operation operation = first_operation(read);
+    return seek_aligned(read, &operation, site) && operation.place <= site;
 }
 
 void trim_read(const Settings *settings, Read *read) {
     const int64_t left = is_reverse(read) ? settings->trim_3_prime : settings->trim_5_prime;
     const int64_t right = is_reverse(read) ? settings->trim_5_prime : settings->trim_3_prime;
-    const GenomePos low = after_left_primers(settings, read->start);
-    const GenomePos high = before_right_primers(settings, read->end);
-    const bool trims_left = left || low > read->start, trims_right = right || high < read->end;
-    read->meets_primer = low > read->start || high < read->end;
-    if (!trims_left && !trims_right) return;
+    GenomePos low, high;
+    find_fragment_ends(settings, read, &low, &high);
+    low = after_left_primers(settings, low);
+    high = before_right_primers(settings, high);
+    read->starts_in_primer = low > read->start;
+    read->ends_in_primer = high < read->end;
+    if (left) low = MAX(low, site_after(read, left));
+    if (right) {
+        const int64_t kept = count_unspliced_sites(read) - right;
+        high = MIN(high, kept > 0 ? site_after(read, kept) : read->start);
+    }
+    if (low <= read->start && high >= read->end) return;
 
-    /* A trimmed end comes to lie on an aligned base, never in a gap. */
-    const int64_t stop_rank = count_aligned_bases(read) - right;
+    /* A trimmed end never lies in an intron. */
     GenomePos start = NOWHERE, end = 0;
-    int64_t rank = 0;
     Operation operation = first_operation(read);
     do {
-        if (!is_aligned(operation.kind)) continue;
-        const GenomePos first = MAX(operation.place + MAX(left - rank, 0), low);
-        const GenomePos stop =
-            MIN(operation.place + MIN((int64_t)operation.length, stop_rank - rank), high);
+        if (!takes_sites(operation.kind) || operation.kind == SKIP) continue;
+        const GenomePos first = MAX(operation.place, low);
+        const GenomePos stop = MIN(operation.place + operation.length, high);
         if (first < stop) {
             start = MIN(start, first);
             end = stop;
         }
-        rank += operation.length;
     } while (next_operation(read, &operation));
 
     if (start >= end) {
         read->reason = DROPPED_TRIMMED_AWAY;
         return;
     }
-    if (trims_left) read->start = start;
-    if (trims_right) read->end = end;
+    if (low > read->start) {
+        read->has_left_anchor = settings->keeps_anchors && has_base_at(read, start - 1);
+        read->start = start - read->has_left_anchor;
+    }
+    if (high < read->end) {
+        read->has_right_anchor = settings->keeps_anchors && has_base_at(read, end);
+        read->end = end + read->has_right_anchor;
+    }
 }

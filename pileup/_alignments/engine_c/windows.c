@@ -192,6 +192,7 @@ void free_queue(ReadQueue *queue) {
         free_buffer(&queue->files[i].live);
         free_buffer(&queue->files[i].ends);
         free_buffer(&queue->files[i].names);
+        free_buffer(&queue->files[i].named_ends);
     }
     free_buffer(&queue->spare_names);
 }

@@ -29,6 +29,7 @@ typedef struct {
     Operation operation;
     uint32_t next_modification;
     uint32_t first_value; /* in Writer.value_edges */
+    GenomePos handover;   /* with a mate, its first site in the merged fragment, or NOWHERE */
 } Cursor;
 
 typedef struct {
@@ -128,13 +129,15 @@ FollowingIndels indels_after(const Cursor *cursor);
 void check_indel_length(Writer *writer, const Read *read, uint64_t length);
 const uint8_t *deleted_letters(Writer *writer, GenomePos start, int64_t length);
 
-/* Whether `indels_after` can find any. One after a trimmed end is trimmed too. */
+/* Whether `indels_after` can find any. One after a trimmed end stays, as the base does. */
 static inline bool may_precede_indel(const Cursor *cursor) {
     const Operation *operation = &cursor->operation;
     const Read *read = cursor->read;
     return operation->number + 1 < read->operation_count &&
-           (1 << INSERTION | 1 << DELETION | 1 << PAD) >> operation_kind(read, operation->number + 1) & 1 &&
-           (operation->place + operation->length < cursor->end || cursor->end == read->alignment_end);
+           (1 << INSERTION | 1 << DELETION | 1 << PAD) >>
+                   operation_kind(read, operation->number + 1) &
+               1 &&
+           (operation->place + operation->length < cursor->end || !read->has_right_anchor);
 }
 
 /* Move on to the operation that has a site of the read, and give where that ends. */
