@@ -24,6 +24,7 @@ _HOMES = {
     "_analysis.alleles.result": ["AlleleDepths"],
     "_analysis.consensus.functions": ["ConsensusSequence", "call_consensus"],
     "_analysis.coverage.functions": ["Coverage", "iter_coverage"],
+    "_analysis.coverage.targets": ["TargetCoverage", "read_target_coverage"],
     "_analysis.filter": ["filter_lines"],
     "_analysis.reads.functions": ["iter_reads"],
     "_analysis.reads.result": ["Read"],

@@ -6,6 +6,8 @@ from pileup._analysis.consensus.functions import ConsensusSequence as ConsensusS
 from pileup._analysis.consensus.functions import call_consensus as call_consensus
 from pileup._analysis.coverage.functions import Coverage as Coverage
 from pileup._analysis.coverage.functions import iter_coverage as iter_coverage
+from pileup._analysis.coverage.targets import TargetCoverage as TargetCoverage
+from pileup._analysis.coverage.targets import read_target_coverage as read_target_coverage
 from pileup._analysis.filter import filter_lines as filter_lines
 from pileup._analysis.reads.functions import iter_reads as iter_reads
 from pileup._analysis.reads.result import Read as Read

@@ -17,12 +17,15 @@ from pileup._writers.file_names import check_name, describe_names, promise_of
 
 
 def add_input_arguments(
-    parser: argparse.ArgumentParser, has_parts: bool = True, has_zeros: bool = True
+    parser: argparse.ArgumentParser,
+    has_parts: bool = True,
+    has_zeros: bool = True,
+    has_skips: bool = True,
 ) -> None:
     """Add FILE and the reader's options. Each `dest` is the option's name.
 
     `has_parts` is False for a command whose parts' outputs, joined, would not equal the whole.
-    `has_zeros` is False for one that has a ``--zeros`` of its own.
+    `has_zeros` and `has_skips` are False for one with a ``--zeros`` or ``--no-skips`` of its own.
     """
     parser.add_argument(
         "file",
@@ -43,13 +46,14 @@ def add_input_arguments(
         metavar="N",
         help="leave out reads of a lower mapping quality (pileup text needs mpileup -s)",
     )
-    add(
-        "--no-skips",
-        dest="skips",
-        action="store_const",
-        const=False,
-        help="leave out the calls of reads in an intron, and the sites that have no others",
-    )
+    if has_skips:
+        add(
+            "--no-skips",
+            dest="skips",
+            action="store_const",
+            const=False,
+            help="leave out the calls of reads in an intron, and the sites that have no others",
+        )
     add(
         "-r",
         "--region",

@@ -120,7 +120,7 @@ class Selection:
             warn(str(error))
 
     def _describe_missing(self, contigs: Collection[bytes], source_name: str) -> str | None:
-        if isinstance(self._targets, PreparedTargets):
+        if isinstance(self._targets, PreparedTargets) and not self._targets.checks_contigs:
             self._targets.contigs_of_source = contigs
             return None
         missing = [names for names in self._asked if not any(name in contigs for name in names)]

@@ -24,6 +24,7 @@ CONTIG_HEADINGS = ("chrom", "chr", "chromosome", "contig", "seqnames", "seqname"
 POSITION_HEADINGS = ("pos", "position")
 START_HEADINGS = ("start", "chromstart")
 END_HEADINGS = ("end", "chromend", "stop")
+NAME_HEADINGS = ("name", "target", "targetname", "id", "exon", "gene")
 MAF_START = "startposition"
 # What R, pandas and spreadsheets write in place of a number.
 MISSING_NUMBER = re.compile(rb"(?i)<?n/?a>?|nan|null|none|[-+]?inf(inity)?|#[a-z/0]+[!?]?|#+")
@@ -100,7 +101,7 @@ class SideTable:
             if row.fields == self._header:  # files joined with `cat`
                 continue
             if self._has_labels:
-                if self._header is None and _is_number(row.fields, 1):
+                if self._header is None and is_number(row.fields, 1):
                     raise self.bad_row(row)
                 del row.fields[0]
             if suspects and row.fields and row.fields[0] in suspects:
@@ -154,7 +155,7 @@ class SideTable:
                     continue
                 fields = _fields_of(line)
                 # A quoted cell may run over lines, but a stray quote must not swallow rows.
-                continues_cell = is_in_cell and not _is_number(fields, self._number_column)
+                continues_cell = is_in_cell and not is_number(fields, self._number_column)
                 is_odd = _QUOTE in line and line.count(b'"') % 2 == 1
                 is_in_cell = is_odd != continues_cell
                 if continues_cell or not any(fields):
@@ -162,7 +163,7 @@ class SideTable:
                 if fields[0].startswith(b"#"):
                     self._last_comment = fields
                     is_in_cell = False
-                elif _is_number(fields, 1) or not _is_markup(line, fields):
+                elif is_number(fields, 1) or not _is_markup(line, fields):
                     yield Row(number, line, fields)
         except PileupError as error:
             raise self._reworded(error, number + 1) from None
@@ -224,9 +225,9 @@ def _fields_of(line: bytes) -> list[bytes]:
     if (b"," in first or b";" in first) and not first.startswith(b"#"):
         # As in `chr1, 120`: the blanks only pad the separator, unless the name itself has one.
         cells = _cells_of(line.replace(b"\t", b" "))
-        if first.endswith((b",", b";")) or (not has_tabs and _is_number(cells, 1)):
+        if first.endswith((b",", b";")) or (not has_tabs and is_number(cells, 1)):
             return cells
-    if _QUOTE not in line and (has_tabs or _is_number(fields, 1)):
+    if _QUOTE not in line and (has_tabs or is_number(fields, 1)):
         return fields
     return _cells_of(line, "\t" if has_tabs else None) or fields
 
@@ -242,7 +243,8 @@ def _cells_of(line: bytes, separator: str | None = None) -> list[bytes]:
     return []
 
 
-def _is_number(fields: list[bytes], column: int) -> bool:
+def is_number(fields: list[bytes], column: int) -> bool:
+    """Tell whether a row has a coordinate in a column."""
     if column >= len(fields):
         return False
     try:
@@ -268,8 +270,8 @@ def _is_title(row: Row) -> bool:
     return not (
         first.startswith((b"@HD", b"@SQ", b">"))
         or _LOOKS_LIKE_REGION.fullmatch(first)
-        or (b"\t" in row.line and _is_number(words, 1))
-        or any(_is_number(others, column) for column in range(2))
+        or (b"\t" in row.line and is_number(words, 1))
+        or any(is_number(others, column) for column in range(2))
         or any(MISSING_NUMBER.fullmatch(field) or _DAMAGED.fullmatch(field) for field in others[:1])
     )
 
@@ -307,10 +309,10 @@ def _has_row_labels(header: list[bytes] | None, fields: list[bytes]) -> bool:
     """Unless told not to, R and pandas put a column of row numbers first, with no heading."""
     if header and len(header) > 2 and header[0] == b"":
         return True
-    if not (fields[0].isdigit() and _is_number(fields, 2)):
+    if not (fields[0].isdigit() and is_number(fields, 2)):
         return False
     if header and len(header) == len(fields) - 1 and fields[-1]:
         return True
     is_named = header is not None and _is_header(header)
     is_name = _HAS_LETTER.search(fields[1]) and not MISSING_NUMBER.fullmatch(fields[1])
-    return not is_named and bool(is_name) and not _is_number(fields, 1)
+    return not is_named and bool(is_name) and not is_number(fields, 1)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import operator
 import re
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 from pileup._errors import UsageError, encode, quote
@@ -13,6 +14,7 @@ from pileup._select.coordinates import without_point
 from pileup._select.side_table import (
     CONTIG_HEADINGS,
     END_HEADINGS,
+    NAME_HEADINGS,
     POSITION_HEADINGS,
     START_HEADINGS,
     heading_of,
@@ -24,13 +26,8 @@ NO_NAME = re.compile(r"(column|f)?[0-9]+")
 
 def targets_in_frame(frame: DataFrame) -> Iterator[tuple[bytes, int, int]]:
     """Give each row's contig, and its first and last position from 1."""
-    labels = list(getattr(frame, "column_names", frame.columns))
-    headings = [heading_of(encode(str(label))) for label in labels]
-
-    def column(*names: str) -> list[Any] | None:
-        label = next((labels[headings.index(name)] for name in names if name in headings), None)
-        return None if label is None else values_of(frame[label], "targets")
-
+    labels, headings = _labels_of(frame)
+    column = partial(_column_of, frame)
     contigs, positions = column(*CONTIG_HEADINGS), column(*POSITION_HEADINGS)
     starts, ends, widths = column(*START_HEADINGS), column(*END_HEADINGS), column("width")
     if len(headings) > 1 and all(map(NO_NAME.fullmatch, headings)):
@@ -55,6 +52,26 @@ def targets_in_frame(frame: DataFrame) -> Iterator[tuple[bytes, int, int]]:
             "a data frame of targets needs the columns chrom and pos, or else chrom, start and "
             f"end as in BED; this one has {quote(', '.join(map(str, labels)))}"
         )
+
+
+def _column_of(frame: DataFrame, *names: str) -> list[Any] | None:
+    """Give the column with the first of these headings that a frame of targets has."""
+    labels, headings = _labels_of(frame)
+    label = next((labels[headings.index(name)] for name in names if name in headings), None)
+    return None if label is None else values_of(frame[label], "targets")
+
+
+def _labels_of(frame: DataFrame) -> tuple[list[Any], list[str]]:
+    labels = list(getattr(frame, "column_names", frame.columns))
+    return labels, [heading_of(encode(str(label))) for label in labels]
+
+
+def target_names(frame: DataFrame) -> list[Any] | None:
+    """Give the column of names. Without headings, that is the fourth, as in BED."""
+    labels, headings = _labels_of(frame)
+    if len(labels) > 3 and all(map(NO_NAME.fullmatch, headings)):
+        return values_of(frame[labels[3]], "targets")
+    return _column_of(frame, *NAME_HEADINGS)
 
 
 def values_of(column: Any, argument: str) -> list[Any]:

@@ -7,9 +7,10 @@ import os
 import re
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator
+from itertools import tee
 from typing import TypeAlias
 
-from pileup._errors import PileupError, UsageError, encode, plural, printable, quote, warn
+from pileup._errors import PileupError, UsageError, decode, encode, plural, printable, quote, warn
 from pileup._lines import split_fields
 from pileup._options import DataFrame, Targets
 from pileup._select.coordinates import read_coordinate, without_point
@@ -19,12 +20,14 @@ from pileup._select.side_table import (
     END_HEADINGS,
     MAF_START,
     MISSING_NUMBER,
+    NAME_HEADINGS,
     POSITION_HEADINGS,
     START_HEADINGS,
     Row,
     SideTable,
+    is_number,
 )
-from pileup._select.target_frames import targets_in_frame
+from pileup._select.target_frames import target_names, targets_in_frame
 
 # A contig, and a first and a last position from 1.
 _Target: TypeAlias = tuple[bytes, int, int]
@@ -38,15 +41,19 @@ _SPACED_THOUSANDS = re.compile(rb"[1-9][0-9]{0,2}( [0-9]{3})+")
 
 
 class PreparedTargets:
-    """Targets that an analysis has worked out. It also words what is said of missing contigs.
+    """Targets that an analysis has worked out.
 
     Attributes:
+        checks_contigs: Whether missing contigs are reported as for any targets. Else the analysis
+            words what is said of them.
         contigs_of_source: Once they are known: all of those that the source has, and some others.
     """
 
-    def __init__(self, find: Callable[[], dict[bytes, Intervals]]) -> None:
+    def __init__(
+        self, find: Callable[[], dict[bytes, Intervals]], checks_contigs: bool = False
+    ) -> None:
         """`find` gives the wanted positions of each contig, tidy."""
-        self._find = find
+        self._find, self.checks_contigs = find, checks_contigs
         self._found: dict[bytes, Intervals] | None = find()
         self.contigs_of_source: Collection[bytes] = ()
 
@@ -81,6 +88,34 @@ def read_targets(targets: Targets) -> dict[bytes, Intervals]:
     elif path and not wanted:
         warn(f"{name}: the file lists no targets, so nothing will be selected")
     return dict(wanted)
+
+
+def named_targets(
+    targets: Targets, take_line: Callable[[bytes], bool]
+) -> Iterator[tuple[bytes, int, int, bytes]]:
+    """Give each target by itself, in the order given, with its name or else b"".
+
+    `take_line` is offered the lines of a plain BED file. Those that it takes are not given.
+    """
+    if not isinstance(targets, str | os.PathLike):
+        names = target_names(targets) if isinstance(targets, DataFrame) else None
+        for index, target in enumerate(_targets_in(targets)):
+            name = without_point(names[index]) if names else None
+            yield *target, encode(printable(str(name))) if isinstance(name, str | int) else b""
+        return
+    with SideTable(targets, "a list of targets", _ROW_FORM) as table:
+        rows, same_rows = tee(_rows_of(table))
+        named = table.column(*NAME_HEADINGS)
+        places = [table.column(*names) for names in (CONTIG_HEADINGS, START_HEADINGS, END_HEADINGS)]
+        is_bed = not table.headings or (places[1:] == [1, 2] and not places[0])
+        is_bed = is_bed and "width" not in table.headings
+        for target, row in zip(_targets_in_rows(table, rows), same_rows, strict=True):
+            is_interval = is_bed and len(row.fields) > 2 and is_number(row.fields, 2)
+            column = 3 if named is None and is_interval else named
+            name = row.fields[column] if column is not None and column < len(row.fields) else b""
+            yield *target, encode(printable(decode(name)))
+            if is_interval and column == 3:
+                table.offer_lines_to(take_line)
 
 
 def unescaped_name(contig: bytes) -> bytes:
@@ -120,24 +155,31 @@ def _from_pairs(pairs: Iterable[tuple[str, int]]) -> Iterator[_Target]:
 
 def _from_file(path: str | os.PathLike[str]) -> Iterator[_Target]:
     with SideTable(path, "a list of targets", _ROW_FORM) as table:
-        # A VCF, for one, has its header in a comment.
-        if not table.headings and table.comment[1:2] == ["pos"]:
-            table.headings = table.comment
-        contig = table.column(*CONTIG_HEADINGS) or 0
-        start = table.column(*START_HEADINGS)
-        end = table.column(*END_HEADINGS)
-        position = table.column(*POSITION_HEADINGS)
-        rows = (_with_blanks_split(table, row) if b" " in row.line else row for row in table)
-        if start and end:
-            yield from _named_intervals(table, rows, contig, start, end)
-        elif (first := table.column(MAF_START)) and "referenceallele" in table.headings:
-            yield from (_position(table, row, contig, first) for row in rows)
-        elif position and not end:
-            if table.headings[:5] == _VCF_HEADINGS:
-                rows = (row for row in rows if not _is_at_telomere(row.fields))
-            yield from (_position(table, row, contig, position) for row in rows)
-        else:
-            yield from _unnamed_targets(table, rows)
+        yield from _targets_in_rows(table, _rows_of(table))
+
+
+def _rows_of(table: SideTable) -> Iterator[Row]:
+    # A VCF, for one, has its header in a comment.
+    if not table.headings and table.comment[1:2] == ["pos"]:
+        table.headings = table.comment
+    rows = (_with_blanks_split(table, row) if b" " in row.line else row for row in table)
+    if table.headings[:5] == _VCF_HEADINGS:
+        return (row for row in rows if not _is_at_telomere(row.fields))
+    return rows
+
+
+def _targets_in_rows(table: SideTable, rows: Iterator[Row]) -> Iterator[_Target]:
+    """Give one for each row."""
+    contig = table.column(*CONTIG_HEADINGS) or 0
+    start, end = table.column(*START_HEADINGS), table.column(*END_HEADINGS)
+    position = table.column(*POSITION_HEADINGS)
+    if start and end:
+        return _named_intervals(table, rows, contig, start, end)
+    if (first := table.column(MAF_START)) and "referenceallele" in table.headings:
+        return (_position(table, row, contig, first) for row in rows)
+    if position and not end:
+        return (_position(table, row, contig, position) for row in rows)
+    return _unnamed_targets(table, rows)
 
 
 def _named_intervals(

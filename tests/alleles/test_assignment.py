@@ -78,8 +78,8 @@ CASES = {
 
 
 @pytest.fixture(scope="module")
-def verdicts(tmp_path_factory):
-    """Each case has a contig of its own, so that one run judges them all."""
+def assigned(tmp_path_factory):
+    """Each case has a contig of its own, so that one run assigns them all."""
     names = {case: f"c{number}" for number, case in enumerate(CASES)}
     reads = [
         Alignment(**vars(alignment) | {"contig": names[case], "name": names[case]})
@@ -94,8 +94,8 @@ def verdicts(tmp_path_factory):
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_verdict(case, verdicts):
-    assert verdicts[case] == [CASES[case][2] == name for name in ("ref", "alt", "other")]
+def test_assignment(case, assigned):
+    assert assigned[case] == [CASES[case][2] == name for name in ("ref", "alt", "other")]
 
 
 def text(*columns, first=9):

@@ -31,16 +31,16 @@ cdef struct LinkedCall:
 
 @cython.final
 cdef class CallLinker:
-    """Links the calls of one sample. `checks_strands` also catches one read lost for another."""
+    """Links the calls of one sample. Pileup text gets more checks than lines made from reads."""
 
     cdef LinkedCall* calls
     cdef int32_t* first_calls  # of each line, and then the number of calls
     cdef Buffer insertions
-    cdef bint _checks_strands
+    cdef bint _is_text
     cdef Buffer _calls, _first_calls
 
-    def __cinit__(self, bint checks_strands):
-        self._checks_strands = checks_strands
+    def __cinit__(self, bint is_text):
+        self._is_text = is_text
         self.insertions, self._calls, self._first_calls = Buffer(), Buffer(), Buffer()
 
     cdef int link(
@@ -49,24 +49,24 @@ cdef class CallLinker:
     ) except -1 nogil:
         """Return whether the reads could be followed.
 
-        Lines may be missing, but from `first` to `last` only where no read goes on.
+        Lines may be missing. In text, from `first` to `last`, only where no read goes on; from
+        alignments, also where all reads are in an intron.
         """
         cdef Py_ssize_t i
         cdef int32_t call, earlier
         cdef int64_t pos
-        cdef bint is_joined = False
+        cdef bint may_lack_starts, is_joined = False
         self._calls.size = self.insertions.size = 0
         self.first_calls = <int32_t*>self._first_calls.reserve((count + 1) * sizeof(int32_t))
         self.first_calls[0] = 0
         for i in range(count):
             pos, earlier = lines[i].pos, self.first_calls[i - is_joined]
-            if not self._add_line(
-                &lines[i], sample, earlier, not is_joined and not first < pos <= last + 1
-            ):
+            may_lack_starts = not is_joined and not (self._is_text and first < pos <= last + 1)
+            if not self._add_line(&lines[i], sample, earlier, may_lack_starts):
                 return False
             self.first_calls[i + 1] = <int32_t>(self._calls.size // sizeof(LinkedCall))
             is_joined = i + 1 < count and lines[i + 1].pos == pos + 1
-            if not is_joined and first - 1 <= pos < last:
+            if self._is_text and not is_joined and first - 1 <= pos < last:
                 for call in range(self.first_calls[i], self.first_calls[i + 1]):
                     if not self.calls[call].is_end:
                         return False
@@ -95,7 +95,7 @@ cdef class CallLinker:
                 while earlier < stop and calls[earlier].is_end:
                     earlier += 1
                 if earlier == stop or (
-                    self._checks_strands and changes_strand(&calls[earlier], call)
+                    self._is_text and changes_strand(&calls[earlier], call)
                 ):
                     return False
                 call.before, calls[earlier].after = earlier, count

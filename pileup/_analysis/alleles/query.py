@@ -75,6 +75,7 @@ class AlleleQuery:
             options,
             region=None,
             targets=cast(Targets, self._targets),
+            ignores_introns=True,
             keep_indels=options.min_base_quality > 0,
         )
 

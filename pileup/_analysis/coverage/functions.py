@@ -23,8 +23,10 @@ from pileup._scan.input import Source
 from pileup._scan.reading import Reading, Scanned
 from pileup._scan.walk import Sites
 
-# The contig, the position and the depths of each site.
-_SiteDepths: TypeAlias = tuple[NDArray[np.int32], NDArray[np.int64], NDArray[np.int32]]
+# The contig, the first and last position, and the depths of each run of sites.
+SiteDepths: TypeAlias = tuple[
+    NDArray[np.int32], NDArray[np.int64], NDArray[np.int64], NDArray[np.int32]
+]
 
 _VALUES_PER_BATCH = 2**17
 
@@ -81,6 +83,10 @@ class CoverageRule:
     def fills_gaps(self) -> bool:
         return self.zeros or self.window is not None
 
+    def for_reading(self, options: Options) -> Options:
+        """Give the options with which to open the source."""
+        return options.for_counts()
+
     def samples_of(self, reading: Reading) -> tuple[str, ...]:
         """Name the samples that have a column."""
         names = reading.layout.samples
@@ -132,13 +138,22 @@ class CoverageRows(NamedTuple):
 def _coverage(
     source: Source, options: Options, rule: CoverageRule, lengths: ContigLengths | None
 ) -> Iterator[Coverage]:
-    with Reading(source, options) as reading:
+    with Reading(source, rule.for_reading(options)) as reading:
         samples = rule.samples_of(reading)
-        for contigs, table in coverage_rows(reading, rule, lengths):
+        for chrom, rows in by_contig(coverage_rows(reading, rule, lengths)):
+            start, end, values = rows[:, 1].copy(), rows[:, 2].copy(), rows[:, 3:]
+            depth = values / (end - start)[:, None] if rule.window else values.astype(np.int32)
+            yield Coverage(chrom, start, end, samples, depth)
+
+
+def by_contig(batches: Iterable[CoverageRows]) -> Iterator[tuple[str, NDArray[np.int64]]]:
+    """Cut the tables where the contig changes."""
+    for contigs, table in batches:
+        if table[0, 0] == table[-1, 0]:
+            yield contigs[table[0, 0]], table
+        else:
             for rows in np.split(table, np.flatnonzero(np.diff(table[:, 0])) + 1):
-                start, end, values = rows[:, 1].copy(), rows[:, 2].copy(), rows[:, 3:]
-                depth = values / (end - start)[:, None] if rule.window else values.astype(np.int32)
-                yield Coverage(contigs[rows[0, 0]], start, end, samples, depth)
+                yield contigs[rows[0, 0]], rows
 
 
 def coverage_rows(
@@ -159,7 +174,7 @@ def coverage_rows(
         return depth if chosen is None else depth.take(chosen, axis=1)
 
     for counts, good, depth in in_order.blocks(block_depths):
-        yield from walk.add(counts, good, depth)
+        yield from walk.add_lines(counts, good, depth)
     if partition.stop is not None:
         with closing(
             partition.read_on(lambda block: (block.counts, block_depths(block)))
@@ -176,23 +191,27 @@ class _PartitionRows:
         self._extent = extent
         batch_rows = _VALUES_PER_BATCH // (samples + 3) + 1
         self._builder = IntervalBuilder(samples, rule.window or 0, rule.zeros, batch_rows)
-        self._no_sites = np.empty(0, "i4"), np.empty(0, "i8"), np.empty((0, samples), "i4")
+        no_positions = np.empty(0, "i8")
+        self._no_sites = np.empty(0, "i4"), no_positions, no_positions, np.empty((0, samples), "i4")
         self._open: tuple[str, ...] = ()
         self._start = extent.partition.start
         self._stop: Place | None = None
         if self._start is not None:
             self._builder.begin_at(self._start.pos - 1)
 
-    def add(
-        self, counts: BlockCounts, count: int, depth: NDArray[np.int32]
-    ) -> Iterator[CoverageRows]:
-        """Take the first `count` sites of a block."""
-        contigs = counts.contigs[: counts.contig[count - 1] + 1]
+    def add(self, contigs: tuple[str, ...], sites: SiteDepths) -> Iterator[CoverageRows]:
+        """Take the next sites."""
         if self._open and self._open[0] != contigs[0]:
             yield from self.finish([])
         self._open = contigs[-1:]
-        sites = counts.contig[:count], counts.pos[:count], depth[:count]
         yield from self._rows(contigs, sites, ends_last=False)
+
+    def add_lines(
+        self, counts: BlockCounts, count: int, depth: NDArray[np.int32]
+    ) -> Iterator[CoverageRows]:
+        """Take the first `count` sites of a block."""
+        contigs, pos = counts.contigs[: counts.contig[count - 1] + 1], counts.pos[:count]
+        return self.add(contigs, (counts.contig[:count], pos, pos, depth[:count]))
 
     def finish(self, more_contigs: Sequence[str]) -> Iterator[CoverageRows]:
         """End the open contig, and go through some that have no site."""
@@ -213,7 +232,7 @@ class _PartitionRows:
             good, error = order.add(counts)
             count = int(counts.contig[:good].searchsorted(1)) * (counts.contigs[0] == stop.chrom)
             if count:
-                yield from self.add(counts, count, depth)
+                yield from self.add_lines(counts, count, depth)
             if self._builder.start >= stop.pos:
                 return
             if error and count == good:
@@ -223,7 +242,7 @@ class _PartitionRows:
         yield from self.finish([])
 
     def _rows(
-        self, contigs: Sequence[str], sites: _SiteDepths, ends_last: bool
+        self, contigs: Sequence[str], sites: SiteDepths, ends_last: bool
     ) -> Iterator[CoverageRows]:
         self._builder.set_sites(self._extent.whole_spans(contigs), len(contigs), sites, ends_last)
         while (table := self._builder.take()) is not None:

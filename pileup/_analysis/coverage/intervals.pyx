@@ -1,18 +1,24 @@
-"""Turn the depths of sorted sites into runs of equal depth, or into sums over windows."""
+"""Turn the depths of sorted sites into runs of equal depth, or sums over windows and targets."""
 
 import numpy as np
 
 cimport cython
 from libc.math cimport llrint
-from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.stdint cimport INT64_MAX, int32_t, int64_t, uint8_t
+from libc.string cimport memchr, memcpy, memset
 
 from pileup._buffers.buffer cimport (
-    NUMBER_ROOM, Buffer, Names, put_byte, put_field, put_name, put_two_digits,
+    NUMBER_ROOM, Buffer, Names, Vocabulary, put_byte, put_bytes, put_field, put_name,
+    put_two_digits,
 )
+from pileup._lines cimport Span, parse_number
 
+from pileup._errors import decode
 from pileup._select import regions
 
-include "bedgraph.pxi"
+include "target_list.pxi"
+include "target_depths.pxi"
+include "tables.pxi"
 
 cdef int64_t UNKNOWN_END = regions.LAST_POSITION
 
@@ -31,7 +37,7 @@ cdef class IntervalBuilder:
     cdef int64_t[::1] values
     cdef Py_ssize_t sample_count
 
-    cdef const int64_t[::1] span_stops, span_starts, span_ends, pos
+    cdef const int64_t[::1] span_stops, span_starts, span_ends, firsts, lasts
     cdef const int32_t[::1] site_contig
     cdef const int32_t[:, ::1] depth
     cdef Py_ssize_t contig, finished_count, span, site
@@ -58,16 +64,18 @@ cdef class IntervalBuilder:
         Args:
             spans: The `SpanTable` of the contigs.
             contig_count: How many they are.
-            sites: The contig, position and depths of each site, in order.
+            sites: The contig, first and last position and depths of each run of sites, in order.
+                What lies outside the spans is left out.
             ends_last: Whether to finish the last contig too.
         """
         self.span_stops = np.bincount(spans.contig, minlength=contig_count).cumsum(dtype=np.int64)
         self.span_starts, self.span_ends = spans.starts, spans.ends
-        self.site_contig, self.pos, self.depth = sites
+        self.site_contig, self.firsts, self.lasts, self.depth = sites
         if any([column is None for column in (spans.starts, spans.ends, *sites)]):
             raise ValueError("a column is missing")
         if not (
-            self.site_contig.shape[0] == self.pos.shape[0] == self.depth.shape[0]
+            self.site_contig.shape[0] == self.firsts.shape[0] == self.depth.shape[0]
+            and self.lasts.shape[0] == self.firsts.shape[0]
             and self.depth.shape[1] == self.sample_count
             and len(spans.contig) == self.span_starts.shape[0] == self.span_ends.shape[0]
         ):
@@ -90,11 +98,11 @@ cdef class IntervalBuilder:
     cdef void _work(self) noexcept nogil:
         cdef Py_ssize_t last
         while self.contig < self.span_stops.shape[0]:
-            while self.site < self.pos.shape[0] and self.site_contig[self.site] == self.contig:
-                if not self._skip_to(self.pos[self.site] - 1):
+            while self.site < self.firsts.shape[0] and self.site_contig[self.site] == self.contig:
+                if not self._skip_to(self.firsts[self.site] - 1):
                     return
-                self._add_site(&self.depth[self.site, 0])
-                self.site += 1
+                self._add_sites(&self.depth[self.site, 0], self.lasts[self.site])
+                self.site += self.done >= self.lasts[self.site]
             if self.contig == self.finished_count:
                 return
             last = self.span_stops[self.contig] - 1
@@ -119,18 +127,26 @@ cdef class IntervalBuilder:
             else:
                 if self.has_depth and not self.window:
                     self._close()
-                self._move_to(min(position, self.span_ends[self.span]))
+                self._move_to(self._within_window(min(position, self.span_ends[self.span])))
         return False
 
-    cdef inline void _add_site(self, const int32_t* depth) noexcept nogil:
+    cdef inline void _add_sites(self, const int32_t* depth, int64_t last) noexcept nogil:
+        """Go through sites of equal depth: to the last, or to the edge of a span or window."""
         cdef Py_ssize_t sample
         cdef int64_t* values = &self.values[0]
         cdef int64_t difference = 0, any_depth = 0
-        if self.span == self.span_stops[self.contig] or self.done >= self.pos[self.site]:
+        if self.done >= last:
             return
+        if self.span == self.span_stops[self.contig]:
+            self.start = self.done = last
+            return
+        if self.done < self.span_starts[self.span] - 1:
+            self.start = self.done = min(self.span_starts[self.span] - 1, last)
+            return
+        last = self._within_window(min(last, self.span_ends[self.span]))
         if self.window:
             for sample in range(self.sample_count):
-                values[sample] += depth[sample]
+                values[sample] += depth[sample] * (last - self.done)
         else:
             for sample in range(self.sample_count):
                 difference |= values[sample] ^ depth[sample]
@@ -140,14 +156,17 @@ cdef class IntervalBuilder:
                     values[sample] = depth[sample]
                     any_depth |= depth[sample]
                 self.has_depth = any_depth != 0
-        self._move_to(self.done + 1)
+        self._move_to(last)
+
+    cdef inline int64_t _within_window(self, int64_t position) noexcept nogil:
+        if not self.window:
+            return position
+        if self.window_end <= self.done:
+            self.window_end = (self.done // self.window + 1) * self.window
+        return min(position, self.window_end)
 
     cdef inline void _move_to(self, int64_t position) noexcept nogil:
-        """Lengthen the row, at most to the end of its window, and close it if it ends there."""
-        if self.window:
-            if self.window_end <= self.done:
-                self.window_end = (self.done // self.window + 1) * self.window
-            position = min(position, self.window_end)
+        """Lengthen the row, and close it if its span or its window ends there."""
         self.done = position
         if position == self.span_ends[self.span]:
             self._close()
