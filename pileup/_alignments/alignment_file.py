@@ -15,6 +15,7 @@ from pileup._errors import PileupError, printable
 from pileup._sources import bgzf, compression
 from pileup._sources.alignment_formats import find_index, format_of
 from pileup._sources.blocks import Buffers, Chunks
+from pileup._sources.decoding import refuse_if_damaged
 from pileup._sources.opening import Opened
 from pileup._sources.streams import ByteStream, FileStream
 
@@ -57,6 +58,7 @@ class AlignmentFile:
 
     def __init__(self, opened: Opened, given_index: str | None) -> None:
         if (format := format_of(opened.stream)) is None:
+            refuse_if_damaged(opened.stream, opened.name)
             raise PileupError(
                 "this is no BAM, CRAM or SAM file with a header; only those can be piled up, "
                 "or read together",
@@ -81,7 +83,7 @@ class AlignmentFile:
         """The index to seek with, if there is one."""
         if self.file is None or not (self._is_bgzf or self.format == "CRAM"):
             return None
-        return self._given_index or find_index(self.file.path, self.format)
+        return self._given_index or self.file.named_index or find_index(self.file.path, self.format)
 
     def read_header(self, buffers: Buffers, stack: ExitStack) -> None:
         """Read the header. `stack` ends any process that goes on to decode the records."""

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import re
 import struct
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Container, Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -101,6 +102,17 @@ def _sam_contigs(lines: tuple[bytes, ...]) -> Contigs:
         names.append(fields[b"SN"])
         lengths.append(int(fields[b"LN"]))
     return _checked(names, lengths)
+
+
+def alternative_names(headers: Iterable[Header], contigs: Container[bytes]) -> dict[bytes, bytes]:
+    """Map the names in AN fields to their contigs, but for those that could mean another."""
+    meanings: defaultdict[bytes, set[bytes]] = defaultdict(set)
+    for text in {header.text for header in headers if b"\tAN:" in header.text}:
+        for fields in map(_fields_of, _SEQUENCE_LINE.findall(text)):
+            for name in fields.get(b"AN", b"").split(b","):
+                if name and name not in contigs and fields.get(b"SN", b"") in contigs:
+                    meanings[name].add(fields[b"SN"])
+    return {name: meant.pop() for name, meant in meanings.items() if len(meant) == 1}
 
 
 def _fields_of(line: bytes) -> dict[bytes, bytes]:

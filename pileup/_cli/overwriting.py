@@ -39,8 +39,9 @@ def _paths_read(parser: argparse.ArgumentParser, args: argparse.Namespace) -> It
     for action in parser._actions:
         if action.metavar in _PATH_METAVARS and action.dest != "output":
             value = getattr(args, action.dest) or []
-            for path in [value] if isinstance(value, str) else value:
-                yield path
+            for name in [value] if isinstance(value, str) else value:
+                path, _, index = name.partition("##idx##")
+                yield from (name, path, index)
                 yield from (path + suffix for suffix in _INDEX_SUFFIXES)
                 yield os.path.splitext(path)[0] + ".bai"
     # samtools reads the files that its flags name.

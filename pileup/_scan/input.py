@@ -20,7 +20,7 @@ from pileup._options import Options
 from pileup._scan.base_input import Input
 from pileup._select.partition import Partition
 from pileup._sources.alignment_formats import format_of
-from pileup._sources.opening import Opened, files_in, open_source
+from pileup._sources.opening import Opened, files_in, is_regular_file, open_source
 
 
 @runtime_checkable
@@ -73,6 +73,6 @@ def whole_of(source: Source) -> list[str] | None:
     if isinstance(source, Partition):
         return [path for path, _ in source._files]
     files = files_in(source)
-    if all(isinstance(f, str | os.PathLike) and f != "-" and os.path.isfile(f) for f in files):
+    if all(isinstance(f, str | os.PathLike) and is_regular_file(f) for f in files):
         return [os.fsdecode(file) for file in files]
     return None

@@ -15,7 +15,7 @@ from pileup._scan.pool import map_in_order
 from pileup._select.partition import Partition, bounds_of
 from pileup._sources import bgzf
 from pileup._sources.blocks import Buffers, Chunk, Chunks, LineJoiner, TextBlock
-from pileup._sources.decoding import DecodedText
+from pileup._sources.decoding import DecodedText, refuse_if_damaged
 from pileup._sources.opening import Opened
 
 if TYPE_CHECKING:
@@ -35,6 +35,7 @@ class TextInput(Input):
     ) -> None:
         name, self._stream, self._file = opened
         for option, flag in options.of_alignments()[:1]:
+            refuse_if_damaged(self._stream, name)
             raise UsageError(
                 f"{flag} ({option}) works on reads, so it needs BAM, CRAM or SAM, "
                 f"and {printable(name)} is not that; pileup text has been made already"
@@ -136,7 +137,7 @@ class TextInput(Input):
             return None
         from pileup._select.tabix_index import TabixIndex, find_index, is_slower_than_scan
 
-        path = find_index(file.path)
+        path = find_index(file)
         if path is None or is_slower_than_scan(path, file, selection.contig_count):
             return None
         index = TabixIndex(path, file, selection.intervals, selection.watched)

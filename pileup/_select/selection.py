@@ -5,7 +5,8 @@ from __future__ import annotations
 import re
 import threading
 from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
 from itertools import chain, islice
 
 from pileup._errors import PileupError, decode, encode, printable, quote, warn
@@ -32,7 +33,8 @@ class Selection:
         watched: Those contigs, and all others whose presence a message depends on.
     """
 
-    def __init__(self, options: Options) -> None:
+    def __init__(self, options: Options, true_names: Mapping[bytes, bytes] | None = None) -> None:
+        """`true_names` gives the contigs that alternative names in the targets stand for."""
         # For each contig asked for, the names that could be meant, the likelier first.
         self._asked: dict[tuple[bytes, ...], None] = {}
         # The regions that may be a contig followed by a malformed range, with each such contig.
@@ -44,6 +46,8 @@ class Selection:
         wanted = None if options.region is None else self._read_regions(options.region)
         if options.targets is not None:
             targets = read_targets(options.targets)
+            if true_names and not isinstance(options.targets, PreparedTargets):
+                _rename_targets(targets, true_names)
             names = _add_unescaped_names(targets)
             if wanted is None:
                 wanted = targets
@@ -54,7 +58,7 @@ class Selection:
         self.wanted = {name: found for name, found in (wanted or {}).items() if found.starts}
         self.intervals = {n: found.widen(options.margin) for n, found in self.wanted.items()}
         # Only the first missing contig gets a suggestion, and it is seldom far down the list.
-        others = [_aliases(names[0]) for names in islice(self._asked, _MOST_NAMES_KEPT)]
+        others = [_similar_names(names[0]) for names in islice(self._asked, _MOST_NAMES_KEPT)]
         others.append([contig for _, _, contig in self._maybe_malformed])
         watched: dict[bytes, tuple[Collection[int], Collection[int]]] = dict.fromkeys(
             chain(*self._asked, *others), ((), ())
@@ -139,10 +143,8 @@ class Selection:
         return message
 
     def _read_regions(self, regions: str | Iterable[str]) -> dict[bytes, Intervals]:
-        if isinstance(regions, str | bytes) or not isinstance(regions, Iterable):
-            regions = [regions]
         wanted: defaultdict[bytes, Intervals] = defaultdict(Intervals)
-        for text in regions:
+        for text in _as_list(regions):
             readings = readings_of(text)
             names = tuple(encode(region.contig) for region in readings)
             self._asked[names] = None
@@ -155,6 +157,35 @@ class Selection:
         for intervals in wanted.values():
             intervals.tidy()
         return wanted
+
+
+def with_true_names(options: Options, true_names: Mapping[bytes, bytes]) -> Options:
+    """Rewrite the regions that call their contig by an alternative name."""
+    if options.region is None or not true_names:
+        return options
+
+    def rewritten(text: str) -> str:
+        for region in readings_of(text):
+            if name := true_names.get(encode(region.contig)):
+                return str(region._replace(contig=decode(name)))
+        return text
+
+    if isinstance(options.region, str):
+        return replace(options, region=rewritten(options.region))
+    return replace(options, region=tuple(map(rewritten, _as_list(options.region))))
+
+
+def _as_list(regions: str | Iterable[str]) -> Iterable[str]:
+    is_one = isinstance(regions, str | bytes) or not isinstance(regions, Iterable)
+    return [regions] if is_one else regions  # type: ignore[list-item]
+
+
+def _rename_targets(targets: dict[bytes, Intervals], true_names: Mapping[bytes, bytes]) -> None:
+    for name in [name for name in targets if name in true_names]:
+        found, merged = targets.pop(name), targets.setdefault(true_names[name], Intervals())
+        for start, end in zip(found.starts, found.ends, strict=True):
+            merged.add(start, end)
+        merged.tidy()
 
 
 def _add_unescaped_names(targets: dict[bytes, Intervals]) -> list[tuple[bytes, ...]]:
@@ -172,24 +203,24 @@ def _add_unescaped_names(targets: dict[bytes, Intervals]) -> list[tuple[bytes, .
 def _warn_if_disjoint(regions: Collection[bytes], targets: Collection[bytes]) -> None:
     """Catch regions and targets that spell their contigs differently."""
     for name in regions:
-        if name not in targets and (near := _alias_in(name, targets)):
+        if name not in targets and (near := _similar_name_in(name, targets)):
             warn(f"the region is on contig {quote(name)}, but the targets call it {quote(near)}")
             return
 
 
-def _aliases(name: bytes) -> list[bytes]:
+def _similar_names(name: bytes) -> list[bytes]:
     bare = name[3:] if name[:3].lower() == b"chr" else name
     stems = (b"M", b"MT") if bare.upper() in (b"M", b"MT") else (bare, bare.upper())
     return [prefix + stem for prefix in (b"", b"chr", b"Chr") for stem in stems]
 
 
-def _alias_in(name: bytes, contigs: Collection[bytes]) -> bytes | None:
-    return next((other for other in _aliases(name) if other in contigs), None)
+def _similar_name_in(name: bytes, contigs: Collection[bytes]) -> bytes | None:
+    return next((other for other in _similar_names(name) if other in contigs), None)
 
 
 def near_match(names: tuple[bytes, ...], contigs: Collection[bytes]) -> bytes | None:
     """Find the contig that was perhaps meant by one of these names, the likelier first."""
-    if other := _alias_in(names[0], contigs):
+    if other := _similar_name_in(names[0], contigs):
         return other
     import difflib
 

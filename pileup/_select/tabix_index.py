@@ -40,10 +40,10 @@ class _IndexChunk(NamedTuple):
     contig: bytes
 
 
-def find_index(path: str) -> str | None:
+def find_index(file: RegularFile) -> str | None:
     """Give the path of a file's index, the newer if it has two."""
-    found = [path + suffix for suffix in (".csi", ".tbi") if os.path.isfile(path + suffix)]
-    return max(found, key=os.path.getmtime, default=None)
+    found = filter(os.path.isfile, (file.path + suffix for suffix in (".csi", ".tbi")))
+    return file.named_index or max(found, key=os.path.getmtime, default=None)
 
 
 def is_slower_than_scan(path: str, file: RegularFile, wanted_contigs: int) -> bool:

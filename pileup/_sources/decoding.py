@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import re
 from collections.abc import Iterator
+from itertools import islice
 
 from pileup._errors import PileupError
 from pileup._sources import bgzf, blocks, compression
@@ -183,6 +184,26 @@ class DecodedText:
                 return
             searched = max(stop, 0)
             self._read_ahead()
+
+
+def refuse_if_damaged(stream: ByteStream, name: str) -> None:
+    """Before saying that a stream is of the wrong kind, see whether its start can be inflated.
+
+    This consumes the stream.
+    """
+    if compression.codec_of(stream) is not compression.GZIP:
+        return
+    buffers = Buffers()
+    if bgzf.is_bgzf(stream):
+        chunks = bgzf.stream_chunks(stream, buffers)
+    else:
+        chunks = compression.decompress(stream, compression.GZIP, buffers)
+    try:
+        for chunk in islice(filter(None, chunks), 1):
+            chunk.load()
+    except PileupError as error:
+        error.source = name
+        raise
 
 
 def _describe_binary(top: bytes) -> str | None:

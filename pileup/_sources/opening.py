@@ -17,6 +17,8 @@ from pileup._sources.alignment_formats import refuse_url
 from pileup._sources.streams import ByteStream, FileStream, ObjectStream, RegularFile
 from pileup._sources.text_streams import text_stream_of
 
+_INDEX_SEPARATOR = "##idx##"
+
 
 class Opened(NamedTuple):
     """A source's name for messages, its bytes in order, and its file if that allows seeks."""
@@ -73,7 +75,25 @@ def _open_producer(source: Any, stack: ExitStack) -> Opened:
     return Opened("<lines>", LineStream(source))
 
 
+def split_path(path: str | os.PathLike[str]) -> tuple[str, str | None]:
+    """Split htslib's ``FILE##idx##INDEX``, unless a file happens to have that name."""
+    name = os.fsdecode(path)
+    if _INDEX_SEPARATOR not in name or os.path.lexists(name):
+        return name, None
+    name, _, index = name.partition(_INDEX_SEPARATOR)
+    return name, index or None
+
+
+def is_regular_file(path: str | os.PathLike[str]) -> bool:
+    """Tell whether a source can be read more than once."""
+    return path != "-" and os.path.isfile(split_path(path)[0])
+
+
 def _open_path(path: str, stack: ExitStack) -> Opened:
+    path, index = split_path(path)
+    if index is not None:
+        refuse_url(index)
+        os.stat(index)
     try:
         raw = stack.enter_context(io.FileIO(path))
     except OSError as error:
@@ -91,7 +111,7 @@ def _open_path(path: str, stack: ExitStack) -> Opened:
     status = os.fstat(raw.fileno())
     # Some file systems give every file a size of 0.
     if stat.S_ISREG(status.st_mode) and status.st_size:
-        file = RegularFile(raw, status, path)
+        file = RegularFile(raw, status, path, index)
         return Opened(path, FileStream(file), file)
     return Opened(path, ObjectStream(raw))
 

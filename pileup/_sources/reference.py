@@ -1,13 +1,16 @@
-"""The reference genome: any stretch of a FASTA file. Nothing is ever written beside it."""
+"""The reference genome: any part of a FASTA file. Nothing is ever written beside it."""
 
 from __future__ import annotations
 
 import os
+import re
 import struct
 from bisect import bisect_right
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import cached_property, lru_cache
+from itertools import pairwise
+from operator import itemgetter
 from typing import TypeAlias
 
 from pileup._errors import PileupError, decode, printable, quote
@@ -16,15 +19,18 @@ from pileup._sources.alignment_formats import refuse_url
 from pileup._sources.blocks import Buffers
 from pileup._sources.decoding import DecodedText
 from pileup._sources.native import BLANKS, FastaIndexer
-from pileup._sources.opening import open_source
+from pileup._sources.opening import open_source, split_path
 from pileup._sources.streams import RegularFile
 
 # A contig's length, offset, bases per line and bytes per line.
-FastaIndex: TypeAlias = dict[bytes, tuple[int, int, int, int]]
+_FaiRow: TypeAlias = tuple[int, int, int, int]
+FastaIndex: TypeAlias = dict[bytes, _FaiRow]
 
 _LONGEST_LINE = 2**40
 _HEADER_BYTES = 2**8
 _END_BYTES = 2**12
+_FIRST_BASE = re.compile(rb"\n[^\r\n]")
+_LAST_BASE = re.compile(rb"\S\s*(\Z|\n[>;#])")
 
 # The last file without a .fai that was read through. Its parts and Dask's tasks ask again.
 _last_scanned: dict[tuple[str, int, float], FastaIndex] = {}
@@ -84,9 +90,10 @@ class Reference:
     ) -> None:
         """`stack` closes the file and removes what is temporary. The indexes may lie elsewhere."""
         refuse_url(path)
-        self.name = os.fsdecode(path)
+        self._source = path
+        self.name, named_fai = split_path(path)
         self.path: str | None = self.name
-        self._stack, self._fai, self._gzi = stack, fai, gzi
+        self._stack, self._fai, self._gzi = stack, fai or named_fai, gzi
         self._has_own_index = False
         self._verified: set[bytes] = set()
         self._text: RegularFile | _BgzfText
@@ -120,8 +127,8 @@ class Reference:
         try:
             text = bytes(self._text.read(first, last + 1 - first))
             bases = text.translate(None, BLANKS)
-            if len(bases) != stop - start or b">" in bases or not self._is_named(contig, offset):
-                raise PileupError("its .fai does not fit it; make that again with `samtools faidx`")
+            if len(bases) != stop - start or b">" in bases or not self._fits(contig):
+                raise _fai_mismatch()
         except PileupError as error:
             error.source = self.name
             raise
@@ -141,8 +148,8 @@ class Reference:
     def has_indexes(self) -> bool:
         """Whether all that htslib needs lies beside the file."""
         is_bgzf = isinstance(self._text, _BgzfText)
-        is_beside = self._has_own_index and self._fai is None
-        return is_beside and (not is_bgzf or os.path.isfile(f"{self.path}.gzi"))
+        has_fai = self._has_own_index and self._fai is None
+        return has_fai and (not is_bgzf or os.path.isfile(f"{self.path}.gzi"))
 
     def indexes(self) -> dict[str, bytes]:
         """Give the contents of those files, by their suffixes."""
@@ -152,7 +159,7 @@ class Reference:
         )
 
     def _open(self) -> FastaIndex:
-        _, stream, file = open_source(self.name, self._stack)
+        _, stream, file = open_source(self._source, self._stack)
         text = DecodedText(stream, Buffers(), _LONGEST_LINE, "a FASTA file")
         if file is None or text.is_mended or (text.codec and not text.is_bgzf):
             return self._copy(text)
@@ -184,39 +191,66 @@ class Reference:
 
     def _read_fai(self, file: RegularFile) -> FastaIndex | None:
         """Give the index beside the file, unless it is missing or may be another version's."""
-        with suppress(OSError, ValueError), open(self._fai or f"{file.path}.fai", "rb") as fai:
+        found, has_overlaps = None, False
+        path = self._fai or f"{file.path}.fai"
+        with suppress(OSError, ValueError), open(path, "rb") as fai:
             if os.fstat(fai.fileno()).st_mtime < file.modified:
                 return None
-            index, (length, offset, line_bases, line_bytes) = _parse_fai(fai.read())
-            end = offset + (length - 1) // line_bases * line_bytes + (length - 1) % line_bases
-            if 0 < self._text.size - end <= _END_BYTES:
-                return index if len(self._text.read(end, _END_BYTES).strip()) == 1 else None
-        return None
+            index, end, has_overlaps = _parse_fai(fai.read())
+            is_near_end = 0 < self._text.size - end <= _END_BYTES
+            if is_near_end and len(self._text.read(end, _END_BYTES).strip()) == 1:
+                found = index
+        if found is not None and has_overlaps:
+            raise _fai_mismatch()
+        return found
 
-    def _is_named(self, contig: bytes, offset: int) -> bool:
-        """Check that a .fai points just past the contig's header."""
+    def _fits(self, contig: bytes) -> bool:
+        """Check that a .fai points at a contig's first base, and leads to its last."""
         if not self._has_own_index or contig in self._verified:
             return True
-        size = _HEADER_BYTES
+        row = self.index[contig]
+        offset, size = row[1], _HEADER_BYTES
         while True:
-            before = self._text.read(max(offset - size, 0), min(size, offset)).rstrip()
-            if b"\n" in before or size >= offset:
+            before = self._text.read(max(offset - size, 0), min(size, offset) + 1)
+            header = before[:-1].rstrip()
+            if b"\n" in header or size >= offset:
                 break
             size *= 16
-        if before[before.rfind(b"\n") + 1 :].partition(b">")[2].split(None, 1)[:1] != [contig]:
+        names = header[header.rfind(b"\n") + 1 :].partition(b">")[2].split(None, 1)
+        if (
+            names[:1] != [contig]
+            or not _FIRST_BASE.fullmatch(before[-2:])
+            or not _LAST_BASE.match(self._text.read(_last_byte(row), _HEADER_BYTES))
+        ):
             return False
         self._verified.add(contig)
         return True
 
 
+def _fai_mismatch() -> PileupError:
+    return PileupError("its .fai does not fit it; make that again with `samtools faidx`")
+
+
+def _last_byte(row: _FaiRow) -> int:
+    length, offset, line_bases, line_bytes = row
+    return offset + (length - 1) // line_bases * line_bytes + (length - 1) % line_bases
+
+
 @lru_cache(maxsize=1)
-def _parse_fai(text: bytes) -> tuple[FastaIndex, tuple[int, int, int, int]]:
-    """Give the rows, and the last in the file. A loop over sites asks again for each."""
-    rows = (line.split(b"\t") for line in text.splitlines())
-    index = {n: (int(a), int(b), int(c) or 1, int(d) or 1) for n, a, b, c, d in rows}
+def _parse_fai(text: bytes) -> tuple[FastaIndex, int, bool]:
+    """Give the rows, the byte of the file's last base, and whether a contig reaches the next.
+
+    A loop over sites asks again for each.
+    """
+    fields = (line.split(b"\t") for line in text.splitlines())
+    index = {n: (int(a), int(b), int(c) or 1, int(d) or 1) for n, a, b, c, d in fields}
     if min(map(min, index.values())) < 0:
         raise ValueError
-    return index, max(index.values(), key=lambda row: row[1])
+    rows = sorted(index.values(), key=itemgetter(1))
+    has_overlaps = any(
+        row[0] > after[1] or _last_byte(row) >= after[1] for row, after in pairwise(rows)
+    )
+    return index, _last_byte(rows[-1]), has_overlaps
 
 
 def _read_through(

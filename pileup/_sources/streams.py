@@ -32,10 +32,16 @@ def _shrank() -> PileupError:
 
 class RegularFile:
     """A regular file, which several threads can read at once. It is never mapped into memory,
-    where shrinking would crash the process."""
+    where shrinking would crash the process.
 
-    def __init__(self, file: io.FileIO, status: os.stat_result, path: str) -> None:
-        self.path = path
+    Attributes:
+        named_index: The index that its path named after ``##idx##``, if it did.
+    """
+
+    def __init__(
+        self, file: io.FileIO, status: os.stat_result, path: str, named_index: str | None = None
+    ) -> None:
+        self.path, self.named_index = path, named_index
         self.size = status.st_size
         self.modified = status.st_mtime
         self._file = file

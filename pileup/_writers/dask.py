@@ -20,7 +20,7 @@ from pileup._options import DataFrame, ReadOptions, check_range
 from pileup._pickles import public
 from pileup._select.partition import Partition, partitions
 from pileup._sources.alignment_formats import format_of
-from pileup._sources.opening import open_source
+from pileup._sources.opening import is_regular_file, open_source, split_path
 from pileup._tables import frames
 from pileup._tables.columns import Coded
 from pileup._tables.libraries import require
@@ -108,12 +108,12 @@ class _Task:
 
 def _holds_alignments(name: str) -> bool:
     with ExitStack() as stack:
-        return os.path.isfile(name) and bool(format_of(open_source(name, stack).stream))
+        return is_regular_file(name) and bool(format_of(open_source(name, stack).stream))
 
 
 def _cut(files: Sequence[str], partition_bytes: int) -> list[Partition]:
     ratio = _ALIGNMENTS_RATIO if _holds_alignments(files[0]) else 1
-    size = ratio * sum(map(os.path.getsize, files))
+    size = ratio * sum(os.path.getsize(split_path(file)[0]) for file in files)
     try:
         return partitions(files, max(1, math.ceil(size / partition_bytes)))
     except PileupError:  # compressed as one stream, or not indexed
