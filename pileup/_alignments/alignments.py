@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pileup._alignments import engine
 from pileup._alignments.alignment_file import AlignmentFile, RecordText
-from pileup._alignments.batches import DecoderPool, RecordBuffers
+from pileup._alignments.batches import RecordBuffers
 from pileup._alignments.contig_bases import ContigBases
 from pileup._alignments.file_readers import ReaderFactory
 from pileup._alignments.flags import Rules, rules_of, settle
 from pileup._alignments.genome import NOWHERE, Wanted, common_genome
 from pileup._alignments.index import AlignmentIndex
-from pileup._alignments.query import Query
+from pileup._alignments.query import Query, QueryTotals
 from pileup._alignments.samples import assign_samples
 from pileup._alignments.tally import FileTally, warn_of_losses
 from pileup._errors import PileupError, plural, printable, warn
@@ -28,6 +28,12 @@ from pileup._select.targets import PreparedTargets
 from pileup._sources.opening import Opened
 from pileup._sources.reference import Reference
 
+if TYPE_CHECKING:
+    from pileup._alignments.cutting import ShardCutter
+
+_RECORD_BYTES_PER_THREAD = 24 * 2**20
+_CHUNKS_HELD_PER_FILE = 3
+_DECODING_PROCESS_BYTES = 20 * 2**20
 _MOST_FILES_KEPT_OPEN = 64
 _MOST_WARNINGS_SHOWN = 3
 
@@ -124,17 +130,46 @@ class Alignments:
                 file.file.close_between_reads()
         return files
 
-    def selected_sites(self, piece: Partition | None) -> Wanted:
-        """Give the sites of the options' regions and targets that lie in a partition. Ask once."""
-        edges = 0, NOWHERE
-        if piece is not None and piece.count > 1:
-            from pileup._alignments.cutting import edges_of
-
-            edges = edges_of(piece, self.files, self.genome)
-        wanted = self.genome.want(self.selection.intervals if self.selection else None, *edges)
+    def selected_sites(self) -> Wanted:
+        """Give the sites of the options' regions and targets. Ask once."""
+        wanted = self.genome.want(self.selection.intervals if self.selection else None)
         if isinstance(self.options.targets, PreparedTargets):
             self.selection = None  # Their maker asks nothing of it, and it may be large.
         return wanted
+
+    def edges_of(self, piece: Partition | None) -> tuple[int, int | None]:
+        """Give the place at which a partition starts, and that at which the next does, if any."""
+        if piece is None or piece.count == 1:
+            return 0, None
+        if piece._edges is not None and piece._edges[:2] == (piece.index, piece.count):
+            edges = [self.genome.start_of(edge[0]) + edge[1] for edge in piece._edges[2:] if edge]
+        else:
+            edges = self.partition_edges(piece.count, range(piece.count)[piece.index :][:2])
+        return edges[0], edges[1] if edges[1:] else None
+
+    def partition_edges(self, count: int, numbers: Sequence[int]) -> list[int]:
+        """Give the places at which some of `count` partitions start."""
+        from pileup._alignments.cutting import partition_edges
+
+        return partition_edges(self._factories, self.genome, count, numbers)
+
+    def most_queries(self, threads: int) -> int:
+        """Tell how many queries fit in the memory that so many threads may use for records."""
+        size = _CHUNKS_HELD_PER_FILE * self.buffers.chunk_size * len(self.files)
+        size += _DECODING_PROCESS_BYTES * sum(file.htslib is not None for file in self.files)
+        return threads * _RECORD_BYTES_PER_THREAD // size
+
+    def shard_cutter(self, wanted: Wanted, margin: int, threads: int) -> ShardCutter | None:
+        """Give what cuts some sites into shards, or None if they are better read in one pass."""
+        from pileup._alignments.cutting import ShardCutter
+
+        if self.most_queries(threads) < 2 or not ShardCutter.may_pay(self._factories, wanted):
+            return None
+        start, stop = int(wanted.spans.starts[0]), int(wanted.spans.stops[-1])
+        if not all(factory.has_sound_index(start, stop) for factory in self._factories):
+            return None
+        cutter = ShardCutter(self._factories, self.genome, wanted, margin)
+        return cutter if cutter.can_cut else None
 
     def query(
         self,
@@ -142,6 +177,7 @@ class Alignments:
         rules: Rules | None = None,
         bases: ContigBases | None = None,
         threads: int = 1,
+        checks_rest: bool = False,
     ) -> Query:
         """Start a pass over some sites. Close the result, or use it in `with`.
 
@@ -150,6 +186,7 @@ class Alignments:
             rules: In place of those of the options.
             bases: In place of the reference of the options.
             threads: How many will share the decoding, which then runs ahead.
+            checks_rest: Also decode the reads that are on no contig, to find any damage there.
         """
         settings = engine.Settings(
             self.rules if rules is None else rules,
@@ -160,16 +197,14 @@ class Alignments:
             len(self._samples.names),
             self._kernel,
         )
-        count = len(self.files)
-        decoders = DecoderPool(settings, self.buffers, 0 if threads == 1 else -(-threads // count))
-        factories = self._factories if len(wanted.spans.starts) else []
-        readers = [factory.reader(wanted, decoders) for factory in factories]
-        return Query(settings, wanted, readers, count, self.buffers.chunk_size)
+        query = Query(settings, wanted, self._factories, self.buffers, checks_rest)
+        query.use_threads(threads)
+        return query
 
     def index_of(self, file: int) -> AlignmentIndex | None:
         """Give a file's index, for all its contigs, or None if it has none."""
         factory = self._factories[file]
-        return factory.index(0, NOWHERE).marks if factory.index_path else None
+        return factory.index(0, NOWHERE).entries if factory.index_path else None
 
     def records_from(
         self, file: int, contig: int, position: int, stack: ExitStack
@@ -181,18 +216,20 @@ class Alignments:
         """
         return self._factories[file].records_from(contig, position, self.buffers, stack)
 
-    def read_fates(self, tallies: list[dict[str, Any]]) -> dict[str, dict[str, int]]:
+    def read_fates(self, totals: QueryTotals) -> dict[str, dict[str, int]]:
         """Tell for each file how many of its reads were kept, and why the others were not."""
-        reads = (tally.reads for tally in self._file_tallies(tallies))
+        reads = (tally.reads for tally in self._file_tallies(totals.tallies))
         return dict(zip(self._samples.file_labels, reads, strict=True))
 
-    def report(self, tallies: list[dict[str, Any]], has_reads: bytes) -> None:
+    def report(self, totals: QueryTotals) -> None:
         """Give the warnings that can be known only at the end of a query."""
         if self._is_quiet:
             return
-        warn_of_losses(self._file_tallies(tallies), self.rules, self.options.primers is not None)
+        warn_of_losses(
+            self._file_tallies(totals.tallies), self.rules, self.options.primers is not None
+        )
         if self._bases is not None and self.rules.is_as_samtools:
-            self._bases.warn_of_missing(has_reads)
+            self._bases.warn_of_missing(totals.has_reads)
         for file in self.files:
             for warning in file.warnings:
                 warn(f"{printable(file.name)}: {warning}")

@@ -1,52 +1,152 @@
-"""Where to cut the genome, so that partitions have about equal work."""
+"""Where to cut the genome, so that partitions and shards hold about equally many bytes of reads."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
-from pileup._alignments.alignment_file import AlignmentFile
-from pileup._alignments.genome import NOWHERE, Genome
-from pileup._alignments.index import AlignmentIndex
-from pileup._select.partition import Partition, no_index
+from pileup._alignments.file_readers import FIRST_LEAD_IN, ReaderFactory
+from pileup._alignments.genome import NOWHERE, Genome, Wanted
+from pileup._select.partition import no_index
+
+# For each file. Starting a shard costs about as much as reading a tenth of this.
+SMALLEST_SHARD_BYTES = 2**19
+LARGEST_SHARD_BYTES = 2**25
+# Two intervals of a BAI index.
+SHORTEST_SHARDED_RANGE = 2**15
 
 _MOST_FILES_WEIGHED = 16
 # About how many times smaller than its text a BGZF block is.
 _BGZF_RATIO = 4
 # Without reads, there is only the length to go by.
 _BYTES_PER_SITE = 1e-6
+# The slice at each cut of a CRAM file is decoded twice.
+FEWEST_SLICES = 4
 
 
-def edges_of(piece: Partition, files: Sequence[AlignmentFile], genome: Genome) -> tuple[int, int]:
-    """Give the places at which a partition starts and stops.
+def partition_edges(
+    factories: Sequence[ReaderFactory], genome: Genome, count: int, numbers: Sequence[int]
+) -> list[int]:
+    """Give the places at which some of `count` partitions start.
 
-    They depend on no option, so that partitions fit together however each is read.
+    They depend on no option, so that partitions fit together however each is read. Stored
+    partitions rely on this very arithmetic.
     """
-    for file in files:
-        if file.index_path is None:
-            raise no_index(file.name)
+    for factory in factories:
+        if factory.index_path is None:
+            raise no_index(factory.file.name)
     # Here the contigs lie end to end.
     origins = np.append(0, genome.sizes.cumsum())
     curves = [(origins[[0, -1]], origins[[0, -1]] * _BYTES_PER_SITE)]
-    for file in files[:: len(files) // (_MOST_FILES_WEIGHED + 1) + 1]:
-        indexes = genome.indexes_of(file.header.contigs)
-        index = AlignmentIndex(str(file.index_path), file, np.ones(len(indexes), np.bool_))
-        sizes = (index.offsets >> 16) + (index.offsets & 0xFFFF) / _BGZF_RATIO
-        steps = np.where(index.positions > 0, np.diff(sizes, prepend=0).clip(0), 0)
-        order = indexes[index.contigs].argsort(kind="stable")
-        if len(order):
-            curves.append(
-                ((origins[indexes[index.contigs]] + index.positions)[order], steps[order].cumsum())
-            )
-    sites = np.unique(np.concatenate([sites for sites, _ in curves]))
+    for factory in _weighed(factories):
+        contigs, positions, sizes = _index_entries(factory, 0, NOWHERE)
+        if len(contigs):
+            curves.append((origins[contigs] + positions, sizes.cumsum()))
+    sites = _sorted_union([sites for sites, _ in curves])
     work = np.sum([np.interp(sites, *curve) for curve in curves], axis=0)
+    shares = work[-1] * np.array(numbers) / count
+    cuts = np.interp(shares, work, sites).round().astype(np.int64)
+    contigs = origins.searchsorted(cuts, "right") - 1
+    places = (contigs << genome.position_bits) + cuts - origins[contigs]
+    return [place if number else 0 for number, place in zip(numbers, places.tolist(), strict=True)]
 
-    def edge(number: int) -> int:
-        if number in (0, piece.count):
-            return NOWHERE if number else 0
-        site = round(float(np.interp(work[-1] * number / piece.count, work, sites)))
-        contig = int(origins.searchsorted(site, "right")) - 1
-        return genome.start_of(contig) + site - int(origins[contig])
 
-    return edge(piece.index), edge(piece.index + 1)
+class ShardCutter:
+    """Cuts one shard after another off the wanted sites.
+
+    A cut lies just after an entry of the index, so that a seek lands near it.
+
+    Attributes:
+        total_bytes: Of the parts of the files that hold wanted reads.
+        cut_bytes: Of the shards so far.
+        smallest_bytes: What a shard should hold at least.
+    """
+
+    def __init__(
+        self, factories: Sequence[ReaderFactory], genome: Genome, wanted: Wanted, margin: int
+    ) -> None:
+        starts, stops = wanted.spans
+        start, stop = int(starts[0]), int(stops[-1])
+        weighed = _weighed(factories)
+        self.smallest_bytes = SMALLEST_SHARD_BYTES * len(factories)
+        found = []
+        for factory in weighed:
+            contigs, positions, sizes = _index_entries(factory, start, stop)
+            places = (contigs << genome.position_bits) + positions
+            is_wanted = stops.searchsorted(places[:-1], "right") < starts.searchsorted(places[1:])
+            kept = np.flatnonzero(is_wanted & (sizes[1:] > 0))
+            is_cram = factory.file.format == "CRAM"
+            # The last reads of the slice before reach past the start of a slice.
+            lead_in = margin + FIRST_LEAD_IN * (1 + is_cram)
+            found.append((places[kept] + lead_in * (positions[kept] > 0), sizes[kept + 1]))
+            if is_cram and len(kept):
+                slices = FEWEST_SLICES * len(factories) * int(np.quantile(sizes[kept + 1], 0.9))
+                self.smallest_bytes = max(self.smallest_bytes, slices)
+        places, sizes = map(np.concatenate, zip(*found, strict=True))
+        order = places.argsort(kind="stable")
+        self._places = places[order].clip(start, stop - 1)
+        self._bytes_before = np.append(0, sizes[order].cumsum()) * (len(factories) / len(weighed))
+        self.total_bytes, self.cut_bytes = float(self._bytes_before[-1]), 0.0
+        self._reached = start
+
+    @staticmethod
+    def may_pay(factories: Sequence[ReaderFactory], wanted: Wanted) -> bool:
+        """Tell, without reading an index, whether there can be several shards."""
+        starts, stops = wanted.spans
+        if not len(starts) or stops[-1] - starts[0] < SHORTEST_SHARDED_RANGE:
+            return False
+        sizes = [factory.file.file.size if factory.file.file else 0 for factory in factories]
+        is_large = sum(sizes) >= 2 * SMALLEST_SHARD_BYTES * len(factories)
+        return is_large and all(factory.index_path for factory in factories)
+
+    @property
+    def can_cut(self) -> bool:
+        """Whether the rest is more than one shard."""
+        return self._next_cut(self.smallest_bytes) is not None
+
+    def cut(self, size: float, threads: int) -> int | None:
+        """Give where a shard of about `size` bytes ends, or None if it is the last.
+
+        The last ones get smaller, so that all threads end together.
+        """
+        size = min(size, LARGEST_SHARD_BYTES, (self.total_bytes - self.cut_bytes) / (2 * threads))
+        entry = self._next_cut(max(size, self.smallest_bytes))
+        if entry is None:
+            self.cut_bytes = self.total_bytes
+            return None
+        self.cut_bytes, self._reached = float(self._bytes_before[entry]), int(self._places[entry])
+        return self._reached
+
+    def _next_cut(self, size: float) -> int | None:
+        entry = max(
+            int(self._bytes_before.searchsorted(self.cut_bytes + size)),
+            int(self._places.searchsorted(self._reached, "right")),
+        )
+        is_last = entry >= len(self._places) or (
+            self.total_bytes - self._bytes_before[entry] < self.smallest_bytes / 2
+        )
+        return None if is_last else entry
+
+
+def _weighed(factories: Sequence[ReaderFactory]) -> Sequence[ReaderFactory]:
+    return factories[:: len(factories) // (_MOST_FILES_WEIGHED + 1) + 1]
+
+
+def _index_entries(
+    factory: ReaderFactory, start: int, stop: int
+) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.float64]]:
+    """Give in the genome's order each entry's contig and position, and the bytes since the last."""
+    index = factory.index(start, stop).entries
+    offsets = (index.offsets >> 16) + (index.offsets & 0xFFFF) / _BGZF_RATIO
+    sizes = np.where(index.positions > 0, np.diff(offsets, prepend=0).clip(0), 0)
+    contigs = factory.contig_indexes[index.contigs].astype(np.int64)
+    order = slice(None) if factory.is_in_order else contigs.argsort(kind="stable")
+    return contigs[order], index.positions[order], sizes[order]
+
+
+def _sorted_union(arrays: Sequence[NDArray[np.int64]]) -> NDArray[np.int64]:
+    """Each is sorted already, which `np.unique` would not use."""
+    merged = np.sort(np.concatenate(arrays), kind="stable")
+    return merged.compress(np.append(True, merged[1:] != merged[:-1]))

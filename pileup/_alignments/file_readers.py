@@ -5,7 +5,7 @@ from __future__ import annotations
 import threading
 from bisect import bisect_left
 from collections.abc import Generator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -28,7 +28,9 @@ FIRST_LEAD_IN = 1000
 # Each seek in a CRAM file starts a process, which takes as long as decoding this many bytes.
 BYTES_PER_PROCESS = 2**19
 
-_FURTHEST_MARK_KEPT = 2**20
+_FURTHEST_ENTRY_KEPT = 2**20
+# The index is loaded so far beyond the first query, for margins and for a look at the neighbours.
+_SLACK = 2**14
 _MOST_REGION_BYTES = 2**14
 
 _Steps = Generator[Future[Any] | None, None, int]
@@ -38,12 +40,12 @@ class LoadedIndex(NamedTuple):
     """What is kept of a file's index.
 
     Attributes:
-        marks: Its entries, for the genome from `start` up to `stop`.
+        entries: Its entries, for the genome from `start` up to `stop`.
         contigs: Those with reads, sorted: each one's index in the genome and number in the file.
         is_in_order: Whether the file has its contigs in the order of the genome.
     """
 
-    marks: AlignmentIndex
+    entries: AlignmentIndex
     start: int
     stop: int
     contigs: list[tuple[int, int]]
@@ -108,10 +110,13 @@ class IndexedReader(SequentialReader):
         decoders: DecoderPool,
         genome: Genome,
         index: LoadedIndex,
+        checks_rest: bool,
     ) -> None:
+        """With `checks_rest`, the reads that are on no contig are decoded at the end."""
         super().__init__(file, source, decoders)
-        self._genome, self._index, self._contigs = genome, index.marks, index.contigs
+        self._genome, self._index, self._contigs = genome, index.entries, index.contigs
         self._is_in_order = index.is_in_order
+        self._checks_rest = checks_rest
         self._lead_in = FIRST_LEAD_IN
         self._stop = 0  # The run has no reads from this place on.
         self._is_rewound = False
@@ -126,8 +131,8 @@ class IndexedReader(SequentialReader):
             )
             return 0
         number, position = self._contigs[rank][1], max(position - self._lead_in, 0)
-        mark, offset = self._index.entry_before(number, position)
-        start = genome.start_of(contig) + (mark if self._file.htslib is None else position)
+        entry, offset = self._index.entry_before(number, position)
+        start = genome.start_of(contig) + (entry if self._file.htslib is None else position)
         run = self._run
         if (
             run is None
@@ -143,13 +148,27 @@ class IndexedReader(SequentialReader):
 
     def finish(self) -> Generator[Future[Any] | None]:
         self.close()
-        yield from ()
+        if not self._checks_rest:
+            return
+        file, buffers = self._file, self._decoders.buffers
+        with ExitStack() as stack:
+            if file.htslib is not None:
+                records = file.records_in(["*"], buffers, stack)
+            elif len(self._index.offsets):
+                records = file.records_at(int(self._index.offsets[-1]), buffers)
+            else:
+                records = file.records_from_top(buffers, stack)
+            self._run = BatchReader(
+                file, self._source, self._decoders, records, EVERY_CONTIG, stack.pop_all()
+            )
+        while (yield from self._run.next_batch()):
+            yield None  # The caller may stop here, or bring more threads.
 
     def rewind(self, queue: engine.ReadQueue) -> None:
-        needed, doubtful = queue.first_needed, queue.rewind_position
+        needed, earliest = queue.first_needed, queue.rewind_position
         distance = (
-            needed - doubtful
-            if self._genome.split(needed)[0] == self._genome.split(doubtful)[0]
+            needed - earliest
+            if self._genome.split(needed)[0] == self._genome.split(earliest)[0]
             else 0
         )
         self._lead_in = max(4 * self._lead_in, distance + FIRST_LEAD_IN)
@@ -188,13 +207,19 @@ class IndexedReader(SequentialReader):
 
 
 class ReaderFactory:
-    """Keeps what all readers of one file share. Any thread may ask it for one."""
+    """Keeps what all readers of one file share. Any thread may ask it for one.
+
+    Attributes:
+        file: The file.
+        contig_indexes: The index in the genome of each of its contigs.
+        is_in_order: Whether those are sorted.
+    """
 
     def __init__(self, file: AlignmentFile, assignment: Assignment, genome: Genome) -> None:
-        self._file, self._genome = file, genome
+        self.file, self._genome = file, genome
         contigs = file.header.contigs
-        self._indexes = indexes = genome.indexes_of(contigs)
-        self._is_in_order = bool((indexes[1:] > indexes[:-1]).all())
+        self.contig_indexes = indexes = genome.indexes_of(contigs)
+        self.is_in_order = bool((indexes[1:] > indexes[:-1]).all())
         self._source = engine.FileSettings(
             indexes, contigs.names if file.is_sam else None, *assignment
         )
@@ -204,15 +229,15 @@ class ReaderFactory:
     @cached_property
     def index_path(self) -> str | None:
         """The index to seek with, if there is one."""
-        return self._file.index_path
+        return self.file.index_path
 
-    def reader(self, wanted: Wanted, decoders: DecoderPool) -> SequentialReader:
+    def reader(self, wanted: Wanted, decoders: DecoderPool, checks_rest: bool) -> SequentialReader:
         """Choose how to read the file. When all of it is wanted, its index is not even opened."""
-        file = self._file
-        if self._is_in_order and (wanted.is_everything or self.index_path is None):
+        file = self.file
+        if self.is_in_order and (wanted.is_everything or self.index_path is None):
             return SequentialReader(file, self._source, decoders)
         if self.index_path is None or file.file is None:
-            later = int(np.flatnonzero(np.diff(self._indexes) < 0)[0])
+            later = int(np.flatnonzero(np.diff(self.contig_indexes) < 0)[0])
             first, second = map(quote, file.header.contigs.names[later : later + 2])
             raise PileupError(
                 f"its contig {first} comes before {second}, "
@@ -221,9 +246,9 @@ class ReaderFactory:
                 file.name,
             )
         index = self.index(int(wanted.spans.starts[0]), int(wanted.spans.stops[-1]))
-        if self._is_in_order and file.file.size <= SMALL_FILE_BYTES and file.htslib is None:
+        if self.is_in_order and file.file.size <= SMALL_FILE_BYTES and file.htslib is None:
             return SequentialReader(file, self._source, decoders)
-        return IndexedReader(file, self._source, decoders, self._genome, index)
+        return IndexedReader(file, self._source, decoders, self._genome, index, checks_rest)
 
     def index(self, start: int, stop: int) -> LoadedIndex:
         """Give the index for a range of the genome.
@@ -233,10 +258,23 @@ class ReaderFactory:
         """
         with self._loading:
             if self._index is None:
-                self._index = self._load_index(start, stop)
+                self._index = self._load_index(start - _SLACK, min(stop + _SLACK, NOWHERE))
             elif start < self._index.start or stop > self._index.stop:
                 self._index = self._load_index(0, NOWHERE)
             return self._index
+
+    def has_sound_index(self, start: int, stop: int) -> bool:
+        """Load the index, unless it calls for an error or a warning that a reader has not given.
+
+        One thread reads a whole file without its index, so threads must not depend on a bad one.
+        """
+        warnings = dict(self.file.warnings)
+        with suppress(PileupError, OSError):
+            self.index(start, stop)
+            if self.file.warnings == warnings:
+                return True
+        self.file.warnings, self._index = warnings, None
+        return False
 
     def records_from(
         self, contig: int, position: int, buffers: Buffers, stack: ExitStack
@@ -247,18 +285,20 @@ class ReaderFactory:
         rank = bisect_left(index.contigs, (contig, 0))
         if rank == len(index.contigs) or index.contigs[rank][0] > contig:
             return None
-        if self._file.htslib is None:
-            _, offset = index.marks.entry_before(index.contigs[rank][1], position)
-            return self._file.records_at(offset, buffers)
+        if self.file.htslib is None:
+            _, offset = index.entries.entry_before(index.contigs[rank][1], position)
+            return self.file.records_at(offset, buffers)
         region = f"{{{decode(self._genome.names[contig])}}}:{position + 1}"
-        return self._file.records_in([region], buffers, stack)
+        return self.file.records_in([region], buffers, stack)
 
     def _load_index(self, start: int, stop: int) -> LoadedIndex:
-        origins = self._indexes.astype(np.int64) << self._genome.position_bits
+        origins = self.contig_indexes.astype(np.int64) << self._genome.position_bits
         is_wanted = (origins < stop) & (origins + self._genome.start_of(1) > start)
-        marks = AlignmentIndex(str(self.index_path), self._file, is_wanted)
-        numbers = marks.contigs[marks.positions == 0]
-        contigs = sorted(zip(self._indexes[numbers].tolist(), numbers.tolist(), strict=True))
-        places = origins[marks.contigs] + marks.positions
-        marks.keep_only((places > start - _FURTHEST_MARK_KEPT) & (places < stop))
-        return LoadedIndex(marks, start, stop, contigs, self._is_in_order)
+        entries = AlignmentIndex(str(self.index_path), self.file, is_wanted)
+        numbers = entries.contigs[entries.positions == 0]
+        contigs = sorted(zip(self.contig_indexes[numbers].tolist(), numbers.tolist(), strict=True))
+        places = origins[entries.contigs] + entries.positions
+        entries.keep_only(
+            (places > start - _FURTHEST_ENTRY_KEPT) & (places - _FURTHEST_ENTRY_KEPT < stop)
+        )
+        return LoadedIndex(entries, start, stop, contigs, self.is_in_order)

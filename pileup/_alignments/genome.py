@@ -89,22 +89,43 @@ class Genome:
             return np.arange(len(self.names), dtype=np.int32)
         return np.fromiter(map(self.indexes.__getitem__, contigs.names), np.int32)
 
-    def want(self, intervals: Mapping[bytes, Intervals] | None, low: int, high: int) -> Wanted:
+    def want(
+        self, intervals: Mapping[bytes, Intervals] | None, low: int = 0, high: int = NOWHERE
+    ) -> Wanted:
         """Give the sites of some intervals, or all sites, from the place `low` up to `high`."""
-        starts, stops = self._whole() if intervals is None else self._spans_of(intervals)
-        first, last = stops.searchsorted(low, "right"), starts.searchsorted(high)
-        earlier = starts.searchsorted(low)
-        counted_from = min(int(stops[earlier - 1]), low) if earlier else 0
-        starts, stops = (edges[first : last if low < high else first] for edges in (starts, stops))
-        if len(starts):
-            starts[0], stops[-1] = max(starts[0], low), min(stops[-1], high)
+        spans = self._whole() if intervals is None else self._spans_of(intervals)
+        wanted = Wanted(spans, self._sites_before(spans), 0, NOWHERE, intervals is None)
+        return self.part_of(wanted, low, high)
+
+    def part_of(self, wanted: Wanted, low: int, high: int, margin: int = 0) -> Wanted:
+        """Keep the sites from `low` up to `high`, and `margin` more on each side.
+
+        Parts that meet share the tally: a read counts where its first wanted site lies.
+        """
+        if (low, high) == (0, NOWHERE):
+            return wanted
+        starts, stops = wanted.spans
+
+        def first_counted(place: int) -> int:
+            earlier = starts.searchsorted(place)
+            return min(int(stops[earlier - 1]), place) if earlier else 0
+
+        counted = first_counted(low), NOWHERE if high == NOWHERE else first_counted(high)
+        kept = slice(0)
+        if low < high:
+            low -= min(margin, self.split(low)[1])
+            high += margin if high < NOWHERE and self.split(high)[1] else 0
+            kept = slice(int(stops.searchsorted(low, "right")), int(starts.searchsorted(high)))
+        spans = Spans(np.maximum(starts[kept], low), np.minimum(stops[kept], high))
+        return Wanted(spans, self._sites_before(spans), *counted, False)
+
+    def _sites_before(self, spans: Spans) -> NDArray[np.int64]:
         # In place, since there may be millions.
-        sites_before = np.zeros(len(starts) + 1, np.int64)
-        sites = np.right_shift(starts, self.position_bits, out=sites_before[1:])
-        np.minimum(self._ends[sites], stops, out=sites)
-        np.maximum(np.subtract(sites, starts, out=sites), 0, out=sites).cumsum(out=sites)
-        is_everything = intervals is None and (low, high) == (0, NOWHERE)
-        return Wanted(Spans(starts, stops), sites_before, counted_from, NOWHERE, is_everything)
+        before = np.zeros(len(spans.starts) + 1, np.int64)
+        sites = np.right_shift(spans.starts, self.position_bits, out=before[1:])
+        np.minimum(self._ends[sites], spans.stops, out=sites)
+        np.maximum(np.subtract(sites, spans.starts, out=sites), 0, out=sites).cumsum(out=sites)
+        return before
 
     def want_range(self, contig: int, start: int, stop: int) -> Wanted:
         """Give the sites of one contig from `start` up to `stop`, counted from 0."""

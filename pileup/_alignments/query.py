@@ -3,16 +3,45 @@
 from __future__ import annotations
 
 from collections.abc import Generator, Sequence
+from dataclasses import dataclass
+from operator import add
 from typing import Any, Self
 
+import numpy as np
+
 from pileup._alignments import engine
-from pileup._alignments.file_readers import SequentialReader
+from pileup._alignments.batches import DecoderPool, RecordBuffers
+from pileup._alignments.file_readers import ReaderFactory
 from pileup._alignments.genome import Wanted
 from pileup._sources.blocks import Buffers
 from pileup._sources.tasks import Future
 
 # Where few sites are wanted, a window holds on to records many times the size of its text.
 _CHUNKS_PER_WINDOW = 8
+
+
+@dataclass
+class QueryTotals:
+    """What queries have met.
+
+    Attributes:
+        tallies: For each file, what its filters counted.
+        has_reads: For each contig, a byte that says whether a read was piled up on it.
+    """
+
+    tallies: list[dict[str, Any]]
+    has_reads: bytes
+
+    def add(self, later: QueryTotals) -> None:
+        """Take in those of the next shard. Of an example, such as a name, the first one stays."""
+        for tally, more in zip(self.tallies, later.tallies, strict=True):
+            for name, value in more.items():
+                if isinstance(value, list):
+                    tally[name] = list(map(add, tally[name], value))
+                elif isinstance(value, int) or not tally[name]:
+                    tally[name] += value
+        ours, theirs = (np.frombuffer(totals.has_reads, np.uint8) for totals in (self, later))
+        self.has_reads = (ours | theirs).tobytes()
 
 
 class Query:
@@ -27,15 +56,23 @@ class Query:
         self,
         settings: engine.Settings,
         wanted: Wanted,
-        readers: Sequence[SequentialReader],
-        file_count: int,
-        chunk_size: int,
+        factories: Sequence[ReaderFactory],
+        buffers: RecordBuffers,
+        checks_rest: bool,
     ) -> None:
-        """There is a reader for each file, or none if no site is wanted."""
-        self.settings, self.wanted, self._readers = settings, wanted, readers
-        self._queue = engine.ReadQueue(settings, file_count)
-        self._most_bytes_held = (_CHUNKS_PER_WINDOW + file_count) * chunk_size
+        self.settings, self.wanted = settings, wanted
+        self._decoders = DecoderPool(settings, buffers, 0)
+        self._readers = [
+            factory.reader(wanted, self._decoders, checks_rest)
+            for factory in (factories if len(wanted.spans.starts) else ())
+        ]
+        self._queue = engine.ReadQueue(settings, len(factories))
+        self._most_bytes_held = (_CHUNKS_PER_WINDOW + len(factories)) * buffers.chunk_size
         self._reached = 0
+
+    def use_threads(self, threads: int) -> None:
+        """Decode far enough ahead to keep so many threads busy."""
+        self._decoders.read_ahead = 0 if threads == 1 else -(-threads // max(len(self._readers), 1))
 
     def __enter__(self) -> Self:
         return self
@@ -90,6 +127,6 @@ class Query:
             min(before[span] + max(self._reached - starts[span], 0), before[span + 1]) / before[-1]
         )
 
-    def tallies(self) -> list[dict[str, Any]]:
-        """Give what the filters have counted so far, for each file."""
-        return self._queue.tallies()
+    def totals(self) -> QueryTotals:
+        """Give what it has met so far."""
+        return QueryTotals(self._queue.tallies(), self.settings.has_reads)

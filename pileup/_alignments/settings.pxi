@@ -72,7 +72,7 @@ cdef class Settings:
         values.wanted = lend_ranges(owners, wanted.spans)
         values.wanted_before = <const int64_t*>lend(owners, wanted.sites_before)
         values.counted_from = wanted.counted_from
-        values.counted_to = c.NOWHERE
+        values.counted_to = wanted.counted_to
 
         c.set_options(values, <const int64_t*>lend(owners, array("q", options_in(rules))))
         if primers is not None:

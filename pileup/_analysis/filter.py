@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from pileup._analysis.genome.depths import depths, matches_with_indels, non_reference_calls
 from pileup._analysis.genome.indel_lines import IndelLine, indel_lines_of
-from pileup._analysis.genome.reference import ReferenceCheck
+from pileup._analysis.genome.reference import ReferenceBases, ReferenceCheck
 from pileup._analysis.genome.samples import check_select, find_samples
 from pileup._buffers.spool import Spool
 from pileup._errors import UsageError
@@ -101,13 +101,13 @@ def _lines(
         previous: _Filtered | None = None
         for block in reading.map(partial(_filter_block, reading, limits, samples)):
             if limits.needs_reference:
-                reference.add(block.counts)
+                reference.add(ReferenceBases.of(block.counts))
             kept = [block.pieces[0]]
             for line, piece in zip(block.indel_lines, block.pieces[1:], strict=True):
                 is_kept = _keeps_indel_line(line, block if line.sites_before else previous, limits)
                 kept += [line.text, piece] if is_kept else [piece]
             previous = block if len(block.counts) else previous
-            if reference.is_in_doubt:
+            if reference.is_undecided:
                 waiting.add("lines", b"".join(kept))
             else:
                 yield from waiting.read("lines")

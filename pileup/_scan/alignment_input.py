@@ -1,31 +1,54 @@
-"""Alignments as an input: each worker writes the lines that it then reads."""
+"""Alignments as an input: each worker writes the lines that it then reads.
+
+With several threads and an index, the genome is cut into shards, and each is read by itself.
+Otherwise one thread cuts the reads into windows, in order, and hands those to the others.
+"""
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from functools import partial
-from typing import Any, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+from weakref import WeakSet
 
 from pileup._alignments.alignments import Alignments
-from pileup._alignments.engine import ReadWindow, Writer
+from pileup._alignments.engine import ReadWindow, Settings, Writer
+from pileup._alignments.genome import NOWHERE
+from pileup._alignments.query import Query, QueryTotals
 from pileup._errors import PileupError
 from pileup._options import Options
 from pileup._scan import progress
 from pileup._scan.base_input import Input, Outcome, position_of
-from pileup._scan.pool import map_in_order
+from pileup._scan.pool import Helpers, map_in_order
 from pileup._scan.scanner import chosen_kernel
 from pileup._select.partition import Partition
 from pileup._sources.blocks import TextBlock, end_of_short_lines, line_too_long
 from pileup._sources.opening import Opened
 
+if TYPE_CHECKING:
+    from pileup._alignments.cutting import ShardCutter
+    from pileup._scan.shard_pool import Shard, ShardPool
+
 T = TypeVar("T")
 # Gives a result, or None for none, and the fault that ended the window early, if one did.
 WindowWorker: TypeAlias = Callable[[ReadWindow], tuple[T | None, BaseException | None]]
+_MakeWorker: TypeAlias = Callable[[Settings], Callable[[bool, ReadWindow], Outcome[T]]]
+# A shard gives outcomes, and calls for the calling thread to make in their turn.
+_FromShard: TypeAlias = Outcome[T] | Callable[[], None]
+
+# The size of results over that of the compressed reads, until the first shards have told.
+_FIRST_RESULT_RATIO = 5
 
 
 class AlignmentInput(Input):
-    """One or more open BAM, CRAM or SAM files."""
+    """One or more open BAM, CRAM or SAM files.
+
+    Attributes:
+        edges: The places at which its partition or shard starts, and stops if it does.
+        query: Gives its reads, unless shards do.
+    """
 
     alignments: Alignments
 
@@ -38,13 +61,32 @@ class AlignmentInput(Input):
         stack: ExitStack,
     ) -> None:
         alignments = Alignments(opened, count, options, chosen_kernel(), stack)
-        wanted = alignments.selected_sites(piece)
+        self.edges = alignments.edges_of(piece)
+        self._selected = alignments.selected_sites()
         super().__init__(
             alignments.name, alignments.options, alignments.selection, alignments.reference
         )
         self.alignments = alignments
-        self.query = stack.enter_context(alignments.query(wanted, threads=options.thread_count))
-        self._lends_blocks = False
+        self._is_rereading = options.is_rereading
+        self._margin = 0
+        self._lends_blocks = self._shows_progress = False
+        self._totals: QueryTotals | None = None
+        self.query = stack.enter_context(self._new_query(options.thread_count))
+
+    def _new_query(self, threads: int = 1, checks_rest: bool = False) -> Query:
+        low, high = self.edges[0], NOWHERE if self.edges[1] is None else self.edges[1]
+        wanted = self.alignments.genome.part_of(self._selected, low, high, self._margin)
+        return self.alignments.query(wanted, threads=threads, checks_rest=checks_rest)
+
+    def read_margin(self, margin: int) -> None:
+        """Also read so many positions beyond each edge of the partition, and of each shard."""
+        self._margin = margin
+        if margin and self.query.wanted is not self._selected:
+            self.query = self._closing.enter_context(self._new_query(self.options.thread_count))
+
+    def between(self, low: int, high: int | None) -> AlignmentInput:
+        """Open the selected sites between two places, in any partition, for one thread."""
+        return _PartInput.of(self, (low, high), 0)
 
     def texts(self) -> Iterator[memoryview]:
         self._lends_blocks = True
@@ -53,7 +95,7 @@ class AlignmentInput(Input):
                 yield view
             self.buffers.give_back(block)
 
-    def map_windows(self, make_worker: Callable[[], WindowWorker[T]]) -> Generator[T]:
+    def map_windows(self, make_worker: Callable[[Settings], WindowWorker[T]]) -> Generator[T]:
         """Do as `map` does, with windows of reads in place of blocks of lines."""
 
         def work(worker: WindowWorker[T], wants_position: bool, window: ReadWindow) -> Outcome[T]:
@@ -63,27 +105,101 @@ class AlignmentInput(Input):
                 raise fault
             return Outcome([] if result is None else [result], fault, 1, position)
 
-        return self._results(lambda: self._start_windows(lambda: partial(work, make_worker())))
+        return self._results(
+            lambda: self._start_windows(lambda settings: partial(work, make_worker(settings)))
+        )
+
+    def map_shards(self, analyse: Callable[[AlignmentInput], Iterable[T]]) -> Iterable[T]:
+        """Give in order what `analyse` makes of each shard, or else of this input as a whole."""
+        if (cutter := self._cutter()) is None:
+            return analyse(self)
+
+        def outcomes(part: _PartInput) -> Generator[_FromShard[T]]:
+            try:
+                for result in analyse(part):
+                    yield from part.take_warnings()
+                    yield Outcome([result], None, *part.take_progress())
+            except PileupError:
+                yield from part.take_warnings()
+                raise
+            yield from part.take_warnings()
+
+        return self._results(lambda: self._start_shards(cutter, outcomes))
 
     def _start(
         self, make_worker: Callable[[], Callable[[TextBlock], T]]
     ) -> tuple[Generator[Outcome[T]], progress.Bar | None]:
         return self._start_windows(
-            lambda: partial(self._work, Writer(self.query.settings, self.buffers), make_worker())
+            lambda settings: partial(self._work, Writer(settings, self.buffers), make_worker())
         )
 
     def _start_windows(
-        self, make_worker: Callable[[], Callable[[bool, ReadWindow], Outcome[T]]]
+        self, make_worker: _MakeWorker[T]
     ) -> tuple[Generator[Outcome[T]], progress.Bar | None]:
+        if (cutter := self._cutter()) is not None:
+            return self._start_shards(cutter, lambda part: part._start_windows(make_worker)[0])
         self._spend()
         bar = progress.start(None, self.query.share_done)
         outcomes = map_in_order(
-            lambda: partial(make_worker(), bar is not None),
+            lambda: partial(make_worker(self.query.settings), bar is not None),
             _noting_idleness(self.query.windows(self.buffers)),
             self.options.thread_count,
             self.helpers,
         )
         return outcomes, bar
+
+    def _cutter(self) -> ShardCutter | None:
+        threads = self.options.thread_count
+        if threads == 1:
+            return None
+        return self.alignments.shard_cutter(self.query.wanted, self._margin, threads)
+
+    def _start_shards(
+        self, cutter: ShardCutter, outcomes_of: Callable[[_PartInput], Generator[_FromShard[T]]]
+    ) -> tuple[Generator[Outcome[T]], progress.Bar | None]:
+        from pileup._scan import shard_pool
+
+        self._spend()
+        threads = self.options.thread_count
+        pool: ShardPool[_FromShard[T]] = shard_pool.ShardPool(
+            threads, self.alignments.most_queries(threads), 2 * self.buffers.chunk_size
+        )
+        # The compressed bytes before each shard that has been cut, and after the last.
+        before = [0.0]
+        bar = progress.start(None, lambda: before[len(pool.delivered_bytes)] / cutter.total_bytes)
+        self._shows_progress = bar is not None
+        self._totals = totals = self.query.totals()
+
+        def run(edges: tuple[int, int | None], shard: Shard[Any]) -> Generator[_FromShard[T]]:
+            # One thread would read a whole file to its end, and so find any damage there.
+            checks_rest = self.query.wanted.is_everything and edges[1] == self.edges[1]
+            with _PartInput.of(self, edges, self._margin, shard, checks_rest) as part:
+                yield from outcomes_of(part)
+                yield partial(totals.add, part.query.totals())
+
+        def shards() -> Iterator[Callable[[Shard[Any]], Generator[_FromShard[T]]]]:
+            low: int | None = self.edges[0]
+            ratio: float = _FIRST_RESULT_RATIO
+            while low is not None:
+                # Only a shard that is sure to be delivered by now tells, so that every run with
+                # as many threads makes the same cuts.
+                if (known := len(before) - 1 - shard_pool.SHARDS_PER_THREAD * threads) >= 0:
+                    size = max(before[known + 1] - before[known], 1)
+                    ratio = max(pool.delivered_bytes[known] / size, ratio / 4, 0.01)
+                high = cutter.cut(shard_pool.WAITING_BYTES_PER_THREAD / ratio, threads)
+                before.append(cutter.cut_bytes)
+                yield partial(run, (low, self.edges[1] if high is None else high))
+                low = high
+
+        def outcomes() -> Generator[Outcome[T]]:
+            with closing(pool.map(shards(), self.helpers)) as items:
+                for item in items:
+                    if isinstance(item, Outcome):
+                        yield item
+                    else:
+                        item()
+
+        return outcomes(), bar
 
     def _work(
         self,
@@ -106,10 +222,79 @@ class AlignmentInput(Input):
         return Outcome(results, fault, size, position)
 
     def _report_on_whole(self) -> None:
-        self.alignments.report(self.query.tallies(), self.query.settings.has_reads)
+        self.alignments.report(self._totals or self.query.totals())
 
     def read_fates(self) -> dict[str, dict[str, int]]:
-        return self.alignments.read_fates(self.query.tallies())
+        return self.alignments.read_fates(self._totals or self.query.totals())
+
+
+class _PartInput(AlignmentInput):
+    """A shard, or a look at other sites. It shares the open files, and reports nothing itself."""
+
+    _whole: AlignmentInput
+    _shard: Shard[Any] | None
+    _warnings: list[Callable[[], None]]
+    _cost: int
+    _position: str | None
+
+    @classmethod
+    def of(
+        cls,
+        whole: AlignmentInput,
+        edges: tuple[int, int | None],
+        margin: int,
+        shard: Shard[Any] | None = None,
+        checks_rest: bool = False,
+    ) -> _PartInput:
+        part = cls.__new__(cls)
+        vars(part).update(vars(whole))
+        part._whole, part._shard, part.edges, part._margin = whole, shard, edges, margin
+        part._warnings, part._cost, part._position = [], 0, None
+        part._closing, part._running, part.helpers = ExitStack(), WeakSet(), Helpers()
+        part._is_spent, part._totals = False, None
+        if shard is None:
+            part.buffers = copy.copy(whole.buffers)  # It may want smaller blocks.
+        part.query = part._closing.enter_context(part._new_query(1, checks_rest))
+        return part
+
+    def warn_once(self, kind: str, message: str) -> None:
+        self._warnings.append(partial(self._whole.warn_once, kind, message))
+
+    def take_warnings(self) -> list[Callable[[], None]]:
+        """Give the calls that warn of what was found since the last time."""
+        warnings, self._warnings = self._warnings, []
+        return warnings
+
+    def take_progress(self) -> tuple[int, str | None]:
+        """Give the cost of what was read since the last time, and the site reached."""
+        cost, self._cost = self._cost, 0
+        return cost, self._position
+
+    def _cutter(self) -> None:
+        return None
+
+    def _start_windows(self, make_worker: _MakeWorker[T]) -> tuple[Generator[Outcome[T]], None]:
+        self._spend()
+        query = self.query
+
+        def new_worker() -> Callable[[ReadWindow], Outcome[T]]:
+            return partial(make_worker(query.settings), self._shows_progress)
+
+        jobs = query.windows(self.buffers)
+        if self._shard is None:
+            return map_in_order(new_worker, jobs, 1), None
+        return self._shard.map_jobs(new_worker, jobs, query.use_threads), None
+
+    def _results(
+        self, start: Callable[[], tuple[Generator[Outcome[T]], progress.Bar | None]]
+    ) -> Generator[T]:
+        with closing(start()[0]) as outcomes:
+            for results, fault, cost, self._position in outcomes:
+                self._cost += cost
+                if results:
+                    yield results.pop()
+                if fault is not None:
+                    raise fault
 
 
 def _itself(block: TextBlock) -> TextBlock:

@@ -13,7 +13,7 @@ from typing import (
 )
 from weakref import WeakSet
 
-from pileup._errors import PileupError, decode, printable
+from pileup._errors import PileupError, decode, printable, warn
 from pileup._options import Options
 from pileup._scan import progress
 from pileup._scan.pool import Helpers
@@ -70,10 +70,12 @@ class Input:
             reference,
         )
         self.buffers = Buffers(options.thread_count)
-        self.helpers = Helpers()
+        self.helpers = Helpers(options.thread_count)
         self._closing = ExitStack()
         self._is_spent = False
         self._is_closed = False
+        self._is_rereading = options.is_rereading
+        self._warned_of: set[str] = set()
         # Weak, so that dropping an iterator stops its threads.
         self._running: WeakSet[Generator[object, None, None]] = WeakSet()
 
@@ -128,6 +130,7 @@ class Input:
             with closing(outcomes):
                 for results, fault, cost, position in outcomes:
                     if results:
+                        self.helpers.make_current()
                         yield results.pop()
                     if fault is not None:
                         raise fault
@@ -137,6 +140,12 @@ class Input:
             progress.erase()
         self._refuse_if_closed()
         self._report_on_whole()
+
+    def warn_once(self, kind: str, message: str) -> None:
+        """Give a warning, unless one of its kind was given. A shard's waits for its turn."""
+        if kind not in self._warned_of and not self._is_rereading:
+            self._warned_of.add(kind)
+            warn(message)
 
     def use_layout(self, layout: Layout) -> None:
         """Have the selection split lines exactly as the scanner will."""

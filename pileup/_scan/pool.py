@@ -8,7 +8,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from queue import Empty, SimpleQueue
-from typing import Any, Generic
+from typing import Any, Generic, Protocol
 from weakref import WeakSet
 
 from pileup._sources.tasks import Future, Job, Result, ThreadTask, stop_this_thread_at
@@ -19,47 +19,85 @@ _JOBS_BEFORE_THREADS = 2
 _SPARE_JOBS = 1
 # How long a fork waits for a helper. It may be waiting for the very thread that forks.
 _FORK_PATIENCE_SECONDS = 5
+FORKED_MESSAGE = "the process forked in the middle of a read; open the file again"
+
+_of_this_thread = threading.local()
 
 
-class _PoolTask:
+class Pool(Protocol):
+    """The threads of one pass over a source."""
+
+    def attend_to(self, future: Future[Any]) -> None:
+        """Start a future, or the second time, work until it is done."""
+
+    def retire_helpers(self) -> None:
+        """Before a fork, end the threads. They are started again when needed."""
+
+    def note_fork(self) -> None:
+        """Learn that this is the child of a fork."""
+
+
+class _IndependentJob(Generic[Result]):
     """Work that waits for no other, so there is nothing to cancel."""
 
-    def __init__(self, work: Callable[[], object]) -> None:
+    def __init__(self, work: Callable[[], Result]) -> None:
         self._work = work
 
-    def __call__(self) -> None:
-        self._work()
+    def __call__(self) -> Result:
+        return self._work()
 
     def cancel(self) -> None:
         pass
 
 
 class Helpers:
-    """Lends the threads of a `map_in_order` to whoever takes its results."""
+    """Lends the threads of a pass to whoever takes its results.
 
-    def __init__(self) -> None:
-        self._pool: _Pool[Any, Any] | None = None
-        self._started: deque[Future[None]] = deque()
+    Attributes:
+        threads: How many the pass may use.
+        pool: Those threads, while they run.
+    """
+
+    def __init__(self, threads: int = 1) -> None:
+        self.threads = threads
+        self.pool: Pool | None = None
+        self._started: deque[Future[object]] = deque()
+
+    @staticmethod
+    def current() -> Helpers:
+        """Give those of the pass that last gave the calling thread a result."""
+        return getattr(_of_this_thread, "helpers", None) or Helpers()
+
+    def make_current(self) -> None:
+        _of_this_thread.helpers = self
 
     @property
     def exist(self) -> bool:
-        return self._pool is not None
+        return self.pool is not None
+
+    def submit(self, work: Callable[[], Result]) -> Future[Result]:
+        """Have some work done, at the latest when its `result_of` is asked for."""
+        future: Future[Result] = Future(_IndependentJob(work))
+        if self.pool is not None:
+            self.pool.attend_to(future)
+        return future
+
+    def result_of(self, future: Future[Result]) -> Result:
+        """Work until a future is done."""
+        if self.pool is not None and future.is_started:
+            self.pool.attend_to(future)
+        elif future.unfinished.locked():  # There were no threads, or they ended too soon.
+            future.run(None, Exception)
+        return future.result()
 
     def start(self, work: Callable[[], object]) -> None:
         """Have some work done by the end of the next `wait`."""
-        self._started.append(Future(_PoolTask(work)))
-        if self._pool is not None:
-            self._pool.attend_to(self._started[-1])
+        self._started.append(self.submit(work))
 
     def wait(self) -> None:
         """Work until all that was started is done, and raise the first error."""
         while self._started:
-            future = self._started.popleft()
-            if self._pool is not None:
-                self._pool.attend_to(future)
-            elif future.unfinished.locked():  # The threads ended before they came to it.
-                future.run(None, Exception)
-            future.result()
+            self.result_of(self._started.popleft())
 
 
 def map_in_order(
@@ -77,7 +115,7 @@ def map_in_order(
     Args:
         make_worker: Called once in each thread that works.
         jobs: Are started in order. A None among them has all earlier results delivered before
-            the next job is asked for. An `Future` among them gives no result here.
+            the next job is asked for. A `Future` among them gives no result here.
         threads: How many threads may work.
         helpers: Can give the threads more work, for as long as they run.
         is_long: The jobs are known to be many, so the threads start after the first.
@@ -95,15 +133,15 @@ def map_in_order(
             yield worker(job)
         done += 1
         if threads > 1 and (is_long or done == _JOBS_BEFORE_THREADS):
-            helpers._pool = _Pool(make_worker, worker, threads)
+            helpers.pool = pool = _JobPool(make_worker, worker, threads)
             try:
-                yield from helpers._pool.map(jobs)
+                yield from pool.map(jobs)
             finally:
-                helpers._pool = None
+                helpers.pool = None
             return
 
 
-class _Pool(Generic[Job, Result]):
+class _JobPool(Generic[Job, Result]):
     """The helper threads of one call of `map_in_order`."""
 
     def __init__(
@@ -121,7 +159,7 @@ class _Pool(Generic[Job, Result]):
         self._unstarted: SimpleQueue[ThreadTask[Any, Any] | None] = SimpleQueue()
         self._stopping = threading.Event()
         self._is_orphaned = False
-        _POOLS.add(self)
+        POOLS.add(self)
 
     def map(self, jobs: Iterator[Job | Future[Any] | None]) -> Generator[Result, None, None]:
         fault = None
@@ -163,15 +201,9 @@ class _Pool(Generic[Job, Result]):
         self._unstarted.put(task)
         while self._futures and not self._futures[0].unfinished.locked():
             self._futures.popleft()
-        if len(self._helpers) < min(self._threads, len(self._undelivered) + len(self._futures)) - 1:
-            # A daemon, so that an iterator left unfinished does not hold up the exit.
-            helper = threading.Thread(target=self._help, name="pileup-worker", daemon=True)
-            self._helpers.append(helper)
-            try:
-                helper.start()
-            except RuntimeError:  # The system allows no more threads: manage with fewer.
-                self._helpers.pop()
-                self._threads = len(self._helpers) + 1
+        useful = min(self._threads, len(self._undelivered) + len(self._futures)) - 1
+        if len(self._helpers) < useful and not start_helper(self._help, self._helpers):
+            self._threads = len(self._helpers) + 1
 
     def _next_result(self) -> Result:
         self._work_until_done(self._undelivered[0])
@@ -182,7 +214,7 @@ class _Pool(Generic[Job, Result]):
     def _work_until_done(self, awaited: ThreadTask[Any, Any]) -> None:
         """Take jobs off the helpers until a task is done, or none is left to start."""
         if self._is_orphaned:
-            raise RuntimeError("the process forked in the middle of a read; open the file again")
+            raise RuntimeError(FORKED_MESSAGE)
         while awaited.unfinished.locked():
             try:
                 task = self._unstarted.get_nowait()
@@ -196,15 +228,9 @@ class _Pool(Generic[Job, Result]):
 
     def retire_helpers(self) -> None:
         """Have the helpers finish all jobs and end. Further jobs bring new ones."""
-        helpers = list(self._helpers)
-        for _ in helpers:
+        for _ in self._helpers:
             self._unstarted.put(None)
-        for helper in helpers:
-            if helper.is_alive() and helper is not threading.current_thread():
-                helper.join(_FORK_PATIENCE_SECONDS)
-        for helper in helpers:
-            if helper.ident is not None and not helper.is_alive():
-                self._helpers.remove(helper)
+        join_helpers(self._helpers, is_patient=False)
 
     def note_fork(self) -> None:
         """In the child, the jobs of any helper that is left will never be done."""
@@ -221,29 +247,47 @@ class _Pool(Generic[Job, Result]):
 
     def _stop(self) -> None:
         self._stopping.set()
-        _POOLS.discard(self)
+        POOLS.discard(self)
         for task in (*self._futures, *self._undelivered):
             task.job.cancel()
         for _ in self._helpers:
             self._unstarted.put(None)
-        if sys.is_finalizing():
-            return
-        for helper in self._helpers:
-            # The garbage collector may close an abandoned iterator from any thread.
-            if helper.is_alive() and helper is not threading.current_thread():
-                helper.join()
+        if not sys.is_finalizing():
+            join_helpers(self._helpers, is_patient=True)
 
 
-_POOLS: WeakSet[_Pool[Any, Any]] = WeakSet()
+def start_helper(target: Callable[[], None], helpers: list[threading.Thread]) -> bool:
+    """Add a running thread to a list, unless the system allows no more."""
+    # A daemon, so that an iterator left unfinished does not hold up the exit.
+    helpers.append(helper := threading.Thread(target=target, name="pileup-worker", daemon=True))
+    try:
+        helper.start()
+    except RuntimeError:
+        helpers.remove(helper)
+        return False
+    return True
+
+
+def join_helpers(helpers: list[threading.Thread], is_patient: bool) -> None:
+    """Wait for some threads, and remove those that have ended from the list."""
+    for helper in list(helpers):
+        # The garbage collector may close an abandoned iterator from any thread.
+        if helper.is_alive() and helper is not threading.current_thread():
+            helper.join(None if is_patient else _FORK_PATIENCE_SECONDS)
+        if helper.ident is not None and not helper.is_alive() and helper in helpers:
+            helpers.remove(helper)
+
+
+POOLS: WeakSet[Pool] = WeakSet()
 
 
 def _before_fork() -> None:
-    for pool in list(_POOLS):
+    for pool in list(POOLS):
         pool.retire_helpers()
 
 
 def _after_fork_in_child() -> None:
-    for pool in _POOLS:
+    for pool in POOLS:
         pool.note_fork()
 
 

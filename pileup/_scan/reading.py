@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
+import copy
 import weakref
-from collections.abc import Callable, Generator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
 from contextlib import closing, suppress
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Self, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Self, TypeAlias, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pileup._detect import detect_layout, is_blank
-from pileup._errors import PileupError, decode, plural, printable, quote, warn
+from pileup._errors import PileupError, decode, encode, plural, printable, quote, warn
 from pileup._layout import Layout, mapping_quality_column
 from pileup._options import Options
 from pileup._scan.block_counts import BlockCounts, counts_from
@@ -25,7 +26,7 @@ from pileup._sources.blocks import PADDING, Block
 
 if TYPE_CHECKING:
     from pileup._alignments.engine import Settings
-    from pileup._scan.alignment_input import WindowWorker
+    from pileup._scan.alignment_input import AlignmentInput, WindowWorker
     from pileup._scan.walk import ReferenceFiller, SkipRemover
     from pileup._select.regions import Intervals
 
@@ -240,16 +241,81 @@ class Reading:
         """In place of `map`, give each window of reads to a worker. This needs alignments.
 
         Args:
-            make_worker: Called once in each thread that works.
+            make_worker: Called for each thread that works, and again for each shard.
         """
-        from pileup._scan.alignment_input import AlignmentInput
-
-        assert isinstance(self._input, AlignmentInput)
         try:
-            yield from self._input.map_windows(partial(make_worker, self._input.query.settings))
+            yield from self._alignment_input.map_windows(make_worker)
         except PileupError as error:
             error.source = error.source or self.name
             raise
+
+    def map_shards(self, analyse: Callable[[Reading], Iterable[T]]) -> Generator[T]:
+        """In place of `map`, take each shard through a whole analysis, and yield in order.
+
+        Where there are no shards, as in text, `analyse` gets this very reading. Either way, a
+        reading of alignments then also gives the options' margin beyond its edges: see `owns`.
+
+        Args:
+            analyse: Calls `map` or `map_windows` on a reading of one shard, in any thread. What
+                it yields may wait for its turn, so it must stay valid.
+        """
+        if not self.is_of_alignments:
+            yield from analyse(self)
+            return
+        self._alignment_input.read_margin(self.options.margin)
+        if self.options.errors == "skip":  # A bad line in a margin would be counted twice.
+            yield from analyse(self)
+        else:
+            yield from self._alignment_input.map_shards(lambda part: analyse(self._of(part)))
+
+    @property
+    def edges(self) -> tuple[int, int | None]:
+        """The places at which a partition or shard of alignments starts, and stops if it does."""
+        return self._alignment_input.edges
+
+    def place_after(self, chrom: str) -> int:
+        """Give the place at which a contig of alignments ends, and the next one starts."""
+        genome = self._alignment_input.alignments.genome
+        return genome.start_of(genome.indexes[encode(chrom)] + 1)
+
+    def between(self, low: int, high: int | None) -> Reading:
+        """Open the selected sites between two places of the same alignments, for one thread.
+
+        This reads no header or index again. The new reading gives no warnings.
+        """
+        other = self._of(self._alignment_input.between(low, high))
+        other.options, other._warns_of_bad_lines = replace(self.options, errors="skip"), False
+        return other
+
+    def owns(self, counts: BlockCounts) -> NDArray[np.bool_]:
+        """Tell which sites lie within the `edges`, and not in the margin of `map_shards`."""
+        is_own = np.ones(len(counts), np.bool_)
+        if (alignments := self._input.alignments) is not None and len(counts):
+            genome = alignments.genome
+            for edge, is_start in zip(self.edges, (True, False), strict=True):
+                contig, position = genome.split(edge or 0)
+                # A margin never reaches into another contig.
+                if position and (chrom := decode(genome.names[contig])) in counts.contigs:
+                    is_elsewhere = counts.contig != counts.contigs.index(chrom)
+                    is_own &= is_elsewhere | ((counts.pos > position) == is_start)
+        return is_own
+
+    def warn_once(self, kind: str, message: str) -> None:
+        """Give a warning, unless one of its kind was given. A shard's waits for its turn."""
+        self._input.warn_once(kind, message)
+
+    @property
+    def _alignment_input(self) -> AlignmentInput:
+        assert self.is_of_alignments
+        return cast("AlignmentInput", self._input)
+
+    def _of(self, part: AlignmentInput) -> Reading:
+        if part is self._input:
+            return self
+        other = copy.copy(self)
+        other._input, other.helpers, other.bad_lines = part, part.helpers, []
+        other.lengths = self.lengths
+        return other
 
     def _scanner(self, indels: bool) -> Scanner:
         return Scanner(self.layout, self.options, indels, self._kernel, self._bad_lines_kept)

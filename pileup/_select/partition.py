@@ -18,6 +18,8 @@ from pileup._sources.opening import Opened, files_in, open_source
 from pileup._sources.streams import RegularFile
 
 _Path: TypeAlias = str | os.PathLike[str]
+# The number of a contig and a position on it, both from 0.
+_Edge: TypeAlias = tuple[int, int]
 
 
 @public
@@ -37,6 +39,10 @@ class Partition:
     _file_size: int = field(repr=False)
     # The path and size of each further file of alignments.
     _others: tuple[tuple[str, int], ...] = field(default=(), repr=False)
+    # Of alignments: the index and count for which the edges were found, the start, and the stop.
+    _edges: tuple[int, int, _Edge, _Edge | None] | None = field(
+        default=None, repr=False, compare=False
+    )
 
     def __post_init__(self) -> None:
         check_range("index", self.index, 0, self.count - 1)

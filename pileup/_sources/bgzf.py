@@ -6,7 +6,6 @@ a byte of that block's text. The work on each block is in bgzf.pxi.
 
 from __future__ import annotations
 
-import struct
 import zlib
 from collections.abc import Callable, Iterator
 from functools import cache, partial
@@ -23,13 +22,13 @@ from pileup._sources.streams import ByteStream, FileStream, RegularFile
 
 # As bgzip writes it. Other subfields beside the size make a header longer.
 HEADER_SIZE = 18
+_PLAIN_HEADER_SIZE = 10
 BLOCK_LIMIT = 2**16
 # The text of a block that we write: it fits the limit even if it does not compress.
 TEXT_PER_BLOCK = 0xFF00
 MAGIC = b"\x1f\x8b\x08\x04"
 _HEADER = MAGIC + b"\0\0\0\0\0\xff\x06\x00BC\x02\x00"
 END_BLOCK = _HEADER + b"\x1b\x00\x03" + bytes(9)
-_TRAILER = struct.Struct("<II")
 _READ_SIZE = 2**18
 _NO_LAST_BYTE = 2**62
 _LIBDEFLATE_FUNCTIONS = ("alloc_decompressor_ex", "free_decompressor", "gzip_decompress_ex")
@@ -46,21 +45,20 @@ def is_bgzf(stream: ByteStream) -> bool:
     return block_size(stream.peek(header_size(stream.peek(HEADER_SIZE)))) > 0
 
 
-def compress_block(text: bytearray) -> bytes:
+def compress_block(text: bytearray | memoryview) -> bytes:
     """Make one block of at most `TEXT_PER_BLOCK` bytes of text."""
-    body = _raw_deflate()(text)
-    size = HEADER_SIZE + len(body) + _TRAILER.size
-    trailer = _TRAILER.pack(zlib.crc32(text), len(text))
-    return b"".join((_HEADER, (size - 1).to_bytes(2, "little"), body, trailer))
+    # As gzip, whose trailer is the same, so that the checksum needs no call of its own.
+    rest = _gzip()(text)[_PLAIN_HEADER_SIZE:]
+    return b"".join((_HEADER, (HEADER_SIZE + len(rest) - 1).to_bytes(2, "little"), rest))
 
 
 @cache
-def _raw_deflate() -> Callable[[bytearray], bytes]:
+def _gzip() -> Callable[[bytearray | memoryview], bytes]:
     try:
         from isal import isal_zlib
     except ImportError:
-        return partial(zlib.compress, level=2, wbits=-zlib.MAX_WBITS)
-    return partial(isal_zlib.compress, level=2, wbits=-zlib.MAX_WBITS)
+        return partial(zlib.compress, level=2, wbits=16 + zlib.MAX_WBITS)
+    return partial(isal_zlib.compress, level=2, wbits=16 + zlib.MAX_WBITS)
 
 
 @cache

@@ -13,7 +13,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import TYPE_CHECKING, BinaryIO, cast
 
 from pileup._scan import progress
-from pileup._writers.encoders import Encoder, Encoding, TabsToCsv, compressor
+from pileup._writers.encoders import CSV, Encoder, Encoding, compressor
 from pileup._writers.file_names import promise_of
 
 if TYPE_CHECKING:
@@ -44,7 +44,7 @@ def open_output(path: str | os.PathLike[str] | None) -> Iterator[BinaryIO]:
         if promise.compression:
             file = stack.enter_context(_encoding(file, compressor(promise.compression)))
         if promise.format == "CSV":
-            file = stack.enter_context(_encoding(file, TabsToCsv()))
+            file = stack.enter_context(_encoding(file, CSV))
         yield file
 
 

@@ -60,13 +60,10 @@ def write_vcf(
     is_legacy = reading.layout.dialect == "consensus"
 
     def records() -> Iterator[bytes]:
-        for counts, ready in variants_by_block(reading, thresholds, extent):
+        for names, ready in variants_by_block(reading, thresholds, extent, _format_records):
             if extent.lengths is None:
-                contigs.update(dict.fromkeys(counts.contigs))
-            for found in ready:
-                for variant in () if isinstance(found, PackedVariants) else found:
-                    contigs.setdefault(variant.chrom)
-                yield _format_records(found)
+                contigs.update(dict.fromkeys(names))
+            yield from ready
 
     with closing(Spool()) as spool:
         body = records()

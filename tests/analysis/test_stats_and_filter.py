@@ -142,7 +142,7 @@ def test_piped_lines_wait_on_disk_for_a_reference(run_pileup, monkeypatch):
     monkeypatch.setattr(spool, "_MOST_BYTES_IN_MEMORY", 500)
     text = "".join(line(pos, "N" if pos < 90 else "A", "TTTT") for pos in range(1, 100))
     assert run_pileup("filter", "--min-frequency=0.5", stdin=text).stdout == text
-    monkeypatch.setattr(reference, "_MOST_CALLS_IN_DOUBT", 300)
+    monkeypatch.setattr(reference, "_MOST_CALLS_WITHOUT", 300)
     result = run_pileup("filter", "--min-frequency=0.5", stdin=text)
     assert (result.status, result.stdout) == (1, "")
     assert "every reference base is N" in result.stderr

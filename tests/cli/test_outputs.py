@@ -14,7 +14,7 @@ import sys
 import pytest
 
 from pileup._cli.main import COMMANDS, main
-from pileup._writers.encoders import TabsToCsv
+from pileup._writers.encoders import CSV, Encoder
 from tests.sources.helpers import sites, zstd
 
 TEXT = sites(20)
@@ -63,14 +63,16 @@ def test_a_name_chooses_among_a_commands_formats(run_pileup, tmp_path):
     assert run_pileup("counts", "in", "-o", "x.vcf").status == 2
 
 
-def test_csv(run_pileup):
+def test_csv(run_pileup, monkeypatch):
     text = 'a,"b"\t1\tA\t2\t.+1C,+1g\tII\nc\t2\tA\t1\t.\tI\n'
     run_pileup("counts", "--indels", "-o", "x.csv.gz", stdin=text)
     with gzip.open("x.csv.gz", "rt", newline="") as file:
         assert list(csv.reader(file)) == run_pileup("counts", "--indels", stdin=text).rows
-    encoding = TabsToCsv()
-    pieces = [encoding.compress(bytes([byte])) for byte in b'a,b\t"\t\nc\td,']
-    assert b"".join(pieces) + encoding.flush() == b'"a,b","""",\nc,"d,"'
+    monkeypatch.setattr("pileup._writers.encoders.PIECE_BYTES", 2)
+    encoder = Encoder(file := io.BytesIO(), CSV)
+    encoder.writelines(bytes([byte]) for byte in b'a,b\t"\t\nc\td,')
+    encoder.finish()
+    assert file.getvalue() == b'"a,b","""",\nc,"d,"'
 
 
 @posix

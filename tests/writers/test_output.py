@@ -64,7 +64,7 @@ def test_gz_is_bgzf_that_tabix_accepts(tmp_path, monkeypatch, fallback):
     if fallback:
         monkeypatch.setitem(sys.modules, "isal", None)
         monkeypatch.setitem(sys.modules, "deflate", None)
-    monkeypatch.setattr(bgzf, "_raw_deflate", bgzf._raw_deflate.__wrapped__)
+    monkeypatch.setattr(bgzf, "_gzip", bgzf._gzip.__wrapped__)
     path = str(tmp_path / "out.gz")
     write(path, sites(9000))
     tabix_index(path)

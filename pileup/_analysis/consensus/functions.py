@@ -140,7 +140,7 @@ def consensus_pieces(
 
     def batches() -> Iterator[ConsensusCalls]:
         call = _own_calls if is_legacy else _from_events
-        for found, low_depths in call(reading, extent, rule, check):
+        for found, low_depths in reading.map_shards(lambda one: call(one, extent, rule, check)):
             if low_depths is not None:
                 check.add(low_depths)
             if len(found.pos) or len(found.changes):

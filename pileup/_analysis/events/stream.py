@@ -41,7 +41,7 @@ def decided_blocks(
     The sites before one that is out of order are given before its error is raised.
 
     Args:
-        reading: Opened with `options_for_events`.
+        reading: From `Reading.map_shards`, of one that was opened with `options_for_events`.
         extent: Tells which sites are wanted, and which pieces are neighbours.
         finder: Holds the events.
         prepare: Gives a block's `prepared` from its sites and its `wanted`, in a worker thread.
@@ -54,7 +54,8 @@ def decided_blocks(
         text[: block.stop] = np.frombuffer(block.buffer, np.uint8, block.stop)
         kept = scanned._replace(block=replace(block, buffer=text))  # type: ignore[arg-type]
         sites = Sites(kept, reading.layout, reading.options)
-        wanted = extent.has(scanned.counts) if is_own else np.zeros(len(scanned.counts), bool)
+        counts = scanned.counts
+        wanted = extent.has(counts) & reading.owns(counts) & is_own
         return finder.new_block(sites, prepare(sites, wanted), wanted)
 
     def counts_of(block: EventBlock) -> BlockCounts:

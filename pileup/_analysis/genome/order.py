@@ -91,7 +91,8 @@ class Order:
     def finish(self) -> None:
         """Check that the next partition, if there is one, goes on from here."""
         batch = self._last_batch
-        stop = None if batch is None or self._extent is None else self._extent.partition.stop
+        extent = self._extent
+        stop = None if batch is None or extent is None else extent.partition.unchecked_stop
         if batch is not None and stop is not None and self._is_behind(*stop):
             raise batch._error_at(len(batch) - 1, f"in the next part, {self._fault(*stop)}")
 

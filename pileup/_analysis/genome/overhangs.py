@@ -10,7 +10,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from pileup._errors import printable, quote, warn
+from pileup._errors import printable, quote
 from pileup._scan.reading import Reading, Scanned
 
 T = TypeVar("T")
@@ -18,9 +18,7 @@ T = TypeVar("T")
 _COUNTED = "depth", "alleles", "insertions", "deletions", "quality_sums", "mapping_quality_sums"
 
 
-def map_within_contigs(
-    reading: Reading, convert: Callable[[Scanned], T], warns: bool = True
-) -> Generator[T]:
+def map_within_contigs(reading: Reading, convert: Callable[[Scanned], T]) -> Generator[T]:
     """Do as `Reading.map` does, without the sites past the lengths in the alignments' header.
 
     Pileup text keeps them: there they may as well mean that the lengths given are wrong.
@@ -41,12 +39,12 @@ def map_within_contigs(
 
     with closing(reading.map(work)) as blocks:
         for chrom, results in blocks:
-            if warns and chrom is not None:
-                warns = False
-                warn(
+            if chrom is not None:
+                reading.warn_once(
+                    "overhang",
                     f"{printable(reading.name)}: reads reach past the end of {quote(chrom)} "
                     f"({lengths[chrom]} bases), as on a circular genome; "
-                    "what lies past the end of a contig is left out"
+                    "what lies past the end of a contig is left out",
                 )
             while results:
                 yield results.pop()

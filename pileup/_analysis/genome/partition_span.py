@@ -1,4 +1,4 @@
-"""The stretch of the genome that a partition answers for.
+"""The part of the genome that a partition answers for.
 
 A piece has the positions from its first site up to the first site of the next piece that has any.
 The first piece with a site also has all before it, and the last one all after it, along with the
@@ -24,14 +24,18 @@ from pileup._select.partition import Partition
 T = TypeVar("T")
 
 _BYTES_READ_RATHER_THAN_HALVED = 2**22
-_BYTES_OF_A_GLANCE = 2**18
+_BYTES_READ_FOR_A_MARGIN = 2**18
+_POSITIONS_NEARBY = 2**12
 
 
-class Place(NamedTuple):
+class Locus(NamedTuple):
     """A site's contig and position."""
 
     chrom: str
     pos: int
+
+
+Place = Locus  # TEMPORARY
 
 
 class PartitionSpan:
@@ -54,38 +58,46 @@ class PartitionSpan:
         return self.piece.index > 0 or self._next is not None
 
     @cached_property
-    def start(self) -> Place | None:
-        """The first place that belongs to this piece, or None if it starts where the file does."""
+    def start(self) -> Locus | None:
+        """The first position of this piece, or None if it starts where the file does."""
         if self.piece is None or self._first is None:
             return None
-        return self._first if self._first_place(self._pieces(range(self.piece.index))) else None
+        return self._first if _first_site(self._earlier_pieces()) else None
 
     @property
-    def stop(self) -> Place | None:
-        """The first place that belongs to a later piece, or None if there is none."""
+    def stop(self) -> Locus | None:
+        """The first position that belongs to a later piece, or None if there is none."""
         return None if self.is_empty else self._next
+
+    @property
+    def unchecked_stop(self) -> Locus | None:
+        """The `stop`, unless it is known to come after this piece's sites, as in alignments."""
+        return None if self._reading.is_of_alignments else self.stop
 
     def read_on(self, convert: Callable[[Scanned], T]) -> Generator[T]:
         """Convert the blocks that follow the piece, for a result that reaches beyond its end."""
-        for piece in self._later_pieces():
-            yield from peek(piece, self.options, convert)
+        for reading in self._later_pieces():
+            yield from peek(reading, convert)
 
     def blocks_before(
         self, margin: int, convert: Callable[[Scanned], T], counts_of: Callable[[T], SiteColumns]
     ) -> list[T]:
-        """Convert the blocks that hold the `margin` sites before the piece, if there are any."""
-        if self.piece is None or self.start is None:
+        """Convert the blocks that hold the `margin` sites before a piece of text.
+
+        Alignments give none here: their reading has the margin itself.
+        """
+        if self.piece is None or self._reading.is_of_alignments or self.start is None:
             return []
         piece, found = self.piece, list[T]()
-        halvings = (piece._file_size // piece.count // _BYTES_OF_A_GLANCE).bit_length()
+        halvings = (piece._file_size // piece.count // _BYTES_READ_FOR_A_MARGIN).bit_length()
         for scale in (2**power for power in range(halvings, 0, -2)):
             tail = replace(piece, index=piece.index * scale - 1, count=piece.count * scale)
-            found = _last_sites(peek(tail, self.options, convert), margin, counts_of)
+            found = _last_sites(peek(open_quietly(tail, self.options), convert), margin, counts_of)
             if sum(len(counts_of(block)) for block in found) >= margin:
                 return found
         found = []
         for earlier in self._pieces(range(piece.index - 1, -1, -1)):
-            found[:0] = _last_sites(peek(earlier, self.options, convert), margin, counts_of)
+            found[:0] = _last_sites(peek(earlier, convert), margin, counts_of)
             if sum(len(counts_of(block)) for block in found) >= margin:
                 break
         return found
@@ -93,8 +105,8 @@ class PartitionSpan:
     def blocks_after(
         self, margin: int, convert: Callable[[Scanned], T], counts_of: Callable[[T], SiteColumns]
     ) -> Generator[T]:
-        """Convert the blocks that hold the `margin` sites after the piece."""
-        if self.stop is None:
+        """Convert the blocks that hold the `margin` sites after a piece of text."""
+        if self._reading.is_of_alignments or self.stop is None:
             return
         with closing(self.read_on(convert)) as blocks:
             for block in blocks:
@@ -106,13 +118,15 @@ class PartitionSpan:
     def contigs_of_file(self) -> set[str]:
         """Name the contigs that have a site in any piece. The file must be sorted."""
         assert self.piece is not None
+        if self._reading.is_of_alignments:
+            return self._contigs_of_alignments()
         count = self.piece._file_size // _BYTES_READ_RATHER_THAN_HALVED + 1
         pieces = [replace(self.piece, index=index, count=count) for index in range(count)]
         found: set[str] = set()
 
         @cache
         def contig_at(index: int) -> str | None:
-            place = self._first_place(pieces[index : index + 1])
+            place = _first_site(open_quietly(piece, self.options) for piece in pieces[index:][:1])
             return None if place is None else place.chrom
 
         def search(low: int, high: int) -> None:
@@ -123,7 +137,8 @@ class PartitionSpan:
                 search(low, (low + high) // 2)
                 search((low + high) // 2, high)
             elif chrom is not None:
-                found.update(*peek(pieces[low], self.options, lambda block: block.counts.contigs))
+                reading = open_quietly(pieces[low], self.options)
+                found.update(*peek(reading, lambda block: block.counts.contigs))
 
         search(0, len(pieces))
         return found
@@ -144,28 +159,60 @@ class PartitionSpan:
         return options
 
     @cached_property
-    def _first(self) -> Place | None:
-        return None if self.piece is None else self._first_place([self.piece])
+    def _first(self) -> Locus | None:
+        if self.piece is None:
+            return None
+        if self._reading.is_of_alignments:
+            return _first_site([self._reading.between(*self._reading.edges)])
+        return _first_site(self._pieces([self.piece.index]))
 
     @cached_property
-    def _next(self) -> Place | None:
-        return self._first_place(self._later_pieces())
+    def _next(self) -> Locus | None:
+        return _first_site(self._later_pieces())
 
-    def _later_pieces(self) -> Iterable[Partition]:
-        piece = self.piece
-        return () if piece is None else self._pieces(range(piece.index + 1, piece.count))
+    def _earlier_pieces(self) -> Generator[Reading]:
+        assert self.piece is not None
+        if not self._reading.is_of_alignments:
+            yield from self._pieces(range(self.piece.index))
+        elif start := self._reading.edges[0]:
+            # A site nearby will do, and needs no more of the index than has been read.
+            near = max(start - _POSITIONS_NEARBY, 0)
+            yield self._reading.between(near, start)
+            yield self._reading.between(0, near)
 
-    def _pieces(self, indexes: Sequence[int]) -> Generator[Partition]:
+    def _later_pieces(self) -> Generator[Reading]:
+        if self.piece is None:
+            return
+        if not self._reading.is_of_alignments:
+            yield from self._pieces(range(self.piece.index + 1, self.piece.count))
+        elif (stop := self._reading.edges[1]) is not None:
+            yield self._reading.between(stop, stop + _POSITIONS_NEARBY)
+            yield self._reading.between(stop + _POSITIONS_NEARBY, None)
+
+    def _pieces(self, indexes: Sequence[int]) -> Generator[Reading]:
         assert self.piece is not None
         for index in indexes:
-            yield replace(self.piece, index=index)
+            yield open_quietly(replace(self.piece, index=index), self.options)
 
-    def _first_place(self, pieces: Iterable[Partition]) -> Place | None:
-        for piece in pieces:
-            with closing(peek(piece, self.options, lambda block: block.counts)) as blocks:
-                for counts in filter(len, blocks):
-                    return Place(counts.contigs[0], int(counts.pos[0]))
-        return None
+    def _contigs_of_alignments(self) -> set[str]:
+        """Look at the first sites of each contig that has any."""
+        found: set[str] = set()
+        start = 0
+        while True:
+            reading = self._reading.between(start, None)
+            with closing(peek(reading, lambda block: block.counts.contigs)) as blocks:
+                if not (contigs := next(blocks, None)):
+                    return found
+            found.update(contigs)
+            start = reading.place_after(contigs[-1])
+
+
+def _first_site(readings: Iterable[Reading]) -> Locus | None:
+    for reading in readings:
+        with closing(peek(reading, lambda block: block.counts)) as blocks:
+            for counts in filter(len, blocks):
+                return Locus(counts.contigs[0], int(counts.pos[0]))
+    return None
 
 
 def _last_sites(blocks: Iterable[T], sites: int, counts_of: Callable[[T], SiteColumns]) -> list[T]:
@@ -177,8 +224,13 @@ def _last_sites(blocks: Iterable[T], sites: int, counts_of: Callable[[T], SiteCo
     return kept
 
 
-def peek(source: Source, options: Options, convert: Callable[[Scanned], T]) -> Generator[T]:
-    """Convert blocks that are another reading's to check: it reports their bad lines."""
-    with Reading(source, replace(options, errors="skip", threads=1), bad_lines_kept=1) as reading:
+def open_quietly(source: Source, options: Options) -> Reading:
+    """Open lines that are another reading's to check: that one reports the bad ones."""
+    return Reading(source, replace(options, errors="skip", threads=1), bad_lines_kept=1)
+
+
+def peek(reading: Reading, convert: Callable[[Scanned], T]) -> Generator[T]:
+    """Convert small blocks of a quiet reading, and then close it."""
+    with reading:
         reading.use_small_blocks()
-        yield from map_within_contigs(reading, convert, warns=False)
+        yield from map_within_contigs(reading, convert)

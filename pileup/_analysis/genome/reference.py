@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
 from itertools import compress, filterfalse
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pileup._analysis.genome.partition_span import PartitionSpan, peek
+from pileup._analysis.genome.partition_span import PartitionSpan, open_quietly, peek
 from pileup._errors import PileupError, printable, quote, warn
 from pileup._options import Options
 from pileup._scan.block_counts import BlockCounts
@@ -17,27 +19,57 @@ from pileup._scan.input import Source, whole_of
 from pileup._scan.reading import Reading
 
 # Reads do not align to so long a run of N, so the rest of the file need not be waited for.
-_MOST_SITES_IN_DOUBT = 100_000
-_MOST_CALLS_IN_DOUBT = 2**28
+_MOST_SITES_WITHOUT = 100_000
+_MOST_CALLS_WITHOUT = 2**28
 
 
-class _Doubt:
+class ReferenceBases(NamedTuple):
+    """Where a block has reference bases other than N. Any thread may work that out.
+
+    Attributes:
+        contigs: All of the block's.
+        with_reference: Those that have such a base.
+        with_reads: Those that have a read, unless every site has such a base.
+        sites_before: The sites with reads before the first such base.
+        calls_before: Their calls.
+    """
+
+    contigs: Sequence[str]
+    with_reference: Sequence[str]
+    with_reads: Sequence[str] = ()
+    sites_before: int = 0
+    calls_before: int = 0
+
+    @classmethod
+    def of(cls, counts: BlockCounts) -> ReferenceBases:
+        is_known: NDArray[np.bool_] = counts.ref.view(np.uint8) | 0x20 != ord("n")
+        if is_known.all():
+            return cls(counts.contigs, counts.contigs if len(counts) else ())
+        before = counts.depth[: is_known.argmax() if is_known.any() else len(counts)]
+        return cls(
+            counts.contigs,
+            _contigs_at(counts, is_known),
+            _contigs_at(counts, counts.depth.max(axis=1) > 0),
+            int(before.any(axis=1).sum()),
+            int(before.sum(dtype=np.int64)),
+        )
+
+
+class _ReadsWithoutReference:
     """The reads that come before the first reference base."""
 
     def __init__(self) -> None:
         self.sites = self.calls = 0
-        self.is_over = False
+        self.has_ended = False
 
     @property
-    def is_too_long(self) -> bool:
-        return self.sites > _MOST_SITES_IN_DOUBT or self.calls > _MOST_CALLS_IN_DOUBT
+    def are_too_many(self) -> bool:
+        return self.sites > _MOST_SITES_WITHOUT or self.calls > _MOST_CALLS_WITHOUT
 
-    def add(self, counts: BlockCounts) -> None:
-        is_known = _is_known(counts)
-        self.is_over = bool(is_known.any())
-        depth = counts.depth[: is_known.argmax() if self.is_over else len(counts)]
-        self.sites += int(depth.any(axis=1).sum())
-        self.calls += int(depth.sum(dtype=np.int64))
+    def add(self, block: ReferenceBases) -> None:
+        self.has_ended = bool(block.with_reference)
+        self.sites += block.sites_before
+        self.calls += block.calls_before
 
 
 class ReferenceCheck:
@@ -49,33 +81,27 @@ class ReferenceCheck:
     def __init__(self, reading: Reading) -> None:
         self._reading = reading
         self._partition = PartitionSpan(reading)
-        self._doubt = _Doubt()
+        self._unmatched = _ReadsWithoutReference()
         self._with_reads: dict[str, None] = {}
         self._with_reference: set[str] = set()
 
     @property
-    def is_in_doubt(self) -> bool:
+    def is_undecided(self) -> bool:
         """Whether a pipe had reads, but no reference yet. Results must wait while it is."""
-        return self._doubt.sites > 0 and not self._doubt.is_over
+        return self._unmatched.sites > 0 and not self._unmatched.has_ended
 
-    def add(self, counts: BlockCounts) -> None:
-        """Look at a batch, and raise the error if there is no more doubt."""
-        if self._with_reference.issuperset(counts.contigs):
-            return
-        if not self._doubt.is_over:
-            self._doubt.add(counts)
-            if self.is_in_doubt or self._doubt.is_too_long:
-                self._try_to_settle()
-        is_known = _is_known(counts)
-        if is_known.all():
-            self._with_reference.update(counts.contigs)
-            return
-        self._with_reads.update(dict.fromkeys(_contigs_at(counts, counts.depth.max(axis=1) > 0)))
-        self._with_reference.update(_contigs_at(counts, is_known))
+    def add(self, block: ReferenceBases) -> None:
+        """Take the next block, and raise the error if the file surely has no reference."""
+        if not self._unmatched.has_ended:
+            self._unmatched.add(block)
+            if self.is_undecided or self._unmatched.are_too_many:
+                self._try_to_decide()
+        self._with_reads.update(dict.fromkeys(block.with_reads))
+        self._with_reference.update(block.with_reference)
 
     def finish(self) -> None:
         """Raise the error if no site had a reference, and warn if some contigs had none."""
-        if self.is_in_doubt:
+        if self.is_undecided:
             raise self._error()
         lacking = list(filterfalse(self._with_reference.__contains__, self._with_reads))
         if lacking:
@@ -91,17 +117,17 @@ class ReferenceCheck:
                 f"{quote(lacking[0])}{more}, so reads cannot be compared with it"
             )
 
-    def _try_to_settle(self) -> None:
+    def _try_to_decide(self) -> None:
         path, options = whole_of(self._reading.source), self._reading.options
         if path is not None:
             is_selected = options.region is not None or options.targets is not None
-            self._doubt = _Doubt()
-            self._doubt.is_over = _has_reference(
+            self._unmatched = _ReadsWithoutReference()
+            self._unmatched.has_ended = _has_reference(
                 path, replace(options, region=None, targets=None)
             ) or (is_selected and _has_reference(path, self._partition.options))
-            if not self._doubt.is_over:
+            if not self._unmatched.has_ended:
                 raise self._error()
-        elif self._doubt.is_too_long:
+        elif self._unmatched.are_too_many:
             raise self._error()
 
     def _error(self) -> PileupError:
@@ -113,18 +139,15 @@ class ReferenceCheck:
 
 
 def _has_reference(source: Source, options: Options) -> bool:
-    doubt = _Doubt()
-    with closing(peek(source, options, lambda scanned: scanned.counts)) as blocks:
-        for counts in blocks:
-            doubt.add(counts)
-            if doubt.is_over or doubt.is_too_long:
+    unmatched = _ReadsWithoutReference()
+    with closing(
+        peek(open_quietly(source, options), lambda scanned: ReferenceBases.of(scanned.counts))
+    ) as blocks:
+        for block in blocks:
+            unmatched.add(block)
+            if unmatched.has_ended or unmatched.are_too_many:
                 break
-    return doubt.is_over and not doubt.is_too_long
-
-
-def _is_known(counts: BlockCounts) -> NDArray[np.bool_]:
-    is_known: NDArray[np.bool_] = counts.ref.view(np.uint8) | 0x20 != ord("n")
-    return is_known
+    return unmatched.has_ended and not unmatched.are_too_many
 
 
 def _contigs_at(counts: BlockCounts, sites: NDArray[np.bool_]) -> list[str]:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import TypeAlias, Unpack
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypeAlias, TypeVar, Unpack
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,17 +13,17 @@ from pileup._analysis.events.low_depths import LowDepthCheck
 from pileup._analysis.events.stream import decided_blocks, options_for_events
 from pileup._analysis.genome.depths import variant_candidates
 from pileup._analysis.genome.extent import Extent
-from pileup._analysis.genome.reference import ReferenceCheck
+from pileup._analysis.genome.reference import ReferenceBases, ReferenceCheck
 from pileup._analysis.variants.legacy import legacy_variants
 from pileup._analysis.variants.result import PackedVariants, Thresholds, Variant
 from pileup._errors import printable, warn
 from pileup._options import Options, ReadOptions
 from pileup._pickles import public
-from pileup._scan.block_counts import BlockCounts
 from pileup._scan.input import Source
 from pileup._scan.reading import Reading
 from pileup._scan.walk import Sites
 
+T = TypeVar("T")
 # A legacy file's own calls are objects from the start.
 BlockVariants: TypeAlias = PackedVariants | list[Variant]
 
@@ -68,41 +68,54 @@ def iter_variants(
 
 def _variants(source: Source, options: Options, thresholds: Thresholds) -> Iterator[Variant]:
     with Reading(source, options_for_events(options)) as reading:
-        for _, ready in variants_by_block(reading, thresholds, Extent(reading, None)):
-            for found in ready:
-                yield from found.variants() if isinstance(found, PackedVariants) else found
+        for _, ready in variants_by_block(reading, thresholds, Extent(reading, None), _as_objects):
+            for variants in ready:
+                yield from variants
+
+
+def _as_objects(found: BlockVariants) -> list[Variant]:
+    return list(found.variants()) if isinstance(found, PackedVariants) else found
 
 
 def variants_by_block(
-    reading: Reading, thresholds: Thresholds, extent: Extent
-) -> Iterator[tuple[BlockCounts, list[BlockVariants]]]:
-    """Give each block's sites, and the variants that are ready by then.
+    reading: Reading, thresholds: Thresholds, extent: Extent, convert: Callable[[BlockVariants], T]
+) -> Iterator[tuple[Sequence[str], list[T]]]:
+    """Give each block's contigs, and the converted variants that are ready by then.
 
-    The reading must have been opened with `options_for_events`.
+    The reading must have been opened with `options_for_events`. `convert` runs in any thread.
     """
-    blocks: Iterator[tuple[BlockCounts, BlockVariants]]
+    blocks: Iterator[tuple[ReferenceBases, T]]
     if reading.layout.dialect != "consensus":
-        blocks = _from_events(reading, thresholds, extent)
+        blocks = _from_events(reading, thresholds, extent, convert)
     else:
-        blocks = legacy_variants(reading, extent)
+        blocks = _own_calls(reading, extent, convert)
         if thresholds != Thresholds(pass_only=thresholds.pass_only):
             warn(f"{printable(reading.name)} has its own calls, to which no threshold is applied")
     reference = ReferenceCheck(reading)
-    waiting: list[BlockVariants] = []
-    for counts, found in blocks:
-        reference.add(counts)
+    waiting: list[T] = []
+    for bases, found in blocks:
+        reference.add(bases)
         waiting.append(found)
-        if reference.is_in_doubt:
-            yield counts, []
+        if reference.is_undecided:
+            yield bases.contigs, []
         else:
-            yield counts, waiting
+            yield bases.contigs, waiting
             waiting = []
     reference.finish()
 
 
+def _own_calls(
+    reading: Reading, extent: Extent, convert: Callable[[BlockVariants], T]
+) -> Iterator[tuple[ReferenceBases, T]]:
+    for counts, variants in legacy_variants(reading, extent):
+        # A contig may have only an indel line.
+        contigs = [*counts.contigs, *(variant.chrom for variant in variants)]
+        yield ReferenceBases.of(counts)._replace(contigs=contigs), convert(variants)
+
+
 def _from_events(
-    reading: Reading, thresholds: Thresholds, extent: Extent
-) -> Iterator[tuple[BlockCounts, PackedVariants]]:
+    reading: Reading, thresholds: Thresholds, extent: Extent, convert: Callable[[BlockVariants], T]
+) -> Iterator[tuple[ReferenceBases, T]]:
     limits = thresholds.min_depth, max(thresholds.min_alt_reads, 1), thresholds.min_frequency
     outcome = "no variant is reported there"
     check = LowDepthCheck(reading, outcome, thresholds.min_depth, thresholds.min_alt_reads)
@@ -112,17 +125,16 @@ def _from_events(
     ) -> tuple[NDArray[np.uint8], NDArray[np.int64]]:
         return variant_candidates(sites, *limits)[0], check.count(sites, wanted)
 
-    def call(
-        reading: Reading, extent: Extent
-    ) -> Iterator[tuple[PackedVariants, NDArray[np.int64]]]:
-        finder = EventFinder(reading.layout, *limits)
+    def call(shard: Reading) -> Iterator[tuple[ReferenceBases, T, NDArray[np.int64]]]:
+        finder = EventFinder(shard.layout, *limits)
         caller = VariantCaller(finder, thresholds)
-        for block in decided_blocks(reading, extent, finder, prepare):
+        for block in decided_blocks(shard, extent, finder, prepare):
             if block.wanted.any():
                 may_have_snv, low_depths = block.prepared
-                yield PackedVariants(block.counts, *caller.call(block, may_have_snv)), low_depths
+                found = PackedVariants(block.counts, *caller.call(block, may_have_snv))
+                yield ReferenceBases.of(block.counts), convert(found), low_depths
 
-    for found, low_depths in call(reading, extent):
+    for bases, converted, low_depths in reading.map_shards(call):
         check.add(low_depths)
-        yield found.sites, found
+        yield bases, converted
     check.finish()

@@ -1,0 +1,311 @@
+"""Shards give the bytes, warnings, errors and tallies of one thread, however they are cut."""
+
+import gzip
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import threading
+import time
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pytest
+
+import pileup
+from pileup._alignments import cutting
+from pileup._scan import shard_pool
+from pileup._scan.pool import Helpers
+from pileup._sources import bgzf
+from tests.alignments.helpers import PLAIN, as_bam, assert_same_lines, one_run
+from tests.alignments.random_reads import Read, random_genome, random_reads, write_fasta, write_sam
+from tests.alignments.test_seeking import FLAGS, in_small_blocks
+from tests.oracle import samtools
+
+COMMANDS = [
+    "counts --strands --indels",
+    "counts --qualities -Q20 --fragments",
+    "counts --by RG",
+    "counts --zeros -r chr1:5000-120000 -r quiet -r tiny3",
+    "calls -r chr1:1-120000",
+    "stats",
+    "coverage",
+    "coverage --zeros",
+    "coverage --window 7001",
+    "coverage --window 90000 -r chr1:777-150000 -r chr2",
+    "coverage --zeros -l TARGETS",
+    "variants --min-depth 2",
+    "variants --min-depth 2 -l TARGETS",
+    "consensus --min-depth 2",
+    "consensus --min-depth 1 --fastq --fill -r chr1:9000-140000",
+    "alleles --sites SITES",
+    "mpileup -a -d 9",
+    "mpileup -B -aa -l TARGETS",
+]
+
+
+@pytest.fixture
+def cuts(monkeypatch):
+    """Have even small files cut at every entry of their index. Give the cuts that were made."""
+    monkeypatch.setattr(cutting, "SMALLEST_SHARD_BYTES", 1)
+    monkeypatch.setattr(cutting, "LARGEST_SHARD_BYTES", 1)
+    monkeypatch.setattr(cutting, "SHORTEST_SHARDED_RANGE", 1)
+    monkeypatch.setattr(cutting, "FEWEST_SLICES", 0)
+    made, cut = [], cutting.ShardCutter.cut
+    monkeypatch.setattr(
+        cutting.ShardCutter, "cut", lambda *given: made.append(cut(*given)) or made[-1]
+    )
+    return made
+
+
+@pytest.fixture(scope="module")
+def genome(tmp_path_factory):
+    """Stacks of reads around each cut that a BAI index allows, with wide gaps between them."""
+    folder = tmp_path_factory.mktemp("genome")
+    lengths = {"before": 40, "chr1": 170_000, "quiet": 40_000, "chr2": 60_000}
+    lengths |= {f"tiny{number}": 300 for number in range(6)} | {"after": 50}
+    bases = random_genome(3, lengths, "ACGT")
+    stacks = [("chr1", 2**14 * number + 700, 1200) for number in (1, 2, 3, 6, 7, 9)]
+    stacks += [("chr2", 0, 300), ("chr2", 2**15 + 700, 1200), ("chr2", 59_700, 300)]
+    reads = []
+    for seed, (contig, start, size) in enumerate([*stacks, ("tiny1", 0, 300), ("tiny3", 0, 300)]):
+        for read in random_reads(seed, {contig: bases[contig][start:][:size]}, size // 8, False):
+            read.name, read.pos = f"{seed}{read.name}", read.pos + start
+            read.mate_pos += start * bool(read.mate_pos)
+            reads.append(read)
+    for number, contig in enumerate(["chr2", "tiny3"]):  # Only the first overhang is named.
+        reads.append(Read(f"over{number}", 0, contig, lengths[contig] - 1, "4M", "ACGT", "IIII"))
+    for number in range(40):  # A deletion that reaches over a cut, and further than any margin.
+        start = 7 * 2**14 - 1500
+        kept = bases["chr1"][start:][:20] + bases["chr1"][start + 4020 :][:20]
+        reads.append(Read(f"gap{number}", 0, "chr1", start + 1, "20M4000D20M", kept, "I" * 40))
+    bam = as_bam(write_sam(folder / "reads.sam", bases, reads))
+    edges = [
+        (contig, start + step) for contig, start, size in stacks for step in range(9, size, 97)
+    ]
+    (folder / "TARGETS").write_text("".join(f"{c}\t{at}\t{at + 60}\n" for c, at in edges))
+    (folder / "SITES").write_text(
+        "".join(f"{c}\t{at}\t{bases[c][at - 1]}\t{bases[c][at - 1]}T\n" for c, at in edges)
+    )
+    return bam, write_fasta(folder / "ref.fa", bases)
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_every_command_as_on_one_thread(genome, cuts, run_pileup, monkeypatch, command):
+    bam, fasta = genome
+    monkeypatch.chdir(bam.parent)
+    words = [*command.split(), "-f", fasta, bam]
+    one = run_pileup(*words, "-@1")
+    assert (one.status, cuts) == (0, [])
+    several = run_pileup(*words, "-@3")
+    assert len(cuts) > 3
+    assert_same_lines(several.stdout_bytes, one.stdout_bytes)
+    assert several.stderr == one.stderr
+
+
+@pytest.mark.parametrize("command", ["variants --min-depth 2", "coverage --zeros", "counts"])
+def test_shards_of_parts(genome, cuts, run_pileup, command):
+    words = [*command.split(), "-f", genome[1], genome[0]]
+    parts = [run_pileup(*words, "-@2", "--part", f"{n}/3").stdout_bytes for n in (1, 2, 3)]
+    assert len(cuts) > 3
+    assert_same_lines(b"".join(parts), run_pileup(*words, "-@1").stdout_bytes)
+
+
+@pytest.mark.parametrize("flags", FLAGS.values(), ids=FLAGS)
+def test_awkward_reads_as_in_samtools(awkward, cuts, mpileup, tmp_path, monkeypatch, flags):
+    for module in ("file_readers", "cutting"):
+        monkeypatch.setattr(f"pileup._alignments.{module}.FIRST_LEAD_IN", 1)
+    bams = [in_small_blocks(bam, tmp_path / bam.name) for bam in awkward[0]]
+    words = [*flags, "-f", awkward[1]]
+    assert_same_lines(mpileup(*words, *bams, "-@4"), one_run(*words, *awkward[0]))
+    assert len(cuts) > 20
+
+
+def as_cram(genome, path):
+    words = "-O", "cram,version=3.0,seqs_per_slice=200", "--no-PG", "-T", genome[1]
+    samtools("view", *words, "-o", path, genome[0])
+    samtools("index", path)
+    return path
+
+
+@pytest.mark.usefixtures("either_samtools")
+def test_cram(genome, cuts, mpileup, tmp_path):
+    cram, words = as_cram(genome, tmp_path / "reads.cram"), [*PLAIN, "-a", "-f", genome[1]]
+    assert_same_lines(mpileup(*words, cram, "-@3"), one_run(*words, genome[0]))
+    assert len(cuts) > 3
+
+
+def test_cuts_follow_the_bytes_of_wanted_reads(genome, cuts, monkeypatch):
+    def contigs_cut(**options):
+        cuts.clear()
+        pileup.read_counts(genome[0], threads=2, **options)
+        return [place >> 58 for place in cuts if place is not None]
+
+    assert set(contigs_cut(region="chr1")) == {1}
+    assert contigs_cut().count(2) == 0  # It has 40,000 positions, and no read.
+    monkeypatch.setattr(cutting, "SMALLEST_SHARD_BYTES", genome[0].stat().st_size // 5)
+    assert 1 <= len(contigs_cut()) <= 5
+    assert max(contigs_cut()) <= 3  # The tiny contigs are one shard.
+
+
+def copy_with(bam, path, change):
+    path.write_bytes(change(bytearray(bam.read_bytes())))
+    path.with_suffix(".bam.bai").write_bytes(bam.with_suffix(".bam.bai").read_bytes())
+    return path
+
+
+def test_an_index_that_one_thread_would_not_open_is_no_error(genome, cuts, tmp_path):
+    bam = copy_with(genome[0], tmp_path / "x.bam", bytes)
+    bam.with_suffix(".bam.bai").write_bytes(b"BAI\1 of another file")
+    depths = (pileup.read_counts(file, threads=3).depth for file in (bam, genome[0]))
+    assert np.array_equal(*depths)
+
+
+def test_damage_among_unplaced_reads_is_found(genome, cuts, tmp_path):
+    unplaced = "".join(f"u{n}\t4\t*\t0\t0\t*\t*\t0\t0\tACGT\tIIII\n" for n in range(9000))
+    (tmp_path / "u.sam").write_text(genome[0].with_suffix(".sam").read_text() + unplaced)
+
+    def damage(data):
+        data[-len(bgzf.END_BLOCK) - 20] ^= 1
+        return data
+
+    bam = copy_with(as_bam(tmp_path / "u.sam"), tmp_path / "x.bam", damage)
+    with pytest.raises(pileup.PileupError, match="corrupt"):
+        pileup.read_counts(bam, threads=3)
+    assert len(cuts) > 3
+
+
+def test_the_first_error_comes_after_the_same_lines(genome, cuts, run_pileup, tmp_path):
+    chr1 = genome[1].read_text().split(">quiet")[0]
+    (tmp_path / "short.fa").write_text(chr1[: 6 * 2**14 + 1500] + "\n")
+    one, several = (
+        run_pileup("counts", "-f", tmp_path / "short.fa", genome[0], n) for n in ("-@1", "-@4")
+    )
+    assert (one.status, len(cuts) > 3) == (1, True)
+    assert several == one
+
+
+@pytest.mark.parametrize("name", ["out.tsv.gz", "out.csv", "out.tsv.zst", "out.csv.bz2"])
+def test_encoded_output_has_the_same_bytes(genome, cuts, run_pileup, tmp_path, monkeypatch, name):
+    monkeypatch.setattr("pileup._writers.encoders.PIECE_BYTES", bgzf.TEXT_PER_BLOCK)
+    written = []
+    for threads in ("-@1", "-@3"):
+        run_pileup("counts", genome[0], threads, "-o", tmp_path / name)
+        written.append((tmp_path / name).read_bytes())
+    assert written[0] == written[1]
+    plain = run_pileup("counts", genome[0]).stdout_bytes
+    assert len(plain) > 4 * bgzf.TEXT_PER_BLOCK
+    if name.endswith(".gz"):
+        assert gzip.decompress(written[1]) == plain
+    elif name.endswith(".csv"):
+        assert written[1] == plain.replace(b"\t", b",")
+
+
+def test_a_partition_has_its_edges_and_an_older_one_finds_the_same(genome, monkeypatch):
+    pieces = pickle.loads(pickle.dumps(pileup.partitions(genome[0], 5)))
+    expected = [pileup.read_counts(replace(piece, _edges=None)).pos for piece in pieces]
+    assert np.array_equal(pileup.read_counts(replace(pieces[0], index=3)).pos, expected[3])
+    for piece, pos in zip(pieces, expected, strict=True):
+        assert len(pos)
+        assert np.array_equal(pileup.read_counts(piece).pos, pos)
+
+
+def test_queries_of_the_same_open_files_run_at_once(genome, cuts):
+    with pileup.iter_counts(genome[0], threads=4) as batches:
+        next(batches)
+        assert any(thread.name == "pileup-worker" for thread in threading.enumerate())
+    assert not any(thread.name == "pileup-worker" for thread in threading.enumerate())
+
+
+def run_shards(threads, shards):
+    return shard_pool.ShardPool(threads, threads, 0).map(iter(shards), Helpers())
+
+
+def test_waiting_results_are_bounded(monkeypatch):
+    monkeypatch.setattr(shard_pool, "WAITING_BYTES_PER_THREAD", 10_000)
+    made = []
+
+    def shard(number, _):
+        for step in range(50):
+            made.append(None)
+            yield bytes([number, step]) * 500
+
+    for taken, result in enumerate(run_shards(4, [partial(shard, n) for n in range(9)])):
+        assert result[:2] == bytes(divmod(taken, 50))
+        assert len(made) - taken <= 40 + 2 * 4
+        time.sleep(0.002 * (taken % 20 == 0))
+    assert taken == 9 * 50 - 1
+
+
+def test_idle_threads_help_a_shard_that_cannot_be_cut():
+    class Job(int):
+        def cancel(self):
+            pass
+
+    three_at_once = threading.Barrier(3, timeout=20)
+
+    def work(job):
+        if job in (30, 31, 32):
+            three_at_once.wait()
+        time.sleep(0.001)
+        return job
+
+    def shard(own):
+        return own.map_jobs(lambda: work, map(Job, range(40)), lambda _: None)
+
+    assert list(run_shards(4, [shard])) == list(range(40))
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_both_sides_of_a_fork_go_on(genome, cuts):
+    expected = len(pileup.read_counts(genome[0], threads=1))
+    with pileup.iter_counts(genome[0], threads=3) as batches:
+        first = len(next(batches))
+        if (child := os.fork()) == 0:
+            try:
+                os._exit(first + sum(map(len, batches)) != expected)
+            finally:
+                os._exit(2)
+        assert first + sum(map(len, batches)) == expected
+    assert os.waitpid(child, 0)[1] == 0
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="looks in /proc")
+@pytest.mark.usefixtures("either_samtools")
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_no_decoder_outlives_a_signal(genome, tmp_path, number):
+    cram = as_cram(genome, tmp_path / "signalled.cram")
+    script = """if True:
+        import os, sys, time, pileup
+        from pileup._alignments import cutting
+        cutting.SMALLEST_SHARD_BYTES = cutting.LARGEST_SHARD_BYTES = cutting.FEWEST_SLICES = 1
+        for _ in pileup.iter_counts(os.environ["CRAM"], reference=sys.argv[1], threads=4):
+            print(flush=True)
+            time.sleep(60)
+    """
+
+    def decoders():
+        found = []
+        for name in filter(str.isdigit, os.listdir("/proc")):
+            try:
+                with open(f"/proc/{name}/cmdline", "rb") as file:
+                    found += [name] * (os.fsencode(cram) in file.read())
+            except OSError:
+                pass
+        return found
+
+    with subprocess.Popen(
+        [sys.executable, "-c", script, genome[1]],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        env=os.environ | {"CRAM": str(cram)},
+    ) as process:
+        assert process.stdout.readline()
+        process.send_signal(number)
+    deadline = time.monotonic() + 20
+    while decoders() and time.monotonic() < deadline:
+        time.sleep(0.05)
+    assert decoders() == []
