@@ -291,7 +291,7 @@ cdef bint is_indel_genotype(Span field) noexcept nogil:
     cdef const uint8_t* slash = <const uint8_t*>memchr(field.data, c"/", field.size)
     cdef Span first = Span(field.data, slash - field.data)
     cdef Span second = Span(slash + 1, field.size - first.size - 1)
-    # A Java comment in GATK spells `*/*` with a backslash, and people have copied it.
+    # A Java comment in GATK writes `*/*` with a backslash, and people have copied it.
     if first.size > 0 and byte_before(slash) == c"\\":
         first.size -= 1
     return is_indel_allele(first) and is_indel_allele(second)

@@ -26,7 +26,7 @@ from pileup._scan.walk import Sites, copy_lines
 
 
 @dataclass(frozen=True)
-class _Limits:
+class _LineLimits:
     min_depth: int
     max_depth: int | None
     min_frequency: float
@@ -83,17 +83,17 @@ def filter_lines(
         min_frequency: The least fraction of calls that are not the reference or carry an indel.
         max_frequency: The greatest such fraction.
         all_samples: Whether every sample must be within the limits.
-        select: Judge and keep only these samples, in this order: names, or numbers from 1.
+        select: Test and keep only these samples, in this order: names, or numbers from 1.
         **options: See `ReadOptions`.
     """
-    limits = _Limits(min_depth, max_depth, min_frequency, max_frequency, all_samples)
+    limits = _LineLimits(min_depth, max_depth, min_frequency, max_frequency, all_samples)
     check_select(select)
     checked = replace(Options.from_keywords(options), shows_lines=True)
     return filter(None, _lines(source, checked, limits, select))
 
 
 def _lines(
-    source: Source, options: Options, limits: _Limits, select: Sequence[str | int] | None
+    source: Source, options: Options, limits: _LineLimits, select: Sequence[str | int] | None
 ) -> Iterator[bytes]:
     with Reading(source, options) as reading, closing(Spool()) as waiting:
         samples = find_samples(reading.layout.samples, select)
@@ -116,7 +116,7 @@ def _lines(
 
 
 def _filter_block(
-    reading: Reading, limits: _Limits, samples: NDArray[np.int64] | None, scanned: Scanned
+    reading: Reading, limits: _LineLimits, samples: NDArray[np.int64] | None, scanned: Scanned
 ) -> _Filtered:
     sites = Sites(scanned, reading.layout, reading.options)
     depth = depths(sites)
@@ -134,8 +134,8 @@ def _filter_block(
     return _Filtered(scanned.counts, keep, pieces, indel_lines)
 
 
-def _keeps_indel_line(line: IndelLine, block: _Filtered | None, limits: _Limits) -> bool:
-    """It goes with its site. One that stands alone has only a depth to be judged by."""
+def _keeps_indel_line(line: IndelLine, block: _Filtered | None, limits: _LineLimits) -> bool:
+    """It goes with its site. One that stands alone has only a depth to be tested."""
     if block is not None and line.follows(block.counts, line.sites_before - 1):
         return bool(block.keep[line.sites_before - 1])
     return line.call.depth is None or bool(limits.allows_depth(np.array(line.call.depth)))

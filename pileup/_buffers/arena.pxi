@@ -5,7 +5,7 @@ cdef enum:
     CHUNK_SIZE = 1 << 14
 
 
-cdef struct Chunk:
+cdef struct ArenaChunk:
     void* memory
     Py_ssize_t size
 
@@ -22,17 +22,17 @@ cdef class Arena:
         cdef Py_ssize_t i
         if self._chunks is None:
             return
-        for i in range(self._chunks.size // <Py_ssize_t>sizeof(Chunk)):
-            free((<Chunk*>self._chunks.data)[i].memory)
+        for i in range(self._chunks.size // <Py_ssize_t>sizeof(ArenaChunk)):
+            free((<ArenaChunk*>self._chunks.data)[i].memory)
 
     cdef int _grow(self, Py_ssize_t size) except -1 nogil:
-        if self._chunks_used * <Py_ssize_t>sizeof(Chunk) == self._chunks.size:
-            (<Chunk*>self._chunks.extend(sizeof(Chunk)))[0] = Chunk(NULL, 0)
-        cdef Chunk* chunk = <Chunk*>self._chunks.data + self._chunks_used
+        if self._chunks_used * <Py_ssize_t>sizeof(ArenaChunk) == self._chunks.size:
+            (<ArenaChunk*>self._chunks.extend(sizeof(ArenaChunk)))[0] = ArenaChunk(NULL, 0)
+        cdef ArenaChunk* chunk = <ArenaChunk*>self._chunks.data + self._chunks_used
         size = max(size, <Py_ssize_t>CHUNK_SIZE)
         if not size <= chunk.size <= 2 * size:
             free(chunk.memory)
-            chunk[0] = Chunk(malloc(size), 0)
+            chunk[0] = ArenaChunk(malloc(size), 0)
             if chunk.memory == NULL:
                 raise_no_memory()
             chunk.size = size

@@ -86,7 +86,7 @@ cdef Py_ssize_t merge_equal(Indel* items, Py_ssize_t count) noexcept nogil:
 cdef class IndelTally:
     """`add` indels in the order of their owners, `pool` them, and read `count` `items`.
 
-    Indels are the same if their kinds and bytes are, so the caller's spelling decides what pools.
+    Two indels are pooled if they are of one kind and their sequences are equal, byte for byte.
     """
 
     def __cinit__(self):

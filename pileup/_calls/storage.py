@@ -30,7 +30,7 @@ class SparseText(NamedTuple):
     lengths: NDArray[np.int32]
     text: NDArray[np.uint8]
 
-    def spelled_out(self) -> NDArray[np.uint8]:
+    def letters(self) -> NDArray[np.uint8]:
         """Give `text`, or the Ns that stand in for it."""
         return self.text if len(self.text) else np.full(self.lengths.sum(), ord("N"), np.uint8)
 
@@ -56,7 +56,7 @@ class SparseText(NamedTuple):
         """Give an array of one Python object per call."""
         objects = np.empty(calls, object)
         objects.fill(default)
-        text = self.spelled_out().tobytes()
+        text = self.letters().tobytes()
         spans = pairwise(offsets_of(self.lengths).tolist())
         decode = cache(decode)
         objects[self.owners] = np.fromiter((decode(text[a:b]) for a, b in spans), object)
@@ -71,7 +71,7 @@ class SparseText(NamedTuple):
     def column(self, calls: int) -> Texts:
         """Give a table's column, null where a call has no text."""
         lengths = self.all_lengths(calls)
-        return Texts(offsets_of(lengths), self.spelled_out(), lengths > 0)
+        return Texts(offsets_of(lengths), self.letters(), lengths > 0)
 
 
 @pickled

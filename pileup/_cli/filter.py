@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--select",
         type=common.comma_list,
         metavar="A,B",
-        help="judge and keep only these samples: names, or numbers from 1",
+        help="test and keep only these samples: names, or numbers from 1",
     )
     common.add_output_argument(parser)
     common.add_input_arguments(parser)

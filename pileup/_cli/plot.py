@@ -1,4 +1,4 @@
-"""Draw a track of depth for each sample, with mismatches coloured and indels marked."""
+"""Draw a panel of depth for each sample, with mismatches coloured and indels marked."""
 
 from __future__ import annotations
 

@@ -9,8 +9,8 @@ from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy, memset
 
 from pileup._buffers.buffer cimport (
-    NAME_PADDING, NUMBER_ROOM, Buffer, Names, Vocabulary, put_byte, put_bytes, put_field, put_name,
-    put_number,
+    NAME_PADDING, NUMBER_ROOM, Buffer, Names, Vocabulary, count_fields, put_byte, put_bytes,
+    put_count, put_field, put_name, put_number, put_padded,
 )
 from pileup._core cimport ALLELE_COUNT, ALLELE_GAP, CELL_COUNT
 from pileup._lines cimport Span
@@ -24,7 +24,7 @@ include "tsv.pxi"
 
 
 # What a call adds to its row, if it counts.
-cdef struct Base:
+cdef struct RowBase:
     int32_t quality
     uint8_t mapping_quality
     uint8_t allele
@@ -158,7 +158,8 @@ cdef class GroupRows:
         self, Walk* walk, const int32_t* row_of, Py_ssize_t site, Py_ssize_t sample
     ) except -1 nogil:
         cdef int32_t i, row, molecule, depth = walk.fields.depth
-        cdef Base* bases = <Base*>self.bases.reserve(depth * (sizeof(Base) + sizeof(int32_t)))
+        cdef Py_ssize_t room = depth * (sizeof(RowBase) + sizeof(int32_t))
+        cdef RowBase* bases = <RowBase*>self.bases.reserve(room)
         cdef int32_t* molecule_of = <int32_t*>(bases + depth)
         cdef IndelVotes* indels = <IndelVotes*>self.indel_votes.reserve(depth * sizeof(IndelVotes))
         memset(indels, 0, depth * sizeof(IndelVotes))
@@ -198,7 +199,7 @@ cdef class GroupRows:
         self.site_of[row], self.sample_of[row] = site, <int32_t>sample
         self.depth[row] += 1
 
-    cdef inline void _add_base(self, Py_ssize_t row, Base base, bint counts) noexcept nogil:
+    cdef inline void _add_base(self, Py_ssize_t row, RowBase base, bint counts) noexcept nogil:
         self.alleles[row, base.strand, base.allele] += counts
         if self.sums_qualities:
             self.quality_sums[row, base.strand, base.allele] += counts * base.quality
@@ -208,5 +209,7 @@ cdef class GroupRows:
             )
 
 
-cdef inline Base base_of(const Walk* walk) noexcept nogil:
-    return Base(walk.quality, <uint8_t>walk.mapping_quality, walk.call.allele, walk.call.is_reverse)
+cdef inline RowBase base_of(const Walk* walk) noexcept nogil:
+    return RowBase(
+        walk.quality, <uint8_t>walk.mapping_quality, walk.call.allele, walk.call.is_reverse
+    )

@@ -1,7 +1,5 @@
 # Counts as the columns of a table, and as its tab-separated rows.
 
-from pileup._buffers.buffer cimport count_fields, put_count, put_padded
-
 
 cdef class IndelLists:
     """Writes one cell after another of the form `AG:2:1,T:0:1`."""

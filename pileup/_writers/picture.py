@@ -26,12 +26,12 @@ from pileup._scan.reading import Reading
 from pileup._tables.libraries import require
 from pileup._tables.optional_types import matplotlib
 from pileup._writers.output import output_path
-from pileup._writers.picture_track import (
+from pileup._writers.picture_panel import (
     COLOURS,
     MOST_LETTERS,
-    Style,
-    Track,
-    draw_track,
+    DepthPanel,
+    PanelStyle,
+    draw_panel,
     legend_keys,
 )
 
@@ -41,8 +41,8 @@ if TYPE_CHECKING:
 
 _FORMATS = ("png", "svg", "pdf")
 _MOST_BARS = MOST_VARIANTS  # positions; more would be too thin to show a colour
-_MOST_PINS = 80  # in a track; more would run together
-# Tracks that zoom together cost the square of their number.
+_MOST_PINS = 80  # in a panel; more would run together
+# Panels that zoom together cost the square of their number.
 _MOST_LINKED_TRACKS = 16
 _WIDTH = 11  # inches, as all lengths here
 _MOST_PIXELS_HIGH = 30_000
@@ -61,7 +61,7 @@ def plot(
     title: str | None = None,
     **options: Unpack[ReadOptions],
 ) -> matplotlib.figure.Figure:
-    """Draw a track of depth for each sample, with mismatches coloured and indels marked.
+    """Draw a panel of depth for each sample, with mismatches coloured and indels marked.
 
     The reads in which a base is deleted are the dark top of its bar. Long stretches are drawn in
     bins, so any length fits in memory. Several contigs stand side by side.
@@ -96,29 +96,29 @@ def plot(
 
 
 def _draw(contigs: dict[str, ContigProfile], samples: tuple[str, ...], title: str | None) -> Figure:
-    tracks, borders = _lay_out(list(contigs.values()))
-    style = Style(
+    panels, borders = _lay_out(list(contigs.values()))
+    style = PanelStyle(
         has_bars=borders[-1] - borders[0] <= _MOST_BARS,
         is_binned=any(contig.bins.size > 1 for contig in contigs.values()),
         is_compact=len(samples) > _MOST_LINKED_TRACKS,
     )
     names = _contig_names(contigs, borders)
     figure, axes = _new_figure([_label(name) for name in samples], names, bool(title))
-    for own, track in zip(axes, tracks, strict=True):
-        draw_track(own, track, style)
+    for own, panel in zip(axes, panels, strict=True):
+        draw_panel(own, panel, style)
         if len(borders) > 2:
             own.vlines(borders[1:-1], *own.get_ylim(), color="#555555", linewidth=0.6)
         # The frame would hide a bin at the very end.
         margin = 0 if style.has_bars else (borders[-1] - borders[0]) / 200
         own.set_xlim(borders[0] - margin, borders[-1] + margin)
     _label_positions(axes[-1], contigs, names)
-    _add_legend(figure, legend_keys(tracks, style))
+    _add_legend(figure, legend_keys(panels, style))
     if title:
         axes[0].set_title(printable(title), y=1)
     return figure
 
 
-def _lay_out(contigs: list[ContigProfile]) -> tuple[list[Track], list[float]]:
+def _lay_out(contigs: list[ContigProfile]) -> tuple[list[DepthPanel], list[float]]:
     """Put the contigs end to end. The first keeps its own positions."""
     total = sum(bins.last - bins.first + 1 for bins, _ in contigs)
     borders = [contigs[0].bins.first - 0.5]
@@ -136,22 +136,22 @@ def _lay_out(contigs: list[ContigProfile]) -> tuple[list[Track], list[float]]:
         borders.append(borders[-1] + length)
 
     edges, values = np.concatenate(all_edges), np.concatenate(all_values)
-    places, samples, reads = map(np.concatenate, zip(*found, strict=True))
-    order = np.lexsort((places, samples))
+    positions, samples, reads = map(np.concatenate, zip(*found, strict=True))
+    order = np.lexsort((positions, samples))
     starts = samples[order].searchsorted(np.arange(1, values.shape[1]))
-    tracks = []
+    panels = []
     for sample, own in enumerate(np.split(order, starts)):
         is_dense = total > _MOST_BARS and values[:, sample, [SNVS, INDELS]].sum() > _MOST_PINS
-        tracks.append(
-            Track(edges, values[:, sample], None if is_dense else places[own], reads[own])
+        panels.append(
+            DepthPanel(edges, values[:, sample], None if is_dense else positions[own], reads[own])
         )
-    return tracks, borders
+    return panels, borders
 
 
 def _new_figure(
     samples: list[str], contig_names: dict[float, str], has_title: bool
 ) -> tuple[Figure, list[Axes]]:
-    """Place the tracks by arithmetic: matplotlib's layout engines take too long for many."""
+    """Place the panels by arithmetic: matplotlib's layout engines take too long for many."""
     from matplotlib.figure import Figure
 
     names_height = _text_width(contig_names.values()) if len(contig_names) > _MOST_LEVEL else 0

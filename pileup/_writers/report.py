@@ -101,9 +101,9 @@ def _reads_as_text(reads: dict[str, dict[str, int]]) -> str:
     """Give a row for each file, and a column for each filter that dropped a read."""
     counts = np.array([list(fates.values()) for fates in reads.values()], np.float64)
     columns = [
-        (fate, values[None], ",.0f")
-        for fate, values in zip(next(iter(reads.values())), counts.T, strict=True)
-        if fate == "kept" or values.any()
+        (reason, values[None], ",.0f")
+        for reason, values in zip(next(iter(reads.values())), counts.T, strict=True)
+        if reason == "kept" or values.any()
     ]
     return f"\nMapped reads, kept or left out\n{next(_tables(['file', *reads], columns))}\n"
 

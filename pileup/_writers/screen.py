@@ -45,7 +45,7 @@ _INSERTED_COLOUR = "1;7;35"
 _PAD_COLOUR = "2;35"
 
 
-class _Window(NamedTuple):
+class _ShownRegion(NamedTuple):
     """The positions shown, and what is known of each."""
 
     chrom: str
@@ -98,12 +98,12 @@ def view(
         follower = Follower(reading.layout, reading.options, "none", most_calls=max_rows)
         packed = _pack(follow_reads(follower, window.stretches), window, 0, max_rows)
         for name, left_out in zip(reading.layout.samples, follower.left_out, strict=True):
-            packed.setdefault(name, _Rows()).left_out = left_out
-    samples = {name: packed.get(name, _Rows()) for name in reading.layout.samples}
+            packed.setdefault(name, _ReadRows()).left_out = left_out
+    samples = {name: packed.get(name, _ReadRows()) for name in reading.layout.samples}
     return "\n".join(_panels(window, samples, width, color))
 
 
-def _read_window(reading: Reading, width: int) -> _Window | None:
+def _read_window(reading: Reading, width: int) -> _ShownRegion | None:
     options = reading.options
     if not (options.region is None or isinstance(options.region, str) or len(options.region) == 1):
         raise UsageError("only one region can be shown at a time")
@@ -131,18 +131,18 @@ def _read_window(reading: Reading, width: int) -> _Window | None:
     return window
 
 
-def _new_window(extent: Extent, chrom: str, first_site: int, width: int) -> _Window:
+def _new_window(extent: Extent, chrom: str, first_site: int, width: int) -> _ShownRegion:
     starts, ends = extent.spans(chrom)
     first, last = int(starts[0]), int(ends[0])
     if last == LAST_POSITION:
         first = first if 1 < first > first_site - width else first_site
-        return _Window(chrom, first, first + width - 1, True, [], {}, {})
+        return _ShownRegion(chrom, first, first + width - 1, True, [], {}, {})
     if last - first >= _MOST_POSITIONS:
         raise UsageError(f"at most {_MOST_POSITIONS:,} positions can be shown; `plot` draws more")
-    return _Window(chrom, first, last, False, [], {}, {})
+    return _ShownRegion(chrom, first, last, False, [], {}, {})
 
 
-class _Rows:
+class _ReadRows:
     """One sample's reads, each in the highest row that has room."""
 
     def __init__(self) -> None:
@@ -165,10 +165,12 @@ class _Rows:
         self.rows[row] |= _symbols(read, ref)
 
 
-def _pack(reads: Iterable[Read], window: _Window, spacing: int, max_rows: int) -> dict[str, _Rows]:
-    samples: dict[str, _Rows] = {}
+def _pack(
+    reads: Iterable[Read], window: _ShownRegion, spacing: int, max_rows: int
+) -> dict[str, _ReadRows]:
+    samples: dict[str, _ReadRows] = {}
     for read in reads:
-        samples.setdefault(read.sample, _Rows()).add(read, window.ref, spacing, max_rows)
+        samples.setdefault(read.sample, _ReadRows()).add(read, window.ref, spacing, max_rows)
     return samples
 
 
@@ -192,7 +194,9 @@ def _symbols(read: Read, ref: dict[int, str]) -> _Row:
     return symbols | {pos: "?" + symbols[pos][1:] for pos in read.hidden}
 
 
-def _panels(window: _Window, samples: dict[str, _Rows], width: int, color: bool) -> Iterator[str]:
+def _panels(
+    window: _ShownRegion, samples: dict[str, _ReadRows], width: int, color: bool
+) -> Iterator[str]:
     # A position takes a column, and one more for each base of the longest insertion after it.
     sizes = dict.fromkeys(range(window.first, window.last + 1), 1)
     for sample in samples.values():
@@ -210,13 +214,13 @@ def _panels(window: _Window, samples: dict[str, _Rows], width: int, color: bool)
         return "".join(row.get(pos, " ").ljust(size) for pos, size in sizes.items())
 
     ref = spread({pos: window.ref.get(pos, "N") for pos in sizes})
-    tracks = [[summary(i), *map(spread, own.rows)] for i, own in enumerate(samples.values())]
+    panels = [[summary(i), *map(spread, own.rows)] for i, own in enumerate(samples.values())]
     for start in range(0, 1 if window.is_open else len(ref), width):
         shown = slice(start, start + width)
         places = {c - start: pos for pos, c in columns.items() if start <= c < start + width}
         lines = [printable(window.chrom), _ruler(places, width), ref[shown]]
-        for (name, sample), track in zip(samples.items(), tracks, strict=True):
-            rows = [row[shown].rstrip() for row in track]
+        for (name, sample), panel in zip(samples.items(), panels, strict=True):
+            rows = [row[shown].rstrip() for row in panel]
             while len(rows) > 1 and not rows[-1]:
                 rows.pop()
             lines += [f"[{printable(name)}]"] * (len(samples) > 1)

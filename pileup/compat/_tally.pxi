@@ -109,7 +109,7 @@ cdef Py_ssize_t tally_calls(
 ) except -1:
     """Fill the tally, and return the number of calls, selected or not.
 
-    The replaced parsers have no `mpileup_flags`, so `depth` (-1 if it is in doubt) serves to
+    The replaced parsers have no `mpileup_flags`, so `depth` (-1 if it is unknown) serves to
     recognise indel lengths without sequence.
     """
     if bases.size > INT32_MAX:

@@ -45,7 +45,7 @@ _OF_A_TAG = re.compile(
 _BARCODE = re.compile(rb"[ACGTN]{4,}(-\d+)?")
 
 
-class _Cell(NamedTuple):
+class _SampleAtSite(NamedTuple):
     """One sample that has reads, at one site."""
 
     chrom: bytes
@@ -80,7 +80,7 @@ def offset_column(reading: Reading) -> int | None:
     return next((column for column in unnamed if _holds_offsets(pairs, column)), None)
 
 
-def _likely_name_column(reading: Reading, size: int) -> tuple[int | None, list[_Cell]]:
+def _likely_name_column(reading: Reading, size: int) -> tuple[int | None, list[_SampleAtSite]]:
     unnamed, samples = _first_cells(reading, size)
     cells = [cell for sample in samples for cell in sample]
     # Only mapping qualities and offsets can come before the names, and all tags come after.
@@ -92,7 +92,7 @@ def _likely_name_column(reading: Reading, size: int) -> tuple[int | None, list[_
     return None, cells
 
 
-def _first_cells(reading: Reading, size: int) -> tuple[list[int], list[list[_Cell]]]:
+def _first_cells(reading: Reading, size: int) -> tuple[list[int], list[list[_SampleAtSite]]]:
     """Give the unnamed columns, and each sample's first cells."""
     columns, samples = reading.layout.extra_columns, len(reading.layout.samples)
     unnamed = [index for index, name in enumerate(columns) if name.startswith("extra")]
@@ -102,12 +102,16 @@ def _first_cells(reading: Reading, size: int) -> tuple[list[int], list[list[_Cel
     lines = (split_fields(line) for line in (reading.covered_text(size) or b"").splitlines())
     sites = [fields for fields in lines if len(fields) == 3 + width * samples]
     return unnamed, [
-        [_Cell(f[0], f[at + 1], f[at + 2], f[at + 3 : at + width]) for f in sites if f[at] != b"0"]
+        [
+            _SampleAtSite(f[0], f[at + 1], f[at + 2], f[at + 3 : at + width])
+            for f in sites
+            if f[at] != b"0"
+        ]
         for at in range(3, 3 + width * samples, width)
     ]
 
 
-def _values(cells: list[_Cell], column: int) -> set[bytes]:
+def _values(cells: list[_SampleAtSite], column: int) -> set[bytes]:
     return {value for cell in cells for value in cell.extras[column].split(b",")}
 
 
@@ -115,12 +119,12 @@ def _are_from_a_sequencer(names: set[bytes]) -> bool:
     return all(_OF_A_SEQUENCER.match(name) for name in names)
 
 
-def _could_precede_names(cell: _Cell, column: int) -> bool:
+def _could_precede_names(cell: _SampleAtSite, column: int) -> bool:
     field = cell.extras[column]
     return len(field) == len(cell.qualities) or bool(_NUMBERS.fullmatch(field))
 
 
-def _holds_names(cells: list[_Cell], column: int) -> bool:
+def _holds_names(cells: list[_SampleAtSite], column: int) -> bool:
     """Names are words that, unlike contigs, read groups and barcodes, only mates share."""
     lists = [cell for cell in cells if len(cell.extras[column]) > len(cell.qualities)]
     names = _values(cells, column)
@@ -140,7 +144,7 @@ def _holds_names(cells: list[_Cell], column: int) -> bool:
     return 2 * like_tags <= len(words) and _only_mates_share(lists, column)
 
 
-def _only_mates_share(cells: list[_Cell], column: int) -> bool:
+def _only_mates_share(cells: list[_SampleAtSite], column: int) -> bool:
     """Mates lie on opposite strands. Reads that share a tag do so at most half of the time."""
     sharers: dict[bool, set[bytes]] = {True: set(), False: set()}
     for cell in cells[:: len(cells) // _MOST_CELLS + 1]:
@@ -158,7 +162,7 @@ def _only_mates_share(cells: list[_Cell], column: int) -> bool:
     return 4 * len(sharers[False]) <= len(sharers[True])
 
 
-def _holds_offsets(pairs: list[tuple[_Cell, _Cell]], column: int) -> bool:
+def _holds_offsets(pairs: list[tuple[_SampleAtSite, _SampleAtSite]], column: int) -> bool:
     """Offsets go up by one on both strands, unlike those of ``--output-BP-5``."""
     steps: Counter[int] = Counter()
     for one, other in pairs:

@@ -22,7 +22,7 @@ cdef enum:
 
 
 # A histogram is a list of these, by ascending depth.
-cdef struct Bar:
+cdef struct DepthBar:
     int64_t depth
     int64_t sites
 
@@ -51,7 +51,7 @@ cdef class BlockSums:
                 add_calls(sites, &rows[0], start, stop, &self.calls[number, 0, 0], &depths[0, 0])
                 for sample in range(sites.sample_count):
                     add_bars(self.bars, scratch, &depths[sample, start], stop - start)
-                    self.bar_stops[number, sample] = self.bars.size // sizeof(Bar)
+                    self.bar_stops[number, sample] = self.bars.size // sizeof(DepthBar)
                 start = stop
 
 
@@ -94,21 +94,21 @@ cdef int add_bars(
         sites[depths[i] - lowest] += 1
     for i in range(span):
         if sites[i]:
-            (<Bar*>bars.extend(sizeof(Bar)))[0] = Bar(lowest + i, sites[i])
+            (<DepthBar*>bars.extend(sizeof(DepthBar)))[0] = DepthBar(lowest + i, sites[i])
     return 0
 
 
-cdef inline const Bar* bars_of(bytes histogram, Py_ssize_t* count) except NULL:
-    count[0] = len(histogram) // sizeof(Bar)
-    return <const Bar*><const char*>histogram
+cdef inline const DepthBar* bars_of(bytes histogram, Py_ssize_t* count) except NULL:
+    count[0] = len(histogram) // sizeof(DepthBar)
+    return <const DepthBar*><const char*>histogram
 
 
-cdef bytes merged(bytes histogram, const Bar* new, Py_ssize_t count, Buffer scratch):
+cdef bytes merged(bytes histogram, const DepthBar* new, Py_ssize_t count, Buffer scratch):
     cdef Py_ssize_t old_count
-    cdef const Bar* old = bars_of(histogram, &old_count)
-    cdef const Bar* old_stop = old + old_count
-    cdef const Bar* new_stop = new + count
-    cdef Bar* out = <Bar*>scratch.reserve((old_count + count) * sizeof(Bar))
+    cdef const DepthBar* old = bars_of(histogram, &old_count)
+    cdef const DepthBar* old_stop = old + old_count
+    cdef const DepthBar* new_stop = new + count
+    cdef DepthBar* out = <DepthBar*>scratch.reserve((old_count + count) * sizeof(DepthBar))
     while old < old_stop or new < new_stop:
         if new == new_stop or (old < old_stop and old.depth < new.depth):
             out[0] = old[0]
@@ -141,7 +141,7 @@ cdef class Sums:
         if block.calls.shape[0] != numbers.shape[0] or block.calls.shape[1] != self.sample_count:
             raise ValueError("the block has other contigs or samples")
         cdef Py_ssize_t i, sample, cell, field, stop, start = 0
-        cdef const Bar* bars = <Bar*>block.bars.data
+        cdef const DepthBar* bars = <DepthBar*>block.bars.data
         cdef int64_t* sums
         for i in range(numbers.shape[0]):
             if numbers[i] < 0:
@@ -171,7 +171,7 @@ cdef class Sums:
         """
         cdef Py_ssize_t contigs = sizes.shape[0], samples = self.sample_count
         cdef Py_ssize_t contig, sample, count
-        cdef const Bar* bars
+        cdef const DepthBar* bars
         cdef int64_t positions
         self._grow(contigs)
         cdef int64_t[:, :, ::1] depths = np.zeros(
@@ -199,7 +199,7 @@ cdef class Sums:
     cdef bytes _take_histogram(self, Py_ssize_t sample, Py_ssize_t contigs):
         """Join those of all contigs in pairs, so that no long one is copied for each contig."""
         cdef Py_ssize_t i, count
-        cdef const Bar* bars
+        cdef const DepthBar* bars
         cdef list parts = [b""]
         for i in range(contigs):
             parts.append(self.histograms[i * self.sample_count + sample])
@@ -227,7 +227,7 @@ cdef class Sums:
 
 
 cdef void describe(
-    const Bar* bars, Py_ssize_t count, int64_t size, const int64_t[::1] breadths, int64_t* out
+    const DepthBar* bars, Py_ssize_t count, int64_t size, const int64_t[::1] breadths, int64_t* out
 ) noexcept nogil:
     """Positions beyond the sites have the depth 0."""
     cdef Py_ssize_t i, breadth

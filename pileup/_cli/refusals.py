@@ -1,4 +1,4 @@
-"""Refuse a command line whose output is one of its inputs."""
+"""Refuse command lines that argparse would accept, but that would lose a file or a value."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import stat
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import TextIO
+from typing import Any, TextIO
 
 from pileup._errors import UsageError
 
@@ -18,7 +18,7 @@ _INDEX_SUFFIXES = (".tbi", ".csi", ".bai", ".crai", ".fai", ".gzi")
 
 
 def refuse_overwriting(parser: argparse.ArgumentParser, args: argparse.Namespace) -> None:
-    """Compare files, not names: links and redirections lead to the same file by another one."""
+    """Refuse an output that is one of the inputs, even through a link or a redirection."""
     is_named = args.output not in (None, "-")
     output = _status(args.output if is_named else sys.stdout)
     if output is None or not stat.S_ISREG(output.st_mode):
@@ -53,3 +53,38 @@ def _status(file: str | TextIO | None) -> os.stat_result | None:
         if file is not None:
             return os.stat(file if isinstance(file, str) else file.fileno())
     return None
+
+
+def refuse_repeated_flags(parser: argparse.ArgumentParser) -> None:
+    """Refuse a flag given twice with different values, among the arguments added from now on."""
+    for action in (None, "store"):
+        parser.register("action", action, _StoreOnce)
+    parser.register("action", "store_const", _StoreConstOnce)
+
+
+class _StoreOnce(argparse.Action):
+    def __call__(
+        self,
+        parser: argparse.ArgumentParser,
+        namespace: argparse.Namespace,
+        values: Any,
+        option_string: str | None = None,
+    ) -> None:
+        value = self.const if self.nargs == 0 else values
+        if option_string is not None:
+            given = vars(namespace).setdefault("_given_flags", {})
+            flag, first = given.setdefault(self.dest, (option_string, value))
+            if first is not value and first != value:
+                raise argparse.ArgumentError(
+                    self,
+                    f"takes one value, but was given {first!r} and {value!r}"
+                    if flag in self.option_strings
+                    else f"contradicts {flag}",
+                )
+        setattr(namespace, self.dest, value)
+
+
+class _StoreConstOnce(_StoreOnce):
+    def __init__(self, *arguments: Any, **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        self.nargs = 0
