@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from itertools import chain
 from typing import TYPE_CHECKING, NamedTuple
@@ -14,8 +14,8 @@ from pileup._alignments.header import Header, read_bam_header, read_sam_header
 from pileup._errors import PileupError, printable
 from pileup._sources import bgzf, compression
 from pileup._sources.alignment_formats import find_index, format_of
-from pileup._sources.blocks import Buffers, Chunks
-from pileup._sources.decoding import refuse_if_damaged
+from pileup._sources.blocks import Buffers, Chunk, Chunks
+from pileup._sources.decoding import convert_returns, refuse_if_damaged
 from pileup._sources.opening import Opened
 from pileup._sources.streams import ByteStream, FileStream
 
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from pileup._alignments.htslib.decoding import Htslib
 
 ENDS_WITHIN_A_READ = "it ends in the middle of a read"
+_LONGEST_FIRST_LINE = 2**20
 
 
 class RecordText(NamedTuple):
@@ -170,6 +171,16 @@ def _check_end(alignments: AlignmentFile) -> None:
             raise as_damage(error, alignments.format) from None
 
 
+def _has_lone_returns(read_ahead: Callable[[int], bytearray]) -> bool:
+    """Let the first line's ending tell whether lone carriage returns end the lines."""
+    size = 1
+    while not (end := re.search(rb"\n|\r[^\r\n]", text := read_ahead(size))):
+        if len(text) < size or size > _LONGEST_FIRST_LINE:
+            return False
+        size = len(text) + 1
+    return end[0] != b"\n"
+
+
 def _split_header(stream: ByteStream, is_sam: bool, buffers: Buffers) -> tuple[Header, RecordText]:
     blocks = bgzf.BlockStream(stream, buffers) if bgzf.is_bgzf(stream) else None
     if blocks is not None:
@@ -191,6 +202,11 @@ def _split_header(stream: ByteStream, is_sam: bool, buffers: Buffers) -> tuple[H
         return text
 
     try:
+        if is_sam and _has_lone_returns(read_ahead):
+            rest = chain([bytes(text)], pieces)
+            chunks = convert_returns((Chunk.of(piece, buffers) for piece in rest), buffers)
+            pieces = chain(chunk.read(buffers) for chunk in chunks if chunk is not None)
+            text.clear()
         header = (read_sam_header if is_sam else read_bam_header)(read_ahead)
     except PileupError as error:
         raise as_damage(error, "SAM" if is_sam else "BAM") from None

@@ -18,6 +18,7 @@ cimport pileup._alignments.engine_types as c
 
 from pileup._errors import PileupError, quote
 from pileup._sources import blocks
+from pileup._sources.tasks import raise_if_stopped
 
 c.prepare_engine()
 
@@ -29,7 +30,7 @@ cdef class Stage:
     cdef object callback_error
 
     cdef void supply_reference(self, c.Reference* reference) noexcept:
-        reference.fetch, reference.owner = fetch_reference, <void*>self
+        reference.fetch, reference.poll, reference.owner = fetch_reference, poll, <void*>self
 
     cdef object error_of(self, const c.Fault* fault, previous=None):
         if fault.kind == c.CALLBACK_FAILED:
@@ -58,6 +59,15 @@ cdef int fetch_reference(
         return 0
     except BaseException as error:
         stage.callback_error = error
+        return -1
+
+
+cdef int poll(void* owner) noexcept with gil:
+    try:
+        raise_if_stopped()
+        return 0
+    except BaseException as error:
+        (<Stage>owner).callback_error = error
         return -1
 
 

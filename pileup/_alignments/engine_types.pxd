@@ -72,6 +72,7 @@ cdef extern from "kernel.h" nogil:
 
     ctypedef struct Reference:
         int (*fetch)(void*, int32_t, int64_t, int64_t, uint8_t*) noexcept nogil
+        int (*poll)(void*) noexcept nogil
         void* owner
 
     ctypedef struct RecordLabel:

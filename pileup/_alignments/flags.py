@@ -64,6 +64,7 @@ class Rules(NamedTuple):
 
     # Which reads, and what is done to them
     exclude_flags: int = EXCLUDED_BY_DEFAULT  # --ff
+    has_default_flags: bool = True  # Whether --ff was not given.
     include_flags: int = 0  # --rf
     excluded_groups: frozenset[bytes] = frozenset()  # -G
     reader_options: tuple[str, ...] = ()  # Each --input-fmt-option, for which htslib reads.
@@ -140,6 +141,7 @@ def rules_of(options: Options) -> Rules:
         zero_mode=ZeroMode.ZEROS_EVERYWHERE if options.zeros else min(command.count("-a"), 2),
         skip_mode=_skip_mode(options),
         exclude_flags=_sam_flags(command, "--ff", options.exclude_flags, EXCLUDED_BY_DEFAULT),
+        has_default_flags=options.exclude_flags is None and not command.count("--ff"),
         include_flags=_sam_flags(command, "--rf", options.include_flags, 0),
         min_mapping_quality=numbers["-q"],
         min_counted_mapq=options.min_mapping_quality,

@@ -15,6 +15,13 @@ _UNASKED_LOSSES = {
     "beyond_contig": "starting beyond the end of the reference's contig",
     "no_sample": "in no read group of the header, and so of no sample",
 }
+# What each flag of the default --ff drops.
+_FLAGGED = {
+    "secondary": ("SECONDARY", "secondary alignments"),
+    "qc_failed": ("QCFAIL", "QC failures"),
+    "duplicate": ("DUP", "duplicates"),
+}
+_MOST_FLAGGED = 0.5
 _MOST_IMPROPER = 0.1
 # By chance, about a fifth of all reads start or end in a primer of some tiled scheme.
 _FEWEST_IN_PRIMERS = 1 / 3
@@ -53,6 +60,8 @@ class FileTally:
             )
         if rules.is_as_samtools:
             return found
+        if rules.has_default_flags and (loss := _loss_by_flags(reads)):
+            found["flags"] = loss
         if (improper := reads["improper_pair"] / max(sum(reads.values()), 1)) > _MOST_IMPROPER:
             found["improper"] = (
                 f"{improper:.0%} of the mapped reads are left out for not being properly paired; "
@@ -64,6 +73,22 @@ class FileTally:
                 "lower it" + ", or turn BAQ off with -B" * (rules.baq_mode != BaqMode.OFF)
             )
         return found
+
+
+def _loss_by_flags(reads: Mapping[str, int]) -> str | None:
+    """If the default --ff drops most reads, name the flags that drop a tenth or more."""
+    total = sum(reads.values())
+    if sum(reads[reason] for reason in _FLAGGED) <= _MOST_FLAGGED * total:
+        return None
+    causes = [reason for reason in _FLAGGED if 10 * reads[reason] >= total]
+    others = ",".join(
+        ["UNMAP", *(flag for why, (flag, _) in _FLAGGED.items() if why not in causes)]
+    )
+    return (
+        f"{sum(map(reads.__getitem__, causes)) / total:.0%} of the mapped reads are left out as "
+        f"{' or '.join(_FLAGGED[reason][1] for reason in causes)}; "
+        f"--ff {others} (exclude_flags='{others}') keeps them"
+    )
 
 
 def warn_of_losses(tallies: Sequence[FileTally], rules: Rules, has_primers: bool) -> None:

@@ -177,7 +177,7 @@ class DecodedText:
             # The last byte may be the first half of a CRLF.
             stop = len(ahead) - 1 + self._ended if line_feed < 0 else max(line_feed - 1, 0)
             if ahead.find(b"\r", searched, stop) >= 0:
-                self._rest = _convert_returns(self.chunks(), self._buffers)
+                self._rest = convert_returns(self.chunks(), self._buffers)
                 self.is_mended = True
                 return
             if line_feed >= 0 or self._ended or len(ahead) > self._limit + len(b"\r"):
@@ -256,7 +256,8 @@ def _transcode(chunks: Chunks, encoding: str, buffers: Buffers) -> Chunks:
         raise PileupError(f"the {name} text is damaged ({error.reason})") from None
 
 
-def _convert_returns(chunks: Chunks, buffers: Buffers) -> Chunks:
+def convert_returns(chunks: Chunks, buffers: Buffers) -> Chunks:
+    """Make each line end in a line feed."""
     after_return = False
     for chunk in chunks:
         if chunk is None:

@@ -53,7 +53,7 @@ def calls_of(read):
 
 
 def trimmed(read, ends=(0, 0), primers=()):
-    """Give the calls that trimming leaves. A primer is a row of BED: contig, start, stop, strand."""
+    """Give the calls that trimming leaves. A primer has a contig, start, stop and strand."""
     calls = calls_of(read)
     left, right = ends[::-1] if read.flags & 16 else ends
     kept = [pos for pos, (symbol, _, _) in calls.items() if symbol != ">"]

@@ -72,12 +72,30 @@ def test_the_binary_list_of_contigs_is_the_true_one(tmp_path, text):
     assert len(pileup.read_counts(bam, region="c", zeros=True)) == 50
 
 
-@pytest.mark.parametrize("form", ["{}\n\n \n", "\ufeff{}", "@CO\n{}", "crlf", "{} "])
+@pytest.mark.parametrize("form", ["{}\n\n \n", "\ufeff{}", "@CO\n{}", "crlf", "cr", "{} "])
 def test_sam_as_people_save_it(tmp_path, form):
     text = ("@SQ|LN:50|SN:c\n" + READ * 2).replace("|", "\t")
-    text = {"crlf": text.replace("\n", "\r\n")}.get(form, form.format(text))
+    text = {"crlf": text.replace("\n", "\r\n"), "cr": text.replace("\n", "\r")}.get(
+        form, form.format(text)
+    )
     (tmp_path / "a.sam").write_bytes(text.encode())
     assert pileup.read_counts(tmp_path / "a.sam").depth.ravel().tolist() == [2] * 4
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_a_long_sam_file_with_lone_carriage_returns(tmp_path, block_size, pack):
+    block_size(64)
+    text = ("@HD|VN:1.6\n@SQ|LN:50|SN:c\n" + READ * 3000).replace("|", "\t").replace("\n", "\r")
+    (tmp_path / "a.sam").write_bytes(pack(text.encode()))
+    assert pileup.read_counts(tmp_path / "a.sam").depth.ravel().tolist() == [3000] * 4
+
+
+@pytest.mark.parametrize("tags", ["", "|NM:i:0"])
+def test_lone_carriage_returns_after_a_header_with_line_feeds(tmp_path, tags):
+    text = "@SQ|LN:50|SN:c\n" + READ.replace("\n", tags + "\r") * 3 + "\n"
+    (tmp_path / "a.sam").write_bytes(text.replace("|", "\t").encode())
+    with pytest.raises(pileup.PileupError, match="'r' ends in a lone carriage return"):
+        pileup.read_counts(tmp_path / "a.sam")
 
 
 @pytest.mark.parametrize("threads", [1, 2])

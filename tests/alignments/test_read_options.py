@@ -374,6 +374,16 @@ def test_stats_show_what_each_filter_dropped(tmp_path, run_pileup):
     [
         ([plain_read(1)] * 2 + [plain_read()] * 17, {}, "11% of the mapped reads .* -A"),
         ([plain_read(1)] * 2 + [plain_read()] * 18, {}, None),
+        (
+            [plain_read(1024)] * 11 + [plain_read(256)] + [plain_read()] * 8,
+            {},
+            "55% of the mapped reads are left out as duplicates; --ff UNMAP,SECONDARY,QCFAIL ",
+        ),
+        (
+            [plain_read(512), plain_read(256), plain_read()],
+            {},
+            "67% .* as secondary alignments or QC failures; --ff UNMAP,DUP ",
+        ),
         ([plain_read(1024), plain_read()], {}, None),
         ([plain_read(1024)] * 9 + [plain_read()], {"exclude_flags": 0x704}, None),
         (low_mates, {"min_base_quality": 20}, None),

@@ -97,6 +97,7 @@ void plan_baq(Baq *baq, const Settings *settings, Reference *reference, const Re
     band = MAX(MIN(band, MAX(size, length)), llabs(size - length));
 
     need_reference(reference, settings, start, start + size, start + size + REFERENCE_AHEAD, fault);
+    baq->reference = reference;
     const Realignment planned = {read,          qualities,    start, baq->codes.size,
                                  (int32_t)size, (int32_t)band};
     memcpy(extend(&baq->codes, (size_t)size, fault), codes_at(reference, start), (size_t)size);

@@ -10,6 +10,7 @@
 /* How much more of the reference to fetch, for the reads that follow. */
 #define REFERENCE_AHEAD 4096
 #define MOST_LANES 4
+#define CELLS_PER_POLL (1 << 22)
 
 /* One read, and the stretch of the reference that it is aligned to anew. */
 typedef struct {
@@ -29,6 +30,8 @@ typedef struct {
 
 typedef struct {
     Buffer planned, codes, posteriors, matrices, scores;
+    const Reference *reference; /* of the planned reads, for its `poll` */
+    size_t unpolled_cells;
 } Baq;
 
 extern float ERROR_PROBABILITIES[256];
@@ -38,6 +41,15 @@ void prepare_baq_tables(void);
 void plan_baq(Baq *baq, const Settings *settings, Reference *reference, const Read *read,
               uint8_t *qualities, Fault *fault);
 void apply_baq(Baq *baq, const Settings *settings, Fault *fault);
+
+/* Count cells of the model, and poll after every few hundredths of a second. */
+static inline void count_cells(Baq *baq, size_t cells, Fault *fault) {
+    if ((baq->unpolled_cells += cells) < CELLS_PER_POLL) return;
+    baq->unpolled_cells = 0;
+    if (baq->reference->poll && baq->reference->poll(baq->reference->owner))
+        fail(fault, CALLBACK_FAILED);
+}
+
 void free_baq(Baq *baq);
 
 #endif

@@ -55,8 +55,16 @@ static void add_real(Writer *writer, const uint8_t *tag) {
         const uint64_t bits = load_u64(tag + 1);
         memcpy(&real, &bits, sizeof real);
     }
-    char *out = reserve(&writer->values, LONGEST_REAL, &writer->fault);
-    writer->values.size += (size_t)snprintf(out, LONGEST_REAL, "%g", real);
+    char text[LONGEST_REAL];
+    snprintf(text, sizeof text, "%g", real);
+    /* The locale's decimal point may be a comma, or several bytes. */
+    uint8_t *out = reserve(&writer->values, LONGEST_REAL, &writer->fault);
+    size_t size = 0;
+    for (const char *at = text; *at; at++) {
+        if (*at != ',' && (uint8_t)*at <= '~') out[size++] = (uint8_t)*at;
+        else if (!size || out[size - 1] != '.') out[size++] = '.';
+    }
+    writer->values.size += size;
 }
 
 static void add_tag(Writer *writer, const Read *read, const ExtraColumn *column) {

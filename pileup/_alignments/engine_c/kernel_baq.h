@@ -37,6 +37,8 @@ typedef struct {
     Base *bases;
     Site *sites;    /* that of row i and cell j is at i + j */
     Lanes *in_band; /* a mask for each cell, since a lane's own band may be narrower */
+    Baq *baq;
+    Fault *fault;
 } Model;
 
 INLINE double *lane_of(Lanes *lanes, size_t lane) { return (double *)(void *)lanes + lane; }
@@ -209,6 +211,7 @@ INLINE void find_likeliest(const Model *model, size_t i, const Cell *forward, co
 APART void forward_block(const Model *model, size_t first, size_t stop, const Cell *above,
                          Cell *rows) {
     for (size_t i = first; i < stop; i++, above = rows, rows += model->width + 1) {
+        count_cells(model->baq, model->width, model->fault);
         if (i == 0) first_row(model, rows);
         else forward_row(model, i, above, rows);
     }
@@ -218,6 +221,7 @@ APART void backward_block(const Model *model, size_t first, size_t stop, const C
                           Cell *backward, Posterior *posteriors) {
     for (size_t i = stop; i-- > first;) {
         const Cell *forward = rows + (i - first) * (model->width + 1);
+        count_cells(model->baq, model->width, model->fault);
         backward_row(model, i, backward);
         end_reads(model, i, forward, backward);
         find_likeliest(model, i, forward, backward, &posteriors[i]);
@@ -226,7 +230,7 @@ APART void backward_block(const Model *model, size_t first, size_t stop, const C
 
 APART const Posterior *find_posteriors(Baq *baq, const Realignment *realignments, size_t count,
                                        Fault *fault) {
-    Model model = {0};
+    Model model = {.baq = baq, .fault = fault};
     for (size_t lane = 0; lane < count; lane++) {
         model.rows = MAX(model.rows, realignments[lane].read->length);
         model.band = MAX(model.band, (size_t)realignments[lane].band);

@@ -441,8 +441,16 @@ uint8_t *reconcile_mates(Writer *writer, Cursor *cursor, const Read *mate, uint8
     const bool is_as_aligned = !merges && !is_trimmed(read) && !is_trimmed(mate);
     /* samtools has written the lines before the previous read by the time it meets this one. */
     cursor->joined_from = is_as_aligned ? second->previous_position : second->position;
-    if (merges) merge_bases(&own, &other, start, stop, copy);
-    else if (read == second) give_one_quality(&other, &own, start, is_as_aligned ? NOWHERE : stop);
-    else give_one_quality(&own, &other, start, is_as_aligned ? NOWHERE : stop);
+    if (merges) {
+        merge_bases(&own, &other, start, stop, copy);
+    } else {
+        /* An anchor of both mates counts once too. */
+        const GenomePos first =
+            start - (read->has_left_anchor && mate->has_left_anchor && read->start == mate->start);
+        const GenomePos last =
+            stop + (read->has_right_anchor && mate->has_right_anchor && read->end == mate->end);
+        give_one_quality(read == second ? &other : &own, read == second ? &own : &other, first,
+                         is_as_aligned ? NOWHERE : last);
+    }
     return copy + bases_size + read->length;
 }

@@ -1,4 +1,4 @@
-/* A stretch of the reference, fetched when it is needed. */
+/* A range of the reference, fetched when it is needed. */
 #ifndef PILEUP_REFERENCE_H
 #define PILEUP_REFERENCE_H
 
@@ -10,6 +10,8 @@
 typedef struct {
     /* Copies the letters of positions that the contig has. Gives -1 if it fails. */
     int (*fetch)(void *owner, int32_t contig, int64_t start, int64_t stop, uint8_t *letters);
+    /* For BAQ, which may take minutes: gives -1 to stop it, as after Ctrl-C. May be NULL. */
+    int (*poll)(void *owner);
     void *owner;
     GenomePos start, stop;
     Buffer letters, codes;

@@ -46,12 +46,31 @@ static bool parse_flags(Text text, int64_t *value) {
     return end == digits + size_of(text) && *value <= UINT16_MAX;
 }
 
+/* strtod takes the locale's decimal point. So it is given none: 1.25e3 becomes 125e1. */
 static bool parse_real(Text text, double *value) {
-    char digits[128] = {0}, *end;
-    if (size_of(text) == 0 || size_of(text) >= sizeof digits) return false;
-    memcpy(digits, text.start, size_of(text));
+    char digits[128 + 2 + LONGEST_NUMBER] = {0}, *out = digits, *end;
+    const uint8_t *at = text.start;
+    if (size_of(text) == 0 || size_of(text) >= 128) return false;
+    const bool is_hex = memchr(at, 'x', size_of(text)) || memchr(at, 'X', size_of(text));
+    const char exponent_letter = is_hex ? 'p' : 'e';
+    bool has_point = false;
+    int64_t exponent = 0, decimals = 0;
+    for (; at < text.stop && (*at | 0x20) != exponent_letter; at++) {
+        const bool is_sign = *at == '-' || *at == '+';
+        if (*at == ',' || *at > '~' || (has_point && (*at == '.' || is_sign))) return false;
+        decimals += has_point;
+        if (*at == '.') has_point = true;
+        else *out++ = (char)*at;
+    }
+    if (at < text.stop &&
+        !parse_integer((Text){at + 1, text.stop}, -INT64_MAX, INT64_MAX, &exponent))
+        return false;
+    if (has_point || at < text.stop) {
+        *out++ = exponent_letter;
+        out = (char *)write_number((uint8_t *)out, exponent - decimals * (is_hex ? 4 : 1));
+    }
     *value = strtod(digits, &end);
-    return end == digits + size_of(text);
+    return end == out;
 }
 
 /* Each of these gives the end of what it wrote, or NULL if the text is malformed. */
@@ -184,16 +203,30 @@ static Placement parse_placement(RecordDecoder *decoder, Read *read, const Text 
     return placement;
 }
 
+/* Otherwise all the records after it would pass for tags. A tag may hold a carriage return. */
+static bool has_record_after_return(Text line) {
+    int64_t flags;
+    take_piece(&line, '\r');
+    if (line.start) take_piece(&line, '\t');
+    return line.start && parse_flags(take_piece(&line, '\t'), &flags) && line.start;
+}
+
 static bool decode_line(RecordDecoder *decoder, Text rest) {
     Fault *fault = &decoder->fault;
     Buffer *converted = &decoder->batch->converted;
     Read *read = begin_read(decoder);
     const size_t line_size = size_of(rest);
+    const bool ends_in_return = has_record_after_return(rest);
     Text fields[FIELD_COUNT];
     int count = 0;
     while (count < FIELD_COUNT && rest.start) fields[count++] = take_piece(&rest, '\t');
     read->name = fields[QNAME].start;
     read->name_size = (uint8_t)MIN(size_of(fields[QNAME]), 254);
+    if (ends_in_return) {
+        fail_at(fault, read,
+                "ends in a lone carriage return, unlike the header; "
+                "convert the file with `tr '\\r' '\\n'`");
+    }
     if (count < FIELD_COUNT)
         fail_at(fault, read, "is truncated or corrupt: it has fewer than 11 fields");
     if (size_of(fields[QNAME]) > 254)

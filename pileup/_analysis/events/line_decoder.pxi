@@ -187,6 +187,8 @@ cdef class LineDecoder:
         cell.first_marked = link_marked(calls, cell.call_count)
         note_qualities(cell, walk, listing.qualities, drops_mates or not filters)
         cell.lacks_qualities = has_only_placeholders(walk)
+        if (cell.skips[0] | cell.skips[1]) and (cell.starts | cell.ends):
+            restore_anchors(cell, line.ref_allele)
         if drops_mates:
             line.is_corrected |= drop_second_mates(cell)
         return 0
@@ -276,6 +278,18 @@ cdef inline bint has_only_placeholders(const Walk* walk) noexcept nogil:
         if qualities[i] != c"~" and qualities[i] != walk.quality_offset:
             return False
     return True
+
+
+cdef inline void restore_anchors(SampleCalls* cell, uint8_t ref_allele) noexcept nogil:
+    """A skip at a read's end is a trimmed base. It counts only for the indels beside it."""
+    cdef DecodedCall* call
+    cdef int32_t i
+    for i in range(cell.call_count):
+        call = &cell.calls[i]
+        if call.allele == ALLELE_SKIP and (call.is_start | call.is_end):
+            call.allele, call.is_counted = min(ref_allele, <uint8_t>ALLELE_N), False
+            cell.skips[call.is_reverse] -= 1
+            cell.bases[call.is_reverse] += 1
 
 
 cdef inline bint drop_second_mates(SampleCalls* cell) noexcept nogil:
