@@ -160,6 +160,7 @@ class Options:
     group_tag: str | None = None  # Those counts are by the values of this column,
     umi_tag: str | None = None  # and of the molecules that this one names.
     ignores_introns: bool = False  # A site that has only skips is the same to the caller as none.
+    methylation: Literal["tags", "bisulfite"] | None = None  # What it is counted from, if it is.
     keeps_mates_whole: bool = False  # With `fragments`, for a caller that reads FRAGMENT_COLUMN.
     keeps_anchors: bool = False  # Show the trimmed base next to each end, as a skip, for indels.
     shows_lines: bool = False  # The lines of alignments reach the user as text.

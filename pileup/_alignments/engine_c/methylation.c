@@ -637,6 +637,7 @@ static void count_samples(MethylationCounter *counter, const ReadWindow *window)
     memset(totals, 0, totals_size);
     renew(&counter->site_masks, (FIRST_MOTIF_MASK + 2 * counter->motif_count) * METHYLATION_SPAN,
           &writer->fault);
+    writer->needs_values = counter->group_column >= 0;
     set_up_cursors(writer, window);
     const GenomePos stop = first_fault_site(writer, window);
     for (int32_t sample = 0; sample < writer->settings->sample_count; sample++) {

@@ -84,6 +84,7 @@ static bool parse_part(RecordDecoder *decoder, const Read *read, Tags *tags) {
                 listed_code(&list, i),
                 (int16_t)(tags->end ? *tags->probabilities++ : -1),
                 list.strand,
+                list.base,
             };
         }
     }

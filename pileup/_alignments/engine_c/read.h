@@ -48,6 +48,7 @@ typedef struct {
     int32_t code;        /* a letter, or minus a ChEBI number */
     int16_t probability; /* -1 if there is none */
     uint8_t strand;      /* + or - */
+    uint8_t base;        /* as its list names it: one of ACGTUN */
 } Modification;
 
 typedef struct Read {

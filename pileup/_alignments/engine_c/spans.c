@@ -224,14 +224,6 @@ static GenomePos likely_stop(const Settings *settings, size_t index, GenomePos s
     return MIN(MIN(stop, wanted->stops[index]) + SLACK, reference_end(settings, start));
 }
 
-/* Give where reads begin to be a fault: at the end of a reference that has less than the header. */
-static GenomePos first_lacking(const Settings *settings, GenomePos place) {
-    const int32_t contig = contig_of(settings, place);
-    const bool lacks = settings->reference_lengths && !settings->is_as_samtools &&
-                       settings->reference_lengths[contig] < settings->lengths[contig];
-    return lacks ? reference_end(settings, place) : NOWHERE;
-}
-
 static GenomePos zeros_until(const Settings *settings, int32_t contig) {
     const bool has_zeros =
         settings->zero_mode == ZEROS_EVERYWHERE ||
@@ -261,7 +253,7 @@ bool next_span(Writer *writer, const ReadWindow *window) {
         writer->zeros_until = zeros_until(settings, contig_of(settings, place));
         if (covered == place || place < writer->zeros_until) break;
     }
-    const GenomePos lacking = first_lacking(settings, place);
+    const GenomePos lacking = first_site_without_reference(settings, place);
     if (covered == place && place >= lacking) {
         writer->fault.place = place;
         fail(&writer->fault, REFERENCE_LACKS_SITE);
