@@ -10,7 +10,7 @@
 /* How much more of the reference to fetch, for the reads that follow. */
 #define REFERENCE_AHEAD 4096
 #define MOST_LANES 4
-#define CELLS_PER_POLL (1 << 22)
+#define CELLS_PER_POLL (1 << 19)
 
 /* One read, and the stretch of the reference that it is aligned to anew. */
 typedef struct {
@@ -42,7 +42,7 @@ void plan_baq(Baq *baq, const Settings *settings, Reference *reference, const Re
               uint8_t *qualities, Fault *fault);
 void apply_baq(Baq *baq, const Settings *settings, Fault *fault);
 
-/* Count cells of the model, and poll after every few hundredths of a second. */
+/* Count cells of the model, and poll every few milliseconds. Short reads never get that far. */
 static inline void count_cells(Baq *baq, size_t cells, Fault *fault) {
     if ((baq->unpolled_cells += cells) < CELLS_PER_POLL) return;
     baq->unpolled_cells = 0;

@@ -71,6 +71,7 @@ APART void set_up_lane(Model *model, size_t lane, const Realignment *realignment
 
     for (size_t i = 0; i <= model->rows; i++) {
         const unsigned code = i < read->length ? base_code(read->bases, i) : CODE_OF_N;
+        count_cells(model->baq, 1, model->fault);
         const double error = i < read->length ? ERROR_PROBABILITIES[realignment->qualities[i]] : 0;
         *lane_of(&model->bases[i].code, lane) = code;
         *lane_of(&model->bases[i].if_equal, lane) = is_ambiguous(code) ? 1 : 1 - error;
@@ -231,6 +232,7 @@ APART void backward_block(const Model *model, size_t first, size_t stop, const C
 APART const Posterior *find_posteriors(Baq *baq, const Realignment *realignments, size_t count,
                                        Fault *fault) {
     Model model = {.baq = baq, .fault = fault};
+    baq->unpolled_cells = 0;
     for (size_t lane = 0; lane < count; lane++) {
         model.rows = MAX(model.rows, realignments[lane].read->length);
         model.band = MAX(model.band, (size_t)realignments[lane].band);
