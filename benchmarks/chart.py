@@ -14,18 +14,17 @@ from matplotlib.figure import Figure
 from benchmarks.workloads import WORKLOADS
 
 _NOT_COUNTERS = ("iter_counts", "pileup counts")
+_ONE_CORE = ", one core"
 _AS_FAST = "times as fast as "
 
 
 def _from_bam(rows: list[dict[str, Any]]) -> dict[str, float]:
-    """Each program's time on `paired`, as a multiple of ours."""
-    peers = {
-        row["unit"].removeprefix(_AS_FAST): row["value"]
+    """How many times as fast each job is as its peer, on one core."""
+    return {
+        row["name"].replace(_ONE_CORE, " / ") + row["unit"].removeprefix(_AS_FAST): row["value"]
         for row in rows
-        if (row["name"], row["workload"]) == ("pileup counts -@2", "paired")
-        and row["unit"].startswith(_AS_FAST)
+        if row["suite"] == "jobs" and row["name"].endswith(_ONE_CORE)
     }
-    return {"pileup counts": 1, **peers}
 
 
 def _from_text(rows: list[dict[str, Any]]) -> dict[str, float]:
@@ -53,15 +52,15 @@ def _draw_bars(axes: Axes, ratios: dict[str, float]) -> None:
 
 
 def draw(results: Path, output: Path) -> None:
-    """Show the time to count from a BAM file, and below it the time to count pileup text."""
+    """Show the speed of jobs on a BAM file, and below it the time to count pileup text."""
     rows = json.loads(results.read_text(encoding="utf-8"))["rows"]
     from_bam, from_text = _from_bam(rows), _from_text(rows)
     heights = len(from_bam), len(from_text)
     figure = Figure(figsize=(7.5, 2.2 + 0.24 * sum(heights)), layout="constrained")
     upper, lower = figure.subplots(2, height_ratios=heights)
     _draw_bars(upper, from_bam)
-    upper.set_title("From a BAM file, on two cores", loc="left")
-    upper.set_xlabel("Time, in multiples of pileup's")
+    upper.set_title("From a BAM file, one core against one", loc="left")
+    upper.set_xlabel("Times as fast as the other program")
     _draw_bars(lower, from_text)
     lower.set_title("From pileup text, on one core", loc="left")
     lower.set(xscale="log", xlim=(0.5, 3 * max(from_text.values())))
