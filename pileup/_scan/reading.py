@@ -25,6 +25,7 @@ from pileup._scan.scanner import Scanner, chosen_kernel
 from pileup._sources.blocks import PADDING, Block
 
 if TYPE_CHECKING:
+    from pileup._alignments.alignments import Alignments
     from pileup._alignments.engine import Settings
     from pileup._scan.alignment_input import AlignmentInput, WindowWorker
     from pileup._scan.walk import ReferenceFiller, SkipRemover
@@ -122,6 +123,11 @@ class Reading:
         if (alignments := self._input.alignments) is not None:
             return {decode(name): length for name, length in alignments.lengths.items()}
         return None if self.reference is None else self.reference.lengths
+
+    @property
+    def alignments(self) -> Alignments | None:
+        """The open files, unless the source is pileup text."""
+        return self._input.alignments
 
     @property
     def is_of_alignments(self) -> bool:
