@@ -200,7 +200,7 @@ def write_sam(path, *reads):
         ({"min_base_quality": 1}, [[4, 4, 0]]),
         ({"fragments": True}, [[4, 4, 0]]),
         ({"fragments": True, "split_by": "SM"}, [[4, 0, 0], [0, 4, 0]]),
-        ({"trim_ends": 8}, [[4, 4, 0]]),
+        ({"trim_ends": 9}, [[4, 4, 0]]),
     ],
 )
 @pytest.mark.filterwarnings("ignore:.*counted as one")
@@ -236,3 +236,10 @@ def test_only_paired_reads_of_one_name_are_a_fragment(tmp_path):
     sam, _ = write_sam(tmp_path / "a.sam", *reads)
     found = pileup.read_allele_depths(sam, [("c", *TWO_BASES)], fragments=True)
     assert found.ref_count.tolist() == [[4]]
+
+
+def test_text_with_read_names_counts_a_pair_once_as_a_molecule():
+    lines = io.BytesIO(b"c\t10\tC\t4\t.,Gg\tIIII\ta,a,b,c\n")
+    options = {"umi": "QNAME", "mpileup_flags": "--output-extra QNAME"}
+    found = pileup.read_allele_depths(lines, [("c", 10, "C", "G")], **options)
+    assert found.counts.sum(axis=(0, 1, 2)).tolist() == [1, 2, 0]

@@ -47,8 +47,12 @@ def test_variants_gives_nearly_the_same_depths(tmp_path):
     found = pileup.read_allele_depths(bam, variants, reference=fasta)
     theirs = np.array([variant.samples[0].reads for variant in variants])
     ours = np.hstack([found.ref_count, found.alt_count])
-    assert abs(ours - theirs).max() <= 3
-    assert abs(ours - theirs).sum() <= 0.02 * theirs.sum()
+    # At a long indel, the clipped reads are added.
+    is_long = np.array([abs(len(v.ref) - len(v.alts[0])) >= 10 for v in variants])
+    assert abs(ours - theirs)[~is_long].max() <= 3
+    assert abs(ours - theirs)[~is_long].sum() <= 0.02 * theirs.sum()
+    shares = [reads[is_long, 1].sum() / reads[is_long].sum() for reads in (ours, theirs)]
+    assert abs(shares[0] - 0.5) < min(abs(shares[1] - 0.5), 0.04)
 
 
 @pytest.mark.skipif(not os.environ.get("PILEUP_REAL_READS"), reason="needs PILEUP_REAL_READS")

@@ -6,7 +6,7 @@
 # 2. If its mismatches fit an indel for which the aligner opened no gap, it cannot tell.
 # 3. A mismatch in a base that no allele replaces is taken for an error, or for a variant next door.
 #
-# `variants` assigns reads in the same way, so its counts agree.
+# `variants` assigns reads in the same way, so its counts agree but for clipped reads.
 
 
 cdef enum:

@@ -17,7 +17,7 @@ from pileup._analysis.alleles.records import anchor_positions
 from pileup._analysis.alleles.result import AlleleDepths, VariantRecords, fields_of
 from pileup._analysis.genome.extent import Extent
 from pileup._analysis.genome.order import SortedReading
-from pileup._counts.counting import Tag
+from pileup._counts.counting import tags_of
 from pileup._counts.grouped import Group
 from pileup._errors import PileupError, decode, encode, plural, printable, quote, warn
 from pileup._mpileup_flags import parse_command
@@ -53,7 +53,7 @@ class AlleleBatches:
     ) -> None:
         query.check(reading)
         self._query, self._samples = query, reading.layout.samples
-        self._by, self._umi = (None if name is None else Tag(reading, name) for name in (by, umi))
+        self._by, self._umi = tags_of(reading, by, umi)
         cells = len(reading.layout.samples) * (1 if by is None else _GROUPS_EXPECTED)
         self._batch_size = max(BATCH_CELLS // cells, 1)
         self._counter = AlleleCounter(

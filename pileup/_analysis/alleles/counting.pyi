@@ -11,6 +11,11 @@ from pileup._scan.walk import Sites
 from pileup._select.regions import Intervals
 from pileup._sources.reference import Reference
 
+def has_long_indel(records: VariantRecords, order: NDArray[np.int32]) -> bool: ...
+
+@final
+class ClipAssigner: ...
+
 @final
 class Locus: ...
 

@@ -7,7 +7,7 @@ import numpy as np
 cimport cython
 from cpython.buffer cimport PyBUF_READ
 from cpython.memoryview cimport PyMemoryView_FromMemory
-from libc.stdint cimport INT64_MAX, int32_t, int64_t, uint8_t, uint32_t
+from libc.stdint cimport INT32_MAX, INT64_MAX, int32_t, int64_t, uint8_t, uint32_t
 from libc.string cimport memcmp, memcpy, memmove, memset
 
 from pileup._analysis.alleles.records cimport (
@@ -19,21 +19,19 @@ from pileup._core cimport (
     ALLELE_COUNT, ALLELE_GAP, ALLELE_N, ALLELE_SKIP, RawIndel, copy_sequence,
 )
 from pileup._counts.counting cimport Molecules, Tag, TagReader, code_at, lacks_tag
-from pileup._lines cimport Span, span_bytes
+from pileup._lines cimport Span, parse_number, span_bytes
 from pileup._scan.walk cimport Sites, Walk, advance, both_strands, forward_counts
 
 from pileup._errors import PileupError, encode, printable, quote
+from pileup._options import FRAGMENT_COLUMN, HANDOVER_COLUMN, LEFT_CLIP_COLUMN, RIGHT_CLIP_COLUMN
 from pileup._select.regions import Intervals
 
 include "locus.pxi"
 include "ref_check.pxi"
 include "linking.pxi"
 include "assignment.pxi"
+include "clips.pxi"
 include "sums.pxi"
-
-
-cdef enum:
-    FLAG_PAIRED = 1
 
 
 @cython.final
@@ -50,13 +48,15 @@ cdef class AlleleCounter:
 
     cdef readonly object status, anchors, waiting
     cdef readonly TagReader groups
-    cdef TagReader umis, names, flags
+    cdef TagReader umis, fragments, handovers, left_clips, right_clips
     cdef RecordView records
     cdef Locus locus
     cdef CallLinker linker
     cdef AlleleAssigner assigner
+    cdef ClipAssigner clips
     cdef AlleleSums sums
-    cdef object contigs, source
+    cdef object contigs, source, reference
+    cdef bytes fetched
     cdef const int32_t[::1] order
     cdef const int64_t[::1] stops
     cdef int64_t[::1] next_records
@@ -75,13 +75,17 @@ cdef class AlleleCounter:
         self.next_records, self.stops = query.bounds[:len(self.contigs)].copy(), query.bounds[1:]
         self.samples, self.batch_size = len(reading.layout.samples), batch_size
         self.has_reference, self.can_link = reading.reference is not None, can_link
+        self.reference = reading.reference
         self.groups, self.umis = TagReader(by), TagReader(umi)
         fragments = reading.options.fragments
-        self.names = TagReader(Tag(reading, "QNAME") if fragments else None)
-        self.flags = TagReader(Tag(reading, "FLAG") if fragments else None)
+        self.fragments = engine_column(reading, FRAGMENT_COLUMN)
+        self.handovers = engine_column(reading, HANDOVER_COLUMN)
+        self.left_clips = engine_column(reading, LEFT_CLIP_COLUMN)
+        self.right_clips = engine_column(reading, RIGHT_CLIP_COLUMN)
         self.has_tags = by is not None or umi is not None or fragments
         self.locus, self.linker = Locus(self.records), CallLinker(not reading.is_of_alignments)
         self.assigner = AlleleAssigner(self.locus, self.linker, reading.options.min_base_quality)
+        self.clips = ClipAssigner(self.locus, self.linker, reading.options.min_base_quality)
         self.sums = AlleleSums(self.locus, umi is not None, fragments)
         self.lines, self.bases, self.blocks, self.contig = Buffer(), Buffer(), [], -1
         self._status = self.status = np.zeros(self.records.count, np.uint8)
@@ -103,7 +107,7 @@ cdef class AlleleCounter:
         cdef HeldLine* line
         self.blocks.append(sites)
         # These are compared only within a record, and all of a genome's would fill the memory.
-        self.umis, self.names = TagReader(self.umis.tag), TagReader(self.names.tag)
+        self.umis, self.fragments = TagReader(self.umis.tag), TagReader(self.fragments.tag)
         with nogil:
             for row in range(count):
                 if contigs[contig[row]] != self.contig:
@@ -189,11 +193,18 @@ cdef class AlleleCounter:
         # Lines further away are there only if another record needs them, so they must not matter.
         self._read_bases(lines, count, &self.locus.genome)
         self.assigner.prepare()
+        cdef bint reads_clips = (
+            self.locus.has_long_indel and self.has_reference and self.left_clips.tag is not None
+        )
+        if reads_clips:
+            self._fetch_for_clips()
         rows = (<void**>self.batch_pointers.data)[entry // self.batch_size]
         for sample in range(self.samples):
             if self.locus.is_one_base:
                 self._count_calls(lines, sample)
             elif self.linker.link(lines, count, sample, self.locus.first, self.locus.last):
+                if reads_clips and self._count_clipped(lines, count, sample):
+                    self._count_ending_inside(lines, count, sample)
                 self._count_reads(lines, count, sample)
             else:
                 self.sums.write_missing(<Buffer>rows, entry % self.batch_size, sample)
@@ -205,6 +216,7 @@ cdef class AlleleCounter:
         cdef int32_t alleles[<int>ALLELE_COUNT]
         cdef const int32_t* counts = forward_counts(<Sites>line.sites, line.row, sample)
         cdef uint8_t allele
+        cdef AssignedAllele assigned
         cdef Walk walk
         for allele in range(<uint8_t>ALLELE_COUNT):
             alleles[allele] = self.assigner.allele_of_call(allele)
@@ -217,12 +229,12 @@ cdef class AlleleCounter:
             return 0
         self._read_tags(line, sample, &walk)
         while advance(&walk):
+            assigned = AssignedAllele(alleles[walk.call.allele], walk.quality, walk.call.is_reverse)
             # -Q spares gaps, but for those of a mate that has given its quality to the other.
-            if walk.passes or (walk.call.allele == ALLELE_GAP and walk.quality > 0):
-                self._vote(
-                    AssignedAllele(alleles[walk.call.allele], walk.quality, walk.call.is_reverse),
-                    walk.taken - 1,
-                )
+            if not (walk.passes or (walk.call.allele == ALLELE_GAP and walk.quality > 0)):
+                assigned.allele = CANNOT_TELL
+            if not is_trimmed_anchor(&walk):
+                self._vote(assigned, walk.taken - 1)
         return 0
 
     cdef int _count_reads(
@@ -236,25 +248,102 @@ cdef class AlleleCounter:
             return 0
         self._read_tags(&lines[line], sample, &walk)
         for index in range(self.linker.first_calls[line], self.linker.first_calls[line + 1]):
-            self.assigner.assign(index, &assigned)
-            self._vote(assigned, self.linker.calls[index].index)
+            if not self.linker.calls[index].is_assigned:
+                self.assigner.assign(index, &assigned)
+                self._vote(assigned, self.linker.calls[index].index)
+        return 0
+
+    cdef int _count_clipped(
+        self, const HeldLine* lines, Py_ssize_t count, Py_ssize_t sample
+    ) except -1 nogil:
+        """Count the reads whose clipped bases show a long indel. Tell whether there were any."""
+        cdef const LinkedCall* call
+        cdef AssignedAllele assigned
+        cdef Py_ssize_t line
+        cdef int32_t index
+        cdef int is_right_end
+        cdef bint has_tags, has_any = False
+        cdef Span clip
+        cdef Walk walk
+        for line in range(count):
+            has_tags = False
+            for index in range(self.linker.first_calls[line], self.linker.first_calls[line + 1]):
+                call = &self.linker.calls[index]
+                if call.is_start == call.is_end:
+                    continue
+                if not has_tags:
+                    has_tags = True
+                    self._read_tags(&lines[line], sample, &walk)
+                    self.left_clips.split(<Sites>lines[line].sites, lines[line].row, sample, &walk)
+                    self.right_clips.split(<Sites>lines[line].sites, lines[line].row, sample, &walk)
+                is_right_end = call.is_end
+                clip = (self.right_clips.items if is_right_end else self.left_clips.items)[
+                    call.index
+                ].text
+                if clip.size == 0:
+                    continue
+                self.clips.assign(index, lines[line].pos, is_right_end, clip, &assigned)
+                if assigned.allele > 0 and is_long_indel(&self.locus.alleles[assigned.allele]):
+                    self.clips.mark_assigned(index)
+                    self._vote(assigned, call.index)
+                    has_any = True
+        return has_any
+
+    cdef int _count_ending_inside(
+        self, const HeldLine* lines, Py_ssize_t count, Py_ssize_t sample
+    ) except -1 nogil:
+        """Count the reads of REF that cross the left end of the locus, and not its right one."""
+        cdef AssignedAllele assigned
+        cdef Py_ssize_t line
+        cdef int32_t index
+        cdef Walk walk
+        cdef Py_ssize_t stop = find(lines, count, self.locus.last)
+        for line in range(find(lines, count, self.locus.first), stop):
+            self._read_tags(&lines[line], sample, &walk)
+            for index in range(self.linker.first_calls[line], self.linker.first_calls[line + 1]):
+                if self.linker.calls[index].is_end:
+                    self.clips.assign(index, lines[line].pos, True, Span(NULL, 0), &assigned)
+                    if assigned.allele == 0:
+                        self._vote(assigned, self.linker.calls[index].index)
+        return 0
+
+    cdef int _fetch_for_clips(self) except -1 with gil:
+        """Clipped bases may lie where no read is aligned, and so where there is no line."""
+        cdef int64_t reach = FLANK + LONGEST_CLIP + self.locus.last - self.locus.first
+        cdef int64_t first = max(self.locus.first - reach, 1)
+        chrom = encode(self.contigs[self.contig])
+        self.fetched = self.reference.fetch(chrom, first - 1, self.locus.last + reach)
+        self.clips.genome = ReferenceSlice(<const uint8_t*>self.fetched, first, len(self.fetched))
         return 0
 
     cdef int _read_tags(self, const HeldLine* line, Py_ssize_t sample, Walk* walk) except -1 nogil:
         (<Sites>line.sites).start_walk(walk, line.row, sample)
         self.groups.split(<Sites>line.sites, line.row, sample, walk)
-        self.names.split(<Sites>line.sites, line.row, sample, walk)
-        self.flags.split(<Sites>line.sites, line.row, sample, walk)
+        self.fragments.split(<Sites>line.sites, line.row, sample, walk)
+        self.handovers.split(<Sites>line.sites, line.row, sample, walk)
         return self.umis.split(<Sites>line.sites, line.row, sample, walk)
 
     cdef inline int _vote(self, AssignedAllele assigned, Py_ssize_t call) except -1 nogil:
-        if assigned.allele == CANNOT_TELL or lacks_tag(self.umis, call):
+        """The engine says from where on a read stands for its fragment.
+
+        At one base that read decides, as it does in the counts. Over several it may be unable to
+        tell, and then another read of the fragment does.
+        """
+        cdef int64_t handover
+        cdef int32_t priority = 0
+        if lacks_tag(self.umis, call):
+            assigned.allele = CANNOT_TELL
+        if self.fragments.tag is not None:
+            handover = parse_number(self.handovers.items[call].text)
+            if 0 < handover <= self.locus.first:
+                priority = INT32_MAX - <int32_t>min(self.locus.first - handover, INT32_MAX - 1)
+            elif self.locus.is_one_base:
+                return 0
+        if assigned.allele == CANNOT_TELL and not (priority and self.locus.is_one_base):
             return 0
-        cdef ReadVote vote = ReadVote(
-            assigned, code_at(self.groups, call), code_at(self.umis, call), <int32_t>(-1 - call)
-        )
-        if self.flags.tag is not None and self.flags.items[call].number & FLAG_PAIRED:
-            vote.fragment = code_at(self.names, call)
+        cdef ReadVote vote = ReadVote(assigned, 0, 0, code_at(self.fragments, call), priority)
+        if assigned.allele != CANNOT_TELL:
+            vote.group, vote.umi = code_at(self.groups, call), code_at(self.umis, call)
         return self.sums.vote(vote)
 
     cdef int _read_bases(
@@ -284,6 +373,11 @@ cdef class AlleleCounter:
         for number in range(1, self.locus.allele_count):
             self._status[entry + number - 1] = self.locus.alleles[number].status
         self._waiting[entry // self.batch_size] -= 1
+
+
+cdef TagReader engine_column(reading, str name):
+    is_there = reading.is_of_alignments and name in reading.layout.extra_columns
+    return TagReader(Tag(reading, name) if is_there else None)
 
 
 cdef inline Py_ssize_t find(const HeldLine* lines, Py_ssize_t count, int64_t pos) noexcept nogil:

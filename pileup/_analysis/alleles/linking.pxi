@@ -26,7 +26,9 @@ cdef struct LinkedCall:
     uint8_t allele
     uint8_t quality
     uint8_t strand
+    uint8_t is_start
     uint8_t is_end
+    uint8_t is_assigned  # by its read's clipped bases
 
 
 @cython.final
@@ -87,16 +89,17 @@ cdef class CallLinker:
         while advance(&walk):
             call[0] = LinkedCall(
                 -1, -1, <int32_t>walk.taken - 1, <int32_t>self.insertions.size, 0,
-                walk.call.allele, <uint8_t>walk.quality, walk.call.is_reverse, walk.call.is_end,
+                walk.call.allele, <uint8_t>walk.quality, walk.call.is_reverse, walk.call.is_start,
+                walk.call.is_end, False,
             )
+            if not self._is_text and is_trimmed_anchor(&walk):
+                call.allele = ALLELE_N
             if walk.call.insertion.length > 0:
                 call.inserted_size = add_insertion(self.insertions, walk.call.insertion)
             if not (walk.call.is_start or may_lack_starts):
                 while earlier < stop and calls[earlier].is_end:
                     earlier += 1
-                if earlier == stop or (
-                    self._is_text and changes_strand(&calls[earlier], call)
-                ):
+                if earlier == stop or (self._is_text and changes_strand(&calls[earlier], call)):
                     return False
                 call.before, calls[earlier].after = earlier, count
                 earlier += 1
@@ -105,6 +108,11 @@ cdef class CallLinker:
         while earlier < stop and calls[earlier].is_end:
             earlier += 1
         return earlier == stop
+
+
+cdef inline bint is_trimmed_anchor(const Walk* walk) noexcept nogil:
+    """The engine shows the base next to a trimmed end as a skip, so that its indel is kept."""
+    return walk.call.allele == ALLELE_SKIP and (walk.call.is_start or walk.call.is_end)
 
 
 cdef inline bint changes_strand(const LinkedCall* one, const LinkedCall* other) noexcept nogil:

@@ -11,6 +11,7 @@
 
 cdef enum:
     LONGEST_ALLELE = 1000
+    LONG_INDEL = 10  # from which on reads are also assigned by their clipped bases
     FLANK = OVERHANG  # the bases on each side in which an aligner may have put the gap
     REACH = LONGEST_REPEAT + FLANK + 1  # no record needs a line that is further from its REF
 
@@ -45,7 +46,7 @@ cdef class Locus:
     cdef Span ref
     cdef int32_t allele_count
     cdef TrimmedAllele* alleles  # REF, and then each ALT
-    cdef bint is_counted, is_one_base, has_indel
+    cdef bint is_counted, is_one_base, has_indel, has_long_indel
     cdef int64_t first, last                    # a read must span these to tell the alleles apart
     cdef int64_t first_replaced, last_replaced  # it must have these bases, and not only the length
     cdef ReferenceSlice genome
@@ -65,7 +66,7 @@ cdef class Locus:
             self.allele_count * sizeof(TrimmedAllele)
         )
         self.alleles[0] = TrimmedAllele(self.pos, self.pos, Span(NULL, 0), COUNTED, True)
-        self.is_counted = self.has_indel = False
+        self.is_counted = self.has_indel = self.has_long_indel = False
         self.first_replaced, self.last_replaced = INT64_MAX, 0
         self.genome.size = 0
         for number in range(1, self.allele_count):
@@ -77,6 +78,7 @@ cdef class Locus:
                 continue
             self.is_counted = True
             self.has_indel |= length_change(change) != 0
+            self.has_long_indel |= is_long_indel(change)
             if change.bases.size > 0 and change.stop > change.start:
                 self.first_replaced = min(self.first_replaced, change.start)
                 self.last_replaced = max(self.last_replaced, change.stop - 1)
@@ -186,6 +188,10 @@ cdef class Locus:
         if pos - change.start < change.bases.size:
             return plain_base(change.bases.data[pos - change.start])
         return self.base_at(pos - length_change(change))
+
+
+cdef inline bint is_long_indel(const TrimmedAllele* change) noexcept nogil:
+    return max(length_change(change), -length_change(change)) >= LONG_INDEL
 
 
 cdef inline Span without_dash(Span allele) noexcept nogil:

@@ -13,12 +13,19 @@ from typing import cast
 import numpy as np
 from numpy.typing import NDArray
 
-from pileup._analysis.alleles.counting import RefCheck
+from pileup._analysis.alleles.counting import RefCheck, has_long_indel
 from pileup._analysis.alleles.records import anchor_positions
 from pileup._analysis.alleles.result import VariantRecords
 from pileup._analysis.alleles.sites import KnownSites, read_sites
 from pileup._errors import PileupError, UsageError, decode, encode, printable, quote, warn
-from pileup._options import Options, Targets
+from pileup._options import (
+    FRAGMENT_COLUMN,
+    HANDOVER_COLUMN,
+    LEFT_CLIP_COLUMN,
+    RIGHT_CLIP_COLUMN,
+    Options,
+    Targets,
+)
 from pileup._scan.input import Source
 from pileup._scan.reading import Reading
 from pileup._select.partition import Partition
@@ -70,12 +77,16 @@ class AlleleQuery:
         self._targets = PreparedTargets(partial(_with_reference, self._check_refs, path))
         # Merged lines cut each mate short, and a cut inside a repeat would lose the fragment.
         if options.fragments:
-            options = replace(options, keeps_mates_whole=True).with_columns("QNAME", "FLAG")
+            options = replace(options, keeps_mates_whole=True)
+            options = options.with_columns(FRAGMENT_COLUMN, HANDOVER_COLUMN)
+        if has_long_indel(self.records, self.order):
+            options = options.with_columns(LEFT_CLIP_COLUMN, RIGHT_CLIP_COLUMN)
         self.options = replace(
             options,
             region=None,
             targets=cast(Targets, self._targets),
             ignores_introns=True,
+            keeps_anchors=True,
             keep_indels=options.min_base_quality > 0,
         )
 

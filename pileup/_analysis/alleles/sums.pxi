@@ -8,7 +8,8 @@ cdef struct ReadVote:
     AssignedAllele assigned
     int32_t group
     int32_t umi
-    int32_t fragment  # the same for two mates, and for no other read
+    int32_t fragment  # the same for all the reads of a fragment
+    int32_t priority  # among those
 
 
 cdef enum:
@@ -56,18 +57,19 @@ cdef class AlleleSums:
             memset(self._reads.extend(width), 0, width)
         return <int32_t*>(self._reads.data + slot[0] * width)
 
-    cdef int _keep_better_mates(self) except -1 nogil:
-        """Leave each fragment one vote: where both mates can tell, that of the better quality."""
+    cdef int _keep_one_per_fragment(self) except -1 nogil:
+        """Leave each fragment the vote of the highest priority, unless that one cannot tell."""
         cdef ReadVote* votes = <ReadVote*>self._votes.data
-        cdef int32_t i, count = <int32_t>(self._votes.size // sizeof(ReadVote))
+        cdef int32_t i, kept = 0, count = <int32_t>(self._votes.size // sizeof(ReadVote))
         self._molecules.start(count)
         for i in range(count):
             self._molecules.vote(
-                self._molecules.find(0, votes[i].fragment), 0, i, votes[i].assigned.quality
+                self._molecules.find(0, votes[i].fragment), 0, i, votes[i].priority
             )
         for i in range(self._molecules.count):
-            votes[i] = votes[self._molecules.winner(i)]
-        self._votes.size = self._molecules.count * sizeof(ReadVote)
+            votes[kept] = votes[self._molecules.winner(i)]
+            kept += votes[kept].assigned.allele != CANNOT_TELL
+        self._votes.size = kept * sizeof(ReadVote)
         return 0
 
     cdef int _count_molecules(self) except -1 nogil:
@@ -96,7 +98,7 @@ cdef class AlleleSums:
         cdef uint8_t* out
         cdef Py_ssize_t slot
         if self._counts_fragments:
-            self._keep_better_mates()
+            self._keep_one_per_fragment()
         if self._votes.size > 0:
             self._count_molecules()
         for slot in range(<Py_ssize_t>(self._groups.size // sizeof(int32_t))):
