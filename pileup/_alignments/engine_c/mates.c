@@ -160,8 +160,7 @@ typedef struct {
     bool is_left_favoured;
 } MatePair;
 
-/* Where a run of sites at which both mates have bases starts or stops, and each mate's base there.
- */
+/* Where a run of sites at which both mates have bases starts or stops, and each mate's base. */
 typedef struct {
     GenomePos site;
     int64_t left, right;
@@ -182,14 +181,14 @@ static bool are_alike(const Read *a, int64_t i, const Read *b, int64_t j, int64_
 }
 
 /* A read that ends in a repeat, or just past an indel, is aligned without the indel. Its bases
- * are then the same as its mate's, and are no evidence against it. Give 1 if that holds only for
- * the right mate, and -1 if only for the left. */
-static int compare_spans(const MatePair *pair, const RunEdge *before, const RunEdge *after) {
-    const Read *left = pair->left, *right = pair->right;
-    const int64_t tail = left->length - soft_clip_length(left, true) - before->left;
-    const int64_t first = soft_clip_length(right, false), head = after->right - first;
-    return are_alike(right, first, left, after->left - head, head) -
-           are_alike(left, before->left, right, before->right, tail);
+ * from there to its end are then the same as its mate's, and are no evidence against it. The
+ * indexes are those of each read's base before the difference, plus one, and of that after it. */
+static bool ends_too_near(const Read *read, int64_t before, int64_t after, const Read *mate,
+                          int64_t mate_before, int64_t mate_after) {
+    const int64_t tail = read->length - soft_clip_length(read, true) - before;
+    const int64_t first = soft_clip_length(read, false), head = after - first;
+    return are_alike(read, before, mate, mate_before, tail) ||
+           are_alike(read, first, mate, mate_after - head, head);
 }
 
 /* Of the bases from `first` up to `stop`, and one on each side. */
@@ -215,7 +214,9 @@ static int compare_evidence(const MatePair *pair, const RunEdge *before, const R
                            (size_t)count) == (size_t)count)) {
         return 0;
     }
-    int64_t lead = compare_spans(pair, before, after);
+    int64_t lead =
+        ends_too_near(right, before->right, after->right, left, before->left, after->left) -
+        ends_too_near(left, before->left, after->left, right, before->right, after->right);
     if (!lead) {
         lead = lowest_quality(left, pair->left_qualities, before->left, after->left) -
                lowest_quality(right, pair->right_qualities, before->right, after->right);
@@ -280,9 +281,10 @@ static GenomePos find_handover(const MatePair *pair) {
             site = run.site;
             continue;
         }
-        /* A right mate that starts in the left one's deletion is no evidence against it. */
-        if (run.site > pair->start)
-            score += is_first_run ? 1 : compare_evidence(pair, &before, &run);
+        /* A mate that starts in the other's deletion is no evidence against it. */
+        if (run.site > pair->start && is_first_run)
+            score += left->position < right->position ? 1 : -1;
+        else if (run.site > pair->start) score += compare_evidence(pair, &before, &run);
         const bool starts_here = run.site == right->position && a.place < run.site;
         const bool ends_here = site == left->alignment_end && b_end > site;
         const GenomePos first = MAX(run.site + !starts_here, pair->start);
@@ -296,7 +298,7 @@ static GenomePos find_handover(const MatePair *pair) {
         before = edge_at(&a, &b, site);
         is_first_run = false;
     }
-    if (kept_end(left) == kept_end(right) && score + pair->is_left_favoured > best_score)
+    if (kept_end(left) >= kept_end(right) && score + pair->is_left_favoured > best_score)
         return pair->stop;
     return best_first == best_last ? best_first
                                    : choose_site(pair, &best_run, best_first, best_last);
@@ -312,6 +314,26 @@ static GenomePos next_unspliced(const Read *read, GenomePos site) {
         }
     } while (next_operation(read, &operation));
     return read->end;
+}
+
+/* Where the right mate lies inside the left, it is shown only if it is the better evidence at a
+ * difference. The left mate is then shown in two pieces, before and after it. */
+static void share_out_inner(Cursor *cursor, const MatePair *pair) {
+    MatePair entering = *pair;
+    const MatePair leaving = {
+        pair->right, pair->left, pair->right_qualities, pair->left_qualities, pair->start,
+        pair->stop,  true};
+    entering.is_left_favoured = true;
+    const GenomePos first = find_handover(&entering);
+    const GenomePos stop = first < pair->stop ? find_handover(&leaving) : first;
+    const bool is_shown = first < stop && stop != NOWHERE;
+    if (cursor->read == pair->right) {
+        cursor->start = is_shown ? first : cursor->end;
+        if (is_shown) cursor->end = stop;
+    } else if (is_shown) {
+        cursor->end = first;
+        cursor->resumes_at = stop;
+    }
 }
 
 static void start_at(Cursor *cursor, GenomePos site) {
@@ -334,8 +356,11 @@ static void share_out_overlap(Cursor *cursor, const Mate *own, const Mate *other
                            MAX(start, mate_start),
                            MIN(end, mate_end),
                            left->is_favoured};
-    /* A read cannot be shown in two pieces, so it keeps a mate's sites that lie inside it. */
-    const GenomePos handover = kept_end(pair.left) > pair.stop ? NOWHERE : find_handover(&pair);
+    if (kept_end(pair.left) > pair.stop) {
+        share_out_inner(cursor, &pair);
+        return;
+    }
+    const GenomePos handover = find_handover(&pair);
     if (!is_left) {
         start_at(cursor, handover == NOWHERE ? next_unspliced(read, mate_end) : handover);
     } else if (handover == start) {
@@ -430,6 +455,7 @@ uint8_t *reconcile_mates(Writer *writer, Cursor *cursor, const Read *mate, uint8
         if (settings->keeps_mates_whole) {
             cursor->start = read->start;
             cursor->end = read->end;
+            cursor->resumes_at = 0;
         }
     }
     if (!has_bases || cursor->start >= cursor->end) return copy;

@@ -37,14 +37,17 @@ void set_up_cursors(Writer *writer, const ReadWindow *window) {
     const size_t count = COUNT(WindowRead, window->reads),
                  sample_count = (size_t)settings->sample_count;
     Sample *samples = renew(&writer->samples, sample_count * sizeof(Sample), &writer->fault);
-    Cursor *cursor = renew(&writer->cursors, count * sizeof(Cursor), &writer->fault);
-    Cursor **order = renew(&writer->order, 2 * count * sizeof(Cursor *), &writer->fault);
     memset(samples, 0, sample_count * sizeof(Sample));
-    size_t copied = 0;
+    const bool may_split = settings->mate_mode == MATES_ONE_CALL;
+    size_t copied = 0, most = count;
     for (size_t i = 0; i < count; i++) {
-        samples[reads[i].read->sample].cursor_count++;
-        if (reads[i].mate) copied += 2 * (size_t)reads[i].read->length;
+        const bool has_mate = reads[i].mate;
+        samples[reads[i].read->sample].cursor_count += 1 + (has_mate & may_split);
+        most += has_mate & may_split;
+        if (has_mate) copied += 2 * (size_t)reads[i].read->length;
     }
+    Cursor *cursor = renew(&writer->cursors, most * sizeof(Cursor), &writer->fault);
+    Cursor **order = renew(&writer->order, 2 * most * sizeof(Cursor *), &writer->fault);
     for (Sample *sample = samples; sample < samples + sample_count; sample++) {
         sample->cursors = order;
         order += sample->cursor_count;
@@ -67,6 +70,13 @@ void set_up_cursors(Writer *writer, const ReadWindow *window) {
         if (writer->needs_values) write_values(writer, cursor);
         Sample *sample = &samples[read->sample];
         sample->cursors[sample->cursor_count++] = cursor++;
+        if (cursor[-1].resumes_at) {
+            *cursor = cursor[-1];
+            cursor->start = cursor->resumes_at;
+            cursor->end = read->end;
+            if (writer->needs_values) write_values(writer, cursor);
+            sample->cursors[sample->cursor_count++] = cursor++;
+        }
     }
     for (Sample *sample = samples; sample < samples + sample_count; sample++) {
         if (!is_sorted(sample->cursors, sample->cursor_count))

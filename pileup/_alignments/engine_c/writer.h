@@ -30,6 +30,7 @@ typedef struct {
     uint32_t next_modification;
     uint32_t first_value; /* in Writer.value_edges */
     GenomePos handover;   /* with a mate, its first site in the merged fragment, or NOWHERE */
+    GenomePos resumes_at; /* if not 0, a second cursor shows the rest of the read from there */
 } Cursor;
 
 typedef struct {
