@@ -11,7 +11,7 @@ import pytest
 import pileup
 from pileup._cli import main
 from pileup._mpileup_flags import shell_words
-from pileup._sources import waiting
+from pileup._sources import streams
 from pileup._sources.streams import ObjectStream
 from tests.sources.helpers import pipe, read, sites
 
@@ -89,7 +89,7 @@ class _SilentPoll:
 
 @pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named FIFOs")
 def test_macos_is_told_of_the_end_of_a_named_fifo(tmp_path, monkeypatch):
-    monkeypatch.setattr(waiting, "sys", _SysOf("darwin"))
+    monkeypatch.setattr(streams, "sys", _SysOf("darwin"))
     monkeypatch.setattr(select, "poll", _SilentPoll)
     os.mkfifo(tmp_path / "fifo")
     producer = threading.Thread(target=(tmp_path / "fifo").write_bytes, args=[b"x"])
@@ -101,7 +101,7 @@ def test_macos_is_told_of_the_end_of_a_named_fifo(tmp_path, monkeypatch):
         assert stream.can_be_polled
         assert not stream.is_dry(20)
     # select() refuses such a descriptor, so nothing may wait for poll() to tell of the end.
-    assert not waiting.is_told_of_the_end(1024)
+    assert not streams.is_told_of_the_end(1024)
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs non-blocking pipes")

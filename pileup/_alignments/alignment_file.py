@@ -4,14 +4,19 @@ from __future__ import annotations
 
 import os
 import re
+import sys
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from itertools import chain
 from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from pileup._alignments.header import Header, read_bam_header, read_sam_header
-from pileup._errors import PileupError, printable
+from pileup._errors import PileupError, encode, printable
+from pileup._select.regions import LAST_POSITION, parse_region
 from pileup._sources import bgzf, compression
 from pileup._sources.alignment_formats import find_index, format_of
 from pileup._sources.blocks import Buffers, Chunk, Chunks
@@ -53,6 +58,7 @@ class AlignmentFile:
         htslib: What decodes it, if that is not left to the engine alone.
         header: Once `read_header` has been called.
         warnings: What there is to say of it so far, for the end of a reading.
+        cram_slices: The rows of its .crai, once that has been loaded, if they are many.
     """
 
     header: Header
@@ -70,6 +76,8 @@ class AlignmentFile:
         self.warnings: dict[str, None] = {}
         self._stream = opened.stream
         self._is_bgzf = bgzf.is_bgzf(self._stream)
+        self.cram_slices: NDArray[np.int64] | None = None
+        self._numbers: dict[bytes, int] = {}
         self._given_index = given_index
         self._lock = threading.Lock()
         self._from_top: RecordText | None = None
@@ -107,8 +115,10 @@ class AlignmentFile:
             error.source = error.source or self.name
             raise
 
-    def records_from_top(self, buffers: Buffers, stack: ExitStack) -> RecordText:
-        """Give all the records. A stream can give them only once."""
+    def records_from_top(
+        self, buffers: Buffers, stack: ExitStack, fields: int | None = None
+    ) -> RecordText:
+        """Give all the records. A stream can give them only once. `fields` is as below."""
         with self._lock:
             records, self._from_top = self._from_top, None
         if records is not None:
@@ -116,7 +126,7 @@ class AlignmentFile:
         if self.file is None:
             raise ValueError(f"{printable(self.name)} has been read already, and cannot be rewound")
         if self.htslib is not None:
-            return self.records_in([], buffers, stack)
+            return self.records_in([], buffers, stack, fields)
         return _split_header(FileStream(self.file), self.is_sam, buffers)[1]
 
     def records_at(self, offset: int, buffers: Buffers) -> RecordText:
@@ -126,14 +136,44 @@ class AlignmentFile:
         blocks = bgzf.blocks_between(self.file, offset, self.file.size << 16, buffers)
         return RecordText(b"", blocks.chunks(), None if self.is_sam else blocks, True)
 
-    def records_in(self, regions: Sequence[str], buffers: Buffers, stack: ExitStack) -> RecordText:
-        """Have htslib give the records of some regions, or all."""
+    def records_in(
+        self, regions: Sequence[str], buffers: Buffers, stack: ExitStack, fields: int | None = None
+    ) -> RecordText:
+        """Have htslib give the records of some regions, or all.
+
+        Of a CRAM file it may leave out what is not in `fields`, which `cram_fields` gives.
+        """
         assert self.htslib is not None
-        index = self.index_path if regions else None
+        index = (self._part_of_index(regions) or self.index_path) if regions else None
         decoded = self.htslib.decode_file(
-            str(self._path_for_child()), self.format, index, regions, stack
+            str(self._path_for_child()), self.format, index, regions, stack, fields
         )
         return _split_header(decoded, False, buffers)[1]._replace(is_after_seek=bool(regions))
+
+    def _part_of_index(self, regions: Sequence[str]) -> bytes | None:
+        """Give the rows of a large .crai for the first and the last slice of each region.
+
+        samtools seeks to the first, and reads on from there. For a human genome, it would take as
+        long to load all rows as to decode several slices.
+        """
+        rows, names = self.cram_slices, self.header.contigs.names
+        if rows is None or sys.platform == "win32":
+            return None
+        self._numbers = self._numbers or {name: number for number, name in enumerate(names)}
+        # The last of each is for the contig -1.
+        lows, highs = np.full(len(names) + 1, LAST_POSITION), np.full(len(names) + 1, -1)
+        for contig, start, end in map(parse_region, regions):
+            number = self._numbers.get(encode(contig))
+            if number is None or highs[number] >= 0:
+                return None
+            lows[number], highs[number] = start, end or LAST_POSITION
+        contigs, starts, spans = rows.T[:3]
+        found = np.flatnonzero((starts + spans >= lows[contigs]) & (starts <= highs[contigs]))
+        if not len(found):
+            return None
+        is_edge = np.diff(contigs[found], prepend=-1, append=-1) != 0
+        needed = rows[found[is_edge[1:] | is_edge[:-1]]]
+        return b"".join(b"%d\t%d\t%d\t%d\t%d\t%d\n" % tuple(row) for row in needed.tolist())
 
     def _path_for_child(self) -> str | None:
         """An absolute path is neither an option nor a URL."""

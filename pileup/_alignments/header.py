@@ -50,6 +50,8 @@ class Header(NamedTuple):
 
 # The last list of contigs that was parsed, and its bytes. A cohort's files all have the same.
 _last_listed: list[tuple[bytes, Contigs]] = []
+# Each process that decodes a part of a CRAM file gives its header again.
+_last_header: list[Header] = []
 
 
 def read_bam_header(read_ahead: _ReadAhead) -> Header:
@@ -121,9 +123,14 @@ def _fields_of(line: bytes) -> dict[bytes, bytes]:
 
 
 def _header(contigs: Contigs, size: int, text: bytes) -> Header:
+    for last in _last_header[:1]:
+        if last.contigs is contigs and (last.size, last.text) == (size, text):
+            return last
     lines = map(_fields_of, _GROUP_LINE.findall(b"\n" + text))
     groups = {fields.get(b"ID", b""): fields.get(b"SM") or None for fields in lines}
-    return Header(contigs, size, groups, _SORTED_BY_NAME.match(text) is not None, text)
+    header = Header(contigs, size, groups, _SORTED_BY_NAME.match(text) is not None, text)
+    _last_header[:] = [header]
+    return header
 
 
 def _checked(names: list[bytes], lengths: list[int]) -> Contigs:

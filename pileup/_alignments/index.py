@@ -24,6 +24,9 @@ from pileup._sources import bgzf
 from pileup._sources.blocks import Buffers
 from pileup._sources.streams import ObjectStream, RegularFile
 
+# With more than these, each samtools is given only the rows of the .crai that it seeks to.
+MANY_SLICES = 1000
+
 _BLOCKS_CHECKED = 8
 # How many contigs have a read compared with its bin, if the index is older than the file.
 _CONTIGS_CHECKED = 16
@@ -280,6 +283,9 @@ def _read_slices(data: bytes, alignments: AlignmentFile) -> _Parsed:
     end = stops.max() if len(rows) else _end_of_cram_header(file)
     if file.size - end > (_CRAM_END_BYTES if len(rows) else _CRAM_END_BYTES // 32):
         raise _Mismatch("the file has reads that it does not list")
+
+    if len(rows) > MANY_SLICES:
+        alignments.cram_slices = np.asfortranarray(rows[np.lexsort((starts, contigs))])
 
     # A slice of several contigs has a row for each. They share its bytes evenly.
     _, slice_of_row, sharers = np.unique(starts, return_inverse=True, return_counts=True)

@@ -14,7 +14,7 @@ from pileup._pickles import public
 from pileup._select.seeking import line_offsets
 from pileup._sources import bgzf, compression
 from pileup._sources.alignment_formats import find_index, format_of
-from pileup._sources.opening import Opened, files_in, open_source
+from pileup._sources.opening import INDEX_SEPARATOR, Opened, files_in, open_source, split_path
 from pileup._sources.streams import RegularFile
 
 _Path: TypeAlias = str | os.PathLike[str]
@@ -73,7 +73,7 @@ def partitions(path: _Path | Sequence[_Path], n: int) -> list[Partition]:
 
 
 def no_index(name: str) -> PileupError:
-    """Word the fault of alignments that cannot be cut."""
+    """Make the error for alignments that cannot be cut."""
     return PileupError(
         "alignments can be cut into parts only as BAM or CRAM with an index; "
         "make that with `samtools index`",
@@ -86,20 +86,22 @@ def _measure(path: object, is_cut: bool) -> tuple[str, int]:
         raise TypeError(f"only a path can be cut into partitions, not {type(path).__name__}")
     from pathlib import Path
 
-    name = os.fsdecode(path)
+    name, _ = split_path(path)
     # Opening a FIFO could wait for ever.
     if name == "-" or (os.path.exists(name) and not (os.path.isfile(name) or os.path.isdir(name))):
         raise PileupError("only a regular file can be cut into parts, not a pipe", name)
     with ExitStack() as stack:
-        opened = open_source(name, stack)
+        opened = open_source(path, stack)
         if is_cut:
             _refuse_if_uncuttable(opened)
     # abspath() would take `link/..` for the folder that holds the link.
-    return os.fspath(Path(name).absolute()), opened.file.size if opened.file else 0
+    paths = (os.fspath(Path(part).absolute()) for part in split_path(path) if part)
+    return INDEX_SEPARATOR.join(paths), opened.file.size if opened.file else 0
 
 
 def _refuse_if_uncuttable(opened: Opened) -> None:
-    if (format := format_of(opened.stream)) and not find_index(opened.name, format):
+    format, named_index = format_of(opened.stream), opened.file and opened.file.named_index
+    if format and not (named_index or find_index(opened.name, format)):
         raise no_index(opened.name)
     codec = compression.codec_of(opened.stream)
     if codec and not bgzf.is_bgzf(opened.stream):

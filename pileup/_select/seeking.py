@@ -101,7 +101,3 @@ class SortedRange:
             text = zlib.decompressobj(-zlib.MAX_WBITS).decompress(data, _PROBE_BYTES)
             return [(block << 16, text)]
         return []
-
-
-# TEMPORARY: old names
-landmarks = line_offsets

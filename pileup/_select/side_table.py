@@ -143,8 +143,6 @@ class SideTable:
         """Make the error for a line that is no row."""
         return self.error(row, f"expected {self._row_form}, not {quote(row.line.strip())}")
 
-    misfit = bad_row  # TEMPORARY
-
     def _split(self, lines: Iterator[bytes]) -> Iterator[Row]:
         number = 0
         is_in_cell = False

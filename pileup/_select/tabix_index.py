@@ -241,7 +241,3 @@ def _inflated_pieces(path: str, stack: ExitStack) -> Iterator[bytes]:
     if not bgzf.is_bgzf(stream):
         raise ValueError("it is no tabix index")
     return (piece.read(buffers) for piece in filter(None, bgzf.stream_chunks(stream, buffers)))
-
-
-# TEMPORARY: old names
-Index = TabixIndex

@@ -297,7 +297,3 @@ def _load(group: list[BgzfBlocks], buffers: Buffers, start: int, stop: int | Non
     if is_first:
         text.start = min(text.start + (start & 0xFFFF), text.stop)
     return text
-
-
-# TEMPORARY: old names
-END_MEMBER, compress_member = END_BLOCK, compress_block

@@ -221,6 +221,4 @@ def end_of_short_lines(text: bytearray, start: int, stop: int, limit: int) -> in
     return stop
 
 
-# TEMPORARY: old names
-Block = TextBlock
-Link = LineJoiner
+Block = TextBlock  # TEMPORARY

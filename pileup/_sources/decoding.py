@@ -266,7 +266,3 @@ def convert_returns(chunks: Chunks, buffers: Buffers) -> Chunks:
             lines = text.removeprefix(b"\n") if after_return else text
             after_return = text.endswith(b"\r")
             yield Chunk.of(lines.replace(b"\r\n", b"\n").replace(b"\r", b"\n"), buffers, chunk.cost)
-
-
-# TEMPORARY: old names
-Text = DecodedText

@@ -17,7 +17,7 @@ from pileup._sources.alignment_formats import refuse_url
 from pileup._sources.streams import ByteStream, FileStream, ObjectStream, RegularFile
 from pileup._sources.text_streams import text_stream_of
 
-_INDEX_SEPARATOR = "##idx##"
+INDEX_SEPARATOR = "##idx##"
 
 
 class Opened(NamedTuple):
@@ -78,9 +78,9 @@ def _open_producer(source: Any, stack: ExitStack) -> Opened:
 def split_path(path: str | os.PathLike[str]) -> tuple[str, str | None]:
     """Split htslib's ``FILE##idx##INDEX``, unless a file happens to have that name."""
     name = os.fsdecode(path)
-    if _INDEX_SEPARATOR not in name or os.path.lexists(name):
+    if INDEX_SEPARATOR not in name or os.path.lexists(name):
         return name, None
-    name, _, index = name.partition(_INDEX_SEPARATOR)
+    name, _, index = name.partition(INDEX_SEPARATOR)
     return name, index or None
 
 

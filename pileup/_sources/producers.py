@@ -26,7 +26,7 @@ class ProcessStream(ByteStream):
 
     def __init__(self, process: Popen[Any], output: ByteStream) -> None:
         self.can_be_polled = output.can_be_polled
-        self._process, self._output = process, output
+        self._process, self._output, self._owner = process, output, os.getpid()
         self._messages: deque[bytes | str] = deque(maxlen=_MESSAGES_SHOWN)
         self._listener = None
         if process.stderr is not None:
@@ -38,6 +38,9 @@ class ProcessStream(ByteStream):
         """Reap the child, ending it first if its output is no longer wanted."""
         from subprocess import TimeoutExpired
 
+        # A forked process inherits this object, but the child is still its parent's.
+        if os.getpid() != self._owner:
+            return
         process = self._process
         assert process.stdout is not None
         process.terminate()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import os
+import select
 import stat
 import sys
 import threading
@@ -16,7 +17,6 @@ from typing import IO, Any
 from pileup._buffers.buffer import untouched_bytes
 from pileup._errors import PileupError
 from pileup._sources.blocks import Buffers, Chunk, Chunks, TextBlock
-from pileup._sources.waiting import is_pipe, is_told_of_the_end, wait_for_input
 
 # How long a chunk may wait for a slow pipe to fill it.
 LINGER_SECONDS = 0.02
@@ -24,6 +24,10 @@ _RETRY_SECONDS = 0.5
 _PIPE_SIZE = 2**20
 _PEEK_SIZE = 2**16
 _PROBE_SIZE = 2**14
+_DESCRIPTORS_OF_SELECT = 1024
+# A pipe on Windows holds a few kilobytes, so a busy producer must not find us asleep.
+_EAGER_SECONDS = 0.001
+_NAP_SECONDS = 0.001
 
 
 def _shrank() -> PileupError:
@@ -295,6 +299,42 @@ def enlarge_pipe(descriptor: int) -> None:
                 fcntl.fcntl(descriptor, fcntl.F_SETPIPE_SZ, _PIPE_SIZE)
 
 
-# TEMPORARY: old names
-Stream = ByteStream
-File = RegularFile
+def is_told_of_the_end(descriptor: int) -> bool:
+    """Tell whether `wait_for_input` is sure to notice the end of this input."""
+    if sys.platform == "win32":
+        return is_pipe(descriptor)
+    return sys.platform != "darwin" or descriptor < _DESCRIPTORS_OF_SELECT
+
+
+def is_pipe(descriptor: int) -> bool:
+    return stat.S_ISFIFO(os.fstat(descriptor).st_mode)
+
+
+if sys.platform == "win32":
+    import _winapi
+    import msvcrt
+
+    def wait_for_input(descriptor: int, seconds: float) -> bool:
+        """Give False if the time ran out. Windows can only be asked again, and only of pipes."""
+        if not is_pipe(descriptor):
+            return False
+        handle, start = msvcrt.get_osfhandle(descriptor), time.perf_counter()
+        try:
+            while not _winapi.PeekNamedPipe(handle)[0]:
+                if (waited := time.perf_counter() - start) >= seconds:
+                    return False
+                time.sleep(0 if waited < _EAGER_SECONDS else _NAP_SECONDS)
+        except OSError:  # The pipe has ended, or the read will tell what is wrong.
+            pass
+        return True
+
+else:
+
+    def wait_for_input(descriptor: int, seconds: float) -> bool:
+        """Give False if the time ran out."""
+        # There, poll() does not signal the end of a named FIFO.
+        if sys.platform == "darwin" and descriptor < _DESCRIPTORS_OF_SELECT:
+            return bool(select.select([descriptor], [], [], seconds)[0])
+        poll = select.poll()
+        poll.register(descriptor, select.POLLIN)
+        return bool(poll.poll(seconds * 1000))

@@ -71,7 +71,3 @@ class Future(ThreadTask[Any, Result]):
 
     def run(self, worker: object, caught: type[BaseException]) -> None:
         super().run(operator.call, caught)
-
-
-# TEMPORARY: old names
-Task = ThreadTask

@@ -263,8 +263,8 @@ def _event_seeds():
 
 
 def _bgzf(text, size=150):
-    members = (bgzf.compress_member(text[i : i + size]) for i in range(0, len(text), size))
-    return b"".join(members) + bgzf.END_MEMBER
+    members = (bgzf.compress_block(text[i : i + size]) for i in range(0, len(text), size))
+    return b"".join(members) + bgzf.END_BLOCK
 
 
 @_target

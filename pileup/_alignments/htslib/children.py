@@ -1,8 +1,9 @@
-"""Start samtools, judge how it ended, and leave no process behind."""
+"""Start samtools, check how it ended, and leave no process behind."""
 
 from __future__ import annotations
 
 import atexit
+import io
 import os
 import re
 import signal
@@ -33,6 +34,10 @@ _ADVICE = (
     (r"EOF marker|[Tt]runcated|bgzf|CRC32|error reading", "the file is truncated or corrupt"),
 )
 
+# Each line of its input lists the process groups that are running. The input ends when this
+# process does, however that happens. A samtools that is not writing would not notice.
+_WATCHDOG = "while read -r line; do groups=$line; done; kill -s KILL -- $groups"
+
 _everyone: WeakSet[Children] = WeakSet()
 
 
@@ -45,16 +50,20 @@ class Child:
 
     Attributes:
         output: Its standard output, unbuffered.
+        pid: Its process, and on POSIX its process group.
     """
 
     def __init__(self, process: subprocess.Popen[bytes], messages: IO[bytes]) -> None:
         assert process.stdout is not None
-        self.output = process.stdout
+        self.output, self.pid = process.stdout, process.pid
+        self._is_inherited = False
         self._process = process
         self._messages = messages
 
     def finish(self) -> list[str]:
         """Wait for its end. Give its warnings, or raise its error."""
+        if self._is_inherited:
+            raise RuntimeError("the process forked in the middle of a read; open the file again")
         status = self._process.wait()
         self._messages.seek(0)
         lines = decode(self._messages.read(_MESSAGE_BYTES)).splitlines()
@@ -76,6 +85,12 @@ class Child:
                     os.killpg(self._process.pid, signal.SIGKILL)
             self._process.wait()
 
+    def disown(self) -> None:
+        """After a fork, leave the process and its output to the parent."""
+        self._is_inherited = True
+        self._process.returncode = 0
+        _disconnect(self.output)
+
 
 class Children:
     """All the samtools processes of one reading. Any thread may start one.
@@ -90,38 +105,81 @@ class Children:
         self._environment = offline_environment()
         self._running: set[Child] = set()
         self._lock = threading.RLock()
-        self._owner = os.getpid()
+        self._watchdog: subprocess.Popen[bytes] | None = None
+        self._inputs: WeakSet[io.FileIO] = WeakSet()
         _everyone.add(self)
 
     @contextmanager
-    def run(self, words: Sequence[str], stdin: IO[bytes] | None = None) -> Iterator[Child]:
-        """Start a samtools command, which is killed on leaving. `stdin` gets closed."""
+    def run(
+        self, words: Sequence[str], stdin: IO[bytes] | None = None, is_brief: bool = False
+    ) -> Iterator[Child]:
+        """Start a samtools command, which is killed on leaving. `stdin` gets closed.
+
+        With `is_brief` it is sure to end soon by itself, and needs no watchdog.
+        """
         with ExitStack() as stack:
             try:
-                messages = stack.enter_context(_nameless_file())
+                messages = stack.enter_context(nameless_file())
                 with self._lock:
                     if self.is_stopped:
                         raise Stopped
+                    if self._watchdog is None and not is_brief:
+                        self._watchdog = _start_watchdog()
                     child = Child(self._start(words, stdin, messages), messages)
+                    stack.callback(self._end, child)
                     self._running.add(child)
-                    stack.callback(self._running.discard, child)
-                    stack.callback(child.output.close)
-                    stack.callback(child.kill)
+                    self._tell_watchdog()
             finally:
                 if stdin is not None:
                     stdin.close()
             yield child
 
+    def open_pipe(self) -> tuple[io.FileIO, io.FileIO]:
+        """Give the two ends of a pipe, for a samtools to read from and for this process to fill."""
+        reading_end, writing_end = os.pipe()
+        self._inputs.add(writer := io.FileIO(writing_end, "w"))
+        return io.FileIO(reading_end), writer
+
     def stop(self) -> None:
         """Kill them all, and start no more."""
-        # A forked process has this object, but not the children.
-        if self.is_stopped or os.getpid() != self._owner:
+        if self.is_stopped:
             return
         with self._lock:
             self.is_stopped = True
-            running = list(self._running)
+            running, watchdog, self._watchdog = list(self._running), self._watchdog, None
         for child in running:
             child.kill()
+        if watchdog is not None:
+            with watchdog:
+                watchdog.kill()
+
+    def disown(self) -> None:
+        """A forked process inherits this object, but not its processes. It may start its own."""
+        self._lock = threading.RLock()
+        for child in self._running:
+            child.disown()
+        self._running = set()
+        # A pipe ends only when every copy of its writing end is closed.
+        for pipe in self._inputs:
+            _disconnect(pipe)
+        if (watchdog := self._watchdog) is not None:
+            self._watchdog, watchdog.returncode = None, 0
+            assert watchdog.stdin is not None
+            watchdog.stdin.close()
+
+    def _end(self, child: Child) -> None:
+        child.kill()
+        child.output.close()
+        with self._lock:
+            self._running.discard(child)
+            self._tell_watchdog()
+
+    def _tell_watchdog(self) -> None:
+        if self._watchdog is not None:
+            assert self._watchdog.stdin is not None
+            groups = b" ".join(b"-%d" % child.pid for child in list(self._running))
+            with suppress(OSError):
+                self._watchdog.stdin.write(groups + b"\n")
 
     def _start(
         self, words: Sequence[str], stdin: IO[bytes] | None, messages: IO[bytes]
@@ -141,7 +199,30 @@ class Children:
             raise PileupError(f"samtools could not be started: {error}") from None
 
 
-def _nameless_file() -> IO[bytes]:
+def _start_watchdog() -> subprocess.Popen[bytes] | None:
+    """Without a shell, a samtools still ends at its next write."""
+    if sys.platform != "win32":
+        with suppress(OSError):
+            return subprocess.Popen(
+                ["/bin/sh", "-c", _WATCHDOG],
+                bufsize=0,
+                stdin=subprocess.PIPE,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+                env={},
+                process_group=0,
+            )
+    return None
+
+
+def _disconnect(pipe: IO[bytes]) -> None:
+    """Let go of a pipe, but keep its descriptor, which other objects still hold."""
+    if not pipe.closed:
+        with open(os.devnull, "r+b", buffering=0) as nothing:
+            os.dup2(nothing.fileno(), pipe.fileno(), inheritable=False)
+
+
+def nameless_file() -> IO[bytes]:
     """Make a small temporary file, of which nothing is left however this process ends."""
     file: IO[bytes]
     if hasattr(os, "memfd_create"):
@@ -168,3 +249,12 @@ def _describe(status: int, messages: list[str]) -> str:
 def _stop_everyone() -> None:
     for children in list(_everyone):
         children.stop()
+
+
+def _disown_everyone() -> None:
+    for children in _everyone:
+        children.disown()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_disown_everyone)

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import io
 import os
+import sys
 import threading
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 
-from pileup._alignments.htslib.children import Child, Children
+from pileup._alignments.htslib.children import Child, Children, nameless_file
 from pileup._alignments.htslib.reference_files import path_for_htslib
 from pileup._errors import PileupError
 from pileup._sources import bgzf
+from pileup._sources.native import fill_from_pipe
 from pileup._sources.reference import Reference
 from pileup._sources.streams import ByteStream, ObjectStream
 
@@ -19,6 +21,7 @@ END_SIZE = 38
 
 _READ_SIZE = 2**16
 _PATIENCE_SECONDS = 0.1
+_STANDARD_INPUT = "/dev/fd/0"
 _VIEW = ("view", "-u", "--no-PG")
 
 
@@ -43,26 +46,41 @@ class Htslib:
 
     def decode_header(self, path: str, stack: ExitStack) -> ByteStream:
         """Give a file's header alone. `stack` ends the process, here and below."""
-        return _Output(
-            stack.enter_context(self._children.run([*_VIEW, "-H", path])), self.warnings, []
-        )
+        child = stack.enter_context(self._children.run([*_VIEW, "-H", path], is_brief=True))
+        return _Output(child, self.warnings, [])
 
     def decode_file(
-        self, path: str, format: str, index: str | None, regions: Sequence[str], stack: ExitStack
+        self,
+        path: str,
+        format: str,
+        index: str | bytes | None,
+        regions: Sequence[str],
+        stack: ExitStack,
+        fields: int | None = None,
     ) -> ByteStream:
         """Give the header and the records of some regions, or all records.
 
         The regions are read one after another: before 1.18, asking for all at once lost reads.
+
+        Args:
+            index: Its path, or on POSIX its contents.
+            fields: The `CramField` bits that are needed, if not all are.
         """
+        stdin = None
+        if isinstance(index, bytes):
+            stdin = nameless_file()
+            stdin.write(index)
+            stdin.seek(0)
+            index = _STANDARD_INPUT
         paths = [path] if index is None else ["-X", path, os.path.join(os.getcwd(), index)]
-        words = [*self._view(format), *paths, *regions]
-        return _Output(stack.enter_context(self._children.run(words)), self.warnings, [])
+        words = [*self._view(format, fields), *paths, *regions]
+        child = stack.enter_context(self._children.run(words, stdin))
+        return (_Output if sys.platform == "win32" else _FileOutput)(child, self.warnings, [])
 
     def decode_stream(self, stream: ByteStream, format: str, stack: ExitStack) -> ByteStream:
         """Give all of a stream, which a thread feeds to samtools."""
-        reading_end, writing_end = os.pipe()
+        reading_end, pipe = self._children.open_pipe()
         faults: list[Exception] = []
-        pipe = io.FileIO(writing_end, "w")
         feeder = threading.Thread(
             target=self._feed,
             args=(stream, format, pipe, faults),
@@ -72,13 +90,14 @@ class Htslib:
         feeder.start()
         stack.callback(feeder.join, 10 * _PATIENCE_SECONDS)
         stack.callback(self._children.stop)
-        child = stack.enter_context(
-            self._children.run([*self._view(format), "-"], io.FileIO(reading_end))
-        )
+        child = stack.enter_context(self._children.run([*self._view(format), "-"], reading_end))
         return _Output(child, self.warnings, faults)
 
-    def _view(self, format: str) -> list[str]:
+    def _view(self, format: str, fields: int | None = None) -> list[str]:
         options = self._cram_options * (format == "CRAM") + self._options
+        # A filter expression may look at any field.
+        if fields is not None and format == "CRAM" and not self._options:
+            options.append(f"required_fields={fields:d}")
         return [*_VIEW, *(word for option in options for word in ("--input-fmt-option", option))]
 
     def _feed(
@@ -123,6 +142,20 @@ class _Output(ObjectStream):
                 raise
         if self._faults:
             raise self._faults[0]
+
+
+class _FileOutput(_Output):
+    """That of a samtools which reads a file, and so never waits long. It is read in bulk."""
+
+    def fill(self, view: memoryview) -> int:
+        if self._peeked or self._ended:
+            return super().fill(view)
+        if not (count := fill_from_pipe(self._child.output.fileno(), view)):
+            self._end()
+        return count
+
+    def _has_more(self, patience: float) -> bool:
+        return True
 
 
 def check_cram_end(top: bytes, end: bytes) -> None:
