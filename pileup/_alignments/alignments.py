@@ -14,6 +14,7 @@ from pileup._alignments.contig_bases import ContigBases
 from pileup._alignments.file_readers import ReaderFactory
 from pileup._alignments.flags import Rules, rules_of, settle
 from pileup._alignments.genome import NOWHERE, Wanted, common_genome
+from pileup._alignments.header import alternative_names
 from pileup._alignments.index import AlignmentIndex
 from pileup._alignments.query import Query, QueryTotals
 from pileup._alignments.samples import assign_samples
@@ -23,7 +24,7 @@ from pileup._layout import Layout
 from pileup._mpileup_flags.written_columns import parse_flags
 from pileup._options import Options
 from pileup._select.partition import Partition
-from pileup._select.selection import Selection
+from pileup._select.selection import Selection, with_true_names
 from pileup._select.targets import PreparedTargets
 from pileup._sources.opening import Opened
 from pileup._sources.reference import Reference
@@ -68,9 +69,6 @@ class Alignments:
         options = settle(options)
         self.rules = rules = rules_of(options)
         self._kernel = kernel
-        self.selection = (
-            None if options.region is None and options.targets is None else Selection(options)
-        )
         self.reference = None if options.reference is None else Reference(options.reference, stack)
         self._htslib: Any = None
         self.buffers = RecordBuffers(options.thread_count, file_count)
@@ -81,6 +79,11 @@ class Alignments:
             [f.header.contigs for f in files], [f.name for f in files]
         )
         self.lengths = genome.lengths
+        self.selection = None
+        if options.region is not None or options.targets is not None:
+            true_names = alternative_names((file.header for file in files), self.lengths)
+            options = with_true_names(options, true_names)
+            self.selection = Selection(options, true_names)
         self._samples = samples = assign_samples(files, options, rules.excluded_groups, self.name)
         self._is_quiet = options.is_rereading
         self.options = replace(options, samples=samples.names, is_rereading=True)

@@ -84,11 +84,26 @@ def test_an_index_named_in_the_path(tmp_path, run_pileup, monkeypatch):
     monkeypatch.chdir(tmp_path)
     path = "a.bam##idx##indexes/other.bai"
     assert depths(path, region="c:5-6") == {5: 2, 6: 2}
+    parts = pileup.partitions(path, 2)
+    monkeypatch.chdir(tmp_path / "indexes")
+    assert depths(parts[0]) | depths(parts[1]) == depths(bam, threads=1)
+    monkeypatch.chdir(tmp_path)
     with pytest.raises(FileNotFoundError, match=r"missing\.bai"):
         depths("a.bam##idx##missing.bai")
     for number, name in enumerate(["a.bam", "indexes/other.bai"]):
         os.link(name, output := f"{number}.tsv")
         assert "would replace an input" in run_pileup("counts", path, "-o", output).stderr
+
+
+def test_the_alternative_names_of_contigs(tmp_path, run_pileup):
+    header = "@SQ|SN:chr1|LN:50|AN:1,a:b,both,chr2\n@SQ|SN:chr2|LN:50|AN:both\n"
+    bam = write_bam(tmp_path / "a.bam", header + reads([5], "chr1") + reads([20], "chr2"))
+    assert pileup.read_counts(bam, region="1:6-6").chrom.tolist() == ["chr1"]
+    assert depths(bam, region=["a:b:5-5", "{1}:8", "chr2:23"]) == {5: 1, 8: 1, 23: 1}
+    assert depths(bam, region="a:b", targets=[("1", 7), ("chr1", 5)]) == {5: 1, 7: 1}
+    assert run_pileup("consensus", bam, "-r", "1:5-8").stdout.startswith(">chr1:5-8\n")
+    with pytest.raises(pileup.PileupError, match="the header has no contig 'both'"):
+        depths(bam, region="both")
 
 
 @pytest.mark.parametrize("compress", [bgzf.compress_block, gzip.compress], ids=["bgzf", "gzip"])

@@ -56,9 +56,9 @@ def test_pieces_are_even(write, line):
 def test_neither_cutting_nor_a_piece_reads_the_whole_file(tmp_path, monkeypatch):
     (tmp_path / "x").write_bytes(sites(1000) * 200)
     sizes = []
-    read_into = streams.File.read_into
+    read_into = streams.RegularFile.read_into
     monkeypatch.setattr(
-        streams.File,
+        streams.RegularFile,
         "read_into",
         lambda file, view, offset: sizes.append(len(view)) or read_into(file, view, offset),
     )
