@@ -52,22 +52,21 @@ GenomePos end_of_equal_gap_calls(const Cursor *cursor, GenomePos place) {
     return MAX(place < cursor->joined_from ? MIN(end, cursor->joined_from) : end, place + 1);
 }
 
-static void change_gap_sums(GapSums *sums, int64_t sign, int64_t quality, int64_t mapping_quality) {
-    sums->calls += sign;
-    sums->qualities += sign * quality;
-    sums->mapping_qualities += sign * mapping_quality;
+static void change_gaps(CallCounter *counter, int32_t offset, int sign, const SiteCall *call) {
+    const int cell = 2 * call->is_reverse + call->allele - ALLELE_GAP;
+    counter->gap_changes[offset][cell] += sign;
+    counter->has_gap_changes = true;
+    if (!counter->sums_qualities) return;
+    counter->gap_quality_changes[offset][0][cell] += sign * MIN(call->quality, HIGHEST_QUALITY);
+    counter->gap_quality_changes[offset][1][cell] += sign * call->mapping_quality;
 }
 
 void add_calls(CallCounter *counter, int32_t offset, int32_t count, const SiteCall *call) {
     const CountArrays *arrays = &counter->arrays;
     const int quality = MIN(call->quality, HIGHEST_QUALITY);
     if (count > LONGEST_SHORT_GAP && call->allele >= ALLELE_GAP) {
-        const int kind = call->allele - ALLELE_GAP;
-        change_gap_sums(&counter->gap_changes[offset][call->is_reverse][kind], 1, quality,
-                        call->mapping_quality);
-        change_gap_sums(&counter->gap_changes[offset + count][call->is_reverse][kind], -1, quality,
-                        call->mapping_quality);
-        counter->has_gap_changes = true;
+        change_gaps(counter, offset, 1, call);
+        change_gaps(counter, offset + count, -1, call);
         return;
     }
     for (const int32_t *row = counter->rows + offset, *stop = row + count; row < stop; row++) {

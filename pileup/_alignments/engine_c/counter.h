@@ -35,9 +35,8 @@ typedef struct {
     bool is_insertion, has_only_acgt;
 } CountedIndel;
 
-typedef struct {
-    int64_t calls, qualities, mapping_qualities;
-} GapSums;
+/* Gaps and skips forward, and then in reverse. */
+#define GAP_CELLS 4
 
 enum { CALL_TOTALS, QUALITY_TOTALS, MAPPING_QUALITY_TOTALS, KINDS_OF_TOTAL };
 
@@ -62,7 +61,8 @@ typedef struct CallCounter {
     uint64_t totals[KINDS_OF_TOTAL][2][LONGEST_SPAN + SLACK];
     int32_t depth_changes[LONGEST_SPAN + 1];
     int32_t below_mpileup_quality[LONGEST_SPAN]; /* calls that samtools' -Q takes from the depth */
-    GapSums gap_changes[LONGEST_SPAN + 1][2][2]; /* by strand, then gap or skip */
+    int32_t gap_changes[LONGEST_SPAN + 1][GAP_CELLS];
+    int64_t gap_quality_changes[LONGEST_SPAN + 1][2][GAP_CELLS]; /* of bases, and of mapping */
 
     int32_t site_rows[LONGEST_SPAN], rows_at_site[LONGEST_SPAN];
     uint8_t no_reference[LONGEST_SPAN + SLACK];

@@ -6,31 +6,38 @@ static const uint8_t COUNTED_SYMBOLS[16] = {MARKED, 1,      2,      MARKED, 3,  
                                             MARKED, MARKED, 4,      MARKED, MARKED, MARKED,
                                             MARKED, MARKED, MARKED, MARKED};
 
-APART void flush_gaps(CallCounter *counter) {
-    const CountArrays *arrays = &counter->arrays;
-    GapSums sums[2][2] = {0};
+INLINE size_t cell_of_gap(size_t row, size_t gap_cell) {
+    return row * CELL_COUNT + gap_cell / 2 * ALLELE_COUNT + ALLELE_GAP + gap_cell % 2;
+}
+
+APART void flush_gap_qualities(CallCounter *counter, int kind, int64_t *cells) {
+    int64_t sums[GAP_CELLS] = {0};
     for (int32_t offset = counter->first; offset < counter->stop; offset++) {
         const int32_t row = counter->rows[offset];
-        for (int strand = 0; strand < 2; strand++) {
-            for (int kind = 0; kind < 2; kind++) {
-                const GapSums *change = &counter->gap_changes[offset][strand][kind];
-                GapSums *sum = &sums[strand][kind];
-                sum->calls += change->calls;
-                sum->qualities += change->qualities;
-                sum->mapping_qualities += change->mapping_qualities;
-                if (row < 0) continue;
-                const size_t cell = (size_t)(row + counter->sample) * CELL_COUNT +
-                                    (size_t)(strand * ALLELE_COUNT + ALLELE_GAP + kind);
-                arrays->alleles[cell] += (int32_t)sum->calls;
-                if (!counter->sums_qualities) continue;
-                arrays->quality_sums[cell] += sum->qualities;
-                arrays->mapping_quality_sums[cell] += sum->mapping_qualities;
-            }
+        for (size_t i = 0; i < GAP_CELLS; i++) {
+            sums[i] += counter->gap_quality_changes[offset][kind][i];
+            if (row >= 0) cells[cell_of_gap((size_t)(row + counter->sample), i)] += sums[i];
         }
     }
-    memset(counter->gap_changes[counter->first], 0,
-           (size_t)(counter->stop - counter->first + 1) * sizeof counter->gap_changes[0]);
+}
+
+APART void flush_gaps(CallCounter *counter) {
+    const int32_t *rows = counter->rows, first = counter->first, stop = counter->stop;
+    const size_t sample = (size_t)counter->sample, count = (size_t)(stop - first + 1);
+    int32_t *alleles = counter->arrays.alleles, calls[GAP_CELLS] = {0};
+    for (int32_t offset = first; offset < stop; offset++) {
+        const int32_t row = rows[offset];
+        for (size_t i = 0; i < GAP_CELLS; i++) calls[i] += counter->gap_changes[offset][i];
+        if (row < 0) continue;
+        for (size_t i = 0; i < GAP_CELLS; i++)
+            alleles[cell_of_gap((size_t)row + sample, i)] += calls[i];
+    }
+    memset(counter->gap_changes[first], 0, count * sizeof counter->gap_changes[0]);
     counter->has_gap_changes = false;
+    if (!counter->sums_qualities) return;
+    flush_gap_qualities(counter, 0, counter->arrays.quality_sums);
+    flush_gap_qualities(counter, 1, counter->arrays.mapping_quality_sums);
+    memset(counter->gap_quality_changes[first], 0, count * sizeof counter->gap_quality_changes[0]);
 }
 
 INLINE void flush_totals(CallCounter *counter, bool sums_qualities) {

@@ -62,13 +62,20 @@ APART size_t gather_values(Writer *writer, size_t tiles) {
     return size;
 }
 
-/* Give a bound on the text of the tiles' lines. */
+/* This grows by the size of each marked call that is written. */
+APART size_t sum_of_next_texts(const Writer *writer) {
+    size_t sum = 0;
+    for (size_t i = 0; i < COUNT(Row, writer->rows); i++) sum += ITEMS(Row, writer->rows)[i].next_text;
+    return sum;
+}
+
+/* Give a bound on the text of the tiles' lines, but for their marked calls. */
 INLINE size_t bound_text(const Writer *writer, size_t name_size, size_t tiles, size_t values_size) {
     const Settings *settings = writer->settings;
     const size_t samples = (size_t)settings->sample_count, columns = (size_t)settings->column_count;
     const size_t line = name_size + LONGEST_NUMBER + 4 +
                         samples * (LONGEST_NUMBER + 5 + 2 * columns) + 2 * TILE * tiles;
-    return TILE * (line + values_size) + writer->texts.size + SLACK;
+    return TILE * (line + values_size) + SLACK;
 }
 
 INLINE uint8_t *write_base_index(const Writer *writer, ColumnKind kind, const Row *row,
@@ -239,6 +246,7 @@ APART void write_lines(Writer *writer) {
     };
     Output *output = &writer->output;
     Row blank = {0};
+    const size_t end_of_texts = sum_of_next_texts(writer) + writer->texts.size;
 
     for (int32_t first = 0; first < size; first += TILE) {
         const size_t tiles = choose_rows(writer, first, &blank);
@@ -254,7 +262,11 @@ APART void write_lines(Writer *writer) {
         }
         const size_t values_size = settings->column_count ? gather_values(writer, tiles) : 0;
         const size_t bound = bound_text(writer, span.name_size, tiles, values_size);
-        if (bound > output->capacity - output->size) grow_output(writer, bound);
+        if (bound + writer->texts.size > output->capacity - output->size) {
+            /* Many reads with one long deletion make that text far too long to allow for twice. */
+            const size_t needed = bound + (end_of_texts - sum_of_next_texts(writer));
+            if (needed > output->capacity - output->size) grow_output(writer, needed);
+        }
 
         uint8_t *out = output->data + output->size;
         const int32_t stop = MIN(first + TILE, size);
