@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import count
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -124,6 +126,8 @@ class GroupCounter:
         if self._by or self._umi:
             columns = len(reading.layout.extra_columns)
             reading.number_tags = partial(number_tags, self._by, self._umi, columns)
+        if reading.counts_reads:
+            reading.use_large_blocks()
 
     def by_group(self, scanned: Scanned) -> GroupedCounts:
         """Each result numbers its own groups."""
@@ -159,14 +163,14 @@ class GroupNumbering:
     """Gives the batches of a reading, in their order, one numbering of the groups."""
 
     def __init__(self) -> None:
-        self._numbers: dict[Group, int] = {}
+        self._numbers: defaultdict[Group, int] = defaultdict(count().__next__)
         self._values: list[Group] = []
 
     def __call__(self, batch: GroupedCounts) -> GroupedCounts:
-        new = [value for value in batch._values if value not in self._numbers]
-        self._numbers.update(zip(new, range(len(self._values), 2**31), strict=False))
-        self._values += new
-        numbers = np.fromiter(map(self._numbers.__getitem__, batch._values), np.int32)
+        values = batch._values
+        numbers = np.fromiter(map(self._numbers.__getitem__, values), np.int32, len(values))
+        new = np.flatnonzero(numbers >= len(self._values)).tolist()
+        self._values += dict.fromkeys(map(values.__getitem__, new))
         group = numbers.take(batch.group)
         return replace(batch, group=group, _values=self._values, _value_count=len(self._values))
 

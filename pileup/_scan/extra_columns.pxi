@@ -110,7 +110,8 @@ cdef class ExtraColumn:
 
     def for_tables(self, list values, source):
         """Escape the control characters in some values, and warn of any, naming the `source`."""
-        if self.is_numeric or not CONTROL_CHARACTERS.search("".join(filter(None, values))):
+        text = "" if self.is_numeric else "".join(filter(None, values))
+        if text.isprintable() or not CONTROL_CHARACTERS.search(text):
             return values
         warn(
             f"{printable(source)}: some values of {printable(self.name)} hold control characters, "
