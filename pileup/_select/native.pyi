@@ -1,6 +1,8 @@
 from collections.abc import Callable, Collection, Container, Iterable
 from typing import TypeAlias, final
 
+from typing_extensions import Buffer
+
 from pileup._lines import LineParser
 
 @final
@@ -10,6 +12,15 @@ class RegionFilter:
     ) -> RegionFilter: ...
     def seen(self) -> set[bytes]: ...
     def apply(self, lines: memoryview, parser: LineParser | None) -> tuple[int, list[bytes]]: ...
+
+@final
+class PlainTargets:
+    takes_intervals: bool
+    takes_positions: bool
+    ignores_other_fields: bool
+    def allow(self, contig: bytes) -> None: ...
+    def add_line(self, line: bytes) -> bool: ...
+    def take(self) -> list[tuple[bytes, Buffer]]: ...
 
 _Chunk: TypeAlias = tuple[int, int, int, int, bytes]
 

@@ -8,6 +8,9 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Container, Iterator
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from pileup._errors import UsageError, quote
 from pileup._select.coordinates import LAST_POSITION as LAST_POSITION
 from pileup._select.coordinates import read_coordinate
@@ -120,13 +123,24 @@ class Intervals:
         self.starts.append(start)
         self.ends.append(end)
 
+    def add_all(self, starts: NDArray[np.int64], ends: NDArray[np.int64]) -> None:
+        """Include many intervals, none of them empty, and tidy."""
+        starts = np.concatenate([np.frombuffer(self.starts, np.int64), starts])
+        ends = np.concatenate([np.frombuffer(self.ends, np.int64), ends])
+        if (starts[1:] < starts[:-1]).any():
+            order = starts.argsort(kind="stable")
+            starts, ends = starts[order], ends[order]
+        ends = np.maximum.accumulate(np.minimum(ends, LAST_POSITION, out=ends), out=ends)
+        is_edge = np.ones(len(starts) + 1, bool)
+        is_edge[1:-1] = starts[1:] - 1 > ends[:-1]
+        self.starts = array("q", starts[is_edge[:-1]].tobytes())
+        self.ends = array("q", ends[is_edge[1:]].tobytes())
+        self._is_tidy = True
+
     def tidy(self) -> None:
         """Sort and merge what was added out of order."""
         if not self._is_tidy:
-            starts, ends = self.starts, self.ends
-            self.starts, self.ends, self._is_tidy = array("q"), array("q"), True
-            for index in sorted(range(len(starts)), key=starts.__getitem__):
-                self.add(starts[index], ends[index])
+            self.add_all(*np.zeros((2, 0), np.int64))
 
     def within(self, low: int, high: int) -> Iterator[tuple[int, int]]:
         """Give the parts that lie from `low` to `high`."""
@@ -138,8 +152,8 @@ class Intervals:
         if margin == 0:
             return self
         wider = Intervals()
-        for start, end in zip(self.starts, self.ends, strict=True):
-            wider.add(max(start - margin, 1), end + margin)
+        starts, ends = (np.frombuffer(edges, np.int64) for edges in (self.starts, self.ends))
+        wider.add_all(np.maximum(starts - margin, 1), np.minimum(ends, LAST_POSITION - margin) + margin)
         return wider
 
     def intersect(self, other: Intervals) -> Intervals:

@@ -10,10 +10,13 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from itertools import tee
 from typing import TypeAlias
 
+import numpy as np
+
 from pileup._errors import PileupError, UsageError, decode, encode, plural, printable, quote, warn
 from pileup._lines import split_fields
 from pileup._options import DataFrame, Targets
 from pileup._select.coordinates import read_coordinate, without_point
+from pileup._select.native import PlainTargets
 from pileup._select.regions import Intervals
 from pileup._select.side_table import (
     CONTIG_HEADINGS,
@@ -70,11 +73,18 @@ def read_targets(targets: Targets) -> dict[bytes, Intervals]:
     path = os.fsdecode(targets) if isinstance(targets, str | os.PathLike) else None
     wanted: defaultdict[bytes, Intervals] = defaultdict(Intervals)
     empty_count, first_empty = 0, ""
-    for contig, start, end in _targets_in(targets):
+    plain = PlainTargets()
+    if isinstance(targets, str | os.PathLike):
+        listed = _from_file(targets, plain)
+    else:
+        listed = _targets_in(targets)
+    for contig, start, end in listed:
         wanted[contig].add(start, end)
         if start > end:
             empty_count += 1
             first_empty = first_empty or quote(b"%s %d %d" % (contig, end, end))
+    for contig, edges in plain.take():
+        wanted[contig].add_all(*np.frombuffer(edges, np.int64).reshape(-1, 2).T)
     for intervals in wanted.values():
         intervals.tidy()
 
@@ -132,9 +142,7 @@ def _is_at_telomere(fields: list[bytes]) -> bool:
     return len(fields) > 4 and fields[1] == b"0" and is_telomere(*fields[3:5])
 
 
-def _targets_in(targets: Targets) -> Iterator[_Target]:
-    if isinstance(targets, str | os.PathLike):
-        return _from_file(targets)
+def _targets_in(targets: Iterable[tuple[str, int]] | DataFrame) -> Iterator[_Target]:
     return targets_in_frame(targets) if isinstance(targets, DataFrame) else _from_pairs(targets)
 
 
@@ -153,9 +161,28 @@ def _from_pairs(pairs: Iterable[tuple[str, int]]) -> Iterator[_Target]:
         yield name, position, position
 
 
-def _from_file(path: str | os.PathLike[str]) -> Iterator[_Target]:
+def _from_file(path: str | os.PathLike[str], plain: PlainTargets) -> Iterator[_Target]:
+    """Give the targets that `plain` does not take, once earlier rows have shown their form."""
     with SideTable(path, "a list of targets", _ROW_FORM) as table:
-        yield from _targets_in_rows(table, _rows_of(table))
+        rows, same_rows = tee(_rows_of(table))
+        contig, position, start, end, others = (
+            table.column(*names)
+            for names in (
+                *(CONTIG_HEADINGS, POSITION_HEADINGS, START_HEADINGS, END_HEADINGS),
+                ("width", MAF_START),
+            )
+        )
+        plain.takes_positions = is_unnamed = not table.headings
+        if not contig and others is None:
+            plain.takes_intervals = (start, end) == (1, 2)
+            plain.ignores_other_fields = position == 1 and end is None
+        table.offer_lines_to(plain.add_line)
+        for target, row in zip(_targets_in_rows(table, rows), same_rows, strict=True):
+            yield target
+            if row.line.startswith(target[0] + b"\t") and b" " not in target[0]:
+                plain.allow(target[0])
+            if is_unnamed and not plain.takes_intervals:
+                plain.takes_intervals = is_number(row.fields, 2)
 
 
 def _rows_of(table: SideTable) -> Iterator[Row]:

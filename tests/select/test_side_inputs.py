@@ -1,6 +1,8 @@
 """BED, lists of positions and lengths, as people and their programs save them."""
 
 import gzip
+import random
+import warnings
 
 import pandas as pd
 import pyarrow as pa
@@ -9,6 +11,7 @@ import pytest
 from pileup._errors import PileupError, PileupWarning, UsageError
 from pileup._select.coordinates import read_coordinate
 from pileup._select.lengths import read_lengths
+from pileup._select.side_table import SideTable
 from pileup._select.targets import read_targets
 from tests.oracle import optional
 
@@ -244,3 +247,32 @@ def test_spellings_of_a_coordinate(text):
 def test_what_is_no_coordinate(text):
     with pytest.raises(ValueError, match=r"empty|whole number"):
         read_coordinate(text)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_plain_lines_are_read_as_any_others(seed, tmp_path, monkeypatch):
+    """The compiled reader of long lists must agree with the rules, in results and in errors."""
+    draw = random.Random(seed)
+    header = draw.choice(["", "", "chrom\tpos\tx\n", "chrom\tstart\tend\n", "#CHROM\tPOS\tID\n"])
+    usual = draw.choice(["", "\t{end}", "\t{end}\tname", "\tAC\tG"])
+    odd = ["", "\t{end}", "\t{start}", "\t3", "\t{end}x", "\tgene", "\t0.5", '\t"a', " 9", "\t", "0" * 20]
+    lines = []
+    for _ in range(60):
+        start = draw.randrange(draw.random() < 0.99, 90)
+        rest = draw.choice(odd) if draw.random() < 0.02 else usual
+        lines.append(f"{draw.choice('aab')}\t{start}" + rest.format(start=start, end=start + 2))
+    path = tmp_path / "targets.txt"
+    path.write_bytes((header + draw.choice(["\n", "\r\n"]).join(lines)).encode())
+
+    def outcome():
+        with warnings.catch_warnings(record=True, action="always") as said:
+            try:
+                found = read_targets(path)
+            except PileupError as error:
+                return str(error)
+        sites = {name: (list(one.starts), list(one.ends)) for name, one in found.items()}
+        return sites, [str(warning.message) for warning in said]
+
+    quickly = outcome()
+    monkeypatch.setattr(SideTable, "offer_lines_to", lambda table, take_line: None)
+    assert quickly == outcome()

@@ -64,17 +64,28 @@ static void check_order(RecordDecoder *decoder, const Read *read, int64_t order)
     if (batch->first.order < 0) batch->first = batch->last;
 }
 
+/* Give the index of the first wanted range that ends after `place`. It is mostly near the last. */
+static size_t find_wanted(const Ranges *wanted, size_t index, GenomePos place) {
+    for (int steps = 0; steps < 8 && index < wanted->count && wanted->stops[index] <= place; steps++)
+        index++;
+    const bool is_wrong = (index > 0 && wanted->stops[index - 1] > place) ||
+                          (index < wanted->count && wanted->stops[index] <= place);
+    return is_wrong ? first_above(wanted->stops, wanted->count, place) : index;
+}
+
+/* Of the sites past the end of a contig, this may miss some, but never all that are wanted. */
 static uint32_t count_wanted_sites(RecordDecoder *decoder, const Read *read) {
-    const Ranges *wanted = &decoder->settings->wanted;
-    size_t index = decoder->wanted_index;
-    if ((index > 0 && wanted->stops[index - 1] > read->position) ||
-        (index < wanted->count && wanted->stops[index] <= read->position)) {
-        index = decoder->wanted_index = first_above(wanted->stops, wanted->count, read->position);
-    }
-    int64_t sites = 0;
-    for (; index < wanted->count && wanted->starts[index] < read->alignment_end; index++) {
-        sites += MIN(wanted->stops[index], read->alignment_end) -
-                 MAX(wanted->starts[index], read->position);
+    const Settings *settings = decoder->settings;
+    const Ranges *wanted = &settings->wanted;
+    const GenomePos start = read->position, end = read->alignment_end;
+    const size_t first = decoder->wanted_index = find_wanted(wanted, decoder->wanted_index, start);
+    if (first == wanted->count || wanted->starts[first] >= end) return 0;
+    int64_t sites = MIN(wanted->stops[first], end) - MAX(wanted->starts[first], start);
+    if (wanted->stops[first] < end) {
+        const size_t most = MIN(wanted->count - first, (size_t)(end - start)),
+                     last = first + first_above(wanted->stops + first, most, end);
+        sites += settings->wanted_before[last] - settings->wanted_before[first + 1];
+        if (last < wanted->count) sites += MAX(end - wanted->starts[last], 0);
     }
     return (uint32_t)MIN(sites, (int64_t)UINT32_MAX);
 }
