@@ -34,7 +34,8 @@ class WindowCounter(Generic[T]):
         self._origin.settle(lambda block_offset, lines_before: None)
 
     def __call__(self, window: ReadWindow) -> tuple[T | None, BaseException | None]:
-        groups, umis, values = None, None, []
+        groups = umis = None
+        values: list[str | int | None] = []
         if self._number_tags is not None:
             groups, umis, values = self._number_tags(*self._counter.tag_values(window))
         contigs, columns, indels, fault = self._counter.count(window, groups, umis)

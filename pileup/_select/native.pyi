@@ -1,8 +1,6 @@
 from collections.abc import Callable, Collection, Container, Iterable
 from typing import TypeAlias, final
 
-from typing_extensions import Buffer
-
 from pileup._lines import LineParser
 
 @final
@@ -20,7 +18,7 @@ class PlainTargets:
     ignores_other_fields: bool
     def allow(self, contig: bytes) -> None: ...
     def add_line(self, line: bytes) -> bool: ...
-    def take(self) -> list[tuple[bytes, Buffer]]: ...
+    def take(self) -> list[tuple[bytes, memoryview]]: ...
 
 _Chunk: TypeAlias = tuple[int, int, int, int, bytes]
 

@@ -153,7 +153,9 @@ class Intervals:
             return self
         wider = Intervals()
         starts, ends = (np.frombuffer(edges, np.int64) for edges in (self.starts, self.ends))
-        wider.add_all(np.maximum(starts - margin, 1), np.minimum(ends, LAST_POSITION - margin) + margin)
+        wider.add_all(
+            np.maximum(starts - margin, 1), np.minimum(ends, LAST_POSITION - margin) + margin
+        )
         return wider
 
     def intersect(self, other: Intervals) -> Intervals:

@@ -52,8 +52,9 @@ cdef class PlainTargets:
 
     def take(self):
         """Give each contig with the first and last position of each of its lines, as int64."""
-        self.contig = b""
-        return [(contig, edges) for contig, edges in self.edges.items() if (<Buffer>edges).size]
+        return [
+            (name, memoryview(edges)) for name, edges in self.edges.items() if (<Buffer>edges).size
+        ]
 
     cdef bint _choose_contig(self, Span name) except -1:
         if name.size == len(self.contig) and memcmp(name.data, <char*>self.contig, name.size) == 0:

@@ -65,7 +65,9 @@ def spliced(tmp_path_factory):
 
 
 @pytest.mark.usefixtures("any_kernel", "any_block_size")
-@pytest.mark.parametrize("command", ["filter", "calls", "counts --indels --strands", "counts --by RG"])
+@pytest.mark.parametrize(
+    "command", ["filter", "calls", "counts --indels --strands", "counts --by RG"]
+)
 def test_the_result_is_that_of_the_edited_lines(command, spliced, run_pileup):
     bams, fasta, whole, edited = spliced
     words = [*command.split(), "--samples", "a,b", "--mpileup-flags", " ".join(FLAGS)]
@@ -111,7 +113,9 @@ def test_a_mapping_quality_that_looks_like_a_skip(tmp_path):
 
 
 def test_zeros_keep_the_sites_of_an_intron(tmp_path):
-    sam = write_sam(tmp_path / "s.sam", {"c": "A" * 8}, [Read("r", 0, "c", 2, "1M3N2M", "AAA", "III")])
+    sam = write_sam(
+        tmp_path / "s.sam", {"c": "A" * 8}, [Read("r", 0, "c", 2, "1M3N2M", "AAA", "III")]
+    )
     assert pileup.read_counts(sam, skips=False).pos.tolist() == [2, 6, 7]
     with_zeros = pileup.read_counts(sam, skips=False, zeros=True)
     assert with_zeros.depth[:, 0].tolist() == [0, 1, 0, 0, 0, 1, 1, 0]

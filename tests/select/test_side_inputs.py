@@ -255,7 +255,19 @@ def test_plain_lines_are_read_as_any_others(seed, tmp_path, monkeypatch):
     draw = random.Random(seed)
     header = draw.choice(["", "", "chrom\tpos\tx\n", "chrom\tstart\tend\n", "#CHROM\tPOS\tID\n"])
     usual = draw.choice(["", "\t{end}", "\t{end}\tname", "\tAC\tG"])
-    odd = ["", "\t{end}", "\t{start}", "\t3", "\t{end}x", "\tgene", "\t0.5", '\t"a', " 9", "\t", "0" * 20]
+    odd = [
+        "",
+        "\t{end}",
+        "\t{start}",
+        "\t3",
+        "\t{end}x",
+        "\tgene",
+        "\t0.5",
+        '\t"a',
+        " 9",
+        "\t",
+        "0" * 20,
+    ]
     lines = []
     for _ in range(60):
         start = draw.randrange(draw.random() < 0.99, 90)
