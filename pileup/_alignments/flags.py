@@ -37,6 +37,8 @@ _REFUSED = {
 _SWITCH_OF_COLUMN = {"mq": "-s", "bp": "-O", "bp5": "--output-BP-5"}
 # The fields of a record that --output-extra takes.
 _FIELDS = tuple(kind.name for kind in ColumnKind if ColumnKind["QNAME"] <= kind < ColumnKind["TAG"])
+# The default limit guards against damaged text. Many reads with one long deletion pass it.
+_LONGEST_OWN_LINE = 2**31 - 1
 # The bytes of one sample's arrays at one site.
 _COUNTS_SIZE = 76
 _QUALITY_SUMS_SIZE = 224
@@ -115,6 +117,8 @@ def settle(options: Options) -> Options:
     options = _take_over(command, options)
     if not (options.is_rereading or options.is_as_samtools):
         _warn_of_unnamed_defaults(command, options)
+    if options.max_line_bytes == Options.max_line_bytes:
+        options = replace(options, max_line_bytes=_LONGEST_OWN_LINE)
     kept = [option for option in command.options if option.name not in _OURS]
     words = [word for option in kept for word in option.words]
     return replace(options, mpileup_flags=(*words, *_column_flags(command, options)))
@@ -194,7 +198,7 @@ def _can_count_reads(rules: Rules, options: Options) -> bool:
     return not (
         options.needs_lines
         or options.quality_offset != Options.quality_offset
-        or options.max_line_bytes != Options.max_line_bytes
+        or options.max_line_bytes != _LONGEST_OWN_LINE
         or rules.no_insertions
         or rules.no_deletions
         or {"bp", "bp5"} & set(options.wanted_columns)
