@@ -236,8 +236,8 @@ def test_cram(either_samtools, cram, mpileup, tmp_path):
 @pytest.mark.unsanitized
 def test_a_filter_expression(either_samtools, awkward, run_pileup):
     (bam, _), fasta = awkward
-    words = [*PLAIN, "-A", "--input-fmt-option", "filter=mapq>=30"]
-    whole = one_run(*PLAIN, "-A", "-q30", "-f", fasta, bam)
+    words = [*PLAIN, "-Ax", "--input-fmt-option", "filter=mapq>=30"]
+    whole = one_run(*PLAIN, "-Ax", "-q30", "-f", fasta, bam)
     for regions, intervals in (
         ([], [("chr1", 1, 2000), ("chr2", 1, 2000)]),
         (["chr2:9-99"], [("chr2", 9, 99)]),
