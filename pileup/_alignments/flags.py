@@ -184,7 +184,23 @@ def rules_of(options: Options) -> Rules:
         excluded_groups=frozenset().union(*map(_read_groups_in, command.values("-G"))),
         reader_options=command.values("--input-fmt-option"),
     )
+    if options.methylation is not None:
+        return _for_methylation(rules, command, options)
     return _for_counting(rules, options) if _can_count_reads(rules, options) else rules
+
+
+def _for_methylation(rules: Rules, command: Command, options: Options) -> Rules:
+    is_bisulfite = options.methylation == "bisulfite"
+    excluded = EXCLUDED_BY_DEFAULT | parse_sam_flags("SUPPLEMENTARY", "--ff")
+    counts_mates_once = is_bisulfite and rules.mate_mode == MateMode.ONE_QUALITY
+    return rules._replace(
+        exclude_flags=_sam_flags(command, "--ff", options.exclude_flags, excluded),
+        # bedMethyl has no depth for such a read to count in, and its mate is to keep the overlap.
+        min_mapping_quality=max(rules.min_mapping_quality, rules.min_counted_mapq),
+        mate_mode=MateMode.ONE_CALL if counts_mates_once else rules.mate_mode,
+        has_modifications=not is_bisulfite,
+        reads_tags=True,
+    )
 
 
 def _skip_mode(options: Options) -> SkipMode:
