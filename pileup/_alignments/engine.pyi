@@ -142,7 +142,7 @@ class ReadWindow:
 @final
 class ReadQueue(Stage):
     def __new__(cls, settings: Settings, file_count: int) -> ReadQueue: ...
-    def advance(self, budget: int, must_flush: bool) -> int:
+    def advance(self, budget: int, must_flush: bool, by_reads: bool = False) -> int:
         """Go on until a window is ready or a file needs reads, and give the `QueueStatus`."""
     def take_window(self) -> ReadWindow: ...
     def tallies(self) -> list[dict[str, Any]]: ...
@@ -182,3 +182,15 @@ class MethylationCounter(Stage):
         self, window: ReadWindow
     ) -> tuple[bytearray, list[bytes], bytearray, BaseException | None]:
         """Give the rows, groups and totals of methylation.h, and any fault that came after them."""
+
+@final
+class DepthCounter(Stage):
+    def __new__(cls, settings: Settings, gaps: bool, skips: bool) -> DepthCounter: ...
+    def count(
+        self, window: ReadWindow
+    ) -> tuple[
+        tuple[str, ...],
+        tuple[NDArray[np.int32], NDArray[np.int64], NDArray[np.int64], NDArray[np.int32]],
+        str | None,
+        BaseException | None,
+    ]: ...

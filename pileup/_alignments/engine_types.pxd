@@ -111,6 +111,7 @@ cdef extern from "kernel.h" nogil:
         GenomePos start
         size_t turn
         double rows_per_site
+        bint cuts_by_reads
 
     ctypedef struct Output:
         int (*grow)(void*, size_t) noexcept nogil

@@ -85,12 +85,17 @@ class Query:
         for reader in self._readers:
             reader.close()
 
-    def windows(self, buffers: Buffers) -> Generator[engine.ReadWindow | Future[Any] | None]:
-        """Give the windows in order, each of about a block, as jobs for `map_in_order`."""
+    def windows(
+        self, buffers: Buffers, by_reads: bool = False
+    ) -> Generator[engine.ReadWindow | Future[Any] | None]:
+        """Give the windows in order, each of about a block, as jobs for `map_in_order`.
+
+        With `by_reads`, each has about as many reads, however many sites those span.
+        """
         queue, bytes_held, is_dry = self._queue, 0, False
         while True:
             progress = queue.advance(
-                buffers.chunk_size, is_dry or bytes_held > self._most_bytes_held
+                buffers.chunk_size, is_dry or bytes_held > self._most_bytes_held, by_reads
             )
             if progress == engine.QueueStatus.READY:
                 window = queue.take_window()

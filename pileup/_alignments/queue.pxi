@@ -41,8 +41,9 @@ cdef class ReadQueue(Stage):
         c.free_queue(&self.queue)
         free(self.files)
 
-    def advance(self, int64_t budget, bint must_flush):
+    def advance(self, int64_t budget, bint must_flush, bint by_reads=False):
         cdef c.CReadWindow* window = &self.window.window
+        self.queue.cuts_by_reads = by_reads
         self.queue.rows_per_site = self.settings.rows_per_site
         with nogil:
             progress = c.next_window(&self.queue, window, budget, must_flush)

@@ -95,7 +95,9 @@ class AlignmentInput(Input):
                 yield view
             self.buffers.give_back(block)
 
-    def map_windows(self, make_worker: Callable[[Settings], WindowWorker[T]]) -> Generator[T]:
+    def map_windows(
+        self, make_worker: Callable[[Settings], WindowWorker[T]], by_reads: bool
+    ) -> Generator[T]:
         """Do as `map` does, with windows of reads in place of blocks of lines."""
 
         def work(worker: WindowWorker[T], wants_position: bool, window: ReadWindow) -> Outcome[T]:
@@ -106,7 +108,9 @@ class AlignmentInput(Input):
             return Outcome([] if result is None else [result], fault, 1, position)
 
         return self._results(
-            lambda: self._start_windows(lambda settings: partial(work, make_worker(settings)))
+            lambda: self._start_windows(
+                lambda settings: partial(work, make_worker(settings)), by_reads
+            )
         )
 
     def map_shards(self, analyse: Callable[[AlignmentInput], Iterable[T]]) -> Iterable[T]:
@@ -134,15 +138,17 @@ class AlignmentInput(Input):
         )
 
     def _start_windows(
-        self, make_worker: _MakeWorker[T]
+        self, make_worker: _MakeWorker[T], by_reads: bool = False
     ) -> tuple[Generator[Outcome[T]], progress.Bar | None]:
         if (cutter := self._cutter()) is not None:
-            return self._start_shards(cutter, lambda part: part._start_windows(make_worker)[0])
+            return self._start_shards(
+                cutter, lambda part: part._start_windows(make_worker, by_reads)[0]
+            )
         self._spend()
         bar = progress.start(None, self.query.share_done)
         outcomes = map_in_order(
             lambda: partial(make_worker(self.query.settings), bar is not None),
-            _noting_idleness(self.query.windows(self.buffers)),
+            _noting_idleness(self.query.windows(self.buffers, by_reads)),
             self.options.thread_count,
             self.helpers,
         )
@@ -273,14 +279,16 @@ class _PartInput(AlignmentInput):
     def _cutter(self) -> None:
         return None
 
-    def _start_windows(self, make_worker: _MakeWorker[T]) -> tuple[Generator[Outcome[T]], None]:
+    def _start_windows(
+        self, make_worker: _MakeWorker[T], by_reads: bool = False
+    ) -> tuple[Generator[Outcome[T]], None]:
         self._spend()
         query = self.query
 
         def new_worker() -> Callable[[ReadWindow], Outcome[T]]:
             return partial(make_worker(query.settings), self._shows_progress)
 
-        jobs = query.windows(self.buffers)
+        jobs = query.windows(self.buffers, by_reads)
         if self._shard is None:
             return map_in_order(new_worker, jobs, 1), None
         return self._shard.map_jobs(new_worker, jobs, query.use_threads), None

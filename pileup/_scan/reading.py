@@ -141,6 +141,14 @@ class Reading:
         return alignments is not None and alignments.rules.count_row_size > 0
 
     @property
+    def has_depth_of_reads(self) -> bool:
+        """Whether it `counts_reads`, and where they lie is all that decides the lines' depths."""
+        if not self.counts_reads:
+            return False
+        rules = self._alignment_input.alignments.rules
+        return not (rules.min_base_quality or self.options.min_base_quality or rules.zero_mode)
+
+    @property
     def is_blank(self) -> bool:
         """Whether the source has no site at all, and so lacks no column. Ask before `map`."""
         return not self.is_of_alignments and is_blank(self._input.head, self._input.options)
@@ -243,14 +251,17 @@ class Reading:
             skipped = plural(self.bad_line_count, "bad line")
             warn(f"skipped {skipped}; the first was {self.bad_lines[0]}")
 
-    def map_windows(self, make_worker: Callable[[Settings], WindowWorker[T]]) -> Generator[T]:
+    def map_windows(
+        self, make_worker: Callable[[Settings], WindowWorker[T]], by_reads: bool = False
+    ) -> Generator[T]:
         """In place of `map`, give each window of reads to a worker. This needs alignments.
 
         Args:
             make_worker: Called for each thread that works, and again for each shard.
+            by_reads: Size the windows by their reads alone, and not by their sites.
         """
         try:
-            yield from self._alignment_input.map_windows(make_worker)
+            yield from self._alignment_input.map_windows(make_worker, by_reads)
         except PileupError as error:
             error.source = error.source or self.name
             raise

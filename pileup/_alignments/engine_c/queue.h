@@ -67,6 +67,7 @@ typedef struct {
     GenomePos start; /* of the next window */
     Buffer spare_names;
     double rows_per_site; /* what to expect of counts by group */
+    bool cuts_by_reads;   /* for a consumer that takes no time for each site */
 
     /* The files take turns to admit reads: up to the goal, or until they have their quota. */
     size_t turn, quota;

@@ -62,8 +62,29 @@ static double cost_of_counts(const ReadQueue *queue, ReadWindow *window, double 
     return sites * LINE_COST + rows * settings->count_row_size + new_reads * COUNTED_READ_COST;
 }
 
+/* Each read begins and ends a run of depth. The query bounds the memory of the reads themselves. */
+static GenomePos estimate_by_reads(const ReadQueue *queue, ReadWindow *window) {
+    int64_t reads = 0, new_reads = 0;
+    GenomePos last_end = window->start;
+    for (const FileQueue *file = queue->files; file < queue->files + queue->file_count; file++) {
+        const LiveRead *live = ITEMS(LiveRead, file->live);
+        for (size_t i = 0; i < COUNT(LiveRead, file->live) && live[i].position < window->stop;
+             i++) {
+            last_end = MAX(last_end, MIN(live[i].end, window->stop));
+            reads++;
+            new_reads += live[i].position >= window->start;
+        }
+    }
+    window->lines = MIN(2 * reads, last_end - window->start);
+    const int64_t runs = MIN(2 * new_reads, window->lines),
+                  run_size = LINE_COST + (int64_t)sizeof(int32_t) * queue->settings->sample_count;
+    window->cost = new_reads * COUNTED_READ_COST + runs * run_size;
+    return last_end;
+}
+
 /* Estimate the window's lines and cost, and give where its last read ends. */
 static GenomePos estimate(const ReadQueue *queue, ReadWindow *window) {
+    if (queue->cuts_by_reads) return estimate_by_reads(queue, window);
     const Settings *settings = queue->settings;
     const int64_t wanted =
         wanted_before(settings, window->stop) - wanted_before(settings, window->start);

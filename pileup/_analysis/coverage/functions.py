@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeAlias, Unpack, cast
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, Unpack, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,8 +15,10 @@ from pileup._analysis.coverage.intervals import IntervalBuilder
 from pileup._analysis.genome.depths import depths
 from pileup._analysis.genome.extent import ContigLengths, Extent
 from pileup._analysis.genome.order import Order, SortedReading
+from pileup._analysis.genome.overhangs import warn_of_overhang
 from pileup._analysis.genome.partition_span import Place
 from pileup._analysis.genome.samples import check_select, find_samples
+from pileup._errors import PileupError
 from pileup._options import Options, ReadOptions, check_range
 from pileup._pickles import public
 from pileup._scan.block_counts import BlockCounts
@@ -23,10 +26,15 @@ from pileup._scan.input import Source
 from pileup._scan.reading import Reading, Scanned
 from pileup._scan.walk import Sites
 
+if TYPE_CHECKING:
+    from pileup._alignments.engine import ReadWindow
+
 # The contig, the first and last position, and the depths of each run of sites.
 SiteDepths: TypeAlias = tuple[
     NDArray[np.int32], NDArray[np.int64], NDArray[np.int64], NDArray[np.int32]
 ]
+# A window's contigs and runs, and a contig with reads past its end.
+_WindowRuns: TypeAlias = tuple[tuple[str, ...], SiteDepths, str | None]
 
 _VALUES_PER_BATCH = 2**17
 
@@ -85,7 +93,9 @@ class CoverageRule:
 
     def for_reading(self, options: Options) -> Options:
         """Give the options with which to open the source."""
-        return options.for_counts()
+        # Only -Q makes an intron cost time at each of its positions.
+        ignores_introns = options.min_base_quality > 0 and not self.skips
+        return replace(options, ignores_introns=ignores_introns).for_counts()
 
     def samples_of(self, reading: Reading) -> tuple[str, ...]:
         """Name the samples that have a column."""
@@ -167,21 +177,69 @@ def coverage_rows(
     partition = extent.partition
     chosen = find_samples(reading.layout.samples, rule.select)
     walk = _PartitionRows(extent, rule, len(rule.samples_of(reading)))
-    in_order = SortedReading(reading, extent)
 
     def block_depths(scanned: Scanned) -> NDArray[np.int32]:
         depth = depths(Sites(scanned, reading.layout, reading.options), rule.gaps, rule.skips)
         return depth if chosen is None else depth.take(chosen, axis=1)
 
-    for counts, good, depth in in_order.blocks(block_depths):
-        yield from walk.add_lines(counts, good, depth)
+    seen: dict[str, None] = {}
+    if reading.has_depth_of_reads:
+        for contigs, sites in _runs_of_reads(reading, rule, chosen):
+            if lengths is not None:
+                _refuse_beyond_lengths(reading, extent, contigs, sites)
+            seen.update(dict.fromkeys(contigs))
+            yield from walk.add(contigs, sites)
+    else:
+        in_order = SortedReading(reading, extent)
+        seen = in_order.contigs
+        for counts, good, depth in in_order.blocks(block_depths):
+            yield from walk.add_lines(counts, good, depth)
     if partition.stop is not None:
         with closing(
             partition.read_on(lambda block: (block.counts, block_depths(block)))
         ) as blocks:
             yield from walk.go_beyond(partition.stop, blocks)
     else:
-        yield from walk.finish(extent.unseen(in_order.contigs) if rule.fills_gaps else [])
+        yield from walk.finish(extent.unseen(seen) if rule.fills_gaps else [])
+
+
+def _runs_of_reads(
+    reading: Reading, rule: CoverageRule, chosen: Sequence[int] | None
+) -> Iterator[tuple[tuple[str, ...], SiteDepths]]:
+    """Give the depths of each window, from where its reads start and end."""
+    from pileup._alignments.engine import DepthCounter
+
+    def count(
+        counter: DepthCounter, window: ReadWindow
+    ) -> tuple[_WindowRuns, BaseException | None]:
+        contigs, sites, overhung, fault = counter.count(window)
+        if chosen is not None:
+            sites = *sites[:3], sites[3].take(chosen, axis=1)
+        return (contigs, sites, overhung), fault
+
+    windows = reading.map_windows(
+        lambda settings: partial(count, DepthCounter(settings, rule.gaps, rule.skips)), True
+    )
+    with closing(windows):
+        for contigs, sites, overhung in windows:
+            if overhung is not None:
+                warn_of_overhang(reading, overhung)
+            if contigs:
+                yield contigs, sites
+
+
+def _refuse_beyond_lengths(
+    reading: Reading, extent: Extent, contigs: Sequence[str], sites: SiteDepths
+) -> None:
+    """Check runs against the lengths that were given. Only the wanted sites matter."""
+    contig, firsts, lasts, depth = sites
+    beyond = np.flatnonzero(lasts > extent.limits(contigs)[contig])
+    selected = reading.selected_intervals() if len(beyond) else None
+    for run in beyond[depth[beyond].any(axis=1)]:
+        chrom = contigs[contig[run]]
+        span = max(int(firsts[run]), extent.limit(chrom) + 1), int(lasts[run])
+        for pos, _ in [span] if selected is None else selected[chrom].within(*span):
+            raise PileupError(extent.describe_outside(chrom, pos), reading.name)
 
 
 class _PartitionRows:

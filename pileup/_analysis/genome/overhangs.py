@@ -40,14 +40,20 @@ def map_within_contigs(reading: Reading, convert: Callable[[Scanned], T]) -> Gen
     with closing(reading.map(work)) as blocks:
         for chrom, results in blocks:
             if chrom is not None:
-                reading.warn_once(
-                    "overhang",
-                    f"{printable(reading.name)}: reads reach past the end of {quote(chrom)} "
-                    f"({lengths[chrom]} bases), as on a circular genome; "
-                    "what lies past the end of a contig is left out",
-                )
+                warn_of_overhang(reading, chrom)
             while results:
                 yield results.pop()
+
+
+def warn_of_overhang(reading: Reading, chrom: str) -> None:
+    """Say, once for a reading, that reads reach past the end of a contig."""
+    assert reading.lengths is not None
+    reading.warn_once(
+        "overhang",
+        f"{printable(reading.name)}: reads reach past the end of {quote(chrom)} "
+        f"({reading.lengths[chrom]} bases), as on a circular genome; "
+        "what lies past the end of a contig is left out",
+    )
 
 
 def _at(scanned: Scanned, sites: NDArray[np.intp]) -> Scanned:
