@@ -12,6 +12,7 @@ from pileup._alignments.flags import Rules
 from pileup._alignments.genome import Genome, Wanted
 from pileup._alignments.primers import Primers
 from pileup._errors import PileupError
+from pileup._options import Options
 from pileup._sources.bgzf import BlockStream
 from pileup._sources.blocks import Buffers, TextBlock
 
@@ -33,6 +34,11 @@ class QueueStatus(IntEnum):
     FINISHED = ...
     NEEDS_READS = ...
     NEEDS_EARLIER_READS = ...
+
+class SkipMode(IntEnum):
+    KEPT = ...
+    BESIDE_OTHER_CALLS = ...
+    LEFT_OUT = ...
 
 class Unassigned(IntEnum):
     NO_SAMPLE = ...
@@ -182,6 +188,22 @@ class MethylationCounter(Stage):
         self, window: ReadWindow
     ) -> tuple[bytearray, list[bytes], bytearray, BaseException | None]:
         """Give the rows, groups and totals of methylation.h, and any fault that came after them."""
+
+@final
+class CallCounter(Stage):
+    def __new__(cls, settings: Settings, options: Options, lists_indels: bool) -> CallCounter: ...
+    def tag_values(self, window: ReadWindow) -> tuple[bytes, NDArray[np.uintp]]: ...
+    def count(
+        self,
+        window: ReadWindow,
+        groups: NDArray[np.int32] | None = None,
+        umis: NDArray[np.int32] | None = None,
+    ) -> tuple[
+        tuple[str, ...],
+        dict[str, NDArray[Any]],
+        tuple[NDArray[Any], ...] | None,
+        BaseException | None,
+    ]: ...
 
 @final
 class DepthCounter(Stage):

@@ -50,6 +50,3 @@ cdef int grow_output(void* owner, size_t size) noexcept with gil:
     except BaseException as error:
         (<Writer>owner).callback_error = error
         return -1
-
-
-include "counter.pxi"

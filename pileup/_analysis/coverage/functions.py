@@ -204,7 +204,7 @@ def coverage_rows(
 
 
 def _runs_of_reads(
-    reading: Reading, rule: CoverageRule, chosen: Sequence[int] | None
+    reading: Reading, rule: CoverageRule, chosen: NDArray[np.int64] | None
 ) -> Iterator[tuple[tuple[str, ...], SiteDepths]]:
     """Give the depths of each window, from where its reads start and end."""
     from pileup._alignments.engine import DepthCounter
