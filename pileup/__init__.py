@@ -31,6 +31,7 @@ _HOMES = {
     "_analysis.stats.functions": ["Stats", "Summary", "compute_stats"],
     "_analysis.variants.result": ["Variant", "VariantSample"],
     "_analysis.variants.functions": ["iter_variants"],
+    "_analysis.variants.table": ["VariantRow", "iter_variant_rows"],
     "_calls.functions": ["iter_calls", "read_calls"],
     "_calls.result": ["Calls", "ModificationArrays"],
     "_calls.storage": ["_ExtraFields", "_SparseText"],

@@ -17,6 +17,8 @@ from pileup._analysis.stats.functions import compute_stats as compute_stats
 from pileup._analysis.variants.functions import iter_variants as iter_variants
 from pileup._analysis.variants.result import Variant as Variant
 from pileup._analysis.variants.result import VariantSample as VariantSample
+from pileup._analysis.variants.table import VariantRow as VariantRow
+from pileup._analysis.variants.table import iter_variant_rows as iter_variant_rows
 from pileup._calls.functions import iter_calls as iter_calls
 from pileup._calls.functions import read_calls as read_calls
 from pileup._calls.result import Calls as Calls

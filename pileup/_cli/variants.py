@@ -1,6 +1,7 @@
-"""Write the SNVs and indels that reach all thresholds in some sample, as VCF.
+"""Write the SNVs and indels that reach all thresholds in some sample.
 
-QUAL and FILTER tell whether a record's reads are more than errors. An indel is
+The output is a VCF, or with --table the table of `ivar variants`. QUAL and
+FILTER tell whether a record's reads are more than errors. An indel is
 left-aligned, and has all its reads, wherever the aligner put the gap. A legacy
 `pileup -c` file gives its own calls instead. It needs a reference, in the
 pileup or as -f.
@@ -13,10 +14,11 @@ import argparse
 from pileup._analysis.events.stream import options_for_events
 from pileup._analysis.variants.result import Thresholds
 from pileup._cli import common
+from pileup._errors import UsageError
 from pileup._options import Options
 from pileup._scan.reading import Reading
+from pileup._writers.file_names import promise_of
 from pileup._writers.output import open_output
-from pileup._writers.vcf import write_vcf
 
 EXAMPLE = "pileup variants example.pileup -Q 20 --samples a,b --min-frequency 0.2 -o out.vcf.gz"
 
@@ -41,13 +43,45 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--pass-only", action="store_true", help="write only the records that fail no filter"
     )
+    parser.add_argument(
+        "--table", action="store_true", help="write the table of `ivar variants`, not a VCF"
+    )
+    parser.add_argument(
+        "--gff", metavar="FILE", help="with --table and -f: give codons for the CDS of this GFF3"
+    )
     common.add_lengths_argument(parser, "the header lists these, so records need not wait for it")
-    common.add_output_argument(parser, "VCF")
+    common.add_output_argument(parser, "VCF", "CSV")
     common.add_input_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     thresholds = Thresholds(**{name: getattr(args, name) for name in [*_HELP, "pass_only"]})
-    options = options_for_events(Options.from_keywords(common.options_from(args)))
-    with Reading(common.source_from(args), options) as reading, open_output(args.output) as output:
+    options = Options.from_keywords(common.options_from(args))
+    suffix, promised, _ = promise_of(args.output)
+    if args.table and promised == "VCF":
+        raise UsageError(f"--table cannot write a {suffix} file")
+    (_write_table if args.table or promised == "CSV" else _write_vcf)(args, thresholds, options)
+
+
+def _write_vcf(args: argparse.Namespace, thresholds: Thresholds, options: Options) -> None:
+    from pileup._writers.vcf import write_vcf
+
+    if args.gff is not None:
+        raise UsageError("the codons of --gff go into iVar's table: add --table")
+    source, options = common.source_from(args), options_for_events(options)
+    with Reading(source, options) as reading, open_output(args.output) as output:
         write_vcf(output, reading, thresholds, args.lengths, common.is_first_part(args))
+
+
+def _write_table(args: argparse.Namespace, thresholds: Thresholds, options: Options) -> None:
+    from pileup._analysis.variants.table import options_for_table
+    from pileup._writers.variant_table import table_text
+
+    if thresholds.min_genotype_frequency != Thresholds.min_genotype_frequency:
+        raise UsageError("the table has no genotypes: leave out --min-genotype-frequency")
+    if args.gff == "-" and "-" in (args.file or ["-"]):
+        raise UsageError("standard input can hold the GFF file or the reads, but not both")
+    source, options = common.source_from(args), options_for_table(options, args.gff)
+    with Reading(source, options) as reading, open_output(args.output) as output:
+        header = common.is_first_part(args)
+        output.writelines(table_text(reading, thresholds, args.gff, args.lengths, header))

@@ -9,7 +9,7 @@ import csv
 import os
 import re
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import chain, islice
 from typing import NamedTuple, Self
 
@@ -69,7 +69,6 @@ class SideTable:
     def __init__(self, path: str | os.PathLike[str], kind: str, row_form: str) -> None:
         self.headings: list[str] = []
         self.comment: list[str] = []
-        self._kind = kind
         self._row_form = row_form
         self._header: list[bytes] | None = None
         self._has_labels = False
@@ -78,14 +77,8 @@ class SideTable:
         self._last_comment: list[bytes] = []
         self._take_line: Callable[[bytes], bool] | None = None
         with ExitStack() as stack:
-            opened = open_source(path, stack)
-            self.name = opened.name
-            buffers = Buffers()
-            try:
-                text = DecodedText(opened.stream, buffers, _MAX_LINE_BYTES)
-            except PileupError as error:
-                raise self._reworded(error, 1) from None
-            self._rows = self._read_top(self._split(_lines(text, buffers)))
+            self.name, lines = stack.enter_context(open_lines(path, kind))
+            self._rows = self._read_top(self._split(lines))
             self._closing = stack.pop_all()
 
     def __enter__(self) -> Self:
@@ -143,28 +136,24 @@ class SideTable:
         """Make the error for a line that is no row."""
         return self.error(row, f"expected {self._row_form}, not {quote(row.line.strip())}")
 
-    def _split(self, lines: Iterator[bytes]) -> Iterator[Row]:
-        number = 0
+    def _split(self, lines: Iterator[tuple[int, bytes]]) -> Iterator[Row]:
         is_in_cell = False
-        try:
-            for number, line in enumerate(lines, 1):
-                if self._take_line and self._take_line(line):
-                    is_in_cell = False
-                    continue
-                fields = _fields_of(line)
-                # A quoted cell may run over lines, but a stray quote must not swallow rows.
-                continues_cell = is_in_cell and not is_number(fields, self._number_column)
-                is_odd = _QUOTE in line and line.count(b'"') % 2 == 1
-                is_in_cell = is_odd != continues_cell
-                if continues_cell or not any(fields):
-                    continue
-                if fields[0].startswith(b"#"):
-                    self._last_comment = fields
-                    is_in_cell = False
-                elif is_number(fields, 1) or not _is_markup(line, fields):
-                    yield Row(number, line, fields)
-        except PileupError as error:
-            raise self._reworded(error, number + 1) from None
+        for number, line in lines:
+            if self._take_line and self._take_line(line):
+                is_in_cell = False
+                continue
+            fields = _fields_of(line)
+            # A quoted cell may run over lines, but a stray quote must not swallow rows.
+            continues_cell = is_in_cell and not is_number(fields, self._number_column)
+            is_odd = _QUOTE in line and line.count(b'"') % 2 == 1
+            is_in_cell = is_odd != continues_cell
+            if continues_cell or not any(fields):
+                continue
+            if fields[0].startswith(b"#"):
+                self._last_comment = fields
+                is_in_cell = False
+            elif is_number(fields, 1) or not _is_markup(line, fields):
+                yield Row(number, line, fields)
 
     def _read_top(self, rows: Iterator[Row]) -> Iterator[Row]:
         """Take the titles and the header, and give the other rows."""
@@ -196,11 +185,31 @@ class SideTable:
             self.headings = [heading_of(name) for name in self._header[is_label_named:]]
         return chain(top, rows)
 
-    def _reworded(self, error: PileupError, line: int) -> PileupError:
-        cause = re.sub("not (a pileup|pileup text)", f"not {self._kind}", error.cause)
-        if "spreadsheet" not in cause:
-            cause = cause.partition(";")[0]
-        return PileupError(cause, self.name, line)
+
+@contextmanager
+def open_lines(
+    path: str | os.PathLike[str], kind: str
+) -> Iterator[tuple[str, Iterator[tuple[int, bytes]]]]:
+    """Give the name and the numbered lines of a side input, compressed or not, in any encoding.
+
+    `kind` is what it should be, for messages.
+    """
+
+    def numbered() -> Iterator[tuple[int, bytes]]:
+        number, buffers = 0, Buffers()
+        try:
+            text = DecodedText(opened.stream, buffers, _MAX_LINE_BYTES)
+            for number, line in enumerate(_lines(text, buffers), 1):
+                yield number, line
+        except PileupError as error:
+            cause = re.sub("not (a pileup|pileup text)", f"not {kind}", error.cause)
+            if "spreadsheet" not in cause:
+                cause = cause.partition(";")[0]
+            raise PileupError(cause, opened.name, number + 1) from None
+
+    with ExitStack() as stack:
+        opened = open_source(path, stack)
+        yield opened.name, numbered()
 
 
 def _lines(text: DecodedText, buffers: Buffers) -> Iterator[bytes]:

@@ -31,7 +31,7 @@ _SAMPLE_FIELDS = {
     "DP": (
         "1",
         "Integer",
-        "Calls that pass the filters, without skips; for indels, those that can tell",
+        "Calls that pass the filters, without skips; for indels, the informative reads",
     ),
     "AD": ("R", "Integer", "Reads of each allele"),
     "ADF": ("R", "Integer", "Reads of each allele on the forward strand"),
@@ -100,14 +100,16 @@ def _format_header(
         method = (
             "An ALT allele has, in some sample, DP "
             f"of at least {thresholds.min_depth}, AD of at least {thresholds.min_alt_reads} and AF "
-            f"of at least {thresholds.min_frequency:g}. GT is the one or two commonest alleles "
-            f"with a fraction of at least {thresholds.min_genotype_frequency:g}. QUAL is the "
+            f"of at least {thresholds.min_frequency:g}. GT is the commonest allele twice, or the "
+            "two commonest if the others together have a fraction of at least "
+            f"{thresholds.min_genotype_frequency:g}. QUAL is the "
             "Phred-scaled likelihood ratio against errors, for the best allele and sample"
         )
     lines = [
         f"##method={method}",
         '##FILTER=<ID=PASS,Description="All filters passed">',
         '##INFO=<ID=DP,Number=1,Type=Integer,Description="DP summed over the samples">',
+        '##INFO=<ID=AF,Number=A,Type=Float,Description="AD summed over the samples, over DP">',
     ]
     if thresholds is not None:
         lines[2:2] = map('##FILTER=<ID={},Description="{}">'.format, FILTERS, FILTERS.values())
@@ -123,8 +125,8 @@ def _format_records(found: BlockVariants) -> bytes:
 
 def _record(variant: Variant) -> str:
     """Write a legacy file's call, in which any number may be missing."""
-    depths = [sample.depth for sample in variant.samples if sample.depth is not None]
-    has_quality = variant.samples[0].genotype_quality is not None
+    (sample,) = variant.samples
+    has_quality = sample.genotype_quality is not None
     fields = [
         contig_name(variant.chrom),
         str(variant.pos),
@@ -133,9 +135,9 @@ def _record(variant: Variant) -> str:
         ",".join(variant.alts),
         _numbers([variant.quality]),
         "PASS",
-        f"DP={sum(depths)}" if depths else ".",
+        "." if sample.depth is None else f"DP={sample.depth};AF={_fractions(sample)}",
         "GT:DP:AD:ADF:ADR:AF:SP" + ":GQ" * has_quality,
-        *map(_sample, variant.samples),
+        _sample(sample),
     ]
     return "\t".join(fields) + "\n"
 
@@ -148,12 +150,16 @@ def _sample(sample: VariantSample) -> str:
         _numbers(sample.reads),
         _numbers(sample.forward or [None]),
         _numbers(sample.reverse or [None]),
-        ",".join(["." if value is None else f"{value:.4g}" for value in sample.frequencies]),
+        _fractions(sample),
         "." if bias is None else str(round(bias)),
     ]
     if sample.genotype_quality is not None:
         fields.append(str(sample.genotype_quality))
     return ":".join(fields)
+
+
+def _fractions(sample: VariantSample) -> str:
+    return ",".join(["." if value is None else f"{value:.4g}" for value in sample.frequencies])
 
 
 def _numbers(values: Iterable[int | None], separator: str = ",") -> str:

@@ -19,8 +19,8 @@ def format_records(records, contigs, filter_columns):
     cdef const uint8_t[::1] ref_and_alts = records.alleles
     cdef Names names = Names(contigs), filters = Names(filter_columns)
     cdef Py_ssize_t sample, samples = len(records.sites.samples), at = 0, offset = 0, width
-    cdef int32_t row, alleles, size, quality, failed
-    cdef int64_t depth
+    cdef int32_t row, allele, alleles, size, quality, failed
+    cdef int64_t depth, reads
     cdef Buffer text = Buffer()
     cdef uint8_t* out
     with nogil:
@@ -32,12 +32,19 @@ def format_records(records, contigs, filter_columns):
                 depth += numbers[at + sample * width + 2]
             out = text.reserve(
                 names.longest + filters.longest + size
-                + (5 + samples * (4 + 4 * alleles)) * NUMBER_ROOM
+                + (6 + alleles + samples * (4 + 4 * alleles)) * NUMBER_ROOM
             )
             out = put_bytes(put_field(put_name(out, names, contig[row]), pos[row]), b"\t.\t", 3)
             out = put_field(put_bytes(out, &ref_and_alts[offset], size), quality)
             out = put_bytes(put_name(put_byte(out, c"\t"), filters, failed), b"\tDP=", 4)
-            out = put_bytes(put_number(out, depth), b"\tGT:DP:AD:ADF:ADR:AF:SP", 23)
+            out = put_bytes(put_number(out, depth), b";AF", 3)
+            for allele in range(1, alleles):
+                reads = 0
+                for sample in range(samples):
+                    reads += numbers[at + sample * width + 3 + 2 * allele]
+                    reads += numbers[at + sample * width + 4 + 2 * allele]
+                out = put_fraction(put_byte(out, c"," if allele > 1 else c"="), reads, depth)
+            out = put_bytes(out, b"\tGT:DP:AD:ADF:ADR:AF:SP", 23)
             for sample in range(samples):
                 out = put_sample(out, &numbers[at + sample * width], alleles)
             text.size = put_byte(out, c"\n") - text.data

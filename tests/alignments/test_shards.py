@@ -37,6 +37,7 @@ COMMANDS = [
     "coverage --window 90000 -r chr1:777-150000 -r chr2",
     "coverage --zeros -l TARGETS",
     "variants --min-depth 2",
+    "variants --min-depth 2 --table",
     "variants --min-depth 2 -l TARGETS",
     "consensus --min-depth 2",
     "consensus --min-depth 1 --fastq --fill -r chr1:9000-140000",

@@ -194,3 +194,19 @@ def test_reads_with_a_split_indel_bring_it_over_the_threshold():
     lines = [line(pos, ref, calls.get(pos, "." * 100)) for pos, ref in enumerate("CTAGTCCTGAC", 1)]
     (variant,) = pileup.iter_variants(source(*lines), min_frequency=0.08)
     assert (variant.pos, variant.ref, variant.samples[0].reads) == (3, "AGTCC", (92, 8))
+
+
+@pytest.mark.parametrize("options", [{}, {"min_mapping_quality": 20}])
+def test_an_indel_stays_in_its_exon_from_text_as_from_reads(options, tmp_path, any_block_size):
+    """The run of A goes on into the intron, where no read could show it."""
+    genome = GENOME[:38] + "C" + "A" * 8 + "G" + GENOME[48:]
+    intron, deletion = Change(20, 22, ""), Change(45, 1, "")
+    plain = read(0, 90, intron, genome=genome, skip=True)
+    *fields, bases, qualities = read(0, 90, intron, deletion, genome=genome)
+    fields[5] = fields[5].replace("22D", "22N")
+    text = pileup_of(tmp_path, [plain, (*fields, bases, qualities)] * 6, "-s", genome=genome)
+    sam = {"reference": tmp_path / "ref.fa", **options}
+    assert records(text, **options) == [(43, "AA", "A", 12, (6, 6))]
+    assert list(pileup.iter_variants(text, samples=["reads"], **options)) == list(
+        pileup.iter_variants(tmp_path / "reads.sam", **sam)
+    )

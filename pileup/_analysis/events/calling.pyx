@@ -25,7 +25,7 @@ from pileup._core cimport (
 )
 from pileup._lines cimport LineParser, Span
 from pileup._scan.scanner cimport ListedCall, Lister, Listing, lister_for
-from pileup._scan.walk cimport Sites, Walk, advance, both_strands, forward_counts
+from pileup._scan.walk cimport Sites, Walk, advance, both_strands, forward_counts, has_marks
 
 cdef const char* LETTERS = "ACGTN"
 
@@ -42,6 +42,7 @@ include "finder.pxi"
 
 include "strand_bias.pxi"
 include "variant_quality.pxi"
+include "variant_table.pxi"
 include "variant_records.pxi"
 
 include "consensus_text.pxi"

@@ -57,7 +57,10 @@ cdef class EventFinder:
         counts = block.counts
         cdef bint is_contiguous = self._last_position == (counts.contigs[0], int(counts.pos[0]) - 1)
         cdef Py_ssize_t last = block.sites.count - 1
-        self._last_position = counts.contigs[counts.contig[last]], int(counts.pos[last])
+        is_contiguous &= not block.starts_in_intron
+        self._last_position = None
+        if not block.ends_in_intron:
+            self._last_position = counts.contigs[counts.contig[last]], int(counts.pos[last])
         cdef Py_ssize_t kept = (
             (<EventBlock>self._blocks[0]).first if self._blocks else self.window.stop
         )

@@ -71,7 +71,7 @@ cdef struct WindowLine:
     void* sites
     SampleCalls* cells    # NULL until it is decoded
     IndelDepths* depths   # one for each sample, if an event is anchored here
-    Py_ssize_t segment  # the first of the lines before it that have no position missing
+    Py_ssize_t segment  # the first of the lines before it with no position missing, nor an intron
     int32_t row
     uint32_t sizes  # the `size_bit` of each observed indel anchored here
     uint32_t shared_sizes  # those that several have
@@ -145,6 +145,28 @@ cdef class LineDecoder:
             (<Sites>line.sites).start_parsed_walk(&walk, self._parser, sample)
             self._decode_sample(&walk, line, &line.cells[sample], arena)
         return 0
+
+    cdef inline bint has_only_skips(self, Sites sites, Py_ssize_t row) except -1 nogil:
+        """Tell whether a line has reads, all of which are in an intron, whatever the filters."""
+        cdef Py_ssize_t sample
+        cdef int64_t depth = 0, skips = 0
+        cdef Walk walk
+        for sample in range(sites.sample_count):
+            if depth_of(forward_counts(sites, row, sample)) > 0:
+                return False
+            depth += sites.depth[row * sites.sample_count + sample]
+            skips += both_strands(forward_counts(sites, row, sample), ALLELE_SKIP)
+        if depth == 0 or (skips < depth and not sites._new_walk.reads_mapping_qualities):
+            return False
+        sites.parse(self._parser, row)
+        for sample in range(sites.sample_count):
+            sites.start_parsed_walk(&walk, self._parser, sample)
+            walk.reads_mapping_qualities = False
+            while (skips < depth or has_marks(&walk)) and advance(&walk):
+                # See `restore_anchors` for a skip at a read's end.
+                if walk.call.allele != ALLELE_SKIP or walk.call.is_start or walk.call.is_end:
+                    return False
+        return True
 
     cdef int _decode_sample(
         self, Walk* walk, WindowLine* line, SampleCalls* cell, Arena arena

@@ -27,7 +27,13 @@ _INDELS_WORTH_THREADS = 1000
 
 def options_for_events(options: Options) -> Options:
     """Have a reading give what events need: all indels and gaps, and lines beside its regions."""
-    return replace(options, keep_indels=options.min_base_quality > 0, margin=MARGIN)
+    return replace(
+        options,
+        keep_indels=options.min_base_quality > 0,
+        keeps_anchors=True,
+        ignores_introns=True,
+        margin=MARGIN,
+    )
 
 
 def decided_blocks(

@@ -19,11 +19,12 @@ cdef class VariantCaller:
     cdef int64_t min_depth, min_reads
     cdef double min_frequency, min_genotype_frequency
     cdef bint pass_only
+    cdef TableRows _table  # None unless it is wanted
     cdef Buffer _numbers, _text, _found, _counts
     cdef AltAllele** _alts
     cdef Py_ssize_t _alt_count
 
-    def __cinit__(self, EventFinder finder not None, thresholds):
+    def __cinit__(self, EventFinder finder not None, thresholds, bint makes_table):
         self.finder, self.window = finder, finder.window
         self.min_depth = max(thresholds.min_depth, 1)
         self.min_reads = max(thresholds.min_alt_reads, 1)
@@ -32,9 +33,10 @@ cdef class VariantCaller:
         self.pass_only = thresholds.pass_only
         self._numbers, self._text, self._found = Buffer(), Buffer(), Buffer()
         self._counts = Buffer()
+        self._table = TableRows(self.window, self.pass_only) if makes_table else None
 
     def call(self, EventBlock block not None, const uint8_t[::1] may_have_snv not None):
-        """Return the numbers and the text of its records, as `PackedVariants` has them."""
+        """Return the fields of its `PackedVariants`, but for the sites."""
         cdef const uint8_t[::1] wanted = block.wanted.view(np.uint8)
         cdef Py_ssize_t row
         cdef const WindowLine* site
@@ -47,7 +49,8 @@ cdef class VariantCaller:
                     self._record_snvs(block.first + row)
                 if wanted[row] and site.depths != NULL:
                     self._record_event(block.first + row)
-        return np.frombuffer(self._numbers.take(), np.int32), self._text.take()
+        table = (b"", b"") if self._table is None else self._table.take()
+        return np.frombuffer(self._numbers.take(), np.int32), self._text.take(), *table
 
     cdef inline bint _passes(self, int32_t reads, int32_t depth) noexcept nogil:
         return reads >= self.min_reads and reads / <double>depth >= self.min_frequency
@@ -95,6 +98,22 @@ cdef class VariantCaller:
                 base = ref if i == 0 else self._alts[i - 1].base
                 reads[2 * i], reads[2 * i + 1] = cell[base], cell[ALLELE_COUNT + base]
             self._finish_sample(reads, depth_of(cell) >= self.min_depth)
+            if self._table is not None and depth_of(cell) >= self.min_depth:
+                self._tabulate_snvs(line, sample, cell)
+        return 0
+
+    cdef int _tabulate_snvs(
+        self, Py_ssize_t line, Py_ssize_t sample, const int32_t* counts
+    ) except -1 nogil:
+        cdef AlleleScore score
+        cdef Py_ssize_t i
+        cdef int base
+        self._table.start_sample(line, sample)
+        for i in range(self._alt_count):
+            base, score = self._alts[i].base, AlleleScore(-1, LOW_QUALITY)
+            if self._passes(both_strands(counts, base), depth_of(counts)):
+                score_bases(self.window, line, sample, counts, 1 << base, &score)
+                self._table.add_snv(counts, base, score.filters)
         return 0
 
     cdef int _record_event(self, Py_ssize_t line) except -1 nogil:
@@ -127,6 +146,32 @@ cdef class VariantCaller:
                     reads[2 * i], reads[2 * i + 1] = allele.reads[0], allele.reads[1]
                 allele = allele.next
             self._finish_sample(reads, self.finder.is_deep(&site.depths[sample]))
+            if self._table is not None and self.finder.is_deep(&site.depths[sample]):
+                self._tabulate_indels(line, sample, ref + 1)
+        return 0
+
+    cdef int _tabulate_indels(
+        self, Py_ssize_t line, Py_ssize_t sample, const uint8_t* deleted
+    ) except -1 nogil:
+        cdef const WindowLine* site = line_at(self.window, line)
+        cdef const IndelDepths* depths = &site.depths[sample]
+        cdef const AnchoredIndel* allele = site.cells[sample].alleles
+        cdef Py_ssize_t i, size = self._alt_count * sizeof(AnchoredIndel*)
+        cdef const AnchoredIndel** in_order
+        in_order = <const AnchoredIndel**>allocate(self.window.arena, size)
+        cdef AlleleScore score
+        cdef int32_t totals[2]
+        count_strands(allele, depths, totals)
+        while allele != NULL:
+            if self._passes(reads_of(allele), depths.total):
+                in_order[(<AltAllele*>allele.allele).number - 1] = allele
+            allele = allele.next
+        self._table.start_sample(line, sample)
+        for i in range(self._alt_count):
+            if in_order[i] != NULL:
+                score = AlleleScore(-1, LOW_QUALITY)
+                score_indel(in_order[i], depths, totals, &score)
+                self._table.add_indel(in_order[i], deleted, depths, score.filters)
         return 0
 
     cdef const AnchoredIndel* _find_alleles(self, const WindowLine* site) except? NULL nogil:
@@ -165,13 +210,8 @@ cdef class VariantCaller:
         cdef int32_t totals[2]
         cdef Py_ssize_t sample
         for sample in range(self.window.samples):
-            memcpy(totals, site.depths[sample].ref_reads, sizeof(totals))
             allele = site.cells[sample].alleles
-            while allele != NULL:
-                totals[0] += allele.reads[0]
-                totals[1] += allele.reads[1]
-                allele = allele.next
-            allele = site.cells[sample].alleles
+            count_strands(allele, &site.depths[sample], totals)
             while allele != NULL:
                 if (<AltAllele*>allele.allele).number > 0:
                     score_indel(allele, &site.depths[sample], totals, &score)
@@ -230,6 +270,17 @@ cdef class VariantCaller:
 cdef inline int append(Buffer text, const uint8_t* more, Py_ssize_t size) except -1 nogil:
     memcpy(text.extend(size), more, size)
     return 0
+
+
+cdef void count_strands(
+    const AnchoredIndel* alleles, const IndelDepths* depths, int32_t* totals
+) noexcept nogil:
+    """Sum a sample's reads of the reference and of all its alleles."""
+    totals[0], totals[1] = depths.ref_reads[0], depths.ref_reads[1]
+    while alleles != NULL:
+        totals[0] += alleles.reads[0]
+        totals[1] += alleles.reads[1]
+        alleles = alleles.next
 
 
 cdef int write_indel_text(

@@ -56,6 +56,7 @@ cdef class EventBlock:
     cdef readonly Py_ssize_t indels
     cdef Sites sites
     cdef Py_ssize_t first
+    cdef bint starts_in_intron, ends_in_intron
     cdef Buffer lines
     cdef Arena arena
 
@@ -68,11 +69,16 @@ cdef class EventBlock:
         cdef WindowLine* lines = <WindowLine*>self.lines.extend(sites.count * sizeof(WindowLine))
         cdef Py_ssize_t row, segment = 0, indels = 0, room = 0
         cdef SampleCalls* cells = NULL
+        cdef bint is_intron = False, follows_intron
         with nogil:
             memset(lines, 0, sites.count * sizeof(WindowLine))
             for row in range(sites.count):
+                # The engine writes no line in an intron, so in text too it ends a segment.
+                follows_intron, is_intron = is_intron, decoder.has_only_skips(sites, row)
+                self.starts_in_intron |= is_intron and row == 0
                 if row > 0 and (
-                    sites._pos[row] != sites._pos[row - 1] + 1
+                    is_intron or follows_intron
+                    or sites._pos[row] != sites._pos[row - 1] + 1
                     or sites._contig[row] != sites._contig[row - 1]
                 ):
                     segment = row
@@ -86,7 +92,7 @@ cdef class EventBlock:
                         )
                     lines[row].cells, cells, room = cells, cells + sites.sample_count, room - 1
                     decoder.decode(&lines[row], arena)
-        self.indels = indels
+        self.indels, self.ends_in_intron = indels, is_intron
 
 
 def count_low_depths(Sites sites not None, wanted, int64_t min_depth, int64_t min_reads):

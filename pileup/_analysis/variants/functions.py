@@ -78,7 +78,11 @@ def _as_objects(found: BlockVariants) -> list[Variant]:
 
 
 def variants_by_block(
-    reading: Reading, thresholds: Thresholds, extent: Extent, convert: Callable[[BlockVariants], T]
+    reading: Reading,
+    thresholds: Thresholds,
+    extent: Extent,
+    convert: Callable[[BlockVariants], T],
+    makes_table: bool = False,
 ) -> Iterator[tuple[Sequence[str], list[T]]]:
     """Give each block's contigs, and the converted variants that are ready by then.
 
@@ -86,7 +90,7 @@ def variants_by_block(
     """
     blocks: Iterator[tuple[ReferenceBases, T]]
     if reading.layout.dialect != "consensus":
-        blocks = _from_events(reading, thresholds, extent, convert)
+        blocks = _from_events(reading, thresholds, extent, convert, makes_table)
     else:
         blocks = _own_calls(reading, extent, convert)
         if thresholds != Thresholds(pass_only=thresholds.pass_only):
@@ -114,7 +118,11 @@ def _own_calls(
 
 
 def _from_events(
-    reading: Reading, thresholds: Thresholds, extent: Extent, convert: Callable[[BlockVariants], T]
+    reading: Reading,
+    thresholds: Thresholds,
+    extent: Extent,
+    convert: Callable[[BlockVariants], T],
+    makes_table: bool,
 ) -> Iterator[tuple[ReferenceBases, T]]:
     limits = thresholds.min_depth, max(thresholds.min_alt_reads, 1), thresholds.min_frequency
     outcome = "no variant is reported there"
@@ -127,7 +135,7 @@ def _from_events(
 
     def call(shard: Reading) -> Iterator[tuple[ReferenceBases, T, NDArray[np.int64]]]:
         finder = EventFinder(shard.layout, *limits)
-        caller = VariantCaller(finder, thresholds)
+        caller = VariantCaller(finder, thresholds, makes_table)
         for block in decided_blocks(shard, extent, finder, prepare):
             if block.wanted.any():
                 may_have_snv, low_depths = block.prepared

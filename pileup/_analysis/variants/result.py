@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import struct
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from typing import NamedTuple
@@ -121,6 +122,10 @@ class Thresholds:
         check_fraction("min_genotype_frequency", self.min_genotype_frequency, may_be_zero=False)
 
 
+# As TableRow in variant_table.pxi.
+TABLE_ROW = struct.Struct("=11qd")
+
+
 class PackedVariants(NamedTuple):
     """The variants of a block, packed. Iterating over `variants` unpacks them.
 
@@ -130,11 +135,15 @@ class PackedVariants(NamedTuple):
             quality and its filters. Then for each sample its genotype (-1 for unknown), its
             depth, and each allele's forward and reverse reads.
         alleles: For each record, the columns REF and ALT.
+        table: If it was asked for, a `TABLE_ROW` for each allele and sample of iVar's table.
+        table_alts: Their ALT alleles, with a tab after each.
     """
 
     sites: BlockCounts
     numbers: NDArray[np.int32]
     alleles: bytes
+    table: bytes
+    table_alts: bytes
 
     def variants(self) -> Iterator[Variant]:
         sites, numbers, text = self.sites, self.numbers.tolist(), self.alleles.decode()
