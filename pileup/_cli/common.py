@@ -119,17 +119,17 @@ def add_alignment_arguments(
             metavar="FLAGS",
             help="keep only reads with one of these flags",
         )
-    switch("--fragments", help="where two mates overlap, count them as one read")
+    switch("--fragments", help="where mates or the parts of a split read overlap, count them once")
     add(
         "--trim-ends",
         type=_numbers,
         metavar="N[,M]",
-        help="leave out N aligned bases at each end of a read, or N at its 5' and M at its 3' end",
+        help="leave out N positions at each end of a read, or N at its 5' and M at its 3' end",
     )
     add(
         "--primers",
         metavar="BED",
-        help="leave out the bases of the primer that a read starts or ends in",
+        help="leave out the bases of the primer that a fragment starts or ends in",
     )
     add(
         "--split-by",

@@ -83,11 +83,11 @@ class ReadOptions(TypedDict, total=False):
         exclude_flags: Leave out reads with any of these SAM flags: names such as
             ``"UNMAP,SECONDARY,QCFAIL,DUP"``, which is the default, or a number.
         include_flags: Keep only reads with at least one of these SAM flags.
-        fragments: Where two mates overlap, count them as one read.
-        trim_ends: Leave out this many aligned bases at each end of a read, or give a pair of
+        fragments: Where two mates or the parts of a split read overlap, count them as one read.
+        trim_ends: Leave out this many positions at each end of a read, or give a pair of
             numbers for its 5' and its 3' end.
-        primers: The BED file of an amplicon scheme. A read loses the bases of the primer that it
-            starts or ends in.
+        primers: The BED file of an amplicon scheme. A fragment loses the bases of the primers
+            that it starts and ends in.
         split_by: ``"SM"`` makes a sample of each sample name in the headers, and ``"RG"`` of each
             read group. By default each file is one sample.
         zeros: Give a site for every wanted position, also where there is no read.
