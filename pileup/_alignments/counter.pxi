@@ -178,7 +178,8 @@ cdef class CallCounter(Stage):
         cdef CountArrays* arrays = &self.counter.arrays
         if sites > arrays.site_capacity:
             sites = max(sites, arrays.site_capacity * 3 // 2)
-            made = self.site_arrays = moved(self.site_arrays, arrays.site_count, self.site_stores, sites)
+            made = moved(self.site_arrays, arrays.site_count, self.site_stores, sites)
+            self.site_arrays = made
             arrays.site_capacity = min(map(len, made.values()))
             arrays.contig = <int32_t*>address_of(made["contig"])
             arrays.pos = <int64_t*>address_of(made["pos"])

@@ -121,7 +121,7 @@ cdef object number_values(
     Tag tag, Vocabulary values, Py_ssize_t column_count, const uint8_t* text,
     const size_t[::1] edges, bint needs_value,
 ):
-    cdef Py_ssize_t read, at, reads = (edges.shape[0] - 1) // column_count
+    cdef Py_ssize_t read, at, size, reads = (edges.shape[0] - 1) // column_count
     cdef int32_t[::1] numbers = np.empty(reads, np.int32)
     cdef Item item
     cdef bint has_values = False
@@ -129,10 +129,8 @@ cdef object number_values(
         for read in range(reads):
             at = read * column_count + tag.index
             # The separator follows a value, but in the column of -s it is the value.
-            tag.column.split(
-                Span(text + edges[at], edges[at + 1] - edges[at] - 1 + tag.column.has_byte_per_read),
-                1, &item,
-            )
+            size = edges[at + 1] - edges[at] - 1 + tag.column.has_byte_per_read
+            tag.column.split(Span(text + edges[at], size), 1, &item)
             if tag.has_placeholders and is_placeholder(item.text.data, item.text.size):
                 item.text.data = NULL
             has_values |= item.text.data != NULL

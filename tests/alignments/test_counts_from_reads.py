@@ -117,3 +117,31 @@ def test_sums_do_not_overflow(reads, qualities, tmp_path):
     if qualities:
         assert counts.quality_sums[0, 0, 0].tolist() == [93 * reads, 0, 0, 0, 0, 0, 0]
         assert counts.mapping_quality_sums[0, 0, 0].tolist() == [255 * reads, 0, 0, 0, 0, 0, 0]
+
+
+@pytest.fixture
+def deep_long_deletion(tmp_path):
+    """The line of the position before the deletion has over 2^28 bytes."""
+    reads = [
+        Read("r", 16 * (n % 3 == 0), "c", 1, f"2M{2**20}D2M", "ACGT", "IIII") for n in range(258)
+    ]
+    path = tmp_path / "s.sam"
+    path.write_text("".join([f"@SQ\tSN:c\tLN:{2**21}\n", *(read.line() for read in reads)]))
+    return path
+
+
+def test_counts_of_a_deep_long_deletion(deep_long_deletion):
+    counts = pileup.read_counts(deep_long_deletion, indels=True, region="c:1-5000")
+    assert counts.alleles[2:, 0, 0, 5].tolist() == [258] * 4998
+    assert (counts.indels.forward.tolist(), counts.indels.reverse.tolist()) == ([172], [86])
+    assert counts.indels.sequence.tolist() == ["N" * 2**20]
+
+
+@pytest.mark.unsanitized
+def test_the_line_of_a_deep_long_deletion(deep_long_deletion, run_pileup, tmp_path):
+    output = tmp_path / "lines.txt"
+    assert run_pileup("mpileup", "-r", "c:2-2", "-o", output, deep_long_deletion).status == 0
+    assert (
+        output.stat().st_size == len("c\t2\tN\t258\t\t\n") + 258 * len(f"C-{2**20}I") + 258 * 2**20
+    )
+    output.unlink()

@@ -4,7 +4,8 @@
 /* A longer gap is cheaper as two changes than site by site. */
 #define LONGEST_SHORT_GAP 16
 
-const uint8_t ALLELE_OF_CODE[NO_REFERENCE + 1] = {4, 0, 1, 4, 2, 4, 4, 4, 3, 4, 4, 4, 4, 4, 4, 4, 4};
+const uint8_t ALLELE_OF_CODE[NO_REFERENCE + 1] = {4, 0, 1, 4, 2, 4, 4, 4, 3,
+                                                  4, 4, 4, 4, 4, 4, 4, 4};
 
 void start_counter(CallCounter *counter, const Settings *settings) {
     counter->writer.settings = settings;
@@ -116,7 +117,8 @@ static void add_sites(CallCounter *counter, int32_t stride) {
     Writer *writer = &counter->writer;
     CountArrays *arrays = &counter->arrays;
     const int32_t size = (int32_t)(writer->stop - writer->start);
-    const uint8_t *has_site = writer->has_site, *letters = letters_at(&writer->reference, writer->start);
+    const uint8_t *has_site = writer->has_site,
+                  *letters = letters_at(&writer->reference, writer->start);
     int32_t count = 0;
     for (int32_t offset = 0; offset < size; offset++) count += has_site[offset];
     if (!count) {
@@ -130,7 +132,8 @@ static void add_sites(CallCounter *counter, int32_t stride) {
     const int32_t first_row = (int32_t)arrays->site_count * stride;
     int64_t *restrict pos = arrays->pos + arrays->site_count;
     uint8_t *restrict ref = arrays->ref + arrays->site_count;
-    int32_t *restrict contig = arrays->contig + arrays->site_count, *restrict rows = counter->site_rows;
+    int32_t *restrict contig = arrays->contig + arrays->site_count, *restrict rows =
+                                                                        counter->site_rows;
     if (count == size) {
         for (int32_t i = 0; i < size; i++) pos[i] = first_position + i;
         for (int32_t i = 0; i < size; i++) rows[i] = first_row + i * stride;
@@ -194,9 +197,10 @@ int count_window(CallCounter *counter, const ReadWindow *window) {
 
 void free_counter(CallCounter *counter) {
     Buffer *buffers[] = {
-        &counter->contigs,        &counter->span_groups, &counter->group_slots,  &counter->group_rows,
-        &counter->group_cursors,  &counter->molecules,   &counter->found_indels, &counter->indel_starts,
-        &counter->ordered_indels, &counter->indels,      &counter->indel_text,
+        &counter->contigs,      &counter->span_groups,   &counter->group_slots,
+        &counter->group_rows,   &counter->group_cursors, &counter->molecules,
+        &counter->found_indels, &counter->indel_starts,  &counter->ordered_indels,
+        &counter->indels,       &counter->indel_text,
     };
     for (size_t i = 0; i < sizeof buffers / sizeof *buffers; i++) free_buffer(buffers[i]);
     free_writer(&counter->writer);
@@ -227,7 +231,8 @@ static void check_letters(CallCounter *counter, CountedIndel *indel) {
     const uint8_t *letters = counter->indel_text.data + indel->sequence;
     indel->has_only_acgt = true;
     for (int32_t i = 0; i < indel->length; i++)
-        indel->has_only_acgt &= letters[i] >= 'A' && ALLELE_OF_CODE[BASE_CODES[letters[i]]] != ALLELE_N;
+        indel->has_only_acgt &=
+            letters[i] >= 'A' && ALLELE_OF_CODE[BASE_CODES[letters[i]]] != ALLELE_N;
 }
 
 static void write_inserted(const Cursor *cursor, const FollowingIndels *indels, uint8_t *out) {
@@ -251,7 +256,8 @@ void add_indels(CallCounter *counter, const Cursor *cursor, GenomePos place, con
     counter->arrays.insertions[2 * (size_t)row + call->is_reverse] += indels->inserted > 0;
     counter->arrays.deletions[2 * (size_t)row + call->is_reverse] += indels->deleted > 0;
     if (!counter->lists_indels) return;
-    check_indel_length(&counter->writer, cursor->read, (uint64_t)(indels->inserted + indels->deleted));
+    check_indel_length(&counter->writer, cursor->read,
+                       (uint64_t)(indels->inserted + indels->deleted));
     if (indels->inserted) {
         CountedIndel *insertion = note_indel(counter, row, call, indels->inserted, 0);
         insertion->is_insertion = true;

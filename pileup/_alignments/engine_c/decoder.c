@@ -66,7 +66,8 @@ static void check_order(RecordDecoder *decoder, const Read *read, int64_t order)
 
 /* Give the index of the first wanted range that ends after `place`. It is mostly near the last. */
 static size_t find_wanted(const Ranges *wanted, size_t index, GenomePos place) {
-    for (int steps = 0; steps < 8 && index < wanted->count && wanted->stops[index] <= place; steps++)
+    for (int steps = 0; steps < 8 && index < wanted->count && wanted->stops[index] <= place;
+         steps++)
         index++;
     const bool is_wrong = (index > 0 && wanted->stops[index - 1] > place) ||
                           (index < wanted->count && wanted->stops[index] <= place);

@@ -6,10 +6,10 @@
 /* The reads of one sample and group in a span. */
 typedef struct {
     int32_t sample, group;
-    int32_t first, stop;                 /* the offsets that they reach */
-    int32_t ranked_first, ranked_stop;   /* all of these offsets have a rank already */
-    ptrdiff_t origin;                    /* where offset 0 is, or would be, in `group_rows` */
-    size_t first_cursor, cursor_count;   /* in `group_cursors` */
+    int32_t first, stop;               /* the offsets that they reach */
+    int32_t ranked_first, ranked_stop; /* all of these offsets have a rank already */
+    ptrdiff_t origin;                  /* where offset 0 is, or would be, in `group_rows` */
+    size_t first_cursor, cursor_count; /* in `group_cursors` */
 } SpanGroup;
 
 static bool lacks_umi(const CallCounter *counter, const Cursor *cursor) {
@@ -36,7 +36,8 @@ static SpanGroup *group_of(CallCounter *counter, const Cursor *cursor, size_t fi
     return &ITEMS(SpanGroup, counter->span_groups)[*slot];
 }
 
-static void rank_offsets(CallCounter *counter, const SpanGroup *group, int32_t first, int32_t stop) {
+static void rank_offsets(CallCounter *counter, const SpanGroup *group, int32_t first,
+                         int32_t stop) {
     int32_t *ranks = ITEMS(int32_t, counter->group_rows);
     for (int32_t offset = first; offset < stop; offset++) {
         int32_t *rank = &ranks[group->origin + offset];
@@ -64,16 +65,19 @@ static void rank_read(CallCounter *counter, SpanGroup *group, const Cursor *orig
     GenomePos place = MAX(original->start, writer->start);
     const GenomePos stop = MIN(original->end, writer->stop);
     if (!settings->min_base_quality && !leaves_out_skips_of(settings, original->read)) {
-        rank_range(counter, group, (int32_t)(place - writer->start), (int32_t)(stop - writer->start));
+        rank_range(counter, group, (int32_t)(place - writer->start),
+                   (int32_t)(stop - writer->start));
         return;
     }
     for (Cursor cursor = *original; place < stop;) {
         GenomePos end = MIN(seek_site(&cursor, place), stop);
-        if (!is_aligned(cursor.operation.kind)) end = MIN(end, end_of_equal_gap_calls(&cursor, place));
+        if (!is_aligned(cursor.operation.kind))
+            end = MIN(end, end_of_equal_gap_calls(&cursor, place));
         else if (settings->min_base_quality) end = place + 1;
         const SiteCall call = call_at(writer, &cursor, place);
         if (is_in_depth(counter, &call))
-            rank_range(counter, group, (int32_t)(place - writer->start), (int32_t)(end - writer->start));
+            rank_range(counter, group, (int32_t)(place - writer->start),
+                       (int32_t)(end - writer->start));
         place = end;
     }
 }
@@ -101,8 +105,8 @@ static void rank_sample(CallCounter *counter, const Sample *sample) {
     for (size_t i = 0; i < sample->span_cursor_count; i++) {
         if (lacks_umi(counter, cursors[i])) continue;
         SpanGroup *group = group_of(counter, cursors[i], first_group);
-        ITEMS(Cursor *, counter->group_cursors)[group->first_cursor + group->cursor_count++] =
-            cursors[i];
+        ITEMS(Cursor *, counter->group_cursors)
+        [group->first_cursor + group->cursor_count++] = cursors[i];
         rank_read(counter, group, cursors[i]);
     }
 }
@@ -119,10 +123,12 @@ void count_groups(CallCounter *counter, size_t first_site) {
         rank_sample(counter, &ITEMS(Sample, writer->samples)[i]);
 
     size_t row = arrays->row_count, count = 0;
-    for (int32_t offset = 0; offset < size; offset++) count += (size_t)counter->rows_at_site[offset];
+    for (int32_t offset = 0; offset < size; offset++)
+        count += (size_t)counter->rows_at_site[offset];
     add_rows(counter, count);
     int32_t *first_rows = counter->rows_at_site;
-    for (size_t offset = 0, site = first_site; offset < (size_t)size; site += writer->has_site[offset++]) {
+    for (size_t offset = 0, site = first_site; offset < (size_t)size;
+         site += writer->has_site[offset++]) {
         const size_t stop = row + (size_t)first_rows[offset];
         first_rows[offset] = (int32_t)row;
         for (; row < stop; row++) arrays->site[row] = (int64_t)site;
@@ -179,7 +185,8 @@ static void vote(const CallCounter *counter, MoleculeVotes *votes, const SiteCal
     votes->is_indel_reverse = call->is_reverse;
 }
 
-static void add_molecule(CallCounter *counter, const MoleculeVotes *votes, int32_t first, int32_t stop) {
+static void add_molecule(CallCounter *counter, const MoleculeVotes *votes, int32_t first,
+                         int32_t stop) {
     const SiteCall *winner = NULL;
     for (int32_t allele = 0, most = 0; allele < ALLELE_COUNT; allele++) {
         if (votes->reads[allele] < MAX(most, 1)) continue;
@@ -218,7 +225,8 @@ static void count_molecule(CallCounter *counter, const MoleculeRead *reads, size
             if (is_in_depth(counter, &call)) vote(counter, &votes, &call);
         }
         if (votes.has_call)
-            add_molecule(counter, &votes, (int32_t)(place - writer->start), (int32_t)(next - writer->start));
+            add_molecule(counter, &votes, (int32_t)(place - writer->start),
+                         (int32_t)(next - writer->start));
     }
 }
 
@@ -226,7 +234,8 @@ size_t count_molecules(CallCounter *counter, Cursor **cursors, size_t count) {
     if (count == 1) return !lacks_umi(counter, cursors[0]);
     MoleculeRead *reads = renew(&counter->molecules, count * sizeof *reads, &counter->writer.fault);
     for (size_t i = 0; i < count; i++)
-        reads[i] = (MoleculeRead){counter->umis[cursor_number(counter, cursors[i])], (uint32_t)i, cursors[i]};
+        reads[i] = (MoleculeRead){counter->umis[cursor_number(counter, cursors[i])], (uint32_t)i,
+                                  cursors[i]};
     qsort(reads, count, sizeof *reads, by_umi);
     for (size_t first = 0, stop; first < count; first = stop) {
         for (stop = first + 1; stop < count && reads[stop].umi == reads[first].umi;) stop++;

@@ -95,7 +95,8 @@ APART void count_other_calls(CallCounter *counter, const Cursor *cursor, GenomeP
         end = MIN(end_of_equal_gap_calls(cursor, place), stop);
         if (!is_in_depth(counter, &call)) continue;
         add_depth(counter, offset, offset + (int32_t)(end - place));
-        if (counts_allele(counter, &call)) add_calls(counter, offset, (int32_t)(end - place), &call);
+        if (counts_allele(counter, &call))
+            add_calls(counter, offset, (int32_t)(end - place), &call);
         if (counts_indels(counter, &call)) add_indels(counter, cursor, place, &call);
     }
 }

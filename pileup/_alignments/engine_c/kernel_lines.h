@@ -65,7 +65,8 @@ APART size_t gather_values(Writer *writer, size_t tiles) {
 /* This grows by the size of each marked call that is written. */
 APART size_t sum_of_next_texts(const Writer *writer) {
     size_t sum = 0;
-    for (size_t i = 0; i < COUNT(Row, writer->rows); i++) sum += ITEMS(Row, writer->rows)[i].next_text;
+    for (size_t i = 0; i < COUNT(Row, writer->rows); i++)
+        sum += ITEMS(Row, writer->rows)[i].next_text;
     return sum;
 }
 
@@ -222,7 +223,8 @@ INLINE uint8_t *write_sites(const Writer *writer, Span *span, bool is_plain, siz
                        : write_samples(writer, sites, offset, out, &has_calls);
         *out++ = '\n';
         if (RARELY(span->has_site)) out = span->has_site[offset] ? out : line;
-        else if (RARELY(!has_calls) && offset >= span->zeros && !is_covered(sites, tiles)) out = line;
+        else if (RARELY(!has_calls) && offset >= span->zeros && !is_covered(sites, tiles))
+            out = line;
     }
     return out;
 }

@@ -17,7 +17,8 @@ INLINE void write_gap(const Writer *writer, const Cursor *cursor, const uint8_t 
     const uint8_t symbol = cursor->operation.kind == SKIP ? (is_reverse(read) ? '<' : '>')
                            : is_reverse(read) && settings->has_reverse_gaps ? '#'
                                                                             : '*';
-    const bool is_left_out = cursor->operation.kind == SKIP && settings->skip_mode == SKIPS_LEFT_OUT;
+    const bool is_left_out =
+        cursor->operation.kind == SKIP && settings->skip_mode == SKIPS_LEFT_OUT;
     fill(symbols, quality >= settings->min_base_quality && !is_left_out ? symbol : 0, count);
     fill(symbols + writer->plane_size, quality_letter(quality), count);
 }

@@ -163,7 +163,8 @@ static void choose_cursors(Writer *writer) {
     Cursor **chosen = renew(&writer->span_cursors, count * sizeof(Cursor *), &writer->fault);
     for (Sample *sample = samples; sample < end; sample++) {
         sample->span_cursors = chosen;
-        for (size_t i = 0; i < sample->unfinished && sample->cursors[i]->start < writer->stop; i++) {
+        for (size_t i = 0; i < sample->unfinished && sample->cursors[i]->start < writer->stop;
+             i++) {
             Cursor *cursor = *chosen = sample->cursors[i];
             chosen += !(leaves_out_skips_of(settings, cursor->read) &&
                         seek_site(cursor, MAX(cursor->start, writer->start)) >= writer->stop &&

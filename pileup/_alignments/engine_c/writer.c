@@ -3,7 +3,9 @@
 
 void grow_output(Writer *writer, size_t extra) {
     Output *output = &writer->output;
-    const size_t capacity = MAX(output->size + extra, output->capacity + output->capacity / 2);
+    /* Room to spare, so that the lines after a very long one do not have it copied. */
+    const size_t capacity =
+        MAX(output->size + extra + extra / 4, output->capacity + output->capacity / 2);
     if (output->grow(output->owner, capacity)) fail(&writer->fault, CALLBACK_FAILED);
 }
 
@@ -12,7 +14,8 @@ static void lay_out_rows(Writer *writer) {
     Sample *samples = ITEMS(Sample, writer->samples),
            *samples_end = samples + writer->settings->sample_count;
     size_t count = 0;
-    for (Sample *sample = samples; sample < samples_end; sample++) count += sample->span_cursor_count;
+    for (Sample *sample = samples; sample < samples_end; sample++)
+        count += sample->span_cursor_count;
     const size_t slots = count + TILE * (size_t)(samples_end - samples);
     Row *row = renew(&writer->rows, count * sizeof(Row), &writer->fault);
     Row **tile_rows = renew(&writer->tile_rows, slots * sizeof(Row *), &writer->fault);
@@ -66,9 +69,9 @@ int write_window(Writer *writer, const ReadWindow *window) {
 
 void free_writer(Writer *writer) {
     Buffer *buffers[] = {
-        &writer->cursors,        &writer->order,       &writer->samples,     &writer->copies,
-        &writer->mate_qualities, &writer->values,      &writer->value_edges, &writer->rows,
-        &writer->tile_rows,      &writer->tiles,       &writer->texts,       &writer->planes,
+        &writer->cursors,        &writer->order,       &writer->samples,      &writer->copies,
+        &writer->mate_qualities, &writer->values,      &writer->value_edges,  &writer->rows,
+        &writer->tile_rows,      &writer->tiles,       &writer->texts,        &writer->planes,
         &writer->base_indexes,   &writer->tile_values, &writer->span_cursors,
     };
     for (size_t i = 0; i < sizeof buffers / sizeof *buffers; i++) free_buffer(buffers[i]);
