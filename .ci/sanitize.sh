@@ -16,7 +16,7 @@ if [[ ${1:-} == --quick ]]; then
     selection=(
         --cases 2 tests/kernels/test_agreement.py tests/fuzz tests/alignments tests/counts
         tests/calls tests/records tests/compat/test_pysam*.py tests/alleles
-        tests/analysis/test_{consensus,coverage,events,variants}.py
+        tests/analysis/test_{consensus,coverage,events,methylation,variants}.py
     )
     unset PILEUP_CORPUS PILEUP_REAL_READS
 fi

@@ -26,6 +26,8 @@ _HOMES = {
     "_analysis.coverage.functions": ["Coverage", "iter_coverage"],
     "_analysis.coverage.targets": ["TargetCoverage", "read_target_coverage"],
     "_analysis.filter": ["filter_lines"],
+    "_analysis.methylation.functions": ["iter_methylation", "read_methylation"],
+    "_analysis.methylation.result": ["Methylation"],
     "_analysis.reads.functions": ["iter_reads"],
     "_analysis.reads.result": ["Read"],
     "_analysis.stats.functions": ["Stats", "Summary", "compute_stats"],

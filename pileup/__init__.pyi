@@ -9,6 +9,9 @@ from pileup._analysis.coverage.functions import iter_coverage as iter_coverage
 from pileup._analysis.coverage.targets import TargetCoverage as TargetCoverage
 from pileup._analysis.coverage.targets import read_target_coverage as read_target_coverage
 from pileup._analysis.filter import filter_lines as filter_lines
+from pileup._analysis.methylation.functions import iter_methylation as iter_methylation
+from pileup._analysis.methylation.functions import read_methylation as read_methylation
+from pileup._analysis.methylation.result import Methylation as Methylation
 from pileup._analysis.reads.functions import iter_reads as iter_reads
 from pileup._analysis.reads.result import Read as Read
 from pileup._analysis.stats.functions import Stats as Stats

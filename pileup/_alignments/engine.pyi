@@ -183,6 +183,7 @@ class MethylationCounter(Stage):
         is_bisulfite: bool,
         min_probability: float,
         group_column: int,
+        own_sites: tuple[NDArray[np.int64], NDArray[np.int64]] | None,
     ) -> MethylationCounter: ...
     def count(
         self, window: ReadWindow

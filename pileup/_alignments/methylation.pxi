@@ -19,6 +19,7 @@ cdef extern from "methylation.h" nogil:
         int32_t min_probability, group_column
         const Motif* motifs
         size_t motif_count
+        c.Ranges own_sites
         MethylationBuffer rows, groups, totals
 
     enum:
@@ -39,7 +40,8 @@ cdef class MethylationCounter(Stage):
     cdef list owners
 
     def __cinit__(
-        self, Settings settings not None, motifs, is_bisulfite, min_probability, group_column
+        self, Settings settings not None, motifs, is_bisulfite, min_probability, group_column,
+        own_sites,
     ):
         cdef CMethylationCounter* counter = &self.counter
         self.settings, self.owners = settings, []
@@ -53,6 +55,9 @@ cdef class MethylationCounter(Stage):
         counter.motifs, counter.motif_count = <const Motif*>lend(self.owners, packed), len(motifs)
         counter.is_bisulfite, counter.group_column = is_bisulfite, group_column
         counter.min_probability = -(-512 * min_probability // 1)
+        counter.own_sites = settings.values.wanted
+        if own_sites is not None:
+            counter.own_sites = lend_ranges(self.owners, own_sites)
 
     def __dealloc__(self):
         free_methylation_counter(&self.counter)

@@ -26,6 +26,7 @@ COMMANDS = {
     "consensus": "write the consensus sequence as FASTA or FASTQ",
     "variants": "write the variants that pass thresholds as VCF",
     "coverage": "write the depth as bedGraph, or as a table of several samples",
+    "methylation": "write bedMethyl from MM and ML tags, or from bisulfite reads",
     "stats": "summarise depth, breadth and error rates",
     "filter": "pass on lines by depth, allele fraction and region",
     "mpileup": "write the pileup of alignments, as samtools mpileup does",

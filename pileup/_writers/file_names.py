@@ -44,7 +44,7 @@ _SUFFIXES = {
 }
 _FORMATS = {suffix: name for name, suffixes in _SUFFIXES.items() for suffix in suffixes.split()}
 _ADVICE = {
-    "Parquet": "`pileup counts`, `alleles` and `calls` write Parquet",
+    "Parquet": "`pileup counts`, `alleles`, `calls` and `methylation` write Parquet",
     "BCF": "for BCF, pipe `pileup variants` into `bcftools view -Ob`",
     "bigWig": "for bigWig, give the output of `pileup coverage` to bedGraphToBigWig",
     "pictures": "`pileup plot` draws pictures",

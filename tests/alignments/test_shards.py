@@ -42,6 +42,9 @@ COMMANDS = [
     "consensus --min-depth 2",
     "consensus --min-depth 1 --fastq --fill -r chr1:9000-140000",
     "alleles --sites SITES",
+    "methylation --by RG",
+    "methylation --motif NN --combine-strands -l TARGETS",
+    "methylation --bisulfite --combine-strands",
     "mpileup -a -d 9",
     "mpileup -B -aa -l TARGETS",
 ]

@@ -373,9 +373,25 @@ def _lines_of_reads(data, choice, **options):
     return None
 
 
+def _methylation_of_reads(data, choice):
+    options = [{}, {"bisulfite": True, "combine_strands": True}, {"by": "XZ", "motifs": "CHG"}]
+    try:
+        found = pileup.read_methylation(
+            io.BytesIO(data),
+            **options[choice % 8 % len(options)],
+            reference=_engine_genome()[1],
+            region="c:1-400",
+            threads=1,
+        )
+    except pileup.PileupError:
+        return None
+    assert (found.valid > 0).all()
+    return [column.tolist() for column in (found.pos, found.modified, found.valid, found.no_call)]
+
+
 @_target
 def reads(choice, records):
-    """BAM records or SAM lines. Every kernel and any size of window give the same lines."""
+    """BAM records or SAM lines. Every kernel and any size of window give the same results."""
     header = b"@SQ\tSN:c\tLN:120\n@RG\tID:a\n@RG\tID:b\n"
     if choice & 8:
         header = b"BAM\1%b%b\1\0\0\0\2\0\0\0c\0x\0\0\0" % (
@@ -387,7 +403,8 @@ def reads(choice, records):
         with pytest.MonkeyPatch.context() as patch:
             patch.setenv("PILEUP_KERNEL", kernel)
             patch.setattr(blocks, "BLOCK_SIZE", size)
-            outcomes.append(_lines_of_reads(header + records, choice, threads=1))
+            lines = _lines_of_reads(header + records, choice, threads=1)
+            outcomes.append((lines, _methylation_of_reads(header + records, choice)))
     assert outcomes == outcomes[:1] * len(outcomes)
 
 
