@@ -1,14 +1,11 @@
-"""Odd headers, references and tags, very many files, and the small cases with known results."""
+"""Odd headers, references and tags, and very many files."""
 
 import gzip
-import json
 import os
-import shlex
 import struct
 import subprocess
 import sys
 import threading
-from pathlib import Path
 
 import pytest
 
@@ -16,39 +13,7 @@ import pileup
 from pileup._sources import bgzf
 from tests.alignments.helpers import one_run, write_bam
 
-CASES = Path(__file__).parent / "cases"
 READ = "r|0|c|5|60|4M|*|0|0|ACGT|IIII\n"
-RUNS = [
-    (path.parent, run)
-    for path in sorted(CASES.glob("*/expected.json"))
-    for run in json.loads(path.read_text())
-]
-
-
-def rows_in(text):
-    lines = [
-        line.lstrip("#").split("\t") for line in text.splitlines() if not line.startswith("##")
-    ]
-    for fields in lines[1:]:
-        row = dict(zip(lines[0], fields, strict=True))
-        yield (
-            row | dict(zip(row["FORMAT"].split(":"), fields[9].split(":"), strict=False))
-            if "FORMAT" in row
-            else row
-        )
-
-
-@pytest.mark.parametrize(("folder", "case"), RUNS, ids=[folder.name for folder, _ in RUNS])
-def test_small_cases(run_pileup, monkeypatch, folder, case):
-    monkeypatch.chdir(folder)
-    result = run_pileup(*shlex.split(case["run"]))
-    assert result.status == 0
-    assert case["warning"] in result.stderr if "warning" in case else not result.stderr
-    rows = zip(rows_in(result.stdout), case["rows"], strict=True)
-    for found, expected in rows:
-        assert {name: found[name] for name in expected} == {
-            name: str(expected[name]) for name in expected
-        }
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,8 @@ cdef enum:
     CANNOT_TELL = -1
     # The record's alleles are numbered from 0. Others have a number from here on.
     THIRD_ALLELE = 1 << 17
+    # A read that ends on a trimmed base was aligned further, so it spans this much more.
+    TRIMMED_REACH = 2
 
 
 cdef struct AssignedAllele:
@@ -73,23 +75,39 @@ cdef class AlleleAssigner:
         """Assign the read that has this call at the first position of the locus."""
         cdef ReadSequence core
         assigned.allele = CANNOT_TELL
-        if not self._can_tell(index, assigned):
-            return 0
         core.first, core.last = self.locus.first, self.locus.last
+        if not self._can_tell(index, core.last, assigned):
+            core.last = self._trimmed_end(index)
+            if core.last > 0 and self._can_tell(index, core.last, assigned):
+                self._read_sequence(index, &core, self._core)
+                assigned.allele = self._realign(&core)
+            return 0
         self._read_sequence(index, &core, self._core)
         assigned.allele = self._allele_equal_to(core.bases.data, core.bases.size)
         if assigned.allele == CANNOT_TELL:
             assigned.allele = self._assign_inexact(index, &core)
         return 0
 
-    cdef bint _can_tell(self, int32_t index, AssignedAllele* assigned) noexcept nogil:
+    cdef int64_t _trimmed_end(self, int32_t index) noexcept nogil:
+        """Give where a read ends, if that is on a trimmed base just short of the locus's end."""
+        cdef const LinkedCall* calls = self.linker.calls
+        cdef int64_t pos = self.locus.first
+        while pos < self.locus.last and calls[index].after >= 0:
+            index, pos = calls[index].after, pos + 1
+        if not (calls[index].is_end and calls[index].allele == ALLELE_N):
+            return 0
+        if pos <= max(self.locus.first, self.locus.last_replaced):
+            return 0
+        return pos if 0 < self.locus.last - pos <= <int>TRIMMED_REACH else 0
+
+    cdef bint _can_tell(self, int32_t index, int64_t last, AssignedAllele* assigned) noexcept nogil:
         """Tell whether a read spans the locus with good bases. Note its strand and its quality."""
         cdef const LinkedCall* calls = self.linker.calls
         cdef const LinkedCall* call = &calls[index]
         cdef int first_quality = call.quality
         cdef int64_t pos
         assigned.strand, assigned.quality = 0, call.quality
-        for pos in range(self.locus.first, self.locus.last + 1):
+        for pos in range(self.locus.first, last + 1):
             if index < 0 or calls[index].allele == ALLELE_SKIP:
                 return False
             call = &calls[index]

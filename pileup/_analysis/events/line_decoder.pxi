@@ -28,6 +28,7 @@ cdef struct DecodedCall:
     uint8_t is_reverse
     uint8_t is_start
     uint8_t is_end
+    uint8_t is_trimmed        # see `restore_anchors`
     uint8_t is_counted        # in the block's counts
     uint8_t is_masked         # it is misaligned or a second mate's gap, and must not count
     uint8_t is_assigned       # its read counts for a similar indel nearby
@@ -310,6 +311,7 @@ cdef inline void restore_anchors(SampleCalls* cell, uint8_t ref_allele) noexcept
         call = &cell.calls[i]
         if call.allele == ALLELE_SKIP and (call.is_start | call.is_end):
             call.allele, call.is_counted = min(ref_allele, <uint8_t>ALLELE_N), False
+            call.is_trimmed = True
             cell.skips[call.is_reverse] -= 1
             cell.bases[call.is_reverse] += 1
 

@@ -32,6 +32,7 @@ cdef struct ReadState:
     uint8_t strand
     uint8_t has_base   # at the anchor
     uint8_t has_gap
+    uint8_t ends_trimmed
     uint8_t is_assigned_nearby  # it counts for a similar indel nearby
     uint8_t has_other_indel  # in this repeat, of an allele anchored before it
     uint8_t is_spliced  # at the anchor, in the repeat or just after it
@@ -48,6 +49,7 @@ cdef Py_ssize_t FAR = 1 << 60
 
 cdef enum:
     SPLIT_REACH = 20   # how much further the pieces of a split indel may lie
+    TRIMMED_REACH = 2  # how much further a read is taken to go that ends on a trimmed base
     LEFT = 1
     RIGHT = 2
     AT_INDEL = 4
@@ -283,7 +285,7 @@ cdef class ReadAssigner:
         if call.is_start:
             state.first_line = line
         if call.is_end:
-            state.last_line = line
+            state.last_line, state.ends_trimmed = line, call.is_trimmed
         if line == self._anchor and call.allele >= ALLELE_GAP:
             state.has_base, state.has_gap = False, call.allele == ALLELE_GAP
         if call.has_zero_quality:
@@ -374,7 +376,10 @@ cdef class ReadAssigner:
         )
 
     cdef bint _spans_repeat(self, const ReadState* state) noexcept nogil:
-        return state.last_line > self._repeat_end and not state.is_spliced
+        cdef Py_ssize_t last = state.last_line
+        if state.ends_trimmed and last > self._anchor + self._major.deleted:
+            last += <int>TRIMMED_REACH
+        return last > self._repeat_end and not state.is_spliced
 
     cdef bint _is_split(self, const ReadState* state) noexcept nogil:
         """Tell whether a read has the major allele in pieces, or far from its anchor."""
