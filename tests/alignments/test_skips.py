@@ -130,3 +130,10 @@ def test_analyses_never_count_skips(command, spliced, run_pileup):
     ]
     assert outputs[0]
     assert outputs[0] == outputs[1]
+
+
+def test_reads_cannot_be_rebuilt_without_their_introns(spliced, run_pileup):
+    _, _, whole, _ = spliced
+    with pytest.raises(pileup.UsageError, match="followed through its intron"):
+        next(pileup.iter_reads(whole, skips=False))
+    assert run_pileup("view", whole, "--no-skips").status == 2

@@ -106,6 +106,10 @@ def follow_reads(follower: Follower, stretches: Iterable[Stretch[Lines]]) -> Ite
 def follower_for(reading: Reading, names: int | None) -> Follower:
     """Follow reads by the extra column `names`, or else by rank, if the dialect allows it."""
     layout = reading.layout
+    if not reading.options.skips:
+        raise UsageError(
+            "--no-skips (skips=False) cannot be used here: a read is followed through its intron"
+        )
     if layout.dialect in ("maq", "gatk"):
         cause = f"a {layout.dialect} pileup does not mark where reads start and end"
         raise PileupError(cause, reading.name)
