@@ -122,8 +122,10 @@ class IndexedReader(SequentialReader):
         self._is_rewound = False
 
     def supply(self, queue: engine.ReadQueue) -> _Steps:
-        genome = self._genome
-        contig, position = genome.split(needed := queue.first_needed)
+        genome, run, needed = self._genome, self._run, queue.first_needed
+        if run is not None and needed <= run.last_position and not self._is_rewound:
+            return (yield from self._pass_on(run, queue, self._stop))
+        contig, position = genome.split(needed)
         rank = bisect_left(self._contigs, (contig, 0))
         if rank == len(self._contigs) or self._contigs[rank][0] > contig:
             queue.skip_to(
@@ -133,7 +135,6 @@ class IndexedReader(SequentialReader):
         number, position = self._contigs[rank][1], max(position - self._lead_in, 0)
         entry, offset = self._index.entry_before(number, position)
         start = genome.start_of(contig) + (entry if self._file.htslib is None else position)
-        run = self._run
         if (
             run is None
             or self._is_rewound
