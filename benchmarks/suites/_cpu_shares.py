@@ -88,7 +88,9 @@ def _main(words: list[str]) -> None:
     status = main(words)
     sampler.sample_every(0)
     own, seconds = time.process_time() - start, time.perf_counter() - clock
-    samples, serial = (ctypes.c_long.in_dll(sampler, n).value for n in ("samples", "serial_samples"))
+    samples, serial = (
+        ctypes.c_long.in_dll(sampler, n).value for n in ("samples", "serial_samples")
+    )
     busiest = max((ctypes.c_long * 4096).in_dll(sampler, "by_thread"))
     shares = {
         "seconds": seconds,

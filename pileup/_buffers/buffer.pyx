@@ -1,5 +1,8 @@
 """Memory that grows without the GIL, and memory that is used again."""
 
+from array import array as int_array
+from itertools import accumulate
+
 import numpy as np
 
 cimport cython
@@ -121,5 +124,5 @@ cdef class Names:
         encoded = [encode(name) for name in names]
         sizes = [0, *map(len, encoded)]
         self.text = b"".join(encoded) + bytes(<int>NAME_PADDING)
-        self.offsets = np.cumsum(sizes, dtype=np.int64)
+        self.offsets = int_array("q", accumulate(sizes))
         self.longest = max(sizes)

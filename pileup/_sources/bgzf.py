@@ -29,7 +29,7 @@ TEXT_PER_BLOCK = 0xFF00
 MAGIC = b"\x1f\x8b\x08\x04"
 _HEADER = MAGIC + b"\0\0\0\0\0\xff\x06\x00BC\x02\x00"
 END_BLOCK = _HEADER + b"\x1b\x00\x03" + bytes(9)
-_READ_SIZE = 2**18
+_FIRST_READ_SIZE, _READ_SIZE = 2**18, 2**20
 _NO_LAST_BYTE = 2**62
 _LIBDEFLATE_FUNCTIONS = ("alloc_decompressor_ex", "free_decompressor", "gzip_decompress_ex")
 
@@ -158,6 +158,8 @@ def _read_blocks(
         last: Stop after the block that starts or ends at this byte.
     """
     read_size = min(max(buffers.chunk_size // 2, BLOCK_LIMIT // 2), _READ_SIZE)
+    # Often no more than a few blocks are wanted.
+    next_size = min(read_size, _FIRST_READ_SIZE)
     inflater = _inflater()
     data, start, stop = bytearray(), 0, 0
     may_end = offset > 0
@@ -173,7 +175,8 @@ def _read_blocks(
         if stream.is_dry():
             yield None
         if stop == len(data):
-            data = untouched_bytes(min(len(rest) + read_size, last + BLOCK_LIMIT - offset))
+            data = untouched_bytes(min(len(rest) + next_size, last + BLOCK_LIMIT - offset))
+            next_size = min(2 * next_size, read_size)
             start, stop = 0, len(rest)
             data[:stop] = rest
         if not (count := stream.fill(memoryview(data)[stop:])):

@@ -125,3 +125,43 @@ cdef class FastaIndexer:
 
     cdef object _error(self, str cause):
         return PileupError(cause, line=self.line_number)
+
+
+def bases_in(bytearray text not None, Py_ssize_t count, bint keeps_u):
+    """Give the `count` letters of some lines, or None if they hold another number or a header."""
+    cdef const uint8_t* letters = <const uint8_t*>PyByteArray_AsString(text)
+    cdef Py_ssize_t size = len(text), found
+    bases = PyBytes_FromStringAndSize(NULL, count)
+    cdef uint8_t* into = <uint8_t*>PyBytes_AsString(bases)
+    if size < FEWEST_BYTES_WITHOUT_GIL:
+        found = copy_bases(letters, size, into, count, keeps_u)
+    else:
+        with nogil:
+            found = copy_bases(letters, size, into, count, keeps_u)
+    return bases if found == count else None
+
+
+cdef enum:
+    FEWEST_BYTES_WITHOUT_GIL = 4096
+
+
+cdef Py_ssize_t copy_bases(
+    const uint8_t* text, Py_ssize_t size, uint8_t* into, Py_ssize_t room, bint keeps_u
+) noexcept nogil:
+    """Copy all but `BLANKS`. Give how many that is, or -1 for too many or for a header."""
+    cdef Py_ssize_t i, count = 0
+    cdef uint8_t letter
+    for i in range(size):
+        letter = text[i]
+        if letter <= c">":
+            if letter == c" " or c"\t" <= letter <= c"\r":
+                continue
+            if letter == c">":
+                return -1
+        if count == room:
+            return -1
+        into[count] = letter
+        count += 1
+    for i in range(0 if keeps_u else count):
+        into[i] -= into[i] | 0x20 == c"u"  # U comes just after T.
+    return count

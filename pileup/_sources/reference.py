@@ -18,7 +18,7 @@ from pileup._sources import bgzf
 from pileup._sources.alignment_formats import refuse_url
 from pileup._sources.blocks import Buffers
 from pileup._sources.decoding import DecodedText
-from pileup._sources.native import BLANKS, FastaIndexer
+from pileup._sources.native import FastaIndexer, bases_in
 from pileup._sources.opening import open_source, split_path
 from pileup._sources.streams import RegularFile
 
@@ -113,10 +113,13 @@ class Reference:
 
         RNA's U is given as T.
         """
-        return self.fetch_as_written(contig, start, stop).replace(b"U", b"T").replace(b"u", b"t")
+        return self._fetch(contig, start, stop, keeps_u=False)
 
     def fetch_as_written(self, contig: bytes, start: int, stop: int) -> bytes:
         """Give the same, with any U."""
+        return self._fetch(contig, start, stop, keeps_u=True)
+
+    def _fetch(self, contig: bytes, start: int, stop: int, keeps_u: bool) -> bytes:
         length, offset, line_bases, line_bytes = self.index.get(contig, (0, 0, 1, 1))
         stop = min(stop, length)
         if start >= stop:
@@ -125,9 +128,8 @@ class Reference:
             offset + n // line_bases * line_bytes + n % line_bases for n in (start, stop - 1)
         )
         try:
-            text = bytes(self._text.read(first, last + 1 - first))
-            bases = text.translate(None, BLANKS)
-            if len(bases) != stop - start or b">" in bases or not self._fits(contig):
+            bases = bases_in(self._text.read(first, last + 1 - first), stop - start, keeps_u)
+            if bases is None or not self._fits(contig):
                 raise _fai_mismatch()
         except PileupError as error:
             error.source = self.name
