@@ -3,8 +3,10 @@
 
 Read *begin_read(RecordDecoder *decoder) {
     Read *read = reserve(&decoder->batch->reads, sizeof(Read), &decoder->fault);
-    static const Read blank = {.position = -1};
-    *read = blank;
+    /* In one piece, GCC clears it with a string instruction, which is slow to start. */
+    for (size_t at = 0; at < sizeof *read; at += 64)
+        memset((char *)read + at, 0, MIN(64, sizeof *read - at));
+    read->position = -1;
     return read;
 }
 

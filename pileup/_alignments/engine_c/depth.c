@@ -1,6 +1,6 @@
 #include "depth.h"
 
-#define DIGIT_BITS 9
+#define DIGIT_BITS 10
 #define DIGIT_COUNT (1 << DIGIT_BITS)
 
 static inline void add_stretch(DepthCounter *counter, const Read *read, GenomePos start,
@@ -78,23 +78,34 @@ static GenomePos first_fault_of_reference(const Settings *settings, const ReadWi
     return first;
 }
 
-/* A radix sort, by those digits in which any offsets differ. */
+/* A radix sort, by those digits in which any offsets differ. Neighbours mostly share their high
+ * digits, so the two halves take turns: then a counter is not needed again at once. */
 static void sort_changes(DepthCounter *counter) {
-    const size_t count = COUNT(DepthChange, counter->changes);
+    const size_t half = COUNT(DepthChange, counter->changes) / 2;
     renew(&counter->spare_changes, counter->changes.size, &counter->writer.fault);
     const DepthChange *changes = ITEMS(DepthChange, counter->changes);
     uint64_t differing = 0;
-    for (size_t i = 1; i < count; i++) differing |= changes[i].offset ^ changes[0].offset;
+    for (size_t i = 1; i < 2 * half; i++) differing |= changes[i].offset ^ changes[0].offset;
     for (int shift = 0; shift < 64 && differing >> shift; shift += DIGIT_BITS) {
         while (!(differing >> shift & 1)) shift++;
         const Buffer unsorted = counter->changes;
         const DepthChange *from = ITEMS(DepthChange, unsorted);
         DepthChange *to = ITEMS(DepthChange, counter->spare_changes);
-        size_t starts[DIGIT_COUNT + 1] = {0};
-        for (size_t i = 0; i < count; i++) starts[(from[i].offset >> shift) % DIGIT_COUNT + 1]++;
-        for (size_t digit = 1; digit < DIGIT_COUNT; digit++) starts[digit] += starts[digit - 1];
-        for (size_t i = 0; i < count; i++)
-            to[starts[(from[i].offset >> shift) % DIGIT_COUNT]++] = from[i];
+        size_t next[DIGIT_COUNT][2] = {{0}}, before = 0;
+        for (size_t i = 0; i < half; i++) {
+            next[(from[i].offset >> shift) % DIGIT_COUNT][0]++;
+            next[(from[half + i].offset >> shift) % DIGIT_COUNT][1]++;
+        }
+        for (size_t digit = 0; digit < DIGIT_COUNT; digit++) {
+            const size_t in_first = next[digit][0], in_second = next[digit][1];
+            next[digit][0] = before;
+            next[digit][1] = before + in_first;
+            before += in_first + in_second;
+        }
+        for (size_t i = 0; i < half; i++) {
+            to[next[(from[i].offset >> shift) % DIGIT_COUNT][0]++] = from[i];
+            to[next[(from[half + i].offset >> shift) % DIGIT_COUNT][1]++] = from[half + i];
+        }
         counter->changes = counter->spare_changes;
         counter->spare_changes = unsorted;
     }
