@@ -10,7 +10,8 @@ import os
 import re
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from itertools import chain, islice
+from itertools import chain, dropwhile, islice
+from operator import length_hint
 from typing import NamedTuple, Self
 
 from pileup._errors import PileupError, decode, encode, printable, quote, warn
@@ -18,7 +19,7 @@ from pileup._lines import split_fields
 from pileup._select.coordinates import read_coordinate
 from pileup._sources.blocks import Buffers, line_too_long
 from pileup._sources.decoding import DecodedText
-from pileup._sources.opening import open_source
+from pileup._sources.opening import Opened, open_source
 
 CONTIG_HEADINGS = ("chrom", "chr", "chromosome", "contig", "seqnames", "seqname", "scaffold")
 POSITION_HEADINGS = ("pos", "position")
@@ -75,9 +76,11 @@ class SideTable:
         self._number_column = 1
         self._titles: list[Row] = []
         self._last_comment: list[bytes] = []
-        self._take_line: Callable[[bytes], bool] | None = None
+        self._take_line: Callable[[bytes], bool] = lambda line: False
         with ExitStack() as stack:
-            self.name, lines = stack.enter_context(open_lines(path, kind))
+            opened = open_source(path, stack)
+            self.name = opened.name
+            lines = self._lines_not_taken(_numbered_chunks(opened, kind))
             self._rows = self._read_top(self._split(lines))
             self._closing = stack.pop_all()
 
@@ -136,12 +139,19 @@ class SideTable:
         """Make the error for a line that is no row."""
         return self.error(row, f"expected {self._row_form}, not {quote(row.line.strip())}")
 
+    def _lines_not_taken(
+        self, chunks: Iterator[tuple[int, list[bytes]]]
+    ) -> Iterator[tuple[int, bytes]]:
+        """Give the lines that become rows, with their numbers."""
+        for first, lines in chunks:
+            rest = iter(lines)
+            while (line := next(dropwhile(self._take_line, rest), None)) is not None:
+                yield first + len(lines) - 1 - length_hint(rest), line
+
     def _split(self, lines: Iterator[tuple[int, bytes]]) -> Iterator[Row]:
-        is_in_cell = False
+        is_in_cell, previous = False, 0
         for number, line in lines:
-            if self._take_line and self._take_line(line):
-                is_in_cell = False
-                continue
+            is_in_cell, previous = is_in_cell and number == previous + 1, number
             fields = _fields_of(line)
             # A quoted cell may run over lines, but a stray quote must not swallow rows.
             continues_cell = is_in_cell and not is_number(fields, self._number_column)
@@ -195,33 +205,36 @@ def open_lines(
     `kind` is what it should be, for messages.
     """
 
-    def numbered() -> Iterator[tuple[int, bytes]]:
-        number, buffers = 0, Buffers()
-        try:
-            text = DecodedText(opened.stream, buffers, _MAX_LINE_BYTES)
-            for number, line in enumerate(_lines(text, buffers), 1):
-                yield number, line
-        except PileupError as error:
-            cause = re.sub("not (a pileup|pileup text)", f"not {kind}", error.cause)
-            if "spreadsheet" not in cause:
-                cause = cause.partition(";")[0]
-            raise PileupError(cause, opened.name, number + 1) from None
-
     with ExitStack() as stack:
         opened = open_source(path, stack)
-        yield opened.name, numbered()
+        chunks = _numbered_chunks(opened, kind)
+        yield opened.name, chain.from_iterable(enumerate(lines, first) for first, lines in chunks)
 
 
-def _lines(text: DecodedText, buffers: Buffers) -> Iterator[bytes]:
+def _numbered_chunks(opened: Opened, kind: str) -> Iterator[tuple[int, list[bytes]]]:
+    """Give lists of lines, each with the number of its first."""
+    number, buffers = 1, Buffers()
+    try:
+        for lines in _lines(DecodedText(opened.stream, buffers, _MAX_LINE_BYTES), buffers):
+            yield number, lines
+            number += len(lines)
+    except PileupError as error:
+        cause = re.sub("not (a pileup|pileup text)", f"not {kind}", error.cause)
+        if "spreadsheet" not in cause:
+            cause = cause.partition(";")[0]
+        raise PileupError(cause, opened.name, number) from None
+
+
+def _lines(text: DecodedText, buffers: Buffers) -> Iterator[list[bytes]]:
     rest = b""
     for chunk in filter(None, text.chunks()):
         lines = (rest + chunk.read(buffers)).splitlines(keepends=True)
         # Even a last line that has its carriage return may still lack its line feed.
         rest = lines.pop() if lines and not lines[-1].endswith(b"\n") else b""
-        yield from lines
+        yield lines
         if len(rest) > _MAX_LINE_BYTES:
             raise line_too_long(_MAX_LINE_BYTES)
-    yield rest
+    yield [rest]
 
 
 def _fields_of(line: bytes) -> list[bytes]:
