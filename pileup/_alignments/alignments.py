@@ -191,8 +191,9 @@ class Alignments:
             threads: How many will share the decoding, which then runs ahead.
             checks_rest: Also decode the reads that are on no contig, to find any damage there.
         """
+        rules = self.rules if rules is None else rules
         settings = engine.Settings(
-            self.rules if rules is None else rules,
+            rules,
             self.genome,
             wanted,
             self._primers,
@@ -200,7 +201,7 @@ class Alignments:
             len(self._samples.names),
             self._kernel,
         )
-        query = Query(settings, wanted, self._factories, self.buffers, checks_rest)
+        query = Query(settings, rules, wanted, self._factories, self.buffers, checks_rest)
         query.use_threads(threads)
         return query
 

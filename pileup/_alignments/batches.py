@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack
+from enum import IntEnum
 from queue import SimpleQueue
 from typing import TypeVar
 
@@ -19,6 +20,7 @@ from pileup._alignments.alignment_file import (
     RecordText,
     as_damage,
 )
+from pileup._alignments.flags import Rules
 from pileup._errors import PileupError
 from pileup._sources import blocks
 from pileup._sources.blocks import Buffers, Chunk, TextBlock
@@ -33,6 +35,17 @@ _SMALLEST_CHUNK = 2**16
 _FILES_WITH_A_BLOCK = 5
 _LARGEST_RECORD = 2**30
 _NO_LAST_NEWLINE = "the last line has no newline, so the file may be cut short within its last read"
+
+
+class _CramField(IntEnum):
+    """As `enum sam_fields` in htslib's hts.h."""
+
+    NAME = 0x1
+    PLACEMENT = 0x1FE  # From FLAG to TLEN.
+    BASES = 0x200
+    QUALITIES = 0x400
+    TAGS = 0x800
+    READ_GROUP = 0x1000
 
 
 class RecordBuffers(Buffers):
@@ -62,17 +75,31 @@ class RecordBuffers(Buffers):
             given += size
 
 
+def cram_fields(rules: Rules) -> int:
+    """Give htslib's `required_fields`. What is left out is not even decompressed."""
+    is_paired = rules.mate_mode != engine.MateMode.APART
+    needs = {
+        _CramField.PLACEMENT | _CramField.BASES | _CramField.READ_GROUP: True,
+        _CramField.NAME: is_paired or rules.columns or not rules.count_row_size,
+        _CramField.QUALITIES: rules.reads_qualities,
+        _CramField.TAGS: rules.reads_tags,
+    }
+    return sum(field for field, is_needed in needs.items() if is_needed)
+
+
 class DecoderPool:
     """What the readers of one query share.
 
     Attributes:
         settings: The query's.
+        cram_fields: What they need of a CRAM file's records.
         buffers: For the records' text.
         read_ahead: How many batches a reader decodes before they are asked for.
     """
 
-    def __init__(self, settings: engine.Settings, buffers: RecordBuffers, read_ahead: int) -> None:
-        self.buffers, self.read_ahead = buffers, read_ahead
+    def __init__(self, settings: engine.Settings, rules: Rules, buffers: RecordBuffers) -> None:
+        self.cram_fields = cram_fields(rules)
+        self.buffers, self.read_ahead = buffers, 0
         self.settings = settings
         self._idle: list[engine.RecordDecoder] = []
 

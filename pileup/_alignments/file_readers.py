@@ -84,7 +84,8 @@ class SequentialReader:
     def _whole_run(self) -> BatchReader:
         if self._run is None:
             with ExitStack() as stack:
-                records = self._file.records_from_top(self._decoders.buffers, stack)
+                buffers, fields = self._decoders.buffers, self._decoders.cram_fields
+                records = self._file.records_from_top(buffers, stack, fields)
                 self._run = BatchReader(
                     self._file, self._source, self._decoders, records, EVERY_CONTIG, stack.pop_all()
                 )
@@ -110,12 +111,14 @@ class IndexedReader(SequentialReader):
         decoders: DecoderPool,
         genome: Genome,
         index: LoadedIndex,
+        last_wanted: int,
         checks_rest: bool,
     ) -> None:
         """With `checks_rest`, the reads that are on no contig are decoded at the end."""
         super().__init__(file, source, decoders)
         self._genome, self._index, self._contigs = genome, index.entries, index.contigs
         self._is_in_order = index.is_in_order
+        self._last_wanted_contig, _ = genome.split(last_wanted)
         self._checks_rest = checks_rest
         self._lead_in = FIRST_LEAD_IN
         self._stop = 0  # The run has no reads from this place on.
@@ -154,7 +157,7 @@ class IndexedReader(SequentialReader):
         file, buffers = self._file, self._decoders.buffers
         with ExitStack() as stack:
             if file.htslib is not None:
-                records = file.records_in(["*"], buffers, stack)
+                records = file.records_in(["*"], buffers, stack, self._decoders.cram_fields)
             elif len(self._index.offsets):
                 records = file.records_at(int(self._index.offsets[-1]), buffers)
             else:
@@ -197,11 +200,12 @@ class IndexedReader(SequentialReader):
                 regions, size = [], 0
                 for contig, _ in self._contigs[rank : last + 1]:
                     regions.append(f"{{{decode(self._genome.names[contig])}}}")
-                    if (size := size + len(regions[-1])) > _MOST_REGION_BYTES:
+                    size += len(regions[-1])
+                    if size > _MOST_REGION_BYTES or contig >= self._last_wanted_contig:
                         break
                 regions[0] += f":{position + 1}"
                 last = rank + len(regions) - 1
-                records = file.records_in(regions, buffers, stack)
+                records = file.records_in(regions, buffers, stack, self._decoders.cram_fields)
             contig, number = self._contigs[last]
             self._stop = self._genome.start_of(contig + 1)
             return BatchReader(file, self._source, self._decoders, records, number, stack.pop_all())
@@ -249,7 +253,8 @@ class ReaderFactory:
         index = self.index(int(wanted.spans.starts[0]), int(wanted.spans.stops[-1]))
         if self.is_in_order and file.file.size <= SMALL_FILE_BYTES and file.htslib is None:
             return SequentialReader(file, self._source, decoders)
-        return IndexedReader(file, self._source, decoders, self._genome, index, checks_rest)
+        last = int(wanted.spans.stops[-1]) - 1
+        return IndexedReader(file, self._source, decoders, self._genome, index, last, checks_rest)
 
     def index(self, start: int, stop: int) -> LoadedIndex:
         """Give the index for a range of the genome.

@@ -12,6 +12,7 @@ import numpy as np
 from pileup._alignments import engine
 from pileup._alignments.batches import DecoderPool, RecordBuffers
 from pileup._alignments.file_readers import ReaderFactory
+from pileup._alignments.flags import Rules
 from pileup._alignments.genome import Wanted
 from pileup._sources.blocks import Buffers
 from pileup._sources.tasks import Future
@@ -55,13 +56,14 @@ class Query:
     def __init__(
         self,
         settings: engine.Settings,
+        rules: Rules,
         wanted: Wanted,
         factories: Sequence[ReaderFactory],
         buffers: RecordBuffers,
         checks_rest: bool,
     ) -> None:
         self.settings, self.wanted = settings, wanted
-        self._decoders = DecoderPool(settings, buffers, 0)
+        self._decoders = DecoderPool(settings, rules, buffers)
         self._readers = [
             factory.reader(wanted, self._decoders, checks_rest)
             for factory in (factories if len(wanted.spans.starts) else ())

@@ -22,7 +22,7 @@ from pileup._scan.covered_lines import after_uncovered_lines, first_covered_text
 from pileup._scan.input import Source, open_input
 from pileup._scan.line_numbers import Origin
 from pileup._scan.scanner import Scanner, chosen_kernel
-from pileup._sources.blocks import PADDING, Block
+from pileup._sources.blocks import PADDING, TextBlock
 
 if TYPE_CHECKING:
     from pileup._alignments.alignments import Alignments
@@ -57,7 +57,7 @@ class Scanned(NamedTuple):
     """
 
     counts: BlockCounts
-    block: Block
+    block: TextBlock
     line_starts: NDArray[np.int64]
     indel_lines: list[tuple[int, int, int]]
     group_rows: dict[str, NDArray[Any]] | None = None
@@ -192,7 +192,7 @@ class Reading:
 
     def no_sites(self, indels: bool = False) -> Scanned:
         """Give an empty block of this file's shape."""
-        block = Block(bytearray(b"\n" * (2 * PADDING + 1)), PADDING, PADDING + 1)
+        block = TextBlock(bytearray(b"\n" * (2 * PADDING + 1)), PADDING, PADDING + 1)
         scan = self._scanner(indels).scan(block.buffer, block.start, block.stop)
         counts = counts_from(scan.columns, (), self.layout.samples, scan.indels)
         return Scanned(counts, block, scan.columns["line_starts"], [])
@@ -357,7 +357,7 @@ class Reading:
         filler: ReferenceFiller | None,
         skip_remover: SkipRemover | None,
         convert: Callable[[Scanned], T],
-        block: Block,
+        block: TextBlock,
     ) -> _Outcome[T]:
         mismatch = None
         if filler is not None:

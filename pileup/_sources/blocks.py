@@ -219,6 +219,3 @@ def end_of_short_lines(text: bytearray, start: int, stop: int, limit: int) -> in
         else:
             return start
     return stop
-
-
-Block = TextBlock  # TEMPORARY

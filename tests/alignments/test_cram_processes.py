@@ -59,6 +59,33 @@ def commands(monkeypatch):
     return started
 
 
+@pytest.mark.parametrize(
+    ("words", "left_out"),
+    [
+        ("counts --indels --strands", 0xC01),
+        ("counts -Q 20", 0x800),
+        ("counts --qualities", 0x800),
+        ("counts --fragments", 0),
+        ("counts --by CB", 0x400),
+        ("counts --by QNAME", 0xC00),
+        ("counts --by CB --umi UB", 0),
+        ("mpileup -B", 0x800),
+        ("mpileup -B --output-extra CB,QNAME", 0),
+    ],
+)
+def test_only_the_needed_fields_are_decoded(
+    either_samtools, files, run_pileup, commands, words, left_out
+):
+    bam, cram, fasta = files
+    of_bam, of_cram = (
+        run_pileup(*words.split(), file, "-f", fasta, "-r", "c:9000-9300") for file in (bam, cram)
+    )
+    assert of_bam.stdout.count("\n") >= 300
+    assert (of_cram.status, of_cram.stdout) == (0, of_bam.stdout)
+    assert commands
+    assert all(f"required_fields={0x1FFF - left_out} " in command for command in commands)
+
+
 def test_a_filter_expression_may_use_any_field(files):
     bam, cram, fasta = files
     flags = ["-B", "-Q0", "-d0", "--input-fmt-option", 'filter=[CB]=="A" && min(qual)<5']
