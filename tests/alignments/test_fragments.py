@@ -8,7 +8,7 @@ import pytest
 
 import pileup
 from tests.alignments.helpers import PLAIN, as_bam, assert_same_lines, one_run
-from tests.alignments.random_reads import Read, write_fasta, write_sam
+from tests.alignments.random_reads import Read, random_genome, random_reads, write_fasta, write_sam
 
 pytestmark = pytest.mark.filterwarnings("ignore::pileup.PileupWarning")
 
@@ -222,6 +222,29 @@ def test_fragments_are_the_same_after_a_seek(tmp_path, write, monkeypatch, names
     for start in (16_380, 16_390, 16_440):
         part = pileup.read_counts(bam, fragments=True, region=f"c:{start}-{start + 60}")
         assert part.alleles.tolist() == [rows[pos] for pos in range(start, start + 61)]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_awkward_fragments_do_not_depend_on_windows(tmp_path, block_size, seed):
+    """Mates that are aligned differently, and names with three or four alignments."""
+    genome = random_genome(seed)
+    bam = as_bam(write_sam(tmp_path / "a.sam", genome, random_reads(seed, genome, 120)))
+    fasta = write_fasta(tmp_path / "ref.fa", genome)
+    options = {"reference": fasta, "fragments": True, "trim_ends": (seed % 2, seed % 4)}
+    options |= {"count_orphans": True, "exclude_flags": 4, "mpileup_flags": "-E -Q0 -d0 -s"}
+    sites = [("chr1", pos, "A" * 13, "A") for pos in range(1, 880, 9)]
+
+    def results(**more):
+        with pileup.open(bam, **options, **more) as reader:
+            lines = [str(site) for site in reader]
+        known = pileup.read_allele_depths(bam, sites, **options | {"reference": None}, **more)
+        variants = pileup.iter_variants(bam, min_depth=1, min_alt_reads=1, **options, **more)
+        return lines, known.counts.tolist(), list(variants)
+
+    whole = results(threads=1)
+    assert all(whole)
+    block_size(300)
+    assert results(threads=3) == whole
 
 
 @pytest.mark.parametrize("by_primers", [True, False])

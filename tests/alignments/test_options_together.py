@@ -130,6 +130,7 @@ def test_all_commands_count_the_same_bases(sample, block_size, seed):
         "split_by": [None, "RG"],
         "region": [None, None, "c:101-330"],
         "threads": [1, 3],
+        "skips": [True, False],
     }
     options = {name: draw.choice(values) for name, values in choices.items()}
     options["reference"], source = folder / "ref.fa", draw.choice(files)
