@@ -13,8 +13,9 @@ from typing import Any
 import pysam
 
 import pileup
+from benchmarks.genomes import genome_bam, genome_fasta
 from benchmarks.measure import Bench, Command, Row, check_agreement, exhaust, pileup_command
-from benchmarks.suites.alignments import _ten_times, view_count
+from benchmarks.suites.alignments import view_count
 from benchmarks.workloads import bams, cached, fasta
 
 _METHYLATED_PERCENT = 70
@@ -98,7 +99,7 @@ def measure_memory(bench: Bench) -> Iterator[Row]:
     for name, arguments in {
         "methyl": bams("methyl"),
         "paired, converted": ("--bisulfite", "-f", fasta("paired"), _bisulfite_bam()),
-        "paired, ten times": ("--bisulfite", *_ten_times()),
+        "genome": ("--bisulfite", "-f", genome_fasta("genome"), genome_bam("genome")),
     }.items():
         peak = pileup_command("methylation", "-@2", *arguments).peak_megabytes()
         yield Row("pileup methylation -@2, peak memory", name, peak, "MB", at_most=150)

@@ -324,9 +324,16 @@ def test_input_without_tags(methylation, run_pileup, examples, tmp_path):
         assert result.status == 1
         assert re.search(r"a\.bam: no read has the MM.*--bisulfite", result.stderr)
         assert not (tmp_path / "x.bed").exists()
+    assert "the input is empty" in run_pileup("methylation", "-").stderr
     # Only this region has no tags.
     result = methylation([(0, "3M", "ACG", *METHYLATED[3:]), METHYLATED[:3]], "-r", "c:5-9")
     assert (result.status, result.stdout, result.stderr) == (0, "", "")
+
+
+def test_a_long_file_without_tags_warns_before_its_end(examples, monkeypatch):
+    monkeypatch.setattr("pileup._analysis.methylation.functions._MANY_READS", 50)
+    with pytest.warns(pileup.PileupWarning, match="so far"), pytest.raises(pileup.PileupError):
+        pileup.read_methylation(examples / "a.bam")
 
 
 def test_reads_beyond_the_reference_are_an_error(tagged, tmp_path):

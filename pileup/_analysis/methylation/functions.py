@@ -41,7 +41,7 @@ _ROW = np.dtype(
 _READS, _TAGGED_READS, _VALID, _FAILED, _CONVERTED, _UNCONVERTED = range(6)
 
 _MOST_FAILED = 0.3
-_READS_SEARCHED_FOR_TAGS = 10_000
+_MANY_READS = 100_000
 
 
 class _WindowRows(NamedTuple):
@@ -87,6 +87,7 @@ class MethylationReader:
             for results, totals in outcomes:
                 self._totals += 0 if totals is None else totals
                 self._has_rows |= bool(results)
+                self._warn_if_tags_seem_missing()
                 yield from results
         if not self._rule.bisulfite:
             self._refuse_reads_without_tags()
@@ -166,6 +167,14 @@ class MethylationReader:
             _has_groups=rule.by is not None,
         )
 
+    def _warn_if_tags_seem_missing(self) -> None:
+        """The error can come only at the end of the file, which may be an hour away."""
+        reads, tagged_reads, *_ = self._totals.sum(axis=0).tolist()
+        if reads > _MANY_READS and not (tagged_reads or self._rule.bisulfite):
+            self._reading.warn_once(
+                "no tags", "no read so far has MM and ML tags; for bisulfite reads, add --bisulfite"
+            )
+
     def _refuse_reads_without_tags(self) -> None:
         reading, totals = self._reading, self._totals
         lacking = np.flatnonzero((totals[:, _READS] > 0) & (totals[:, _TAGGED_READS] == 0)).tolist()
@@ -199,7 +208,7 @@ class MethylationReader:
                 reads += totals[:, _READS].sum()
                 if totals[:, _TAGGED_READS].any():
                     return True
-                if reads > _READS_SEARCHED_FOR_TAGS:
+                if reads > _MANY_READS:
                     break
         return False
 
@@ -222,7 +231,8 @@ class MethylationReader:
 
 def _usable_alignments(rule: MethylationRule, reading: Reading) -> Alignments:
     if (alignments := reading.alignments) is None:
-        cause = "this is pileup text; methylation needs the alignments, as BAM, CRAM or SAM"
+        found = "the input is empty" if reading.is_blank else "this is pileup text"
+        cause = f"{found}; methylation needs the alignments, as BAM, CRAM or SAM"
         raise PileupError(cause, reading.name)
     if rule.motifs and reading.reference is None:
         what = "--bisulfite" if rule.bisulfite else "a motif"
