@@ -56,13 +56,13 @@ def _bcftools_calls(fasta: Path, bam: Path, *flags: str) -> list[list[str | Path
     return [["bcftools", "mpileup", "-Ou", "-f", fasta, bam], ["bcftools", "call", "-mv", *flags]]
 
 
-def _need_peers() -> None:
+def need_peers() -> None:
     for program in ("ivar", "samtools", "bcftools"):
         if shutil.which(program) is None:
             raise Unavailable(f"{program} is not installed")
 
 
-def _real_reads() -> Path:
+def real_reads() -> Path:
     if not os.environ.get("PILEUP_REAL_READS"):
         raise Unavailable("PILEUP_REAL_READS is not set")
     return Path(os.environ["PILEUP_REAL_READS"]).resolve()
@@ -124,7 +124,7 @@ def _simulated(kind: str, depth: int, seed: int) -> tuple[str, dict[str, str]]:
 
 
 def measure_consensus(_: Bench) -> Iterator[Row]:
-    _need_peers()
+    need_peers()
     for kind, depth in ((kind, depth) for kind in KINDS for depth in _SEEDS):
         reads = f"{kind}, {depth:,}x, {len(_SEEDS[depth])} genomes"
         yield from _errors(reads, (_simulated(kind, depth, seed) for seed in _SEEDS[depth]))
@@ -132,9 +132,9 @@ def measure_consensus(_: Bench) -> Iterator[Row]:
 
 def _planted(name: str, seed: int) -> tuple[str, dict[str, str]]:
     """Align real reads to an altered copy of their genome, so that they must change it back."""
-    genome = _sequence((_real_reads() / f"{name}.fa").read_bytes()).upper()
+    genome = _sequence((real_reads() / f"{name}.fa").read_bytes()).upper()
     reference = changed(genome, random_changes(random.Random(seed), genome))
-    with pysam.AlignmentFile(str(_real_reads() / f"{name}.bam")) as file:
+    with pysam.AlignmentFile(str(real_reads() / f"{name}.bam")) as file:
         reads = [
             (read.get_forward_sequence(), (read.qual or "*")[:: -1 if read.is_reverse else 1])
             for read in file
@@ -147,7 +147,7 @@ def _planted(name: str, seed: int) -> tuple[str, dict[str, str]]:
 
 
 def measure_real_consensus(_: Bench) -> Iterator[Row]:
-    _need_peers()
+    need_peers()
     for name in _REAL_READS:
         results = (_planted(name, seed) for seed in range(_PLANTINGS))
         yield from _errors(f"{name}, {_PLANTINGS} altered genomes", results)
@@ -155,9 +155,9 @@ def measure_real_consensus(_: Bench) -> Iterator[Row]:
 
 def measure_real_noise(_: Bench) -> Iterator[Row]:
     """Records in reads that are aligned to their own genome: noise, or at most minor alleles."""
-    _need_peers()
+    need_peers()
     for name in _REAL_READS:
-        fasta, bam = (_real_reads() / f"{name}.{suffix}" for suffix in ("fa", "bam"))
+        fasta, bam = (real_reads() / f"{name}.{suffix}" for suffix in ("fa", "bam"))
         variants = list(pileup.iter_variants(bam, reference=fasta))
         passing = sum(not variant.filters for variant in variants)
         yield Row("pileup variants", name, len(variants), "records")
@@ -188,12 +188,12 @@ def _alleles(vcf: bytes, only_passing: bool = False) -> set[tuple[str, str, str]
 
 def measure_real_human(_: Bench) -> Iterator[Row]:
     """A stretch of NA12878, against the variants that Genome in a Bottle gives for it."""
-    _need_peers()
-    bam = _real_reads() / "na12878.bam"
-    truth = _alleles(gzip.decompress((_real_reads() / "na12878.truth.vcf.gz").read_bytes()))
+    need_peers()
+    bam = real_reads() / "na12878.bam"
+    truth = _alleles(gzip.decompress((real_reads() / "na12878.truth.vcf.gz").read_bytes()))
     with tempfile.TemporaryDirectory() as folder:
         fasta = Path(folder, "genome.fa")
-        fasta.write_bytes(gzip.decompress((_real_reads() / "na12878.fa.gz").read_bytes()))
+        fasta.write_bytes(gzip.decompress((real_reads() / "na12878.fa.gz").read_bytes()))
         ours = pileup_command("variants", bam, "-f", fasta).output()
         normalize: list[str | Path] = ["bcftools", "norm", "-f", fasta]
         theirs = _alleles(_shell(*_bcftools_calls(fasta, bam, "-Ou"), normalize, cwd=Path(folder)))
