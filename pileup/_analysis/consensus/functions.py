@@ -29,7 +29,7 @@ from pileup._scan.walk import Sites
 
 _HIGHEST_QUALITY = 93
 
-_CallsAndLowDepths: TypeAlias = tuple[ConsensusCalls, NDArray[np.int64] | None]
+_CallsAndLowDepths: TypeAlias = tuple[ConsensusCalls, NDArray[np.int32] | None]
 
 
 @public

@@ -32,11 +32,11 @@ class LowDepthCheck:
         self._thresholds = {"min_depth": min_depth, "min_alt_reads": min_alt_reads}
         self._sums = np.zeros((3, len(self._samples)), np.int64)
 
-    def count(self, sites: Sites, wanted: NDArray[np.bool_]) -> NDArray[np.int64]:
+    def count(self, sites: Sites, wanted: NDArray[np.bool_]) -> NDArray[np.int32]:
         """Give a block's counts, for `add`. Any thread may ask."""
         return count_low_depths(sites, wanted, *self._thresholds.values())
 
-    def add(self, counts: NDArray[np.int64]) -> None:
+    def add(self, counts: NDArray[np.int32]) -> None:
         self._sums += counts
 
     def finish(self) -> None:

@@ -74,7 +74,10 @@ cdef class EventBlock:
             memset(lines, 0, sites.count * sizeof(WindowLine))
             for row in range(sites.count):
                 # The engine writes no line in an intron, so in text too it ends a segment.
-                follows_intron, is_intron = is_intron, decoder.has_only_skips(sites, row)
+                follows_intron, is_intron = is_intron, (
+                    depth_of(forward_counts(sites, row, 0)) == 0
+                    and decoder.has_only_skips(sites, row)
+                )
                 self.starts_in_intron |= is_intron and row == 0
                 if row > 0 and (
                     is_intron or follows_intron
@@ -97,17 +100,27 @@ cdef class EventBlock:
 
 def count_low_depths(Sites sites not None, wanted, int64_t min_depth, int64_t min_reads):
     """Count each sample's wanted sites: with reads, below `min_depth`, and else `min_reads`."""
-    cdef int64_t[:, ::1] found = np.zeros((3, sites.sample_count), np.int64)
+    cdef int32_t[:, ::1] found = np.zeros((3, sites.sample_count), np.int32)
     cdef const uint8_t[::1] is_wanted = wanted.view(np.uint8)
-    cdef Py_ssize_t site, sample
+    cdef int32_t* covered = &found[0, 0]
+    cdef Py_ssize_t site, sample, cell, samples = sites.sample_count
     cdef int32_t depth
+    cdef const int32_t* counts
+    cdef bint is_filtered = (
+        sites._new_walk.min_base_quality > 0 or sites._new_walk.reads_mapping_qualities
+    )
     with nogil:
         for site in range(sites.count):
-            for sample in range(sites.sample_count if is_wanted[site] else 0):
-                depth = depth_of(forward_counts(sites, site, sample))
-                found[0, sample] += depth > 0
-                found[1, sample] += (depth > 0) & (depth < min_depth)
-                found[2, sample] += (depth > 0) & (depth >= min_depth) & (depth < min_reads)
+            for sample in range(samples if is_wanted[site] else 0):
+                cell, counts = site * samples + sample, forward_counts(sites, site, sample)
+                if is_filtered:
+                    depth = depth_of(counts)
+                else:
+                    depth = sites.depth[cell] - both_strands(counts, ALLELE_SKIP)
+                covered[sample] += depth > 0
+                covered[samples + sample] += (depth > 0) & (depth < min_depth)
+                if min_reads > min_depth:
+                    covered[2 * samples + sample] += max(min_depth, 1) <= depth < min_reads
     return found.base
 
 

@@ -130,10 +130,10 @@ def _from_events(
 
     def prepare(
         sites: Sites, wanted: NDArray[np.bool_]
-    ) -> tuple[NDArray[np.uint8], NDArray[np.int64]]:
+    ) -> tuple[NDArray[np.uint8], NDArray[np.int32]]:
         return variant_candidates(sites, *limits)[0], check.count(sites, wanted)
 
-    def call(shard: Reading) -> Iterator[tuple[ReferenceBases, T, NDArray[np.int64]]]:
+    def call(shard: Reading) -> Iterator[tuple[ReferenceBases, T, NDArray[np.int32]]]:
         finder = EventFinder(shard.layout, *limits)
         caller = VariantCaller(finder, thresholds, makes_table)
         for block in decided_blocks(shard, extent, finder, prepare):
