@@ -11,6 +11,7 @@ from functools import partial
 from pathlib import Path
 
 import pileup
+from benchmarks.genomes import genome_bam
 from benchmarks.measure import Bench, Command, Row, check_agreement, exhaust, pileup_command
 from benchmarks.suites.alignments import view_count
 from benchmarks.workloads import bams, cached, drop_seq
@@ -55,12 +56,12 @@ def measure_mosdepth(bench: Bench) -> Iterator[Row]:
     yield Row(name, "paired", their_whole / whole, _FASTER, seconds=whole)
 
 
-def _targets(name: str) -> Path:
+def _targets(name: str, bam: Path) -> Path:
     """Targets of 50 to 250 bases, drawn over the part of each contig that has reads."""
 
     def write(path: Path) -> None:
         draw, spans = random.Random(1), {}
-        for batch in pileup.iter_coverage(bams(name)):
+        for batch in pileup.iter_coverage(bam):
             spans[batch.chrom] = spans.get(batch.chrom, batch.start)[0], batch.end[-1] - 250
         chroms = draw.choices(list(spans), k=_TARGET_COUNT)
         rows = sorted((chrom, draw.randrange(*spans[chrom])) for chrom in chroms)
@@ -75,8 +76,8 @@ def _targets(name: str) -> Path:
 
 
 def measure_targets(bench: Bench) -> Iterator[Row]:
-    for name in "paired", "genome":
-        (bam,), bed = bams(name), _targets(name)
+    for name, bam in ("paired", *bams("paired")), ("genome", genome_bam("genome")):
+        bed = _targets(name, bam)
         with tempfile.TemporaryDirectory() as folder:
             prefix = Path(folder, "x")
             flags = "-l", bed, "--per-target", "--thresholds", _THRESHOLDS
