@@ -1,6 +1,6 @@
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from enum import IntEnum
-from typing import Any, final
+from typing import Any, TypeAlias, final
 
 import numpy as np
 from numpy.typing import NDArray
@@ -217,3 +217,46 @@ class DepthCounter(Stage):
         str | None,
         BaseException | None,
     ]: ...
+
+# A kept record. A second mate comes with the first's number among those that the filter has
+# kept, the qualities that it leaves that one, and the first position that shows them.
+_KeptRead: TypeAlias = bytes | tuple[bytes, int, bytes, int]
+
+@final
+class RecordSplitter:
+    def __new__(
+        cls,
+        file: FileSettings,
+        contig: int = ...,
+        start: int = 0,
+        stop: int = 0,
+        reads_on: bool = False,
+    ) -> RecordSplitter:
+        """Want the records of a range, the unplaced ones (contig -1), or by default all."""
+    def split(self, text: bytes) -> list[bytes]:
+        """Give the wanted records that end in this text, up to any `error`."""
+    @property
+    def held_size(self) -> int:
+        """How much has come of the next record."""
+    @property
+    def is_finished(self) -> bool: ...
+    @property
+    def error(self) -> Exception | None: ...
+
+@final
+class ReadFilter:
+    def __new__(
+        cls,
+        rules: Rules,
+        contig: str,
+        contig_count: int,
+        fetch: Callable[[int, int], bytes],
+        length: int,
+        kernel: str,
+    ) -> ReadFilter:
+        """`fetch` gives a range of the contig's reference, whose `length` is -1 if it has none."""
+    def filter_records(self, records: list[bytes]) -> list[_KeptRead]:
+        """Take the next records, and give those that are kept."""
+
+def modifications_of(record: bytes) -> list[tuple[int, int, int, int, int]] | None:
+    """Give each index, base, strand, code and probability. None if the tags do not fit the read."""
