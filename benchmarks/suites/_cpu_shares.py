@@ -53,11 +53,12 @@ def _load_sampler() -> ctypes.CDLL:
 
 def _main(words: list[str]) -> None:
     from pileup._cli.main import main
-    from pileup._scan import shard_pool
+    from pileup._scan import shard_processes, shard_threads
 
     sampler = _load_sampler()
     is_in_order = ctypes.c_int.in_dll(sampler, "is_in_order")
     children: list[float] = []
+    forking: list[float] = []
 
     def as_shared_work(function: Callable[..., None]) -> Callable[..., None]:
         """The calling thread does such work only for want of anything to deliver."""
@@ -72,13 +73,24 @@ def _main(words: list[str]) -> None:
 
         return call
 
+    def as_start_up(function: Callable[..., None]) -> Callable[..., None]:
+        def call(*arguments: Any) -> None:
+            sampler.sample_every(0)
+            before = time.process_time()
+            function(*arguments)
+            forking.append(time.process_time() - before)
+            sampler.sample_every(1000)
+
+        return call
+
     def waitpid(pid: int, flags: int) -> tuple[int, int]:
         pid, status, usage = os.wait4(pid, flags)
         children.append(usage.ru_utime + usage.ru_stime)
         return pid, status
 
-    shard_pool.ShardPool._advance = as_shared_work(shard_pool.ShardPool._advance)
-    shard_pool._run = as_shared_work(shard_pool._run)
+    shard_threads.ShardThreads._advance = as_shared_work(shard_threads.ShardThreads._advance)
+    shard_threads._run = as_shared_work(shard_threads._run)
+    shard_processes.ShardProcesses._fork = as_start_up(shard_processes.ShardProcesses._fork)
     # A first run on one site does the imports.
     if main([*words, "-r", "chr1:1-1"]):
         sys.exit(1)
@@ -96,7 +108,7 @@ def _main(words: list[str]) -> None:
         "seconds": seconds,
         "cpu": own + sum(children),
         "own": own,
-        "serial": own * serial / max(samples, 1),
+        "serial": (own - sum(forking)) * serial / max(samples, 1),
         "busiest": max([own * busiest / max(samples, 1), *children]),
         "megabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
     }

@@ -171,7 +171,7 @@ class Alignments:
         start, stop = int(wanted.spans.starts[0]), int(wanted.spans.stops[-1])
         if not all(factory.has_sound_index(start, stop) for factory in self._factories):
             return None
-        cutter = ShardCutter(self._factories, self.genome, wanted, margin)
+        cutter = ShardCutter(self._factories, self.genome, wanted, margin, len(self.layout.samples))
         return cutter if cutter.can_cut else None
 
     def query(
@@ -219,6 +219,12 @@ class Alignments:
         reads, give None. `stack` ends any process that decodes them.
         """
         return self._factories[file].records_from(contig, position, self.buffers, stack)
+
+    def pending_warnings(self) -> list[dict[str, None]]:
+        """Give what has been noted of each file, and of samtools, for `report`."""
+        return [file.warnings for file in self.files] + [
+            self._htslib.warnings if self._htslib else {}
+        ]
 
     def read_fates(self, totals: QueryTotals) -> dict[str, dict[str, int]]:
         """Tell for each file how many of its reads were kept, and why the others were not."""

@@ -23,7 +23,12 @@ _BGZF_RATIO = 4
 # Without reads, there is only the length to go by.
 _BYTES_PER_SITE = 1e-6
 # The slice at each cut of a CRAM file is decoded twice.
-FEWEST_SLICES = 4
+FEWEST_SLICES = 6
+# No shard is made smaller than this part of one thread's work, to even out the end.
+_FINEST_SHARES = 16
+# A first guess at the size of a shard's results.
+_RESULT_BYTES_PER_BYTE, _RESULT_BYTES_PER_SITE = 2, 40
+_MOST_SITES_PER_BYTE = 2
 
 
 def partition_edges(
@@ -61,35 +66,44 @@ class ShardCutter:
     Attributes:
         total_bytes: Of the parts of the files that hold wanted reads.
         cut_bytes: Of the shards so far.
-        smallest_bytes: What a shard should hold at least.
     """
 
     def __init__(
-        self, factories: Sequence[ReaderFactory], genome: Genome, wanted: Wanted, margin: int
+        self,
+        factories: Sequence[ReaderFactory],
+        genome: Genome,
+        wanted: Wanted,
+        margin: int,
+        samples: int,
     ) -> None:
         starts, stops = wanted.spans
         start, stop = int(starts[0]), int(stops[-1])
         weighed = _weighed(factories)
-        self.smallest_bytes = SMALLEST_SHARD_BYTES * len(factories)
+        self._smallest = SMALLEST_SHARD_BYTES * len(factories)
         found = []
         for factory in weighed:
             contigs, positions, sizes = _index_entries(factory, start, stop)
             places = (contigs << genome.position_bits) + positions
             is_wanted = stops.searchsorted(places[:-1], "right") < starts.searchsorted(places[1:])
             kept = np.flatnonzero(is_wanted & (sizes[1:] > 0))
-            is_cram = factory.file.format == "CRAM"
+            sizes, is_cram = sizes[kept + 1], factory.file.format == "CRAM"
             # The last reads of the slice before reach past the start of a slice.
             lead_in = margin + FIRST_LEAD_IN * (1 + is_cram)
-            found.append((places[kept] + lead_in * (positions[kept] > 0), sizes[kept + 1]))
+            sites = np.minimum(np.diff(positions)[kept], sizes * _MOST_SITES_PER_BYTE)
+            found.append((places[kept] + lead_in * (positions[kept] > 0), sizes, sites))
             if is_cram and len(kept):
-                slices = FEWEST_SLICES * len(factories) * int(np.quantile(sizes[kept + 1], 0.9))
-                self.smallest_bytes = max(self.smallest_bytes, slices)
-        places, sizes = map(np.concatenate, zip(*found, strict=True))
+                # Many contigs may share one slice.
+                usual = np.sort(sizes)[np.sort(sizes).cumsum().searchsorted(sizes.sum() / 2)]
+                self._smallest = max(self._smallest, FEWEST_SLICES * len(factories) * int(usual))
+        places, sizes, sites = map(np.concatenate, zip(*found, strict=True))
         order = places.argsort(kind="stable")
+        sizes, sites = sizes[order] * len(factories), sites[order] * samples
+        results = sizes * _RESULT_BYTES_PER_BYTE + sites * _RESULT_BYTES_PER_SITE
         self._places = places[order].clip(start, stop - 1)
-        self._bytes_before = np.append(0, sizes[order].cumsum()) * (len(factories) / len(weighed))
+        self._bytes_before = np.append(0, sizes.cumsum()) / len(weighed)
+        self._results_before = np.append(0, results.cumsum()) / len(weighed)
         self.total_bytes, self.cut_bytes = float(self._bytes_before[-1]), 0.0
-        self._reached = start
+        self._reached, self._cut_results = start, 0.0
 
     @staticmethod
     def may_pay(factories: Sequence[ReaderFactory], wanted: Wanted) -> bool:
@@ -104,30 +118,46 @@ class ShardCutter:
     @property
     def can_cut(self) -> bool:
         """Whether the rest is more than one shard."""
-        return self._next_cut(self.smallest_bytes) is not None
+        return self._next_cut(0, 0) is not None
 
-    def cut(self, size: float, threads: int) -> int | None:
-        """Give where a shard of about `size` bytes ends, or None if it is the last.
+    def cuts_evenly(self, threads: int) -> bool:
+        """Tell whether the entries are so close that no thread will be left with a large shard."""
+        firsts = np.flatnonzero(np.diff(self._places, prepend=-1, append=NOWHERE))
+        return bool(np.diff(self._bytes_before[firsts]).max() <= self.total_bytes / (2 * threads))
 
-        The last ones get smaller, so that all threads end together.
+    def cut(self, result_bytes: float, threads: int) -> tuple[int | None, float]:
+        """Cut a shard that should give results of about some size, as text or counts.
+
+        The last shards get smaller, so that all threads end together.
+
+        Returns:
+            Where it ends, or None if it is the last, and the size to expect of its results.
         """
-        size = min(size, LARGEST_SHARD_BYTES, (self.total_bytes - self.cut_bytes) / (2 * threads))
-        entry = self._next_cut(max(size, self.smallest_bytes))
+        share = self.total_bytes / threads
+        size = max((self.total_bytes - self.cut_bytes) / (2 * threads), share / _FINEST_SHARES)
+        entry = self._next_cut(min(size, LARGEST_SHARD_BYTES), result_bytes)
+        before, end = self._cut_results, -1 if entry is None else entry
+        self.cut_bytes = float(self._bytes_before[end])
+        self._cut_results = float(self._results_before[end])
         if entry is None:
-            self.cut_bytes = self.total_bytes
-            return None
-        self.cut_bytes, self._reached = float(self._bytes_before[entry]), int(self._places[entry])
-        return self._reached
+            return None, self._cut_results - before
+        self._reached = int(self._places[entry])
+        return self._reached, self._cut_results - before
 
-    def _next_cut(self, size: float) -> int | None:
+    def _next_cut(self, size: float, result_bytes: float) -> int | None:
+        entry = min(
+            self._bytes_before.searchsorted(self.cut_bytes + size),
+            self._results_before.searchsorted(self._cut_results + result_bytes),
+        )
         entry = max(
-            int(self._bytes_before.searchsorted(self.cut_bytes + size)),
-            int(self._places.searchsorted(self._reached, "right")),
+            entry,
+            self._bytes_before.searchsorted(self.cut_bytes + self._smallest),
+            self._places.searchsorted(self._reached, "right"),
         )
         is_last = entry >= len(self._places) or (
-            self.total_bytes - self._bytes_before[entry] < self.smallest_bytes / 2
+            self.total_bytes - self._bytes_before[entry] < self._smallest / 2
         )
-        return None if is_last else entry
+        return None if is_last else int(entry)
 
 
 def _weighed(factories: Sequence[ReaderFactory]) -> Sequence[ReaderFactory]:

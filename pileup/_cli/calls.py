@@ -44,4 +44,5 @@ def run(args: argparse.Namespace) -> None:
             columns=lambda scanned: calls_of(reading, scanned)._columns(args.extras),
             text=text,
             header=common.is_first_part(args),
+            in_processes=True,
         )

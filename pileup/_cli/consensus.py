@@ -64,6 +64,7 @@ def run(args: argparse.Namespace) -> None:
     )
     source, options = common.source_from(args), Options.from_keywords(common.options_from(args))
     with open_for_consensus(source, options, rule) as reading, open_output(args.output) as output:
+        reading.allow_processes()
         samples = reading.layout.samples
         is_named = args.samples is not None or len(samples) > 1
         prefixes = [f"{name}|" * is_named for name in samples]

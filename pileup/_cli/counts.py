@@ -54,5 +54,13 @@ def run(args: argparse.Namespace) -> None:
             return format_columns(columns(scanned))
 
         header = common.is_first_part(args)
-        write_table(reading, args.output, columns, text, header=header, indels=args.indels)
+        write_table(
+            reading,
+            args.output,
+            columns,
+            text,
+            header=header,
+            indels=args.indels,
+            in_processes=not tags,
+        )
         counter.warn_of_absent_tags()

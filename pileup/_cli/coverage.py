@@ -10,7 +10,7 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
-from pileup._analysis.coverage.functions import CoverageRule, coverage_rows
+from pileup._analysis.coverage.functions import CoverageRows, CoverageRule, coverage_rows
 from pileup._analysis.coverage.intervals import format_coverage, format_targets
 from pileup._analysis.coverage.targets import THRESHOLDS, read_target_coverage
 from pileup._cli import common
@@ -75,6 +75,10 @@ def _write_intervals(args: argparse.Namespace) -> None:
     counted = args.counts_gaps, args.counts_skips
     rule = CoverageRule(args.window, *counted, args.has_empty_runs, args.select)
     options = rule.for_reading(common.checked_options(args))
+
+    def text_of(rows: CoverageRows) -> memoryview:
+        return memoryview(format_coverage(*rows, rule.window is not None))
+
     with Reading(common.source_from(args), options) as reading:
         samples = rule.samples_of(reading)
         if len(samples) > 1 and promise_of(args.output).format == "bedGraph":
@@ -85,8 +89,8 @@ def _write_intervals(args: argparse.Namespace) -> None:
         with open_output(args.output) as output:
             if args.header and common.is_first_part(args):
                 output.write(encode("\t".join(["#chrom\tstart\tend", *samples]) + "\n"))
-            for contigs, table in coverage_rows(reading, rule, args.lengths):
-                output.write(format_coverage(contigs, table, rule.window is not None))
+            reading.allow_processes()
+            output.writelines(coverage_rows(reading, rule, args.lengths, text_of))
 
 
 def _write_targets(args: argparse.Namespace) -> None:

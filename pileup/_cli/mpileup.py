@@ -142,6 +142,7 @@ def run(args: argparse.Namespace) -> None:
     )
     options = replace(options, is_as_samtools=True, shows_lines=True, index_paths=tuple(indexes))
     with open_input(_source_from(args), options) as lines, open_output(args.output) as output:
+        lines.may_fork = True
         for text in lines.texts():
             output.write(text)
 

@@ -70,6 +70,7 @@ def _write_vcf(args: argparse.Namespace, thresholds: Thresholds, options: Option
         raise UsageError("the codons of --gff go into iVar's table: add --table")
     source, options = common.source_from(args), options_for_events(options)
     with Reading(source, options) as reading, open_output(args.output) as output:
+        reading.allow_processes()
         write_vcf(output, reading, thresholds, args.lengths, common.is_first_part(args))
 
 
@@ -83,5 +84,6 @@ def _write_table(args: argparse.Namespace, thresholds: Thresholds, options: Opti
         raise UsageError("standard input can hold the GFF file or the reads, but not both")
     source, options = common.source_from(args), options_for_table(options, args.gff)
     with Reading(source, options) as reading, open_output(args.output) as output:
+        reading.allow_processes()
         header = common.is_first_part(args)
         output.writelines(table_text(reading, thresholds, args.gff, args.lengths, header))

@@ -10,7 +10,7 @@ import copy
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import ExitStack, closing
 from functools import partial
-from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, TypeVar
 from weakref import WeakSet
 
 from pileup._alignments.alignments import Alignments
@@ -24,22 +24,36 @@ from pileup._scan.base_input import Input, Outcome, position_of
 from pileup._scan.pool import Helpers, map_in_order
 from pileup._scan.scanner import chosen_kernel
 from pileup._select.partition import Partition
+from pileup._sources import blocks
 from pileup._sources.blocks import TextBlock, end_of_short_lines, line_too_long
 from pileup._sources.opening import Opened
 
 if TYPE_CHECKING:
     from pileup._alignments.cutting import ShardCutter
-    from pileup._scan.shard_pool import Shard, ShardPool
+    from pileup._scan.shard_threads import Shard
+    from pileup._scan.shards import Edges
 
 T = TypeVar("T")
 # Gives a result, or None for none, and the fault that ended the window early, if one did.
 WindowWorker: TypeAlias = Callable[[ReadWindow], tuple[T | None, BaseException | None]]
 _MakeWorker: TypeAlias = Callable[[Settings], Callable[[bool, ReadWindow], Outcome[T]]]
-# A shard gives outcomes, and calls for the calling thread to make in their turn.
-_FromShard: TypeAlias = Outcome[T] | Callable[[], None]
 
-# The size of results over that of the compressed reads, until the first shards have told.
-_FIRST_RESULT_RATIO = 5
+
+class _ShardWarning(NamedTuple):
+    """The arguments of `warn_once`."""
+
+    kind: str
+    message: str
+
+
+class _ShardEnd(NamedTuple):
+    """What a shard adds to the report on the whole."""
+
+    totals: QueryTotals
+    warnings: list[dict[str, None]]
+
+
+_FromShard: TypeAlias = Outcome[T] | _ShardWarning | _ShardEnd
 
 
 class AlignmentInput(Input):
@@ -90,10 +104,13 @@ class AlignmentInput(Input):
 
     def texts(self) -> Iterator[memoryview]:
         self._lends_blocks = True
-        for block in self.map(lambda: _itself):
-            with block.view() as view:
+        for text in self.map(lambda: lambda block: block if self._lends_blocks else block.view()):
+            if isinstance(text, memoryview):
+                yield text
+                continue
+            with text.view() as view:
                 yield view
-            self.buffers.give_back(block)
+            self.buffers.give_back(text)
 
     def map_windows(
         self, make_worker: Callable[[Settings], WindowWorker[T]], by_reads: bool
@@ -163,47 +180,45 @@ class AlignmentInput(Input):
     def _start_shards(
         self, cutter: ShardCutter, outcomes_of: Callable[[_PartInput], Generator[_FromShard[T]]]
     ) -> tuple[Generator[Outcome[T]], progress.Bar | None]:
-        from pileup._scan import shard_pool
+        from pileup._scan.shards import ShardedPass
 
         self._spend()
-        threads = self.options.thread_count
-        pool: ShardPool[_FromShard[T]] = shard_pool.ShardPool(
-            threads, self.alignments.most_queries(threads), 2 * self.buffers.chunk_size
-        )
-        # The compressed bytes before each shard that has been cut, and after the last.
-        before = [0.0]
-        bar = progress.start(None, lambda: before[len(pool.delivered_bytes)] / cutter.total_bytes)
+        shards: ShardedPass[_FromShard[T]] = ShardedPass(cutter, self.edges, self.helpers)
+        bar = progress.start(None, shards.share_done)
         self._shows_progress = bar is not None
         self._totals = totals = self.query.totals()
 
-        def run(edges: tuple[int, int | None], shard: Shard[Any]) -> Generator[_FromShard[T]]:
+        def run(edges: Edges, shard: Shard[Any] | None = None) -> Generator[_FromShard[T]]:
             # One thread would read a whole file to its end, and so find any damage there.
             checks_rest = self.query.wanted.is_everything and edges[1] == self.edges[1]
             with _PartInput.of(self, edges, self._margin, shard, checks_rest) as part:
                 yield from outcomes_of(part)
-                yield partial(totals.add, part.query.totals())
+                yield _ShardEnd(part.query.totals(), self.alignments.pending_warnings())
 
-        def shards() -> Iterator[Callable[[Shard[Any]], Generator[_FromShard[T]]]]:
-            low: int | None = self.edges[0]
-            ratio: float = _FIRST_RESULT_RATIO
-            while low is not None:
-                # Only a shard that is sure to be delivered by now tells, so that every run with
-                # as many threads makes the same cuts.
-                if (known := len(before) - 1 - shard_pool.SHARDS_PER_THREAD * threads) >= 0:
-                    size = max(before[known + 1] - before[known], 1)
-                    ratio = max(pool.delivered_bytes[known] / size, ratio / 4, 0.01)
-                high = cutter.cut(shard_pool.WAITING_BYTES_PER_THREAD / ratio, threads)
-                before.append(cutter.cut_bytes)
-                yield partial(run, (low, self.edges[1] if high is None else high))
-                low = high
+        def run_in_process(edges: Edges) -> Generator[_FromShard[T]]:
+            # A result is copied before the next is made, and no other thread shares the GIL.
+            self._lends_blocks = False
+            self.buffers.chunk_size = min(self.buffers.chunk_size, 2 * blocks.BLOCK_SIZE)
+            return run(edges)
+
+        def items() -> Generator[_FromShard[T]]:
+            most = self.alignments.most_queries(self.options.thread_count)
+            if self.may_fork:
+                yield from shards.in_processes(run_in_process, most)
+            yield from shards.in_threads(run, most, 2 * self.buffers.chunk_size)
 
         def outcomes() -> Generator[Outcome[T]]:
-            with closing(pool.map(shards(), self.helpers)) as items:
-                for item in items:
+            with closing(items()) as found:
+                for item in found:
                     if isinstance(item, Outcome):
                         yield item
+                    elif isinstance(item, _ShardWarning):
+                        self.warn_once(*item)
                     else:
-                        item()
+                        totals.add(item.totals)
+                        pending = self.alignments.pending_warnings()
+                        for ours, theirs in zip(pending, item.warnings, strict=True):
+                            ours |= theirs
 
         return outcomes(), bar
 
@@ -237,9 +252,8 @@ class AlignmentInput(Input):
 class _PartInput(AlignmentInput):
     """A shard, or a look at other sites. It shares the open files, and reports nothing itself."""
 
-    _whole: AlignmentInput
     _shard: Shard[Any] | None
-    _warnings: list[Callable[[], None]]
+    _warnings: list[_ShardWarning]
     _cost: int
     _position: str | None
 
@@ -247,14 +261,14 @@ class _PartInput(AlignmentInput):
     def of(
         cls,
         whole: AlignmentInput,
-        edges: tuple[int, int | None],
+        edges: Edges,
         margin: int,
         shard: Shard[Any] | None = None,
         checks_rest: bool = False,
     ) -> _PartInput:
         part = cls.__new__(cls)
         vars(part).update(vars(whole))
-        part._whole, part._shard, part.edges, part._margin = whole, shard, edges, margin
+        part._shard, part.edges, part._margin = shard, edges, margin
         part._warnings, part._cost, part._position = [], 0, None
         part._closing, part._running, part.helpers = ExitStack(), WeakSet(), Helpers()
         part._is_spent, part._totals = False, None
@@ -264,10 +278,10 @@ class _PartInput(AlignmentInput):
         return part
 
     def warn_once(self, kind: str, message: str) -> None:
-        self._warnings.append(partial(self._whole.warn_once, kind, message))
+        self._warnings.append(_ShardWarning(kind, message))
 
-    def take_warnings(self) -> list[Callable[[], None]]:
-        """Give the calls that warn of what was found since the last time."""
+    def take_warnings(self) -> list[_ShardWarning]:
+        """Give the warnings since the last time."""
         warnings, self._warnings = self._warnings, []
         return warnings
 
@@ -303,10 +317,6 @@ class _PartInput(AlignmentInput):
                     yield results.pop()
                 if fault is not None:
                     raise fault
-
-
-def _itself(block: TextBlock) -> TextBlock:
-    return block
 
 
 def _noting_idleness(jobs: Iterator[Any]) -> Iterator[Any]:

@@ -53,11 +53,12 @@ class Input:
         reference: The reference genome, if one was given.
         selection: The regions and targets, if any were given.
         knows_line_numbers: Whether blocks come from the top, with no line left out.
+        may_fork: See `Reading.allow_processes`.
         text_path: The path of the pileup text, if that is a regular file.
     """
 
     alignments: Alignments | None = None
-    knows_line_numbers = False
+    knows_line_numbers = may_fork = False
     text_path: str | None = None
 
     def __init__(

@@ -30,6 +30,10 @@ class Pool(Protocol):
     def attend_to(self, future: Future[Any]) -> None:
         """Start a future, or the second time, work until it is done."""
 
+
+class ThreadPool(Protocol):
+    """Threads that have to know of a fork."""
+
     def retire_helpers(self) -> None:
         """Before a fork, end the threads. They are started again when needed."""
 
@@ -278,7 +282,7 @@ def join_helpers(helpers: list[threading.Thread], is_patient: bool) -> None:
             helpers.remove(helper)
 
 
-POOLS: WeakSet[Pool] = WeakSet()
+POOLS: WeakSet[ThreadPool] = WeakSet()
 
 
 def _before_fork() -> None:

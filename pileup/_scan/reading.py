@@ -182,6 +182,14 @@ class Reading:
         """Stop the threads, and close the file if it was opened here."""
         self._input.close()
 
+    def allow_processes(self) -> None:
+        """Let forked processes run the shards. This is for commands, not for a caller's process.
+
+        What the workers give must then be picklable, and they must leave no other trace. A
+        memoryview in a result is valid only until the next result is asked for.
+        """
+        self._input.may_fork = True
+
     def use_small_blocks(self) -> None:
         """Call this before `map` if the results are many times as large as their text."""
         self._input.buffers.use_small_chunks()

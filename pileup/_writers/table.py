@@ -20,6 +20,7 @@ def write_table(
     *,
     header: bool = True,
     indels: bool = False,
+    in_processes: bool = False,
 ) -> None:
     """Write Parquet if the path ends in ``.parquet``, and else tab-separated text.
 
@@ -30,7 +31,10 @@ def write_table(
         text: Gives the same rows as text.
         header: Whether text starts with the names of the columns.
         indels: Whether the blocks need indels by sequence.
+        in_processes: Whether `text` leaves no trace, so that other processes may call it.
     """
+    if in_processes and promise_of(path).format != "Parquet":
+        reading.allow_processes()
     schema = columns(reading.no_sites(indels))
     _write(
         path,

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import threading
 import time
+import warnings
 from dataclasses import replace
 from functools import partial
 
@@ -16,7 +17,7 @@ import pytest
 
 import pileup
 from pileup._alignments import cutting
-from pileup._scan import shard_pool
+from pileup._scan import shard_processes, shard_threads, shards
 from pileup._scan.pool import Helpers
 from pileup._sources import bgzf
 from tests.alignments.helpers import PLAIN, as_bam, assert_same_lines, one_run
@@ -33,6 +34,10 @@ COMMANDS = [
     "stats",
     "coverage",
     "coverage --zeros",
+    "coverage --zeros -Q20",
+    "coverage --per-target -l TARGETS",
+    "methylation --bisulfite --combine-strands",
+    "variants --table --min-depth 2",
     "coverage --window 7001",
     "coverage --window 90000 -r chr1:777-150000 -r chr2",
     "coverage --zeros -l TARGETS",
@@ -58,10 +63,29 @@ def cuts(monkeypatch):
     monkeypatch.setattr(cutting, "SHORTEST_SHARDED_RANGE", 1)
     monkeypatch.setattr(cutting, "FEWEST_SLICES", 0)
     made, cut = [], cutting.ShardCutter.cut
-    monkeypatch.setattr(
-        cutting.ShardCutter, "cut", lambda *given: made.append(cut(*given)) or made[-1]
-    )
+
+    def noting_cut(*given):
+        made.append((found := cut(*given))[0])
+        return found
+
+    monkeypatch.setattr(cutting.ShardCutter, "cut", noting_cut)
     return made
+
+
+@pytest.fixture(params=["threads", "processes"])
+def either_pool(request, monkeypatch):
+    """Commands fork only for larger files, and not beside the threads of a test runner."""
+    if request.param == "threads":
+        yield
+        return
+    if sys.platform != "linux":
+        pytest.skip("needs Linux")
+    monkeypatch.setattr(shards, "FEWEST_BYTES_PER_PROCESS", 0)
+    monkeypatch.setattr(shard_processes, "can_fork", lambda: True)
+    monkeypatch.setattr(cutting.ShardCutter, "cuts_evenly", lambda *_: True)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*fork", DeprecationWarning)
+        yield
 
 
 @pytest.fixture(scope="module")
@@ -97,6 +121,7 @@ def genome(tmp_path_factory):
 
 
 @pytest.mark.parametrize("command", COMMANDS)
+@pytest.mark.usefixtures("either_pool")
 def test_every_command_as_on_one_thread(genome, cuts, run_pileup, monkeypatch, command):
     bam, fasta = genome
     monkeypatch.chdir(bam.parent)
@@ -110,6 +135,7 @@ def test_every_command_as_on_one_thread(genome, cuts, run_pileup, monkeypatch, c
 
 
 @pytest.mark.parametrize("command", ["variants --min-depth 2", "coverage --zeros", "counts"])
+@pytest.mark.usefixtures("either_pool")
 def test_shards_of_parts(genome, cuts, run_pileup, command):
     words = [*command.split(), "-f", genome[1], genome[0]]
     parts = [run_pileup(*words, "-@2", "--part", f"{n}/3").stdout_bytes for n in (1, 2, 3)]
@@ -134,7 +160,7 @@ def as_cram(genome, path):
     return path
 
 
-@pytest.mark.usefixtures("either_samtools")
+@pytest.mark.usefixtures("either_samtools", "either_pool")
 def test_cram(genome, cuts, mpileup, tmp_path):
     cram, words = as_cram(genome, tmp_path / "reads.cram"), [*PLAIN, "-a", "-f", genome[1]]
     assert_same_lines(mpileup(*words, cram, "-@3"), one_run(*words, genome[0]))
@@ -181,6 +207,7 @@ def test_damage_among_unplaced_reads_is_found(genome, cuts, tmp_path):
     assert len(cuts) > 3
 
 
+@pytest.mark.usefixtures("either_pool")
 def test_the_first_error_comes_after_the_same_lines(genome, cuts, run_pileup, tmp_path):
     chr1 = genome[1].read_text().split(">quiet")[0]
     (tmp_path / "short.fa").write_text(chr1[: 6 * 2**14 + 1500] + "\n")
@@ -192,6 +219,7 @@ def test_the_first_error_comes_after_the_same_lines(genome, cuts, run_pileup, tm
 
 
 @pytest.mark.parametrize("name", ["out.tsv.gz", "out.csv", "out.tsv.zst", "out.csv.bz2"])
+@pytest.mark.usefixtures("either_pool")
 def test_encoded_output_has_the_same_bytes(genome, cuts, run_pileup, tmp_path, monkeypatch, name):
     monkeypatch.setattr("pileup._writers.encoders.PIECE_BYTES", bgzf.TEXT_PER_BLOCK)
     written = []
@@ -216,19 +244,19 @@ def test_a_partition_has_its_edges_and_an_older_one_finds_the_same(genome, monke
         assert np.array_equal(pileup.read_counts(piece).pos, pos)
 
 
-def test_queries_of_the_same_open_files_run_at_once(genome, cuts):
+def test_closing_ends_the_threads(genome, cuts):
     with pileup.iter_counts(genome[0], threads=4) as batches:
         next(batches)
         assert any(thread.name == "pileup-worker" for thread in threading.enumerate())
     assert not any(thread.name == "pileup-worker" for thread in threading.enumerate())
 
 
-def run_shards(threads, shards):
-    return shard_pool.ShardPool(threads, threads, 0).map(iter(shards), Helpers())
+def run_shards(threads, runs):
+    limits = shard_threads.Limits(2 * threads, threads, 40_000, 0)
+    return shard_threads.ShardThreads(threads, limits).map(iter(runs), [], Helpers())
 
 
-def test_waiting_results_are_bounded(monkeypatch):
-    monkeypatch.setattr(shard_pool, "WAITING_BYTES_PER_THREAD", 10_000)
+def test_waiting_results_are_bounded():
     made = []
 
     def shard(number, _):

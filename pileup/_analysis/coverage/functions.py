@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, Unpack, cast
+from itertools import starmap
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, TypeVar, Unpack, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +17,7 @@ from pileup._analysis.genome.depths import depths
 from pileup._analysis.genome.extent import ContigLengths, Extent
 from pileup._analysis.genome.order import Order, SortedReading
 from pileup._analysis.genome.overhangs import warn_of_overhang
-from pileup._analysis.genome.partition_span import Place
+from pileup._analysis.genome.partition_span import Locus
 from pileup._analysis.genome.samples import check_select, find_samples
 from pileup._errors import PileupError
 from pileup._options import Options, ReadOptions, check_range
@@ -35,6 +36,8 @@ SiteDepths: TypeAlias = tuple[
 ]
 # A window's contigs and runs, and a contig with reads past its end.
 _WindowRuns: TypeAlias = tuple[tuple[str, ...], SiteDepths, str | None]
+
+T = TypeVar("T")
 
 _VALUES_PER_BATCH = 2**17
 
@@ -150,57 +153,111 @@ def _coverage(
 ) -> Iterator[Coverage]:
     with Reading(source, rule.for_reading(options)) as reading:
         samples = rule.samples_of(reading)
-        for chrom, rows in by_contig(coverage_rows(reading, rule, lengths)):
-            start, end, values = rows[:, 1].copy(), rows[:, 2].copy(), rows[:, 3:]
-            depth = values / (end - start)[:, None] if rule.window else values.astype(np.int32)
-            yield Coverage(chrom, start, end, samples, depth)
+
+        def as_objects(batch: CoverageRows) -> list[Coverage]:
+            made = []
+            for chrom, rows in by_contig(batch):
+                start, end, values = rows[:, 1].copy(), rows[:, 2].copy(), rows[:, 3:]
+                depth = values / (end - start)[:, None] if rule.window else values.astype(np.int32)
+                made.append(Coverage(chrom, start, end, samples, depth))
+            return made
+
+        for batches in coverage_rows(reading, rule, lengths, as_objects):
+            yield from batches
 
 
-def by_contig(batches: Iterable[CoverageRows]) -> Iterator[tuple[str, NDArray[np.int64]]]:
-    """Cut the tables where the contig changes."""
-    for contigs, table in batches:
-        if table[0, 0] == table[-1, 0]:
-            yield contigs[table[0, 0]], table
-        else:
-            for rows in np.split(table, np.flatnonzero(np.diff(table[:, 0])) + 1):
-                yield contigs[rows[0, 0]], rows
+def by_contig(batch: CoverageRows) -> Iterator[tuple[str, NDArray[np.int64]]]:
+    """Cut a table where the contig changes."""
+    contigs, table = batch
+    if table[0, 0] == table[-1, 0]:
+        yield contigs[table[0, 0]], table
+    else:
+        for rows in np.split(table, np.flatnonzero(np.diff(table[:, 0])) + 1):
+            yield contigs[rows[0, 0]], rows
+
+
+class _EdgeRow(NamedTuple):
+    """A shard's first or last row, which may be only a part of one.
+
+    Attributes:
+        chrom: Its contig.
+        row: Its start, its end and its values.
+        is_first: Whether it goes on from the shard before.
+        seen: With the last row, which may go on in the next shard: all of the shard's contigs.
+    """
+
+    chrom: str
+    row: NDArray[np.int64]
+    is_first: bool
+    seen: Sequence[str] | None = None
 
 
 def coverage_rows(
-    reading: Reading, rule: CoverageRule, lengths: ContigLengths | None
-) -> Iterator[CoverageRows]:
-    """Do the work of `iter_coverage` on an open source.
+    reading: Reading,
+    rule: CoverageRule,
+    lengths: ContigLengths | None,
+    convert: Callable[[CoverageRows], T],
+) -> Iterator[T]:
+    """Do the work of `iter_coverage` on an open source. `convert` runs in any thread.
 
     A row that reaches over a cut between partitions belongs, whole, to the piece before the cut.
+    Shards convert all of their rows but the first and the last, which are joined here.
     """
     extent = Extent(reading, lengths)
     partition = extent.partition
     chosen = find_samples(reading.layout.samples, rule.select)
-    walk = _PartitionRows(extent, rule, len(rule.samples_of(reading)))
+    samples = len(rule.samples_of(reading))
 
     def block_depths(scanned: Scanned) -> NDArray[np.int32]:
         depth = depths(Sites(scanned, reading.layout, reading.options), rule.gaps, rule.skips)
         return depth if chosen is None else depth.take(chosen, axis=1)
 
-    seen: dict[str, None] = {}
-    if reading.has_depth_of_reads:
-        for contigs, sites in _runs_of_reads(reading, rule, chosen):
+    def sites_of(shard: Reading) -> Iterator[tuple[tuple[str, ...], SiteDepths]]:
+        if not shard.has_depth_of_reads:
+            yield from starmap(_sites_of_lines, SortedReading(shard, extent).blocks(block_depths))
+            return
+        for contigs, sites in _runs_of_reads(shard, rule, chosen):
             if lengths is not None:
-                _refuse_beyond_lengths(reading, extent, contigs, sites)
+                _refuse_beyond_lengths(shard, extent, contigs, sites)
+            yield contigs, sites
+
+    def analyse(shard: Reading) -> Iterator[T | _EdgeRow]:
+        own, seen, is_first = _RowWalk(extent, rule, samples), dict[str, None](), True
+        for contigs, sites in sites_of(shard):
+            if not seen:
+                own.begin_at(contigs[0], int(sites[1][0]) - 1)
             seen.update(dict.fromkeys(contigs))
-            yield from walk.add(contigs, sites)
-    else:
-        in_order = SortedReading(reading, extent)
-        seen = in_order.contigs
-        for counts, good, depth in in_order.blocks(block_depths):
-            yield from walk.add_lines(counts, good, depth)
+            for names, table in own.add(contigs, sites):
+                if is_first:
+                    yield _EdgeRow(names[table[0, 0]], table[0, 1:].copy(), True)
+                    table, is_first = table[1:], False
+                if len(table):
+                    yield convert(CoverageRows(names, table))
+        if seen:
+            yield _EdgeRow(*own.open_row(), is_first, list(seen))
+
+    walk, seen = _RowWalk(extent, rule, samples, partition.start), set[str]()
+    for found in reading.map_shards(analyse):
+        if isinstance(found, _EdgeRow):
+            seen.update(found.seen or ())
+            yield from map(convert, walk.join(found))
+        else:
+            yield found
     if partition.stop is not None:
         with closing(
             partition.read_on(lambda block: (block.counts, block_depths(block)))
         ) as blocks:
-            yield from walk.go_beyond(partition.stop, blocks)
+            yield from map(convert, walk.go_beyond(partition.stop, blocks))
     else:
-        yield from walk.finish(extent.unseen(seen) if rule.fills_gaps else [])
+        yield from map(convert, walk.finish(extent.unseen(seen) if rule.fills_gaps else []))
+
+
+def _sites_of_lines(
+    counts: BlockCounts, count: int, depth: NDArray[np.int32]
+) -> tuple[tuple[str, ...], SiteDepths]:
+    """Give the first `count` sites of a block."""
+    contigs, pos = counts.contigs[: counts.contig[count - 1] + 1], counts.pos[:count]
+    return contigs, (counts.contig[:count], pos, pos, depth[:count])
 
 
 def _runs_of_reads(
@@ -242,20 +299,23 @@ def _refuse_beyond_lengths(
             raise PileupError(extent.describe_outside(chrom, pos), reading.name)
 
 
-class _PartitionRows:
+class _RowWalk:
     """Gives sites to an `IntervalBuilder`, and keeps the rows that belong to this partition."""
 
-    def __init__(self, extent: Extent, rule: CoverageRule, samples: int) -> None:
-        self._extent = extent
+    def __init__(
+        self, extent: Extent, rule: CoverageRule, samples: int, start: Locus | None = None
+    ) -> None:
+        """The row that holds `start` belongs to the partition before."""
+        self._extent, self._has_windows = extent, rule.window is not None
         batch_rows = _VALUES_PER_BATCH // (samples + 3) + 1
         self._builder = IntervalBuilder(samples, rule.window or 0, rule.zeros, batch_rows)
         no_positions = np.empty(0, "i8")
         self._no_sites = np.empty(0, "i4"), no_positions, no_positions, np.empty((0, samples), "i4")
         self._open: tuple[str, ...] = ()
-        self._start = extent.partition.start
-        self._stop: Place | None = None
+        self._start = start
+        self._stop: Locus | None = None
         if self._start is not None:
-            self._builder.begin_at(self._start.pos - 1)
+            self.begin_at(self._start.chrom, self._start.pos - 1)
 
     def add(self, contigs: tuple[str, ...], sites: SiteDepths) -> Iterator[CoverageRows]:
         """Take the next sites."""
@@ -264,12 +324,32 @@ class _PartitionRows:
         self._open = contigs[-1:]
         yield from self._rows(contigs, sites, ends_last=False)
 
-    def add_lines(
-        self, counts: BlockCounts, count: int, depth: NDArray[np.int32]
-    ) -> Iterator[CoverageRows]:
-        """Take the first `count` sites of a block."""
-        contigs, pos = counts.contigs[: counts.contig[count - 1] + 1], counts.pos[:count]
-        return self.add(contigs, (counts.contig[:count], pos, pos, depth[:count]))
+    def begin_at(self, chrom: str, position: int) -> None:
+        """Go on from a position, counted from 0. No row may be open."""
+        self._open = (chrom,)
+        self._builder.begin_at(position)
+
+    def open_row(self) -> tuple[str, NDArray[np.int64]]:
+        """Give the row that the next site may lengthen, and its contig."""
+        return self._open[0], self._builder.open_row()
+
+    def join(self, edge: _EdgeRow) -> Iterator[CoverageRows]:
+        """Take a shard's first or last row as if it were its sites."""
+        contigs, (start, end), values = (edge.chrom,), edge.row[:2].tolist(), edge.row[2:]
+
+        def run(first: int, last: int, depth: NDArray[np.int64]) -> Iterator[CoverageRows]:
+            firsts, lasts = np.array([[first], [last]], np.int64)
+            return self.add(contigs, (np.zeros(1, "i4"), firsts, lasts, depth[None].astype("i4")))
+
+        if not edge.is_first:
+            self.begin_at(edge.chrom, start)
+        yield from run(start + 1, start, 0 * values)
+        if self._has_windows:
+            self._builder.add_to_window(values)
+        yield from run(start + 1, end, 0 * values if self._has_windows else values)
+        table = self._builder.close_row() if edge.seen is None else None
+        if table is not None and len(table := self._without_earlier_row(contigs, table)):
+            yield CoverageRows(contigs, table)
 
     def finish(self, more_contigs: Sequence[str]) -> Iterator[CoverageRows]:
         """End the open contig, and go through some that have no site."""
@@ -277,7 +357,7 @@ class _PartitionRows:
         self._open = ()
 
     def go_beyond(
-        self, stop: Place, blocks: Iterable[tuple[BlockCounts, NDArray[np.int32]]]
+        self, stop: Locus, blocks: Iterable[tuple[BlockCounts, NDArray[np.int32]]]
     ) -> Iterator[CoverageRows]:
         """Give the rows up to the one that holds the next piece's first site."""
         if self._open != (stop.chrom,):
@@ -290,7 +370,7 @@ class _PartitionRows:
             good, error = order.add(counts)
             count = int(counts.contig[:good].searchsorted(1)) * (counts.contigs[0] == stop.chrom)
             if count:
-                yield from self.add_lines(counts, count, depth)
+                yield from self.add(*_sites_of_lines(counts, count, depth))
             if self._builder.start >= stop.pos:
                 return
             if error and count == good:
@@ -299,13 +379,19 @@ class _PartitionRows:
                 break
         yield from self.finish([])
 
+    def _without_earlier_row(
+        self, contigs: Sequence[str], table: NDArray[np.int64]
+    ) -> NDArray[np.int64]:
+        if self._start is None or self._start.chrom != contigs[0]:
+            return table
+        return table[int(table[0, 0] == 0 and table[0, 1] < self._start.pos) :]
+
     def _rows(
         self, contigs: Sequence[str], sites: SiteDepths, ends_last: bool
     ) -> Iterator[CoverageRows]:
         self._builder.set_sites(self._extent.whole_spans(contigs), len(contigs), sites, ends_last)
         while (table := self._builder.take()) is not None:
-            if self._start is not None and self._start.chrom == contigs[0]:
-                table = table[int(table[0, 0] == 0 and table[0, 1] < self._start.pos) :]
+            table = self._without_earlier_row(contigs, table)
             own = table if self._stop is None else table[table[:, 1] < self._stop.pos]
             if len(own):
                 yield CoverageRows(contigs, own)

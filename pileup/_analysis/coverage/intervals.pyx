@@ -57,6 +57,21 @@ cdef class IntervalBuilder:
     def begin_at(self, int64_t position):
         """Leave out the first contig up to a position."""
         self.start = self.done = position
+        self.window_end = 0
+
+    def open_row(self):
+        """Give the start, the end so far and the values of the row that is open."""
+        return np.array([self.start, self.done, *self.values.base], np.int64)
+
+    def add_to_window(self, sums):
+        """Add to the sums of the window that the next site lies in."""
+        np.add(self.values.base, sums, out=self.values.base)
+
+    def close_row(self):
+        """End the open row here, and give it as `take` does."""
+        self.row_count = 0
+        self._close()
+        return self.rows.base[:1] if self.row_count else None
 
     def set_sites(self, spans, Py_ssize_t contig_count, sites, bint ends_last):
         """Set the next work. Its first contig is the one that was left open, if any was.

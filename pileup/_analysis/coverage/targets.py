@@ -7,7 +7,7 @@ from array import array
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import NamedTuple, Unpack, cast
 
 import numpy as np
@@ -175,7 +175,10 @@ def read_target_coverage(  # type: ignore[misc]  # It has `targets` and `skips` 
         ranges = {
             decode(unescaped_name(encode(n))): r for n, r in ranges.items() if "%" in n
         } | ranges
-        for contig, rows in by_contig(coverage_rows(reading, rule, None)):
+        batches = coverage_rows(
+            reading, rule, None, lambda batch: batch._replace(table=batch.table.copy())
+        )
+        for contig, rows in chain.from_iterable(map(by_contig, batches)):
             if contig != chrom:
                 depths.turn_to(*ranges.get(chrom := contig, (0, 0)))
             depths.add(rows)

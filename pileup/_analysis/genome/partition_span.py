@@ -35,9 +35,6 @@ class Locus(NamedTuple):
     pos: int
 
 
-Place = Locus  # TEMPORARY
-
-
 class PartitionSpan:
     """What a reading has of its file. Other pieces are opened only when a question needs them.
 

@@ -15,17 +15,12 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from contextlib import suppress
 from functools import partial
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from pileup._scan.pool import FORKED_MESSAGE, POOLS, Helpers, join_helpers, start_helper
 from pileup._sources.tasks import Future, Job, Result, ThreadTask, stop_this_thread_at
 
 T = TypeVar("T")
-
-# Of results that wait for their turn. A shard is cut to give about as much.
-WAITING_BYTES_PER_THREAD = 24 * 2**20
-# Started, and not yet delivered.
-SHARDS_PER_THREAD = 2
 
 _OBJECT_BYTES = 64
 _MOST_ITEMS_MEASURED = 32
@@ -45,7 +40,7 @@ class Shard(Generic[T]):
         is_taken: Whether a thread is advancing it.
     """
 
-    def __init__(self, pool: ShardPool[T], run: Callable[[Shard[T]], Generator[T]]) -> None:
+    def __init__(self, pool: ShardThreads[T], run: Callable[[Shard[T]], Generator[T]]) -> None:
         self._pool = pool
         self.generator = run(self)
         self.results: deque[tuple[T, int]] = deque()
@@ -118,19 +113,28 @@ class Shard(Generic[T]):
         return task
 
 
-class ShardPool(Generic[T]):
-    """The threads of one pass over shards. The calling thread is one of them.
+class Limits(NamedTuple):
+    """What bounds the memory of a pass.
 
     Attributes:
-        delivered_bytes: The size of the results of each shard that has been delivered.
+        started: How many shards may be started and not yet delivered.
+        unfinished: How many of those may still be reading.
+        waiting_bytes: The size of the results that wait for their turn.
+        unknown_bytes: What a result counts as, if its size cannot be seen.
     """
 
-    def __init__(self, threads: int, most_unfinished: int, unknown_bytes: int) -> None:
-        """A result whose size cannot be seen counts as `unknown_bytes`."""
-        self.delivered_bytes: list[int] = []
-        self._threads, self._most_unfinished = threads, most_unfinished
-        self._most_waiting = threads * WAITING_BYTES_PER_THREAD
-        self._unknown_bytes = unknown_bytes
+    started: int
+    unfinished: int
+    waiting_bytes: int
+    unknown_bytes: int
+
+
+class ShardThreads(Generic[T]):
+    """The threads of one pass over shards. The calling thread is one of them."""
+
+    def __init__(self, threads: int, limits: Limits) -> None:
+        self._threads, self._limits = threads, limits
+        self._delivered: list[int] = []
         self._unstarted: Iterator[Callable[[Shard[T]], Generator[T]]] | None = None
         self._shards: deque[Shard[T]] = deque()
         self._futures: deque[Future[Any]] = deque()
@@ -144,16 +148,19 @@ class ShardPool(Generic[T]):
         self._for_caller = threading.Condition(self._lock)
 
     def map(
-        self, shards: Iterator[Callable[[Shard[T]], Generator[T]]], helpers: Helpers
+        self,
+        shards: Iterator[Callable[[Shard[T]], Generator[T]]],
+        delivered: list[int],
+        helpers: Helpers,
     ) -> Generator[T]:
         """Yield the results of each shard, or raise its error, in order.
 
         Args:
-            shards: Is asked for one only when all but the last `SHARDS_PER_THREAD` for each
-                thread have been delivered.
+            shards: Each gives the generator of its results.
+            delivered: Gets the size of each shard's results, once they are delivered.
             helpers: Can give the threads more work, for as long as they run.
         """
-        self._unstarted, helpers.pool = shards, self
+        self._unstarted, self._delivered, helpers.pool = shards, delivered, self
         POOLS.add(self)
         try:
             while True:
@@ -213,7 +220,7 @@ class ShardPool(Generic[T]):
                 break
             if shard.error is not None:
                 raise shard.error
-            self.delivered_bytes.append(self._shards.popleft().result_bytes)
+            self._delivered.append(self._shards.popleft().result_bytes)
             self._for_helpers.notify()
         return False
 
@@ -245,7 +252,9 @@ class ShardPool(Generic[T]):
     def _free_shard(self) -> Shard[T] | None:
         """Give the earliest shard that can be advanced. The very first always can, a little."""
         for rank, shard in enumerate(self._shards):
-            if self._waiting_bytes > self._most_waiting and (rank or len(shard.results) > 1):
+            if self._waiting_bytes > self._limits.waiting_bytes and (
+                rank or len(shard.results) > 1
+            ):
                 break
             if not (shard.is_taken or shard.is_finished):
                 return shard
@@ -254,16 +263,16 @@ class ShardPool(Generic[T]):
     def _may_start_shard(self) -> bool:
         return (
             self._unstarted is not None
-            and self._waiting_bytes <= self._most_waiting
-            and self._unfinished < self._most_unfinished
-            and len(self._shards) < SHARDS_PER_THREAD * self._threads
+            and self._waiting_bytes <= self._limits.waiting_bytes
+            and self._unfinished < self._limits.unfinished
+            and len(self._shards) < self._limits.started
         )
 
     def _advance(self, shard: Shard[T]) -> None:
         results, size, error = [], 0, None
         try:
             results.append(next(shard.generator))
-            size = size_of(results[0], self._unknown_bytes)
+            size = size_of(results[0], self._limits.unknown_bytes)
         except StopIteration:
             pass
         except BaseException as raised:
@@ -290,7 +299,6 @@ class ShardPool(Generic[T]):
             raise RuntimeError(FORKED_MESSAGE)
         while len(self._helpers) < self._threads - 1 and not self._is_retiring:
             if not start_helper(self._help, self._helpers):
-                # The shards keep the sizes that they would have had.
                 self._threads = len(self._helpers) + 1
 
     def _help(self) -> None:
