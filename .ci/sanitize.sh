@@ -17,6 +17,7 @@ if [[ ${1:-} == --quick ]]; then
         --cases 2 tests/kernels/test_agreement.py tests/fuzz tests/alignments tests/counts
         tests/calls tests/records tests/compat/test_pysam*.py tests/alleles
         tests/analysis/test_{consensus,coverage,events,methylation,variants}.py
+        --ignore=tests/alignments/test_cram_processes.py # Mostly samtools, which is slow here.
     )
     unset PILEUP_CORPUS PILEUP_REAL_READS
 fi
