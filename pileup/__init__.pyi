@@ -50,10 +50,10 @@ from pileup._records.site import Site as Site
 from pileup._scan.block_counts import Indels as Indels
 from pileup._scan.call_annotations import Modification as Modification
 from pileup._scan.input import Source as Source
+from pileup._scan.input import partitions as partitions
 from pileup._scan.scanner import kernels as kernels
 from pileup._scan.site_columns import ConsensusColumns as ConsensusColumns
 from pileup._select.partition import Partition as Partition
-from pileup._select.partition import partitions as partitions
 from pileup._tables.batch_iterator import Batches as Batches
 from pileup._writers.dask import read_dask as read_dask
 from pileup._writers.picture import plot as plot

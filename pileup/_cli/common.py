@@ -10,9 +10,8 @@ from typing import cast
 
 from pileup._errors import UsageError, printable
 from pileup._options import Options, ReadOptions
-from pileup._scan.input import Source
+from pileup._scan.input import Source, partitions
 from pileup._scan.reading import Reading
-from pileup._select.partition import partitions
 from pileup._writers.file_names import check_name, describe_names, promise_of
 
 

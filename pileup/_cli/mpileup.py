@@ -14,8 +14,7 @@ from pileup._cli import common
 from pileup._errors import UsageError
 from pileup._mpileup_flags import spellings_of, split_words
 from pileup._options import Options
-from pileup._scan.input import Source, open_input
-from pileup._select.partition import partitions
+from pileup._scan.input import Source, open_input, partitions
 from pileup._writers.output import open_output
 
 EXAMPLE = "pileup mpileup -B -f ref.fa a.bam b.bam"

@@ -1,10 +1,8 @@
-"""Cut a file into pieces that separate processes or machines can read."""
+"""A piece of a file that a separate process or machine can read, and its bounds in text."""
 
 from __future__ import annotations
 
-import os
-from collections.abc import Sequence
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
@@ -12,12 +10,9 @@ from pileup._errors import PileupError
 from pileup._options import check_range
 from pileup._pickles import public
 from pileup._select.seeking import line_offsets
-from pileup._sources import bgzf, compression
-from pileup._sources.alignment_formats import find_index, format_of
-from pileup._sources.opening import INDEX_SEPARATOR, Opened, files_in, open_source, split_path
+from pileup._sources import bgzf
 from pileup._sources.streams import RegularFile
 
-_Path: TypeAlias = str | os.PathLike[str]
 # The number of a contig and a position on it, both from 0.
 _Edge: TypeAlias = tuple[int, int]
 
@@ -52,26 +47,6 @@ class Partition:
         return [(self.path, self._file_size), *self._others]
 
 
-@public
-def partitions(path: _Path | Sequence[_Path], n: int) -> list[Partition]:
-    """Cut a source into `n` pieces of about equal size, without reading it through.
-
-    The pieces can be pickled. Read in order, they give every line once, and an indel line stays
-    with its site. Some are empty if the file has few lines.
-
-    Args:
-        path: A plain or BGZF pileup, an indexed BAM or CRAM file, or a list of the latter.
-        n: The number of pieces.
-
-    Raises:
-        PileupError: The file cannot be cut: it is a pipe, is compressed in another way than BGZF,
-            or holds alignments and has no index. Any regular file can be had as one piece.
-    """
-    check_range("n", n, 1)
-    (name, size), *others = (_measure(file, is_cut=n > 1) for file in files_in(path))
-    return [Partition(name, index, n, size, tuple(others)) for index in range(n)]
-
-
 def no_index(name: str) -> PileupError:
     """Make the error for alignments that cannot be cut."""
     return PileupError(
@@ -79,37 +54,6 @@ def no_index(name: str) -> PileupError:
         "make that with `samtools index`",
         name,
     )
-
-
-def _measure(path: object, is_cut: bool) -> tuple[str, int]:
-    if not isinstance(path, str | os.PathLike):
-        raise TypeError(f"only a path can be cut into partitions, not {type(path).__name__}")
-    from pathlib import Path
-
-    name, _ = split_path(path)
-    # Opening a FIFO could wait for ever.
-    if name == "-" or (os.path.exists(name) and not (os.path.isfile(name) or os.path.isdir(name))):
-        raise PileupError("only a regular file can be cut into parts, not a pipe", name)
-    with ExitStack() as stack:
-        opened = open_source(path, stack)
-        if is_cut:
-            _refuse_if_uncuttable(opened)
-    # abspath() would take `link/..` for the folder that holds the link.
-    paths = (os.fspath(Path(part).absolute()) for part in split_path(path) if part)
-    return INDEX_SEPARATOR.join(paths), opened.file.size if opened.file else 0
-
-
-def _refuse_if_uncuttable(opened: Opened) -> None:
-    format, named_index = format_of(opened.stream), opened.file and opened.file.named_index
-    if format and not (named_index or find_index(opened.name, format)):
-        raise no_index(opened.name)
-    codec = compression.codec_of(opened.stream)
-    if codec and not bgzf.is_bgzf(opened.stream):
-        raise PileupError(
-            f"{codec.name} data cannot be cut into parts; "
-            f"convert it with `{codec.name} -dc FILE | bgzip > NEW.gz`",
-            opened.name,
-        )
 
 
 def bounds_of(piece: Partition, file: RegularFile, is_bgzf: bool) -> tuple[int, int]:

@@ -18,7 +18,8 @@ from pileup._counts.result import Counts
 from pileup._errors import PileupError, UsageError
 from pileup._options import DataFrame, ReadOptions, check_range
 from pileup._pickles import public
-from pileup._select.partition import Partition, partitions
+from pileup._scan.input import partitions
+from pileup._select.partition import Partition
 from pileup._sources.alignment_formats import format_of
 from pileup._sources.opening import is_regular_file, open_source, split_path
 from pileup._tables import frames

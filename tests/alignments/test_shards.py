@@ -17,6 +17,7 @@ import pytest
 
 import pileup
 from pileup._alignments import cutting
+from pileup._alignments.alignments import Alignments
 from pileup._scan import shard_processes, shard_threads, shards
 from pileup._scan.pool import Helpers
 from pileup._sources import bgzf
@@ -239,6 +240,7 @@ def test_a_partition_has_its_edges_and_an_older_one_finds_the_same(genome, monke
     pieces = pickle.loads(pickle.dumps(pileup.partitions(genome[0], 5)))
     expected = [pileup.read_counts(replace(piece, _edges=None)).pos for piece in pieces]
     assert np.array_equal(pileup.read_counts(replace(pieces[0], index=3)).pos, expected[3])
+    monkeypatch.delattr(Alignments, "partition_edges")
     for piece, pos in zip(pieces, expected, strict=True):
         assert len(pos)
         assert np.array_equal(pileup.read_counts(piece).pos, pos)

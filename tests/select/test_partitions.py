@@ -8,8 +8,7 @@ import pytest
 
 from pileup._errors import PileupError
 from pileup._options import Options
-from pileup._scan.input import open_input
-from pileup._select.partition import partitions
+from pileup._scan.input import open_input, partitions
 from pileup._sources import streams
 from tests.sources.helpers import bgzip, read, selected, site, sites, text_of
 

@@ -10,8 +10,7 @@ import pytest
 
 from pileup._errors import PileupError, PileupWarning
 from pileup._options import Options
-from pileup._scan.input import open_input
-from pileup._select.partition import partitions
+from pileup._scan.input import open_input, partitions
 from pileup._select.regions import Region
 from tests.oracle import tabix_fetch, tabix_index
 from tests.sources.helpers import bgzip, count_inflated_blocks, read, selected, site, sites
