@@ -9,3 +9,7 @@ class TooShortError(PileupError, IndexError):
 
 class UnknownContigError(ValueError, KeyError):
     """pysam raises the first from `pileup`, and the second from `count_coverage`."""
+
+
+class DamagedFileError(PileupError, OSError):
+    """Alignments that cannot be read. pysam raises OSError for some, and ValueError for others."""

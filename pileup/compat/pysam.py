@@ -1,325 +1,117 @@
-"""Run code written for pysam's `AlignmentFile.pileup` and `count_coverage` on pileup text.
+"""Run code written for pysam: ``from pileup.compat import pysam``.
+
+`AlignmentFile` and `FastaFile` read alignments and references as pysam's classes do, and need no
+pysam. Any other name of pysam, and a file that is opened to write, come from the real pysam.
+`PileupFile` gives pysam's columns from pileup text too.
 
 Coordinates are pysam's: from 0, with the end not included.
 """
 
 from __future__ import annotations
 
-import os
-from array import array
-from collections.abc import Iterator
-from functools import cached_property
-from typing import Any, Self, Unpack
-from warnings import catch_warnings
+from enum import IntEnum
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
+from pileup.compat._pysam import conversion, objects
+from pileup.compat._pysam.alignment_file import AlignmentFile, IndexedReads
+from pileup.compat._pysam.fasta_file import FastaFile
+from pileup.compat._pysam.header import AlignmentHeader
+from pileup.compat._pysam.objects import CIGAR_OPS, KEY_NAMES, IteratorColumn, IteratorRow
+from pileup.compat._pysam.pileup_file import PileupFile, TextColumn
+from pileup.compat._pysam.text_reads import TextSegment
 
-from pileup._analysis.reads.unnamed_columns import name_column, offset_column
-from pileup._counts.functions import iter_counts
-from pileup._errors import PileupError, PileupWarning, printable, warn
-from pileup._mpileup_flags import parse_command
-from pileup._options import Options, ReadOptions, check_range
-from pileup._options.explaining import explain_options
-from pileup._records import Reader
-from pileup._scan.reading import Reading
-from pileup._select.lengths import ContigLengths, read_lengths
-from pileup._select.regions import Region, parse_region
-from pileup.compat._errors import UnknownContigError
-from pileup.compat._pysam_calls import ColumnOfSite, PileupRead
-from pileup.compat._pysam_reads import AlignedSegment, Columns
+__all__ = [
+    "AlignedSegment",
+    "AlignmentFile",
+    "AlignmentHeader",
+    "FastaFile",
+    "IndexedReads",
+    "PileupColumn",
+    "PileupFile",
+    "PileupRead",
+]
 
-__all__ = ["AlignedSegment", "PileupColumn", "PileupFile", "PileupRead"]
-
-_QUERY_OPTIONS = {"region", "min_base_quality", "min_mapping_quality"}
-
-# What samtools mpileup leaves out by default: unmapped, secondary, failed and duplicate reads.
-_USUAL_FLAG_FILTER = 0x704
-# These were settled when the text was made.
-_SETTLED = (
-    *("stepper", "fastafile", "max_depth", "ignore_overlaps", "ignore_orphans"),
-    *("compute_baq", "multiple_iterators", "truncate"),
-)
-_OPTION_OF_ARGUMENT = {"redo_baq": "-E", "adjust_capq_threshold": "-C"}
-_FLAGS_FOR_ALIGNMENTS = "-B -Q0 -d0 -O --output-extra QNAME,FLAG,POS,MAPQ,PNEXT"
+# The release of pysam whose answers these are. Programs compare it with the one that they need.
+__version__ = "0.24.1"
 
 
-class PileupColumn(ColumnOfSite):
-    """The reads at one position."""
+class _ForBothInputs(type):
+    """A public class that stands for two: the one of alignments, and the one of pileup text."""
 
-    def __len__(self) -> int:
-        return self.nsegments
+    _of_text: type
 
-    def __repr__(self) -> str:
-        return f"<PileupColumn {self.reference_name!r} {self.pos}: {self.nsegments} reads>"
-
-    def set_min_base_quality(self, min_base_quality: int) -> None:
-        self._min_base_quality = min_base_quality
-
-    @property
-    def reference_id(self) -> int:
-        return self._columns.reference_id(self.reference_name)
-
-    tid = reference_id
-
-    def get_num_aligned(self) -> int:
-        return len(self.get_query_sequences())
-
-    def get_query_qualities(self) -> list[int]:
-        if not self._columns.layout.has_qualities:
-            raise PileupError("the file has no column of base qualities", self._columns.source)
-        return [call.quality or 0 for call in self._calls()]
-
-    def get_query_positions(self) -> list[int]:
-        return [read.query_position_or_next for read in self.pileups]
-
-    def get_query_names(self) -> list[str]:
-        return [str(self._columns.value(call, "QNAME", "query_name")) for call in self._calls()]
-
-    def get_mapping_qualities(self) -> list[int]:
-        return [read.alignment.mapping_quality for read in self.pileups]
+    def __instancecheck__(cls, thing: object) -> bool:
+        return isinstance(thing, (cls.__bases__[0], cls._of_text))
 
 
-class PileupFile:
-    """A pileup file that answers like a `pysam.AlignmentFile`."""
+if TYPE_CHECKING:
+    from pileup.compat._pysam.objects import AlignedSegment, PileupColumn, PileupRead
+else:
 
-    def __init__(
-        self,
-        path: str | os.PathLike[str],
-        mode: str = "r",
-        *,
-        sample: str | int | None = None,
-        lengths: ContigLengths | None = None,
-        **options: Unpack[ReadOptions],
-    ) -> None:
-        """Open a file.
+    class _ForAnyRead(_ForBothInputs):
+        def __instancecheck__(cls, thing: object) -> bool:
+            return super().__instancecheck__(thing) or conversion.is_real_read(thing)
 
-        Args:
-            path: A pileup, compressed or not, or alignments. An index beside it makes regions fast.
-            mode: Ignored; it is there for calls such as ``PileupFile(path, "rb")``.
-            sample: Which sample to read, by name or by index from 0. Needed if there are several.
-            lengths: A ``.fai`` file or a mapping, which stands for the header that a pileup lacks.
-            **options: See `ReadOptions`.
-        """
-        if not mode.startswith("r"):
-            raise ValueError(f"a PileupFile can only be read, not opened with {mode!r}")
-        if path == "-" or (os.path.exists(path) and not os.path.isfile(path)):
-            raise ValueError(f"a PileupFile is read once per query, so it needs a file: {path!r}")
-        if fixed := options.keys() & _QUERY_OPTIONS:
-            raise TypeError(f"{min(fixed)} is an argument of pileup(), not of PileupFile")
-        self.filename = os.fsencode(path)
-        self.closed = False
-        self._contigs_met: set[str] = set()
-        self._path, self._options, self._read_options = path, options, options.copy()
-        reading = Reading(path, Options.from_keywords(options))
-        if reading.is_of_alignments and options.get("mpileup_flags") is None:
-            reading.close()
-            self._read_options["mpileup_flags"] = _FLAGS_FOR_ALIGNMENTS
-            reading = Reading(path, Options.from_keywords(self._read_options))
-        with reading:
-            indexes = {name: index for index, name in enumerate(reading.layout.extra_columns)}
-            found = {"QNAME": name_column(reading), "bp": offset_column(reading)}
-            self._header = reading.lengths if lengths is None else read_lengths(lengths)
-        indexes |= {name: index for name, index in found.items() if index is not None}
-        marks_gaps = parse_command(reading.options.mpileup_flags).count("--reverse-del") > 0
-        self._columns = Columns(reading.name, reading.layout, indexes, marks_gaps, self.get_tid)
-        self._sample = _sample_index(reading.layout.samples, sample)
+    class AlignedSegment(objects.AlignedSegment, metaclass=_ForAnyRead):
+        """One read, which cannot be changed. Calling the class makes a read of the real pysam."""
 
-    def __enter__(self) -> Self:
-        return self
+        _of_text = TextSegment
 
-    def __exit__(self, *exception: object) -> None:
-        self.close()
+        def __new__(cls, header: Any = None) -> Any:
+            real = conversion.real_pysam("making a read")
+            return real.AlignedSegment(getattr(header, "_real", header))
 
-    def close(self) -> None:
-        self.closed = True
+    class PileupColumn(objects.PileupColumn, metaclass=_ForBothInputs):
+        """The reads at one position. It stays valid after the loop has moved on."""
 
-    @cached_property
-    def references(self) -> tuple[str, ...]:
-        """The contigs. Without `lengths` or `reference`, a pileup is read whole to find them."""
-        return tuple(self._last_positions if self._header is None else self._header)
+        _of_text = TextColumn
 
-    @property
-    def nreferences(self) -> int:
-        return len(self.references)
+    class PileupRead(objects.PileupRead, metaclass=_ForBothInputs):
+        """One read at one column."""
 
-    @cached_property
-    def lengths(self) -> tuple[int, ...]:
-        """The lengths of `references`. Where nothing tells them, a contig ends at its last line."""
-        if self._header is not None:
-            return tuple(self._header.values())
-        if not parse_command(self._options.get("mpileup_flags")).count("-a"):
-            warn(
-                f"{printable(self._columns.source)}: each contig is taken to end at its last "
-                "line; give lengths or reference for the true lengths"
-            )
-        return tuple(self._last_positions.values())
-
-    def get_reference_length(self, reference: str) -> int:
-        if self.get_tid(reference) < 0:
-            raise KeyError(f"unknown reference {reference}")
-        return self.lengths[self.get_tid(reference)]
-
-    def get_tid(self, reference: str) -> int:
-        """Give a contig's index in `references`, or -1."""
-        return self._tids.get(reference, -1)
-
-    def get_reference_name(self, tid: int) -> str | None:
-        if not -1 <= tid < self.nreferences:
-            raise ValueError(f"reference_id {tid} out of range 0<=tid<{self.nreferences}")
-        return None if tid == -1 else self.references[tid]
-
-    gettid, getrname = get_tid, get_reference_name
-
-    @cached_property
-    def _tids(self) -> dict[str, int]:
-        return {name: tid for tid, name in enumerate(self.references)}
-
-    @cached_property
-    def _last_positions(self) -> dict[str, int]:
-        found: dict[str, int] = {}
-        for batch in iter_counts(self._path, **self._options):
-            last = np.zeros(len(batch.contigs), np.int64)
-            np.maximum.at(last, batch.contig, batch.pos)
-            for name, pos in zip(batch.contigs, last.tolist(), strict=True):
-                found[name] = max(pos, found.get(name, 0))
-        return found
-
-    def pileup(
-        self,
-        contig: str | None = None,
-        start: int | None = None,
-        stop: int | None = None,
-        region: str | None = None,
-        reference: str | None = None,
-        end: int | None = None,
-        *,
-        min_base_quality: int = 13,
-        min_mapping_quality: int = 0,
-        flag_filter: int = _USUAL_FLAG_FILTER,
-        flag_require: int = 0,
-        **settled: Any,
-    ) -> Iterator[PileupColumn]:
-        """Give the columns that have reads. They stay in the region, as with ``truncate=True``."""
-        for name, value in settled.items():
-            if name not in _SETTLED and name not in _OPTION_OF_ARGUMENT:
-                raise TypeError(f"pileup() got an unexpected keyword argument {name!r}")
-            if name in _OPTION_OF_ARGUMENT and value:
-                cause = f"{name} cannot be applied to text: give {_OPTION_OF_ARGUMENT[name]} to "
-                raise PileupError(cause + "samtools mpileup instead", self._columns.source)
-        wanted = self._region(contig or reference, start, end if stop is None else stop, region)
-        if wanted is not None and wanted.end is not None and wanted.end < wanted.start:
-            return iter(())
-        if flag_filter == _USUAL_FLAG_FILTER:
-            flag_filter = 0
-
-        def is_kept(read: AlignedSegment) -> bool:
-            if min_mapping_quality and read.mapping_quality < min_mapping_quality:
-                return False
-            if flag_require and not read.flag & flag_require:
-                return False
-            return not (flag_filter and read.flag & flag_filter)
-
-        def columns(reader: Reader) -> Iterator[PileupColumn]:
-            with reader:
-                for site in reader:
-                    if site.ref == "*":
-                        continue
-                    kept = None
-                    if min_mapping_quality or flag_filter or flag_require:
-                        calls = site.samples[self._sample].calls
-                        reads = (PileupRead(call, site.chrom, self._columns) for call in calls)
-                        kept = [is_kept(read.alignment) for read in reads]
-                    column = PileupColumn(site, self._sample, self._columns, kept, min_base_quality)
-                    if column.nsegments:
-                        yield column
-
-        options = self._read_options.copy()
-        options["region"] = None if wanted is None else _braced(wanted)
-        return columns(Reader(self._path, **options))
-
-    def count_coverage(
-        self,
-        contig: str | None = None,
-        start: int | None = None,
-        stop: int | None = None,
-        region: str | None = None,
-        quality_threshold: int | None = 15,
-        read_callback: object = "all",
-        reference: str | None = None,
-        end: int | None = None,
-    ) -> tuple[array[int], ...]:
-        """Count A, C, G and T at each position. Without `stop`, end where the contig does."""
-        if read_callback not in ("all", "nofilter"):
-            raise PileupError(
-                "read_callback cannot be applied to text: choose the reads with the options "
-                "--ff, --rf and -q of samtools mpileup",
-                self._columns.source,
-            )
-        wanted = self._region(contig or reference, start, end if stop is None else stop, region)
-        if wanted is None:
-            raise ValueError("count_coverage needs a contig or a region")
-        if wanted.end is not None and wanted.end < wanted.start:
-            raise ValueError("interval of size 0")
-        options = self._options.copy()
-        options.update({"region": _braced(wanted), "min_base_quality": quality_threshold or 0})
-        found = [
-            (batch.pos - wanted.start, batch.alleles[:, self._sample, :, :4].sum(axis=1))
-            for batch in iter_counts(self._path, **options)
-        ]
-        size = max((int(offsets.max()) + 1 for offsets, _ in found), default=0)
-        if self._header is not None:
-            size = max(size, self._header[wanted.contig] + 1 - wanted.start)
-        counts = np.zeros((wanted.end - wanted.start + 1 if wanted.end else size, 4), "L")
-        for offsets, reads in found:
-            np.add.at(counts, offsets, reads.astype("L"))
-        return tuple(array("L", column.tobytes()) for column in counts.T)
-
-    def _region(
-        self, contig: str | None, start: int | None, stop: int | None, text: str | None
-    ) -> Region | None:
-        if self.closed:
-            raise ValueError("I/O operation on closed file")
-        if text is not None:
-            region = parse_region(text)
-        elif contig is None:
-            return None
-        else:
-            check_range("start", start or 0, 0)
-            if stop is not None:
-                check_range("stop", stop, start or 0)
-            region = Region(contig, (start or 0) + 1, stop)
-        if not self._has_contig(region.contig):
-            raise UnknownContigError(f"invalid contig `{printable(region.contig)}`")
-        return region
-
-    def _has_contig(self, contig: str) -> bool:
-        if self._header is not None:
-            return contig in self._header
-        if contig not in self._contigs_met:
-            options = self._options.copy()
-            options["region"] = _braced(Region(contig, 1, None))
-            with (
-                catch_warnings(action="ignore", category=PileupWarning),
-                iter_counts(self._path, **options) as batches,
-            ):
-                if next(batches, None) is None:
-                    return False
-            self._contigs_met.add(contig)
-        return True
+        _of_text = objects.TextPileupRead
 
 
-explain_options(PileupFile.__init__, left_out=_QUERY_OPTIONS)
+class SAM_FLAGS(IntEnum):
+    """The bits of a read's `flag`."""
+
+    FPAIRED = 0x1
+    FPROPER_PAIR = 0x2
+    FUNMAP = 0x4
+    FMUNMAP = 0x8
+    FREVERSE = 0x10
+    FMREVERSE = 0x20
+    FREAD1 = 0x40
+    FREAD2 = 0x80
+    FSECONDARY = 0x100
+    FQCFAIL = 0x200
+    FDUP = 0x400
+    FSUPPLEMENTARY = 0x800
 
 
-def _braced(region: Region) -> str:
-    return f"{{{region.contig}}}:{region.start}-{region.end or ''}"
+Samfile, Fastafile, AlignedRead = AlignmentFile, FastaFile, AlignedSegment
+
+_OTHER_NAMES = {
+    **CIGAR_OPS.__members__,
+    **SAM_FLAGS.__members__,
+    "KEY_NAMES": KEY_NAMES,
+    "IteratorRow": IteratorRow,
+    "IteratorColumn": IteratorColumn,
+    "array_to_qualitystring": conversion.qualities_as_text,
+    "qualities_to_qualitystring": conversion.qualities_as_text,
+    "qualitystring_to_array": conversion.qualities_in_text,
+}
+globals().update(_OTHER_NAMES)
 
 
-def _sample_index(names: tuple[str, ...], sample: str | int | None) -> int:
-    if sample is None and len(names) == 1:
-        return 0
-    if isinstance(sample, str) and sample in names:
-        return names.index(sample)
-    if isinstance(sample, int) and 0 <= sample < len(names):
-        return sample
-    raise ValueError(f"sample must be one of the file's {len(names)} samples, not {sample!r}")
+def __getattr__(name: str) -> Any:
+    if name.startswith("_") and name != "__samtools_version__":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    try:
+        return getattr(conversion.real_pysam(f"pysam.{name}"), name)
+    except ModuleNotFoundError as error:
+        raise AttributeError(str(error)) from None
+
+
+for _class in AlignmentFile, AlignmentHeader, FastaFile, IndexedReads, PileupFile:
+    _class.__module__ = __name__

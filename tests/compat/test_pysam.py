@@ -1,11 +1,15 @@
-"""The view of a pileup's text against pysam on the BAM from which the text was made."""
+"""PileupFile, on pileup text and on alignments, against pysam on the same reads."""
 
+import copy
 import re
 
 import pytest
 
-from pileup import PileupError, PileupWarning
-from pileup.compat.pysam import PileupFile
+from pileup import PileupError, PileupWarning, UsageError
+from pileup.compat.pysam import AlignedSegment, PileupColumn, PileupFile, PileupRead
+from tests.alignments.helpers import as_bam
+from tests.alignments.random_reads import random_genome, random_reads, write_fasta, write_sam
+from tests.compat.pysam_views import assert_same, view_of_column
 from tests.oracle import pysam
 
 FLAGS = ("-s", "-O", "--output-extra", "QNAME,FLAG,POS,MAPQ,XZ")
@@ -37,7 +41,7 @@ def describe_read(read):
 
 def describe(column):
     return [
-        *(column.reference_name, column.reference_pos, column.nsegments, column.get_num_aligned()),
+        *(column.reference_name, column.reference_pos, column.nsegments, len(column)),
         *(column.get_query_qualities(), column.get_mapping_qualities()),
         *(column.get_query_positions(), column.get_query_names()),
         list(column.get_query_sequences()),
@@ -64,7 +68,9 @@ def describe(column):
 )
 def test_columns_equal_pysams(place, filters, one_sample, bam, settings):
     with PileupFile(one_sample.mpileup(*FLAGS), mpileup_flags=FLAGS) as text:
-        ours = [describe(column) for column in text.pileup(*place, **filters, **settings)]
+        with pytest.warns(PileupWarning, match="no effect: stepper, fastafile, compute_baq"):
+            columns = text.pileup(*place, **filters, **settings)
+        ours = [describe(column) for column in columns]
     theirs = [describe(column) for column in bam.pileup(*place, **filters, **settings)]
     assert len(ours) == len(theirs) > 40
     for one, other in zip(ours, theirs, strict=True):
@@ -157,3 +163,69 @@ def test_alignments_get_the_columns_that_reads_need(one_sample, bam, settings):
     for one, other in zip(ours, bam.pileup("chr2", **settings), strict=True):
         for ask in "get_query_names", "get_query_positions", "get_mapping_qualities":
             assert getattr(one, ask)() == getattr(other, ask)()
+
+
+@pytest.fixture(scope="module")
+def pairs(tmp_path_factory):
+    """Mates that overlap, orphans and duplicates."""
+    folder, genome = tmp_path_factory.mktemp("pairs"), random_genome(8, letters="ACGT")
+    sam = write_sam(folder / "pairs.sam", genome, random_reads(8, genome, 150, is_odd=False))
+    return as_bam(sam), write_fasta(folder / "pairs.fa", genome)
+
+
+ARGUMENTS = [
+    *({}, {"stepper": "all"}, {"stepper": "nofilter"}, {"max_depth": 3}, {"flag_filter": 0}),
+    *({"ignore_overlaps": False}, {"ignore_orphans": False}, {"fastafile": True}),
+    {"fastafile": True, "compute_baq": False, "adjust_capq_threshold": 50},
+]
+
+
+def answers_of(file, bam, fasta, arguments, view):
+    if "fastafile" in arguments:
+        arguments = {**arguments, "fastafile": pysam.FastaFile(str(fasta))}
+    usual = {"truncate": True, "max_depth": 10**9}
+    theirs = pysam.AlignmentFile(str(bam)).pileup("chr1", 0, 700, **usual | arguments)
+    return [*map(view, file.pileup("chr1", 0, 700, **arguments))], [*map(view, theirs)]
+
+
+@pytest.mark.parametrize("arguments", [*ARGUMENTS, {"truncate": False}], ids=str)
+@pytest.mark.parametrize("suffix", [".bam", ".sam"])
+def test_alignments_obey_every_argument(suffix, arguments, pairs):
+    file = PileupFile(pairs[0].with_suffix(suffix))
+    assert_same(*answers_of(file, *pairs, arguments, view_of_column))
+
+
+@pytest.mark.parametrize("arguments", ARGUMENTS, ids=str)
+def test_alignments_with_options_for_lines_obey_them_too(arguments, pairs):
+    def view(column):
+        return [column.pos, column.n, column.get_query_names(), column.get_query_positions()]
+
+    file = PileupFile(pairs[0], targets=[("chr1", pos) for pos in range(1, 701)])
+    assert_same(*answers_of(file, *pairs, arguments, view))
+    with pytest.raises(UsageError, match="truncate=False"):
+        file.pileup("chr1", truncate=False)
+
+
+@pytest.mark.parametrize(
+    ("callback", "options"), [("all", {}), ("nofilter", {}), ("all", {"split_by": "SM"})]
+)
+def test_coverage_of_alignments_has_orphans_and_both_mates(callback, options, pairs):
+    file = PileupFile(pairs[0], sample=0, **options)
+    expected = pysam.AlignmentFile(str(pairs[0])).count_coverage("chr2", read_callback=callback)
+    assert file.count_coverage("chr2", read_callback=callback) == expected
+
+
+def test_the_files_own_options_choose_reads(pairs):
+    file = PileupFile(pairs[0], exclude_flags="REVERSE", include_flags="READ1", count_orphans=True)
+    given = {"flag_filter": 16, "flag_require": 64, "ignore_orphans": False}
+    theirs = pysam.AlignmentFile(str(pairs[0])).pileup(**given)
+    assert_same([*map(view_of_column, file.pileup())], [*map(view_of_column, theirs)])
+
+
+def test_the_classes_stand_for_both_kinds_of_input(one_sample):
+    for path in one_sample.mpileup(), one_sample.bams[0]:
+        column = copy.copy(next(PileupFile(path).pileup("chr1", 99, 100, min_base_quality=0)))
+        call = column.pileups[0]
+        things = {PileupColumn: column, PileupRead: call, AlignedSegment: call.alignment}
+        for kind, thing in things.items():
+            assert [other for other in things if isinstance(thing, other)] == [kind]

@@ -11,7 +11,7 @@ from pileup._layout import Layout
 from pileup._records import Call
 
 if TYPE_CHECKING:
-    from pileup.compat._pysam_calls import PileupRead
+    from pileup.compat._pysam.objects import TextPileupRead
 
 T = TypeVar("T")
 
@@ -20,7 +20,7 @@ _OPTION_OF_COLUMN = {"bp": "-O", "QNAME": "--output-QNAME", "mq": "-s"}
 
 
 @dataclass(frozen=True)
-class Columns:
+class TextSource:
     """What a file can tell about its reads.
 
     Attributes:
@@ -53,7 +53,7 @@ class Columns:
 class _OneItem(Generic[T]):
     """A read's sequence or qualities, of which a column holds a single item."""
 
-    def __init__(self, item: T | None, read: PileupRead) -> None:
+    def __init__(self, item: T | None, read: TextPileupRead) -> None:
         self._item, self._read = item, read
 
     def __getitem__(self, index: int) -> T:
@@ -68,8 +68,8 @@ def _flag_bit(bit: int) -> property:
     return property(lambda read: bool(read.flag & bit))
 
 
-class AlignedSegment:
-    """The read behind a `PileupRead`."""
+class TextSegment:
+    """The read behind a `TextPileupRead`."""
 
     __slots__ = ("_call", "_columns", "_read")
 
@@ -85,7 +85,7 @@ class AlignedSegment:
     is_duplicate = _flag_bit(0x400)
     is_supplementary = _flag_bit(0x800)
 
-    def __init__(self, read: PileupRead) -> None:
+    def __init__(self, read: TextPileupRead) -> None:
         self._read, self._call, self._columns = read, read._call, read._columns
 
     @property

@@ -1,17 +1,4 @@
-# cython: nonecheck=True
-"""The parts of the pysam view that run for every column and every read."""
-
-cimport cython
-from libc.stdint cimport int64_t, uint8_t
-
-from pileup._core cimport (
-    ALLELE_GAP, CALL_FOUND, Cursor, Meaning, RawCall, next_call, pass_plain_calls, start_calls
-)
-from pileup._records.site cimport Call, Sample, Site, make_call
-
-from pileup.compat._pysam_reads import AlignedSegment
-
-cdef tuple CHARACTERS = tuple(map(chr, range(256)))
+# The columns and calls of pileup text, as far as they run for every column and every read.
 
 
 @cython.boundscheck(True)
@@ -25,7 +12,8 @@ cdef inline bint passes(
 
 
 @cython.no_gc
-cdef class PileupRead:
+@cython.nonecheck(True)
+cdef class TextPileupRead:
     """One read at one column."""
 
     cdef readonly Call _call
@@ -39,7 +27,7 @@ cdef class PileupRead:
 
     @property
     def alignment(self):
-        return AlignedSegment(self)
+        return TextSegment(self)
 
     @property
     def is_del(self):
@@ -74,8 +62,9 @@ cdef class PileupRead:
         return int(self._columns.value(self._call, "bp", "query_position")) - 1
 
 
+@cython.nonecheck(True)
 cdef class ColumnOfSite:
-    """The part of `PileupColumn` that runs for every column."""
+    """The part of `TextColumn` that runs for every column."""
 
     cdef public object reference_name
     cdef public int64_t reference_pos, pos, nsegments, n
@@ -101,10 +90,10 @@ cdef class ColumnOfSite:
 
     @property
     def pileups(self):
-        cdef PileupRead read
+        cdef TextPileupRead read
         cdef list reads = []
         for call in self._calls():
-            read = PileupRead.__new__(PileupRead)
+            read = TextPileupRead.__new__(TextPileupRead)
             read._call, read._chrom, read._columns = call, self.reference_name, self._columns
             reads.append(read)
         return reads
@@ -124,6 +113,7 @@ cdef class ColumnOfSite:
         ]
 
 
+@cython.nonecheck(True)
 cdef list spell_calls(
     Sample sample, int min_base_quality, list is_kept, bint mark_matches, bint mark_ends,
     bint add_indels,
