@@ -18,7 +18,7 @@ def write(folder, reads):
     for number, (pos, cigar, bases, *more) in enumerate(sorted(reads)):
         name, flag = more or (f"r{number}", 0)
         rows.append(
-            f"{name}\t{flag}\tc\t{pos}\t60\t{cigar}\t=\t1\t0\t{bases}\t{'I' * len(bases)}\n"
+            f"{name}\t{flag}\tc\t{pos}\t60\t{cigar}\t=\t{pos}\t0\t{bases}\t{'I' * len(bases)}\n"
         )
     (folder / "a.sam").write_text(f"@SQ\tSN:c\tLN:{len(GENOME)}\n{''.join(rows)}")
     (folder / "ref.fa").write_text(f">c\n{GENOME}\n")
@@ -120,3 +120,22 @@ def test_clipped_bases_below_the_quality_limit_tell_nothing(tmp_path):
     for limit, alt in (0, 1), (20, 0):
         options = {"reference": tmp_path / "ref.fa", "min_base_quality": limit}
         assert pileup.read_allele_depths(sam, [site], **options).alt_count.tolist() == [[alt]]
+
+
+def test_a_read_must_start_outside_a_duplication(tmp_path):
+    copy = GENOME[AT : AT + 30]
+    for aligned, alt in (40, 1), (20, 0):
+        assert count(tmp_path, [right(copy[:20], aligned, AT + 30)], 0, copy) == [0, alt, 0]
+
+
+def test_a_clip_must_tell_two_alts_apart(tmp_path):
+    write(tmp_path, [right(NOVEL[:20]), right(NOVEL[:40]), right(NOVEL[:25] + GENOME[AT:][:15])])
+    site = "c", AT, GENOME[AT - 1], [GENOME[AT - 1] + NOVEL[:size] for size in (25, 50)]
+    found = pileup.read_allele_depths(tmp_path / "a.sam", [site], reference=tmp_path / "ref.fa")
+    assert found.counts.sum(axis=(1, 2)).tolist() == [[0, 1, 1], [0, 1, 1]]
+
+
+def test_a_quality_limit_counts_overlapping_mates_once(tmp_path):
+    reads = [(*right(AFTER[:20]), "r", flag) for flag in (99, 147)]
+    assert count(tmp_path, reads) == [0, 2, 0]
+    assert count(tmp_path, reads, min_base_quality=1) == [0, 1, 0]

@@ -40,12 +40,14 @@ cdef const char* LETTERS = "ACGTN"
 cdef class AlleleAssigner:
     """Call `prepare` for each record of `locus`, and then `assign` for the reads of `linker`."""
 
-    cdef Locus locus
+    cdef AlleleLocus locus
     cdef CallLinker linker
     cdef int min_base_quality
     cdef Buffer _texts, _core, _wide
 
-    def __cinit__(self, Locus locus not None, CallLinker linker not None, int min_base_quality):
+    def __cinit__(
+        self, AlleleLocus locus not None, CallLinker linker not None, int min_base_quality
+    ):
         self.locus, self.linker, self.min_base_quality = locus, linker, min_base_quality
         self._texts, self._core, self._wide = Buffer(), Buffer(), Buffer()
 

@@ -20,7 +20,7 @@ cdef enum:
 
 def has_long_indel(records, const int32_t[::1] order not None):
     """Tell whether any of the records that start at these entries needs the clipped bases."""
-    cdef Locus locus = Locus(RecordView(records))
+    cdef AlleleLocus locus = AlleleLocus(RecordView(records))
     cdef Py_ssize_t i
     for i in range(order.shape[0]):
         locus.load(order[i])
@@ -36,13 +36,15 @@ cdef class ClipAssigner:
     `genome` must be set to the reference around the locus, as far as a clip can reach.
     """
 
-    cdef Locus locus
+    cdef AlleleLocus locus
     cdef CallLinker linker
     cdef ReferenceSlice genome
     cdef int min_base_quality
     cdef Buffer _bases
 
-    def __cinit__(self, Locus locus not None, CallLinker linker not None, int min_base_quality):
+    def __cinit__(
+        self, AlleleLocus locus not None, CallLinker linker not None, int min_base_quality
+    ):
         self.locus, self.linker, self.min_base_quality = locus, linker, min_base_quality
         self._bases = Buffer()
 

@@ -50,7 +50,7 @@ cdef class AlleleCounter:
     cdef readonly TagReader groups
     cdef TagReader umis, fragments, handovers, left_clips, right_clips
     cdef RecordView records
-    cdef Locus locus
+    cdef AlleleLocus locus
     cdef CallLinker linker
     cdef AlleleAssigner assigner
     cdef ClipAssigner clips
@@ -83,7 +83,8 @@ cdef class AlleleCounter:
         self.left_clips = engine_column(reading, LEFT_CLIP_COLUMN)
         self.right_clips = engine_column(reading, RIGHT_CLIP_COLUMN)
         self.has_tags = by is not None or umi is not None or fragments
-        self.locus, self.linker = Locus(self.records), CallLinker(not reading.is_of_alignments)
+        self.locus = AlleleLocus(self.records)
+        self.linker = CallLinker(not reading.is_of_alignments)
         self.assigner = AlleleAssigner(self.locus, self.linker, reading.options.min_base_quality)
         self.clips = ClipAssigner(self.locus, self.linker, reading.options.min_base_quality)
         self.sums = AlleleSums(self.locus, umi is not None, fragments)

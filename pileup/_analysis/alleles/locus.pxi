@@ -38,7 +38,7 @@ cdef struct TrimmedAllele:
 
 
 @cython.final
-cdef class Locus:
+cdef class AlleleLocus:
     """One record at a time: call `load`, and then `extend_over_repeats` if it `has_indel`."""
 
     cdef RecordView records

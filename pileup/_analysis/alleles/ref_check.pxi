@@ -20,7 +20,7 @@ cdef class RefCheck:
 
     cdef RecordView records
     cdef const int32_t[::1] order
-    cdef Locus locus
+    cdef AlleleLocus locus
     cdef object contigs, reference, source
     cdef bytes bases
     cdef ReferenceSlice genome
@@ -30,11 +30,11 @@ cdef class RefCheck:
     def __cinit__(self, records, const int32_t[::1] order not None, reference, source):
         self.records, self.contigs, self.order = RecordView(records), records.contigs, order
         self.reference, self.source = reference, source
-        self.locus, self.starts, self.ends = Locus(self.records), Buffer(), Buffer()
+        self.locus, self.starts, self.ends = AlleleLocus(self.records), Buffer(), Buffer()
 
     def intervals_of(self, int32_t contig, Py_ssize_t start, Py_ssize_t stop):
         """Give the positions needed on a contig, whose records lie in that range of `order`."""
-        cdef Locus locus = self.locus
+        cdef AlleleLocus locus = self.locus
         cdef Py_ssize_t i
         cdef int64_t first, last
         cdef str chrom = self.contigs[contig]

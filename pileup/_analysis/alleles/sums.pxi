@@ -23,12 +23,12 @@ cdef enum:
 cdef class AlleleSums:
     """Takes `vote` for a read or `add` for several, until `write` starts it afresh."""
 
-    cdef Locus locus
+    cdef AlleleLocus locus
     cdef bint _counts_molecules, _counts_fragments
     cdef Molecules _molecules
     cdef Buffer _votes, _groups, _reads, _slot_of_group
 
-    def __cinit__(self, Locus locus not None, bint counts_molecules, bint counts_fragments):
+    def __cinit__(self, AlleleLocus locus not None, bint counts_molecules, bint counts_fragments):
         self.locus, self._molecules = locus, Molecules()
         self._counts_molecules, self._counts_fragments = counts_molecules, counts_fragments
         self._votes, self._groups, self._reads = Buffer(), Buffer(), Buffer()
