@@ -15,6 +15,6 @@ primers              an amplicon scheme
 contig_bases         the reference, by the index of a contig
 batches              one file's records, decoded into batches of reads
 file_readers         when to seek
-tally                the reads that were left out, and what to say of them
+filter_counts        the reads that were left out, and what to say of them
 alignments, query    the open files, and one pass over some of their sites
 """

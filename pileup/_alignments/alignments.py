@@ -12,13 +12,13 @@ from pileup._alignments.alignment_file import AlignmentFile, RecordText
 from pileup._alignments.batches import RecordBuffers
 from pileup._alignments.contig_bases import ContigBases
 from pileup._alignments.file_readers import ReaderFactory
+from pileup._alignments.filter_counts import FileFilterCounts, warn_of_losses
 from pileup._alignments.flags import Rules, rules_of, settle
 from pileup._alignments.genome import NOWHERE, Wanted, common_genome
 from pileup._alignments.header import alternative_names
 from pileup._alignments.index import AlignmentIndex
 from pileup._alignments.query import Query, QueryTotals
 from pileup._alignments.samples import assign_samples
-from pileup._alignments.tally import FileTally, warn_of_losses
 from pileup._errors import PileupError, plural, printable, warn
 from pileup._layout import Layout
 from pileup._mpileup_flags.written_columns import parse_flags
@@ -226,9 +226,9 @@ class Alignments:
             self._htslib.warnings if self._htslib else {}
         ]
 
-    def read_fates(self, totals: QueryTotals) -> dict[str, dict[str, int]]:
+    def reads_by_filter(self, totals: QueryTotals) -> dict[str, dict[str, int]]:
         """Tell for each file how many of its reads were kept, and why the others were not."""
-        reads = (tally.reads for tally in self._file_tallies(totals.tallies))
+        reads = (counts.reads for counts in self._counts_by_file(totals.filter_counts))
         return dict(zip(self._samples.file_labels, reads, strict=True))
 
     def report(self, totals: QueryTotals) -> None:
@@ -236,7 +236,7 @@ class Alignments:
         if self._is_quiet:
             return
         warn_of_losses(
-            self._file_tallies(totals.tallies), self.rules, self.options.primers is not None
+            self._counts_by_file(totals.filter_counts), self.rules, self.options.primers is not None
         )
         if self._bases is not None and self.rules.is_as_samtools:
             self._bases.warn_of_missing(totals.has_reads)
@@ -246,7 +246,8 @@ class Alignments:
         if said := list(self._htslib.warnings if self._htslib else ())[:_MOST_WARNINGS_SHOWN]:
             warn(printable(f"{self.name}: samtools said: {'; '.join(said)}"))
 
-    def _file_tallies(self, tallies: list[dict[str, Any]]) -> list[FileTally]:
+    def _counts_by_file(self, filter_counts: list[dict[str, Any]]) -> list[FileFilterCounts]:
         return [
-            FileTally(file.name, counted) for file, counted in zip(self.files, tallies, strict=True)
+            FileFilterCounts(file.name, counted)
+            for file, counted in zip(self.files, filter_counts, strict=True)
         ]

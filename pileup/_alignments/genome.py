@@ -38,8 +38,8 @@ class Wanted(NamedTuple):
     Attributes:
         spans: Disjoint, and each within a contig.
         sites_before: How many sites lie before each span, and then in all, overhangs left out.
-        counted_from: A read that starts before this place is in an earlier part's tally.
-        counted_to: A read that starts here or later is in a later part's tally.
+        counted_from: A read that starts before this place is in an earlier part's filter counts.
+        counted_to: A read that starts here or later is in a later part's filter counts.
         is_everything: Whether that is the whole genome, so that no index can help.
     """
 
@@ -100,7 +100,7 @@ class Genome:
     def part_of(self, wanted: Wanted, low: int, high: int, margin: int = 0) -> Wanted:
         """Keep the sites from `low` up to `high`, and `margin` more on each side.
 
-        Parts that meet share the tally: a read counts where its first wanted site lies.
+        Parts that meet share the filter counts: a read counts where its first wanted site lies.
         """
         if (low, high) == (0, NOWHERE):
             return wanted

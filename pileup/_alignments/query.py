@@ -26,21 +26,21 @@ class QueryTotals:
     """What queries have met.
 
     Attributes:
-        tallies: For each file, what its filters counted.
+        filter_counts: For each file, what its filters counted.
         has_reads: For each contig, a byte that says whether a read was piled up on it.
     """
 
-    tallies: list[dict[str, Any]]
+    filter_counts: list[dict[str, Any]]
     has_reads: bytes
 
     def add(self, later: QueryTotals) -> None:
         """Take in those of the next shard. Of an example, such as a name, the first one stays."""
-        for tally, more in zip(self.tallies, later.tallies, strict=True):
+        for counts, more in zip(self.filter_counts, later.filter_counts, strict=True):
             for name, value in more.items():
                 if isinstance(value, list):
-                    tally[name] = list(map(add, tally[name], value))
-                elif isinstance(value, int) or not tally[name]:
-                    tally[name] += value
+                    counts[name] = list(map(add, counts[name], value))
+                elif isinstance(value, int) or not counts[name]:
+                    counts[name] += value
         ours, theirs = (np.frombuffer(totals.has_reads, np.uint8) for totals in (self, later))
         self.has_reads = (ours | theirs).tobytes()
 
@@ -136,4 +136,4 @@ class Query:
 
     def totals(self) -> QueryTotals:
         """Give what it has met so far."""
-        return QueryTotals(self._queue.tallies(), self.settings.has_reads)
+        return QueryTotals(self._queue.filter_counts(), self.settings.has_reads)

@@ -101,5 +101,5 @@ cdef class ReadQueue(Stage):
     def rewind_position(self):
         return self.waiting_file().rewind_position
 
-    def tallies(self):
+    def filter_counts(self):
         return [self.files[file].counts for file in range(len(self.batches))]

@@ -245,8 +245,8 @@ class AlignmentInput(Input):
     def _report_on_whole(self) -> None:
         self.alignments.report(self._totals or self.query.totals())
 
-    def read_fates(self) -> dict[str, dict[str, int]]:
-        return self.alignments.read_fates(self._totals or self.query.totals())
+    def reads_by_filter(self) -> dict[str, dict[str, int]]:
+        return self.alignments.reads_by_filter(self._totals or self.query.totals())
 
 
 class _PartInput(AlignmentInput):

@@ -154,7 +154,7 @@ class Input:
     def note_row_size(self, bytes_per_row: int) -> None:
         """Learn how much text the last block had for each site and sample, or 0 if unknown."""
 
-    def read_fates(self) -> dict[str, dict[str, int]]:
+    def reads_by_filter(self) -> dict[str, dict[str, int]]:
         """After `map`, tell for each file of alignments how many reads each filter dropped."""
         return {}
 

@@ -168,9 +168,9 @@ class Reading:
             return None
         return {decode(name): intervals for name, intervals in selection.wanted.items()}
 
-    def read_fates(self) -> dict[str, dict[str, int]]:
+    def reads_by_filter(self) -> dict[str, dict[str, int]]:
         """After `map`, tell for each file of alignments how many reads each filter dropped."""
-        return self._input.read_fates()
+        return self._input.reads_by_filter()
 
     def __enter__(self) -> Self:
         return self

@@ -192,7 +192,7 @@ def stats_table(reading: Reading, lengths: ContigLengths | None) -> StatsTable:
     }
     breadth = _ratio(depths[..., 4:], positions[..., None])
     knows_lengths = extent.lengths is not None
-    samples, reads = reading.layout.samples, reading.read_fates()
+    samples, reads = reading.layout.samples, reading.reads_by_filter()
     return StatsTable(samples, contigs, numbers, breadth, matrix, knows_lengths, reads)
 
 

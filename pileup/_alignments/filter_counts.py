@@ -1,4 +1,4 @@
-"""What became of each file's reads, and the warnings that this calls for."""
+"""How many of each file's reads each filter dropped, and the warnings that this calls for."""
 
 from __future__ import annotations
 
@@ -27,12 +27,12 @@ _MOST_IMPROPER = 0.1
 _FEWEST_IN_PRIMERS = 1 / 3
 
 
-class FileTally:
+class FileFilterCounts:
     """Of one file's mapped reads that overlap a wanted site.
 
     Attributes:
         name: The file's.
-        reads: How many met each of the `FILTER_REASONS`.
+        reads: How many there are for each of the `FILTER_REASONS`.
     """
 
     def __init__(self, name: str, counted: Mapping[str, Any]) -> None:
@@ -91,11 +91,13 @@ def _loss_by_flags(reads: Mapping[str, int]) -> str | None:
     )
 
 
-def warn_of_losses(tallies: Sequence[FileTally], rules: Rules, has_primers: bool) -> None:
+def warn_of_losses(
+    filter_counts: Sequence[FileFilterCounts], rules: Rules, has_primers: bool
+) -> None:
     """Give one warning of each kind, however many files call for it."""
     kinds: dict[str, list[str]] = {}
-    for tally in tallies:
-        for kind, fault in tally.faults(rules, has_primers).items():
-            kinds.setdefault(kind, []).append(f"{tally.name}: {fault}")
+    for counts in filter_counts:
+        for kind, fault in counts.faults(rules, has_primers).items():
+            kinds.setdefault(kind, []).append(f"{counts.name}: {fault}")
     for first, *others in kinds.values():
         warn(first + f" (likewise in {plural(len(others), 'other file')})" * bool(others))
