@@ -18,7 +18,7 @@ from tests.oracle import optional, samtools
 psutil = optional("psutil")
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs samtools and fork")
 
-SITES = 200_000
+SITES = 300_000
 
 
 @pytest.fixture(scope="module")
@@ -100,7 +100,7 @@ def test_samtools_gets_only_part_of_a_large_index(either_samtools, files, monkey
     monkeypatch.setattr("pileup._alignments.index.MANY_SLICES", 0)
     bam, cram, fasta = files
     # The spliced reads reach over two slices.
-    for region in ("c:28000-28100", "c:199900", ["c:120000-120009", "empty", "d:500-", "e"]):
+    for region in ("c:28000-28100", "c:299900", ["c:120000-120009", "empty", "d:500-", "e"]):
         of_bam, of_cram = (
             list(pileup.filter_lines(file, reference=fasta, region=region)) for file in (bam, cram)
         )
@@ -145,7 +145,7 @@ print(sites + sum(map(len, batches)))
         ("text", "exits"),
     ],
 )
-def test_a_forked_process_does_not_disturb_the_reading(files, form, action):
+def test_a_forked_process_does_not_disturb_the_reading(either_samtools, files, form, action):
     bam, cram, fasta = files
     words = [bam if form == "text" else cram, fasta, form, action]
     done = subprocess.run(
@@ -177,6 +177,32 @@ def test_a_silent_samtools_does_not_outlive_a_signal(files, tmp_path, name):
         assert len(children) >= 2
         process.send_signal(getattr(signal, name))
     _wait_until(lambda: not any(map(_is_alive, children)))
+
+
+@pytest.mark.unsanitized
+def test_no_process_outlives_a_killed_reader(either_samtools, files):
+    """This samtools is stopped, so it meets no broken pipe either."""
+    _, cram, fasta = files
+    script = "import pileup, sys; _, a, b = sys.argv; r = pileup.open(a, reference=b, threads=1)\n"
+    command = [sys.executable, "-uc", script + "next(iter(r)); input('\\n')", cram, fasta]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
+        process.stdout.readline()
+        children = psutil.Process(process.pid).children(recursive=True)
+        max(children, key=lambda child: (child.create_time(), child.pid)).suspend()
+        process.kill()
+    _wait_until(lambda: not any(map(_is_alive, children)))
+
+
+def test_a_samtools_that_is_killed_is_an_error(either_samtools, files):
+    _, cram, fasta = files
+    before = set(psutil.Process().children(recursive=True))
+    batches = pileup.iter_counts(cram, reference=fasta, threads=1)
+    next(batches)
+    for child in set(psutil.Process().children(recursive=True)) - before:
+        child.kill()
+    with pytest.raises(pileup.PileupError, match="samtools was killed by signal 9"):
+        list(batches)
+    assert set(psutil.Process().children()) <= before
 
 
 def _is_alive(process):

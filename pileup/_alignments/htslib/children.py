@@ -12,11 +12,14 @@ import sys
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from typing import IO
+from typing import IO, TYPE_CHECKING
 from weakref import WeakSet
 
 from pileup._alignments.htslib.program import find_program, offline_environment
 from pileup._errors import PileupError, decode, printable
+
+if TYPE_CHECKING:
+    from pileup._alignments.htslib.fork_server import ForkedProcess, ForkServer
 
 _MESSAGE_BYTES = 2**16
 _MOST_MESSAGES_SHOWN = 3
@@ -36,6 +39,7 @@ _ADVICE = (
 
 # Each line of its input lists the process groups that are running. The input ends when this
 # process does, however that happens. A samtools that is not writing would not notice.
+# A `ForkServer` does the same for its own processes.
 _WATCHDOG = "while read -r line; do groups=$line; done; kill -s KILL -- $groups"
 
 _everyone: WeakSet[Children] = WeakSet()
@@ -53,7 +57,9 @@ class Child:
         pid: Its process, and on POSIX its process group.
     """
 
-    def __init__(self, process: subprocess.Popen[bytes], messages: IO[bytes]) -> None:
+    def __init__(
+        self, process: subprocess.Popen[bytes] | ForkedProcess, messages: IO[bytes]
+    ) -> None:
         assert process.stdout is not None
         self.output, self.pid = process.stdout, process.pid
         self._is_inherited = False
@@ -106,6 +112,7 @@ class Children:
         self._running: set[Child] = set()
         self._lock = threading.RLock()
         self._watchdog: subprocess.Popen[bytes] | None = None
+        self._server: ForkServer | None = None
         self._inputs: WeakSet[io.FileIO] = WeakSet()
         _everyone.add(self)
 
@@ -123,7 +130,7 @@ class Children:
                 with self._lock:
                     if self.is_stopped:
                         raise Stopped
-                    if self._watchdog is None and not is_brief:
+                    if not (self._watchdog or is_brief or self._program.can_serve):
                         self._watchdog = _start_watchdog()
                     child = Child(self._start(words, stdin, messages), messages)
                     stack.callback(self._end, child)
@@ -152,6 +159,8 @@ class Children:
         if watchdog is not None:
             with watchdog:
                 watchdog.kill()
+        if self._server is not None:
+            self._server.close()
 
     def disown(self) -> None:
         """A forked process inherits this object, but not its processes. It may start its own."""
@@ -159,6 +168,8 @@ class Children:
         for child in self._running:
             child.disown()
         self._running = set()
+        if self._server is not None:
+            self._server.disown()
         # A pipe ends only when every copy of its writing end is closed.
         for pipe in self._inputs:
             _disconnect(pipe)
@@ -183,8 +194,14 @@ class Children:
 
     def _start(
         self, words: Sequence[str], stdin: IO[bytes] | None, messages: IO[bytes]
-    ) -> subprocess.Popen[bytes]:
+    ) -> subprocess.Popen[bytes] | ForkedProcess:
         try:
+            if self._program.can_serve:
+                from pileup._alignments.htslib.fork_server import ForkServer
+
+                if self._server is None or self._server.is_closed:
+                    self._server = ForkServer(self._program.words, self._environment)
+                return self._server.start(words, stdin, messages)
             return subprocess.Popen(
                 [*self._program.words, *words],
                 bufsize=0,

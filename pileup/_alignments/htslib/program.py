@@ -30,10 +30,17 @@ _NO_PROXY_AT_ALL = "offline://offline"
 
 
 class Program(NamedTuple):
-    """The words that start a samtools, and its version, which is empty if it does not say."""
+    """A samtools.
+
+    Attributes:
+        words: What starts it.
+        version: Empty if it does not say.
+        can_serve: Whether those words alone start a `ForkServer`.
+    """
 
     words: tuple[str, ...]
     version: tuple[int, ...]
+    can_serve: bool = False
 
 
 def find_program() -> Program:
@@ -118,7 +125,9 @@ def pysam_program() -> Program | None:
         script = os.path.join(os.path.dirname(__file__), "pysam_main.py")
         for suffix in EXTENSION_SUFFIXES:
             if os.path.isfile(library := os.path.join(folder, f"libcsamtools{suffix}")):
-                return Program((sys.executable, "-I", "-S", script, library), version)
+                # On macOS, system libraries do not allow a fork without exec.
+                words = (sys.executable, "-I", "-S", script, library)
+                return Program(words, version, can_serve=sys.platform == "linux")
     return None
 
 
