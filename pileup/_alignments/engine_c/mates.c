@@ -243,9 +243,8 @@ static bool is_near_repeat(const Read *read, int64_t index) {
     return found != 0;
 }
 
-/* Give the site from `first` to `last` that leaves the most to the favoured mate. A handover inside
- * a repeat would leave neither mate spanning it, and the fragment could not vote on an indel there.
- */
+/* Give the site from `first` to `last` that leaves the most to the favoured mate. After a handover
+ * inside a repeat neither mate would span it, and the fragment could not vote on its indels. */
 static GenomePos choose_site(const MatePair *pair, const RunEdge *run, GenomePos first,
                              GenomePos last) {
     const bool is_left = pair->is_left_favoured;

@@ -191,8 +191,7 @@ static NameEntry *entry_among_several(const Settings *settings, FileQueue *file,
     return entry->ends[0] < 0 ? entry : NULL;
 }
 
-/* Other tools that trim reads leave PNEXT as it was, so it is used only if the name is not enough.
- */
+/* Tools that trim reads leave PNEXT as it was, so it is used only if the name is not enough. */
 static NameEntry *entry_of_fragment(const Settings *settings, FileQueue *file, Read *read) {
     NameEntry *entry = entry_for(file, read->name_hash);
     if (last_end(entry) <= read->position)
