@@ -22,8 +22,8 @@ from pileup._counts.counting cimport Molecules, Tag, TagReader, code_at, lacks_t
 from pileup._lines cimport Span, parse_number, span_bytes
 from pileup._scan.walk cimport Sites, Walk, advance, both_strands, forward_counts
 
+from pileup import _options
 from pileup._errors import PileupError, encode, printable, quote
-from pileup._options import FRAGMENT_COLUMN, HANDOVER_COLUMN, LEFT_CLIP_COLUMN, RIGHT_CLIP_COLUMN
 from pileup._select.regions import Intervals
 
 include "locus.pxi"
@@ -78,10 +78,10 @@ cdef class AlleleCounter:
         self.reference = reading.reference
         self.groups, self.umis = TagReader(by), TagReader(umi)
         fragments = reading.options.fragments
-        self.fragments = engine_column(reading, FRAGMENT_COLUMN)
-        self.handovers = engine_column(reading, HANDOVER_COLUMN)
-        self.left_clips = engine_column(reading, LEFT_CLIP_COLUMN)
-        self.right_clips = engine_column(reading, RIGHT_CLIP_COLUMN)
+        self.fragments = engine_column(reading, _options.FRAGMENT_COLUMN)
+        self.handovers = engine_column(reading, _options.HANDOVER_COLUMN)
+        self.left_clips = engine_column(reading, _options.LEFT_CLIP_COLUMN)
+        self.right_clips = engine_column(reading, _options.RIGHT_CLIP_COLUMN)
         self.has_tags = by is not None or umi is not None or fragments
         self.locus = AlleleLocus(self.records)
         self.linker = CallLinker(not reading.is_of_alignments)

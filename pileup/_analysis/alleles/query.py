@@ -114,13 +114,13 @@ class AlleleQuery:
     def known_contigs(self, reading: Reading) -> list[bool]:
         """Tell which contigs the source has, with or without reads. For text, ask at its end.
 
-        Text shows only the contigs that have reads, so there the reference vouches for the others.
+        Text shows only the contigs that have reads, so the reference tells of the others.
         """
         listed = reading.lengths or {}
         if reading.is_of_alignments:
             return [name in listed for name in self.records.contigs]
         met = dict.fromkeys(self._targets.contigs_of_source)
-        # The reference cannot vouch if it names its contigs in another way than either of them.
+        # The reference is no help if it names its contigs in another way than either of them.
         if any(
             listed.keys().isdisjoint(names) for names in (self.records.contigs, map(decode, met))
         ):

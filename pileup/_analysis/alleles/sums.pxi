@@ -21,7 +21,7 @@ cdef enum:
 
 @cython.final
 cdef class AlleleSums:
-    """Takes `vote` for a read or `add` for several, until `write` starts it afresh."""
+    """Takes `vote` for a read or `add` for several, until `write` clears it."""
 
     cdef AlleleLocus locus
     cdef bint _counts_molecules, _counts_fragments
