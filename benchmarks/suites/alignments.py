@@ -256,6 +256,16 @@ def measure_cram(bench: Bench) -> Iterator[Row]:
     )
     yield Row("pileup counts -@2", "paired, as CRAM", theirs / seconds, _FASTER, seconds=seconds)
 
+    def own_cpu_time(path: Path) -> float:
+        start = time.process_time()
+        for _ in pileup.iter_counts(path, reference=fasta("paired"), threads=1):
+            pass
+        return time.process_time() - start
+
+    of_cram, of_bam = (min(map(own_cpu_time, [path] * 3)) for path in (cram, *bams("paired")))
+    name = "iter_counts: CPU time apart from samtools'"
+    yield Row(name, "paired, as CRAM", of_cram / of_bam, "times that for BAM", 1, None, of_cram)
+
 
 def measure_read_options(bench: Bench) -> Iterator[Row]:
     def write_primers(path: Path) -> None:

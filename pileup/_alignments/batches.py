@@ -79,7 +79,8 @@ def cram_fields(rules: Rules) -> int:
     """Give htslib's `required_fields`. What is left out is not even decompressed."""
     is_paired = rules.mate_mode != engine.MateMode.APART
     needs = {
-        _CramField.PLACEMENT | _CramField.BASES | _CramField.READ_GROUP: True,
+        _CramField.PLACEMENT | _CramField.READ_GROUP: True,
+        _CramField.BASES: rules.reads_bases,
         _CramField.NAME: is_paired or rules.columns or not rules.count_row_size,
         _CramField.QUALITIES: rules.reads_qualities,
         _CramField.TAGS: rules.reads_tags,

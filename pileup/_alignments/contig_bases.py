@@ -29,7 +29,7 @@ class ContigBases:
         return self._fetch(self._genome.names[contig], start, stop)
 
     def lack_at(self, place: int) -> PileupError:
-        """Word the fault of reads at a site that the reference does not have."""
+        """Make the error for reads at a site that the reference does not have."""
         contig, position = self._genome.split(place)
         return PileupError(self._reference.describe_lack(self._genome.names[contig], position + 1))
 

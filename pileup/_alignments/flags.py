@@ -85,6 +85,7 @@ class Rules(NamedTuple):
     low_quality: int = 0  # Bases below this are counted, for the warning about -Q.
     reads_tags: bool = False  # Whether the tags of a SAM or CRAM file are needed.
     reads_qualities: bool = True  # Whether the base qualities of a CRAM file are.
+    reads_bases: bool = True  # Whether its bases are, and so its reference.
     is_as_samtools: bool = False  # The lines are only written, so samtools' leniency applies.
 
     # The text
@@ -230,7 +231,9 @@ def _for_counting(rules: Rules, options: Options) -> Rules:
         if rules.mate_mode == MateMode.ONE_QUALITY:
             rules = rules._replace(mate_mode=MateMode.APART)
         if not rules.mapping_quality_coefficient and rules.mate_mode == MateMode.APART:
-            rules = rules._replace(baq_mode=BaqMode.OFF, reads_qualities=False)
+            rules = rules._replace(
+                baq_mode=BaqMode.OFF, reads_qualities=False, reads_bases=options.needs_bases
+            )
     size = _COUNTS_SIZE + _QUALITY_SUMS_SIZE * options.qualities
     return rules._replace(count_row_size=size, counts_groups=options.group_tag is not None)
 

@@ -97,7 +97,7 @@ class RecordFile:
             self.file = self._path = None  # To a child process, that names another file.
         self.index_path = None
         if self.file is not None and format in ("BAM", "CRAM"):
-            found = index_path or find_index(self.file.path, self.format)
+            found = index_path or self.file.named_index or find_index(self.file.path, self.format)
             self.index_path = found and os.path.join(os.getcwd(), found)
 
         try:

@@ -17,7 +17,7 @@ from pileup._options import Options
 
 __all__ = ["detect_layout", "detect_line_layout", "is_blank"]
 
-# Each window is looked at only if those before it leave a doubt.
+# Each window is looked at only if those before it do not settle the layout.
 _WINDOW_BYTES = (2**11, 2**14, 2**18, 2**22)
 _LINES_PER_WINDOW = 24
 # So as not to wait for more of a slow producer's lines than it takes.

@@ -157,6 +157,7 @@ class Options:
     wanted_columns: tuple[str, ...] = ()
     margin: int = 0  # Positions to read on each side of the regions and targets.
     needs_lines: bool = True  # Else the caller takes only counts, which can come from the reads.
+    needs_bases: bool = True  # Else of those counts it takes only depths, gaps and skips.
     group_tag: str | None = None  # Those counts are by the values of this column,
     umi_tag: str | None = None  # and of the molecules that this one names.
     ignores_introns: bool = False  # A site that has only skips is the same to the caller as none.

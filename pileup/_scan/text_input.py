@@ -43,7 +43,7 @@ class TextInput(Input):
         super().__init__(name, options, _selection_of(options), _reference_of(options, stack))
         self._piece = piece
         self._text = text = DecodedText(self._stream, self.buffers, options.max_line_bytes)
-        can_seek = not text.is_mended and (text.is_bgzf or text.codec is None)
+        can_seek = not text.is_converted and (text.is_bgzf or text.codec is None)
         self._seekable = self._file if can_seek else None
         self._index = self._open_index()
         self.knows_line_numbers = not (self._index or (piece and piece.index))
@@ -122,7 +122,7 @@ class TextInput(Input):
         text.forget()
         shift = 16 if text.is_bgzf else 0
         start, stop = bounds_of(piece, file, text.is_bgzf) if piece else (0, file.size << shift)
-        start = max(start, text.mark_size)
+        start = max(start, text.bom_size)
         size = (stop >> shift) - (start >> shift)
         if not text.is_bgzf:
             return file.chunks(start, stop, self.buffers), size
@@ -133,7 +133,7 @@ class TextInput(Input):
     def _open_index(self) -> TabixIndex | None:
         selection, file = self.selection, self._seekable
         # tabix takes a byte-order mark for part of a name.
-        if not selection or not file or not self._text.is_bgzf or self._text.mark_size:
+        if not selection or not file or not self._text.is_bgzf or self._text.bom_size:
             return None
         from pileup._select.tabix_index import TabixIndex, find_index, is_slower_than_scan
 

@@ -1,4 +1,4 @@
-/* Find all line feeds in a stretch of text. A call of memchr per line would spend most of its
+/* Find all line feeds in some text. A call of memchr per line would spend most of its
  * time on a mispredicted branch, and on waiting for the line before. */
 #ifndef PILEUP_LINE_ENDS_H
 #define PILEUP_LINE_ENDS_H

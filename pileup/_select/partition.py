@@ -65,7 +65,7 @@ def bounds_of(piece: Partition, file: RegularFile, is_bgzf: bool) -> tuple[int, 
 
 
 def _cut(file: RegularFile, near: int, is_bgzf: bool) -> int:
-    """Find the first place after byte `near` where the file may be cut."""
+    """Find the first offset after byte `near` where the file may be cut."""
     if is_bgzf:
         texts = bgzf.texts_from(file, _next_block(file, near) << 16)
     else:

@@ -30,7 +30,7 @@ _VCF_PRESET = 2
 _COLUMNS = struct.Struct("<7i")
 
 
-class _IndexChunk(NamedTuple):
+class _ContigChunk(NamedTuple):
     """Lines of one contig between two virtual offsets, and the positions that they may have."""
 
     start: int
@@ -115,7 +115,7 @@ class TabixIndex:
         if start < stop:
             yield start, stop
 
-    def _narrow(self, chunk: _IndexChunk) -> Iterator[tuple[int, int]]:
+    def _narrow(self, chunk: _ContigChunk) -> Iterator[tuple[int, int]]:
         parts = list(self._wanted[chunk.contig].within(chunk.low, chunk.high))
         if parts == [(chunk.low, chunk.high)] or chunk.start >> 16 == chunk.stop >> 16:
             yield chunk.start, chunk.stop
@@ -125,7 +125,7 @@ class TabixIndex:
 
     def _read(
         self, reader: BinReader, watched: Container[bytes]
-    ) -> tuple[_IndexChunk | None, bool]:
+    ) -> tuple[_ContigChunk | None, bool]:
         """Collect the wanted chunks. Give any one, and whether lines at the top were skipped."""
         magic = reader.take(4)
         is_csi = magic == b"CSI\x01"
@@ -158,8 +158,8 @@ class TabixIndex:
             found = self._wanted.get(name)
             return (found.starts[0] + shift, found.ends[-1] + shift) if found else None
 
-        def chunk_of(start: int, stop: int, first: int, last: int, name: bytes) -> _IndexChunk:
-            return _IndexChunk(start, stop, first - shift, last - shift, name)
+        def chunk_of(start: int, stop: int, first: int, last: int, name: bytes) -> _ContigChunk:
+            return _ContigChunk(start, stop, first - shift, last - shift, name)
 
         chunks = starmap(chunk_of, reader.read_tabix(names, watched, bounds))
         self._chunks = [
@@ -178,7 +178,7 @@ class TabixIndex:
             self.contigs.add(line.contig)
             self._unlisted_stop = listed_start
 
-    def _check_start(self, chunk: _IndexChunk) -> None:
+    def _check_start(self, chunk: _ContigChunk) -> None:
         found = self._line_at(chunk.start)
         if not (
             found and found.contig == chunk.contig and chunk.low <= found.position <= chunk.high
@@ -218,13 +218,13 @@ class TabixIndex:
         )
 
 
-def _merge_overlaps(chunks: list[_IndexChunk]) -> Iterator[_IndexChunk]:
+def _merge_overlaps(chunks: list[_ContigChunk]) -> Iterator[_ContigChunk]:
     """Join sorted chunks that share lines, as those of a bin and of its parent may."""
     merged = None
     for chunk in chunks:
         if merged and chunk.start < merged.stop and chunk.contig == merged.contig:
             low, high = min(merged.low, chunk.low), max(merged.high, chunk.high)
-            merged = _IndexChunk(
+            merged = _ContigChunk(
                 merged.start, max(merged.stop, chunk.stop), low, high, chunk.contig
             )
         else:

@@ -226,7 +226,7 @@ def _unnamed_targets(table: SideTable, rows: Iterable[Row]) -> Iterator[_Target]
     But a line of BED whose end is damaged must not pass for a position.
     """
     has_intervals = False
-    doubt: PileupError | None = None
+    first_error: PileupError | None = None
     for row in rows:
         if len(row.fields) < 3 or _ALLELE.fullmatch(row.fields[2]):
             yield _position(table, row, 0, 1)
@@ -236,14 +236,14 @@ def _unnamed_targets(table: SideTable, rows: Iterable[Row]) -> Iterator[_Target]
         except PileupError as error:
             if _is_damaged_end(row.fields[2], table.coordinate(row, 1, "start"), table.name):
                 raise
-            doubt = doubt or error
+            first_error = first_error or error
             if not has_intervals:
                 yield _position(table, row, 0, 1)
         else:
             has_intervals = True
             yield _interval(table, row, 0, 1, end)
-        if doubt and has_intervals:
-            raise doubt
+        if first_error and has_intervals:
+            raise first_error
 
 
 def _is_damaged_end(field: bytes, start: int, file_name: str) -> bool:

@@ -269,7 +269,7 @@ class BlockStream:
             raise
         yield from flush()
         if self._other_gzip:
-            # An empty block first, so that padding and the end are judged as between blocks.
+            # An empty block first, so that padding and the end are checked as between blocks.
             rest = END_BLOCK + self._other_gzip
             yield from compression.decompress(self._stream, compression.GZIP, self._buffers, rest)
 

@@ -60,9 +60,9 @@ class DecodedText:
     Attributes:
         codec: The compression, if any.
         is_bgzf: Whether that is BGZF.
-        is_mended: Whether the text is rewritten as it is read, so that it cannot be entered
+        is_converted: Whether the text is rewritten as it is read, so that it cannot be entered
             in the middle.
-        mark_size: The length of the byte-order mark to pass over.
+        bom_size: The length of the byte-order mark to pass over.
     """
 
     def __init__(
@@ -72,8 +72,8 @@ class DecodedText:
         self._kind = kind
         self.codec = compression.codec_of(stream)
         self.is_bgzf = self.codec is compression.GZIP and bgzf.is_bgzf(stream)
-        self.is_mended = False
-        self.mark_size = 0
+        self.is_converted = False
+        self.bom_size = 0
         self._buffers = buffers
         self._limit = max_line_bytes
         self._ahead = bytearray()
@@ -158,7 +158,7 @@ class DecodedText:
         if wide := _WIDE_ENCODINGS.match(bytes(self._ahead[:4])):
             assert wide.lastgroup is not None
             self._rest = _transcode(self.chunks(), wide.lastgroup, self._buffers)
-            self.is_mended = True
+            self.is_converted = True
         ahead = self._ahead
         while len(ahead) < _SNIFFED_BYTES and not _is_text_line(ahead) and self._read_ahead():
             pass
@@ -166,7 +166,7 @@ class DecodedText:
             raise self._fault or PileupError(f"this is not {self._kind}" if self._kind else cause)
         while ahead.startswith(codecs.BOM_UTF8):
             del ahead[: len(codecs.BOM_UTF8)]
-            self.mark_size += len(codecs.BOM_UTF8)
+            self.bom_size += len(codecs.BOM_UTF8)
 
     def _convert_line_endings(self) -> None:
         """Let the first line's ending tell whether lone carriage returns end lines."""
@@ -178,7 +178,7 @@ class DecodedText:
             stop = len(ahead) - 1 + self._ended if line_feed < 0 else max(line_feed - 1, 0)
             if ahead.find(b"\r", searched, stop) >= 0:
                 self._rest = convert_returns(self.chunks(), self._buffers)
-                self.is_mended = True
+                self.is_converted = True
                 return
             if line_feed >= 0 or self._ended or len(ahead) > self._limit + len(b"\r"):
                 return

@@ -163,7 +163,7 @@ class Reference:
     def _open(self) -> FastaIndex:
         _, stream, file = open_source(self._source, self._stack)
         text = DecodedText(stream, Buffers(), _LONGEST_LINE, "a FASTA file")
-        if file is None or text.is_mended or (text.codec and not text.is_bgzf):
+        if file is None or text.is_converted or (text.codec and not text.is_bgzf):
             return self._copy(text)
         self.file = file
         self._text = _BgzfText(file, self._gzi) if text.is_bgzf else file
@@ -173,7 +173,7 @@ class Reference:
         key = (os.path.realpath(file.path), file.size, file.modified)
         if (index := _last_scanned.get(key)) is not None:
             return index
-        indexer = _read_through(text, text.mark_size)
+        indexer = _read_through(text, text.bom_size)
         if not indexer.is_regular:
             again = open_source(self.name, self._stack).stream
             return self._copy(DecodedText(again, Buffers(), _LONGEST_LINE))

@@ -2,6 +2,7 @@
 
 import os
 import random
+import shutil
 import signal
 import subprocess
 import sys
@@ -69,6 +70,8 @@ def commands(monkeypatch):
         ("counts --by CB", 0x400),
         ("counts --by QNAME", 0xC00),
         ("counts --by CB --umi UB", 0),
+        ("coverage --window 1", 0xE01),
+        ("coverage --window 1 -Q 20", 0x800),
         ("mpileup -B", 0x800),
         ("mpileup -B --output-extra CB,QNAME", 0),
     ],
@@ -84,6 +87,16 @@ def test_only_the_needed_fields_are_decoded(
     assert (of_cram.status, of_cram.stdout) == (0, of_bam.stdout)
     assert commands
     assert all(f"required_fields={0x1FFF - left_out} " in command for command in commands)
+
+
+def test_depth_needs_no_reference(either_samtools, files, run_pileup, tmp_path):
+    bam, _, fasta = files
+    moved, cram = shutil.copy(fasta, tmp_path / "gone.fa"), tmp_path / "a.cram"
+    samtools("view", "-O", "cram,version=3.0", "-T", moved, "-o", cram, bam, "d")
+    os.remove(moved)
+    assert (
+        run_pileup("coverage", cram).stdout == run_pileup("coverage", bam, "-r", "d").stdout != ""
+    )
 
 
 def test_a_filter_expression_may_use_any_field(files):

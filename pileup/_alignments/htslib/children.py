@@ -45,7 +45,7 @@ _WATCHDOG = "while read -r line; do groups=$line; done; kill -s KILL -- $groups"
 _everyone: WeakSet[Children] = WeakSet()
 
 
-class Stopped(Exception):
+class ReadingStopped(Exception):
     """The work is no longer wanted."""
 
 
@@ -129,7 +129,7 @@ class Children:
                 messages = stack.enter_context(nameless_file())
                 with self._lock:
                     if self.is_stopped:
-                        raise Stopped
+                        raise ReadingStopped
                     if not (self._watchdog or is_brief or self._program.can_serve):
                         self._watchdog = _start_watchdog()
                     child = Child(self._start(words, stdin, messages), messages)

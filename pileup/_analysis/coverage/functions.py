@@ -98,7 +98,7 @@ class CoverageRule:
         """Give the options with which to open the source."""
         # Only -Q makes an intron cost time at each of its positions.
         ignores_introns = options.min_base_quality > 0 and not self.skips
-        return replace(options, ignores_introns=ignores_introns).for_counts()
+        return replace(options, ignores_introns=ignores_introns, needs_bases=False).for_counts()
 
     def samples_of(self, reading: Reading) -> tuple[str, ...]:
         """Name the samples that have a column."""
