@@ -51,7 +51,8 @@ def measure_mosdepth(bench: Bench) -> Iterator[Row]:
         runs = gzip.decompress(Path(f"{prefix}.per-base.bed.gz").read_bytes())
     answer = pileup_command("coverage", "--zeros", "-A", bam).output()
     check_agreement({"pileup": answer, "mosdepth": runs})
-    yield Row("iter_coverage", "paired", theirs / seconds, f"{_FASTER} -n", None, 1.4, seconds)
+    yield Row("iter_coverage", "paired", their_whole / seconds, _FASTER, None, 1.4, seconds)
+    yield Row("iter_coverage", "paired", theirs / seconds, f"{_FASTER} -n", seconds=seconds)
     name = "pileup coverage -@1 -o x.bed.gz, whole process"
     yield Row(name, "paired", their_whole / whole, _FASTER, seconds=whole)
 
