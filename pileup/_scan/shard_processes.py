@@ -7,6 +7,8 @@ that it shares with its parent, which writes text out from there, uncopied.
 
 from __future__ import annotations
 
+import ctypes
+import gc
 import io
 import mmap
 import os
@@ -16,6 +18,7 @@ import signal
 import struct
 import sys
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, suppress
@@ -33,11 +36,16 @@ SHARED_BYTES = 48 * 2**20
 
 # What goes through the pipes: a kind, and two numbers.
 _MESSAGE = struct.Struct("qqq")
-# To a worker: the edges of its next shard; or that its oldest result is done with.
+# To a worker: the edges of its next shard; or how many of its oldest results are done with.
 _START, _RELEASE = range(2)
 # From a worker: where a result or a part of one lies in the shared memory; or that a shard ended.
 _RESULT, _PART, _END = range(3)
 _NO_EDGE = -1
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _KEPT_BYTES = -1, -3, 2**25
+_MOST_RESULTS_WAITING = 1024
+# Waking the parent takes longer than all that it does with a result, so it is told of several.
+_MOST_RESULTS_AT_ONCE = 8
+_LONGEST_SILENCE_SECONDS = 0.1
 
 
 def can_fork() -> bool:
@@ -121,28 +129,28 @@ class ShardProcesses(Generic[T]):
                     started[-1].tell(_START, edges[0], _NO_EDGE if edges[1] is None else edges[1])
                 if not started:
                     return
-                first = started[0]
-                for pipe, _ in poller.poll(0 if first.messages else None):
+                for pipe, _ in poller.poll(0 if started[0].messages else None):
                     if self._listen(by_pipe[pipe]):
                         idle.append(by_pipe[pipe])
-                if not first.messages:
-                    continue
-                kind, start, size = first.messages.popleft()
-                size_so_far += size
-                if kind == _END:
-                    started.popleft()
-                    delivered.append(size_so_far)
-                    size_so_far = 0
-                    continue
-                packed = first.memory[start : start + size]
-                if kind == _PART or parts:
-                    parts += packed
-                if kind == _RESULT:
-                    result, parts = _unpack(memoryview(parts) if parts else packed), bytearray()
-                    if isinstance(result, _Failure):
-                        raise result.error
-                    yield result
-                first.tell(_RELEASE)
+                first, released = started[0], 0
+                while first.messages and released < _MOST_RESULTS_AT_ONCE:
+                    kind, start, size = first.messages.popleft()
+                    if kind == _END:
+                        started.popleft()
+                        delivered.append(size_so_far)
+                        size_so_far = 0
+                        break
+                    packed = first.memory[start : start + size]
+                    size_so_far, released = size_so_far + size, released + 1
+                    if kind == _PART or parts:
+                        parts += packed
+                    if kind == _RESULT:
+                        result, parts = _unpack(memoryview(parts) if parts else packed), bytearray()
+                        if isinstance(result, _Failure):
+                            raise result.error
+                        yield result
+                if released:
+                    first.tell(_RELEASE, released)
         finally:
             helpers.pool = None
 
@@ -231,6 +239,8 @@ class _WorkerLoop:
         self._shards: deque[Edges] = deque()
         # Where the results lie that the parent still needs, the oldest first.
         self._in_use: deque[tuple[int, int]] = deque()
+        self._untold: list[bytes] = []
+        self._last_told = 0.0
 
     def serve(
         self, run: Callable[[Edges], Generator[Any]], unused: list[int], mask: set[Any]
@@ -243,12 +253,14 @@ class _WorkerLoop:
             for pipe in unused:
                 os.close(pipe)
             os.set_blocking(self._commands, False)
+            _avoid_page_faults()
             while True:
                 while not self._shards:
                     self._listen(waits=True)
                 with closing(run(self._shards.popleft())) as results:
                     self._send_all(results)
-                os.write(self._answers, _MESSAGE.pack(_END, 0, 0))
+                self._untold.append(_MESSAGE.pack(_END, 0, 0))
+                self._tell_parent()
         finally:
             # Nothing of the parent's may be flushed or cleaned up here.
             os._exit(0)
@@ -283,18 +295,25 @@ class _WorkerLoop:
         size = sum(map(len, pieces))
         self._listen(waits=False)
         while (start := self._room_for(size)) is None:
+            self._tell_parent()
             self._listen(waits=True)
         at = start
         for piece in pieces:
             self._memory[at : at + len(piece)] = piece
             at += len(piece)
         self._in_use.append((start, at))
-        os.write(self._answers, _MESSAGE.pack(kind, start, size))
+        self._untold.append(_MESSAGE.pack(kind, start, size))
+        is_due = time.monotonic() > self._last_told + _LONGEST_SILENCE_SECONDS
+        if is_due or len(self._untold) == _MOST_RESULTS_AT_ONCE:
+            self._tell_parent()
+
+    def _tell_parent(self) -> None:
+        os.write(self._answers, b"".join(self._untold))
+        self._untold, self._last_told = [], time.monotonic()
 
     def _room_for(self, size: int) -> int | None:
         """Find the lowest gap, so that the same pages serve again."""
-        # With more, the two pipes could be full at once, and each side would wait for the other.
-        if len(self._in_use) * _MESSAGE.size >= select.PIPE_BUF - 2 * _MESSAGE.size:
+        if len(self._in_use) == _MOST_RESULTS_WAITING:
             return None
         free = 0
         for start, stop in sorted(self._in_use):
@@ -316,7 +335,17 @@ class _WorkerLoop:
             if kind == _START:
                 self._shards.append((low, None if high == _NO_EDGE else high))
             else:
-                self._in_use.popleft()
+                for _ in range(low):
+                    self._in_use.popleft()
+
+
+def _avoid_page_faults() -> None:
+    """Leave the parent's objects untouched, and keep a shard's memory for the next."""
+    gc.freeze()
+    with suppress(AttributeError):  # It is glibc's.
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_M_TRIM_THRESHOLD, _KEPT_BYTES)
+        mallopt(_M_MMAP_THRESHOLD, _KEPT_BYTES // 2)
 
 
 def _leave(*_: object) -> NoReturn:
