@@ -141,7 +141,7 @@ class Alignments:
         return wanted
 
     def edges_of(self, piece: Partition | None) -> tuple[int, int | None]:
-        """Give the place at which a partition starts, and that at which the next does, if any."""
+        """Give the genome positions at which a partition starts, and stops if it does."""
         if piece is None or piece.count == 1:
             return 0, None
         if piece._edges is not None and piece._edges[:2] == (piece.index, piece.count):
@@ -151,7 +151,7 @@ class Alignments:
         return edges[0], edges[1] if edges[1:] else None
 
     def partition_edges(self, count: int, numbers: Sequence[int]) -> list[int]:
-        """Give the places at which some of `count` partitions start."""
+        """Give the genome positions at which some of `count` partitions start."""
         from pileup._alignments.cutting import partition_edges
 
         return partition_edges(self._factories, self.genome, count, numbers)
@@ -219,6 +219,11 @@ class Alignments:
         reads, give None. `stack` ends any process that decodes them.
         """
         return self._factories[file].records_from(contig, position, self.buffers, stack)
+
+    def stop_decoders(self) -> None:
+        """End every samtools that this process has started."""
+        if self._htslib is not None:
+            self._htslib.stop()
 
     def pending_warnings(self) -> list[dict[str, None]]:
         """Give what has been noted of each file, and of samtools, for `report`."""

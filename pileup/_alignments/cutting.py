@@ -23,7 +23,7 @@ _BGZF_RATIO = 4
 # Without reads, there is only the length to go by.
 _BYTES_PER_SITE = 1e-6
 # The slice at each cut of a CRAM file is decoded twice.
-FEWEST_SLICES = 6
+FEWEST_SLICES = 8
 # No shard is made smaller than this part of one thread's work, to even out the end.
 _FINEST_SHARES = 16
 # A first guess at the size of a shard's results.
@@ -34,7 +34,7 @@ _MOST_SITES_PER_BYTE = 2
 def partition_edges(
     factories: Sequence[ReaderFactory], genome: Genome, count: int, numbers: Sequence[int]
 ) -> list[int]:
-    """Give the places at which some of `count` partitions start.
+    """Give the genome positions at which some of `count` partitions start.
 
     They depend on no option, so that partitions fit together however each is read. Stored
     partitions rely on this very arithmetic.
@@ -54,8 +54,11 @@ def partition_edges(
     shares = work[-1] * np.array(numbers) / count
     cuts = np.interp(shares, work, sites).round().astype(np.int64)
     contigs = origins.searchsorted(cuts, "right") - 1
-    places = (contigs << genome.position_bits) + cuts - origins[contigs]
-    return [place if number else 0 for number, place in zip(numbers, places.tolist(), strict=True)]
+    genome_positions = (contigs << genome.position_bits) + cuts - origins[contigs]
+    return [
+        genome_pos if number else 0
+        for number, genome_pos in zip(numbers, genome_positions.tolist(), strict=True)
+    ]
 
 
 class ShardCutter:
@@ -83,23 +86,25 @@ class ShardCutter:
         found = []
         for factory in weighed:
             contigs, positions, sizes = _index_entries(factory, start, stop)
-            places = (contigs << genome.position_bits) + positions
-            is_wanted = stops.searchsorted(places[:-1], "right") < starts.searchsorted(places[1:])
+            genome_positions = (contigs << genome.position_bits) + positions
+            is_wanted = stops.searchsorted(genome_positions[:-1], "right") < starts.searchsorted(
+                genome_positions[1:]
+            )
             kept = np.flatnonzero(is_wanted & (sizes[1:] > 0))
             sizes, is_cram = sizes[kept + 1], factory.file.format == "CRAM"
             # The last reads of the slice before reach past the start of a slice.
             lead_in = margin + FIRST_LEAD_IN * (1 + is_cram)
             sites = np.minimum(np.diff(positions)[kept], sizes * _MOST_SITES_PER_BYTE)
-            found.append((places[kept] + lead_in * (positions[kept] > 0), sizes, sites))
+            found.append((genome_positions[kept] + lead_in * (positions[kept] > 0), sizes, sites))
             if is_cram and len(kept):
                 # Many contigs may share one slice.
                 usual = np.sort(sizes)[np.sort(sizes).cumsum().searchsorted(sizes.sum() / 2)]
                 self._smallest = max(self._smallest, FEWEST_SLICES * len(factories) * int(usual))
-        places, sizes, sites = map(np.concatenate, zip(*found, strict=True))
-        order = places.argsort(kind="stable")
+        genome_positions, sizes, sites = map(np.concatenate, zip(*found, strict=True))
+        order = genome_positions.argsort(kind="stable")
         sizes, sites = sizes[order] * len(factories), sites[order] * samples
         results = sizes * _RESULT_BYTES_PER_BYTE + sites * _RESULT_BYTES_PER_SITE
-        self._places = places[order].clip(start, stop - 1)
+        self._cuts = genome_positions[order].clip(start, stop - 1)
         self._bytes_before = np.append(0, sizes.cumsum()) / len(weighed)
         self._results_before = np.append(0, results.cumsum()) / len(weighed)
         self.total_bytes, self.cut_bytes = float(self._bytes_before[-1]), 0.0
@@ -122,7 +127,7 @@ class ShardCutter:
 
     def cuts_evenly(self, threads: int) -> bool:
         """Tell whether the entries are so close that no thread will be left with a large shard."""
-        firsts = np.flatnonzero(np.diff(self._places, prepend=-1, append=NOWHERE))
+        firsts = np.flatnonzero(np.diff(self._cuts, prepend=-1, append=NOWHERE))
         return bool(np.diff(self._bytes_before[firsts]).max() <= self.total_bytes / (2 * threads))
 
     def cut(self, result_bytes: float, threads: int) -> tuple[int | None, float]:
@@ -141,7 +146,7 @@ class ShardCutter:
         self._cut_results = float(self._results_before[end])
         if entry is None:
             return None, self._cut_results - before
-        self._reached = int(self._places[entry])
+        self._reached = int(self._cuts[entry])
         return self._reached, self._cut_results - before
 
     def _next_cut(self, size: float, result_bytes: float) -> int | None:
@@ -152,9 +157,9 @@ class ShardCutter:
         entry = max(
             entry,
             self._bytes_before.searchsorted(self.cut_bytes + self._smallest),
-            self._places.searchsorted(self._reached, "right"),
+            self._cuts.searchsorted(self._reached, "right"),
         )
-        is_last = entry >= len(self._places) or (
+        is_last = entry >= len(self._cuts) or (
             self.total_bytes - self._bytes_before[entry] < self._smallest / 2
         )
         return None if is_last else int(entry)

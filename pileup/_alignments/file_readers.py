@@ -121,7 +121,7 @@ class IndexedReader(SequentialReader):
         self._last_wanted_contig, _ = genome.split(last_wanted)
         self._checks_rest = checks_rest
         self._lead_in = FIRST_LEAD_IN
-        self._stop = 0  # The run has no reads from this place on.
+        self._stop = 0  # The run has no reads from this genome position on.
         self._is_rewound = False
 
     def supply(self, queue: engine.ReadQueue) -> _Steps:
@@ -303,8 +303,9 @@ class ReaderFactory:
         entries = AlignmentIndex(str(self.index_path), self.file, is_wanted)
         numbers = entries.contigs[entries.positions == 0]
         contigs = sorted(zip(self.contig_indexes[numbers].tolist(), numbers.tolist(), strict=True))
-        places = origins[entries.contigs] + entries.positions
+        genome_positions = origins[entries.contigs] + entries.positions
         entries.keep_only(
-            (places > start - _FURTHEST_ENTRY_KEPT) & (places - _FURTHEST_ENTRY_KEPT < stop)
+            (genome_positions > start - _FURTHEST_ENTRY_KEPT)
+            & (genome_positions - _FURTHEST_ENTRY_KEPT < stop)
         )
         return LoadedIndex(entries, start, stop, contigs, self.is_in_order)

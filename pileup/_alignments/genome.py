@@ -1,7 +1,7 @@
 """The contigs of all the files, and the sites that are wanted on them.
 
-A site is one number, its place: the contig's index in the high bits, and its position from 0
-below. So places sort as lines do, and a read has room to hang over the end of its contig.
+A site is one number, its genome position: the contig's index in the high bits, and its position
+from 0 below. These sort as lines do, and a read has room to hang over the end of its contig.
 """
 
 from __future__ import annotations
@@ -20,16 +20,18 @@ from pileup._errors import PileupError, decode, printable, quote
 from pileup._select.regions import Intervals
 from pileup._sources.blocks import PADDING
 
-Places: TypeAlias = NDArray[np.int64]
+GenomePositions: TypeAlias = NDArray[np.int64]
+# Where a partition or shard starts, and where the next one does, if there is one.
+Edges: TypeAlias = tuple[int, int | None]
 
 NOWHERE = 2**63 - 1
 
 
 class Spans(NamedTuple):
-    """Ranges of places, sorted by their starts. The stops are not included."""
+    """Ranges of genome positions, sorted by their starts. The stops are not included."""
 
-    starts: Places
-    stops: Places
+    starts: GenomePositions
+    stops: GenomePositions
 
 
 class Wanted(NamedTuple):
@@ -38,7 +40,7 @@ class Wanted(NamedTuple):
     Attributes:
         spans: Disjoint, and each within a contig.
         sites_before: How many sites lie before each span, and then in all, overhangs left out.
-        counted_from: A read that starts before this place is in an earlier part's filter counts.
+        counted_from: A read that starts before this is in an earlier part's filter counts.
         counted_to: A read that starts here or later is in a later part's filter counts.
         is_everything: Whether that is the whole genome, so that no index can help.
     """
@@ -58,7 +60,7 @@ class Genome:
         names: In order.
         sizes: Their lengths, in order.
         indexes: By name.
-        position_bits: How many bits of a place are its position.
+        position_bits: How many bits of a genome position are its position.
     """
 
     def __init__(self, contigs: Contigs) -> None:
@@ -71,16 +73,16 @@ class Genome:
             raise PileupError("the header has too many contigs for one of such a length")
 
     def start_of(self, contig: int) -> int:
-        """Give a contig's first place."""
+        """Give a contig's first genome position."""
         return contig << self.position_bits
 
-    def split(self, place: int) -> tuple[int, int]:
-        """Give a place's contig and position."""
-        return divmod(place, 1 << self.position_bits)
+    def split(self, genome_pos: int) -> tuple[int, int]:
+        """Give a genome position's contig and position."""
+        return divmod(genome_pos, 1 << self.position_bits)
 
-    def describe(self, place: int) -> str:
-        """Name a place in a message."""
-        contig, position = self.split(place)
+    def describe(self, genome_pos: int) -> str:
+        """Name a genome position in a message."""
+        contig, position = self.split(genome_pos)
         return printable(f"{decode(self.names[contig])}:{position + 1}")
 
     def indexes_of(self, contigs: Contigs) -> NDArray[np.int32]:
@@ -92,7 +94,7 @@ class Genome:
     def want(
         self, intervals: Mapping[bytes, Intervals] | None, low: int = 0, high: int = NOWHERE
     ) -> Wanted:
-        """Give the sites of some intervals, or all sites, from the place `low` up to `high`."""
+        """Give the sites of some intervals, or all sites, from `low` up to `high`."""
         spans = self._whole() if intervals is None else self._spans_of(intervals)
         wanted = Wanted(spans, self._sites_before(spans), 0, NOWHERE, intervals is None)
         return self.part_of(wanted, low, high)
@@ -106,9 +108,9 @@ class Genome:
             return wanted
         starts, stops = wanted.spans
 
-        def first_counted(place: int) -> int:
-            earlier = starts.searchsorted(place)
-            return min(int(stops[earlier - 1]), place) if earlier else 0
+        def first_counted(genome_pos: int) -> int:
+            earlier = starts.searchsorted(genome_pos)
+            return min(int(stops[earlier - 1]), genome_pos) if earlier else 0
 
         counted = first_counted(low), NOWHERE if high == NOWHERE else first_counted(high)
         kept = slice(0)
@@ -143,7 +145,7 @@ class Genome:
         return b"".join(self.names) + bytes(PADDING), np.append(0, sizes.cumsum())
 
     @cached_property
-    def _ends(self) -> Places:
+    def _ends(self) -> GenomePositions:
         return (np.arange(len(self.names), dtype=np.int64) << self.position_bits) + self.sizes
 
     def _whole(self) -> Spans:

@@ -20,8 +20,8 @@ from pileup._records.site import (
     decoder_for,
     make_site,
 )
-from pileup._scan.forking import ForkSafeLock
 from pileup._scan.input import Source
+from pileup._scan.pool import ForkSafeLock
 from pileup._scan.reading import Reading
 
 

@@ -37,7 +37,7 @@ cdef class BlockSites:
         self.indel_lines = [
             (sites, bytes(block.buffer[start:stop])) for sites, start, stop in scanned.indel_lines
         ]
-        self.has_only_sites = counts._origin.detours is None
+        self.has_only_sites = counts._origin.skipped_lines is None
         if decoder.extra_names:
             self.origin = counts._origin
 
@@ -76,7 +76,7 @@ cdef class BlockSites:
         with cython.critical_section(self):
             if self.lean_origin is None:
                 # A record must not keep alive what grows with the block.
-                self.lean_origin = replace(self.origin, detours=None)
+                self.lean_origin = replace(self.origin, skipped_lines=None)
             return self.lean_origin, self.origin.lines_before(i)
 
 

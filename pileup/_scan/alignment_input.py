@@ -15,12 +15,12 @@ from weakref import WeakSet
 
 from pileup._alignments.alignments import Alignments
 from pileup._alignments.engine import ReadWindow, Settings, Writer
-from pileup._alignments.genome import NOWHERE
+from pileup._alignments.genome import NOWHERE, Edges
 from pileup._alignments.query import Query, QueryTotals
 from pileup._errors import PileupError
 from pileup._options import Options
 from pileup._scan import progress
-from pileup._scan.base_input import Input, Outcome, position_of
+from pileup._scan.base_input import Input, JobOutcome, position_of
 from pileup._scan.pool import Helpers, map_in_order
 from pileup._scan.scanner import chosen_kernel
 from pileup._select.partition import Partition
@@ -31,12 +31,11 @@ from pileup._sources.opening import Opened
 if TYPE_CHECKING:
     from pileup._alignments.cutting import ShardCutter
     from pileup._scan.shard_threads import Shard
-    from pileup._scan.shards import Edges
 
 T = TypeVar("T")
 # Gives a result, or None for none, and the fault that ended the window early, if one did.
 WindowWorker: TypeAlias = Callable[[ReadWindow], tuple[T | None, BaseException | None]]
-_MakeWorker: TypeAlias = Callable[[Settings], Callable[[bool, ReadWindow], Outcome[T]]]
+_MakeWorker: TypeAlias = Callable[[Settings], Callable[[bool, ReadWindow], JobOutcome[T]]]
 
 
 class _ShardWarning(NamedTuple):
@@ -53,14 +52,14 @@ class _ShardEnd(NamedTuple):
     warnings: list[dict[str, None]]
 
 
-_FromShard: TypeAlias = Outcome[T] | _ShardWarning | _ShardEnd
+_FromShard: TypeAlias = JobOutcome[T] | _ShardWarning | _ShardEnd
 
 
 class AlignmentInput(Input):
     """One or more open BAM, CRAM or SAM files.
 
     Attributes:
-        edges: The places at which its partition or shard starts, and stops if it does.
+        edges: The genome positions at which its partition or shard starts, and stops if it does.
         query: Gives its reads, unless shards do.
     """
 
@@ -99,7 +98,7 @@ class AlignmentInput(Input):
             self.query = self._closing.enter_context(self._new_query(self.options.thread_count))
 
     def between(self, low: int, high: int | None) -> AlignmentInput:
-        """Open the selected sites between two places, in any partition, for one thread."""
+        """Open the selected sites between two genome positions, for one thread."""
         return _PartInput.of(self, (low, high), 0)
 
     def texts(self) -> Iterator[memoryview]:
@@ -117,12 +116,14 @@ class AlignmentInput(Input):
     ) -> Generator[T]:
         """Do as `map` does, with windows of reads in place of blocks of lines."""
 
-        def work(worker: WindowWorker[T], wants_position: bool, window: ReadWindow) -> Outcome[T]:
+        def work(
+            worker: WindowWorker[T], wants_position: bool, window: ReadWindow
+        ) -> JobOutcome[T]:
             position = self.alignments.genome.describe(window.start) if wants_position else None
             result, fault = worker(window)
             if fault is not None and not isinstance(fault, PileupError):
                 raise fault
-            return Outcome([] if result is None else [result], fault, 1, position)
+            return JobOutcome([] if result is None else [result], fault, 1, position)
 
         return self._results(
             lambda: self._start_windows(
@@ -139,7 +140,7 @@ class AlignmentInput(Input):
             try:
                 for result in analyse(part):
                     yield from part.take_warnings()
-                    yield Outcome([result], None, *part.take_progress())
+                    yield JobOutcome([result], None, *part.take_progress())
             except PileupError:
                 yield from part.take_warnings()
                 raise
@@ -149,14 +150,14 @@ class AlignmentInput(Input):
 
     def _start(
         self, make_worker: Callable[[], Callable[[TextBlock], T]]
-    ) -> tuple[Generator[Outcome[T]], progress.Bar | None]:
+    ) -> tuple[Generator[JobOutcome[T]], progress.Bar | None]:
         return self._start_windows(
             lambda settings: partial(self._work, Writer(settings, self.buffers), make_worker())
         )
 
     def _start_windows(
         self, make_worker: _MakeWorker[T], by_reads: bool = False
-    ) -> tuple[Generator[Outcome[T]], progress.Bar | None]:
+    ) -> tuple[Generator[JobOutcome[T]], progress.Bar | None]:
         if (cutter := self._cutter()) is not None:
             return self._start_shards(
                 cutter, lambda part: part._start_windows(make_worker, by_reads)[0]
@@ -179,7 +180,7 @@ class AlignmentInput(Input):
 
     def _start_shards(
         self, cutter: ShardCutter, outcomes_of: Callable[[_PartInput], Generator[_FromShard[T]]]
-    ) -> tuple[Generator[Outcome[T]], progress.Bar | None]:
+    ) -> tuple[Generator[JobOutcome[T]], progress.Bar | None]:
         from pileup._scan.shards import ShardedPass
 
         self._spend()
@@ -204,13 +205,13 @@ class AlignmentInput(Input):
         def items() -> Generator[_FromShard[T]]:
             most = self.alignments.most_queries(self.options.thread_count)
             if self.may_fork:
-                yield from shards.in_processes(run_in_process, most)
+                yield from shards.in_processes(run_in_process, self.alignments.stop_decoders, most)
             yield from shards.in_threads(run, most, 2 * self.buffers.chunk_size)
 
-        def outcomes() -> Generator[Outcome[T]]:
+        def outcomes() -> Generator[JobOutcome[T]]:
             with closing(items()) as found:
                 for item in found:
-                    if isinstance(item, Outcome):
+                    if isinstance(item, JobOutcome):
                         yield item
                     elif isinstance(item, _ShardWarning):
                         self.warn_once(*item)
@@ -228,7 +229,7 @@ class AlignmentInput(Input):
         worker: Callable[[TextBlock], T],
         wants_position: bool,
         window: ReadWindow,
-    ) -> Outcome[T]:
+    ) -> JobOutcome[T]:
         lines, fault = writer.write(window)
         if fault is not None and not isinstance(fault, PileupError):
             raise fault
@@ -240,7 +241,7 @@ class AlignmentInput(Input):
         results = [worker(lines)] if size else []
         if not (self._lends_blocks and size):
             self.buffers.give_back(lines)
-        return Outcome(results, fault, size, position)
+        return JobOutcome(results, fault, size, position)
 
     def _report_on_whole(self) -> None:
         self.alignments.report(self._totals or self.query.totals())
@@ -295,11 +296,11 @@ class _PartInput(AlignmentInput):
 
     def _start_windows(
         self, make_worker: _MakeWorker[T], by_reads: bool = False
-    ) -> tuple[Generator[Outcome[T]], None]:
+    ) -> tuple[Generator[JobOutcome[T]], None]:
         self._spend()
         query = self.query
 
-        def new_worker() -> Callable[[ReadWindow], Outcome[T]]:
+        def new_worker() -> Callable[[ReadWindow], JobOutcome[T]]:
             return partial(make_worker(query.settings), self._shows_progress)
 
         jobs = query.windows(self.buffers, by_reads)
@@ -308,7 +309,7 @@ class _PartInput(AlignmentInput):
         return self._shard.map_jobs(new_worker, jobs, query.use_threads), None
 
     def _results(
-        self, start: Callable[[], tuple[Generator[Outcome[T]], progress.Bar | None]]
+        self, start: Callable[[], tuple[Generator[JobOutcome[T]], progress.Bar | None]]
     ) -> Generator[T]:
         with closing(start()[0]) as outcomes:
             for results, fault, cost, self._position in outcomes:

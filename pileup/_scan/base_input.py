@@ -32,7 +32,7 @@ T = TypeVar("T")
 _LABEL_BYTES = 200
 
 
-class Outcome(NamedTuple, Generic[T]):
+class JobOutcome(NamedTuple, Generic[T]):
     """What came of one job: no result if no line ended in it, and perhaps a fault after it."""
 
     results: list[T]
@@ -102,8 +102,15 @@ class Input:
         """
         return b""
 
-    def top(self, size: int) -> bytes:
-        """Give up to `size` bytes from the top of the file, of those that `head` has read."""
+    def starts_uncovered(self, size: int) -> bool:
+        """Tell whether `size` bytes at the top, of those that `head` has read, show no read."""
+        return False
+
+    def covered_text(self, size: int) -> bytes | None:
+        """Give about `size` bytes from the first line with a read, or None if a pipe hides it.
+
+        With ``mpileup -a``, millions of lines may come before it.
+        """
         return b""
 
     def texts(self) -> Iterator[bytes | memoryview]:
@@ -122,7 +129,7 @@ class Input:
         return self._results(lambda: self._start(make_worker))
 
     def _results(
-        self, start: Callable[[], tuple[Generator[Outcome[T]], progress.Bar | None]]
+        self, start: Callable[[], tuple[Generator[JobOutcome[T]], progress.Bar | None]]
     ) -> Generator[T, None, None]:
         self._refuse_if_closed()
         outcomes, bar = start()
@@ -164,7 +171,7 @@ class Input:
 
     def _start(
         self, make_worker: Callable[[], Callable[[TextBlock], T]]
-    ) -> tuple[Generator[Outcome[T]], progress.Bar | None]:
+    ) -> tuple[Generator[JobOutcome[T]], progress.Bar | None]:
         raise NotImplementedError
 
     def _spend(self) -> None:

@@ -21,25 +21,25 @@ class Origin:
     Attributes:
         source: The file's name.
         offset: The byte at which the block starts.
-        detours: Rows of (site, lines before it that are no sites), or None for no such lines.
+        skipped_lines: Rows of (site, lines before it that are no sites), or None for no such lines.
     """
 
     source: str
     offset: int
-    detours: NDArray[np.int64] | None
+    skipped_lines: NDArray[np.int64] | None
     _first_line: int | None = None
     _offset_of: Callable[[int, int], int | None] | None = None
     _waiting: list[tuple[int, PileupError]] = field(default_factory=list)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Origin, (self.source, self.offset, self.detours, self._first_line)
+        return Origin, (self.source, self.offset, self.skipped_lines, self._first_line)
 
     def lines_before(self, site: int) -> int:
         """Count the lines of the block that come before a site's."""
-        if self.detours is None:
+        if self.skipped_lines is None:
             return site
-        passed = int(np.searchsorted(self.detours[:, 0], site, side="right"))
-        return site + (int(self.detours[passed - 1, 1]) if passed else 0)
+        passed = int(np.searchsorted(self.skipped_lines[:, 0], site, side="right"))
+        return site + (int(self.skipped_lines[passed - 1, 1]) if passed else 0)
 
     def locate(self, error: PileupError, lines_before: int) -> PileupError:
         """Give an error its place, now or as soon as that is known."""

@@ -282,6 +282,23 @@ def join_helpers(helpers: list[threading.Thread], is_patient: bool) -> None:
             helpers.remove(helper)
 
 
+class ForkSafeLock:
+    """A lock that is free in the child of a fork, where the thread that held it does not exist."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        _LOCKS.add(self)
+
+    def __enter__(self) -> None:
+        self._lock.acquire()
+
+    def __exit__(self, *exception: object) -> None:
+        # It is free already if this very thread has forked.
+        if self._lock.locked():
+            self._lock.release()
+
+
+_LOCKS: WeakSet[ForkSafeLock] = WeakSet()
 POOLS: WeakSet[ThreadPool] = WeakSet()
 
 
@@ -293,6 +310,8 @@ def _before_fork() -> None:
 def _after_fork_in_child() -> None:
     for pool in POOLS:
         pool.note_fork()
+    for lock in _LOCKS:
+        lock._lock = threading.Lock()
 
 
 if hasattr(os, "register_at_fork"):

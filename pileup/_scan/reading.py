@@ -18,7 +18,6 @@ from pileup._errors import PileupError, decode, encode, plural, printable, quote
 from pileup._layout import Layout, mapping_quality_column
 from pileup._options import Options
 from pileup._scan.block_counts import BlockCounts, counts_from
-from pileup._scan.covered_lines import after_uncovered_lines, first_covered_text
 from pileup._scan.input import Source, open_input
 from pileup._scan.line_numbers import Origin
 from pileup._scan.scanner import Scanner, chosen_kernel
@@ -64,7 +63,7 @@ class Scanned(NamedTuple):
     group_values: Sequence[str | int | None] = ()
 
 
-class _Outcome(NamedTuple, Generic[T]):
+class _ScanOutcome(NamedTuple, Generic[T]):
     results: list[T]
     origin: Origin
     lines: int
@@ -160,7 +159,7 @@ class Reading:
 
     def covered_text(self, size: int) -> bytes | None:
         """Give lines from the first that has a read, or None if that is too far down a pipe."""
-        return first_covered_text(self._input.head, self.text_path, self._input.options, size)
+        return self._input.covered_text(size)
 
     def selected_intervals(self) -> dict[str, Intervals] | None:
         """Give each contig's positions in the regions and targets, or None if all are wanted."""
@@ -185,8 +184,8 @@ class Reading:
     def allow_processes(self) -> None:
         """Let forked processes run the shards. This is for commands, not for a caller's process.
 
-        What the workers give must then be picklable, and they must leave no other trace. A
-        memoryview in a result is valid only until the next result is asked for.
+        What the workers give must then be picklable, and they must leave no other trace. An
+        array or memoryview in a result is valid only until the next result is asked for.
         """
         self._input.may_fork = True
 
@@ -295,16 +294,16 @@ class Reading:
 
     @property
     def edges(self) -> tuple[int, int | None]:
-        """The places at which a partition or shard of alignments starts, and stops if it does."""
+        """The genome positions at which a partition or shard starts, and stops if it does."""
         return self._alignment_input.edges
 
-    def place_after(self, chrom: str) -> int:
-        """Give the place at which a contig of alignments ends, and the next one starts."""
+    def start_after(self, chrom: str) -> int:
+        """Give the genome position at which the contig after one of alignments starts."""
         genome = self._alignment_input.alignments.genome
         return genome.start_of(genome.indexes[encode(chrom)] + 1)
 
     def between(self, low: int, high: int | None) -> Reading:
-        """Open the selected sites between two places of the same alignments, for one thread.
+        """Open the selected sites between two genome positions of alignments, for one thread.
 
         This reads no header or index again. The new reading gives no warnings.
         """
@@ -366,18 +365,18 @@ class Reading:
         skip_remover: SkipRemover | None,
         convert: Callable[[Scanned], T],
         block: TextBlock,
-    ) -> _Outcome[T]:
+    ) -> _ScanOutcome[T]:
         mismatch = None
         if filler is not None:
             block.stop, mismatch = filler.fill(block.buffer, block.start, block.stop)
             if block.stop == block.start:
-                return _Outcome(
+                return _ScanOutcome(
                     [], Origin(self.name, block.offset, None), 0, None, [], 0, None, mismatch
                 )
         if skip_remover is not None:
             block.stop = skip_remover.remove(block.buffer, block.start, block.stop)
         scan = scanner.scan(block.buffer, block.start, block.stop)
-        origin = Origin(self.name, block.offset, scan.detours)
+        origin = Origin(self.name, block.offset, scan.skipped_lines)
         results, error, log_line = [], None, None
         if scan.contigs or scan.indel_lines:
             counts = counts_from(scan.columns, scan.contigs, self.layout.samples, scan.indels)
@@ -393,9 +392,11 @@ class Reading:
             log_line = bytes(block.buffer[start:stop].rstrip())
         row_size = (block.stop - block.start) // max(scan.columns["depth"].size, 1)
         faults = scan.faults, scan.fault_count
-        return _Outcome(results, origin, scan.lines, log_line, *faults, error, mismatch, row_size)
+        return _ScanOutcome(
+            results, origin, scan.lines, log_line, *faults, error, mismatch, row_size
+        )
 
-    def _note_bad_lines(self, outcome: _Outcome[T]) -> None:
+    def _note_bad_lines(self, outcome: _ScanOutcome[T]) -> None:
         self.bad_line_count += outcome.fault_count
         for lines_before, fault in outcome.faults[: self._bad_lines_kept - len(self.bad_lines)]:
             self.bad_lines.append(outcome.origin.locate(fault, lines_before))
@@ -421,7 +422,7 @@ class Reading:
             return
         if "extra1" not in layout.extra_columns:
             return
-        if after_uncovered_lines(self._input.top(2 * _COVERED_BYTES)) < _COVERED_BYTES:
+        if not self._input.starts_uncovered(_COVERED_BYTES):
             return
         if (text := self.covered_text(_COVERED_BYTES)) is None:
             warn(

@@ -115,7 +115,7 @@ cdef class Scan:
         indels: The arguments of `Indels`, if they were asked for.
         indel_lines: (sites before it, start, stop) for each legacy indel line.
         log_lines: (sites before it, start, stop) for each message from samtools.
-        detours: Rows of (site, lines before it that are no sites), where that number changes.
+        skipped_lines: Rows of (site, lines before it that are no sites), where that number changes.
         lines: How many lines were read.
         slow_sites: How many sites the state machine counted, not a kernel.
         faults: (lines before it, error) for the first bad lines.
@@ -125,7 +125,7 @@ cdef class Scan:
     cdef readonly dict columns
     cdef readonly tuple contigs, indels
     cdef readonly list indel_lines, log_lines, faults
-    cdef readonly object detours
+    cdef readonly object skipped_lines
     cdef readonly Py_ssize_t lines, slow_sites, fault_count
 
 
@@ -139,7 +139,7 @@ cdef class Scanner:
     cdef Job job
     cdef bint skips_bad_lines
     cdef Py_ssize_t faults_kept, other_lines, slow_sites, sites_expected
-    cdef Buffer contig_starts, indel_lines, log_lines, detours, observed
+    cdef Buffer contig_starts, indel_lines, log_lines, skipped_lines, observed
     cdef dict stores, columns
     cdef int32_t* contig
     cdef Py_ssize_t zeroed_contigs
@@ -151,7 +151,7 @@ cdef class Scanner:
         self.skips_bad_lines = options.errors == "skip"
         self.faults_kept = faults_kept
         self.sites_expected = 256
-        self.contig_starts, self.detours = Buffer(), Buffer()
+        self.contig_starts, self.skipped_lines = Buffer(), Buffer()
         self.indel_lines, self.log_lines = Buffer(), Buffer()
 
         samples = self.line.sample_count
@@ -220,7 +220,7 @@ cdef class Scanner:
         job.at = &buffer[start]
         job.stop = &buffer[stop]
         job.site = job.contig_size = self.other_lines = self.slow_sites = self.zeroed_contigs = 0
-        self.contig_starts.size = self.detours.size = self.indel_lines.size = 0
+        self.contig_starts.size = self.skipped_lines.size = self.indel_lines.size = 0
         self.log_lines.size = 0
         scan.faults = []
         self._allocate(self.sites_expected)
@@ -328,9 +328,9 @@ cdef class Scanner:
     cdef int _pass_over(self, const uint8_t* stop, Py_ssize_t lines) except -1 nogil:
         self.other_lines += lines
         self.job.at = stop
-        cdef int64_t* detour = <int64_t*>self.detours.extend(2 * sizeof(int64_t))
-        detour[0] = self.job.site
-        detour[1] = self.other_lines
+        cdef int64_t* skipped = <int64_t*>self.skipped_lines.extend(2 * sizeof(int64_t))
+        skipped[0] = self.job.site
+        skipped[1] = self.other_lines
         return 0
 
     cdef int _allocate(self, Py_ssize_t sites_expected) except -1:
@@ -379,7 +379,7 @@ cdef class Scanner:
         scan.indel_lines = self._places(self.indel_lines)
         scan.log_lines = self._places(self.log_lines)
         if self.other_lines > 0:
-            scan.detours = np.frombuffer(self.detours.take(), np.int64).reshape(-1, 2)
+            scan.skipped_lines = np.frombuffer(self.skipped_lines.take(), np.int64).reshape(-1, 2)
         scan.lines, scan.slow_sites = sites + self.other_lines, self.slow_sites
         return 0
 

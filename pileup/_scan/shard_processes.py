@@ -1,6 +1,6 @@
 """Run whole shards in forked processes, and give their results in order.
 
-The Python between two compiled calls is 6 to 12% of a shard's time, which is too much for many
+The Python between two compiled calls is 6 to 13% of a shard's time, which is too much for many
 threads to share one GIL. So the commands fork, on Linux. A worker pickles its results into memory
 that it shares with its parent, which writes text out from there, uncopied.
 """
@@ -23,13 +23,13 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, suppress
 from queue import SimpleQueue
-from typing import Any, Generic, NoReturn, TypeAlias, TypeVar
+from typing import Any, Generic, NoReturn, TypeVar
 
+from pileup._alignments.genome import Edges
 from pileup._scan.pool import Helpers, join_helpers, start_helper
 from pileup._sources.tasks import Future
 
 T = TypeVar("T")
-Edges: TypeAlias = tuple[int, int | None]
 
 # For each worker's results that wait for their turn. Only as much as it needs is ever touched.
 SHARED_BYTES = 48 * 2**20
@@ -41,6 +41,7 @@ _START, _RELEASE = range(2)
 # From a worker: where a result or a part of one lies in the shared memory; or that a shard ended.
 _RESULT, _PART, _END = range(3)
 _NO_EDGE = -1
+_ALIGNMENT = 8
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _KEPT_BYTES = -1, -3, 2**25
 _MOST_RESULTS_WAITING = 1024
 # Waking the parent takes longer than all that it does with a result, so it is told of several.
@@ -83,8 +84,16 @@ class ShardProcesses(Generic[T]):
     a token while it works, so that no more cores are busy than were asked for.
     """
 
-    def __init__(self, count: int, run: Callable[[Edges], Generator[T]]) -> None:
-        """Fork the workers. If the system allows fewer, manage with those: see `has_workers`."""
+    def __init__(
+        self, count: int, run: Callable[[Edges], Generator[T]], finish: Callable[[], None]
+    ) -> None:
+        """Fork the workers. If the system allows fewer, manage with those: see `has_workers`.
+
+        Args:
+            count: How many.
+            run: Gives a shard's results.
+            finish: Ends the processes that a worker has started.
+        """
         self._workers: list[_Worker] = []
         self._threads: list[threading.Thread] = []
         self._futures: SimpleQueue[Future[Any] | None] = SimpleQueue()
@@ -94,7 +103,7 @@ class ShardProcesses(Generic[T]):
             os.set_blocking(self._tokens[0], False)
             with suppress(OSError):
                 for _ in range(count):
-                    self._fork(run)
+                    self._fork(run, finish)
         except BaseException:
             self.close()
             raise
@@ -108,7 +117,7 @@ class ShardProcesses(Generic[T]):
     ) -> Generator[T]:
         """Yield the results of each shard, or raise its error, in order.
 
-        A memoryview in a result is valid only until the next result is asked for.
+        An array or memoryview in a result is valid only until the next result is asked for.
 
         Args:
             shards: Their edges.
@@ -198,7 +207,7 @@ class ShardProcesses(Generic[T]):
         for pipe in self._tokens:
             os.close(pipe)
 
-    def _fork(self, run: Callable[[Edges], Generator[T]]) -> None:
+    def _fork(self, run: Callable[[Edges], Generator[T]], finish: Callable[[], None]) -> None:
         memory = memoryview(mmap.mmap(-1, SHARED_BYTES))
         pipes: list[int] = []
         # Until a worker has its own handlers, a signal would have it act as its parent.
@@ -210,7 +219,7 @@ class ShardProcesses(Generic[T]):
             if (pid := os.fork()) == 0:
                 others = [pipe for one in self._workers for pipe in (one.commands, one.answers)]
                 loop = _WorkerLoop(memory, from_parent, to_parent, self._tokens)
-                loop.serve(run, [commands, answers, *others], mask)
+                loop.serve(run, finish, [commands, answers, *others], mask)
             self._workers.append(_Worker(pid, memory, commands, answers))
             pipes = [from_parent, to_parent]
         finally:
@@ -243,7 +252,11 @@ class _WorkerLoop:
         self._last_told = 0.0
 
     def serve(
-        self, run: Callable[[Edges], Generator[Any]], unused: list[int], mask: set[Any]
+        self,
+        run: Callable[[Edges], Generator[Any]],
+        finish: Callable[[], None],
+        unused: list[int],
+        mask: set[Any],
     ) -> NoReturn:
         try:
             signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -262,8 +275,11 @@ class _WorkerLoop:
                 self._untold.append(_MESSAGE.pack(_END, 0, 0))
                 self._tell_parent()
         finally:
-            # Nothing of the parent's may be flushed or cleaned up here.
-            os._exit(0)
+            try:
+                signal.signal(signal.SIGTERM, signal.SIG_IGN)
+                finish()
+            finally:
+                os._exit(0)  # Nothing of the parent's may be flushed or cleaned up here.
 
     def _send_all(self, results: Iterator[Any]) -> None:
         is_last = False
@@ -369,18 +385,17 @@ def _wait_for(*pipes: int) -> None:
 
 
 def _pack(result: object) -> list[memoryview]:
-    """Give a list of sizes, a pickle, and the bytes of the memoryviews that it leaves out."""
-    views: list[pickle.PickleBuffer] = []
-
-    def leave_out(view: memoryview) -> tuple[Any, ...]:
-        views.append(pickle.PickleBuffer(view))
-        return memoryview, (views[-1],)
-
-    pickler = pickle.Pickler(file := io.BytesIO(), 5, buffer_callback=lambda one: one not in views)
-    pickler.dispatch_table = {memoryview: leave_out}
+    """Give a list of sizes, a pickle, and the arrays and memoryviews that it leaves out."""
+    left_out: list[pickle.PickleBuffer] = []
+    pickler = pickle.Pickler(file := io.BytesIO(), 5, buffer_callback=left_out.append)
+    pickler.dispatch_table = {memoryview: lambda view: (memoryview, (pickle.PickleBuffer(view),))}
     pickler.dump(result)
-    pieces = [file.getbuffer(), *(view.raw() for view in views)]
-    return [memoryview(struct.pack(f"{len(pieces) + 1}q", len(pieces), *map(len, pieces))), *pieces]
+    pieces = [file.getbuffer(), *(buffer.raw() for buffer in left_out)]
+    sizes = memoryview(struct.pack(f"{len(pieces) + 1}q", len(pieces), *map(len, pieces)))
+    padding = memoryview(bytes(_ALIGNMENT))
+    return [
+        part for piece in (sizes, *pieces) for part in (piece, padding[: -len(piece) % _ALIGNMENT])
+    ]
 
 
 def _pack_failure(error: Exception) -> list[memoryview]:
@@ -399,5 +414,5 @@ def _unpack(packed: memoryview) -> Any:
     at, pieces = 8 * (count + 1), []
     for size in struct.unpack_from(f"{count}q", packed, 8):
         pieces.append(packed[at : at + size])
-        at += size
+        at += size + -size % _ALIGNMENT
     return pickle.loads(pieces[0], buffers=pieces[1:])

@@ -26,7 +26,7 @@ _OBJECT_BYTES = 64
 _MOST_ITEMS_MEASURED = 32
 
 
-class _Stopped(Exception):
+class _PassStopped(Exception):
     """The results are no longer wanted."""
 
 
@@ -113,7 +113,7 @@ class Shard(Generic[T]):
         return task
 
 
-class Limits(NamedTuple):
+class ShardLimits(NamedTuple):
     """What bounds the memory of a pass.
 
     Attributes:
@@ -132,7 +132,7 @@ class Limits(NamedTuple):
 class ShardThreads(Generic[T]):
     """The threads of one pass over shards. The calling thread is one of them."""
 
-    def __init__(self, threads: int, limits: Limits) -> None:
+    def __init__(self, threads: int, limits: ShardLimits) -> None:
         self._threads, self._limits = threads, limits
         self._delivered: list[int] = []
         self._unstarted: Iterator[Callable[[Shard[T]], Generator[T]]] | None = None
@@ -197,7 +197,7 @@ class ShardThreads(Generic[T]):
     def helpers_for(self, shard: Shard[T]) -> int:
         """Count the threads that have nothing to do but to help a shard."""
         if self._stopping.is_set():
-            raise _Stopped
+            raise _PassStopped
         if self._taken == self._threads:
             return 0
         with self._lock:

@@ -6,16 +6,16 @@ from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
 from functools import partial
 from itertools import count
-from typing import TYPE_CHECKING, Any, Generic, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from pileup._alignments.cutting import ShardCutter
+from pileup._alignments.genome import Edges
 from pileup._scan.pool import Helpers
 
 if TYPE_CHECKING:
     from pileup._scan.shard_threads import Shard
 
 T = TypeVar("T")
-Edges: TypeAlias = tuple[int, int | None]
 
 # A shard is cut to give results of about this size, all of which may have to wait for their turn.
 RESULT_BYTES = 16 * 2**20
@@ -44,11 +44,14 @@ class ShardedPass(Generic[T]):
         done = len(self._delivered)
         return self._shards[done - 1][2] / self._cutter.total_bytes if done else 0
 
-    def in_processes(self, run: Callable[[Edges], Generator[T]], most: int) -> Generator[T]:
+    def in_processes(
+        self, run: Callable[[Edges], Generator[T]], finish: Callable[[], None], most: int
+    ) -> Generator[T]:
         """Give the results for as long as processes suit the shards. `in_threads` does the rest.
 
         Args:
             run: Gives a shard's results.
+            finish: Ends the processes that a worker has started.
             most: How many shards may be read at once.
         """
         from pileup._scan import shard_processes
@@ -71,7 +74,7 @@ class ShardedPass(Generic[T]):
                     return
                 yield edges
 
-        with closing(shard_processes.ShardProcesses(workers, run)) as pool:
+        with closing(shard_processes.ShardProcesses(workers, run, finish)) as pool:
             if pool.has_workers:
                 shards = while_they_fit()
                 yield from pool.map(shards, self._most_started, self._delivered, self._helpers)
@@ -86,12 +89,14 @@ class ShardedPass(Generic[T]):
             most: How many shards may be read at once.
             unknown_bytes: What a result counts as, if its size cannot be seen.
         """
-        from pileup._scan.shard_threads import Limits, ShardThreads
+        from pileup._scan.shard_threads import ShardLimits, ShardThreads
 
         if self._delivered and self._shards[len(self._delivered) - 1][0][1] == self._edges[1]:
             return
         threads = self._helpers.threads
-        limits = Limits(self._most_started, most, threads * RESULT_BYTES * 3 // 2, unknown_bytes)
+        limits = ShardLimits(
+            self._most_started, most, threads * RESULT_BYTES * 3 // 2, unknown_bytes
+        )
         shards = (partial(run, edges) for edges in self._edges_from(len(self._delivered)))
         yield from ShardThreads[T](threads, limits).map(shards, self._delivered, self._helpers)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
@@ -10,13 +11,13 @@ from typing import TYPE_CHECKING, TypeVar
 from pileup._errors import PileupError, UsageError, printable, warn
 from pileup._options import Options
 from pileup._scan import progress
-from pileup._scan.base_input import Input, Outcome, position_of
+from pileup._scan.base_input import Input, JobOutcome, position_of
 from pileup._scan.pool import map_in_order
 from pileup._select.partition import Partition, bounds_of
 from pileup._sources import bgzf
 from pileup._sources.blocks import Buffers, Chunk, Chunks, LineJoiner, TextBlock
 from pileup._sources.decoding import DecodedText, refuse_if_damaged
-from pileup._sources.opening import Opened
+from pileup._sources.opening import Opened, open_source
 
 if TYPE_CHECKING:
     from pileup._layout import Layout
@@ -25,6 +26,11 @@ if TYPE_CHECKING:
     from pileup._sources.reference import Reference
 
 T = TypeVar("T")
+
+_MOST_BYTES_KEPT_OF_A_FILE = 2**16
+# What is read of a pipe has to be kept, so the search for its first read ends here.
+_MOST_BYTES_KEPT_OF_A_PIPE = 2**25
+_UNCOVERED_LINES = re.compile(rb"(?:#[^\n]*\n|\S+[\t ]+\d+[\t ]+\S[\t *0\r]*\n|\r?\n)*+")
 
 
 class TextInput(Input):
@@ -53,12 +59,29 @@ class TextInput(Input):
         with self._naming_errors():
             return self._text.head(size)
 
-    def top(self, size: int) -> bytes:
-        return self._text.top(size)
+    def starts_uncovered(self, size: int) -> bool:
+        return _after_uncovered_lines(self._text.top(2 * size)) >= size
+
+    def covered_text(self, size: int) -> bytes | None:
+        start, wanted = 0, size
+        while True:
+            text = self.head(wanted)
+            start = _after_uncovered_lines(text, start)
+            if len(text) - start >= size or len(text) < wanted:
+                break
+            if self.text_path is not None and start > _MOST_BYTES_KEPT_OF_A_FILE:
+                text, start = _covered_text_of(self.text_path, self.options, size), 0
+                break
+            if start > _MOST_BYTES_KEPT_OF_A_PIPE:
+                if start == len(text):
+                    return None
+                break
+            wanted = max(start + size, 2 * wanted)
+        return text[start : text.find(b"\n", start + size - 1) + 1 or None]
 
     def _start(
         self, make_worker: Callable[[], Callable[[TextBlock], T]]
-    ) -> tuple[Generator[Outcome[T]], progress.Bar | None]:
+    ) -> tuple[Generator[JobOutcome[T]], progress.Bar | None]:
         chunks, size = self._plan()
         bar = progress.start(size)
         outcomes = map_in_order(
@@ -92,7 +115,7 @@ class TextInput(Input):
 
     def _work(
         self, worker: Callable[[TextBlock], T], wants_position: bool, link: LineJoiner
-    ) -> Outcome[T]:
+    ) -> JobOutcome[T]:
         is_plain = self._text.codec is None
         try:
             loaded = link.chunk.load()
@@ -109,7 +132,7 @@ class TextInput(Input):
                 self.selection.apply(lines)
             results.append(worker(lines))
         self.buffers.give_back(loaded)
-        return Outcome(results, fault, link.chunk.cost, position)
+        return JobOutcome(results, fault, link.chunk.cost, position)
 
     def _plan(self) -> tuple[Chunks, int | None]:
         """Choose what to read. Give its chunks, and about how many bytes they stand for."""
@@ -200,3 +223,26 @@ def _clip(spans: Iterable[tuple[int, int]], low: int, high: int) -> Iterator[tup
         if start >= high:
             return
         yield max(start, low), min(stop, high)
+
+
+def _after_uncovered_lines(text: bytes, start: int = 0) -> int:
+    """Give where the first line with a read starts."""
+    lines = _UNCOVERED_LINES.match(text, start)
+    return lines.end() if lines else start
+
+
+def _covered_text_of(path: str, options: Options, size: int) -> bytes:
+    text = b""
+    options = Options(threads=1, max_line_bytes=options.max_line_bytes)
+    # The reading proper reports any fault, in its turn.
+    with suppress(PileupError), ExitStack() as stack:
+        lines = stack.enter_context(TextInput(open_source(path, stack), None, options, stack))
+        for block in lines.map(lambda: _text_of):
+            text += block if text else block[_after_uncovered_lines(block) :]
+            if len(text) >= size:
+                break
+    return text
+
+
+def _text_of(block: TextBlock) -> bytes:
+    return bytes(block.view())

@@ -9,8 +9,8 @@ from typing import Generic, Self, TypeAlias, TypeVar
 from pileup._layout import Layout
 from pileup._options import Options
 from pileup._pickles import public
-from pileup._scan.forking import ForkSafeLock
 from pileup._scan.input import Source, whole_of
+from pileup._scan.pool import ForkSafeLock
 from pileup._scan.reading import Reading, Scanned
 from pileup._tables.columns import Columns
 from pileup._tables.result import Result

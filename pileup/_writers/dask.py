@@ -73,20 +73,20 @@ def read_dask(
         "qualities": qualities,
         "keep_indels": keep_indels,
     }
-    task = _Task(strands, counting, include_path, _for_workers(options))
+    reader = _PartitionReader(strands, counting, include_path, _for_workers(options))
     names = _expand(paths)
     are_alignments = all(map(_holds_alignments, names))
     pieces = []
     for files in [tuple(names)] if are_alignments else [(name,) for name in names]:
         (whole,) = partitions(files, 1)
-        with iter_counts(whole, **counting, **task.options) as batches:
-            meta = task.frame(batches._empty(), files)
+        with iter_counts(whole, **counting, **reader.options) as batches:
+            meta = reader.frame(batches._empty(), files)
         pieces += [(piece, files) for piece in _cut(files, partition_bytes)]
-    return dd.from_map(task, *zip(*pieces, strict=True), meta=meta, label="read-pileup")
+    return dd.from_map(reader, *zip(*pieces, strict=True), meta=meta, label="read-pileup")
 
 
 @dataclass(frozen=True)
-class _Task:
+class _PartitionReader:
     """What a worker does with a partition."""
 
     strands: bool

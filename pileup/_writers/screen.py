@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from pileup._analysis.consensus.rule import ConsensusRule
 from pileup._analysis.events.calling import consensus_letters
 from pileup._analysis.genome.extent import Extent
-from pileup._analysis.genome.order import SortedReading, Stretch
+from pileup._analysis.genome.order import ContigSites, SortedReading
 from pileup._analysis.reads.follow import Follower
 from pileup._analysis.reads.functions import NAME_COLUMNS, Lines, follow_reads, follower_for
 from pileup._analysis.reads.result import Read
@@ -52,7 +52,7 @@ class _ShownRegion(NamedTuple):
     first: int
     last: int
     is_open: bool
-    stretches: list[Stretch[Lines]]
+    contig_sites: list[ContigSites[Lines]]
     ref: dict[int, str]
     consensus: dict[int, str]  # A letter for each sample.
 
@@ -92,11 +92,11 @@ def view(
         return ""
     try:
         follower = follower_for(reading, names)
-        packed = _pack(follow_reads(follower, window.stretches), window, _READ_SPACING, max_rows)
+        packed = _pack(follow_reads(follower, window.contig_sites), window, _READ_SPACING, max_rows)
     except PileupError as error:
         warn(f"each site's calls are stacked, so a row is not a read: {error}")
         follower = Follower(reading.layout, reading.options, "none", most_calls=max_rows)
-        packed = _pack(follow_reads(follower, window.stretches), window, 0, max_rows)
+        packed = _pack(follow_reads(follower, window.contig_sites), window, 0, max_rows)
         for name, left_out in zip(reading.layout.samples, follower.left_out, strict=True):
             packed.setdefault(name, _ReadRows()).left_out = left_out
     samples = {name: packed.get(name, _ReadRows()) for name in reading.layout.samples}
@@ -115,12 +115,14 @@ def _read_window(reading: Reading, width: int) -> _ShownRegion | None:
 
     extent = Extent(reading, None, follows_targets=False)
     window = None
-    for chrom, counts, rows, (lines, letters) in SortedReading(reading, extent).stretches(convert):
+    for chrom, counts, rows, (lines, letters) in SortedReading(reading, extent).contig_sites(
+        convert
+    ):
         pos = counts.pos[rows]
         window = window or _new_window(extent, chrom, int(pos[0]), width)
         shown = int(pos.searchsorted(window.last, "right")) if chrom == window.chrom else 0
         kept = slice(rows.start, rows.start + shown)
-        window.stretches.append(Stretch(chrom, counts, kept, lines))
+        window.contig_sites.append(ContigSites(chrom, counts, kept, lines))
         for site in range(kept.start, kept.stop):
             window.ref[int(counts.pos[site])] = counts.ref[site].decode()
             window.consensus[int(counts.pos[site])] = letters[site].tobytes().decode()

@@ -254,7 +254,7 @@ def test_closing_ends_the_threads(genome, cuts):
 
 
 def run_shards(threads, runs):
-    limits = shard_threads.Limits(2 * threads, threads, 40_000, 0)
+    limits = shard_threads.ShardLimits(2 * threads, threads, 40_000, 0)
     return shard_threads.ShardThreads(threads, limits).map(iter(runs), [], Helpers())
 
 

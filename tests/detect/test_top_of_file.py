@@ -69,7 +69,7 @@ def test_mapping_qualities_below_many_uncovered_lines(
 
 
 def test_a_pipe_with_too_many_uncovered_lines_gives_a_warning(uncovered, monkeypatch):
-    monkeypatch.setattr("pileup._scan.covered_lines._MOST_BYTES_KEPT_OF_A_PIPE", 2**16)
+    monkeypatch.setattr("pileup._scan.text_input._MOST_BYTES_KEPT_OF_A_PIPE", 2**16)
     with pytest.warns(pileup.PileupWarning, match="unknown whether an extra column holds mapping"):
         pileup.read_counts(io.StringIO(uncovered + MAPPING_QUALITIES), qualities=True)
 

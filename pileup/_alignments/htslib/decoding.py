@@ -42,7 +42,11 @@ class Htslib:
         self._cram_options = ["decode_md=0"]
         if reference is not None:
             self._cram_options.append(f"reference={path_for_htslib(reference, stack)}")
-        stack.callback(self._children.stop)
+        stack.callback(self.stop)
+
+    def stop(self) -> None:
+        """End every process, and start no more."""
+        self._children.stop()
 
     def decode_header(self, path: str, stack: ExitStack) -> ByteStream:
         """Give a file's header alone. `stack` ends the process, here and below."""

@@ -28,6 +28,7 @@ from pileup._scan.reading import Reading, Scanned
 from pileup._scan.walk import Sites
 
 _HIGHEST_QUALITY = 93
+_LETTERS_PER_BATCH = 2**17
 
 _CallsAndLowDepths: TypeAlias = tuple[ConsensusCalls, NDArray[np.int32] | None]
 
@@ -138,9 +139,12 @@ def consensus_pieces(
     outcome = "they take the reference's base" if rule.fill else "they are N"
     check = LowDepthCheck(reading, outcome, rule.min_depth)
 
+    def call(shard: Reading) -> Iterator[_CallsAndLowDepths]:
+        found = (_own_calls if is_legacy else _from_events)(shard, extent, rule, check)
+        return found if shard is reading else _in_large_batches(found)
+
     def batches() -> Iterator[ConsensusCalls]:
-        call = _own_calls if is_legacy else _from_events
-        for found, low_depths in reading.map_shards(lambda one: call(one, extent, rule, check)):
+        for found, low_depths in reading.map_shards(call):
             if low_depths is not None:
                 check.add(low_depths)
             if len(found.pos) or len(found.changes):
@@ -148,6 +152,28 @@ def consensus_pieces(
         check.finish()
 
     return RecordLayout(reading, extent, rule).pieces(batches())
+
+
+def _in_large_batches(blocks: Iterator[_CallsAndLowDepths]) -> Iterator[_CallsAndLowDepths]:
+    """Laying a batch out is done in order, and much of its time does not depend on its size."""
+    held: list[_CallsAndLowDepths] = []
+
+    def joined() -> Iterator[_CallsAndLowDepths]:
+        if held:
+            calls, low_depths = zip(*held, strict=True)
+            held.clear()
+            yield ConsensusCalls.joined(calls), np.sum(low_depths, axis=0)
+
+    try:
+        for found, low_depths in blocks:
+            is_full = sum(calls.letters.size for calls, _ in held) > _LETTERS_PER_BATCH
+            if is_full or (held and held[0][0].contigs != found.contigs):
+                yield from joined()
+            held.append((found, low_depths))
+    except PileupError:
+        yield from joined()
+        raise
+    yield from joined()
 
 
 def _from_events(

@@ -101,6 +101,10 @@ class RecordLayout:
     ) -> Iterator[tuple[str | None, ConsensusCalls]]:
         """Cut batches by contig. Those that lie wholly inside one stay together, under None."""
         for found in batches:
+            if len(found.contigs) == 1:
+                self._seen.add(found.contigs[0])
+                yield found.contigs[0], found
+                continue
             present = np.union1d(
                 found.contig[np.diff(found.contig, prepend=-1) != 0], found.changes["contig"]
             )
@@ -212,7 +216,7 @@ class RecordLayout:
 
 def _of_contigs(found: ConsensusCalls, start: int, stop: int) -> ConsensusCalls:
     """Keep the contigs from `start` up to `stop`, and number them from 0."""
-    kept = found.at(slice(*found.contig.searchsorted([start, stop])))
+    kept = found.at(slice(*found.contig.searchsorted(np.array([start, stop], np.int32))))
     changes = found.changes[slice(*found.changes["contig"].searchsorted([start, stop]))].copy()
     changes["contig"] -= start
     return kept._replace(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -67,6 +68,25 @@ class ConsensusCalls(NamedTuple):
     def of_no_sites(cls, contigs: tuple[str, ...], samples: int) -> ConsensusCalls:
         rows = np.empty((0, samples), np.uint8)
         return cls(contigs, np.empty(0, np.int32), np.empty(0, np.int64), rows, rows)
+
+    @classmethod
+    def joined(cls, parts: Sequence[ConsensusCalls]) -> ConsensusCalls:
+        """Join consecutive calls, which all have the same `contigs`."""
+        if len(parts) == 1:
+            return parts[0]
+        changes = np.concatenate([part.changes for part in parts])
+        offsets = np.cumsum([0, *(len(part.inserted) for part in parts[:-1])])
+        changes["offset"] += offsets.repeat([len(part.changes) for part in parts])
+        qualities = [part.qualities for part in parts if part.qualities is not None]
+        return cls(
+            parts[0].contigs,
+            np.concatenate([part.contig for part in parts]),
+            np.concatenate([part.pos for part in parts]),
+            np.concatenate([part.letters for part in parts]),
+            np.concatenate(qualities) if qualities else None,
+            changes,
+            b"".join(part.inserted for part in parts),
+        )
 
     def at(self, sites: slice | NDArray[np.bool_]) -> ConsensusCalls:
         """Keep some of the sites, and all of the changes."""

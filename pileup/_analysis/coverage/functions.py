@@ -17,7 +17,7 @@ from pileup._analysis.genome.depths import depths
 from pileup._analysis.genome.extent import ContigLengths, Extent
 from pileup._analysis.genome.order import Order, SortedReading
 from pileup._analysis.genome.overhangs import warn_of_overhang
-from pileup._analysis.genome.partition_span import Locus
+from pileup._analysis.genome.partition_span import SitePosition
 from pileup._analysis.genome.samples import check_select, find_samples
 from pileup._errors import PileupError
 from pileup._options import Options, ReadOptions, check_range
@@ -303,7 +303,7 @@ class _RowWalk:
     """Gives sites to an `IntervalBuilder`, and keeps the rows that belong to this partition."""
 
     def __init__(
-        self, extent: Extent, rule: CoverageRule, samples: int, start: Locus | None = None
+        self, extent: Extent, rule: CoverageRule, samples: int, start: SitePosition | None = None
     ) -> None:
         """The row that holds `start` belongs to the partition before."""
         self._extent, self._has_windows = extent, rule.window is not None
@@ -313,7 +313,7 @@ class _RowWalk:
         self._no_sites = np.empty(0, "i4"), no_positions, no_positions, np.empty((0, samples), "i4")
         self._open: tuple[str, ...] = ()
         self._start = start
-        self._stop: Locus | None = None
+        self._stop: SitePosition | None = None
         if self._start is not None:
             self.begin_at(self._start.chrom, self._start.pos - 1)
 
@@ -357,7 +357,7 @@ class _RowWalk:
         self._open = ()
 
     def go_beyond(
-        self, stop: Locus, blocks: Iterable[tuple[BlockCounts, NDArray[np.int32]]]
+        self, stop: SitePosition, blocks: Iterable[tuple[BlockCounts, NDArray[np.int32]]]
     ) -> Iterator[CoverageRows]:
         """Give the rows up to the one that holds the next piece's first site."""
         if self._open != (stop.chrom,):

@@ -21,7 +21,7 @@ from pileup._select.lengths import read_lengths
 from pileup._select.regions import LAST_POSITION, Intervals, Region, readings_of
 
 T = TypeVar("T")
-Spans: TypeAlias = tuple[NDArray[np.int64], NDArray[np.int64]]
+SpanArrays: TypeAlias = tuple[NDArray[np.int64], NDArray[np.int64]]
 
 
 class SpanTable(NamedTuple):
@@ -39,7 +39,7 @@ class SpanTable(NamedTuple):
 
 
 class Extent:
-    """The contigs, cut down to the regions, the targets and a partition's partition.
+    """The contigs, cut down to the regions, the targets and a partition.
 
     Attributes:
         lengths: The contigs' lengths, as given or else from the alignments or the reference.
@@ -116,7 +116,7 @@ class Extent:
             starts, ends = (np.frombuffer(b"".join(edges), np.int64) for edges in (firsts, lasts))
         return _not_empty(contig, starts, np.minimum(ends, self.limits(contigs)[contig]))
 
-    def spans(self, chrom: str) -> Spans:
+    def spans(self, chrom: str) -> SpanArrays:
         """Give the first and last positions of each wanted part; LAST_POSITION if unknown."""
         return self._own([chrom], self.whole_spans([chrom]))[1:]
 
@@ -168,7 +168,7 @@ class Extent:
             if (first := max(start, low)) <= (last := min(end, high))
         ]
 
-    def segments(self, chrom: str) -> Spans:
+    def segments(self, chrom: str) -> SpanArrays:
         """Give the `spans`, cut wherever one of the `records` starts or ends."""
         starts, ends = self.spans(chrom)
         if len(self._regions.get(chrom, ())) < 2:

@@ -21,7 +21,7 @@ T = TypeVar("T")
 _REMEDY = "the file must be sorted, with each position once (`sort -s -k1,1 -k2,2n`)"
 
 
-class Stretch(NamedTuple, Generic[T]):
+class ContigSites(NamedTuple, Generic[T]):
     """Neighbouring sites of one contig: the `rows` of a block, and what a worker made of it."""
 
     chrom: str
@@ -35,7 +35,7 @@ class Stretch(NamedTuple, Generic[T]):
 
 
 class Order:
-    """Checks that places come in order, each once, and within their contigs.
+    """Checks that sites come in order, each once, and within their contigs.
 
     Without an extent, it only reports on the order, and offers no remedy.
 
@@ -141,17 +141,17 @@ class SortedReading:
                 raise error
         self._order.finish()
 
-    def stretches(self, convert: Callable[[Scanned], T]) -> Iterator[Stretch[T]]:
+    def contig_sites(self, convert: Callable[[Scanned], T]) -> Iterator[ContigSites[T]]:
         """Give the same, contig by contig."""
         for counts, good, made in self.blocks(convert):
             yield from _by_contig(counts, 0, good, made)
 
     def with_indel_lines(
         self, convert: Callable[[Scanned], T], wanted: bool = True
-    ) -> Iterator[Stretch[T] | IndelLine]:
-        """Give the stretches and, each in its place, the indel lines of a legacy file."""
+    ) -> Iterator[ContigSites[T] | IndelLine]:
+        """Give the same and, each in its place, the indel lines of a legacy file."""
         if not wanted:
-            yield from self.stretches(convert)
+            yield from self.contig_sites(convert)
             return
 
         def work(scanned: Scanned) -> tuple[BlockCounts, T, list[IndelLine]]:
@@ -166,7 +166,7 @@ class SortedReading:
                 start = line.sites_before
             yield from self._cut(counts, start, len(counts), made)
 
-    def _cut(self, counts: BlockCounts, start: int, stop: int, made: T) -> Iterator[Stretch[T]]:
+    def _cut(self, counts: BlockCounts, start: int, stop: int, made: T) -> Iterator[ContigSites[T]]:
         good, error = self._order.add(counts, start, stop)
         if good > start:
             yield from _by_contig(counts, start, good, made)
@@ -174,9 +174,9 @@ class SortedReading:
             raise error
 
 
-def _by_contig(counts: BlockCounts, start: int, stop: int, made: T) -> Iterator[Stretch[T]]:
+def _by_contig(counts: BlockCounts, start: int, stop: int, made: T) -> Iterator[ContigSites[T]]:
     """Cut some sites, which are in order, where the contig changes."""
     contig = counts.contig[start:stop]
     edges = start + contig.searchsorted(np.arange(contig[0], contig[-1] + 2))
     for chrom, rows in zip(counts.contigs[contig[0] :], pairwise(edges.tolist()), strict=False):
-        yield Stretch(chrom, counts, slice(*rows), made)
+        yield ContigSites(chrom, counts, slice(*rows), made)

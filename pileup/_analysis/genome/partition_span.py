@@ -28,7 +28,7 @@ _BYTES_READ_FOR_A_MARGIN = 2**18
 _POSITIONS_NEARBY = 2**12
 
 
-class Locus(NamedTuple):
+class SitePosition(NamedTuple):
     """A site's contig and position."""
 
     chrom: str
@@ -55,19 +55,19 @@ class PartitionSpan:
         return self.piece.index > 0 or self._next is not None
 
     @cached_property
-    def start(self) -> Locus | None:
+    def start(self) -> SitePosition | None:
         """The first position of this piece, or None if it starts where the file does."""
         if self.piece is None or self._first is None:
             return None
         return self._first if _first_site(self._earlier_pieces()) else None
 
     @property
-    def stop(self) -> Locus | None:
+    def stop(self) -> SitePosition | None:
         """The first position that belongs to a later piece, or None if there is none."""
         return None if self.is_empty else self._next
 
     @property
-    def unchecked_stop(self) -> Locus | None:
+    def unchecked_stop(self) -> SitePosition | None:
         """The `stop`, unless it is known to come after this piece's sites, as in alignments."""
         return None if self._reading.is_of_alignments else self.stop
 
@@ -123,8 +123,10 @@ class PartitionSpan:
 
         @cache
         def contig_at(index: int) -> str | None:
-            place = _first_site(open_quietly(piece, self.options) for piece in pieces[index:][:1])
-            return None if place is None else place.chrom
+            genome_pos = _first_site(
+                open_quietly(piece, self.options) for piece in pieces[index:][:1]
+            )
+            return None if genome_pos is None else genome_pos.chrom
 
         def search(low: int, high: int) -> None:
             chrom = contig_at(low)
@@ -156,7 +158,7 @@ class PartitionSpan:
         return options
 
     @cached_property
-    def _first(self) -> Locus | None:
+    def _first(self) -> SitePosition | None:
         if self.piece is None:
             return None
         if self._reading.is_of_alignments:
@@ -164,7 +166,7 @@ class PartitionSpan:
         return _first_site(self._pieces([self.piece.index]))
 
     @cached_property
-    def _next(self) -> Locus | None:
+    def _next(self) -> SitePosition | None:
         return _first_site(self._later_pieces())
 
     def _earlier_pieces(self) -> Generator[Reading]:
@@ -201,14 +203,14 @@ class PartitionSpan:
                 if not (contigs := next(blocks, None)):
                     return found
             found.update(contigs)
-            start = reading.place_after(contigs[-1])
+            start = reading.start_after(contigs[-1])
 
 
-def _first_site(readings: Iterable[Reading]) -> Locus | None:
+def _first_site(readings: Iterable[Reading]) -> SitePosition | None:
     for reading in readings:
         with closing(peek(reading, lambda block: block.counts)) as blocks:
             for counts in filter(len, blocks):
-                return Locus(counts.contigs[0], int(counts.pos[0]))
+                return SitePosition(counts.contigs[0], int(counts.pos[0]))
     return None
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pileup._analysis.genome.extent import Extent
-from pileup._analysis.genome.order import SortedReading, Stretch
+from pileup._analysis.genome.order import ContigSites, SortedReading
 from pileup._analysis.reads.follow import Follower, UnmatchedCalls
 from pileup._analysis.reads.result import Read
 from pileup._analysis.reads.unnamed_columns import name_column
@@ -76,8 +76,8 @@ def _reads(source: Source, options: Options, method: Method) -> Iterator[Read]:
                 reading.name,
             )
         follower = follower_for(reading, names)
-        stretches = SortedReading(reading, Extent(reading, None)).stretches(Lines.of)
-        yield from follow_reads(follower, stretches)
+        contig_sites = SortedReading(reading, Extent(reading, None)).contig_sites(Lines.of)
+        yield from follow_reads(follower, contig_sites)
         if follower.ambiguous_name is not None:
             warn(
                 f"{printable(reading.name)}: reads that share a name, such as "
@@ -86,18 +86,18 @@ def _reads(source: Source, options: Options, method: Method) -> Iterator[Read]:
             )
 
 
-def follow_reads(follower: Follower, stretches: Iterable[Stretch[Lines]]) -> Iterator[Read]:
+def follow_reads(follower: Follower, contig_sites: Iterable[ContigSites[Lines]]) -> Iterator[Read]:
     """Give the reads of some lines."""
-    for stretch in stretches:
+    for sites in contig_sites:
         # A few lines at a time, so that reads are made while their calls are in the cache.
-        for first in range(stretch.rows.start, stretch.rows.stop, _LINES_AT_ONCE):
-            starts = stretch.made.starts[first : min(first + _LINES_AT_ONCE, stretch.rows.stop)]
+        for first in range(sites.rows.start, sites.rows.stop, _LINES_AT_ONCE):
+            starts = sites.made.starts[first : min(first + _LINES_AT_ONCE, sites.rows.stop)]
             try:
-                follower.add_lines(stretch.made.text, starts)
+                follower.add_lines(sites.made.text, starts)
             except UnmatchedCalls as unmatched:
                 yield from follower
                 cause = f"{unmatched}; {_REMEDY}" if follower.follows_ranks else str(unmatched)
-                raise stretch.counts._error_at(first + follower.site, cause) from None
+                raise sites.counts._error_at(first + follower.site, cause) from None
             yield from follower
     follower.close_reads()
     yield from follower
