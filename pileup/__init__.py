@@ -1,6 +1,7 @@
-"""Read the pileup text format of ``samtools mpileup`` and its ancestors, fast and validated.
+"""Allele counts, coverage, consensus, variants and methylation from alignments or pileup text.
 
-Start with `read_counts` for arrays of allele counts, or `open` for one record per line.
+The source is a BAM, CRAM or SAM file, or the text of ``samtools mpileup`` in any dialect.
+Start with `read_counts` for arrays of allele counts, or `open` for one record per position.
 `ReadOptions` explains the options that they share.
 
 Attributes:

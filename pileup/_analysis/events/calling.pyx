@@ -23,7 +23,7 @@ from pileup._buffers.buffer cimport Arena, Buffer, IndelObservation, allocate
 from pileup._core cimport (
     ALLELE_COUNT, ALLELE_GAP, ALLELE_N, ALLELE_SKIP, CELL_COUNT, RawCall, copy_sequence, upper_case
 )
-from pileup._lines cimport LineParser, Span
+from pileup._lines cimport LineParser, Span, word_at
 from pileup._scan.scanner cimport ListedCall, Lister, Listing, lister_for
 from pileup._scan.walk cimport Sites, Walk, advance, both_strands, forward_counts, has_marks
 

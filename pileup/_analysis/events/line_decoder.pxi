@@ -255,9 +255,7 @@ cdef inline Listing start_listing(
     listing.stop = walk.cursor.stop
     listing.qualities = walk.fields.qualities.data if walk.fields.qualities.size > 0 else NULL
     listing.reference_allele, listing.usual_allele = walk.cursor.ref_allele, line.ref_allele
-    listing.spells_indels = not (
-        (<Sites>line.sites)._grammar.bare_insertions or (<Sites>line.sites)._grammar.bare_deletions
-    )
+    listing.spells_indels = (<Sites>line.sites)._grammar.has_indel_bases
     listing.passing_quality = min(walk.quality_offset + max(walk.min_base_quality, 1), 127)
     listing.listed_quality = walk.quality_offset if drops_mates else 0
     return listing
@@ -266,12 +264,10 @@ cdef inline Listing start_listing(
 cdef inline AnchoredIndel* short_indel(
     Arena arena, const IndelObservation* observation
 ) except NULL nogil:
-    cdef uint64_t letters
+    cdef uint64_t letters = word_at(observation.sequence) & 0xDFDFDFDFDFDFDFDFULL  # upper case
     cdef AnchoredIndel* indel = <AnchoredIndel*>allocate(
         arena, sizeof(AnchoredIndel) + sizeof(letters) - 1
     )
-    memcpy(&letters, observation.sequence, sizeof(letters))
-    letters &= 0xDFDFDFDFDFDFDFDFULL  # upper case
     indel.letters = <uint8_t*>memcpy(indel + 1, &letters, sizeof(letters))
     indel.inserted = observation.length * observation.is_insertion
     indel.deleted = indel.last_line = observation.length - indel.inserted
