@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import os
 import re
+import threading
 import weakref
 from bisect import bisect_left, insort
 from collections import deque
@@ -20,6 +21,7 @@ import numpy as np
 
 from pileup._alignments.alignment_file import ENDS_WITHIN_A_READ, as_damage
 from pileup._alignments.engine import FileSettings, RecordSplitter
+from pileup._alignments.file_readers import BYTES_PER_PROCESS
 from pileup._alignments.header import Header, read_bam_header, read_sam_header
 from pileup._alignments.index import AlignmentIndex
 from pileup._errors import PileupError, decode, printable, warn
@@ -39,6 +41,7 @@ _READ_SIZE = 2**16
 # A query for a few sites ends within this many blocks, and threads would only read past its end.
 _BLOCKS_BEFORE_THREADS = 32
 _MOST_OFFSETS_LEARNT = 2**16
+_LAST_POSITION = 2**31 - 1
 _SAM_LINE = re.compile(rb"[!-?A-~][^\t\n]*\t\w+\t[^\t\n]+\t\d+\t\d+\t[\w=*]+")
 
 # Pieces of text, each with the offset at which it starts, or -1 if the file has none.
@@ -187,10 +190,7 @@ class RecordFile:
             yield from RecordScan(self, self._texts_from_top([]), -1, contig, start, stop)
             return
         if self._htslib is not None:
-            name = f"{{{decode(self.header.contigs.names[contig])}}}" if contig >= 0 else ""
-            self.index  # noqa: B018 - It is checked as it is read.
-            texts = self._texts_from_top([f"{name}:{start + 1}-{stop}" if name else "*"])
-            yield from RecordScan(self, texts, -1, contig, start, stop)
+            yield from self._decoded(contig, start, stop)
             return
         if contig == UNPLACED:
             offset = max(int(self.index.extents.max(initial=0)), self.start)
@@ -212,6 +212,13 @@ class RecordFile:
                 yield records
             if scan.is_past_range:
                 return
+
+    def _decoded(self, contig: int, start: int, stop: int) -> Iterator[list[bytes]]:
+        self.index  # noqa: B018 - It is checked as it is read.
+        region = "*"
+        if contig != UNPLACED:
+            region = f"{{{decode(self.header.contigs.names[contig])}}}:{start + 1}-{stop}"
+        return iter(RecordScan(self, self._texts_from_top([region]), -1, contig, start, stop))
 
     def _texts_at(self, start: int, stop: int | None = None) -> _Texts:
         file = self.file
@@ -320,6 +327,37 @@ class RecordScan:
                 line.end() for line in lines if line[0].strip() or (self._held and not line.start())
             ]
         return self._file.advance(self._offset, self._line_ends[count - 1])
+
+
+class SiteReader:
+    """Answers queries for a few sites of a CRAM file, which has an index.
+
+    Starting samtools takes long, so while the sites are in order and close, one process reads on.
+    """
+
+    def __init__(self, file: RecordFile) -> None:
+        self._file, self._lock = file, threading.Lock()
+        self._last = -1, 0, 0  # The last query's contig, start, and byte of the file.
+        self._batches: Iterator[list[bytes]] = iter(())
+        self._held: list[bytes] = []  # The records so far that reach that start.
+
+    def overlapping(self, contig: int, start: int, stop: int) -> Iterator[list[bytes]]:
+        """Give what `RecordFile.overlapping` gives."""
+        file = self._file
+        offset = file.index.entry_before(contig, start)[1] >> 16
+        reaching = RecordSplitter(file.settings, contig, start, _LAST_POSITION)
+        with self._lock:
+            (last_contig, last_start, last_offset), self._last = self._last, (-1, 0, 0)
+            is_ahead = contig == last_contig and start >= last_start
+            if not is_ahead or offset - last_offset > BYTES_PER_PROCESS:
+                self._batches, self._held = file.overlapping(contig, start, _LAST_POSITION), []
+            held = reaching.split(b"".join(self._held))
+            while not held or int.from_bytes(held[-1][8:12], "little") < stop:
+                if (records := next(self._batches, None)) is None:
+                    break
+                held += reaching.split(b"".join(records))
+            self._last, self._held = (contig, start, offset), held
+        yield RecordSplitter(file.settings, contig, start, stop).split(b"".join(held))
 
 
 def _texts_of(stream: ByteStream) -> _Texts:

@@ -210,7 +210,8 @@ def test_cram_has_md_tags_and_regions(tmp_path):
     @both
     def regions(module, cram, fasta):
         file = module.AlignmentFile(str(cram), "rc", reference_filename=str(fasta))
-        places = [("chr1", 200, 300), ("chr2",), ("*",), ("empty",)]
+        places = [("chr1", start, start + 9) for start in (100, 100, 104, 500, 890, 2000, 300)]
+        places += [("chr2", 300, 301), ("chr2",), ("*",), ("empty",), ("empty", 3, 4)]
         columns = file.pileup("chr1", 200, 300, multiple_iterators=False)
         return [
             [view_of_column(column) for column in columns],

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
 from typing import IO, Any, Literal, NamedTuple, NoReturn, Self
 
-from pileup._alignments.records import UNPLACED, RecordFile, RecordScan
+from pileup._alignments.records import UNPLACED, RecordFile, RecordScan, SiteReader
 from pileup._errors import PileupError, decode, encode, printable, warn
 from pileup.compat._errors import DamagedFileError, UnknownContigError
 from pileup.compat._pysam import conversion, queries
@@ -34,6 +34,7 @@ _ReadCallback = Literal["all", "nofilter"] | Callable[[AlignedSegment], object]
 # What htslib calls the contigs "*" and ".": the unplaced reads, and the whole file.
 _NO_COORDINATE, _WHOLE_FILE = -2, -3
 _MODES = ("r", "rb", "rc", "rU")
+_FEW_SITES = 1000
 _EITHER_MATE = 0xC0
 _SKIP = 3
 _ON_REFERENCE = (0, 2, 3, 7, 8)
@@ -185,6 +186,7 @@ class AlignmentFile:
             self._file.close_too(owned)
         self._reads = IteratorRow(iter(()), None)
         self._scan: RecordScan | None = None
+        self._site_readers: dict[int, SiteReader] = {}  # By process, as a fork needs its own.
 
     @property
     def _reader(self) -> RecordFile:
@@ -201,6 +203,7 @@ class AlignmentFile:
     def close(self) -> None:
         """Close the file, once the iterators of regions that are still open have ended."""
         self._file = self._scan = self._source = None
+        self._site_readers.clear()
         self._reads._restart(iter(_refuse_closed, None), None)
 
     def flush(self) -> None:
@@ -454,7 +457,10 @@ class AlignmentFile:
     def _batches_in(self, tid: int, start: int, stop: int) -> _Batches:
         if tid == _WHOLE_FILE:
             return self._batches_in_order(True)
-        return _as_pysam_errors(self._reader.overlapping(max(tid, UNPLACED), start, stop))
+        reader: RecordFile | SiteReader = self._reader
+        if self.is_cram and self.has_index() and tid >= 0 and 0 < stop - start <= _FEW_SITES:
+            reader = self._site_readers.setdefault(os.getpid(), SiteReader(self._reader))
+        return _as_pysam_errors(reader.overlapping(max(tid, UNPLACED), start, stop))
 
     def _fetched(self, place: tuple[int, int, int, int], until_eof: bool) -> _Batches | None:
         """Give the records for fetch(), or None for the rest of the file."""
@@ -593,8 +599,10 @@ class AlignmentFile:
             queries.warn_of_idle_arguments(kwargs)
         if has_contig:
             batches = self._batches_in(tid, first, last)
+        elif self.has_index():
+            batches = _placed(self._reader.scan())
         else:
-            batches = self._batches_in_order(self.has_index())
+            batches = self._batches_in_order(False)
         return self._columns_of(batches, first, last, {**PILEUP_DEFAULTS, **kwargs})
 
     def _columns_of(

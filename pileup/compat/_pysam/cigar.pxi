@@ -3,6 +3,14 @@
 cdef tuple CIGAR_KINDS = tuple(CIGAR_OPS)
 
 
+cdef str spell_cigar(const Record* record):
+    cdef int64_t i
+    return "".join([
+        f"{length_at(record, i)}{CIGAR_LETTERS[kind_at(record, i)]}"
+        for i in range(record.operation_count)
+    ])
+
+
 cdef int64_t aligned_start(const Record* record) except -1:
     cdef int64_t number, start = 0
     for number in range(record.operation_count):

@@ -8,6 +8,7 @@ cdef enum:
     REFERENCE_AHEAD = 1024
     MOST_REFERENCE_AHEAD = 1 << 16
     HIGHEST_MARKED_QUALITY = 93
+    CODE_OF_N = 15
 
 cdef tuple CHARACTERS = tuple(map(chr, range(256)))
 cdef bytes CODES_OF_LETTERS = bytes([
@@ -31,6 +32,10 @@ cdef struct ReadCall:
     const Record* record
     int64_t index  # of the base, or of the next one
     int quality
+
+
+cdef inline bint shows_base(const ReadCall* call) noexcept:
+    return call.index < call.record.length
 
 
 cdef inline void rewind(PlacedRead* placed) noexcept:
@@ -63,7 +68,7 @@ cdef inline bint find_call(PlacedRead* placed, PileupColumn column, ReadCall* ca
     call.index = placed.index
     if ALIGNED >> placed.kind & 1:
         call.index += position - placed.operation_start
-    call.quality = call.record.qualities[call.index] if call.index < call.record.length else 0
+    call.quality = call.record.qualities[call.index] if shows_base(call) else 0
     return call.quality >= column.min_base_quality
 
 
@@ -361,7 +366,7 @@ cdef class PileupColumn:
                     continue
                 is_reverse = call.record.flags & FLAG_REVERSE != 0
                 if ALIGNED >> placed.kind & 1:
-                    code = code_at(call.record, call.index) if call.record.length else 15
+                    code = code_at(call.record, call.index) if shows_base(&call) else CODE_OF_N
                     text = spell_letter(BASE_LETTERS[0 if code == matching else code], is_reverse)
                 elif add_indels:
                     text = "*" if placed.kind == DELETION else "<" if is_reverse else ">"

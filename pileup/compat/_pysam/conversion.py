@@ -1,4 +1,4 @@
-"""A read in other forms: as SAM, as its modified bases, and as the real pysam's."""
+"""Reads from SAM, their modified bases, and all that is handed to the real pysam."""
 
 from __future__ import annotations
 
@@ -15,8 +15,6 @@ from pileup._errors import PileupError, encode, quote
 if TYPE_CHECKING:
     from pileup.compat._pysam.header import AlignmentHeader
     from pileup.compat._pysam.objects import AlignedSegment
-
-_TYPE_OF_ARRAY = dict(zip("bBhHiIf", "cCsSiIf", strict=True))
 
 ModifiedBases = dict[tuple[str, int, str | int], list[tuple[int, int]]]
 
@@ -69,32 +67,6 @@ def real_read(read: AlignedSegment) -> Any:
         else:
             copy.set_tag(name, encode(value) if kind in "ZH" else value, kind, replace=False)
     return copy
-
-
-def first_fields(read: AlignedSegment) -> list[Any]:
-    """Give the nine fields that come before the bases."""
-    return [
-        *(read.query_name, read.flag, read.reference_name or "*", read.reference_start + 1),
-        *(read.mapping_quality, read.cigarstring, read.next_reference_name or "*"),
-        *(read.next_reference_start + 1, read.template_length),
-    ]
-
-
-def sam_line(read: AlignedSegment) -> str:
-    """Give a read's line, without a line feed."""
-    fields = first_fields(read)
-    fields[5] = fields[5] or "*"
-    if read.next_reference_id == read.reference_id >= 0:
-        fields[6] = "="
-    fields += read.query_sequence or "*", read.query_qualities_str or "*"
-    for name, value, kind in read.get_tags(with_value_type=True):
-        if isinstance(value, array):
-            items = (f",{item:g}" if value.typecode == "f" else f",{item}" for item in value)
-            value = _TYPE_OF_ARRAY[value.typecode] + "".join(items)
-        elif isinstance(value, float):
-            value = f"{value:g}"
-        fields.append(f"{name}:{'i' if kind in 'cCsSI' else kind}:{value}")
-    return "\t".join(map(str, fields))
 
 
 def record_of_line(line: str | bytes, header: AlignmentHeader) -> bytes:

@@ -136,10 +136,10 @@ cdef str name_of(const Record* record):
 
 
 cdef str spell_bases(const Record* record):
-    cdef char[512] short
+    cdef char[512] small_room
     cdef Py_ssize_t i, pairs = (record.length + 1) // 2
     cdef bytearray room = None if pairs <= 256 else bytearray(2 * pairs)
-    cdef char* letters = short
+    cdef char* letters = small_room
     if room is not None:
         letters = room
     for i in range(pairs):
@@ -221,9 +221,22 @@ cdef class AlignedSegment:
         return -1 if other is None else (self.data > other.data) - (self.data < other.data)
 
     def __str__(self):
-        fields = conversion.first_fields(self)
-        fields += self.query_sequence, self.query_qualities, self.get_tags()
-        return "\t".join(map(str, fields))
+        start = self.first_fields(self.cigarstring, self.next_reference_name or "*")
+        return f"{start}\t{self.query_sequence}\t{self.query_qualities}\t{self.get_tags()}"
+
+    cdef str first_fields(self, cigar, mate_contig):
+        cdef const uint8_t* start = self.record.start
+        return (
+            f"{self.cached_name()}\t{self.record.flags}\t{self.contig_at(CONTIG_AT) or '*'}\t"
+            f"{load_i32(start + POSITION_AT) + <int64_t>1}\t{start[MAPPING_QUALITY_AT]}\t{cigar}\t"
+            f"{mate_contig}\t{load_i32(start + MATE_POSITION_AT) + <int64_t>1}\t"
+            f"{load_i32(start + TEMPLATE_LENGTH_AT)}"
+        )
+
+    cdef object contig_at(self, int field):
+        cdef int32_t number = load_i32(self.record.start + field)
+        cdef tuple names = self.header.references
+        return names[number] if 0 <= number < len(names) else self.header.get_reference_name(number)
 
     def __repr__(self):
         return (
@@ -238,13 +251,19 @@ cdef class AlignedSegment:
 
     def to_string(self):
         """Give the read's line of SAM."""
-        return conversion.sam_line(self)
+        cdef const uint8_t* start = self.record.start
+        mate_contig = self.contig_at(MATE_CONTIG_AT) or "*"
+        if load_i32(start + MATE_CONTIG_AT) == load_i32(start + CONTIG_AT) >= 0:
+            mate_contig = "="
+        fields = [self.first_fields(spell_cigar(&self.record) or "*", mate_contig)]
+        fields += self.query_sequence or "*", self.query_qualities_str or "*"
+        return "\t".join(fields + spell_tags(&self.record))
 
     def tostring(self, htsfile=None):
-        return conversion.sam_line(self)
+        return self.to_string()
 
     def to_dict(self):
-        fields = conversion.sam_line(self).split("\t")
+        fields = self.to_string().split("\t")
         return dict(zip(KEY_NAMES, [*fields[:11], fields[11:]]))
 
     @classmethod
@@ -280,7 +299,7 @@ cdef class AlignedSegment:
 
     @property
     def reference_name(self):
-        return self.header.get_reference_name(load_i32(self.record.start + CONTIG_AT))
+        return self.contig_at(CONTIG_AT)
 
     @property
     def reference_start(self):
@@ -300,7 +319,7 @@ cdef class AlignedSegment:
 
     @property
     def next_reference_name(self):
-        return self.header.get_reference_name(load_i32(self.record.start + MATE_CONTIG_AT))
+        return self.contig_at(MATE_CONTIG_AT)
 
     @property
     def next_reference_start(self):
@@ -465,7 +484,7 @@ cdef class AlignedSegment:
 
     @property
     def cigarstring(self):
-        return "".join([f"{length}{CIGAR_LETTERS[kind]}" for kind, length in self.cigar]) or None
+        return spell_cigar(&self.record) or None
 
     @property
     def reference_length(self):

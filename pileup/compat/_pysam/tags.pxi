@@ -88,3 +88,20 @@ cdef list list_tags(const Record* record, bint with_types):
             tags.append((name, value, chr(tag[2])) if with_types else (name, value))
         tag = after
     return tags
+
+
+cdef list spell_tags(const Record* record):
+    cdef list texts = []
+    cdef const uint8_t* tag = record.qualities + record.length
+    while tag < record.stop:
+        after = end_of_tag(record, tag)
+        if tag != record.cigar_tag:
+            kind, value = "i" if tag[2] in b"cCsSI" else chr(tag[2]), tag_value(tag)
+            if tag[2] in b"fd":
+                value = format(value, "g")
+            elif tag[2] == c"B":
+                items = [format(item, "g") for item in value] if tag[3] == c"f" else map(str, value)
+                value = ",".join([chr(tag[3]), *items])
+            texts.append(f"{tag[:2].decode('latin-1')}:{kind}:{value}")
+        tag = after
+    return texts
