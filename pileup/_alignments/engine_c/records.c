@@ -7,6 +7,7 @@
 enum { MAPPING_QUALITY_AT = 13, NAME_AT = 36 };
 
 #define MOST_OPERATIONS 0xFFFF
+#define BACK 9 /* An operation that htslib reads, but no pileup can have. */
 #define POSITION_BITS 40
 #define BAQ_TAG_OFFSET 64
 
@@ -101,9 +102,13 @@ static void append_sam_read(Buffer *out, const Read *read, const Placement *plac
 
 static void check_cigar(const Read *read, Fault *fault) {
     int64_t bases = 0;
-    for (size_t i = 0; i < read->operation_count; i++)
-        bases += takes_bases(operation_kind(read, i)) ? operation_length(read, i) : 0;
-    if (read->operation_count && read->length && bases != read->length)
+    for (size_t i = 0; i < read->operation_count; i++) {
+        const unsigned kind = operation_kind(read, i);
+        if (kind > BACK) fail_at(fault, read, "is corrupt: its CIGAR has an unknown operation");
+        bases += takes_bases(kind) ? operation_length(read, i) : 0;
+    }
+    const bool is_placed = !(read->flags & FLAG_UNMAPPED) && read->operation_count;
+    if (is_placed && read->length && bases != read->length)
         fail_at(fault, read, "is corrupt: its CIGAR and its sequence differ in length");
 }
 
@@ -122,7 +127,7 @@ static bool take_record(RecordDecoder *decoder, Read *read, const Placement *pla
             return true;
         }
     }
-    if (!(read->flags & FLAG_UNMAPPED)) check_cigar(read, &decoder->fault);
+    check_cigar(read, &decoder->fault);
     if (decoder->source->is_sam) {
         append_sam_read(&splitter->records, read, placement, &decoder->fault);
     } else {
