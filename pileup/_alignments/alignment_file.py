@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pileup._alignments.header import Header, read_bam_header, read_sam_header
+from pileup._alignments.header import Header, read_bam_header, read_sam_header, without_unused_text
 from pileup._errors import PileupError, encode, printable
 from pileup._select.regions import LAST_POSITION, parse_region
 from pileup._sources import bgzf, compression
@@ -56,7 +56,7 @@ class AlignmentFile:
         format: BAM, CRAM or SAM.
         file: The file, or None for a stream.
         htslib: What decodes it, if that is not left to the engine alone.
-        header: Once `read_header` has been called.
+        header: Once `read_header` has been called. Most of its text is left out.
         warnings: What there is to say of it so far, for the end of a reading.
         cram_slices: The rows of its .crai, once that has been loaded, if they are many.
     """
@@ -114,6 +114,7 @@ class AlignmentFile:
         except PileupError as error:
             error.source = error.source or self.name
             raise
+        self.header = without_unused_text(self.header)
 
     def records_from_top(
         self, buffers: Buffers, stack: ExitStack, fields: int | None = None

@@ -106,6 +106,18 @@ def _sam_contigs(lines: tuple[bytes, ...]) -> Contigs:
     return _checked(names, lengths)
 
 
+def without_unused_text(header: Header) -> Header:
+    """Keep only the lines that `alternative_names` reads. A cohort has thousands of headers."""
+    lines = _SEQUENCE_LINE.findall(header.text) if b"\tAN:" in header.text else []
+    return header._replace(text=_shared(b"\n".join(lines)))
+
+
+@lru_cache(maxsize=1)
+def _shared(text: bytes) -> bytes:
+    """Give the last text again, if this one equals it."""
+    return text
+
+
 def alternative_names(headers: Iterable[Header], contigs: Container[bytes]) -> dict[bytes, bytes]:
     """Map the names in AN fields to their contigs, but for those that could mean another."""
     meanings: defaultdict[bytes, set[bytes]] = defaultdict(set)

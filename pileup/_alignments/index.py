@@ -268,7 +268,7 @@ def _read_slices(data: bytes, alignments: AlignmentFile) -> _Parsed:
     assert file is not None
     rows = np.array(list(map(int, data.split())), np.int64).reshape(-1, 6)
     contigs, positions, _, containers, slices, sizes = rows.T
-    if (rows[:, 3:] < 0).any():
+    if (rows[:, 3:] < 0).any() or (contigs < -1).any():
         raise ValueError
     if (contigs >= contig_count).any():
         raise _Mismatch("it has more contigs than the header")
