@@ -20,7 +20,7 @@ _START = FIRST_POSITION - 1 + 100_000
 _UNIT = "times as fast as pysam"
 _WHOLE_FILE = """
 import sys
-from {} import pysam
+{}import pysam
 kept = [c.pileups[:1] for c in pysam.AlignmentFile(sys.argv[1]).pileup() if c.pos % 10_000 == 0]
 """
 
@@ -107,7 +107,7 @@ def measure_three_ways(bench: Bench) -> Iterator[Row]:
 
 
 def measure_memory(bench: Bench) -> Iterator[Row]:
-    for name, package in ("the drop-in", "pileup.compat"), ("pysam", "pysam"):
+    for name, package in ("the drop-in", "from pileup.compat "), ("pysam", ""):
         for workload in "paired", "deep":
             script = _WHOLE_FILE.format(package)
             peak = Command([sys.executable, "-c", script, bams(workload)[0]]).peak_megabytes()

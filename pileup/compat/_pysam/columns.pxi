@@ -9,6 +9,7 @@ cdef enum:
     MOST_REFERENCE_AHEAD = 1 << 16
     HIGHEST_MARKED_QUALITY = 93
     CODE_OF_N = 15
+    NO_BASE = 32
 
 cdef tuple CHARACTERS = tuple(map(chr, range(256)))
 cdef bytes CODES_OF_LETTERS = bytes([
@@ -159,6 +160,7 @@ cdef extern from "structmember.h":
         int flags
 
     object PyDescr_NewMember(PyTypeObject* owner, PyMemberDef* member)
+    int PyList_SetItem(object items, Py_ssize_t index, PyObject* item) except -1
 
 
 cdef enum:
@@ -357,6 +359,8 @@ cdef class PileupColumn:
         cdef unsigned code, matching = 0
         cdef bint is_reverse
         cdef str text
+        if not (mark_matches or mark_ends or add_indels):
+            return self.plain_bases() or ""
         if mark_matches and self.reads.reference is not None:
             matching = CODES_OF_LETTERS[self.reads.letter_at(position)]
         with cython.critical_section(self.reads):
@@ -381,6 +385,32 @@ cdef class PileupColumn:
                     text += "$"
                 texts.append(text)
         return texts or ""  # As pysam does.
+
+    cdef list plain_bases(self):
+        """The usual case, without a branch on the strand or the quality: neither is predictable."""
+        cdef ReadCall call
+        cdef PlacedRead* placed
+        cdef Py_ssize_t i, count = 0
+        cdef unsigned code
+        cdef bint passes
+        cdef bytes room = PyBytes_FromStringAndSize(NULL, self.count + 1)
+        cdef uint8_t* kinds = <uint8_t*>room
+        with cython.critical_section(self.reads):
+            for i in range(self.count):
+                placed = &self.reads.placed[i]
+                if placed.end <= self.reference_pos:
+                    continue
+                passes = find_call(placed, self, &call)
+                code = NO_BASE
+                if ALIGNED >> placed.kind & 1:
+                    code = code_at(call.record, call.index) if shows_base(&call) else CODE_OF_N
+                    code |= call.record.flags & FLAG_REVERSE
+                kinds[count] = code
+                count += passes
+        cdef list texts = PyList_New(count)
+        for i in range(count):
+            PyList_SetItem(texts, i, held(<object>BASE_TEXTS[kinds[i]]))
+        return texts
 
     cdef str spell_indel(self, const ReadCall* call, int64_t indel, bint follows_base):
         cdef list texts = [f"{indel:+d}"]
@@ -408,6 +438,16 @@ cdef inline str spell_letter(uint8_t letter, bint is_reverse):
     if c"a" <= letter | 0x20 <= c"z":
         letter = letter & ~0x20 | 0x20 * is_reverse
     return <str>CHARACTERS[letter]
+
+
+# By a base's code, plus FLAG_REVERSE.
+cdef PyObject* BASE_TEXTS[NO_BASE + 1]
+cdef int kind_of_base
+for kind_of_base in range(NO_BASE):
+    BASE_TEXTS[kind_of_base] = held(
+        spell_letter(BASE_LETTERS[kind_of_base & 15], kind_of_base >= FLAG_REVERSE)
+    )
+BASE_TEXTS[NO_BASE] = held("")
 
 
 def column_of(list segments, int64_t position, min_base_quality, bytes reference, reference_start):
