@@ -17,4 +17,5 @@ batches              one file's records, decoded into batches of reads
 file_readers         when to seek
 filter_counts        the reads that were left out, and what to say of them
 alignments, query    the open files, and one pass over some of their sites
+records              whole records, and the reads that a pileup keeps, in place of lines
 """
