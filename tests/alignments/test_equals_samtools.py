@@ -71,7 +71,7 @@ def test_read_groups_lists_and_indexes(awkward, mpileup, tmp_path):
     (listed := tmp_path / "list").write_text("".join(f"{bam}\n\n" for bam in bams))
     assert_same_lines(mpileup("-G", groups, "-b", listed), one_run("-G", groups, *bams))
 
-    copies = [shutil.copy(bam, tmp_path) for bam in bams]
+    copies = [shutil.copy2(bam, tmp_path) for bam in bams]
     given = ["-X", *copies, *(f"{bam}.bai" for bam in bams)]
     assert mpileup("-rchr2", *given) == one_run("-rchr2", *bams)
     assert b"".join(mpileup(*given, "--part", f"{n}/2") for n in (1, 2)) == one_run(*bams)

@@ -10,7 +10,9 @@ from pileup._cli.main import COMMANDS
 
 GOOD = "c\t1\tA\t2\t.,\tII\n"
 BAD = "c\t2\tA\t3\t.,\tIII\n"
-WRITERS = [name for name in COMMANDS if name not in ("check", "readcounts", "mpileup")]
+WRITERS = [
+    name for name in COMMANDS if name not in ("check", "methylation", "mpileup", "readcounts")
+]
 
 
 @pytest.mark.unsanitized

@@ -19,7 +19,9 @@ from tests.sources.helpers import sites, zstd
 
 TEXT = sites(20)
 TEXT_WRITERS = [
-    [name] for name in COMMANDS if name not in ("alleles", "mpileup", "plot", "readcounts")
+    [name]
+    for name in COMMANDS
+    if name not in ("alleles", "methylation", "mpileup", "plot", "readcounts")
 ]
 TEXT_WRITERS += [["readcounts", "--style=varscan"], ["alleles", "--sites=-"]]
 DECOMPRESSORS = {"gz": gzip, "BGZ": gzip, "zst": zstd, "bz2": bz2, "xz": lzma}
