@@ -111,6 +111,9 @@ class RecordFile:
                     texts = _texts_of(self._htslib.decode_stream(stream, self.format, stack))
                 else:
                     texts = _texts_of(self._htslib.decode_header(self._path, own))
+                first = next(texts, (-1, b""))
+                self._has_returns = self._is_sam and bool(re.match(rb"[^\n]*?\r[^\r\n]", first[1]))
+                texts = self._with_line_feeds(chain([first], texts))
                 if format is not None:
                     self.header, rest = _split_header(texts, self._is_sam)
                 else:
@@ -125,6 +128,12 @@ class RecordFile:
     def _can_seek(self) -> bool:
         is_plain = self.is_bgzf or not self.is_compressed
         return self.file is not None and self._htslib is None and is_plain
+
+    def _with_line_feeds(self, texts: _Texts) -> _Texts:
+        """If a lone carriage return ends the first line of SAM, it ends every line."""
+        if not self._has_returns:
+            return texts
+        return ((offset, text.replace(b"\r", b"\n")) for offset, text in texts)
 
     def close_too(self, source: IO[bytes]) -> None:
         """Take over an open file of the caller's."""
@@ -180,7 +189,7 @@ class RecordFile:
         """Give the records from an offset on, or all. Those of a stream are given once."""
         offset = self.start if offset is None else offset
         texts = self._texts_at(offset) if self._can_seek else self._texts_from_top([])
-        return RecordScan(self, texts, offset)
+        return RecordScan(self, self._with_line_feeds(texts), offset)
 
     def overlapping(self, contig: int, start: int, stop: int) -> Iterator[list[bytes]]:
         """Give the records that overlap a range, or those that are `UNPLACED`."""
@@ -265,7 +274,7 @@ class RecordFile:
                 stream = self._htslib.decode_file(
                     str(self._path), self.format, index, regions, stack
                 )
-            yield from _split_header(_texts_of(stream), self._is_sam)[1]
+            yield from _split_header(self._with_line_feeds(_texts_of(stream)), self._is_sam)[1]
 
 
 class RecordScan:

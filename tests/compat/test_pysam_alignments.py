@@ -346,12 +346,14 @@ def test_streams_and_open_files(bam, tmp_path, monkeypatch):
     text = bam.with_suffix(".sam").read_bytes()
     (tmp_path / "a.sam.gz").write_bytes(gzip.compress(text))
     (tmp_path / "windows.sam").write_bytes(text.replace(b"\n", b"\r\n").rstrip())
+    (tmp_path / "mac.sam").write_bytes(text.replace(b"\n", b"\r"))
+    (tmp_path / "mac.sam.gz").write_bytes(gzip.compress(text.replace(b"\n", b"\r")))
     with bam.open("rb") as opened:
         assert list(ours.AlignmentFile(opened)) == expected
     descriptor = os.open(bam, os.O_RDONLY | getattr(os, "O_BINARY", 0))
     assert list(ours.AlignmentFile(descriptor, duplicate_filehandle=False)) == expected
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(bam.read_bytes())))
-    for source in "-", io.BytesIO(text), tmp_path / "a.sam.gz", tmp_path / "windows.sam":
+    for source in "-", io.BytesIO(text), *tmp_path.iterdir():
         assert list(ours.AlignmentFile(source)) == expected
 
 
