@@ -552,7 +552,7 @@ class AlignmentFile:
         place = self.parse_region(contig, start, stop, region, None, reference, end)
         has_contig, tid, first, last = place
         if not has_contig or tid < 0:
-            raise ValueError("count_coverage needs a contig or a region")
+            raise TypeError("count_coverage needs a contig or a region")
         if contig is not None:
             # As in pysam, `region` and `end` then choose the reads, and not the positions.
             if region is not None or end is not None:
