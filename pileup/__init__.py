@@ -70,6 +70,9 @@ _HOMES = {
     "_writers.dask": ["read_dask"],
     "_writers.picture": ["plot"],
     "_writers.screen": ["view"],
+    "compat._pysam.objects": ["_TextPileupRead", "_call_of", "_column_of", "_segment_of"],
+    "compat._pysam.pileup_file": ["_TextColumn"],
+    "compat._pysam.text_reads": ["_TextSegment", "_TextSource"],
 }
 
 __all__ = sorted(name for names in _HOMES.values() for name in names if name[0] != "_")

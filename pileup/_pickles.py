@@ -1,7 +1,7 @@
 """The names under which pickles know our classes and functions.
 
 New pickles say ``pileup.Counts``, or ``pileup._Origin`` for a private part, so any module may move.
-Version 1 named private modules: those that are gone are made up when a pickle asks for them.
+Earlier ones named private modules: those that are gone are made up when a pickle asks for them.
 """
 
 from __future__ import annotations
@@ -38,6 +38,13 @@ _FORMER_MODULES = {
     "pileup._records.stream",
     "pileup._scanner",
     "pileup._sources.partition",
+    "pileup.compat._pysam_calls",
+    "pileup.compat._pysam_reads",
+}
+_FORMER_NAMES = {
+    "AlignedSegment": "TextSegment",
+    "Columns": "TextSource",
+    "PileupRead": "TextPileupRead",
 }
 
 
@@ -69,7 +76,8 @@ def pickled(thing: T) -> T:
 
 
 def find_by_old_name(name: str) -> object:
-    """Find what a version 1 pickle names, whichever module it was in."""
+    """Find what an old pickle names, whichever module it was in."""
+    name = _FORMER_NAMES.get(name, name)
     package = sys.modules["pileup"]
     for names in package._HOMES.values():
         for known in {name, f"_{name}"}.intersection(names):

@@ -7,6 +7,7 @@ import typing
 import pytest
 
 import pileup
+from pileup.compat import pysam
 from tests.released import RELEASES, STORED, attributes_in, offered, values_of
 
 PICKLES = [path for release in RELEASES for path in sorted(release.glob("*.pickle"))]
@@ -64,3 +65,22 @@ def test_public_names_show_their_public_path():
     things = [getattr(pileup, name) for name in pileup.__all__ if name != "ALLELES"]
     assert {thing.__module__ for thing in things if thing is not pileup.Source} == {"pileup"}
     assert typing.get_type_hints(pileup.Variant)["samples"] == tuple[pileup.VariantSample, ...]
+
+
+def test_old_columns_of_the_pysam_module(monkeypatch):
+    monkeypatch.chdir(STORED)
+    stored = load(STORED / "pysam_2c348cd.pickle")
+    assert b"._pysam" not in pickle.dumps(stored)
+    qualities = (STORED / "two_samples.pileup").read_text().split("\t")[5]
+    for column, call, read, file in (stored, pickle.loads(pickle.dumps(stored))):
+        assert isinstance(column, pysam.PileupColumn)
+        assert (column.reference_name, column.pos) == ("chr1", 140)
+        assert column.get_query_qualities() == [ord(letter) - 33 for letter in qualities]
+        assert (call.is_del, read.is_reverse) == (0, True)
+        assert file.references == ("chr1",)
+
+
+def test_columns_of_alignments_name_no_private_module():
+    with pysam.AlignmentFile(STORED / "reads.bam") as file:
+        column = next(iter(file.pileup()))
+    assert b"._pysam" not in pickle.dumps((column, column.pileups, column.pileups[0].alignment))

@@ -66,6 +66,10 @@ else:
 
         _of_text = TextColumn
 
+        def __new__(cls, *arguments: Any) -> Any:
+            # An earlier release's pickles name this class for a column of pileup text.
+            return TextColumn(*arguments)
+
     class PileupRead(objects.PileupRead, metaclass=_ForBothInputs):
         """One read at one column."""
 

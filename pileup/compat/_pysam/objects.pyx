@@ -21,6 +21,7 @@ from pileup._core cimport (
 from pileup._records.site cimport Call, Sample, Site, make_call
 
 from pileup._errors import PileupError, quote
+from pileup._pickles import pickled
 from pileup.compat._pysam import conversion
 from pileup.compat._pysam.text_reads import TextSegment
 
@@ -29,3 +30,6 @@ include "tags.pxi"
 include "cigar.pxi"
 include "columns.pxi"
 include "text.pxi"
+
+for _restorer in TextPileupRead, call_of, column_of, segment_of:
+    pickled(_restorer)

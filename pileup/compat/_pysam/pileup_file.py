@@ -18,6 +18,7 @@ from pileup._mpileup_flags import parse_command
 from pileup._options import Options, ReadOptions, check_range
 from pileup._options.explaining import explain_options
 from pileup._options.sam_flags import parse_sam_flags
+from pileup._pickles import pickled
 from pileup._records import Reader
 from pileup._scan.reading import Reading
 from pileup._select.lengths import ContigLengths, read_lengths
@@ -46,6 +47,7 @@ _OPTION_OF_ARGUMENT = {"redo_baq": "-E", "adjust_capq_threshold": "-C"}
 _FLAGS_FOR_ALIGNMENTS = "-B -Q0 -d0 -O --output-extra QNAME,FLAG,POS,MAPQ,PNEXT"
 
 
+@pickled
 class TextColumn(ColumnOfSite):
     """The reads at one position of pileup text."""
 
@@ -84,6 +86,8 @@ class TextColumn(ColumnOfSite):
 
 class PileupFile:
     """A pileup file that answers like a `pysam.AlignmentFile`."""
+
+    _is_of_alignments = False  # An earlier release's pickle reads alignments as their lines.
 
     def __init__(
         self,

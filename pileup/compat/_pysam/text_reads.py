@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Generic, NoReturn, TypeVar
 
 from pileup._errors import PileupError
 from pileup._layout import Layout
+from pileup._pickles import pickled
 from pileup._records import Call
 
 if TYPE_CHECKING:
@@ -19,6 +20,7 @@ _REVERSE_FLAG = 16
 _OPTION_OF_COLUMN = {"bp": "-O", "QNAME": "--output-QNAME", "mq": "-s"}
 
 
+@pickled
 @dataclass(frozen=True)
 class TextSource:
     """What a file can tell about its reads.
@@ -68,6 +70,7 @@ def _flag_bit(bit: int) -> property:
     return property(lambda read: bool(read.flag & bit))
 
 
+@pickled
 class TextSegment:
     """The read behind a `TextPileupRead`."""
 
