@@ -45,19 +45,27 @@ def test_common_alleles_among_unrelated_ones_take_in_their_errors():
     assert variant.samples[0].reads == (0, *[502] * 5)
 
 
-def test_unrelated_indels_are_compared_a_few_times_and_ctrl_c_is_heard(monkeypatch):
-    checks = []
+@pytest.mark.parametrize(("families", "most_checks"), [(20_000, 1), (200, 15)])
+def test_unrelated_indels_are_seldom_compared(families, most_checks, monkeypatch):
+    rng, checks = random.Random(4), []
+    members = [
+        "".join(rng.choices("ACGT", k=6)) + bases[6:]
+        for bases in barcodes(families) * (20_000 // families)
+    ]
+    rng.shuffle(members)
     monkeypatch.setattr(calling, "raise_if_stopped", lambda: checks.append(1))
-    assert list(pileup.iter_variants(site(barcodes(20_000)))) == []
+    assert list(pileup.iter_variants(site(members))) == []
     # There is a check for every 3,500 comparisons. Sixteen clusters would make 90.
-    assert 0 < len(checks) < 10
+    assert len(checks) <= most_checks
 
+
+def test_clustering_lets_ctrl_c_through(monkeypatch):
     def interrupt():
         raise KeyboardInterrupt
 
     monkeypatch.setattr(calling, "raise_if_stopped", interrupt)
     with pytest.raises(KeyboardInterrupt):
-        list(pileup.iter_variants(site(barcodes(5000))))
+        list(pileup.iter_variants(site(barcodes(3000))))
 
 
 def test_a_long_job_ends_when_its_results_are_abandoned():

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from pileup._analysis.consensus.layout import RecordLayout, SequencePiece
 from pileup._analysis.consensus.rule import APPLIED_INDEL, ConsensusCalls, ConsensusRule
-from pileup._analysis.events.calling import ConsensusCaller, EventFinder, consensus_letters
+from pileup._analysis.events.calling import BlockConsensusCaller, EventFinder, consensus_letters
 from pileup._analysis.events.low_depths import LowDepthCheck
 from pileup._analysis.events.stream import decided_blocks, options_for_events
 from pileup._analysis.genome.depths import depths
@@ -185,7 +185,7 @@ def _from_events(
     fraction = 0.5 if rule.min_indel_fraction is None else rule.min_indel_fraction
     least_reads = math.floor(fraction * rule.min_depth / 2)
     finder = EventFinder(reading.layout, rule.min_depth, least_reads, fraction)
-    caller = ConsensusCaller(finder, rule)
+    caller = BlockConsensusCaller(finder, rule)
     for block in decided_blocks(reading, extent, finder, prepare):
         counts, (letters, qualities, low_depths) = block.counts, block.prepared
         changes, inserted = caller.call(block, letters, qualities)

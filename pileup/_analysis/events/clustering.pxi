@@ -88,6 +88,8 @@ cdef class IndelClusterer:
                 self._collect_members(draft)
             compared = self._count
             is_rare = <int64_t>reads_of(seed) * UNRELATED_PER_CLUSTER < self._reads()
+            if is_rare and self._are_unrelated(draft, seed):
+                self._count = 0
             self._keep_near(draft, seed)
             unrelated = is_rare * (compared - self._count)
             self._mask_shifted_bases(seed)
@@ -179,6 +181,18 @@ cdef class IndelClusterer:
             ):
                 best, best_rank = member, rank
         return best
+
+    cdef bint _are_unrelated(
+        self, const AnchoredIndel* draft, const AnchoredIndel* seed
+    ) except -1 nogil:
+        """Tell whether the members are many, and an even sample of them has none near the draft."""
+        cdef Py_ssize_t i, step = self._count // UNRELATED_PER_CLUSTER
+        if step < 4:
+            return False
+        for i in range(<Py_ssize_t>UNRELATED_PER_CLUSTER):
+            if self._members[i * step] != seed and self._is_near(draft, self._members[i * step]):
+                return False
+        return True
 
     cdef int _keep_near(
         self, const AnchoredIndel* draft, const AnchoredIndel* seed

@@ -116,7 +116,7 @@ cdef struct AppliedDeletion:
 
 
 @cython.final
-cdef class ConsensusCaller:
+cdef class BlockConsensusCaller:
     """Corrects the letters of decided blocks, which must come in order."""
 
     cdef EventFinder finder
