@@ -11,7 +11,7 @@ PARALLEL := --numprocesses auto --maxprocesses 4 --dist worksteal
 # cython-lint looks for its helpers on PATH.
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo build test lint docs benchmark sanitize fuzz test-arm64 test-windows test-pythons wheel macos conda clean
+.PHONY: demo build test lint docs benchmark sanitize sanitize-threads fuzz test-arm64 test-windows test-pythons wheel macos conda clean
 .DELETE_ON_ERROR:
 
 demo: build
@@ -40,6 +40,9 @@ benchmark: build $(VENV)/group-test $(VENV)/group-peers
 
 sanitize: $(VENV)/built $(VENV)/group-test $(VENV)/group-peers
 	bash .ci/sanitize.sh $(ARGS)
+
+sanitize-threads: $(VENV)/built $(VENV)/group-test
+	bash .ci/sanitize_threads.sh $(ARGS)
 
 # ARGS names the targets; by default all run, for FUZZ_SECONDS each.
 FUZZ_SECONDS ?= 240

@@ -18,6 +18,7 @@ jobs:
         include:
           - { target: sanitize, os: ubuntu-24.04 }
           - { target: sanitize, os: ubuntu-24.04-arm }
+          - { target: sanitize-threads, os: ubuntu-24.04 }
           - { target: fuzz, os: ubuntu-24.04 }
     runs-on: ${{ matrix.os }}
     timeout-minutes: 90

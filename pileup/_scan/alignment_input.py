@@ -1,6 +1,6 @@
 """Alignments as an input: each worker writes the lines that it then reads.
 
-With several threads and an index, the genome is cut into shards, and each is read by itself.
+With many threads and an index, the genome is cut into shards, and each is read by itself.
 Otherwise one thread cuts the reads into windows, in order, and hands those to the others.
 """
 
@@ -23,6 +23,7 @@ from pileup._scan import progress
 from pileup._scan.base_input import Input, JobOutcome, position_of
 from pileup._scan.pool import Helpers, map_in_order
 from pileup._scan.scanner import chosen_kernel
+from pileup._scan.shards import ShardedPass, cutter_for
 from pileup._select.partition import Partition
 from pileup._sources import blocks
 from pileup._sources.blocks import TextBlock, end_of_short_lines, line_too_long
@@ -176,13 +177,11 @@ class AlignmentInput(Input):
         threads = self.options.thread_count
         if threads == 1:
             return None
-        return self.alignments.shard_cutter(self.query.wanted, self._margin, threads)
+        return cutter_for(self.alignments, self.query.wanted, self._margin, threads, self.may_fork)
 
     def _start_shards(
         self, cutter: ShardCutter, outcomes_of: Callable[[_PartInput], Generator[_FromShard[T]]]
     ) -> tuple[Generator[JobOutcome[T]], progress.Bar | None]:
-        from pileup._scan.shards import ShardedPass
-
         self._spend()
         shards: ShardedPass[_FromShard[T]] = ShardedPass(cutter, self.edges, self.helpers)
         bar = progress.start(None, shards.share_done)

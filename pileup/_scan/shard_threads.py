@@ -362,7 +362,7 @@ def size_of(result: Any, unknown_bytes: int) -> int:
     while unmeasured:
         item, copies = unmeasured.pop()
         size += copies * _OBJECT_BYTES
-        if item is None or isinstance(item, (int, float, str, BaseException)):
+        if item is None or isinstance(item, (int, float, str, BaseException)) or callable(item):
             continue
         if isinstance(item, (bytes, bytearray)):
             size += copies * len(item)

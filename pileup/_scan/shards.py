@@ -8,11 +8,12 @@ from functools import partial
 from itertools import count
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
-from pileup._alignments.cutting import ShardCutter
-from pileup._alignments.genome import Edges
+from pileup._alignments.alignments import Alignments
+from pileup._alignments.genome import Edges, Wanted
 from pileup._scan.pool import Helpers
 
 if TYPE_CHECKING:
+    from pileup._alignments.cutting import ShardCutter
     from pileup._scan.shard_threads import Shard
 
 T = TypeVar("T")
@@ -22,8 +23,41 @@ RESULT_BYTES = 16 * 2**20
 # With fewer compressed bytes for each worker, forking takes longer than it saves.
 FEWEST_BYTES_PER_PROCESS = 2**22
 
+# Up to so many threads are kept busy by one pass in order, which has less to set up.
+MOST_THREADS_IN_ORDER = 4
+# But processes gain on it, given so many compressed bytes each.
+_BYTES_THAT_REPAY_A_FEW_PROCESSES = 2**25
+
 # Started, and not yet delivered.
 _SHARDS_PER_THREAD = 2
+
+
+def processes_suit(cutter: ShardCutter, threads: int, most_queries: int) -> bool:
+    """Tell whether to fork. Only threads can help each other with a shard that is too large."""
+    from pileup._scan.shard_processes import can_fork
+
+    return (
+        most_queries >= threads
+        and cutter.total_bytes >= threads * FEWEST_BYTES_PER_PROCESS
+        and cutter.cuts_evenly(threads)
+        and can_fork()
+    )
+
+
+def cutter_for(
+    alignments: Alignments, wanted: Wanted, margin: int, threads: int, may_fork: bool
+) -> ShardCutter | None:
+    """Give what cuts some sites into shards, or None if one pass in order is as quick."""
+    # In order, a single samtools would decode all of a CRAM file.
+    is_needed = threads > MOST_THREADS_IN_ORDER or any(file.htslib for file in alignments.files)
+    if not (is_needed or may_fork):
+        return None
+    cutter = alignments.shard_cutter(wanted, margin, threads)
+    if cutter is None or is_needed:
+        return cutter
+    is_large = cutter.total_bytes >= threads * _BYTES_THAT_REPAY_A_FEW_PROCESSES
+    pays = is_large and processes_suit(cutter, threads, alignments.most_queries(threads))
+    return cutter if pays else None
 
 
 class ShardedPass(Generic[T]):
@@ -56,14 +90,8 @@ class ShardedPass(Generic[T]):
         """
         from pileup._scan import shard_processes
 
-        cutter, workers = self._cutter, self._helpers.threads
-        # Only threads can help each other with a shard that is too large.
-        if (
-            most < workers
-            or cutter.total_bytes < workers * FEWEST_BYTES_PER_PROCESS
-            or not cutter.cuts_evenly(workers)
-            or not shard_processes.can_fork()
-        ):
+        workers = self._helpers.threads
+        if not processes_suit(self._cutter, workers, most):
             return
 
         def while_they_fit() -> Iterator[Edges]:

@@ -63,6 +63,7 @@ def cuts(monkeypatch):
     monkeypatch.setattr(cutting, "LARGEST_SHARD_BYTES", 1)
     monkeypatch.setattr(cutting, "SHORTEST_SHARDED_RANGE", 1)
     monkeypatch.setattr(cutting, "FEWEST_SLICES", 0)
+    monkeypatch.setattr(shards, "MOST_THREADS_IN_ORDER", 1)
     made, cut = [], cutting.ShardCutter.cut
 
     def noting_cut(*given):
@@ -253,6 +254,57 @@ def test_closing_ends_the_threads(genome, cuts):
     assert not any(thread.name == "pileup-worker" for thread in threading.enumerate())
 
 
+def test_a_few_threads_read_bam_in_order(genome, cuts, monkeypatch):
+    monkeypatch.setattr(shards, "MOST_THREADS_IN_ORDER", 4)
+    pileup.read_counts(genome[0], threads=4)
+    assert not cuts
+    pileup.read_counts(genome[0], threads=5)
+    assert cuts
+
+
+def test_an_older_index_is_neither_trusted_nor_mentioned(genome, cuts, run_pileup, tmp_path):
+    bam = copy_with(genome[0], tmp_path / "x.bam", bytes)
+    os.utime(bam.with_suffix(".bam.bai"), (0, 0))
+    assert run_pileup("counts", bam, "-@3") == run_pileup("counts", bam, "-@1")
+    assert not cuts
+
+
+forks = pytest.mark.parametrize("either_pool", ["processes"], indirect=True)
+
+
+@forks
+@pytest.mark.parametrize("shared_bytes", [2**12, 2**16, 2**17])
+def test_results_larger_than_the_shared_memory(
+    genome, cuts, either_pool, run_pileup, monkeypatch, shared_bytes
+):
+    """They come in parts, and soon threads take over."""
+    monkeypatch.setattr(shard_processes, "SHARED_BYTES", shared_bytes)
+    monkeypatch.setattr(cutting, "_RESULT_BYTES_PER_SITE", 0)
+    monkeypatch.setattr(cutting, "_RESULT_BYTES_PER_BYTE", 0.001)
+    words = ["mpileup", "-aa", "-B", "-f", genome[1], genome[0]]
+    assert run_pileup(*words, "-@2") == run_pileup(*words, "-@1")
+
+
+@forks
+def test_a_killed_worker_is_an_error(genome, cuts, either_pool, run_pileup, monkeypatch, tmp_path):
+    monkeypatch.setattr(shard_processes, "_pack", lambda _: os.kill(os.getpid(), signal.SIGKILL))
+    result = run_pileup("counts", genome[0], "-@3", "-o", tmp_path / "out.tsv")
+    assert result.status == 1
+    assert "a worker process was killed by signal 9" in result.stderr
+    assert os.listdir(tmp_path) == []
+
+
+@forks
+def test_threads_do_the_work_if_no_process_can_be_forked(
+    genome, cuts, either_pool, run_pileup, monkeypatch
+):
+    def refuse():
+        raise BlockingIOError
+
+    monkeypatch.setattr(os, "fork", refuse)
+    assert run_pileup("counts", genome[0], "-@3") == run_pileup("counts", genome[0], "-@1")
+
+
 def run_shards(threads, runs):
     limits = shard_threads.ShardLimits(2 * threads, threads, 40_000, 0)
     return shard_threads.ShardThreads(threads, limits).map(iter(runs), [], Helpers())
@@ -309,19 +361,22 @@ def test_both_sides_of_a_fork_go_on(genome, cuts):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="looks in /proc")
 @pytest.mark.usefixtures("either_samtools")
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_no_decoder_outlives_a_signal(genome, tmp_path, number):
+@pytest.mark.unsanitized
+@pytest.mark.parametrize("pool", ["threads", "processes"])
+@pytest.mark.parametrize("how", ["SIGINT", "SIGTERM", "SIGKILL", "closed pipe"])
+def test_no_child_outlives_the_command(genome, tmp_path, pool, how):
     cram = as_cram(genome, tmp_path / "signalled.cram")
     script = """if True:
-        import os, sys, time, pileup
+        import sys
         from pileup._alignments import cutting
+        from pileup._cli.main import main
+        from pileup._scan import shards
         cutting.SMALLEST_SHARD_BYTES = cutting.LARGEST_SHARD_BYTES = cutting.FEWEST_SLICES = 1
-        for _ in pileup.iter_counts(os.environ["CRAM"], reference=sys.argv[1], threads=4):
-            print(flush=True)
-            time.sleep(60)
+        shards.processes_suit = lambda *_: sys.argv[1] == "processes"
+        sys.exit(main(["counts", "--zeros", "-@4", "-f", *sys.argv[2:]]))
     """
 
-    def decoders():
+    def children():
         found = []
         for name in filter(str.isdigit, os.listdir("/proc")):
             try:
@@ -331,15 +386,18 @@ def test_no_decoder_outlives_a_signal(genome, tmp_path, number):
                 pass
         return found
 
-    with subprocess.Popen(
-        [sys.executable, "-c", script, genome[1]],
-        stdout=subprocess.PIPE,
-        stderr=subprocess.DEVNULL,
-        env=os.environ | {"CRAM": str(cram)},
-    ) as process:
-        assert process.stdout.readline()
-        process.send_signal(number)
+    words = [sys.executable, "-c", script, pool, genome[1], cram]
+    with subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        # It then waits for this reader, in the middle of its work.
+        assert len(process.stdout.read(1000)) == 1000
+        assert len(children()) > 4 * (pool == "processes")
+        if how == "closed pipe":
+            process.stdout.close()
+        else:
+            process.send_signal(getattr(signal, how))
+            process.stdout.read()
+        assert b"Traceback" not in process.stderr.read()
     deadline = time.monotonic() + 20
-    while decoders() and time.monotonic() < deadline:
+    while children() and time.monotonic() < deadline:
         time.sleep(0.05)
-    assert decoders() == []
+    assert children() == []
