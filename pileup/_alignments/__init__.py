@@ -8,11 +8,10 @@ flags                samtools' options and ours, as the engine's rules
 header, samples      what a file says of itself, and whose reads it holds
 alignment_file       one file's records as text, from its start or after a seek
 htslib/              the samtools that decodes CRAM
-genome               the contigs of all files, and the sites that are wanted
+genome               the contigs of all files, their bases, and the sites that are wanted
 index                where in a file the reads of a place lie
 cutting              the edges of partitions
 primers              an amplicon scheme
-contig_bases         the reference, by the index of a contig
 batches              one file's records, decoded into batches of reads
 file_readers         when to seek
 filter_counts        the reads that were left out, and what to say of them

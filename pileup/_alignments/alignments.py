@@ -10,11 +10,10 @@ from typing import TYPE_CHECKING, Any
 from pileup._alignments import engine
 from pileup._alignments.alignment_file import AlignmentFile, RecordText
 from pileup._alignments.batches import RecordBuffers
-from pileup._alignments.contig_bases import ContigBases
 from pileup._alignments.file_readers import ReaderFactory
 from pileup._alignments.filter_counts import FileFilterCounts, warn_of_losses
 from pileup._alignments.flags import Rules, rules_of, settle
-from pileup._alignments.genome import NOWHERE, Wanted, common_genome
+from pileup._alignments.genome import NOWHERE, ContigBases, Wanted, common_genome
 from pileup._alignments.header import alternative_names
 from pileup._alignments.index import AlignmentIndex
 from pileup._alignments.query import Query, QueryTotals

@@ -7,9 +7,8 @@ from numpy.typing import NDArray
 from typing_extensions import disjoint_base
 
 from pileup._alignments.batches import RecordBuffers
-from pileup._alignments.contig_bases import ContigBases
 from pileup._alignments.flags import Rules
-from pileup._alignments.genome import Genome, Wanted
+from pileup._alignments.genome import ContigBases, Genome, Wanted
 from pileup._alignments.primers import Primers
 from pileup._errors import PileupError
 from pileup._options import Options

@@ -1,4 +1,4 @@
-"""The contigs of all the files, and the sites that are wanted on them.
+"""The contigs of all the files, their reference bases, and the sites that are wanted on them.
 
 A site is one number, its genome position: the contig's index in the high bits, and its position
 from 0 below. These sort as lines do, and a read has room to hang over the end of its contig.
@@ -16,15 +16,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pileup._alignments.header import Contigs
-from pileup._errors import PileupError, decode, printable, quote
+from pileup._errors import PileupError, decode, printable, quote, warn
 from pileup._select.regions import Intervals
 from pileup._sources.blocks import PADDING
+from pileup._sources.reference import Reference
 
 GenomePositions: TypeAlias = NDArray[np.int64]
 # Where a partition or shard starts, and where the next one does, if there is one.
 Edges: TypeAlias = tuple[int, int | None]
 
 NOWHERE = 2**63 - 1
+_MISSING = (-1,)
 
 
 class Spans(NamedTuple):
@@ -226,3 +228,43 @@ def _merge_orders(names: list[bytes], orders: Sequence[Sequence[bytes]]) -> list
             if not waits_for[follower]:
                 heapq.heappush(free, follower)
     return merged if len(merged) == len(names) else names
+
+
+class ContigBases:
+    """A reference, matched with a genome.
+
+    Attributes:
+        lengths: Of each of the genome's contigs in the reference, or -1 if it is not there.
+    """
+
+    def __init__(self, reference: Reference, genome: Genome, keeps_u: bool) -> None:
+        self._reference, self._genome = reference, genome
+        self._fetch = reference.fetch_as_written if keeps_u else reference.fetch
+        rows = (reference.index.get(name, _MISSING) for name in genome.names)
+        self.lengths = np.array([row[0] for row in rows], np.int64)
+
+    def fetch(self, contig: int, start: int, stop: int) -> bytes:
+        """Give the bases from `start` up to `stop`, counted from 0."""
+        return self._fetch(self._genome.names[contig], start, stop)
+
+    def lack_at(self, place: int) -> PileupError:
+        """Make the error for reads at a site that the reference does not have."""
+        contig, position = self._genome.split(place)
+        return PileupError(self._reference.describe_lack(self._genome.names[contig], position + 1))
+
+    def warn_of_other_lengths(self) -> None:
+        """Only reads beyond the reference are an error, since it may have been cut down."""
+        for contig in np.flatnonzero((self.lengths >= 0) & (self.lengths != self._genome.sizes))[
+            :1
+        ]:
+            warn(
+                f"{printable(self._reference.name)}: {quote(self._genome.names[contig])} has "
+                f"{self.lengths[contig]} bases, and {self._genome.sizes[contig]} in the "
+                "alignments' header; is this the reference that they were aligned to?"
+            )
+
+    def warn_of_missing(self, has_reads: bytes) -> None:
+        """Where lines are written as samtools writes them, a missing contig is no error."""
+        for contig in np.flatnonzero((self.lengths < 0) & np.frombuffer(has_reads, np.bool_))[:1]:
+            lack = self.lack_at(self._genome.start_of(int(contig)))
+            warn(f"{lack}; its reference bases are written as N")

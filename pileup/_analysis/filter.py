@@ -11,7 +11,6 @@ from typing import Any, NamedTuple, Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from pileup._analysis.genome.depths import depths, matches_with_indels, non_reference_calls
 from pileup._analysis.genome.indel_lines import IndelLine, indel_lines_of
 from pileup._analysis.genome.reference import ReferenceBases, ReferenceCheck
 from pileup._analysis.genome.samples import check_select, find_samples
@@ -22,7 +21,7 @@ from pileup._pickles import public
 from pileup._scan.block_counts import BlockCounts
 from pileup._scan.input import Source
 from pileup._scan.reading import Reading, Scanned
-from pileup._scan.walk import Sites, copy_lines
+from pileup._scan.walk import Sites, copy_lines, depths, matches_with_indels, non_reference_calls
 
 
 @dataclass(frozen=True)

@@ -19,9 +19,9 @@ from pileup._pickles import public
 from pileup._scan.call_annotations import Extras, modifications_from
 from pileup._scan.line_numbers import Origin
 from pileup._scan.walk import ExtraColumn
-from pileup._tables.batch import CHARACTERS, Batch
 from pileup._tables.columns import Coded, Column, Nullable, Texts
-from pileup._tables.optional_types import pandas, polars, pyarrow
+from pileup._tables.libraries import pandas, polars, pyarrow
+from pileup._tables.result import CHARACTERS, Batch
 from pileup._tables.selecting import joined_ranges, offsets_of
 
 PER_CALL = (

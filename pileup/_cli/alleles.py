@@ -15,9 +15,9 @@ from pileup._analysis.alleles.functions import make_query
 from pileup._cli import common
 from pileup._errors import UsageError
 from pileup._scan.reading import Reading
-from pileup._writers.allele_vcf import write_allele_vcf
 from pileup._writers.output import open_output
 from pileup._writers.table import write_columns
+from pileup._writers.vcf import write_allele_vcf
 
 EXAMPLE = "pileup alleles a.bam b.bam -f ref.fa --sites known.vcf -Q 20"
 

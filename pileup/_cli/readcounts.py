@@ -9,16 +9,17 @@ from __future__ import annotations
 import argparse
 
 from pileup._cli import common, peers
-from pileup._errors import UsageError, printable, warn
+from pileup._errors import UsageError, decode, printable, quote, warn
+from pileup._scan.block_counts import BlockCounts
 from pileup._scan.reading import Scanned
 from pileup._scan.walk import Sites
+from pileup._select.side_table import SideTable
 from pileup._writers.peer_tables.formats import (
     format_iarc,
     format_varscan,
     iarc_header,
     varscan_header,
 )
-from pileup._writers.peer_tables.variants_file import read_variants, variants_of
 
 EXAMPLE = """
 pileup readcounts --style iarc 0 -5 false 3 0 < example.pileup
@@ -31,6 +32,7 @@ _OWN_OPTIONS = {
     "iarc": _IARC_SETTINGS[1:],
     "varscan": ("min_coverage", "min_base_qual", "variants_file"),
 }
+Variants = dict[tuple[str, int], bytes]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -163,3 +165,26 @@ def _is_number(word: str) -> bool:
 
 def _flag(name: str) -> str:
     return "--" + name.replace("_", "-")
+
+
+def read_variants(path: str) -> Variants:
+    """Give the allele that is listed last for each site, empty if there is none.
+
+    A line holds a contig and a position and then, optionally, a reference and a variant allele.
+    """
+    variants: Variants = {}
+    with SideTable(path, "a list of variants", "a contig and a position from 1") as table:
+        for row in table:
+            position = table.coordinate(row, 1, "position")
+            if position == 0:
+                raise table.bad_row(row)
+            allele = row.fields[3] if len(row.fields) > 3 else b""
+            if not decode(allele).isprintable():
+                raise table.error(row, f"{quote(allele)} is not an allele", 3)
+            variants[decode(table.contig(row, 0)), position] = allele
+    return variants
+
+
+def variants_of(counts: BlockCounts, variants: Variants) -> list[bytes | None]:
+    """Give the allele of each site, or None for a site that is not listed."""
+    return list(map(variants.get, zip(counts.chrom.tolist(), counts.pos.tolist(), strict=True)))

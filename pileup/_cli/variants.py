@@ -75,8 +75,7 @@ def _write_vcf(args: argparse.Namespace, thresholds: Thresholds, options: Option
 
 
 def _write_table(args: argparse.Namespace, thresholds: Thresholds, options: Options) -> None:
-    from pileup._analysis.variants.table import options_for_table
-    from pileup._writers.variant_table import table_text
+    from pileup._analysis.variants.table import options_for_table, table_text
 
     if thresholds.min_genotype_frequency != Thresholds.min_genotype_frequency:
         raise UsageError("the table has no genotypes: leave out --min-genotype-frequency")

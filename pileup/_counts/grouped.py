@@ -17,10 +17,9 @@ from pileup._counts.result import Counts, count_columns, counts_of, quality_colu
 from pileup._pickles import public
 from pileup._scan.reading import Reading, Scanned
 from pileup._scan.walk import Sites
-from pileup._tables.batch import CHARACTERS, Batch
 from pileup._tables.columns import Coded, Column
 from pileup._tables.joining import GrowingArray, SiteJoiner
-from pileup._tables.optional_types import pandas, polars, pyarrow
+from pileup._tables.result import CHARACTERS, Batch, StrandFrames
 from pileup._tables.selecting import rows_owned_by
 
 Group: TypeAlias = str | int | None
@@ -30,7 +29,7 @@ _COUNTS = ("alleles", "insertions", "deletions", "quality_sums", "mapping_qualit
 
 @public
 @dataclass(eq=False, repr=False, kw_only=True)
-class GroupedCounts(Batch):
+class GroupedCounts(Batch, StrandFrames):
     """The calls of n sites, counted in m rows: one per site, sample and group that has a call.
 
     ``len()`` is n. A sample's rows are in the order of their first calls, and sum to its plain
@@ -65,24 +64,6 @@ class GroupedCounts(Batch):
     def groups(self) -> tuple[Group, ...]:
         """The values met so far, in order of appearance. None is that of reads without the tag."""
         return tuple(self._values[: self._value_count])
-
-    def to_pandas(self, strands: bool = False) -> pandas.DataFrame:
-        """Give the table that ``pileup counts --by`` prints, as a pandas DataFrame."""
-        from pileup._tables import frames
-
-        return frames.to_pandas(self._columns(strands))
-
-    def to_polars(self, strands: bool = False) -> polars.DataFrame:
-        """Give the table that ``pileup counts --by`` prints, as a polars DataFrame."""
-        from pileup._tables import frames
-
-        return frames.to_polars(self._columns(strands))
-
-    def to_arrow(self, strands: bool = False) -> pyarrow.Table:
-        """Give the table that ``pileup counts --by`` prints, as a pyarrow Table."""
-        from pileup._tables import frames
-
-        return frames.to_arrow(self._columns(strands))
 
     def _columns(self, strands: bool = False) -> dict[str, Column]:
         return {

@@ -14,10 +14,9 @@ from pileup._counts.counting import format_indel_column, transpose_counts
 from pileup._pickles import public
 from pileup._scan.block_counts import BlockCounts, Indels
 from pileup._scan.reading import Scanned
-from pileup._tables.batch import Batch
 from pileup._tables.columns import Column, Nullable, Texts
 from pileup._tables.joining import GrowingArray, SiteJoiner
-from pileup._tables.optional_types import pandas, polars, pyarrow
+from pileup._tables.result import Batch, StrandFrames
 from pileup._tables.selecting import joined_ranges, offsets_of, rows_owned_by
 
 _SKIP = ALLELES.index("skip")
@@ -26,7 +25,7 @@ _COUNT_NAMES = (*ALLELES, "ins", "del")
 
 @public
 @dataclass(eq=False, repr=False, kw_only=True)
-class Counts(Batch, BlockCounts):
+class Counts(Batch, BlockCounts, StrandFrames):
     """The calls of n sites and s samples, counted. ``len()`` is n, and strand 0 is forward.
 
     Index it with a mask, a slice or site numbers to copy some of its sites.
@@ -49,24 +48,6 @@ class Counts(Batch, BlockCounts):
         shares = np.full(both.shape, np.nan)
         np.divide(both, total, out=shares, where=total > 0)
         return shares
-
-    def to_pandas(self, strands: bool = False) -> pandas.DataFrame:
-        """Give the table that ``pileup counts`` prints, as a pandas DataFrame."""
-        from pileup._tables import frames
-
-        return frames.to_pandas(self._columns(strands))
-
-    def to_polars(self, strands: bool = False) -> polars.DataFrame:
-        """Give the table that ``pileup counts`` prints, as a polars DataFrame."""
-        from pileup._tables import frames
-
-        return frames.to_polars(self._columns(strands))
-
-    def to_arrow(self, strands: bool = False) -> pyarrow.Table:
-        """Give the table that ``pileup counts`` prints, as a pyarrow Table."""
-        from pileup._tables import frames
-
-        return frames.to_arrow(self._columns(strands))
 
     def _columns(self, strands: bool = False) -> dict[str, Column]:
         columns = self._sample_columns()

@@ -9,6 +9,13 @@ from pileup._options import Options
 from pileup._scan.reading import Scanned
 from pileup._sources.reference import Reference
 
+def depths(sites: Sites, gaps: bool = True, skips: bool = False) -> NDArray[np.int32]: ...
+def variant_candidates(
+    sites: Sites, min_depth: int, min_reads: int, min_frequency: float
+) -> tuple[NDArray[np.uint8], NDArray[np.bool_]]: ...
+def non_reference_calls(sites: Sites) -> NDArray[np.int32]: ...
+def matches_with_indels(sites: Sites) -> NDArray[np.int32]: ...
+
 QUALITY_BYTES: Final[tuple[str, ...]]
 NUMBER_LISTS: Final[tuple[str, ...]]
 NAME_LISTS: Final[tuple[str, ...]]

@@ -15,8 +15,8 @@ from pileup._buffers.buffer cimport (
     NUMBER_ROOM, Buffer, Names, Vocabulary, put_byte, put_bytes, put_field, put_name, put_number,
 )
 from pileup._core cimport (
-    ALLELE_COUNT, ALLELE_SKIP, CALL_FOUND, Cursor, Grammar, RawCall, next_call, pass_plain_calls,
-    start_calls, upper_case,
+    ALLELE_COUNT, ALLELE_GAP, ALLELE_SKIP, CALL_FOUND, Cursor, Grammar, RawCall, next_call,
+    pass_plain_calls, start_calls, upper_case,
 )
 from pileup._lines cimport (
     SITE_LINE, LineParser, SampleFields, Span, byte_before, parse_number, span_bytes,
@@ -26,6 +26,7 @@ from pileup._core import grammar_for
 from pileup._errors import PileupError, UsageError, decode, printable, quote, warn
 from pileup._layout import NUMBER_LISTS, mapping_quality_column
 
+include "depths.pxi"
 include "extra_columns.pxi"
 include "reference_fill.pxi"
 include "line_copies.pxi"

@@ -2,14 +2,74 @@
 
 from __future__ import annotations
 
+import re
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from inspect import cleandoc
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pileup._tables.columns import Column
+from pileup._errors import decode
+from pileup._notebook import SHOWN_ROWS, html_table
+from pileup._scan.site_columns import SiteColumns
+from pileup._tables.columns import Coded, Column, Columns, Nullable, Texts
+from pileup._tables.libraries import pandas, polars, pyarrow
 from pileup._tables.selecting import chosen_sites
+
+CHARACTERS = tuple(map(chr, range(128)))
+
+
+class Frames(ABC):
+    """Converts a result to data frames."""
+
+    def to_pandas(self) -> pandas.DataFrame:
+        """Give the result's table as a pandas DataFrame."""
+        from pileup._tables import frames
+
+        return frames.to_pandas(self._columns())
+
+    def to_polars(self) -> polars.DataFrame:
+        """Give the result's table as a polars DataFrame."""
+        from pileup._tables import frames
+
+        return frames.to_polars(self._columns())
+
+    def to_arrow(self) -> pyarrow.Table:
+        """Give the result's table as a pyarrow Table."""
+        from pileup._tables import frames
+
+        return frames.to_arrow(self._columns())
+
+    @abstractmethod
+    def _columns(self) -> dict[str, Column]: ...
+
+
+class StrandFrames(ABC):
+    """The same for a table that can have the two strands apart."""
+
+    def to_pandas(self, strands: bool = False) -> pandas.DataFrame:
+        """Give the table of the matching command as a pandas DataFrame."""
+        from pileup._tables import frames
+
+        return frames.to_pandas(self._columns(strands))
+
+    def to_polars(self, strands: bool = False) -> polars.DataFrame:
+        """Give the table of the matching command as a polars DataFrame."""
+        from pileup._tables import frames
+
+        return frames.to_polars(self._columns(strands))
+
+    def to_arrow(self, strands: bool = False) -> pyarrow.Table:
+        """Give the table of the matching command as a pyarrow Table."""
+        from pileup._tables import frames
+
+        return frames.to_arrow(self._columns(strands))
+
+    @abstractmethod
+    def _columns(self, strands: bool = False) -> dict[str, Column]: ...
 
 
 class Result(ABC):
@@ -38,8 +98,6 @@ class Result(ABC):
         return f"<{type(self).__name__}: {sizes}, {first!r} to {last!r}>"
 
     def _repr_html_(self) -> str:
-        from pileup._notebook import SHOWN_ROWS
-        from pileup._tables.preview import columns_as_html, first_values
 
         # A site may have no row or thousands, and the whole table may not fit in memory.
         sites = 1
@@ -66,3 +124,51 @@ class Result(ABC):
 
 def _plural(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def columns_as_html(caption: str, columns: Columns) -> str:
+    """Show the first rows under a line of text."""
+    return html_table(caption, {name: first_values(column) for name, column in columns.items()})
+
+
+def first_values(column: Column) -> Sequence[object]:
+    """Give the values that are shown, and one more if there is one."""
+    top = slice(SHOWN_ROWS + 1)
+    values: list[object]
+    if isinstance(column, Coded):
+        return [column.names[code] for code in column.codes[top].tolist()]
+    if isinstance(column, Texts):
+        spans = pairwise(column.offsets[: SHOWN_ROWS + 2].tolist())
+        values = [decode(bytes(column.data[start:stop])) for start, stop in spans]
+    else:
+        values = (column.values if isinstance(column, Nullable) else column)[top].tolist()
+    if isinstance(column, Texts | Nullable) and column.valid is not None:
+        return [v if ok else None for v, ok in zip(values, column.valid[top], strict=True)]
+    return values
+
+
+class Batch(SiteColumns, Result):
+    """A result whose sites are lines of the pileup."""
+
+    def __init_subclass__(cls) -> None:
+        """Have `help()` list the columns of the sites before a result's own attributes."""
+        text, heading, own = cleandoc(cls.__doc__ or "").partition("Attributes:\n")
+        shared = re.findall(r"(?m)^    (\w+): (.*)", cleandoc(SiteColumns.__doc__ or ""))
+        lines = [f"    {name}: {about}\n" for name, about in shared if f"    {name}: " not in own]
+        if heading:
+            cls.__doc__ = "".join([text, heading, *lines, own])
+
+    def _sample_columns(self) -> dict[str, Column]:
+        """Give the first columns of a table that has one row per site and sample."""
+        samples = len(self.samples)
+        contig, pos, ref = (
+            column.repeat(samples) if samples > 1 else column.copy()
+            for column in (self.contig, self.pos, self.ref.view(np.uint8))
+        )
+        return {
+            "chrom": Coded(contig, self.contigs),
+            "pos": pos,
+            "ref": Coded(ref, CHARACTERS),
+            "sample": Coded(np.tile(np.arange(samples, dtype=np.int32), len(self)), self.samples),
+            "depth": self.depth.reshape(-1),
+        }

@@ -24,8 +24,7 @@ from pileup._sources.alignment_formats import format_of
 from pileup._sources.opening import is_regular_file, open_source, split_path
 from pileup._tables import frames
 from pileup._tables.columns import Coded
-from pileup._tables.libraries import require
-from pileup._tables.optional_types import dask, pandas
+from pileup._tables.libraries import dask, pandas, require
 
 _Path: TypeAlias = str | os.PathLike[str]
 

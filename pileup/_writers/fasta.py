@@ -13,7 +13,7 @@ from pileup._analysis.consensus.layout import SequencePiece
 from pileup._buffers.spool import Spool
 from pileup._errors import encode
 from pileup._select.regions import Region
-from pileup._writers.header_names import header_name, header_names
+from pileup._writers.headers import header_name, header_names
 from pileup._writers.rows import LINE_LENGTH, format_contigs
 
 _REPEATS_AT_ONCE = 2**12

@@ -23,8 +23,7 @@ from pileup._options import Options, ReadOptions, check_fraction
 from pileup._pickles import public
 from pileup._scan.input import Source
 from pileup._scan.reading import Reading
-from pileup._tables.libraries import require
-from pileup._tables.optional_types import matplotlib
+from pileup._tables.libraries import matplotlib, require
 from pileup._writers.output import output_path
 from pileup._writers.picture_panel import (
     COLOURS,

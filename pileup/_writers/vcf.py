@@ -1,4 +1,4 @@
-"""Write variants as VCF 4.2."""
+"""Write variants, and the reads of known alleles, as VCF 4.2."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from contextlib import closing
 from dataclasses import replace
 from typing import BinaryIO
 
+from pileup._analysis.alleles.batches import AlleleBatches
 from pileup._analysis.genome.extent import ContigLengths, Extent
 from pileup._analysis.genome.indel_lines import indel_lines_of
 from pileup._analysis.variants.functions import BlockVariants, variants_by_block
@@ -22,8 +23,8 @@ from pileup._buffers.spool import Spool
 from pileup._errors import encode
 from pileup._options import Options
 from pileup._scan.reading import Reading, Scanned
-from pileup._writers.rows import format_records
-from pileup._writers.vcf_header import contig_name, contig_names, format_header
+from pileup._writers.headers import contig_name, contig_names, format_header
+from pileup._writers.rows import format_depths, format_records
 
 _FILTER_COLUMNS = [";".join(names) or "PASS" for names in FILTER_NAMES]
 _SAMPLE_FIELDS = {
@@ -164,3 +165,29 @@ def _fractions(sample: VariantSample) -> str:
 
 def _numbers(values: Iterable[int | None], separator: str = ",") -> str:
     return separator.join(["." if value is None else str(value) for value in values])
+
+
+def write_allele_vcf(
+    output: BinaryIO,
+    counting: AlleleBatches,
+    reading: Reading,
+    counts_molecules: bool,
+    header: bool = True,
+) -> None:
+    """Write a record for each one given. The query must have sorted them."""
+    empty, lengths = counting.empty(), reading.lengths or {}
+    if header:
+        unit = "Molecules" if counts_molecules else "Reads"
+        fields = {
+            "AD": ("R", "Integer", f"{unit} of each allele"),
+            "ADF": ("R", "Integer", f"{unit} of each allele on the forward strand"),
+            "ADR": ("R", "Integer", f"{unit} of each allele on the reverse strand"),
+            "DP": ("1", "Integer", f"{unit} that show an allele, whether it is listed or not"),
+        }
+        contigs = {name: lengths.get(name) for name in (*lengths, *empty.contigs)}
+        output.write(format_header(contigs, empty.samples, [], fields))
+    names = contig_names(empty.contigs)
+    start = 0
+    for batch in counting.batches(reading):
+        output.write(format_depths(batch, names, counting.anchor_bases(batch, start, reading)))
+        start += len(batch)

@@ -3,6 +3,5 @@
 program, pysam_main  which samtools, and its environment
 fork_server          a quick way to start the one inside pysam
 children             starting, checking and ending its processes
-reference_files      the reference in a form that it can open
-decoding             its commands, and their output as a stream
+decoding             its commands, the reference for them, and their output as a stream
 """

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import io
 import os
+import shutil
+import subprocess
 import sys
+import tempfile
 import threading
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 
 from pileup._alignments.htslib.children import Child, Children, nameless_file
-from pileup._alignments.htslib.reference_files import path_for_htslib
 from pileup._errors import PileupError
 from pileup._sources import bgzf
 from pileup._sources.native import fill_from_pipe
@@ -23,6 +25,8 @@ _READ_SIZE = 2**16
 _PATIENCE_SECONDS = 0.1
 _STANDARD_INPUT = "/dev/fd/0"
 _VIEW = ("view", "-u", "--no-PG")
+# Its input ends when this process does, however that happens.
+_REMOVE_AT_THE_END = "import shutil, sys; sys.stdin.buffer.read(); shutil.rmtree(sys.argv[1], True)"
 
 
 class Htslib:
@@ -171,3 +175,43 @@ def check_cram_end(top: bytes, end: bytes) -> None:
 
 def _truncated(format: str) -> PileupError:
     return PileupError(f"the {format} file is truncated: its EOF marker is absent")
+
+
+def path_for_htslib(reference: Reference, stack: ExitStack) -> str:
+    """Give a path with its indexes beside it. `stack` removes whatever had to be made."""
+    path = reference.path and os.path.join(os.getcwd(), reference.path)
+    # In one of samtools' options, the name must not look like more than a name.
+    if path and reference.has_indexes and not any(mark in path for mark in ("##idx##", ",", "\\")):
+        return path
+    link = os.path.join(_temporary_folder(stack), "reference.fa")
+    with suppress(OSError):  # Windows allows links only to some users.
+        if path:
+            os.symlink(path, link)
+    if not os.path.lexists(link):
+        with open(link, "wb") as copy:
+            copy.writelines(piece for _, piece in reference.file.texts_from(0))
+    for suffix, content in reference.indexes().items():
+        with open(link + suffix, "wb") as index:
+            index.write(content)
+    return link
+
+
+def _temporary_folder(stack: ExitStack) -> str:
+    folder = tempfile.mkdtemp(prefix="pileup-")
+    owner = os.getpid()
+    remover = subprocess.Popen(
+        [sys.executable, "-I", "-S", "-c", _REMOVE_AT_THE_END, folder],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,
+    )
+
+    @stack.callback
+    def remove() -> None:
+        if os.getpid() == owner:
+            shutil.rmtree(folder, ignore_errors=True)
+            remover.kill()
+            remover.communicate()
+
+    return folder

@@ -15,8 +15,7 @@ from pileup._counts.grouped import Group, group_column
 from pileup._errors import decode
 from pileup._pickles import public
 from pileup._tables.columns import Coded, Column, Nullable, Texts
-from pileup._tables.optional_types import pandas, polars, pyarrow
-from pileup._tables.result import Result
+from pileup._tables.result import Result, StrandFrames
 from pileup._tables.selecting import rows_owned_by
 
 _COUNT_NAMES = ("ref_count", "alt_count", "other_count")
@@ -73,7 +72,7 @@ class VariantRecords(NamedTuple):
 
 @public
 @dataclass(eq=False, repr=False, kw_only=True)
-class AlleleDepths(Result):
+class AlleleDepths(Result, StrandFrames):
     """The reads of n ALT alleles in s samples, in the order of the sites. ``len()`` is n.
 
     A record with several ALT alleles has an entry for each. Read with `by`, the counts are sparse:
@@ -147,24 +146,6 @@ class AlleleDepths(Result):
     def other_count(self) -> NDArray[np.int32]:
         """int32 (n, s), or (m): the reads that show a third allele, such as another ALT."""
         return self._both_strands(2)
-
-    def to_pandas(self, strands: bool = False) -> pandas.DataFrame:
-        """Give the table that ``pileup alleles`` prints, as a pandas DataFrame."""
-        from pileup._tables import frames
-
-        return frames.to_pandas(self._columns(strands))
-
-    def to_polars(self, strands: bool = False) -> polars.DataFrame:
-        """Give the table that ``pileup alleles`` prints, as a polars DataFrame."""
-        from pileup._tables import frames
-
-        return frames.to_polars(self._columns(strands))
-
-    def to_arrow(self, strands: bool = False) -> pyarrow.Table:
-        """Give the table that ``pileup alleles`` prints, as a pyarrow Table."""
-        from pileup._tables import frames
-
-        return frames.to_arrow(self._columns(strands))
 
     @property
     def _records(self) -> VariantRecords:

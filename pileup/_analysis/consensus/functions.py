@@ -16,7 +16,6 @@ from pileup._analysis.consensus.rule import APPLIED_INDEL, ConsensusCalls, Conse
 from pileup._analysis.events.calling import BlockConsensusCaller, EventFinder, consensus_letters
 from pileup._analysis.events.low_depths import LowDepthCheck
 from pileup._analysis.events.stream import decided_blocks, options_for_events
-from pileup._analysis.genome.depths import depths
 from pileup._analysis.genome.extent import ContigLengths, Extent
 from pileup._analysis.genome.indel_lines import IndelLine
 from pileup._analysis.genome.order import SortedReading
@@ -25,7 +24,7 @@ from pileup._options import Options, ReadOptions
 from pileup._pickles import public
 from pileup._scan.input import Source
 from pileup._scan.reading import Reading, Scanned
-from pileup._scan.walk import Sites
+from pileup._scan.walk import Sites, depths
 
 _HIGHEST_QUALITY = 93
 _LETTERS_PER_BATCH = 2**17

@@ -13,7 +13,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pileup._analysis.coverage.intervals import IntervalBuilder
-from pileup._analysis.genome.depths import depths
 from pileup._analysis.genome.extent import ContigLengths, Extent
 from pileup._analysis.genome.order import Order, SortedReading
 from pileup._analysis.genome.overhangs import warn_of_overhang
@@ -25,7 +24,7 @@ from pileup._pickles import public
 from pileup._scan.block_counts import BlockCounts
 from pileup._scan.input import Source
 from pileup._scan.reading import Reading, Scanned
-from pileup._scan.walk import Sites
+from pileup._scan.walk import Sites, depths
 
 if TYPE_CHECKING:
     from pileup._alignments.engine import ReadWindow

@@ -8,10 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pileup._analysis.genome.depths import depths, variant_candidates
 from pileup._errors import printable, warn
 from pileup._scan.reading import Reading, Scanned
-from pileup._scan.walk import Sites
+from pileup._scan.walk import Sites, depths, variant_candidates
 
 KINDS = ("A", "C", "G", "T", "insertion", "deletion")
 # The last axis of a bin's values: the highest depth, the sum of depths, how much of that sum is

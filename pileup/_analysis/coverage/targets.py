@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from pileup._analysis.coverage.functions import CoverageRule, by_contig, coverage_rows
 from pileup._analysis.coverage.intervals import TargetDepths, TargetListBuilder
 from pileup._errors import UsageError, decode, encode, plural, printable, quote, warn
+from pileup._notebook import SHOWN_ROWS
 from pileup._options import Options, ReadOptions, Targets, check_range
 from pileup._pickles import public
 from pileup._scan.input import Source
@@ -25,14 +26,14 @@ from pileup._select.regions import Intervals
 from pileup._select.selection import Selection
 from pileup._select.targets import PreparedTargets, named_targets, unescaped_name
 from pileup._tables.columns import Coded, Column, Texts
-from pileup._tables.optional_types import pandas, polars, pyarrow
+from pileup._tables.result import Frames, columns_as_html
 
 THRESHOLDS = (1, 10, 30)
 
 
 @public
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class TargetCoverage:
+class TargetCoverage(Frames):
     """The depth of s samples over n targets, in the order of their list. ``len()`` is n.
 
     Attributes:
@@ -79,31 +80,11 @@ class TargetCoverage:
         edges = pairwise(self._name_offsets.tolist())
         return np.array([decode(self._names[a:b]) for a, b in edges], dtype=object)
 
-    def to_pandas(self) -> pandas.DataFrame:
-        """Give the table that ``pileup coverage --per-target`` prints, as a pandas DataFrame."""
-        from pileup._tables import frames
-
-        return frames.to_pandas(self._columns())
-
-    def to_polars(self) -> polars.DataFrame:
-        """Give the table that ``pileup coverage --per-target`` prints, as a polars DataFrame."""
-        from pileup._tables import frames
-
-        return frames.to_polars(self._columns())
-
-    def to_arrow(self) -> pyarrow.Table:
-        """Give the table that ``pileup coverage --per-target`` prints, as a pyarrow Table."""
-        from pileup._tables import frames
-
-        return frames.to_arrow(self._columns())
-
     def __arrow_c_stream__(self, requested_schema: object = None) -> object:
         """Offer the table to DuckDB, polars and others, by the Arrow stream protocol."""
         return self.to_arrow().__arrow_c_stream__(requested_schema)
 
     def _repr_html_(self) -> str:
-        from pileup._notebook import SHOWN_ROWS
-        from pileup._tables.preview import columns_as_html
 
         return columns_as_html(repr(self)[1:-1], self._columns(SHOWN_ROWS + 1))
 

@@ -16,8 +16,9 @@ from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.stdlib cimport llabs, qsort
 from libc.string cimport memcmp, memcpy, memmove, memset
 
-from pileup._analysis.genome.depths cimport (
-    allele_of_reference, base_calls, deletions_of, depth_of, insertions_of
+from pileup._scan.walk cimport (
+    Sites, Walk, advance, allele_of_reference, base_calls, both_strands, deletions_of, depth_of,
+    forward_counts, has_marks, insertions_of,
 )
 from pileup._buffers.buffer cimport Arena, Buffer, IndelObservation, allocate
 from pileup._core cimport (
@@ -25,7 +26,6 @@ from pileup._core cimport (
 )
 from pileup._lines cimport LineParser, Span, word_at
 from pileup._scan.scanner cimport ListedCall, Lister, Listing, lister_for
-from pileup._scan.walk cimport Sites, Walk, advance, both_strands, forward_counts, has_marks
 
 cdef const char* LETTERS = "ACGTN"
 

@@ -11,10 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pileup._pickles import public
-from pileup._tables.batch import CHARACTERS
 from pileup._tables.columns import Coded, Column
-from pileup._tables.optional_types import pandas, polars, pyarrow
-from pileup._tables.result import Result
+from pileup._tables.result import CHARACTERS, Frames, Result
 
 # In the order of bedMethyl's last seven columns.
 COUNTS = ("modified", "canonical", "other_modified", "deleted", "failed", "different", "no_call")
@@ -22,7 +20,7 @@ COUNTS = ("modified", "canonical", "other_modified", "deleted", "failed", "diffe
 
 @public
 @dataclass(eq=False, repr=False, kw_only=True)
-class Methylation(Result):
+class Methylation(Result, Frames):
     """The n rows of a bedMethyl table: one for each site, sample, strand and modification.
 
     A row has at least one valid call. ``len()`` is n. Index it with a mask, a slice or row numbers
@@ -105,24 +103,6 @@ class Methylation(Result):
 
     def __repr__(self) -> str:
         return re.sub(r"\bsite", "row", super().__repr__(), count=1)
-
-    def to_pandas(self) -> pandas.DataFrame:
-        """Give the rows as a pandas DataFrame."""
-        from pileup._tables import frames
-
-        return frames.to_pandas(self._columns())
-
-    def to_polars(self) -> polars.DataFrame:
-        """Give the rows as a polars DataFrame."""
-        from pileup._tables import frames
-
-        return frames.to_polars(self._columns())
-
-    def to_arrow(self) -> pyarrow.Table:
-        """Give the rows as a pyarrow Table."""
-        from pileup._tables import frames
-
-        return frames.to_arrow(self._columns())
 
     def _columns(self) -> dict[str, Column]:
         return {

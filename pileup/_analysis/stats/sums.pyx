@@ -5,12 +5,12 @@ import numpy as np
 from libc.stdint cimport int32_t, int64_t, uint32_t
 from libc.string cimport memcpy, memset
 
-from pileup._analysis.genome.depths cimport (
-    allele_of_reference, base_calls, deletions_of, depth_of, insertions_of,
+from pileup._scan.walk cimport (
+    Sites, allele_of_reference, base_calls, both_strands, deletions_of, depth_of, forward_counts,
+    insertions_of,
 )
 from pileup._buffers.buffer cimport Buffer
 from pileup._core cimport ALLELE_COUNT, ALLELE_N
-from pileup._scan.walk cimport Sites, both_strands, forward_counts
 
 # The sums of calls. The first 16 are those of A, C, G and T, by reference base and base read.
 cdef enum:

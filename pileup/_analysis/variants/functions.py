@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from pileup._analysis.events.calling import EventFinder, VariantCaller
 from pileup._analysis.events.low_depths import LowDepthCheck
 from pileup._analysis.events.stream import decided_blocks, options_for_events
-from pileup._analysis.genome.depths import variant_candidates
 from pileup._analysis.genome.extent import Extent
 from pileup._analysis.genome.reference import ReferenceBases, ReferenceCheck
 from pileup._analysis.variants.legacy import legacy_variants
@@ -21,7 +20,7 @@ from pileup._options import Options, ReadOptions
 from pileup._pickles import public
 from pileup._scan.input import Source
 from pileup._scan.reading import Reading
-from pileup._scan.walk import Sites
+from pileup._scan.walk import Sites, variant_candidates
 
 T = TypeVar("T")
 # A legacy file's own calls are objects from the start.

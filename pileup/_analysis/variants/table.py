@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple, TypeAlias, TypeVar, Unpack
 
 from pileup._analysis.events.stream import options_for_events
@@ -12,7 +12,7 @@ from pileup._analysis.variants.codons import CodonChange, CodonFinder
 from pileup._analysis.variants.functions import BlockVariants, variants_by_block
 from pileup._analysis.variants.gff import read_gff
 from pileup._analysis.variants.result import TABLE_ROW, PackedVariants, Thresholds
-from pileup._errors import PileupError, UsageError
+from pileup._errors import PileupError, UsageError, encode
 from pileup._options import Options, ReadOptions
 from pileup._pickles import public
 from pileup._scan.input import Source
@@ -159,3 +159,27 @@ def _rows_of(found: PackedVariants, codons: CodonFinder | None) -> Iterator[Vari
         allele = chrom, pos, chr(ref), alt, *counts, counts[3] / depth, depth, p_value, not filters
         for change in changes or _NO_CDS:
             yield VariantRow._make((*allele, *change, sites.samples[sample]))
+
+
+def table_text(
+    reading: Reading,
+    thresholds: Thresholds,
+    gff: GffPath | None,
+    lengths: ContigLengths | None,
+    header: bool,
+) -> Iterator[bytes]:
+    """Give the text in pieces. The column SAMPLE is there only if there are several."""
+    names = VariantRow._fields[: None if len(reading.layout.samples) > 1 else -1]
+    form = "%s\t" * 10 + "%.6g\t%s\t%.6g" + "\t%s" * (len(names) - 13) + "\n"
+
+    def line_of(row: VariantRow) -> str:
+        rest = ["NA" if value is None else value for value in row[14 : len(names)]]
+        return form % (*row[:13], "TRUE" if row.PASS else "FALSE", *rest)
+
+    def text_of(rows: Iterable[VariantRow]) -> bytes:
+        return encode("".join(map(line_of, rows)))
+
+    blocks = rows_by_block(reading, thresholds, gff, lengths, text_of)
+    if header:
+        yield encode("\t".join(names) + "\n")
+    yield from blocks

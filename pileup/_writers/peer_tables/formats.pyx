@@ -18,7 +18,6 @@ from pileup._scan.walk cimport Sites, Walk, advance, both_strands, forward_count
 cdef const uint8_t* BASES = b"ACGT"
 
 include "indels.pxi"
-include "acgt.pxi"
+include "base_counts.pxi"
 include "iarc.pxi"
-include "sync.pxi"
 include "varscan.pxi"

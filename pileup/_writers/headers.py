@@ -1,4 +1,4 @@
-"""The header of a VCF 4.2 file, and the names that its contigs may have."""
+"""The header of a VCF 4.2 file, and names made fit for the headers of VCF and FASTA."""
 
 from __future__ import annotations
 
@@ -7,7 +7,6 @@ from functools import lru_cache
 
 from pileup import __version__
 from pileup._errors import encode, quote, warn
-from pileup._writers.header_names import header_name, header_names
 
 _NOT_IN_CONTIG_NAMES = "\\,\"`'()[]{}<>"
 _NOT_FIRST_IN_CONTIG_NAMES = "#*="
@@ -50,3 +49,26 @@ def contig_name(name: str) -> str:
     """Percent-encode what VCF does not allow."""
     first = header_name(name[:1], _NOT_IN_CONTIG_NAMES + _NOT_FIRST_IN_CONTIG_NAMES)
     return first + header_name(name[1:], _NOT_IN_CONTIG_NAMES)
+
+
+def header_name(name: str, forbidden: str = "") -> str:
+    """Percent-encode white space, control characters and `forbidden`. Other bytes stay."""
+    return "".join(
+        "".join(f"%{byte:02X}" for byte in encode(character))
+        if character in forbidden or not _is_visible(character)
+        else character
+        for character in name
+    )
+
+
+def header_names(names: Sequence[str], forbidden: str = "") -> Sequence[str]:
+    """Do so for many names, of which usually none needs it."""
+    characters = "".join(set("".join(names)))
+    if header_name(characters, forbidden) == characters:
+        return names
+    return [header_name(name, forbidden) for name in names]
+
+
+def _is_visible(character: str) -> bool:
+    is_legacy_byte = "\udc80" <= character <= "\udcff"
+    return is_legacy_byte or (character.isprintable() and character != " ")

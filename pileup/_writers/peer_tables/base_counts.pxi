@@ -1,4 +1,5 @@
-# The table of `sequenza-utils pileup2acgt`.
+# The tables that hold only counts of bases: that of `sequenza-utils pileup2acgt`, and
+# PoPoolation2's sync format.
 
 ACGT_HEADER = b"chr\tn_base\tref_base\tread.depth\tA\tC\tG\tT\tstrand\n"
 
@@ -40,3 +41,25 @@ cdef void take_back(int32_t* counts, Walk* walk, bint starts, bint ends) noexcep
     while has_marks(walk) and advance(walk):
         if walk.passes and ((starts and walk.call.is_start) or (ends and walk.call.is_end)):
             counts[walk.call.is_reverse * ALLELE_COUNT + walk.call.allele] -= 1
+
+
+def format_sync(Sites sites not None):
+    """Return a row for every site, with `A:T:C:G:N:deletion` for each sample."""
+    cdef Buffer text = Buffer()
+    cdef Py_ssize_t site, sample
+    cdef const int32_t* counts
+    cdef uint8_t* out
+    with nogil:
+        text.reserve(sites.count * (24 + 16 * sites.sample_count))
+        for site in range(sites.count):
+            out = sites.start_row(text, site, sites.ref[site], 6 * sites.sample_count)
+            for sample in range(sites.sample_count):
+                counts = forward_counts(sites, site, sample)
+                out = put_field(out, both_strands(counts, ALLELE_A))
+                out = put_number(put_byte(out, c":"), both_strands(counts, ALLELE_T))
+                out = put_number(put_byte(out, c":"), both_strands(counts, ALLELE_C))
+                out = put_number(put_byte(out, c":"), both_strands(counts, ALLELE_G))
+                out = put_number(put_byte(out, c":"), both_strands(counts, ALLELE_N))
+                out = put_number(put_byte(out, c":"), both_strands(counts, ALLELE_GAP))
+            text.size = put_byte(out, c"\n") - text.data
+    return text.take()

@@ -1,11 +1,4 @@
-"""One pass over the counts of a block, for each analysis. All share `depth_of`."""
-
-import numpy as np
-
-from libc.stdint cimport int32_t, int64_t, uint8_t
-
-from pileup._core cimport ALLELE_GAP, ALLELE_SKIP, upper_case
-from pileup._scan.walk cimport Sites, Walk, advance_to_marked, both_strands, forward_counts
+# One pass over the counts of a block, for each analysis. All share `depth_of`.
 
 
 def depths(Sites sites not None, bint gaps=True, bint skips=False):
