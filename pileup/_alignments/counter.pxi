@@ -13,7 +13,7 @@ cdef extern from "counter.h" nogil:
     enum:
         ALLELE_COUNT
 
-    ctypedef struct Items "Buffer":
+    ctypedef struct Items "ByteBuffer":
         uint8_t* data
         size_t size
 
@@ -42,7 +42,7 @@ cdef extern from "counter.h" nogil:
 
     ctypedef struct CounterWriter "Writer":
         c.Fault fault
-        c.Reference reference, deleted_reference
+        c.ContigSlice reference, deleted_reference
         Items values, value_edges
         bint needs_values
 

@@ -12,7 +12,7 @@ cdef extern from "depth.h" nogil:
         int64_t* last
         int32_t* depth
 
-    ctypedef struct DepthContigs "Buffer":
+    ctypedef struct DepthContigs "ByteBuffer":
         uint8_t* data
         size_t size
 

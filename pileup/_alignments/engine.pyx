@@ -29,7 +29,7 @@ cdef class Stage:
     cdef Settings settings
     cdef object callback_error
 
-    cdef void supply_reference(self, c.Reference* reference) noexcept:
+    cdef void supply_reference(self, c.ContigSlice* reference) noexcept:
         reference.fetch, reference.poll, reference.owner = fetch_reference, poll, <void*>self
 
     cdef object error_of(self, const c.Fault* fault, previous=None):
@@ -39,8 +39,8 @@ cdef class Stage:
         if fault.kind == c.OUT_OF_MEMORY:
             return MemoryError()
         if fault.kind == c.REFERENCE_LACKS_SITE:
-            return self.settings.reference.lack_at(fault.place)
-        read = describe(self.settings, fault.read_name, fault.place)
+            return self.settings.reference.lack_at(fault.pos)
+        read = describe(self.settings, fault.read_name, fault.pos)
         if fault.cause == NULL:
             return out_of_order(read, previous)
         if previous and not fault.read_name[0]:

@@ -21,13 +21,13 @@ cdef extern from "kernel.h" nogil:
         FaultKind kind
         const char* cause
         char read_name[256]
-        GenomePos place
+        GenomePos pos
         int32_t sample
 
-    ctypedef struct Bytes "Buffer":
+    ctypedef struct Bytes "ByteBuffer":
         pass
 
-    ctypedef struct Names:
+    ctypedef struct NameList:
         const uint8_t* text
         const int64_t* edges
         int32_t count
@@ -37,7 +37,7 @@ cdef extern from "kernel.h" nogil:
         const GenomePos* stops
         size_t count
 
-    ctypedef struct ExtraColumn:
+    ctypedef struct OutputColumn:
         pass
 
     ctypedef struct EngineKernel:
@@ -45,7 +45,7 @@ cdef extern from "kernel.h" nogil:
 
     ctypedef struct CSettings "Settings":
         int position_bits
-        Names contigs
+        NameList contigs
         const int64_t* lengths
         const int64_t* reference_lengths
         uint8_t* has_reads
@@ -56,7 +56,7 @@ cdef extern from "kernel.h" nogil:
         int64_t longest_primer
         int32_t sample_count
         bint counts_groups
-        const ExtraColumn* columns
+        const OutputColumn* columns
         int32_t column_count
         const EngineKernel* kernel
 
@@ -64,13 +64,13 @@ cdef extern from "kernel.h" nogil:
         bint is_sam
         int32_t contig_count
         const int32_t* contig_indexes
-        Names sorted_contigs
+        NameList sorted_contigs
         const int32_t* contig_numbers
-        Names read_groups
+        NameList read_groups
         const int32_t* group_samples
         int32_t other_sample
 
-    ctypedef struct Reference:
+    ctypedef struct ContigSlice:
         int (*fetch)(void*, int32_t, int64_t, int64_t, uint8_t*) noexcept nogil
         int (*poll)(void*) noexcept nogil
         void* owner
@@ -88,7 +88,7 @@ cdef extern from "kernel.h" nogil:
     ctypedef struct CRecordDecoder "RecordDecoder":
         Fault fault
         const CSettings* settings
-        Reference reference
+        ContigSlice reference
 
     ctypedef struct FilterCounts:
         int64_t reasons[FILTER_REASON_COUNT]
@@ -123,7 +123,7 @@ cdef extern from "kernel.h" nogil:
         Fault fault
         const CSettings* settings
         Output output
-        Reference reference, deleted_reference
+        ContigSlice reference, deleted_reference
 
     ctypedef enum CQueueStatus "QueueStatus":
         FAILED

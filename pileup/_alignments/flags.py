@@ -102,12 +102,12 @@ class Rules(NamedTuple):
 
 
 def field_column(name: str) -> bytes:
-    """Give the ExtraColumn of settings.h for "mq", "bp", "bp5" or a field such as "QNAME"."""
+    """Give the OutputColumn of settings.h for "mq", "bp", "bp5" or a field such as "QNAME"."""
     return bytes([ColumnKind[name.upper()]]) + b",  "
 
 
 def tag_column(tag: str, separator: bytes) -> bytes:
-    """Give the ExtraColumn of a tag, or of a column such as FRAGMENT_COLUMN."""
+    """Give the OutputColumn of a tag, or of a column such as FRAGMENT_COLUMN."""
     return bytes([ColumnKind[_OWN_COLUMNS.get(tag, "TAG")]]) + separator + encode(tag)[:2]
 
 

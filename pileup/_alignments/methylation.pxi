@@ -2,11 +2,11 @@
 
 
 cdef extern from "methylation.h" nogil:
-    ctypedef struct MethylationBuffer "Buffer":
+    ctypedef struct MethylationBuffer "ByteBuffer":
         uint8_t* data
         size_t size
 
-    ctypedef struct Motif:
+    ctypedef struct MotifPattern:
         pass
 
     ctypedef struct GroupName:
@@ -17,7 +17,7 @@ cdef extern from "methylation.h" nogil:
         c.CWriter writer
         bint is_bisulfite
         int32_t min_probability, group_column
-        const Motif* motifs
+        const MotifPattern* motifs
         size_t motif_count
         c.Ranges own_sites
         MethylationBuffer rows, groups, totals
@@ -52,7 +52,8 @@ cdef class MethylationCounter(Stage):
             bytes([len(letters), offset]) + letters.encode().ljust(LONGEST_MOTIF)
             for letters, offset in motifs
         ])
-        counter.motifs, counter.motif_count = <const Motif*>lend(self.owners, packed), len(motifs)
+        counter.motifs = <const MotifPattern*>lend(self.owners, packed)
+        counter.motif_count = len(motifs)
         counter.is_bisulfite, counter.group_column = is_bisulfite, group_column
         counter.min_probability = -(-512 * min_probability // 1)
         counter.own_sites = settings.values.wanted

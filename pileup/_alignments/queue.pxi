@@ -82,9 +82,9 @@ cdef class ReadQueue(Stage):
         self.batches[self.queue.turn].append(batch)
         self.release_batches(self.queue.turn)
 
-    def skip_to(self, c.GenomePos place):
+    def skip_to(self, c.GenomePos pos):
         cdef c.FileQueue* file = self.waiting_file()
-        file.complete_to = max(file.complete_to, place)
+        file.complete_to = max(file.complete_to, pos)
 
     def note_seek(self, c.GenomePos complete_from, bint is_backwards):
         c.note_seek(self.waiting_file(), complete_from, is_backwards)

@@ -4,11 +4,11 @@ cdef extern from "records.h" nogil:
     enum:
         EVERY_RECORD
 
-    ctypedef struct RecordBytes "Buffer":
+    ctypedef struct RecordBytes "ByteBuffer":
         uint8_t* data
         size_t size
 
-    ctypedef struct RecordModification "Modification":
+    ctypedef struct RecordModification "ReadModification":
         unsigned index
         int code, probability, strand, base
 
@@ -44,8 +44,8 @@ cdef object record_error(const c.Fault* fault, contig=None):
     if fault.kind == c.OUT_OF_MEMORY:
         return MemoryError()
     read = f"the read {quote(<bytes>fault.read_name)}" if fault.read_name[0] else "a read"
-    if contig is not None and fault.place >= 0:
-        read += f" at {contig}:{fault.place + 1}"
+    if contig is not None and fault.pos >= 0:
+        read += f" at {contig}:{fault.pos + 1}"
     if fault.cause == NULL:
         return out_of_order(read, "one that starts later")
     return PileupError(f"{read} {fault.cause.decode()}")

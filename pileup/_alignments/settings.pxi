@@ -30,11 +30,11 @@ cdef const void* lend(list owners, values) except? NULL:
     return &view[0] if view.shape[0] else NULL
 
 
-cdef c.Names lend_names(list owners, names) except *:
+cdef c.NameList lend_names(list owners, names) except *:
     # Names are copied in whole vectors.
     text = b"".join(names) + bytes(<int>c.SLACK)
     edges = array("q", accumulate(map(len, names), initial=0))
-    return c.Names(
+    return c.NameList(
         <const uint8_t*>lend(owners, text), <const int64_t*>lend(owners, edges), len(names)
     )
 
@@ -80,7 +80,7 @@ cdef class Settings:
             values.right_primers = lend_ranges(owners, primers.right)
             values.longest_primer = primers.longest
         values.sample_count = sample_count
-        values.columns = <const c.ExtraColumn*>lend(owners, b"".join(rules.columns))
+        values.columns = <const c.OutputColumn*>lend(owners, b"".join(rules.columns))
         values.column_count = len(rules.columns)
         values.kernel = c.find_kernel(kernel.encode())
 

@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from pileup._detect.shapes import Shape
+from pileup._detect.shapes import LineShape
 from pileup._layout import NUMBER_LISTS, Quirks
 
 _NUMBERS = re.compile(rb"[-0-9,]+")
@@ -17,7 +17,7 @@ _ENOUGH_VALUES = 20
 _SEPARATORS = re.compile(rb"[,;|]")
 
 
-def name_columns(shape: Shape, blocks: list[list[bytes]]) -> tuple[str, ...]:
+def name_columns(shape: LineShape, blocks: list[list[bytes]]) -> tuple[str, ...]:
     """Name the columns whose kind shows in `blocks`, which are samples with reads."""
     if shape.dialect == "maq":
         return ("mq", "cycle")[not shape.has_qualities :][: shape.extras]

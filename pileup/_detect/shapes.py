@@ -20,7 +20,7 @@ _NO_QUIRKS = Quirks()
 _WIDEST_BLOCK = 256
 
 
-class Shape(NamedTuple):
+class LineShape(NamedTuple):
     """A layout without its names. A block is the fields of one sample."""
 
     dialect: Dialect = "samtools"
@@ -66,14 +66,14 @@ def could_be_title(fields: list[bytes]) -> bool:
     return not any(_holds_reads(fields, start, _NO_QUIRKS) for start in range(_WIDEST_BLOCK))
 
 
-def fitting_shapes(fields: list[bytes], quirks: Quirks) -> list[Shape]:
+def fitting_shapes(fields: list[bytes], quirks: Quirks) -> list[LineShape]:
     """List the shapes under which a site line is sound. There is none if it is damaged."""
     if len(fields) < 5:
         return []
     if _is_consensus(fields):
         return list(_single_sample_shapes("consensus", fields[7:], quirks))
     if not fields[3].isdigit():
-        return [Shape("gatk")] if _is_gatk(fields) else []
+        return [LineShape("gatk")] if _is_gatk(fields) else []
     if fields[4].startswith(b"@"):
         return _maq_shapes(fields[3:])
     blocks = fields[3:]
@@ -83,23 +83,23 @@ def fitting_shapes(fields: list[bytes], quirks: Quirks) -> list[Shape]:
     return shapes
 
 
-def likeliest_shape(fields: list[bytes], quirks: Quirks) -> Shape:
+def likeliest_shape(fields: list[bytes], quirks: Quirks) -> LineShape:
     """Pick the shape under which a damaged line gives the clearest error."""
     if _is_consensus(fields) or (len(fields) >= 10 and fields[3].isalpha() and fields[4].isdigit()):
-        return Shape("consensus", extras=max(_filled_length(fields) - 10, 0))
+        return LineShape("consensus", extras=max(_filled_length(fields) - 10, 0))
     blocks = fields[3:]
     if len(blocks) > 1 and blocks[1].startswith(b"@"):
         return _maq_shapes(blocks)[0]
     if len(blocks) > 1 and blocks[0].isalpha() and blocks[1][:1] not in _SURE_STARTS:
-        return Shape("gatk")
+        return LineShape("gatk")
     depth = _depth(blocks[0])
     for width in range(3, min(len(blocks), _WIDEST_BLOCK)):
         if _starts_sample(blocks, width, depth, quirks):
-            return Shape(samples=max((len(blocks) + 1) // width, 2), extras=width - 3)
-    return Shape(extras=max(_filled_length(blocks) - 3, 0), has_qualities=len(blocks) != 2)
+            return LineShape(samples=max((len(blocks) + 1) // width, 2), extras=width - 3)
+    return LineShape(extras=max(_filled_length(blocks) - 3, 0), has_qualities=len(blocks) != 2)
 
 
-def split_blocks(fields: list[bytes], shape: Shape) -> Iterator[list[bytes]]:
+def split_blocks(fields: list[bytes], shape: LineShape) -> Iterator[list[bytes]]:
     """Cut a line into its samples' fields."""
     start = shape.first_block
     while start < len(fields):
@@ -138,9 +138,9 @@ def _are_spelled_out(bases: bytes, qualities: bytes) -> bool:
     return 0 < len(bases) == len(qualities) and not bases.strip(_CODES)
 
 
-def _maq_shapes(block: list[bytes]) -> list[Shape]:
+def _maq_shapes(block: list[bytes]) -> list[LineShape]:
     marked = sum(field.startswith(b"@") for field in block[1:4])
-    shape = Shape("maq", extras=int(marked == 3), has_qualities=marked > 1)
+    shape = LineShape("maq", extras=int(marked == 3), has_qualities=marked > 1)
     with_cycles = shape._replace(extras=shape.extras + 1)
     if len(block) <= shape.width:
         return [shape]
@@ -149,13 +149,15 @@ def _maq_shapes(block: list[bytes]) -> list[Shape]:
     return [shape, with_cycles] if block[0] == b"0" else [shape]
 
 
-def _single_sample_shapes(dialect: Dialect, block: list[bytes], quirks: Quirks) -> Iterator[Shape]:
+def _single_sample_shapes(
+    dialect: Dialect, block: list[bytes], quirks: Quirks
+) -> Iterator[LineShape]:
     filled = _filled_length(block)
     if not _is_block(block, 0, quirks):
         if filled <= 2 and _is_bare_block(block, 0, quirks):
             if block[0] == b"0":  # Its qualities may have been trimmed away.
-                yield Shape(dialect)
-            yield Shape(dialect, has_qualities=False)
+                yield LineShape(dialect)
+            yield LineShape(dialect, has_qualities=False)
         return
     if _hides_sample(block, quirks):
         return
@@ -165,14 +167,14 @@ def _single_sample_shapes(dialect: Dialect, block: list[bytes], quirks: Quirks) 
     while widest < min(len(block), _WIDEST_BLOCK) and depth <= len(block[widest]):
         widest += 1
     for width in range(narrowest, widest + 1):
-        yield Shape(dialect, extras=width - 3)
+        yield LineShape(dialect, extras=width - 3)
 
 
-def _multiple_sample_shapes(blocks: list[bytes], quirks: Quirks) -> Iterator[Shape]:
+def _multiple_sample_shapes(blocks: list[bytes], quirks: Quirks) -> Iterator[LineShape]:
     filled = _filled_length(blocks)
     if not _is_block(blocks, 0, quirks):
         if all(_is_bare_block(blocks, start, quirks) for start in range(0, filled, 2)):
-            yield Shape(samples=(filled + 1) // 2, has_qualities=False)
+            yield LineShape(samples=(filled + 1) // 2, has_qualities=False)
         return
     depth = _depth(blocks[0])
     for second in range(3, min(filled, _WIDEST_BLOCK)):
@@ -182,7 +184,7 @@ def _multiple_sample_shapes(blocks: list[bytes], quirks: Quirks) -> Iterator[Sha
         for width in range(second, second + 1 + is_short):
             samples = _count_blocks(blocks, filled, width, quirks)
             if samples > 1:
-                yield Shape(samples=samples, extras=width - 3)
+                yield LineShape(samples=samples, extras=width - 3)
         if _starts_sample(blocks, second, depth, quirks):
             return
 

@@ -12,7 +12,7 @@ from functools import lru_cache
 
 from pileup._detect.column_names import choose_order, name_columns, note_contents
 from pileup._detect.shapes import (
-    Shape,
+    LineShape,
     fitting_shapes,
     fold_tags,
     is_indel_line,
@@ -40,12 +40,12 @@ class LayoutVotes:
     def __init__(self, options: Options) -> None:
         self._names = options.samples
         self._flags = parse_flags(options.mpileup_flags)
-        self._votes: Counter[Shape] = Counter()
-        self._first_voter: dict[Shape, int] = {}
-        self._sound: list[tuple[list[bytes], list[Shape]]] = []
+        self._votes: Counter[LineShape] = Counter()
+        self._first_voter: dict[LineShape, int] = {}
+        self._sound: list[tuple[list[bytes], list[LineShape]]] = []
         self._voters = 0
         self._fields_seen = 0
-        self._without_votes = Shape()
+        self._without_votes = LineShape()
         self.has_sites = False
 
     @property
@@ -62,7 +62,7 @@ class LayoutVotes:
         self._fields_seen += len(fields)
         if is_indel_line(fields):
             # `pileup -i` without `-c` has no mapping quality to report.
-            self._without_votes = Shape("samtools" if fields[6:7] == [b"-1"] else "consensus")
+            self._without_votes = LineShape("samtools" if fields[6:7] == [b"-1"] else "consensus")
         elif shapes:
             self._sound.append((fields, shapes))
             self._vote(shapes, _SOUND_VOTE)
@@ -121,25 +121,25 @@ class LayoutVotes:
         ]
         return {block[1] for block in later if block[0] == b"1" and len(block) > 2} == {b"*"}
 
-    def _read(self, fields: list[bytes]) -> tuple[list[bytes], list[Shape]]:
+    def _read(self, fields: list[bytes]) -> tuple[list[bytes], list[LineShape]]:
         orders, quirks = self._flags
         if quirks.tag_columns and quirks.tag_separator == b"\t":
             fields = fold_tags(fields, len(orders[0]), quirks.tag_columns)
         return fields, fitting_shapes(fields, quirks) if resembles_site(fields) else []
 
-    def _vote(self, shapes: list[Shape], weight: int) -> None:
+    def _vote(self, shapes: list[LineShape], weight: int) -> None:
         self._voters += 1
         for shape in shapes:
             self._votes[shape] += weight
             self._first_voter.setdefault(shape, self._voters)
 
-    def _rank(self, shape: Shape) -> tuple[int, ...]:
+    def _rank(self, shape: LineShape) -> tuple[int, ...]:
         # On a tie take the most samples: a wrong guess that way fails on a later line,
         # where the other way would pass in silence.
         extras = shape.extras if shape.samples == 1 else -shape.extras
         return self._votes[shape], -self._first_voter[shape], shape.samples, extras
 
-    def _is_allowed(self, shape: Shape) -> bool:
+    def _is_allowed(self, shape: LineShape) -> bool:
         if self._names is not None and len(self._names) != shape.samples:
             return False
         orders = self._flags.column_orders
@@ -147,12 +147,12 @@ class LayoutVotes:
             return True
         return any(len(order) == shape.extras for order in orders)
 
-    def _winner(self) -> Shape:
+    def _winner(self) -> LineShape:
         if not self._votes:
             orders = self._flags.column_orders
             samples = 1 if self._names is None else len(self._names)
             dialect = self._without_votes.dialect if samples == 1 else "samtools"
-            return Shape(dialect, samples, len(orders[0]) if orders else 0)
+            return LineShape(dialect, samples, len(orders[0]) if orders else 0)
         best = max(self._votes, key=self._rank)
         if self._is_allowed(best):
             return best
@@ -161,7 +161,7 @@ class LayoutVotes:
             raise PileupError(self._describe_conflict(best))
         return allowed
 
-    def _describe_conflict(self, found: Shape) -> str:
+    def _describe_conflict(self, found: LineShape) -> str:
         if self._names is not None and len(self._names) != found.samples:
             return (
                 f"samples gives {plural(len(self._names), 'name')} "
@@ -173,14 +173,14 @@ class LayoutVotes:
             f"but the input has {found.extras}; give the options exactly as samtools got them"
         )
 
-    def _name_extras(self, shape: Shape) -> tuple[str, ...]:
+    def _name_extras(self, shape: LineShape) -> tuple[str, ...]:
         if shape.dialect == "maq":
             return name_columns(shape, [])
         blocks = self._blocks_with_reads(shape)
         orders = [order for order in self._flags.column_orders if len(order) == shape.extras]
         return choose_order(orders, blocks) if orders else name_columns(shape, blocks)
 
-    def _blocks_with_reads(self, shape: Shape) -> list[list[bytes]]:
+    def _blocks_with_reads(self, shape: LineShape) -> list[list[bytes]]:
         width = shape.width
         return [
             block
@@ -190,7 +190,7 @@ class LayoutVotes:
             if len(block) == width and block[0] != b"0" and block[0].isdigit()
         ]
 
-    def _has_short_blocks(self, shape: Shape) -> bool:
+    def _has_short_blocks(self, shape: LineShape) -> bool:
         length = shape.first_block + shape.samples * shape.width
         return any(len(fields) < length and shape in shapes for fields, shapes in self._sound)
 

@@ -33,7 +33,7 @@ typedef struct Job {
     int passing_quality;         /* and the lowest that is counted */
     int passing_mapping_quality; /* likewise for the first extra column; 0 if that is not read */
     int keeps_indels;            /* indels, gaps and skips count whatever their quality */
-    int spells_indels;           /* they have their letters, and not only a length */
+    int has_indel_bases;         /* indels have their letters, not only a length */
 
     const uint8_t *buffer; /* what `line_starts` count from */
     int64_t *line_starts;
@@ -76,7 +76,7 @@ typedef struct {
 typedef struct {
     const uint8_t *at, *stop;
     const uint8_t *qualities; /* of the whole field, or NULL */
-    int reference_allele, usual_allele, spells_indels;
+    int reference_allele, usual_allele, has_indel_bases;
     int passing_quality; /* as a byte */
     int listed_quality;  /* a call with this byte is listed in any case; 0 for none */
     ListedCall *calls;

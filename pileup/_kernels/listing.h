@@ -39,7 +39,7 @@ INLINE void list_window(Listing *listing, Roles roles, Mask listed) {
 INLINE void list_calls(Listing *listing) {
     while (listing->at < listing->stop) {
         const size_t size = (size_t)(listing->stop - listing->at);
-        const Roles roles = find_roles(load(listing->at), size, listing->spells_indels);
+        const Roles roles = find_roles(load(listing->at), size, listing->has_indel_bases);
         const size_t count = count_bits(roles.symbols);
         const Mask gaps = roles.symbols & having(roles.codes, GAP);
         const Mask skips = roles.symbols & having(roles.codes, SKIP);

@@ -51,7 +51,7 @@ APART int count_singly(Job *job, Field *field, const uint8_t *last) {
 INLINE int count_mixed_window(Job *job, Shape shape, Field *field, int guesses) {
     const Window text = load(field->at);
     const uint8_t *start = field->at;
-    const Roles roles = find_roles(text, (size_t)(field->stop - start), job->spells_indels);
+    const Roles roles = find_roles(text, (size_t)(field->stop - start), job->has_indel_bases);
     const Codes codes = roles.codes;
     const Mask symbols = roles.symbols, signs = roles.signs, pluses = roles.pluses;
     const Mask bytes = roles.bytes;

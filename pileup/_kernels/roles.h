@@ -68,7 +68,7 @@ typedef struct {
 } Roles;
 
 /* `size` is what is left of the field. */
-INLINE Roles find_roles(Window text, size_t size, int spells_indels) {
+INLINE Roles find_roles(Window text, size_t size, int has_indel_bases) {
     const Codes codes = codes_of(text);
     /* Of these bytes, only the signs have the bit of the reverse strand, and `+` that of two. */
     const Mask of_indels = among(text, SIGNS_AND_LENGTHS);
@@ -103,7 +103,7 @@ INLINE Roles find_roles(Window text, size_t size, int spells_indels) {
         unknown |= opens & ~(symbols << 1);
     }
     /* The strand of a `*` depends on its indel. */
-    unknown |= spells_indels ? signs & ((having(codes, GAP) & ~codes.reverse) << 1) : signs;
+    unknown |= has_indel_bases ? signs & ((having(codes, GAP) & ~codes.reverse) << 1) : signs;
 
     roles.first_unknown = first_bit(unknown);
     if (size >= WINDOW || RARELY(unknown)) {

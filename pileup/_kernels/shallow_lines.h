@@ -24,7 +24,7 @@ INLINE const uint8_t *count_suffix(const Job *job, const uint8_t *at, size_t cel
     const size_t length = at[1] - (size_t)'0';
     size_t i;
     /* The strand of a `*` depends on its indel. */
-    if (((*at == '+') | (*at == '-')) && length - 1 < 9 && cell != GAP && job->spells_indels &&
+    if (((*at == '+') | (*at == '-')) && length - 1 < 9 && cell != GAP && job->has_indel_bases &&
         !job->observation) {
         for (i = 0; i < length; i++) {
             if (!REFERENCE_ALLELE[at[2 + i]]) return at;

@@ -18,7 +18,7 @@ _JOBS_BEFORE_THREADS = 2
 # Beyond one per thread. Each holds a block's results until the consumer takes them.
 _SPARE_JOBS = 1
 # How long a fork waits for a helper. It may be waiting for the very thread that forks.
-_FORK_PATIENCE_SECONDS = 5
+_FORK_TIMEOUT_SECONDS = 5
 FORKED_MESSAGE = "the process forked in the middle of a read; open the file again"
 
 _of_this_thread = threading.local()
@@ -277,7 +277,7 @@ def join_helpers(helpers: list[threading.Thread], is_patient: bool) -> None:
     for helper in list(helpers):
         # The garbage collector may close an abandoned iterator from any thread.
         if helper.is_alive() and helper is not threading.current_thread():
-            helper.join(None if is_patient else _FORK_PATIENCE_SECONDS)
+            helper.join(None if is_patient else _FORK_TIMEOUT_SECONDS)
         if helper.ident is not None and not helper.is_alive() and helper in helpers:
             helpers.remove(helper)
 

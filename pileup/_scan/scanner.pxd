@@ -15,7 +15,7 @@ cdef extern from "job.h" nogil:
         const uint8_t* at
         const uint8_t* stop
         const uint8_t* qualities
-        int reference_allele, usual_allele, spells_indels, passing_quality, listed_quality
+        int reference_allele, usual_allele, has_indel_bases, passing_quality, listed_quality
         ListedCall* calls
         IndelObservation* observed
         int32_t depth, call_count, observed_count

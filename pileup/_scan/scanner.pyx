@@ -30,7 +30,7 @@ cdef extern from "job.h" nogil:
         const uint8_t* contig
         Py_ssize_t contig_size, samples, extra_columns
         int has_qualities, lowest_quality, passing_quality, passing_mapping_quality
-        int keeps_indels, spells_indels
+        int keeps_indels, has_indel_bases
         const uint8_t* buffer
         int64_t* line_starts
         int64_t* pos
@@ -196,7 +196,7 @@ cdef class Scanner:
         job.lowest_quality = counter.limits.lowest_quality
         job.passing_quality = min(max(counter.limits.passing_quality, job.lowest_quality), 127)
         job.keeps_indels = counter.limits.keeps_indels
-        job.spells_indels = counter.grammar.has_indel_bases
+        job.has_indel_bases = counter.grammar.has_indel_bases
         if counter.reads_mapping_qualities:
             job.passing_mapping_quality = min(c"!" + counter.limits.min_mapping_quality, 127)
         if counter.indels is not None:

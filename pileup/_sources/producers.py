@@ -17,7 +17,7 @@ from pileup._sources.streams import LINGER_SECONDS, ByteStream
 if TYPE_CHECKING:
     from subprocess import Popen
 
-_PATIENCE_SECONDS = 2
+_TIMEOUT_SECONDS = 2
 _MESSAGES_SHOWN = 3
 
 
@@ -46,20 +46,20 @@ class ProcessStream(ByteStream):
         process.terminate()
         process.stdout.close()
         try:
-            process.wait(_PATIENCE_SECONDS)
+            process.wait(_TIMEOUT_SECONDS)
         except TimeoutExpired:
             process.kill()
             process.wait()
         if self._listener is not None:
-            self._listener.join(_PATIENCE_SECONDS)
+            self._listener.join(_TIMEOUT_SECONDS)
 
     def _listen(self) -> None:
         assert self._process.stderr is not None
         with suppress(OSError, ValueError), self._process.stderr as messages:
             self._messages.extend(messages)
 
-    def _has_more(self, patience: float) -> bool:
-        return not self._output.is_dry(patience)
+    def _has_more(self, timeout: float) -> bool:
+        return not self._output.is_dry(timeout)
 
     def _read_some(self, size: int) -> bytes | bytearray:
         data = self._output.read(size)
@@ -83,7 +83,7 @@ class ProcessStream(ByteStream):
         if status < 0:
             cause = f"the command was killed by signal {-status} ({signal.strsignal(-status)})"
         if self._listener is not None:
-            self._listener.join(_PATIENCE_SECONDS)
+            self._listener.join(_TIMEOUT_SECONDS)
         said = (decode(line) if isinstance(line, bytes) else line for line in list(self._messages))
         raise PileupError("; ".join([cause, *(printable(line.strip()) for line in said)]))
 
@@ -108,7 +108,7 @@ class LineStream(ByteStream):
         # Lines are never compressed, and that is all that a peek is for.
         return b""
 
-    def _has_more(self, patience: float) -> bool:
+    def _has_more(self, timeout: float) -> bool:
         return not self._is_slow and self._fault is None
 
     def _read_some(self, size: int) -> bytes:

@@ -134,9 +134,9 @@ class ByteStream:
             return data
         return self._read_some(size)
 
-    def is_dry(self, patience: float = LINGER_SECONDS) -> bool:
-        """Tell whether the next read may have to wait, after waiting `patience` seconds."""
-        return not self._peeked and not self._has_more(patience)
+    def is_dry(self, timeout: float = LINGER_SECONDS) -> bool:
+        """Tell whether the next read may have to wait, after waiting `timeout` seconds."""
+        return not self._peeked and not self._has_more(timeout)
 
     def chunks(self, buffers: Buffers) -> Chunks:
         """Read all that is left as it is."""
@@ -159,14 +159,14 @@ class ByteStream:
         filled = count = self._read_some_into(view)
         deadline = time.monotonic() + LINGER_SECONDS
         while count and filled < len(view):
-            patience = deadline - time.monotonic()
-            if patience <= 0 or not self._has_more(patience):
+            timeout = deadline - time.monotonic()
+            if timeout <= 0 or not self._has_more(timeout):
                 break
             count = self._read_some_into(view[filled:])
             filled += count
         return filled
 
-    def _has_more(self, patience: float) -> bool:
+    def _has_more(self, timeout: float) -> bool:
         return True
 
     def _read_some(self, size: int) -> bytes | bytearray:
@@ -223,10 +223,10 @@ class ObjectStream(ByteStream):
                 self._first_size = status.st_size
                 self.size = status.st_size - file.tell()
 
-    def _has_more(self, patience: float) -> bool:
+    def _has_more(self, timeout: float) -> bool:
         if self._never_waits or self._ended:
             return True
-        return self._descriptor is not None and wait_for_input(self._descriptor, patience)
+        return self._descriptor is not None and wait_for_input(self._descriptor, timeout)
 
     def _read_some(self, size: int) -> bytes:
         if self._ended:

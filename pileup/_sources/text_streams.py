@@ -54,20 +54,20 @@ class _TextPipe(TextStream):
         self._poll.register(descriptor, select.POLLIN)
         self._is_idle = False
 
-    def _has_more(self, patience: float) -> bool:
+    def _has_more(self, timeout: float) -> bool:
         # The lines that the file has read ahead come one by one, and must not each wait.
-        self._is_idle = not self._characters_ready(0 if self._is_idle else patience)
+        self._is_idle = not self._characters_ready(0 if self._is_idle else timeout)
         return not self._is_idle
 
     def _read_text(self, size: int) -> str:
         ready = self._characters_ready(0)
         return self._file.read(min(size, ready)) if ready else self._file.readline(size)
 
-    def _characters_ready(self, patience: float) -> int:
+    def _characters_ready(self, timeout: float) -> int:
         import fcntl
         import termios
 
-        for _, events in self._poll.poll(patience * 1000):
+        for _, events in self._poll.poll(timeout * 1000):
             if events & select.POLLHUP:
                 return sys.maxsize
             answer = fcntl.ioctl(self._descriptor, termios.FIONREAD, bytes(4))
@@ -82,7 +82,7 @@ class _PacedText(TextStream):
 
     _ahead = 0
 
-    def _has_more(self, patience: float) -> bool:
+    def _has_more(self, timeout: float) -> bool:
         return False
 
     def _read_text(self, size: int) -> str:

@@ -99,7 +99,7 @@ def as_text(table: StatsTable) -> Iterator[str]:
 
 def _reads_as_text(reads: dict[str, dict[str, int]]) -> str:
     """Give a row for each file, and a column for each filter that dropped a read."""
-    counts = np.array([list(fates.values()) for fates in reads.values()], np.float64)
+    counts = np.array([list(by_reason.values()) for by_reason in reads.values()], np.float64)
     columns = [
         (reason, values[None], ",.0f")
         for reason, values in zip(next(iter(reads.values())), counts.T, strict=True)

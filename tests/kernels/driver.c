@@ -72,7 +72,7 @@ int main(int count, char **arguments) {
     job.lowest_quality = '!';
     job.passing_quality = '!' + atoi(arguments[7]);
     job.passing_mapping_quality = atoi(arguments[8]) ? '!' + atoi(arguments[8]) : 0;
-    job.spells_indels = 1;
+    job.has_indel_bases = 1;
     job.begin_contig = begin_contig;
     job.count_call = count_call;
 

@@ -3,15 +3,15 @@
 
 #define FEWEST_ENDS_PURGED 256
 
-static void mark_complete(const Settings *settings, FileQueue *file, GenomePos place) {
+static void mark_complete(const Settings *settings, FileQueue *file, GenomePos pos) {
     /* Until one of its reads is piled up, it is not known whether a contig gets zero lines. */
     if (settings->zero_mode == ZEROS_ON_CONTIGS_WITH_READS &&
-        !settings->has_reads[contig_of(settings, place)]) {
-        place -= position_of(settings, place);
+        !settings->has_reads[contig_of(settings, pos)]) {
+        pos -= position_of(settings, pos);
     }
     /* A read may be cut short so that it ends on the site before its mate's first. */
-    place -= settings->mate_mode == MATES_ONE_CALL;
-    file->complete_to = MAX(file->complete_to, place);
+    pos -= settings->mate_mode == MATES_ONE_CALL;
+    file->complete_to = MAX(file->complete_to, pos);
 }
 
 /* Forget the reads that no longer take up depth. As in samtools, one that has just ended does. */
@@ -33,18 +33,18 @@ static bool is_full(FileQueue *file, int64_t max_depth) {
     return (int64_t)COUNT(GenomePos, file->ends) >= max_depth;
 }
 
-static void note_end(ReadQueue *queue, FileQueue *file, const Read *read) {
+static void note_end(ReadQueue *queue, FileQueue *file, const AlignedRead *read) {
     if (COUNT(GenomePos, file->ends) >= 2 * file->ends_left + FEWEST_ENDS_PURGED) purge_ends(file);
     *(GenomePos *)extend(&file->ends, sizeof(GenomePos), &queue->fault) = read->alignment_end;
 }
 
-static bool needs_earlier_seek(const Settings *settings, FileQueue *file, const Read *read) {
+static bool needs_earlier_seek(const Settings *settings, FileQueue *file, const AlignedRead *read) {
     if (read->position > file->uncertain_until) return false;
     if (read->position <= file->complete_from) return settings->max_depth || read->may_overlap_mate;
     return settings->max_depth && is_full(file, settings->max_depth - file->uncertain_drops);
 }
 
-static void pile_up(ReadQueue *queue, FileQueue *file, Read *read) {
+static void pile_up(ReadQueue *queue, FileQueue *file, AlignedRead *read) {
     const Settings *settings = queue->settings;
     read->needs_earlier_seek = needs_earlier_seek(settings, file, read);
     /* The first read at a position is never capped. */
@@ -67,7 +67,7 @@ static void pile_up(ReadQueue *queue, FileQueue *file, Read *read) {
     read->batch->piled_until = MAX(read->batch->piled_until, read->alignment_end);
 }
 
-static void count_read(ReadQueue *queue, FileQueue *file, const Read *read) {
+static void count_read(ReadQueue *queue, FileQueue *file, const AlignedRead *read) {
     FilterCounts *counts = &file->counts;
     file->met_rank = read->position == file->met_position ? file->met_rank + 1 : 0;
     file->met_position = read->position;
@@ -95,7 +95,7 @@ static void count_read(ReadQueue *queue, FileQueue *file, const Read *read) {
 }
 
 /* False if the read is wanted, but -d or its mate depends on reads that a seek has skipped. */
-static bool admit(ReadQueue *queue, FileQueue *file, Read *read) {
+static bool admit(ReadQueue *queue, FileQueue *file, AlignedRead *read) {
     const bool is_wanted = read->wanted_sites && read->end > queue->start;
     if (read->reason == KEPT) pile_up(queue, file, read);
     if (read->needs_earlier_seek) {
@@ -119,8 +119,8 @@ QueueStatus admit_reads(ReadQueue *queue, FileQueue *file, bool must_flush) {
     ReadBatch *batch = file->batch;
     while (file->complete_to <= queue->start ||
            (file->complete_to < queue->goal && file->reads_ahead < queue->quota)) {
-        if (batch && file->next_read < COUNT(Read, batch->reads)) {
-            if (!admit(queue, file, &ITEMS(Read, batch->reads)[file->next_read++]))
+        if (batch && file->next_read < COUNT(AlignedRead, batch->reads)) {
+            if (!admit(queue, file, &ITEMS(AlignedRead, batch->reads)[file->next_read++]))
                 return NEEDS_EARLIER_READS;
         } else if (batch) {
             if (batch->last.order >= 0 && batch->last.position >= file->furthest_end) {
@@ -151,11 +151,11 @@ void note_seek(FileQueue *file, GenomePos complete_from, bool is_backwards) {
 
 GenomePos first_needed(const ReadQueue *queue, const FileQueue *file) {
     const Settings *settings = queue->settings;
-    const GenomePos place = next_wanted(settings, MAX(file->complete_to, queue->start));
-    const bool must_look_for_reads = place != NOWHERE &&
+    const GenomePos pos = next_wanted(settings, MAX(file->complete_to, queue->start));
+    const bool must_look_for_reads = pos != NOWHERE &&
                                      settings->zero_mode == ZEROS_ON_CONTIGS_WITH_READS &&
-                                     !settings->has_reads[contig_of(settings, place)];
-    return must_look_for_reads ? place - position_of(settings, place) : place;
+                                     !settings->has_reads[contig_of(settings, pos)];
+    return must_look_for_reads ? pos - position_of(settings, pos) : pos;
 }
 
 bool is_batch_needed(const ReadQueue *queue, const FileQueue *file, const ReadBatch *batch) {

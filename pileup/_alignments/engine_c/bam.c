@@ -31,7 +31,7 @@ size_t measure_whole_records(const uint8_t *text, size_t size) {
 
 void decode_bam(RecordDecoder *decoder, uint8_t *text, size_t size) {
     for (const uint8_t *stop = text + size; text < stop;) {
-        Read *read = begin_read(decoder);
+        AlignedRead *read = begin_read(decoder);
         const uint32_t record_size = stop - text >= 4 ? load_u32(text) : 0;
         if (!is_possible_size(record_size) || record_size > (size_t)(stop - text) - 4) {
             fail_at(&decoder->fault, read, "is corrupt: the size of its record is impossible");

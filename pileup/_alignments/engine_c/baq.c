@@ -45,13 +45,13 @@ static uint8_t score_of(double posterior) {
     return (uint8_t)(score > HIGHEST_SCORE ? HIGHEST_SCORE - 1 : score);
 }
 
-static bool has_byte_per_base(const Read *read, const uint8_t *tag) {
+static bool has_byte_per_base(const AlignedRead *read, const uint8_t *tag) {
     return *tag == 'Z' && strlen((const char *)tag + 1) == read->length;
 }
 
 /* BQ holds what BAQ would take off each quality, and ZQ says that it has been taken off. */
-static bool is_settled_by_tags(const Settings *settings, const Read *read, uint8_t *qualities,
-                               Fault *fault) {
+static bool is_settled_by_tags(const Settings *settings, const AlignedRead *read,
+                               uint8_t *qualities, Fault *fault) {
     const uint8_t *pending = settings->baq_mode == BAQ_AFRESH ? NULL : find_tag(read, "BQ", fault);
     const uint8_t *applied = find_tag(read, "ZQ", fault);
     if (applied && (!pending || !has_byte_per_base(read, applied))) return true;
@@ -62,7 +62,7 @@ static bool is_settled_by_tags(const Settings *settings, const Read *read, uint8
     return true;
 }
 
-void plan_baq(Baq *baq, const Settings *settings, Reference *reference, const Read *read,
+void plan_baq(Baq *baq, const Settings *settings, ContigSlice *reference, const AlignedRead *read,
               uint8_t *qualities, Fault *fault) {
     const GenomePos origin = read->position - position_of(settings, read->position);
     const GenomePos last_stop = reference_end(settings, read->position);
@@ -77,8 +77,8 @@ void plan_baq(Baq *baq, const Settings *settings, Reference *reference, const Re
     do {
         if (operation.kind == SKIP) return;
         if (!is_aligned(operation.kind)) continue;
-        if (start < 0) start = operation.place, first_index = operation.index;
-        stop = operation.place + operation.length;
+        if (start < 0) start = operation.pos, first_index = operation.index;
+        stop = operation.pos + operation.length;
         stop_index = (int64_t)operation.index + operation.length;
     } while (next_operation(read, &operation));
     if (start < 0) return;
@@ -121,12 +121,12 @@ static void cap_run(uint8_t *qualities, const uint8_t *scores, size_t count) {
 
 static void cap_qualities(const Realignment *realignment, const Posterior *posteriors, size_t lane,
                           uint8_t *scores) {
-    const Read *read = realignment->read;
+    const AlignedRead *read = realignment->read;
     size_t run = 0;
     Operation operation = first_operation(read);
     for (bool goes_on = true; goes_on;) {
         const double diagonal =
-            (double)(operation.place - realignment->reference_start - operation.index);
+            (double)(operation.pos - realignment->reference_start - operation.index);
         for (size_t i = 0; is_aligned(operation.kind) && i < operation.length; i++) {
             const Posterior *posterior = &posteriors[operation.index + i];
             scores[run++] =

@@ -14,7 +14,7 @@
 
 /* One read, and the stretch of the reference that it is aligned to anew. */
 typedef struct {
-    const Read *read;
+    const AlignedRead *read;
     uint8_t *qualities;
     GenomePos reference_start;
     size_t codes; /* where that stretch lies in Baq.codes */
@@ -29,8 +29,8 @@ typedef struct {
 #define INSERTED 1e10
 
 typedef struct {
-    Buffer planned, codes, posteriors, matrices, scores;
-    const Reference *reference; /* of the planned reads, for its `poll` */
+    ByteBuffer planned, codes, posteriors, matrices, scores;
+    const ContigSlice *reference; /* of the planned reads, for its `poll` */
     size_t unpolled_cells;
 } Baq;
 
@@ -38,7 +38,7 @@ extern float ERROR_PROBABILITIES[256];
 void prepare_baq_tables(void);
 
 /* Reads are realigned several at a time: plan each, and then apply. `qualities` are changed. */
-void plan_baq(Baq *baq, const Settings *settings, Reference *reference, const Read *read,
+void plan_baq(Baq *baq, const Settings *settings, ContigSlice *reference, const AlignedRead *read,
               uint8_t *qualities, Fault *fault);
 void apply_baq(Baq *baq, const Settings *settings, Fault *fault);
 

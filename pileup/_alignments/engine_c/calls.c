@@ -5,7 +5,7 @@
 /* `^` and its quality, the symbol, two signs with their lengths, and `$`. */
 #define LONGEST_FRAME (6 + 2 * LONGEST_NUMBER)
 
-void check_indel_length(Writer *writer, const Read *read, uint64_t length) {
+void check_indel_length(Writer *writer, const AlignedRead *read, uint64_t length) {
     if (length > (uint64_t)writer->settings->max_line_bytes + 4 * SLACK) {
         fail_at(&writer->fault, read,
                 "has an indel that is longer than a line may be; max_line_bytes sets that limit");
@@ -13,7 +13,7 @@ void check_indel_length(Writer *writer, const Read *read, uint64_t length) {
 }
 
 /* Make room in the texts for `extra` bytes at `out`, and for the rest of a call's frame. */
-static uint8_t *make_room(Writer *writer, const Read *read, uint8_t *out, uint64_t extra) {
+static uint8_t *make_room(Writer *writer, const AlignedRead *read, uint8_t *out, uint64_t extra) {
     const size_t used = (size_t)(out - writer->texts.data) - writer->texts.size;
     check_indel_length(writer, read, used + extra);
     return (uint8_t *)reserve(&writer->texts, used + (size_t)extra + LONGEST_FRAME,
@@ -21,11 +21,12 @@ static uint8_t *make_room(Writer *writer, const Read *read, uint8_t *out, uint64
            used;
 }
 
-static uint8_t *write_modifications(Writer *writer, Cursor *cursor, uint32_t index, uint8_t *out) {
-    const Read *read = cursor->read;
+static uint8_t *write_modifications(Writer *writer, ReadCursor *cursor, uint32_t index,
+                                    uint8_t *out) {
+    const AlignedRead *read = cursor->read;
     bool is_open = false;
     for (; cursor->next_modification < read->modification_count; cursor->next_modification++) {
-        const Modification *modification = &read->modifications[cursor->next_modification];
+        const ReadModification *modification = &read->modifications[cursor->next_modification];
         if (modification->index > index) break;
         if (modification->index < index) continue;
         out = make_room(writer, read, out, LONGEST_MODIFICATION);
@@ -48,15 +49,15 @@ static uint8_t *write_modifications(Writer *writer, Cursor *cursor, uint32_t ind
 static bool is_inserted(unsigned kind) { return kind == INSERTION || kind == PAD; }
 
 /* Pads alone are no insertion. */
-static bool has_insertion(const Read *read, size_t number) {
+static bool has_insertion(const AlignedRead *read, size_t number) {
     for (; number < read->operation_count && !takes_sites(operation_kind(read, number)); number++) {
         if (operation_kind(read, number) == INSERTION) return true;
     }
     return false;
 }
 
-FollowingIndels indels_after(const Cursor *cursor) {
-    const Read *read = cursor->read;
+FollowingIndels indels_after(const ReadCursor *cursor) {
+    const AlignedRead *read = cursor->read;
     const size_t first = (size_t)cursor->operation.number + 1, count = read->operation_count;
     FollowingIndels indels = {0, 0, first, first};
     if (!may_precede_indel(cursor)) return indels;
@@ -73,10 +74,10 @@ FollowingIndels indels_after(const Cursor *cursor) {
     return indels;
 }
 
-static uint8_t *write_insertion(Writer *writer, Cursor *cursor, const FollowingIndels *indels,
+static uint8_t *write_insertion(Writer *writer, ReadCursor *cursor, const FollowingIndels *indels,
                                 uint8_t *out) {
     const Settings *settings = writer->settings;
-    const Read *read = cursor->read;
+    const AlignedRead *read = cursor->read;
     const char *letters = is_reverse(read) ? "=acmgrsvtwyhkdbn" : BASE_LETTERS;
     const uint8_t pad = is_reverse(read) && settings->has_reverse_gaps ? '#' : '*';
     const bool has_modifications = read->modification_count && !settings->no_inserted_modifications;
@@ -104,7 +105,7 @@ static uint8_t *write_insertion(Writer *writer, Cursor *cursor, const FollowingI
 }
 
 const uint8_t *deleted_letters(Writer *writer, GenomePos start, int64_t length) {
-    Reference *reference = &writer->reference;
+    ContigSlice *reference = &writer->reference;
     if (start + length > reference->stop) {
         reference = &writer->deleted_reference;
         need_reference(reference, writer->settings, start, start + length, start + length + SLACK,
@@ -113,8 +114,8 @@ const uint8_t *deleted_letters(Writer *writer, GenomePos start, int64_t length) 
     return letters_at(reference, start);
 }
 
-static uint8_t *write_deletion(Writer *writer, const Read *read, GenomePos start, int64_t length,
-                               uint8_t *out) {
+static uint8_t *write_deletion(Writer *writer, const AlignedRead *read, GenomePos start,
+                               int64_t length, uint8_t *out) {
     const Settings *settings = writer->settings;
     if (settings->no_deletions < 2) {
         *out++ = '-';
@@ -131,24 +132,24 @@ static uint8_t *write_deletion(Writer *writer, const Read *read, GenomePos start
     return out + length;
 }
 
-void write_marked_call(Writer *writer, Cursor *cursor, GenomePos place, uint8_t symbol) {
-    const Read *read = cursor->read;
+void write_marked_call(Writer *writer, ReadCursor *cursor, GenomePos pos, uint8_t symbol) {
+    const AlignedRead *read = cursor->read;
     const Operation *operation = &cursor->operation;
-    const bool has_ends = !writer->settings->no_ends, is_last = place + 1 == cursor->end;
+    const bool has_ends = !writer->settings->no_ends, is_last = pos + 1 == cursor->end;
     uint8_t *out = (uint8_t *)reserve(&writer->texts, 4 + LONGEST_FRAME, &writer->fault) + 4;
-    if (has_ends && place == cursor->start) {
+    if (has_ends && pos == cursor->start) {
         *out++ = '^';
         *out++ = quality_letter(read->mapping_quality);
     }
     *out++ = symbol;
     if (read->modification_count && is_aligned(operation->kind)) {
         out = write_modifications(writer, cursor,
-                                  operation->index + (uint32_t)(place - operation->place), out);
+                                  operation->index + (uint32_t)(pos - operation->pos), out);
     }
-    if (place + 1 == operation->place + operation->length && may_precede_indel(cursor)) {
+    if (pos + 1 == operation->pos + operation->length && may_precede_indel(cursor)) {
         const FollowingIndels indels = indels_after(cursor);
         if (indels.inserted) out = write_insertion(writer, cursor, &indels, out);
-        if (indels.deleted) out = write_deletion(writer, read, place + 1, indels.deleted, out);
+        if (indels.deleted) out = write_deletion(writer, read, pos + 1, indels.deleted, out);
     }
     if (has_ends && is_last) *out++ = '$';
     uint8_t *text = writer->texts.data + writer->texts.size;

@@ -7,7 +7,7 @@
 #define LONGEST_REAL 32
 #define LONGEST_CLIP 64
 
-static void add_text(Writer *writer, const Read *read, const uint8_t *text, size_t size) {
+static void add_text(Writer *writer, const AlignedRead *read, const uint8_t *text, size_t size) {
     uint8_t *out = extend(&writer->values, size, &writer->fault);
     bool breaks_line = false;
     for (size_t i = 0; i < size; i++)
@@ -16,7 +16,7 @@ static void add_text(Writer *writer, const Read *read, const uint8_t *text, size
         fail_at(&writer->fault, read, "is corrupt: its name or a tag holds a tab or a line feed");
 }
 
-static void add_tag_text(Writer *writer, const Read *read, const ExtraColumn *column,
+static void add_tag_text(Writer *writer, const AlignedRead *read, const OutputColumn *column,
                          const uint8_t *text, size_t size) {
     if (column->separator != PRIVATE_SEPARATOR ||
         !needs_hex(text, size, writer->settings->missing_tag)) {
@@ -36,8 +36,8 @@ static void add_number(Writer *writer, int64_t number) {
     writer->values.size += (size_t)(write_number(out, number) - out);
 }
 
-static void add_contig(Writer *writer, const Read *read, int32_t contig) {
-    const Names *contigs = &writer->settings->contigs;
+static void add_contig(Writer *writer, const AlignedRead *read, int32_t contig) {
+    const NameList *contigs = &writer->settings->contigs;
     if (contig < 0) add_text(writer, read, (const uint8_t *)"*", 1);
     else
         add_text(writer, read, contigs->text + contigs->edges[contig],
@@ -67,7 +67,7 @@ static void add_real(Writer *writer, const uint8_t *tag) {
     writer->values.size += size;
 }
 
-static void add_tag(Writer *writer, const Read *read, const ExtraColumn *column) {
+static void add_tag(Writer *writer, const AlignedRead *read, const OutputColumn *column) {
     const uint8_t *tag = find_tag(read, (const char *)column->tag, &writer->fault);
     int64_t number;
     if (!tag)
@@ -80,24 +80,24 @@ static void add_tag(Writer *writer, const Read *read, const ExtraColumn *column)
     else add_text(writer, read, (const uint8_t *)"*", 1);
 }
 
-static int64_t handover_of(const Settings *settings, const Cursor *cursor) {
-    const Read *read = cursor->read;
+static int64_t handover_of(const Settings *settings, const ReadCursor *cursor) {
+    const AlignedRead *read = cursor->read;
     const GenomePos site =
         MAX(cursor->handover, MAX(read->start, read->position + read->yielded_sites));
     return site < read->end ? position_of(settings, site) + 1 : 0;
 }
 
 /* Give the number of the read's bases before a site. */
-static int64_t bases_before(const Read *read, GenomePos site) {
+static int64_t bases_before(const AlignedRead *read, GenomePos site) {
     Operation operation = first_operation(read);
-    while (!takes_sites(operation.kind) || operation.place + operation.length <= site) {
+    while (!takes_sites(operation.kind) || operation.pos + operation.length <= site) {
         if (!next_operation(read, &operation)) break;
     }
-    return operation.index + (is_aligned(operation.kind) ? site - operation.place : 0);
+    return operation.index + (is_aligned(operation.kind) ? site - operation.pos : 0);
 }
 
 /* At a soft-clipped end, add the bases beyond those shown. --trim-ends takes the outermost. */
-static void add_clip(Writer *writer, const Read *read, bool is_right) {
+static void add_clip(Writer *writer, const AlignedRead *read, bool is_right) {
     const Settings *settings = writer->settings;
     const int64_t clipped = read->length ? soft_clip_length(read, is_right) : 0;
     const int64_t trimmed =
@@ -119,11 +119,11 @@ static void add_clip(Writer *writer, const Read *read, bool is_right) {
     }
 }
 
-void write_values(Writer *writer, Cursor *cursor) {
+void write_values(Writer *writer, ReadCursor *cursor) {
     const Settings *settings = writer->settings;
-    const Read *read = cursor->read;
+    const AlignedRead *read = cursor->read;
     cursor->first_value = (uint32_t)COUNT(size_t, writer->value_edges) - 1;
-    for (const ExtraColumn *column = settings->columns;
+    for (const OutputColumn *column = settings->columns;
          column < settings->columns + settings->column_count; column++) {
         switch ((ColumnKind)column->kind) {
         case COLUMN_MQ:

@@ -14,7 +14,7 @@ void start_counter(CallCounter *counter, const Settings *settings) {
 }
 
 /* `*` hides its strand, unless the case of an indel's letters on it shows that. */
-static bool shows_reverse_gap(const Writer *writer, const Cursor *cursor,
+static bool shows_reverse_gap(const Writer *writer, const ReadCursor *cursor,
                               const FollowingIndels *indels) {
     bool shows = writer->settings->has_reverse_gaps || indels->deleted;
     uint32_t index = cursor->operation.index;
@@ -26,31 +26,31 @@ static bool shows_reverse_gap(const Writer *writer, const Cursor *cursor,
     return shows;
 }
 
-SiteCall call_at(const Writer *writer, const Cursor *cursor, GenomePos place) {
-    const Read *read = cursor->read;
+SiteCall call_at(const Writer *writer, const ReadCursor *cursor, GenomePos pos) {
+    const AlignedRead *read = cursor->read;
     const Operation *operation = &cursor->operation;
     SiteCall call = {ALLELE_N, is_reverse(read), read->mapping_quality, 0, {0}};
-    if (place + 1 == operation->place + operation->length) call.indels = indels_after(cursor);
+    if (pos + 1 == operation->pos + operation->length) call.indels = indels_after(cursor);
     if (!is_aligned(operation->kind)) {
         const uint8_t *qualities =
-            place < cursor->joined_from ? qualities_of(read) : cursor->qualities;
+            pos < cursor->joined_from ? qualities_of(read) : cursor->qualities;
         if (operation->index < read->length) call.quality = qualities[operation->index];
         call.allele = operation->kind == SKIP ? ALLELE_SKIP : ALLELE_GAP;
         if (call.allele == ALLELE_GAP && call.is_reverse)
             call.is_reverse = shows_reverse_gap(writer, cursor, &call.indels);
     } else if (read->length) {
-        const size_t index = operation->index + (size_t)(place - operation->place);
+        const size_t index = operation->index + (size_t)(pos - operation->pos);
         const unsigned code = base_code(cursor->bases, index);
-        call.allele = ALLELE_OF_CODE[code ? code : *codes_at(&writer->reference, place)];
+        call.allele = ALLELE_OF_CODE[code ? code : *codes_at(&writer->reference, pos)];
         call.quality = cursor->qualities[index];
     }
     return call;
 }
 
-GenomePos end_of_equal_gap_calls(const Cursor *cursor, GenomePos place) {
+GenomePos end_of_equal_gap_calls(const ReadCursor *cursor, GenomePos pos) {
     const Operation *operation = &cursor->operation;
-    const GenomePos end = operation->place + operation->length - may_precede_indel(cursor);
-    return MAX(place < cursor->joined_from ? MIN(end, cursor->joined_from) : end, place + 1);
+    const GenomePos end = operation->pos + operation->length - may_precede_indel(cursor);
+    return MAX(pos < cursor->joined_from ? MIN(end, cursor->joined_from) : end, pos + 1);
 }
 
 static void change_gaps(CallCounter *counter, int32_t offset, int sign, const SiteCall *call) {
@@ -130,17 +130,17 @@ static void add_sites(CallCounter *counter, int32_t stride) {
 
     const int64_t first_position = position_of(writer->settings, writer->start) + 1;
     const int32_t first_row = (int32_t)arrays->site_count * stride;
-    int64_t *restrict pos = arrays->pos + arrays->site_count;
+    int64_t *restrict positions = arrays->pos + arrays->site_count;
     uint8_t *restrict ref = arrays->ref + arrays->site_count;
     int32_t *restrict contig = arrays->contig + arrays->site_count, *restrict rows =
                                                                         counter->site_rows;
     if (count == size) {
-        for (int32_t i = 0; i < size; i++) pos[i] = first_position + i;
+        for (int32_t i = 0; i < size; i++) positions[i] = first_position + i;
         for (int32_t i = 0; i < size; i++) rows[i] = first_row + i * stride;
         memcpy(ref, letters, (size_t)size);
     } else {
         for (int32_t offset = 0, i = 0; offset < size; i += has_site[offset++]) {
-            pos[i] = first_position + offset;
+            positions[i] = first_position + offset;
             ref[i] = letters[offset];
             rows[offset] = has_site[offset] ? first_row + i * stride : -1;
         }
@@ -151,7 +151,7 @@ static void add_sites(CallCounter *counter, int32_t stride) {
     arrays->site_count += (size_t)count;
 }
 
-void count_cursors(CallCounter *counter, Cursor **cursors, size_t count) {
+void count_cursors(CallCounter *counter, ReadCursor **cursors, size_t count) {
     if (counter->umis) count = count_molecules(counter, cursors, count);
     counter->writer.settings->kernel->count_reads(counter, cursors, count);
 }
@@ -169,7 +169,7 @@ static void count_span(CallCounter *counter) {
     add_rows(counter, (counter->arrays.site_count - first_site) * (size_t)sample_count);
     counter->rows = counter->site_rows;
     for (counter->sample = 0; counter->sample < sample_count; counter->sample++) {
-        const Sample *sample = &ITEMS(Sample, writer->samples)[counter->sample];
+        const WindowSample *sample = &ITEMS(WindowSample, writer->samples)[counter->sample];
         if (sample->span_cursor_count)
             count_cursors(counter, sample->span_cursors, sample->span_cursor_count);
     }
@@ -196,7 +196,7 @@ int count_window(CallCounter *counter, const ReadWindow *window) {
 }
 
 void free_counter(CallCounter *counter) {
-    Buffer *buffers[] = {
+    ByteBuffer *buffers[] = {
         &counter->contigs,      &counter->span_groups,   &counter->group_slots,
         &counter->group_rows,   &counter->group_cursors, &counter->molecules,
         &counter->found_indels, &counter->indel_starts,  &counter->ordered_indels,
@@ -235,8 +235,8 @@ static void check_letters(CallCounter *counter, CountedIndel *indel) {
             letters[i] >= 'A' && ALLELE_OF_CODE[BASE_CODES[letters[i]]] != ALLELE_N;
 }
 
-static void write_inserted(const Cursor *cursor, const FollowingIndels *indels, uint8_t *out) {
-    const Read *read = cursor->read;
+static void write_inserted(const ReadCursor *cursor, const FollowingIndels *indels, uint8_t *out) {
+    const AlignedRead *read = cursor->read;
     uint32_t index = index_after(&cursor->operation);
     for (size_t number = indels->first; number < indels->stop; number++) {
         const bool is_pad = operation_kind(read, number) == PAD;
@@ -248,9 +248,10 @@ static void write_inserted(const Cursor *cursor, const FollowingIndels *indels, 
     }
 }
 
-void add_indels(CallCounter *counter, const Cursor *cursor, GenomePos place, const SiteCall *call) {
+void add_indels(CallCounter *counter, const ReadCursor *cursor, GenomePos pos,
+                const SiteCall *call) {
     const FollowingIndels *indels = &call->indels;
-    int32_t row = counter->rows[place - counter->writer.start];
+    int32_t row = counter->rows[pos - counter->writer.start];
     if (row < 0) return;
     row += counter->sample;
     counter->arrays.insertions[2 * (size_t)row + call->is_reverse] += indels->inserted > 0;
@@ -264,7 +265,7 @@ void add_indels(CallCounter *counter, const Cursor *cursor, GenomePos place, con
         write_inserted(cursor, indels, add_sequence(counter, insertion));
         check_letters(counter, insertion);
     }
-    if (indels->deleted) note_indel(counter, row, call, indels->deleted, place + 1);
+    if (indels->deleted) note_indel(counter, row, call, indels->deleted, pos + 1);
 }
 
 /* Add a deletion to one of the last few indels if that is the same, to write a long one once. */

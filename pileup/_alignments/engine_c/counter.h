@@ -43,7 +43,7 @@ enum { CALL_TOTALS, QUALITY_TOTALS, MAPPING_QUALITY_TOTALS, KINDS_OF_TOTAL };
 typedef struct CallCounter {
     Writer writer;
     CountArrays arrays;
-    Buffer contigs; /* the genome's index of each contig that the arrays number */
+    ByteBuffer contigs; /* the genome's index of each contig that the arrays number */
 
     /* A call below these is in the depth, but in no other count. */
     int min_base_quality, min_mapping_quality;
@@ -66,8 +66,8 @@ typedef struct CallCounter {
 
     int32_t site_rows[LONGEST_SPAN], rows_at_site[LONGEST_SPAN];
     uint8_t no_reference[LONGEST_SPAN + SLACK];
-    Buffer span_groups, group_slots, group_rows, group_cursors, molecules;
-    Buffer found_indels, indel_starts, ordered_indels, indels, indel_text;
+    ByteBuffer span_groups, group_slots, group_rows, group_cursors, molecules;
+    ByteBuffer found_indels, indel_starts, ordered_indels, indels, indel_text;
 } CallCounter;
 
 /* Call this before the first window, on memory that is zero. */
@@ -87,26 +87,27 @@ typedef struct {
     FollowingIndels indels;
 } SiteCall;
 
-/* Give the call at `place`, which must be in the cursor's operation. */
-SiteCall call_at(const Writer *writer, const Cursor *cursor, GenomePos place);
-/* Give how far from `place` the calls of a gap or a skip are all alike. */
-GenomePos end_of_equal_gap_calls(const Cursor *cursor, GenomePos place);
+/* Give the call at `pos`, which must be in the cursor's operation. */
+SiteCall call_at(const Writer *writer, const ReadCursor *cursor, GenomePos pos);
+/* Give how far from `pos` the calls of a gap or a skip are all alike. */
+GenomePos end_of_equal_gap_calls(const ReadCursor *cursor, GenomePos pos);
 /* Count the same base, gap or skip at `count` sites from an offset on, but not in the depth. */
 void add_calls(CallCounter *counter, int32_t offset, int32_t count, const SiteCall *call);
-void add_indels(CallCounter *counter, const Cursor *cursor, GenomePos place, const SiteCall *call);
+void add_indels(CallCounter *counter, const ReadCursor *cursor, GenomePos pos,
+                const SiteCall *call);
 /* Put the span's indels in the order of their rows, with their sequences. */
 void list_indels(CallCounter *counter, size_t first_row);
 /* Count the molecules that have several reads. Leave only the others, and give their number. */
-size_t count_molecules(CallCounter *counter, Cursor **cursors, size_t count);
+size_t count_molecules(CallCounter *counter, ReadCursor **cursors, size_t count);
 /* Count a sample's groups, each in rows of its own. */
 void count_groups(CallCounter *counter, size_t first_site);
 /* Count the cursors of one sample or group, which may be rearranged. */
-void count_cursors(CallCounter *counter, Cursor **cursors, size_t count);
+void count_cursors(CallCounter *counter, ReadCursor **cursors, size_t count);
 /* Give so many more rows, cleared. */
 void add_rows(CallCounter *counter, size_t count);
 
-static inline size_t cursor_number(const CallCounter *counter, const Cursor *cursor) {
-    return (size_t)(cursor - ITEMS(Cursor, counter->writer.cursors));
+static inline size_t cursor_number(const CallCounter *counter, const ReadCursor *cursor) {
+    return (size_t)(cursor - ITEMS(ReadCursor, counter->writer.cursors));
 }
 
 static inline void add_depth(CallCounter *counter, int32_t first, int32_t stop) {

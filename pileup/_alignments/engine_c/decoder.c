@@ -1,8 +1,8 @@
-/* What BAM and SAM records have in common: their checks, their order, and their place. */
+/* What BAM and SAM records have in common: their checks, their order, and their position. */
 #include "decoder.h"
 
-Read *begin_read(RecordDecoder *decoder) {
-    Read *read = reserve(&decoder->batch->reads, sizeof(Read), &decoder->fault);
+AlignedRead *begin_read(RecordDecoder *decoder) {
+    AlignedRead *read = reserve(&decoder->batch->reads, sizeof(AlignedRead), &decoder->fault);
     /* In one piece, GCC clears it with a string instruction, which is slow to start. */
     for (size_t at = 0; at < sizeof *read; at += 64)
         memset((char *)read + at, 0, MIN(64, sizeof *read - at));
@@ -11,12 +11,12 @@ Read *begin_read(RecordDecoder *decoder) {
 }
 
 /* BAM has room for 65,535 operations. A longer CIGAR is in the CG tag, behind one soft clip. */
-bool may_have_cigar_in_tag(const Read *read) {
+bool may_have_cigar_in_tag(const AlignedRead *read) {
     return read->operation_count && operation_kind(read, 0) == SOFT_CLIP &&
            operation_length(read, 0) == read->length;
 }
 
-void take_cigar_from_tag(Read *read, Fault *fault) {
+void take_cigar_from_tag(AlignedRead *read, Fault *fault) {
     const uint8_t *tag = find_tag(read, "CG", fault);
     if (tag && tag[0] == 'B' && (tag[1] | 0x20) == 'i' &&
         load_u32(tag + 2) >= read->operation_count) {
@@ -25,7 +25,7 @@ void take_cigar_from_tag(Read *read, Fault *fault) {
     }
 }
 
-static void drop_empty_operations(Read *read) {
+static void drop_empty_operations(AlignedRead *read) {
     uint32_t kept = 0;
     for (size_t i = 0; i < read->operation_count; i++) {
         if (operation_length(read, i))
@@ -35,7 +35,7 @@ static void drop_empty_operations(Read *read) {
 }
 
 /* Check the CIGAR against the bases, and give the number of sites that it spans. */
-static int64_t measure_cigar(Read *read, Fault *fault) {
+static int64_t measure_cigar(AlignedRead *read, Fault *fault) {
     int64_t sites = 0, bases = 0;
     unsigned kinds = 0;
     bool has_empty = false;
@@ -59,25 +59,24 @@ static int64_t measure_cigar(Read *read, Fault *fault) {
     return sites;
 }
 
-static void check_order(RecordDecoder *decoder, const Read *read, int64_t order) {
+static void check_order(RecordDecoder *decoder, const AlignedRead *read, int64_t order) {
     ReadBatch *batch = decoder->batch;
     if (order < batch->last.order) fail_at(&decoder->fault, read, NULL);
     batch->last = (RecordLabel){order, read->position, read->name, read->name_size};
     if (batch->first.order < 0) batch->first = batch->last;
 }
 
-/* Give the index of the first wanted range that ends after `place`. It is mostly near the last. */
-static size_t find_wanted(const Ranges *wanted, size_t index, GenomePos place) {
-    for (int steps = 0; steps < 8 && index < wanted->count && wanted->stops[index] <= place;
-         steps++)
+/* Give the index of the first wanted range that ends after `pos`. It is mostly near the last. */
+static size_t find_wanted(const Ranges *wanted, size_t index, GenomePos pos) {
+    for (int steps = 0; steps < 8 && index < wanted->count && wanted->stops[index] <= pos; steps++)
         index++;
-    const bool is_wrong = (index > 0 && wanted->stops[index - 1] > place) ||
-                          (index < wanted->count && wanted->stops[index] <= place);
-    return is_wrong ? first_above(wanted->stops, wanted->count, place) : index;
+    const bool is_wrong = (index > 0 && wanted->stops[index - 1] > pos) ||
+                          (index < wanted->count && wanted->stops[index] <= pos);
+    return is_wrong ? first_above(wanted->stops, wanted->count, pos) : index;
 }
 
 /* Of the sites past the end of a contig, this may miss some, but never all that are wanted. */
-static uint32_t count_wanted_sites(RecordDecoder *decoder, const Read *read) {
+static uint32_t count_wanted_sites(RecordDecoder *decoder, const AlignedRead *read) {
     const Settings *settings = decoder->settings;
     const Ranges *wanted = &settings->wanted;
     const GenomePos start = read->position, end = read->alignment_end;
@@ -93,7 +92,7 @@ static uint32_t count_wanted_sites(RecordDecoder *decoder, const Read *read) {
     return (uint32_t)MIN(sites, (int64_t)UINT32_MAX);
 }
 
-static bool may_overlap_mate(const Settings *settings, const Read *read,
+static bool may_overlap_mate(const Settings *settings, const AlignedRead *read,
                              const Placement *placement) {
     /* Any read may have a supplementary alignment. */
     if (settings->mate_mode == MATES_ONE_CALL) return true;
@@ -106,7 +105,7 @@ static bool may_overlap_mate(const Settings *settings, const Read *read,
     return settings->mate_mode == MATES_ONE_QUALITY && read->flags & FLAG_PROPER_PAIR && !is_far;
 }
 
-bool finish_read(RecordDecoder *decoder, Read *read, const Placement *placement) {
+bool finish_read(RecordDecoder *decoder, AlignedRead *read, const Placement *placement) {
     const Settings *settings = decoder->settings;
     const FileSettings *source = decoder->source;
     Fault *fault = &decoder->fault;
@@ -144,7 +143,8 @@ bool finish_read(RecordDecoder *decoder, Read *read, const Placement *placement)
     read->batch = decoder->batch;
     read->reason = (uint8_t)filter_record(decoder, read);
     /* A dropped read is only for the FilterCounts. One that is not wanted still takes up depth. */
-    if (read->reason == KEPT || read->wanted_sites) decoder->batch->reads.size += sizeof(Read);
+    if (read->reason == KEPT || read->wanted_sites)
+        decoder->batch->reads.size += sizeof(AlignedRead);
     return true;
 }
 

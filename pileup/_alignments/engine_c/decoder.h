@@ -8,7 +8,7 @@
 
 /* Enough of a record to check its order, and to name it. */
 typedef struct {
-    int64_t order; /* its place by the file's own numbers of contigs, or -1 if there is none */
+    int64_t order; /* its position by the file's own numbers of contigs, or -1 if there is none */
     GenomePos position;
     const uint8_t *name;
     uint8_t name_size;
@@ -16,8 +16,8 @@ typedef struct {
 
 /* The reads of some consecutive records. They point into the text that they were decoded from. */
 typedef struct ReadBatch {
-    Buffer reads, modifications;
-    Buffer converted;        /* SAM's fields, in BAM's form */
+    ByteBuffer reads, modifications;
+    ByteBuffer converted;    /* SAM's fields, in BAM's form */
     RecordLabel first, last; /* of the mapped records, dropped or not */
     bool ends_run;           /* whether it stopped at a record beyond `last_contig` */
 
@@ -25,7 +25,7 @@ typedef struct ReadBatch {
     GenomePos wanted_until, piled_until;
 } ReadBatch;
 
-/* What a record says that a Read does not keep. */
+/* What a record says that an AlignedRead does not keep. */
 typedef struct {
     int32_t contig, mate_contig; /* by the file's numbers */
     int64_t position, template_length;
@@ -38,11 +38,12 @@ typedef struct RecordDecoder {
     ReadBatch *batch;
     int32_t last_contig;
     size_t wanted_index;
-    Reference reference;
+    ContigSlice reference;
     Baq baq;
-    Buffer listed_modifications, base_indexes;
+    ByteBuffer listed_modifications, base_indexes;
     /* If set, this gets every record as it is, and the batch gets none. False ends the batch. */
-    bool (*take_record)(struct RecordDecoder *decoder, Read *read, const Placement *placement);
+    bool (*take_record)(struct RecordDecoder *decoder, AlignedRead *read,
+                        const Placement *placement);
 } RecordDecoder;
 
 /* Give the size of the whole BAM records at the start of some text. Past a record whose size is
@@ -61,18 +62,18 @@ void free_batch(ReadBatch *batch);
 void decode_bam(RecordDecoder *decoder, uint8_t *text, size_t size);
 void decode_sam(RecordDecoder *decoder, const uint8_t *text, size_t size);
 /* Give a cleared Read for the next record, and then take it in. False ends the batch. */
-Read *begin_read(RecordDecoder *decoder);
-bool finish_read(RecordDecoder *decoder, Read *read, const Placement *placement);
-bool may_have_cigar_in_tag(const Read *read);
-void take_cigar_from_tag(Read *read, Fault *fault);
+AlignedRead *begin_read(RecordDecoder *decoder);
+bool finish_read(RecordDecoder *decoder, AlignedRead *read, const Placement *placement);
+bool may_have_cigar_in_tag(const AlignedRead *read);
+void take_cigar_from_tag(AlignedRead *read, Fault *fault);
 
-FilterReason filter_record(RecordDecoder *decoder, Read *read);
+FilterReason filter_record(RecordDecoder *decoder, AlignedRead *read);
 void adjust_reads(RecordDecoder *decoder);
-void trim_read(const Settings *settings, Read *read);
+void trim_read(const Settings *settings, AlignedRead *read);
 /* Apply samtools' rule to the qualities of two whole mates that have bases. */
-void adjust_overlap(const Read *first, uint8_t *first_qualities, const Read *second,
+void adjust_overlap(const AlignedRead *first, uint8_t *first_qualities, const AlignedRead *second,
                     uint8_t *second_qualities);
 /* Append a read's modifications to the batch's, by base. False if its tags do not fit it. */
-bool parse_modifications(RecordDecoder *decoder, Read *read);
+bool parse_modifications(RecordDecoder *decoder, AlignedRead *read);
 
 #endif

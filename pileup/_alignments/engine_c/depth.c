@@ -3,7 +3,7 @@
 #define DIGIT_BITS 10
 #define DIGIT_COUNT (1 << DIGIT_BITS)
 
-static inline void add_stretch(DepthCounter *counter, const Read *read, GenomePos start,
+static inline void add_stretch(DepthCounter *counter, const AlignedRead *read, GenomePos start,
                                GenomePos stop, int32_t change) {
     DepthChange *pair = extend(&counter->changes, 2 * sizeof *pair, &counter->writer.fault);
     pair[0] = (DepthChange){(uint64_t)(start - counter->start), read->sample, change};
@@ -11,7 +11,7 @@ static inline void add_stretch(DepthCounter *counter, const Read *read, GenomePo
 }
 
 /* Add what lies between the gaps and skips that do not count. */
-static void add_stretches(DepthCounter *counter, const Read *read, GenomePos start,
+static void add_stretches(DepthCounter *counter, const AlignedRead *read, GenomePos start,
                           GenomePos stop) {
     const unsigned left_out =
         (unsigned)!counter->counts_gaps << DELETION | (unsigned)!counter->counts_skips << SKIP;
@@ -20,15 +20,15 @@ static void add_stretches(DepthCounter *counter, const Read *read, GenomePos sta
     Operation operation = first_operation(read);
     do {
         if (!(left_out >> operation.kind & 1)) continue;
-        if (from < operation.place) add_stretch(counter, read, from, operation.place, 1);
-        from = MAX(from, operation.place + operation.length);
-    } while (next_operation(read, &operation) && operation.place < stop);
+        if (from < operation.pos) add_stretch(counter, read, from, operation.pos, 1);
+        from = MAX(from, operation.pos + operation.length);
+    } while (next_operation(read, &operation) && operation.pos < stop);
     if (from < stop) add_stretch(counter, read, from, stop, 1);
     if (counter->changes.size == size) add_stretch(counter, read, start, stop, 0);
 }
 
 /* A read that adds no depth still gives a run, since its contig is one that has reads. */
-static inline void add_read(DepthCounter *counter, const Read *read, GenomePos start,
+static inline void add_read(DepthCounter *counter, const AlignedRead *read, GenomePos start,
                             GenomePos stop) {
     const Settings *settings = counter->writer.settings;
     const int32_t contig = contig_of(settings, read->position);
@@ -56,9 +56,9 @@ static void add_reads(DepthCounter *counter, const ReadWindow *window) {
     }
     set_up_cursors(writer, window);
     for (int32_t i = 0; i < writer->settings->sample_count; i++) {
-        const Sample *sample = &ITEMS(Sample, writer->samples)[i];
+        const WindowSample *sample = &ITEMS(WindowSample, writer->samples)[i];
         for (size_t k = 0; k < sample->cursor_count; k++) {
-            const Cursor *cursor = sample->cursors[k];
+            const ReadCursor *cursor = sample->cursors[k];
             add_read(counter, cursor->read, cursor->start, cursor->end);
         }
     }
@@ -69,7 +69,7 @@ static GenomePos first_fault_of_reference(const Settings *settings, const ReadWi
     const WindowRead *reads = ITEMS(WindowRead, window->reads);
     GenomePos first = window->stop;
     for (size_t i = 0; settings->reference_lengths && i < COUNT(WindowRead, window->reads); i++) {
-        const Read *read = reads[i].read;
+        const AlignedRead *read = reads[i].read;
         const GenomePos lacking = first_site_without_reference(settings, read->position);
         if (lacking >= read->end) continue;
         const GenomePos site = next_wanted(settings, MAX(MAX(read->start, window->start), lacking));
@@ -88,7 +88,7 @@ static void sort_changes(DepthCounter *counter) {
     for (size_t i = 1; i < 2 * half; i++) differing |= changes[i].offset ^ changes[0].offset;
     for (int shift = 0; shift < 64 && differing >> shift; shift += DIGIT_BITS) {
         while (!(differing >> shift & 1)) shift++;
-        const Buffer unsorted = counter->changes;
+        const ByteBuffer unsorted = counter->changes;
         const DepthChange *from = ITEMS(DepthChange, unsorted);
         DepthChange *to = ITEMS(DepthChange, counter->spare_changes);
         size_t next[DIGIT_COUNT][2] = {{0}}, before = 0;
@@ -140,7 +140,7 @@ int find_depth_changes(DepthCounter *counter, const ReadWindow *window) {
     sort_changes(counter);
     count_runs(counter);
     if (counter->stop < window->stop) {
-        writer->fault.place = counter->stop;
+        writer->fault.pos = counter->stop;
         fail(&writer->fault, REFERENCE_LACKS_SITE);
     }
     return 0;

@@ -25,11 +25,11 @@ typedef struct {
     Writer writer; /* for its settings and its fault, and to cut overlapping mates */
     bool counts_gaps, counts_skips;
     GenomePos start, stop;
-    Buffer changes, spare_changes, depths;
+    ByteBuffer changes, spare_changes, depths;
 
     /* What `find_depth_changes` has found */
     size_t run_count;
-    Buffer contigs;          /* int32_t: those that have a run */
+    ByteBuffer contigs;      /* int32_t: those that have a run */
     int32_t overhung_contig; /* the first with reads past its end, or -1 */
 } DepthCounter;
 

@@ -16,7 +16,7 @@ static FilterReason filter_by_flags(const Settings *settings, unsigned flags) {
     return excluded || !is_included ? DROPPED_OTHER_FLAGS : KEPT;
 }
 
-static int32_t sample_of(RecordDecoder *decoder, const Read *read) {
+static int32_t sample_of(RecordDecoder *decoder, const AlignedRead *read) {
     const FileSettings *source = decoder->source;
     const uint8_t *tag = source->read_groups.count ? find_tag(read, "RG", &decoder->fault) : NULL;
     const int32_t group =
@@ -26,7 +26,7 @@ static int32_t sample_of(RecordDecoder *decoder, const Read *read) {
 }
 
 /* Where a reference is cut short, such a read is kept, and its first line is an error. */
-static bool starts_beyond_contig(const Settings *settings, const Read *read) {
+static bool starts_beyond_contig(const Settings *settings, const AlignedRead *read) {
     if (!settings->reference_lengths) return false;
     const int32_t contig = contig_of(settings, read->position);
     const int64_t length = settings->reference_lengths[contig];
@@ -34,7 +34,7 @@ static bool starts_beyond_contig(const Settings *settings, const Read *read) {
            (settings->is_as_samtools || length >= settings->lengths[contig]);
 }
 
-FilterReason filter_record(RecordDecoder *decoder, Read *read) {
+FilterReason filter_record(RecordDecoder *decoder, AlignedRead *read) {
     const Settings *settings = decoder->settings;
     const FilterReason reason = filter_by_flags(settings, read->flags);
     if (reason != KEPT) return reason;
@@ -50,23 +50,23 @@ FilterReason filter_record(RecordDecoder *decoder, Read *read) {
 /* -C: give the highest mapping quality that a read's mismatches and clips allow, or -1 to drop it.
  * The penalty is the sum of their qualities, less the Phred score of the number of ways to place
  * that many mismatches. samtools' manual gives the formula. */
-static int highest_mapping_quality(RecordDecoder *decoder, const Read *read) {
+static int highest_mapping_quality(RecordDecoder *decoder, const AlignedRead *read) {
     const int lowest_counted = 13, highest_counted = 33;
     const uint8_t *qualities = qualities_of(read);
     const GenomePos end = reference_end(decoder->settings, read->position);
     int64_t mismatches = 0, mismatch_quality = 0, clip_quality = 0, length = 0;
     Operation operation = first_operation(read);
     do {
-        const GenomePos stop = operation.place + operation.length;
+        const GenomePos stop = operation.pos + operation.length;
         if (operation.kind == HARD_CLIP) clip_quality += lowest_counted * (int64_t)operation.length;
         for (size_t i = 0; operation.kind == SOFT_CLIP && i < operation.length; i++) {
             clip_quality += qualities[operation.index + i];
         }
-        if (is_aligned(operation.kind) && operation.place < end) {
-            need_reference(&decoder->reference, decoder->settings, operation.place, MIN(stop, end),
+        if (is_aligned(operation.kind) && operation.pos < end) {
+            need_reference(&decoder->reference, decoder->settings, operation.pos, MIN(stop, end),
                            stop + REFERENCE_AHEAD, &decoder->fault);
-            const uint8_t *codes = codes_at(&decoder->reference, operation.place);
-            for (size_t i = 0; i < (size_t)(MIN(stop, end) - operation.place); i++) {
+            const uint8_t *codes = codes_at(&decoder->reference, operation.pos);
+            for (size_t i = 0; i < (size_t)(MIN(stop, end) - operation.pos); i++) {
                 const unsigned code = base_code(read->bases, operation.index + i);
                 const int quality = qualities[operation.index + i];
                 if (code == CODE_OF_N || codes[i] == CODE_OF_N || quality < lowest_counted)
@@ -89,7 +89,7 @@ static int highest_mapping_quality(RecordDecoder *decoder, const Read *read) {
     return penalty > limit ? -1 : (int)(sqrt((limit - MAX(penalty, 0)) / limit) * limit + .499);
 }
 
-static void cap_mapping_quality(RecordDecoder *decoder, Read *read) {
+static void cap_mapping_quality(RecordDecoder *decoder, AlignedRead *read) {
     const Settings *settings = decoder->settings;
     if (read->position >= reference_end(settings, read->position)) return;
     const bool is_blank = !read->length || !read->operation_count;
@@ -99,10 +99,10 @@ static void cap_mapping_quality(RecordDecoder *decoder, Read *read) {
     else read->mapping_quality = (uint8_t)MIN(read->mapping_quality, highest);
 }
 
-static void adjust_qualities(RecordDecoder *decoder, Read *reads, size_t count,
+static void adjust_qualities(RecordDecoder *decoder, AlignedRead *reads, size_t count,
                              bool is_all_needed) {
     const Settings *settings = decoder->settings;
-    for (Read *read = reads; read < reads + count; read++) {
+    for (AlignedRead *read = reads; read < reads + count; read++) {
         if (read->reason != KEPT) continue;
         uint8_t *qualities = qualities_of(read);
         for (size_t i = 0; settings->has_illumina_qualities && i < read->length; i++) {
@@ -126,7 +126,7 @@ static uint64_t hash_text(uint64_t hash, const uint8_t *text, size_t size) {
 }
 
 /* Two samples or read groups of a file may use one name. The hash is never 0. */
-static uint64_t hash_name(RecordDecoder *decoder, const Read *read) {
+static uint64_t hash_name(RecordDecoder *decoder, const AlignedRead *read) {
     uint64_t hash = hash_text(mix_hash(0, (uint64_t)read->sample), read->name, read->name_size);
     if (decoder->settings->mate_mode == MATES_ONE_CALL) {
         const uint8_t *tag = find_tag(read, "RG", &decoder->fault);
@@ -141,7 +141,7 @@ static uint32_t count_below(const uint8_t *qualities, size_t count, uint8_t limi
     return below;
 }
 
-static void count_low_qualities(const Settings *settings, Read *read) {
+static void count_low_qualities(const Settings *settings, AlignedRead *read) {
     const uint32_t first = soft_clip_length(read, false);
     read->unclipped_bases = read->length - first - soft_clip_length(read, true);
     read->low_quality_bases =
@@ -151,15 +151,15 @@ static void count_low_qualities(const Settings *settings, Read *read) {
 void adjust_reads(RecordDecoder *decoder) {
     const Settings *settings = decoder->settings;
     ReadBatch *batch = decoder->batch;
-    Read *reads = ITEMS(Read, batch->reads);
-    const size_t count = COUNT(Read, batch->reads);
+    AlignedRead *reads = ITEMS(AlignedRead, batch->reads);
+    const size_t count = COUNT(AlignedRead, batch->reads);
     const bool caps = settings->mapping_quality_coefficient > IDLE_COEFFICIENT;
     const bool trims = settings->trim_5_prime || settings->trim_3_prime || settings->longest_primer;
     if (count == 0) return;
     if (settings->baq_mode != BAQ_OFF || settings->has_illumina_qualities) {
         adjust_qualities(decoder, reads, count, caps);
     }
-    for (Read *read = reads; read < reads + count; read++) {
+    for (AlignedRead *read = reads; read < reads + count; read++) {
         if (read->reason == KEPT && caps) cap_mapping_quality(decoder, read);
         if (read->reason == KEPT && trims && read->end > read->start) trim_read(settings, read);
         if (read->reason != KEPT) continue;
@@ -176,8 +176,8 @@ void adjust_reads(RecordDecoder *decoder) {
             read->has_invalid_modifications = !parse_modifications(decoder, read);
     }
     /* Only now have the modifications stopped moving. */
-    const Modification *next = ITEMS(Modification, batch->modifications);
-    for (Read *read = reads; batch->modifications.size && read < reads + count; read++) {
+    const ReadModification *next = ITEMS(ReadModification, batch->modifications);
+    for (AlignedRead *read = reads; batch->modifications.size && read < reads + count; read++) {
         read->modifications = next;
         next += read->modification_count;
     }

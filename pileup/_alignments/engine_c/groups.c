@@ -12,12 +12,12 @@ typedef struct {
     size_t first_cursor, cursor_count; /* in `group_cursors` */
 } SpanGroup;
 
-static bool lacks_umi(const CallCounter *counter, const Cursor *cursor) {
+static bool lacks_umi(const CallCounter *counter, const ReadCursor *cursor) {
     return counter->umis && counter->umis[cursor_number(counter, cursor)] < 0;
 }
 
 /* Give the entry of a read's group. Those of its sample are the ones from `first_of_sample` on. */
-static SpanGroup *group_of(CallCounter *counter, const Cursor *cursor, size_t first_of_sample) {
+static SpanGroup *group_of(CallCounter *counter, const ReadCursor *cursor, size_t first_of_sample) {
     Fault *fault = &counter->writer.fault;
     const int32_t group = counter->groups[cursor_number(counter, cursor)];
     const size_t needed = ((size_t)group + 1) * sizeof(size_t),
@@ -59,33 +59,32 @@ static void rank_range(CallCounter *counter, SpanGroup *group, int32_t first, in
 }
 
 /* A site's rows are in the order of their groups' first calls. Rank those that this read opens. */
-static void rank_read(CallCounter *counter, SpanGroup *group, const Cursor *original) {
+static void rank_read(CallCounter *counter, SpanGroup *group, const ReadCursor *original) {
     const Writer *writer = &counter->writer;
     const Settings *settings = writer->settings;
-    GenomePos place = MAX(original->start, writer->start);
+    GenomePos pos = MAX(original->start, writer->start);
     const GenomePos stop = MIN(original->end, writer->stop);
     if (!settings->min_base_quality && !leaves_out_skips_of(settings, original->read)) {
-        rank_range(counter, group, (int32_t)(place - writer->start),
-                   (int32_t)(stop - writer->start));
+        rank_range(counter, group, (int32_t)(pos - writer->start), (int32_t)(stop - writer->start));
         return;
     }
-    for (Cursor cursor = *original; place < stop;) {
-        GenomePos end = MIN(seek_site(&cursor, place), stop);
+    for (ReadCursor cursor = *original; pos < stop;) {
+        GenomePos end = MIN(seek_site(&cursor, pos), stop);
         if (!is_aligned(cursor.operation.kind))
-            end = MIN(end, end_of_equal_gap_calls(&cursor, place));
-        else if (settings->min_base_quality) end = place + 1;
-        const SiteCall call = call_at(writer, &cursor, place);
+            end = MIN(end, end_of_equal_gap_calls(&cursor, pos));
+        else if (settings->min_base_quality) end = pos + 1;
+        const SiteCall call = call_at(writer, &cursor, pos);
         if (is_in_depth(counter, &call))
-            rank_range(counter, group, (int32_t)(place - writer->start),
+            rank_range(counter, group, (int32_t)(pos - writer->start),
                        (int32_t)(end - writer->start));
-        place = end;
+        pos = end;
     }
 }
 
-static void rank_sample(CallCounter *counter, const Sample *sample) {
+static void rank_sample(CallCounter *counter, const WindowSample *sample) {
     Writer *writer = &counter->writer;
     const size_t first_group = COUNT(SpanGroup, counter->span_groups);
-    Cursor *const *cursors = sample->span_cursors;
+    ReadCursor *const *cursors = sample->span_cursors;
     for (size_t i = 0; i < sample->span_cursor_count; i++) {
         if (lacks_umi(counter, cursors[i])) continue;
         SpanGroup *group = group_of(counter, cursors[i], first_group);
@@ -98,14 +97,14 @@ static void rank_sample(CallCounter *counter, const Sample *sample) {
         const size_t size = (size_t)(group->stop - group->first) * sizeof(int32_t);
         group->origin = (ptrdiff_t)COUNT(int32_t, counter->group_rows) - group->first;
         memset(extend(&counter->group_rows, size, &writer->fault), -1, size);
-        group->first_cursor = COUNT(Cursor *, counter->group_cursors);
-        extend(&counter->group_cursors, group->cursor_count * sizeof(Cursor *), &writer->fault);
+        group->first_cursor = COUNT(ReadCursor *, counter->group_cursors);
+        extend(&counter->group_cursors, group->cursor_count * sizeof(ReadCursor *), &writer->fault);
         group->cursor_count = 0;
     }
     for (size_t i = 0; i < sample->span_cursor_count; i++) {
         if (lacks_umi(counter, cursors[i])) continue;
         SpanGroup *group = group_of(counter, cursors[i], first_group);
-        ITEMS(Cursor *, counter->group_cursors)
+        ITEMS(ReadCursor *, counter->group_cursors)
         [group->first_cursor + group->cursor_count++] = cursors[i];
         rank_read(counter, group, cursors[i]);
     }
@@ -120,7 +119,7 @@ void count_groups(CallCounter *counter, size_t first_site) {
     renew(&counter->group_rows, LONGEST_SPAN * sizeof(int32_t), &writer->fault);
     memset(counter->rows_at_site, 0, (size_t)size * sizeof(int32_t));
     for (int32_t i = 0; i < writer->settings->sample_count; i++)
-        rank_sample(counter, &ITEMS(Sample, writer->samples)[i]);
+        rank_sample(counter, &ITEMS(WindowSample, writer->samples)[i]);
 
     size_t row = arrays->row_count, count = 0;
     for (int32_t offset = 0; offset < size; offset++)
@@ -145,7 +144,7 @@ void count_groups(CallCounter *counter, size_t first_site) {
             arrays->group[own] = group.group;
         }
         counter->rows = rows;
-        count_cursors(counter, ITEMS(Cursor *, counter->group_cursors) + group.first_cursor,
+        count_cursors(counter, ITEMS(ReadCursor *, counter->group_cursors) + group.first_cursor,
                       group.cursor_count);
     }
 }
@@ -155,7 +154,7 @@ void count_groups(CallCounter *counter, size_t first_site) {
 typedef struct {
     int32_t umi;
     uint32_t rank;
-    Cursor *cursor;
+    ReadCursor *cursor;
 } MoleculeRead;
 
 static int by_umi(const void *a, const void *b) {
@@ -205,32 +204,32 @@ static void add_molecule(CallCounter *counter, const MoleculeVotes *votes, int32
 /* One vote serves for all the sites at which no read's call changes, as in an intron. */
 static void count_molecule(CallCounter *counter, const MoleculeRead *reads, size_t count) {
     const Writer *writer = &counter->writer;
-    for (GenomePos place = writer->start, next; place < writer->stop; place = next) {
+    for (GenomePos pos = writer->start, next; pos < writer->stop; pos = next) {
         MoleculeVotes votes;
         memset(&votes, 0, offsetof(MoleculeVotes, best));
         next = writer->stop;
-        for (; count && reads->cursor->end <= place; count--) reads++;
+        for (; count && reads->cursor->end <= pos; count--) reads++;
         for (size_t i = 0; i < count; i++) {
-            Cursor *cursor = reads[i].cursor;
-            if (cursor->start > place) {
+            ReadCursor *cursor = reads[i].cursor;
+            if (cursor->start > pos) {
                 next = MIN(next, cursor->start);
                 break;
             }
-            if (cursor->end <= place) continue;
-            seek_site(cursor, place);
-            const SiteCall call = call_at(writer, cursor, place);
+            if (cursor->end <= pos) continue;
+            seek_site(cursor, pos);
+            const SiteCall call = call_at(writer, cursor, pos);
             next = call.allele < ALLELE_GAP
-                       ? place + 1
-                       : MIN(MIN(next, cursor->end), end_of_equal_gap_calls(cursor, place));
+                       ? pos + 1
+                       : MIN(MIN(next, cursor->end), end_of_equal_gap_calls(cursor, pos));
             if (is_in_depth(counter, &call)) vote(counter, &votes, &call);
         }
         if (votes.has_call)
-            add_molecule(counter, &votes, (int32_t)(place - writer->start),
+            add_molecule(counter, &votes, (int32_t)(pos - writer->start),
                          (int32_t)(next - writer->start));
     }
 }
 
-size_t count_molecules(CallCounter *counter, Cursor **cursors, size_t count) {
+size_t count_molecules(CallCounter *counter, ReadCursor **cursors, size_t count) {
     if (count == 1) return !lacks_umi(counter, cursors[0]);
     MoleculeRead *reads = renew(&counter->molecules, count * sizeof *reads, &counter->writer.fault);
     for (size_t i = 0; i < count; i++)

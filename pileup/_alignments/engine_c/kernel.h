@@ -9,7 +9,7 @@ typedef struct EngineKernel {
     const char *name;
     void (*write_rows)(Writer *writer);
     void (*write_lines)(Writer *writer);
-    void (*count_reads)(CallCounter *counter, Cursor *const *cursors, size_t count);
+    void (*count_reads)(CallCounter *counter, ReadCursor *const *cursors, size_t count);
     const Posterior *(*find_posteriors)(Baq *baq, const Realignment *realignments, size_t count,
                                         Fault *fault);
     size_t lanes; /* how many reads that takes at once */

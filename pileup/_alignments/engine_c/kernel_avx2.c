@@ -45,8 +45,8 @@ INLINE void shuffle_rows(const __m256i *from, __m256i *to) {
     }
 }
 
-INLINE void transpose(const uint8_t *planes, size_t plane_size, Row *const *rows, int32_t offset,
-                      TileSite *sites, size_t stride) {
+INLINE void transpose(const uint8_t *planes, size_t plane_size, CursorRow *const *rows,
+                      int32_t offset, TileSite *sites, size_t stride) {
     __m256i a[TILE], b[TILE];
     for (int row = 0; row < TILE; row++) {
         const uint8_t *symbols = planes + (rows[row]->origin + offset);

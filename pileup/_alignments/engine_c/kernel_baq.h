@@ -21,21 +21,21 @@ typedef struct {
 typedef struct {
     Lanes code, if_equal, if_unequal; /* the base, and the probability of emitting it */
     Lanes sum, scale;                 /* of its row, and 1 over that */
-} Base;
+} BaqBase;
 
 typedef struct {
     Lanes code;
     Lanes floor;  /* 1 for an ambiguous site, which emits any base, and else 0 */
     Lanes exists; /* a mask */
-} Site;
+} BaqSite;
 
 typedef struct {
     Lanes match_match, match_gap, insertion_match, insertion_insertion, deletion_match,
         deletion_deletion;
     Lanes begin_match, begin_insertion, end, last_row;
     size_t rows, width, band;
-    Base *bases;
-    Site *sites;    /* that of row i and cell j is at i + j */
+    BaqBase *bases;
+    BaqSite *sites; /* that of row i and cell j is at i + j */
     Lanes *in_band; /* a mask for each cell, since a lane's own band may be narrower */
     Baq *baq;
     Fault *fault;
@@ -53,7 +53,7 @@ INLINE bool is_ambiguous(unsigned code) {
 
 APART void set_up_lane(Model *model, size_t lane, const Realignment *realignment,
                        const uint8_t *codes) {
-    const Read *read = realignment->read;
+    const AlignedRead *read = realignment->read;
     const float open = read->length > LONG_READ ? 1e-7f : .001f, extension = .1f;
     const float stays = 1 - open - open, closes = 1 - extension;
     const float site_count = (float)realignment->reference_size;
@@ -90,14 +90,14 @@ APART void set_up_lane(Model *model, size_t lane, const Realignment *realignment
     }
 }
 
-INLINE Lanes emission(const Base *base, const Site *site) {
+INLINE Lanes emission(const BaqBase *base, const BaqSite *site) {
     return greater_of(choose(are_equal(base->code, site->code), base->if_equal, base->if_unequal),
                       site->floor);
 }
 
 /* A row has one more cell than the band is wide, which stays 0. */
 INLINE void first_row(const Model *model, Cell *row) {
-    Base *base = &model->bases[0];
+    BaqBase *base = &model->bases[0];
     const Lanes zero = all_lanes(0),
                 inserted = times(all_lanes(INSERTED_BASE), model->begin_insertion);
     Lanes sum = zero;
@@ -114,8 +114,8 @@ INLINE void first_row(const Model *model, Cell *row) {
 }
 
 INLINE void forward_row(const Model *model, size_t i, const Cell *above, Cell *row) {
-    const Base base = model->bases[i];
-    const Site *sites = model->sites + i;
+    const BaqBase base = model->bases[i];
+    const BaqSite *sites = model->sites + i;
     const Lanes zero = all_lanes(0), scale = model->bases[i - 1].scale;
     const Lanes inserted = times(all_lanes(INSERTED_BASE), scale);
     const Lanes match_match = times(scale, model->match_match);
@@ -147,8 +147,8 @@ INLINE void forward_row(const Model *model, size_t i, const Cell *above, Cell *r
 
 /* Turn the backward row below row i into that of row i. The cell before the first stays 0. */
 INLINE void backward_row(const Model *model, size_t i, Cell *row) {
-    const Base below = model->bases[i + 1];
-    const Site *sites = model->sites + i;
+    const BaqBase below = model->bases[i + 1];
+    const BaqSite *sites = model->sites + i;
     const Lanes scale = model->bases[i].scale, may_delete = all_lanes(i > 0);
     const Lanes match_insertion = times(all_lanes(INSERTED_BASE), model->match_gap);
     const Lanes insertion_insertion = times(all_lanes(INSERTED_BASE), model->insertion_insertion);
@@ -243,12 +243,12 @@ APART const Posterior *find_posteriors(Baq *baq, const Realignment *realignments
         MIN(MAX(MATRIX_BYTES / row_size, (size_t)sqrt((double)model.rows)), model.rows);
     const size_t block_count = (model.rows + block - 1) / block;
 
-    const size_t size = (model.rows + 1) * sizeof(Base) +
-                        (model.rows + model.width) * sizeof(Site) + model.width * sizeof(Lanes) +
+    const size_t size = (model.rows + 1) * sizeof(BaqBase) +
+                        (model.rows + model.width) * sizeof(BaqSite) + model.width * sizeof(Lanes) +
                         (block + block_count + 1) * row_size;
     uint8_t *memory = renew(&baq->matrices, size + sizeof(Lanes), fault);
-    model.bases = (Base *)(void *)(memory + (0 - (uintptr_t)memory) % sizeof(Lanes));
-    model.sites = (Site *)(void *)(model.bases + model.rows + 1);
+    model.bases = (BaqBase *)(void *)(memory + (0 - (uintptr_t)memory) % sizeof(Lanes));
+    model.sites = (BaqSite *)(void *)(model.bases + model.rows + 1);
     model.in_band = (Lanes *)(void *)(model.sites + model.rows + model.width);
     Cell *backward = (Cell *)(void *)(model.in_band + model.width), *rows = backward + stride;
     Cell *rows_above = rows + block * stride; /* the row above each block */

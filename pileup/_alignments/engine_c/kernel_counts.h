@@ -77,7 +77,7 @@ APART void flush_counts(CallCounter *counter) {
     counter->stop = counter->reads_in_totals = 0;
 }
 
-APART void count_marked_bases(CallCounter *counter, const Cursor *cursor, int32_t offset,
+APART void count_marked_bases(CallCounter *counter, const ReadCursor *cursor, int32_t offset,
                               const uint8_t *symbols, int32_t count) {
     for (int32_t i = 0; i < count; i++) {
         if (symbols[i] != MARKED) continue;
@@ -86,26 +86,25 @@ APART void count_marked_bases(CallCounter *counter, const Cursor *cursor, int32_
     }
 }
 
-/* Count the calls of a gap, a skip, or a read without a sequence, from `place` up to `stop`. */
-APART void count_other_calls(CallCounter *counter, const Cursor *cursor, GenomePos place,
+/* Count the calls of a gap, a skip, or a read without a sequence, from `pos` up to `stop`. */
+APART void count_other_calls(CallCounter *counter, const ReadCursor *cursor, GenomePos pos,
                              GenomePos stop) {
-    for (GenomePos end; place < stop; place = end) {
-        const SiteCall call = call_at(&counter->writer, cursor, place);
-        const int32_t offset = (int32_t)(place - counter->writer.start);
-        end = MIN(end_of_equal_gap_calls(cursor, place), stop);
+    for (GenomePos end; pos < stop; pos = end) {
+        const SiteCall call = call_at(&counter->writer, cursor, pos);
+        const int32_t offset = (int32_t)(pos - counter->writer.start);
+        end = MIN(end_of_equal_gap_calls(cursor, pos), stop);
         if (!is_in_depth(counter, &call)) continue;
-        add_depth(counter, offset, offset + (int32_t)(end - place));
-        if (counts_allele(counter, &call))
-            add_calls(counter, offset, (int32_t)(end - place), &call);
-        if (counts_indels(counter, &call)) add_indels(counter, cursor, place, &call);
+        add_depth(counter, offset, offset + (int32_t)(end - pos));
+        if (counts_allele(counter, &call)) add_calls(counter, offset, (int32_t)(end - pos), &call);
+        if (counts_indels(counter, &call)) add_indels(counter, cursor, pos, &call);
     }
 }
 
-INLINE void count_bases(CallCounter *counter, const Cursor *cursor, GenomePos place, int32_t count,
-                        bool sums_qualities) {
-    const Read *read = cursor->read;
-    const int32_t offset = (int32_t)(place - counter->writer.start);
-    const size_t index = cursor->operation.index + (size_t)(place - cursor->operation.place);
+INLINE void count_bases(CallCounter *counter, const ReadCursor *cursor, GenomePos pos,
+                        int32_t count, bool sums_qualities) {
+    const AlignedRead *read = cursor->read;
+    const int32_t offset = (int32_t)(pos - counter->writer.start);
+    const size_t index = cursor->operation.index + (size_t)(pos - cursor->operation.pos);
     const uint8_t in_depth_from = counter->writer.settings->min_base_quality;
     add_depth(counter, offset, offset + count);
     if (RARELY(in_depth_from)) {
@@ -132,17 +131,17 @@ INLINE void count_bases(CallCounter *counter, const Cursor *cursor, GenomePos pl
     if (RARELY(marked)) count_marked_bases(counter, cursor, offset, symbols, count);
 }
 
-INLINE void count_read(CallCounter *counter, Cursor *cursor, bool sums_qualities) {
+INLINE void count_read(CallCounter *counter, ReadCursor *cursor, bool sums_qualities) {
     const Writer *writer = &counter->writer;
     const GenomePos stop = MIN(cursor->end, writer->stop);
-    for (GenomePos place = MAX(cursor->start, writer->start), end; place < stop; place = end) {
-        const GenomePos operation_end = seek_site(cursor, place);
+    for (GenomePos pos = MAX(cursor->start, writer->start), end; pos < stop; pos = end) {
+        const GenomePos operation_end = seek_site(cursor, pos);
         end = MIN(operation_end, stop);
         if (RARELY(!is_aligned(cursor->operation.kind) || !cursor->read->length)) {
-            count_other_calls(counter, cursor, place, end);
+            count_other_calls(counter, cursor, pos, end);
             continue;
         }
-        count_bases(counter, cursor, place, (int32_t)(end - place), sums_qualities);
+        count_bases(counter, cursor, pos, (int32_t)(end - pos), sums_qualities);
         if (end == operation_end && may_precede_indel(cursor)) {
             const SiteCall call = call_at(writer, cursor, end - 1);
             if (is_in_depth(counter, &call) && counts_indels(counter, &call))
@@ -151,7 +150,7 @@ INLINE void count_read(CallCounter *counter, Cursor *cursor, bool sums_qualities
     }
 }
 
-APART void count_reads(CallCounter *counter, Cursor *const *cursors, size_t count) {
+APART void count_reads(CallCounter *counter, ReadCursor *const *cursors, size_t count) {
     /* So many reads cannot overflow 16 bits. */
     const int32_t most_reads = counter->sums_qualities ? UINT16_MAX / UINT8_MAX : UINT16_MAX;
     for (size_t i = 0; i < count; i++) {

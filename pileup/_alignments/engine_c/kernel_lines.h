@@ -1,7 +1,7 @@
 /* Turn the rows of a span into lines, a tile at a time. The including file defines transpose,
  * nonzero_bytes, marked_bytes, pack, count_bits and first_bit. */
 
-INLINE size_t tile_count(const Sample *sample) {
+INLINE size_t tile_count(const WindowSample *sample) {
     return (sample->tile_row_count + TILE - 1) / TILE;
 }
 
@@ -13,16 +13,16 @@ INLINE uint8_t *copy_text(uint8_t *out, const uint8_t *text, size_t size) {
 }
 
 /* Find the rows that reach into the tiles at `offset`, and give the number of tiles. */
-INLINE size_t choose_rows(const Writer *writer, int32_t offset, Row *blank) {
+INLINE size_t choose_rows(const Writer *writer, int32_t offset, CursorRow *blank) {
     size_t tiles = 0;
     blank->origin = -offset;
-    for (Sample *sample = ITEMS(Sample, writer->samples),
-                *end = sample + writer->settings->sample_count;
+    for (WindowSample *sample = ITEMS(WindowSample, writer->samples),
+                      *end = sample + writer->settings->sample_count;
          sample < end; sample++) {
-        Row **rows = sample->tile_rows, *next = sample->next_row;
+        CursorRow **rows = sample->tile_rows, *next = sample->next_row;
         size_t count = 0;
         for (size_t i = 0; i < sample->tile_row_count; i++) {
-            Row *row = rows[count] = rows[i];
+            CursorRow *row = rows[count] = rows[i];
             count += row->stop > offset;
         }
         while (next < sample->rows_end && next->first < offset + TILE) rows[count++] = next++;
@@ -42,8 +42,8 @@ APART size_t gather_values(Writer *writer, size_t tiles) {
     TileValues *values =
         renew(&writer->tile_values, tiles * columns * sizeof(TileValues), &writer->fault);
     size_t size = writer->needs_base_indexes ? 2 * LONGEST_NUMBER * TILE * tiles : 0;
-    for (Sample *sample = ITEMS(Sample, writer->samples),
-                *end = sample + writer->settings->sample_count;
+    for (WindowSample *sample = ITEMS(WindowSample, writer->samples),
+                      *end = sample + writer->settings->sample_count;
          sample < end; sample++) {
         const size_t count = sample->tile_row_count, stride = tile_count(sample);
         for (size_t i = 0; i < count; i++) {
@@ -65,8 +65,8 @@ APART size_t gather_values(Writer *writer, size_t tiles) {
 /* This grows by the size of each marked call that is written. */
 APART size_t sum_of_next_texts(const Writer *writer) {
     size_t sum = 0;
-    for (size_t i = 0; i < COUNT(Row, writer->rows); i++)
-        sum += ITEMS(Row, writer->rows)[i].next_text;
+    for (size_t i = 0; i < COUNT(CursorRow, writer->rows); i++)
+        sum += ITEMS(CursorRow, writer->rows)[i].next_text;
     return sum;
 }
 
@@ -79,15 +79,15 @@ INLINE size_t bound_text(const Writer *writer, size_t name_size, size_t tiles, s
     return TILE * (line + values_size) + SLACK;
 }
 
-INLINE uint8_t *write_base_index(const Writer *writer, ColumnKind kind, const Row *row,
+INLINE uint8_t *write_base_index(const Writer *writer, ColumnKind kind, const CursorRow *row,
                                  int32_t offset, uint8_t *out) {
-    const Read *read = row->cursor->read;
+    const AlignedRead *read = row->cursor->read;
     const int64_t coded = ITEMS(uint32_t, writer->base_indexes)[row->origin + offset];
     const bool counts_back = kind == COLUMN_BP5 && is_reverse(read);
     return write_number(out, counts_back ? read->length - coded / 2 + coded % 2 : coded / 2 + 1);
 }
 
-APART uint8_t *write_extra_columns(const Writer *writer, const Sample *sample,
+APART uint8_t *write_extra_columns(const Writer *writer, const WindowSample *sample,
                                    const TileSite *sites, int32_t offset, uint8_t *out) {
     const size_t tiles = tile_count(sample);
     const TileValues *values = sample->values;
@@ -114,12 +114,12 @@ APART uint8_t *write_extra_columns(const Writer *writer, const Sample *sample,
     return out;
 }
 
-INLINE uint8_t *write_symbols(const uint8_t *texts, const TileSite *site, Row *const *rows,
+INLINE uint8_t *write_symbols(const uint8_t *texts, const TileSite *site, CursorRow *const *rows,
                               uint8_t *out) {
     unsigned calls = nonzero_bytes(site->symbols);
     for (unsigned marked = marked_bytes(site->symbols); marked; marked &= marked - 1) {
         const unsigned before = (marked - 1) & ~marked;
-        Row *row = rows[first_bit(marked)];
+        CursorRow *row = rows[first_bit(marked)];
         const uint8_t *text = texts + row->next_text;
         const size_t size = load_u32(text);
         row->next_text += 4 + size;
@@ -130,7 +130,7 @@ INLINE uint8_t *write_symbols(const uint8_t *texts, const TileSite *site, Row *c
 }
 
 /* One sample's first three columns at one site. Sets `has_calls` if it has any. */
-INLINE uint8_t *write_sample(const uint8_t *texts, Row *const *rows, const TileSite *sites,
+INLINE uint8_t *write_sample(const uint8_t *texts, CursorRow *const *rows, const TileSite *sites,
                              size_t tiles, uint8_t *out, bool *has_calls) {
     size_t depth = 0;
     for (size_t t = 0; t < tiles; t++) depth += count_bits(nonzero_bytes(sites[t].symbols));
@@ -153,8 +153,8 @@ INLINE uint8_t *write_samples(const Writer *writer, const TileSite *sites, int32
                               uint8_t *out, bool *has_calls) {
     const int32_t column_count = writer->settings->column_count;
     const uint8_t *texts = writer->texts.data;
-    for (const Sample *sample = ITEMS(Sample, writer->samples),
-                      *end = sample + writer->settings->sample_count;
+    for (const WindowSample *sample = ITEMS(WindowSample, writer->samples),
+                            *end = sample + writer->settings->sample_count;
          sample < end; sample++) {
         const size_t tiles = tile_count(sample);
         bool has_own = false;
@@ -189,15 +189,15 @@ typedef struct {
     int64_t hundreds;
     size_t digit_count;
     uint8_t *digits;
-} Span;
+} LineSpan;
 
 /* The lines of the sites from `offset` up to `stop`. A plain file has one sample and no extra
  * column. That is a constant wherever this is used, and so at times is the number of tiles. */
-INLINE uint8_t *write_sites(const Writer *writer, Span *span, bool is_plain, size_t tiles,
+INLINE uint8_t *write_sites(const Writer *writer, LineSpan *span, bool is_plain, size_t tiles,
                             int32_t offset, int32_t stop, uint8_t *out) {
     const TileSite *sites = ITEMS(TileSite, writer->tiles);
     const uint8_t *texts = writer->texts.data;
-    Row *const *rows = ITEMS(Sample, writer->samples)->tile_rows;
+    CursorRow *const *rows = ITEMS(WindowSample, writer->samples)->tile_rows;
     for (; offset < stop; offset++, sites += tiles) {
         const int64_t position = span->first_position + offset;
         uint8_t *line = out;
@@ -235,7 +235,7 @@ APART void write_lines(Writer *writer) {
                   size = (int32_t)(writer->stop - writer->start);
     const bool is_plain = settings->sample_count == 1 && settings->column_count == 0;
     uint8_t digits[32] = {0};
-    Span span = {
+    LineSpan span = {
         .name = settings->contigs.text + settings->contigs.edges[contig],
         .letters = letters_at(&writer->reference, writer->start),
         .name_size =
@@ -247,7 +247,7 @@ APART void write_lines(Writer *writer) {
         .digits = digits,
     };
     Output *output = &writer->output;
-    Row blank = {0};
+    CursorRow blank = {0};
     const size_t end_of_texts = sum_of_next_texts(writer) + writer->texts.size;
 
     for (int32_t first = 0; first < size; first += TILE) {
@@ -255,8 +255,8 @@ APART void write_lines(Writer *writer) {
         if (tiles == 0 && first >= span.zeros) continue;
         TileSite *sites = renew(&writer->tiles, TILE * tiles * sizeof(TileSite), &writer->fault),
                  *tile = sites;
-        for (const Sample *sample = ITEMS(Sample, writer->samples); tile < sites + tiles;
-             sample++) {
+        for (const WindowSample *sample = ITEMS(WindowSample, writer->samples);
+             tile < sites + tiles; sample++) {
             for (size_t t = 0; t < tile_count(sample); t++) {
                 transpose(writer->planes.data, writer->plane_size, sample->tile_rows + TILE * t,
                           first, tile++, tiles);

@@ -33,8 +33,8 @@ INLINE void shuffle_rows(const uint8x16_t *from, uint8x16_t *to) {
     }
 }
 
-INLINE void transpose(const uint8_t *planes, size_t plane_size, Row *const *rows, int32_t offset,
-                      TileSite *sites, size_t stride) {
+INLINE void transpose(const uint8_t *planes, size_t plane_size, CursorRow *const *rows,
+                      int32_t offset, TileSite *sites, size_t stride) {
     for (size_t plane = 0; plane < 2; plane++) {
         uint8x16_t a[TILE], b[TILE];
         for (int row = 0; row < TILE; row++)

@@ -31,8 +31,8 @@ INLINE void write_bases(const uint8_t *bases, const uint8_t *qualities, size_t i
 }
 
 /* Turn sixteen rows, from `offset` on, into sixteen sites that lie `stride` apart. */
-INLINE void transpose(const uint8_t *planes, size_t plane_size, Row *const *rows, int32_t offset,
-                      TileSite *sites, size_t stride) {
+INLINE void transpose(const uint8_t *planes, size_t plane_size, CursorRow *const *rows,
+                      int32_t offset, TileSite *sites, size_t stride) {
     for (size_t row = 0; row < TILE; row++) {
         const uint8_t *symbols = planes + (rows[row]->origin + offset);
         for (size_t site = 0; site < TILE; site++) {

@@ -7,16 +7,16 @@
 
 /* One mate, on a walk along its aligned bases. */
 typedef struct {
-    const Read *read;
+    const AlignedRead *read;
     uint8_t *qualities;
     bool is_favoured;
     Operation operation;
-    GenomePos place;
+    GenomePos pos;
 } Mate;
 
 /* Of two mates, one is favoured: the first if a hash of the name is odd. So neither strand is.
  * The hash is samtools': the name as a number in base 31, stirred by Thomas Wang's function. */
-static bool is_first_favoured(const Read *read) {
+static bool is_first_favoured(const AlignedRead *read) {
     uint32_t hash = 0;
     for (size_t i = 0; i < read->name_size; i++) hash = 31 * hash + (uint32_t)(int8_t)read->name[i];
     hash += ~(hash << 15);
@@ -27,19 +27,17 @@ static bool is_first_favoured(const Read *read) {
     return (hash ^ hash >> 16) & 1;
 }
 
-static bool move_to(Mate *mate, GenomePos place) {
-    if (!seek_aligned(mate->read, &mate->operation, place)) return false;
-    mate->place = MAX(mate->place, MAX(mate->operation.place, place));
+static bool move_to(Mate *mate, GenomePos pos) {
+    if (!seek_aligned(mate->read, &mate->operation, pos)) return false;
+    mate->pos = MAX(mate->pos, MAX(mate->operation.pos, pos));
     return true;
 }
 
 static size_t base_index(const Mate *mate) {
-    return mate->operation.index + (size_t)(mate->place - mate->operation.place);
+    return mate->operation.index + (size_t)(mate->pos - mate->operation.pos);
 }
 
-static GenomePos run_end(const Mate *mate) {
-    return mate->operation.place + mate->operation.length;
-}
+static GenomePos run_end(const Mate *mate) { return mate->operation.pos + mate->operation.length; }
 
 static bool follows_deletion(const Mate *mate) {
     return mate->operation.number &&
@@ -103,36 +101,35 @@ static void compare_bases(const Mate *a, const Mate *b, size_t count, uint8_t *m
 static bool pass_deletion(Mate *mate, GenomePos end, GenomePos stop) {
     do {
         uint8_t *quality = &mate->qualities[base_index(mate)];
-        if (mate->place < stop) *quality = mate->is_favoured ? lowered(*quality) : 0;
-        if (!move_to(mate, mate->place + 1)) return false;
-    } while (mate->place < end);
+        if (mate->pos < stop) *quality = mate->is_favoured ? lowered(*quality) : 0;
+        if (!move_to(mate, mate->pos + 1)) return false;
+    } while (mate->pos < end);
     return true;
 }
 
 /* samtools' rule, with its ways of getting back in step after a deletion or a skip. */
-static void give_one_quality(Mate *first, Mate *second, GenomePos place, GenomePos stop) {
-    while (move_to(first, place) && move_to(second, place) &&
-           MIN(first->place, second->place) < stop) {
-        place = MAX(first->place, second->place);
-        if (first->place == second->place) {
+static void give_one_quality(Mate *first, Mate *second, GenomePos pos, GenomePos stop) {
+    while (move_to(first, pos) && move_to(second, pos) && MIN(first->pos, second->pos) < stop) {
+        pos = MAX(first->pos, second->pos);
+        if (first->pos == second->pos) {
             const GenomePos end = MIN(MIN(run_end(first), run_end(second)), stop);
-            compare_bases(first, second, (size_t)(end - place), NULL);
-            place = end;
+            compare_bases(first, second, (size_t)(end - pos), NULL);
+            pos = end;
             continue;
         }
-        place++;
-        if (first->place < second->place && follows_deletion(second)) {
-            if (!pass_deletion(first, second->place, stop)) return;
+        pos++;
+        if (first->pos < second->pos && follows_deletion(second)) {
+            if (!pass_deletion(first, second->pos, stop)) return;
         } else if (follows_deletion(first)) {
-            if (!pass_deletion(second, first->place, stop)) return;
+            if (!pass_deletion(second, first->pos, stop)) return;
         } else {
             continue;
         }
-        if (MAX(first->place, second->place) < stop) compare_bases(first, second, 1, NULL);
+        if (MAX(first->pos, second->pos) < stop) compare_bases(first, second, 1, NULL);
     }
 }
 
-void adjust_overlap(const Read *first, uint8_t *first_qualities, const Read *second,
+void adjust_overlap(const AlignedRead *first, uint8_t *first_qualities, const AlignedRead *second,
                     uint8_t *second_qualities) {
     const bool is_favoured = is_first_favoured(first);
     Mate a = {first, first_qualities, is_favoured, first_operation(first), 0};
@@ -140,13 +137,12 @@ void adjust_overlap(const Read *first, uint8_t *first_qualities, const Read *sec
     give_one_quality(&a, &b, second->position, NOWHERE);
 }
 
-static void merge_bases(Mate *own, Mate *other, GenomePos place, GenomePos stop, uint8_t *merged) {
-    while (move_to(own, place) && move_to(other, place) &&
-           (place = MAX(own->place, other->place)) < stop) {
-        if (own->place != other->place) continue;
+static void merge_bases(Mate *own, Mate *other, GenomePos pos, GenomePos stop, uint8_t *merged) {
+    while (move_to(own, pos) && move_to(other, pos) && (pos = MAX(own->pos, other->pos)) < stop) {
+        if (own->pos != other->pos) continue;
         const GenomePos end = MIN(MIN(run_end(own), run_end(other)), stop);
-        compare_bases(own, other, (size_t)(end - place), merged);
-        place = end;
+        compare_bases(own, other, (size_t)(end - pos), merged);
+        pos = end;
     }
 }
 
@@ -154,7 +150,7 @@ static void merge_bases(Mate *own, Mate *other, GenomePos place, GenomePos stop,
  * from there. That site decides whose strand and whose indels the overlap has. */
 
 typedef struct {
-    const Read *left, *right;
+    const AlignedRead *left, *right;
     const uint8_t *left_qualities, *right_qualities;
     GenomePos start, stop; /* of the overlap */
     bool is_left_favoured;
@@ -167,12 +163,12 @@ typedef struct {
 } RunEdge;
 
 static RunEdge edge_at(const Operation *left, const Operation *right, GenomePos site) {
-    return (RunEdge){site, left->index + (site - left->place),
-                     right->index + (site - right->place)};
+    return (RunEdge){site, left->index + (site - left->pos), right->index + (site - right->pos)};
 }
 
 /* Tell whether two reads have the same sequence there, but for the errors that one can expect. */
-static bool are_alike(const Read *a, int64_t i, const Read *b, int64_t j, int64_t count) {
+static bool are_alike(const AlignedRead *a, int64_t i, const AlignedRead *b, int64_t j,
+                      int64_t count) {
     if (count > LONGEST_MISALIGNED_END || j < 0 || j + count > b->length) return false;
     int64_t mismatches = 0;
     for (int64_t k = 0; k < count; k++)
@@ -183,8 +179,8 @@ static bool are_alike(const Read *a, int64_t i, const Read *b, int64_t j, int64_
 /* A read that ends in a repeat, or just past an indel, is aligned without the indel. Its bases
  * from there to its end are then the same as its mate's, and are no evidence against it. The
  * indexes are those of each read's base before the difference, plus one, and of that after it. */
-static bool ends_too_near(const Read *read, int64_t before, int64_t after, const Read *mate,
-                          int64_t mate_before, int64_t mate_after) {
+static bool ends_too_near(const AlignedRead *read, int64_t before, int64_t after,
+                          const AlignedRead *mate, int64_t mate_before, int64_t mate_after) {
     const int64_t tail = read->length - soft_clip_length(read, true) - before;
     const int64_t first = soft_clip_length(read, false), head = after - first;
     return are_alike(read, before, mate, mate_before, tail) ||
@@ -192,21 +188,23 @@ static bool ends_too_near(const Read *read, int64_t before, int64_t after, const
 }
 
 /* Of the bases from `first` up to `stop`, and one on each side. */
-static int lowest_quality(const Read *read, const uint8_t *qualities, int64_t first, int64_t stop) {
+static int lowest_quality(const AlignedRead *read, const uint8_t *qualities, int64_t first,
+                          int64_t stop) {
     int lowest = NO_QUALITY;
     for (int64_t i = MAX(first - 1, 0); i <= stop && i < read->length; i++)
         lowest = MIN(lowest, qualities[i]);
     return lowest;
 }
 
-static int64_t distance_to_end(const Read *read, const RunEdge *before, const RunEdge *after) {
+static int64_t distance_to_end(const AlignedRead *read, const RunEdge *before,
+                               const RunEdge *after) {
     return MIN(before->site - read->position, read->alignment_end - after->site);
 }
 
 /* Between two runs, at least one mate has an indel or an intron. Give 1 if the left mate is the
  * better evidence there, -1 if the right one is, and 0 if they agree or are equally good. */
 static int compare_evidence(const MatePair *pair, const RunEdge *before, const RunEdge *after) {
-    const Read *left = pair->left, *right = pair->right;
+    const AlignedRead *left = pair->left, *right = pair->right;
     const int64_t count = after->left - before->left;
     if (!left->length || !right->length ||
         (count == after->right - before->right &&
@@ -226,7 +224,7 @@ static int compare_evidence(const MatePair *pair, const RunEdge *before, const R
 }
 
 /* Tell whether, of the 15 bases around an index, 4 in a row recur up to 8 bases later. */
-static bool is_near_repeat(const Read *read, int64_t index) {
+static bool is_near_repeat(const AlignedRead *read, int64_t index) {
     const uint64_t ones = 0x1111111111111111u;
     if (read->length < 15) return false;
     const int64_t first = MIN(MAX(index - 7, 0), (int64_t)read->length - 15);
@@ -248,7 +246,7 @@ static bool is_near_repeat(const Read *read, int64_t index) {
 static GenomePos choose_site(const MatePair *pair, const RunEdge *run, GenomePos first,
                              GenomePos last) {
     const bool is_left = pair->is_left_favoured;
-    const Read *other = is_left ? pair->right : pair->left;
+    const AlignedRead *other = is_left ? pair->right : pair->left;
     const GenomePos best = is_left ? last : first;
     if (best == (is_left ? kept_end(other) : kept_start(other))) return best;
     const int64_t offset = (is_left ? run->right : run->left) - run->site;
@@ -261,7 +259,7 @@ static GenomePos choose_site(const MatePair *pair, const RunEdge *run, GenomePos
 /* Give the handover that follows the better mate at the most differences, or NOWHERE. Both mates
  * are aligned across it, or one starts or ends there, so that no indel is lost or shown twice. */
 static GenomePos find_handover(const MatePair *pair) {
-    const Read *left = pair->left, *right = pair->right;
+    const AlignedRead *left = pair->left, *right = pair->right;
     Operation a = first_operation(left), b = first_operation(right);
     RunEdge before = {0}, best_run = {0};
     GenomePos best_first = NOWHERE, best_last = NOWHERE;
@@ -274,8 +272,8 @@ static GenomePos find_handover(const MatePair *pair) {
     GenomePos site = MAX(left->position, right->position);
     for (bool is_first_run = true;
          site < pair->stop && seek_aligned(left, &a, site) && seek_aligned(right, &b, site);) {
-        const GenomePos a_end = a.place + a.length, b_end = b.place + b.length;
-        const RunEdge run = edge_at(&a, &b, MAX(site, MAX(a.place, b.place)));
+        const GenomePos a_end = a.pos + a.length, b_end = b.pos + b.length;
+        const RunEdge run = edge_at(&a, &b, MAX(site, MAX(a.pos, b.pos)));
         if (run.site >= (site = MIN(a_end, b_end))) {
             site = run.site;
             continue;
@@ -284,7 +282,7 @@ static GenomePos find_handover(const MatePair *pair) {
         if (run.site > pair->start && is_first_run)
             score += left->position < right->position ? 1 : -1;
         else if (run.site > pair->start) score += compare_evidence(pair, &before, &run);
-        const bool starts_here = run.site == right->position && a.place < run.site;
+        const bool starts_here = run.site == right->position && a.pos < run.site;
         const bool ends_here = site == left->alignment_end && b_end > site;
         const GenomePos first = MAX(run.site + !starts_here, pair->start);
         const GenomePos last = MIN(site - !ends_here, pair->stop);
@@ -304,12 +302,12 @@ static GenomePos find_handover(const MatePair *pair) {
 }
 
 /* Give the read's first site from `site` on that is not in an intron. */
-static GenomePos next_unspliced(const Read *read, GenomePos site) {
+static GenomePos next_unspliced(const AlignedRead *read, GenomePos site) {
     Operation operation = first_operation(read);
     do {
         if (takes_sites(operation.kind) && operation.kind != SKIP &&
-            operation.place + operation.length > site) {
-            return MIN(MAX(operation.place, site), read->end);
+            operation.pos + operation.length > site) {
+            return MIN(MAX(operation.pos, site), read->end);
         }
     } while (next_operation(read, &operation));
     return read->end;
@@ -317,7 +315,7 @@ static GenomePos next_unspliced(const Read *read, GenomePos site) {
 
 /* Where the right mate lies inside the left, it is shown only if it is the better evidence at a
  * difference. The left mate is then shown in two pieces, before and after it. */
-static void share_out_inner(Cursor *cursor, const MatePair *pair) {
+static void share_out_inner(ReadCursor *cursor, const MatePair *pair) {
     MatePair entering = *pair;
     const MatePair leaving = {
         pair->right, pair->left, pair->right_qualities, pair->left_qualities, pair->start,
@@ -335,13 +333,13 @@ static void share_out_inner(Cursor *cursor, const MatePair *pair) {
     }
 }
 
-static void start_at(Cursor *cursor, GenomePos site) {
+static void start_at(ReadCursor *cursor, GenomePos site) {
     cursor->start = site < kept_end(cursor->read) ? site : cursor->end;
 }
 
 /* Shorten a cursor to its read's share of the fragment. */
-static void share_out_overlap(Cursor *cursor, const Mate *own, const Mate *other) {
-    const Read *read = own->read, *mate = other->read;
+static void share_out_overlap(ReadCursor *cursor, const Mate *own, const Mate *other) {
+    const AlignedRead *read = own->read, *mate = other->read;
     const GenomePos start = kept_start(read), mate_start = kept_start(mate);
     const GenomePos end = kept_end(read), mate_end = kept_end(mate);
     const bool is_left = start != mate_start ? start < mate_start
@@ -373,7 +371,7 @@ static void share_out_overlap(Cursor *cursor, const Mate *own, const Mate *other
     if (!is_left && handover == mate_start) cursor->start = read->start;
 }
 
-void yield_to_fragment(const Settings *settings, Read *read, GenomePos end) {
+void yield_to_fragment(const Settings *settings, AlignedRead *read, GenomePos end) {
     if (end < kept_start(read)) return;
     const GenomePos site = next_unspliced(read, end);
     const GenomePos start = site < kept_end(read) ? site : read->end;
@@ -383,8 +381,8 @@ void yield_to_fragment(const Settings *settings, Read *read, GenomePos end) {
     read->has_left_anchor = false;
 }
 
-void count_merged_bases(const Settings *settings, const Read *read, FilterCounts *counts) {
-    const Read *mate = read->mate;
+void count_merged_bases(const Settings *settings, const AlignedRead *read, FilterCounts *counts) {
+    const AlignedRead *mate = read->mate;
     /* This runs in file order, so it is kept to reads poor enough to matter for the warning. */
     if (3 * (uint64_t)read->low_quality_bases < read->unclipped_bases || !mate->length ||
         !mate->wanted_sites) {
@@ -395,8 +393,8 @@ void count_merged_bases(const Settings *settings, const Read *read, FilterCounts
     Mate b = {.read = mate, .operation = first_operation(mate)};
     const GenomePos stop = MIN(read->end, mate->end);
     for (GenomePos site = MAX(read->start, mate->start);
-         move_to(&a, site) && move_to(&b, site) && (site = MAX(a.place, b.place)) < stop;) {
-        if (a.place != b.place) continue;
+         move_to(&a, site) && move_to(&b, site) && (site = MAX(a.pos, b.pos)) < stop;) {
+        if (a.pos != b.pos) continue;
         const uint8_t *own = qualities_of(read) + base_index(&a),
                       *other = qualities_of(mate) + base_index(&b);
         const int64_t count = MIN(MIN(run_end(&a), run_end(&b)), stop) - site;
@@ -409,11 +407,11 @@ void count_merged_bases(const Settings *settings, const Read *read, FilterCounts
     }
 }
 
-static bool is_trimmed(const Read *read) {
+static bool is_trimmed(const AlignedRead *read) {
     return read->start > read->position || read->end < read->alignment_end;
 }
 
-static uint8_t *copy_mate_qualities(Writer *writer, const Read *mate) {
+static uint8_t *copy_mate_qualities(Writer *writer, const AlignedRead *mate) {
     uint8_t *qualities = renew(&writer->mate_qualities, mate->length, &writer->fault);
     memcpy(qualities, qualities_of(mate), mate->length);
     if (mate->awaits_baq) {
@@ -425,15 +423,16 @@ static uint8_t *copy_mate_qualities(Writer *writer, const Read *mate) {
 }
 
 /* An anchor gives way to a mate's base. */
-static void drop_covered_anchors(Cursor *cursor, const Read *mate) {
-    const Read *read = cursor->read;
+static void drop_covered_anchors(ReadCursor *cursor, const AlignedRead *mate) {
+    const AlignedRead *read = cursor->read;
     if (read->has_left_anchor && read->start == kept_end(mate) - 1) cursor->start++;
     if (read->has_right_anchor && read->end - 1 == kept_start(mate)) cursor->end--;
 }
 
-uint8_t *reconcile_mates(Writer *writer, Cursor *cursor, const Read *mate, uint8_t *copy) {
+uint8_t *reconcile_mates(Writer *writer, ReadCursor *cursor, const AlignedRead *mate,
+                         uint8_t *copy) {
     const Settings *settings = writer->settings;
-    const Read *read = cursor->read, *second = read->is_second_mate ? read : mate;
+    const AlignedRead *read = cursor->read, *second = read->is_second_mate ? read : mate;
     const GenomePos start = MAX(kept_start(read), kept_start(mate)),
                     stop = MIN(kept_end(read), kept_end(mate));
     const bool merges = settings->mate_mode == MATES_ONE_CALL;

@@ -28,7 +28,7 @@ static size_t add_code(MethylationCounter *counter, unsigned base, int32_t code)
 
 /* Note the codes that a read's MM tag has. False if it has no such tag. */
 static bool note_lists(MethylationCounter *counter, MethylationRead *own) {
-    const Read *read = own->cursor->read;
+    const AlignedRead *read = own->cursor->read;
     Fault *fault = &counter->writer.fault;
     const uint8_t *tag = find_modification_tag(read, fault);
     if (!tag || read->has_invalid_modifications) return tag != NULL;
@@ -53,14 +53,14 @@ static bool note_lists(MethylationCounter *counter, MethylationRead *own) {
     return true;
 }
 
-static int first_letter_of(const Read *read, const char *name, Fault *fault) {
+static int first_letter_of(const AlignedRead *read, const char *name, Fault *fault) {
     const uint8_t *tag = find_tag(read, name, fault);
     /* Other aligners use these names for numbers. */
     return tag && (*tag == 'Z' || *tag == 'A') ? tag[1] : 0;
 }
 
 /* Whether it is the reverse strand whose cytosines were converted, so that G reads as A. */
-static bool is_reverse_converted(const Read *read, Fault *fault) {
+static bool is_reverse_converted(const AlignedRead *read, Fault *fault) {
     static const struct {
         char name[3], forward, reverse;
     } tags[] = {{"XG", 'C', 'G'}, {"YD", 'f', 'r'}, {"ZS", '+', '-'}};
@@ -74,7 +74,7 @@ static bool is_reverse_converted(const Read *read, Fault *fault) {
     return is_reverse(read) != ((read->flags & second_of_pair) == second_of_pair);
 }
 
-static GroupName group_of(const MethylationCounter *counter, const Cursor *cursor) {
+static GroupName group_of(const MethylationCounter *counter, const ReadCursor *cursor) {
     const Writer *writer = &counter->writer;
     if (counter->group_column < 0) return (GroupName){(const uint8_t *)"", 0};
     const size_t *edges =
@@ -94,7 +94,7 @@ static int by_group_and_start(const void *a, const void *b) {
     return order ? order : (start > other_start) - (start < other_start);
 }
 
-static void set_up_reads(MethylationCounter *counter, const Sample *sample,
+static void set_up_reads(MethylationCounter *counter, const WindowSample *sample,
                          MethylationTotals *totals) {
     Fault *fault = &counter->writer.fault;
     MethylationRead *reads = renew(&counter->reads, sample->cursor_count * sizeof *reads, fault);
@@ -102,8 +102,8 @@ static void set_up_reads(MethylationCounter *counter, const Sample *sample,
     counter->lists.size = counter->codes.size = counter->code_order.size = 0;
     if (counter->is_bisulfite) add_code(counter, BASE_C, 'm');
     for (size_t i = 0; i < sample->cursor_count; i++) {
-        Cursor *cursor = sample->cursors[i];
-        const Read *read = cursor->read;
+        ReadCursor *cursor = sample->cursors[i];
+        const AlignedRead *read = cursor->read;
         if (!read->length) continue;
         MethylationRead *own = &reads[count++];
         *own = (MethylationRead){.cursor = cursor,
@@ -122,17 +122,17 @@ static void set_up_reads(MethylationCounter *counter, const Sample *sample,
 
 /* Spans */
 
-/* Give the first site from `place` on where a read has a base, or NOWHERE. */
-static GenomePos next_base_of(Cursor *cursor, GenomePos place) {
-    if (place >= cursor->end) return NOWHERE;
-    place = MAX(place, cursor->start);
+/* Give the first site from `pos` on where a read has a base, or NOWHERE. */
+static GenomePos next_base_of(ReadCursor *cursor, GenomePos pos) {
+    if (pos >= cursor->end) return NOWHERE;
+    pos = MAX(pos, cursor->start);
     while (!takes_sites(cursor->operation.kind) ||
-           cursor->operation.place + cursor->operation.length <= place) {
+           cursor->operation.pos + cursor->operation.length <= pos) {
         next_operation(cursor->read, &cursor->operation);
     }
     Operation operation = cursor->operation;
-    const bool goes_on = seek_aligned(cursor->read, &operation, place);
-    return goes_on && operation.place < cursor->end ? MAX(operation.place, place) : NOWHERE;
+    const bool goes_on = seek_aligned(cursor->read, &operation, pos);
+    return goes_on && operation.pos < cursor->end ? MAX(operation.pos, pos) : NOWHERE;
 }
 
 /* Fill a mask of the span's sites, and give where the last that is in the ranges ends. */
@@ -154,35 +154,35 @@ static void count_group(MethylationCounter *counter, const ReadWindow *window, G
                         MethylationRead *reads, size_t count, int32_t sample) {
     const Settings *settings = counter->writer.settings;
     size_t started = 0, active = 0; /* The first `active` reads have started, and may go on. */
-    for (GenomePos place = window->start; (place = next_wanted(settings, place)) < stop;) {
-        while (started < count && reads[started].cursor->start <= place)
+    for (GenomePos pos = window->start; (pos = next_wanted(settings, pos)) < stop;) {
+        while (started < count && reads[started].cursor->start <= pos)
             reads[active++] = reads[started++];
-        GenomePos first = started < count ? reads[started].cursor->start : NOWHERE, reach = place;
+        GenomePos first = started < count ? reads[started].cursor->start : NOWHERE, reach = pos;
         size_t kept = 0;
         for (size_t i = 0; i < active; i++) {
-            if (reads[i].cursor->end <= place) continue;
-            const GenomePos next = next_base_of(reads[i].cursor, place);
+            if (reads[i].cursor->end <= pos) continue;
+            const GenomePos next = next_base_of(reads[i].cursor, pos);
             first = MIN(first, next);
             reach = MAX(reach, reads[i].cursor->end);
             reads[kept++] = reads[i];
         }
         active = kept;
-        if (first > place) {
-            place = first;
+        if (first > pos) {
+            pos = first;
             continue;
         }
-        const GenomePos limit = MIN(place + METHYLATION_SPAN, stop);
+        const GenomePos limit = MIN(pos + METHYLATION_SPAN, stop);
         for (; started < count && reads[started].cursor->start < MIN(reach + 1, limit); started++) {
             reach = MAX(reach, reads[started].cursor->end);
             reads[active++] = reads[started];
         }
-        counter->start = place;
+        counter->start = pos;
         counter->stop = MIN(reach, limit);
         counter->stop = mark_ranges(counter, WANTED_MASK, &settings->wanted);
         mark_ranges(counter, OWN_MASK, &counter->own_sites);
         count_methylation_span(counter, reads, active);
         add_methylation_rows(counter, window, sample);
-        place = counter->stop;
+        pos = counter->stop;
     }
 }
 
@@ -190,9 +190,9 @@ static void count_group(MethylationCounter *counter, const ReadWindow *window, G
 static GenomePos first_fault_site(const Writer *writer, const ReadWindow *window) {
     GenomePos found = window->stop;
     for (int32_t i = 0; i < writer->settings->sample_count; i++) {
-        const Sample *sample = &ITEMS(Sample, writer->samples)[i];
+        const WindowSample *sample = &ITEMS(WindowSample, writer->samples)[i];
         for (size_t k = 0; k < sample->cursor_count; k++) {
-            const Cursor *cursor = sample->cursors[k];
+            const ReadCursor *cursor = sample->cursors[k];
             const GenomePos lacking = first_site_without_reference(writer->settings, cursor->start);
             if (lacking >= cursor->end) continue;
             const GenomePos site =
@@ -214,7 +214,7 @@ static void count_samples(MethylationCounter *counter, const ReadWindow *window)
     set_up_cursors(writer, window);
     const GenomePos stop = first_fault_site(writer, window);
     for (int32_t sample = 0; sample < writer->settings->sample_count; sample++) {
-        set_up_reads(counter, &ITEMS(Sample, writer->samples)[sample], &totals[sample]);
+        set_up_reads(counter, &ITEMS(WindowSample, writer->samples)[sample], &totals[sample]);
         MethylationRead *reads = ITEMS(MethylationRead, counter->reads);
         const size_t count = counter->codes.size ? COUNT(MethylationRead, counter->reads) : 0;
         for (size_t first = 0, end; first < count; first = end) {
@@ -226,7 +226,7 @@ static void count_samples(MethylationCounter *counter, const ReadWindow *window)
         }
     }
     if (stop == window->stop) return;
-    writer->fault.place = stop;
+    writer->fault.pos = stop;
     fail(&writer->fault, REFERENCE_LACKS_SITE);
 }
 
@@ -238,7 +238,7 @@ int count_methylation(MethylationCounter *counter, const ReadWindow *window) {
 }
 
 void free_methylation_counter(MethylationCounter *counter) {
-    Buffer *buffers[] = {
+    ByteBuffer *buffers[] = {
         &counter->rows,       &counter->groups, &counter->totals,
         &counter->reads,      &counter->lists,  &counter->codes,
         &counter->code_order, &counter->planes, &counter->reference_codes,

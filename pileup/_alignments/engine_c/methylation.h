@@ -14,13 +14,13 @@
 typedef struct {
     uint8_t length, offset;
     uint8_t letters[LONGEST_MOTIF];
-} Motif;
+} MotifPattern;
 
 /* `_ROW` in methylation/functions.py has the same fields. */
 typedef struct {
-    GenomePos place;
+    GenomePos pos;
     int32_t sample, group; /* the group is an index into `MethylationCounter.groups` */
-    int32_t code, motif;   /* the code is as `Modification.code` */
+    int32_t code, motif;   /* the code is as `ReadModification.code` */
     int32_t modified, canonical, other_modified, deleted, failed, different, no_call;
     uint8_t strand, base, unused[2];
 } MethylationRow;
@@ -41,14 +41,14 @@ typedef struct {
     bool is_bisulfite;
     int32_t min_probability; /* in 512ths */
     int32_t group_column;    /* among the extra columns, or -1 */
-    const Motif *motifs;
+    const MotifPattern *motifs;
     size_t motif_count;
     Ranges own_sites; /* The wanted ones less any margin. Only these are in the totals. */
 
     /* What `count_methylation` gives. The rows are by sample, then group, then position. */
-    Buffer rows, groups, totals;
+    ByteBuffer rows, groups, totals;
 
-    Buffer reads, lists, codes, code_order, planes, reference_codes, site_masks;
+    ByteBuffer reads, lists, codes, code_order, planes, reference_codes, site_masks;
     GenomePos start, stop; /* of the span */
 } MethylationCounter;
 
@@ -81,7 +81,7 @@ typedef struct {
 } ListedCode;
 
 typedef struct {
-    Cursor *cursor;
+    ReadCursor *cursor;
     GroupName group;
     size_t first_list, list_count; /* in `lists` */
     uint8_t strand;                /* its own, or for bisulfite the one that was converted */

@@ -77,11 +77,11 @@ static void count_bases(const AlignedBases *run, const PlaneTable *table) {
 
 /* Give the plane of the likeliest state, from a base's modifications on one strand. The unmodified
  * base has the probability that they leave. Gives IGNORED if there is none on that strand. */
-static size_t likeliest_plane(const MethylationCounter *counter, const Modification *first,
-                              const Modification *stop, uint8_t strand, unsigned base) {
+static size_t likeliest_plane(const MethylationCounter *counter, const ReadModification *first,
+                              const ReadModification *stop, uint8_t strand, unsigned base) {
     int64_t rest = CERTAIN, best = -1;
     size_t best_number = 0;
-    for (const Modification *one = first; one < stop; one++) {
+    for (const ReadModification *one = first; one < stop; one++) {
         if (one->strand != strand) continue;
         const int64_t probability = one->probability < 0 ? CERTAIN : 2 * one->probability + 1;
         const size_t number = find_code(counter, base, one->code);
@@ -94,7 +94,7 @@ static size_t likeliest_plane(const MethylationCounter *counter, const Modificat
     return MAX(best, rest) < counter->min_probability ? FAILED_CALL : plane;
 }
 
-static size_t first_listed_from(const Read *read, size_t low, size_t index) {
+static size_t first_listed_from(const AlignedRead *read, size_t low, size_t index) {
     size_t high = read->modification_count;
     if (low == high || read->modifications[low].index >= index) return low;
     while (low < high) {
@@ -108,13 +108,13 @@ static size_t first_listed_from(const Read *read, size_t low, size_t index) {
 /* Move each listed base from the plane of an unlisted one to its own. */
 static void count_listed(const MethylationCounter *counter, const MethylationRead *own,
                          const AlignedBases *run, const PlaneTable tables[2]) {
-    const Read *read = own->cursor->read;
+    const AlignedRead *read = own->cursor->read;
     const unsigned strand = own->strand;
-    const Modification *end = read->modifications + read->modification_count;
-    const Modification *next =
+    const ReadModification *end = read->modifications + read->modification_count;
+    const ReadModification *next =
         read->modifications + first_listed_from(read, own->cursor->next_modification, run->index);
     while (next < end && next->index < run->stop) {
-        const Modification *first = next;
+        const ReadModification *first = next;
         const size_t index = first->index;
         while (++next < end && next->index == index) {
         }
@@ -146,8 +146,8 @@ static void count_listing(const MethylationCounter *counter, const MethylationRe
 
 static void count_read(const MethylationCounter *counter, const MethylationRead *own,
                        const PlaneTable tables[2]) {
-    Cursor *cursor = own->cursor;
-    const Read *read = cursor->read;
+    ReadCursor *cursor = own->cursor;
+    const AlignedRead *read = cursor->read;
     const GenomePos low = MAX(cursor->start, counter->start),
                     high = MIN(cursor->end, counter->stop);
     /* A mate's better base replaces this read's, but not for the tags, which are of this read. */
@@ -157,8 +157,8 @@ static void count_read(const MethylationCounter *counter, const MethylationRead 
     count_listing(counter, own, low, high, 1);
     for (Operation *operation = &cursor->operation;; next_operation(read, operation)) {
         if (!takes_sites(operation->kind)) continue;
-        const GenomePos end = operation->place + operation->length;
-        const GenomePos start = MAX(operation->place, low), stop = MIN(end, high);
+        const GenomePos end = operation->pos + operation->length;
+        const GenomePos start = MAX(operation->pos, low), stop = MIN(end, high);
         if (start >= stop) continue;
         if (operation->kind == SKIP) {
             count_listing(counter, own, start, stop, -1);
@@ -169,7 +169,7 @@ static void count_read(const MethylationCounter *counter, const MethylationRead 
             uint32_t *deleted = plane_of(counter, DELETED, own->strand);
             for (GenomePos at = start; at < stop; at++) deleted[at - counter->start] += counts;
         } else {
-            run.index = operation->index + (size_t)(start - operation->place);
+            run.index = operation->index + (size_t)(start - operation->pos);
             run.stop = run.index + (size_t)(stop - start);
             run.counts = ITEMS(uint32_t, counter->planes) + (start - counter->start);
             count_bases(&run, &tables[0]);

@@ -95,7 +95,7 @@ static void mark_rows(const MethylationCounter *counter, const uint8_t *referenc
     uint8_t *restrict has_motif = mask_of(counter, SCRATCH_MASK);
     memset(has_motif, !counter->motif_count, size);
     for (size_t number = 0; number < counter->motif_count; number++) {
-        const Motif *motif = &counter->motifs[number];
+        const MotifPattern *motif = &counter->motifs[number];
         uint8_t *matches =
             memset(mask_of(counter, FIRST_MOTIF_MASK + 2 * number + strand), 1, size);
         for (int i = 0; i < motif->length; i++)
@@ -136,7 +136,7 @@ static void add_site_rows(MethylationCounter *counter, size_t offset, unsigned s
                 continue;
             MethylationRow *row = extend(&counter->rows, sizeof *row, &counter->writer.fault);
             *row = (MethylationRow){
-                .place = counter->start + (GenomePos)offset,
+                .pos = counter->start + (GenomePos)offset,
                 .sample = sample,
                 .group = (int32_t)COUNT(GroupName, counter->groups) - 1,
                 .code = codes[number].code,
@@ -148,8 +148,8 @@ static void add_site_rows(MethylationCounter *counter, size_t offset, unsigned s
                 .failed = (int32_t)counts[plane_start(FAILED_CALL, 0)],
                 .different = (int32_t)(all_bases - no_call - canonical - modified),
                 .no_call = (int32_t)no_call,
-                .strand = (uint8_t)"+-"[strand],
-                .base = (uint8_t)"ACGT"[base],
+                .strand = (uint8_t) "+-"[strand],
+                .base = (uint8_t) "ACGT"[base],
             };
         }
     }

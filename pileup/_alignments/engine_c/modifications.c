@@ -42,7 +42,7 @@ const uint8_t *parse_list_header(const uint8_t *text, ModificationList *list) {
 }
 
 /* List the indexes of the bases that were sequenced as `letter`, and give their number. */
-static size_t find_bases(const Read *read, uint8_t letter, uint32_t *indexes) {
+static size_t find_bases(const AlignedRead *read, uint8_t letter, uint32_t *indexes) {
     static const uint8_t complements[9] = {[1] = 8, [2] = 4, [4] = 2, [8] = 1};
     const unsigned code = BASE_CODES[letter];
     size_t count = 0;
@@ -62,8 +62,8 @@ static size_t find_bases(const Read *read, uint8_t letter, uint32_t *indexes) {
 }
 
 /* Parse up to a semicolon, and list that part's modifications in the order of the bases. */
-static bool parse_part(RecordDecoder *decoder, const Read *read, Tags *tags) {
-    Buffer *listed = &decoder->listed_modifications;
+static bool parse_part(RecordDecoder *decoder, const AlignedRead *read, Tags *tags) {
+    ByteBuffer *listed = &decoder->listed_modifications;
     ModificationList list;
     if (!(tags->at = parse_list_header(tags->at, &list))) return false;
     const size_t code_count = list.code_count;
@@ -75,11 +75,12 @@ static bool parse_part(RecordDecoder *decoder, const Read *read, Tags *tags) {
         const int64_t passed = take_number(&tags->at);
         if (passed < 0 || (rank += (size_t)passed) >= base_count) return false;
         if (tags->end && (size_t)(tags->end - tags->probabilities) < code_count) return false;
-        Modification *added = extend(listed, code_count * sizeof(Modification), &decoder->fault);
+        ReadModification *added =
+            extend(listed, code_count * sizeof(ReadModification), &decoder->fault);
         for (size_t i = 0; i < code_count; i++) {
             /* A reverse read's list is turned round below, but its codes are to keep their order.
              */
-            added[is_reverse(read) ? code_count - 1 - i : i] = (Modification){
+            added[is_reverse(read) ? code_count - 1 - i : i] = (ReadModification){
                 indexes[is_reverse(read) ? base_count - 1 - rank : rank],
                 listed_code(&list, i),
                 (int16_t)(tags->end ? *tags->probabilities++ : -1),
@@ -88,10 +89,10 @@ static bool parse_part(RecordDecoder *decoder, const Read *read, Tags *tags) {
             };
         }
     }
-    Modification *items = ITEMS(Modification, *listed);
-    for (size_t low = 0, high = COUNT(Modification, *listed); is_reverse(read) && low + 1 < high;
-         low++) {
-        const Modification swapped = items[low];
+    ReadModification *items = ITEMS(ReadModification, *listed);
+    for (size_t low = 0, high = COUNT(ReadModification, *listed);
+         is_reverse(read) && low + 1 < high; low++) {
+        const ReadModification swapped = items[low];
         items[low] = items[--high];
         items[high] = swapped;
     }
@@ -100,31 +101,31 @@ static bool parse_part(RecordDecoder *decoder, const Read *read, Tags *tags) {
 
 /* Merge the listed modifications into the read's, after those of the same base. */
 static void merge_listed(RecordDecoder *decoder, size_t first) {
-    Buffer *all = &decoder->batch->modifications;
-    const Modification *listed = ITEMS(Modification, decoder->listed_modifications);
-    size_t kept = COUNT(Modification, *all),
-           added = COUNT(Modification, decoder->listed_modifications);
-    extend(all, added * sizeof(Modification), &decoder->fault);
-    for (Modification *items = ITEMS(Modification, *all); added > 0;) {
-        Modification *last = &items[kept + added - 1];
+    ByteBuffer *all = &decoder->batch->modifications;
+    const ReadModification *listed = ITEMS(ReadModification, decoder->listed_modifications);
+    size_t kept = COUNT(ReadModification, *all),
+           added = COUNT(ReadModification, decoder->listed_modifications);
+    extend(all, added * sizeof(ReadModification), &decoder->fault);
+    for (ReadModification *items = ITEMS(ReadModification, *all); added > 0;) {
+        ReadModification *last = &items[kept + added - 1];
         const bool is_kept_later = kept > first && items[kept - 1].index > listed[added - 1].index;
         *last = is_kept_later ? items[--kept] : listed[--added];
     }
 }
 
 /* The tags were spelled Mm and Ml while they were a draft. */
-static const uint8_t *find_either_tag(const Read *read, const char *name, const char *draft,
+static const uint8_t *find_either_tag(const AlignedRead *read, const char *name, const char *draft,
                                       Fault *fault) {
     const uint8_t *tag = find_tag(read, name, fault);
     return tag ? tag : find_tag(read, draft, fault);
 }
 
-const uint8_t *find_modification_tag(const Read *read, Fault *fault) {
+const uint8_t *find_modification_tag(const AlignedRead *read, Fault *fault) {
     return find_either_tag(read, "MM", "Mm", fault);
 }
 
-bool parse_modifications(RecordDecoder *decoder, Read *read) {
-    Buffer *all = &decoder->batch->modifications;
+bool parse_modifications(RecordDecoder *decoder, AlignedRead *read) {
+    ByteBuffer *all = &decoder->batch->modifications;
     const uint8_t *mm = find_modification_tag(read, &decoder->fault);
     if (!mm || !read->length) return true;
     const uint8_t *ml = find_either_tag(read, "ML", "Ml", &decoder->fault);
@@ -134,13 +135,13 @@ bool parse_modifications(RecordDecoder *decoder, Read *read) {
     if ((mn && !read_integer_tag(mn, &length)) || length != read->length) return false;
 
     Tags tags = {mm + 1, ml ? ml + 6 : NULL, ml ? ml + 6 + load_u32(ml + 2) : NULL};
-    const size_t first = COUNT(Modification, *all);
+    const size_t first = COUNT(ReadModification, *all);
     bool fits = true;
     while (fits && *tags.at) {
         if ((fits = parse_part(decoder, read, &tags))) merge_listed(decoder, first);
     }
     fits = fits && tags.probabilities == tags.end;
-    if (fits) read->modification_count = (uint32_t)(COUNT(Modification, *all) - first);
-    else all->size = first * sizeof(Modification);
+    if (fits) read->modification_count = (uint32_t)(COUNT(ReadModification, *all) - first);
+    else all->size = first * sizeof(ReadModification);
     return fits;
 }

@@ -14,11 +14,11 @@ typedef struct {
 } ModificationList;
 
 /* Give the MM tag's type, which its value follows, or NULL. */
-const uint8_t *find_modification_tag(const Read *read, Fault *fault);
+const uint8_t *find_modification_tag(const AlignedRead *read, Fault *fault);
 /* Give where the list's numbers start, or NULL if the text is no list. */
 const uint8_t *parse_list_header(const uint8_t *text, ModificationList *list);
 
-/* As `Modification.code`. */
+/* As `ReadModification.code`. */
 static inline int32_t listed_code(const ModificationList *list, size_t index) {
     return list->chebi < 0 ? list->codes[index] : -list->chebi;
 }

@@ -12,8 +12,8 @@ typedef struct {
     /* By samtools' rule, the ends of two reads of the name, or -1. For fragments, the end of the
      * name's first fragment, and the furthest end of its others. */
     GenomePos ends[2];
-    Read *waiting;    /* for its mate */
-    uint8_t segments; /* of the fragment's primary alignments */
+    AlignedRead *waiting; /* for its mate */
+    uint8_t segments;     /* of the fragment's primary alignments */
     bool needs_earlier_seek;
 } NameEntry;
 
@@ -27,7 +27,7 @@ static size_t slot_of(uint64_t hash, size_t slots) { return (size_t)(hash >> 32)
 static GenomePos last_end(const NameEntry *entry) { return MAX(entry->ends[0], entry->ends[1]); }
 
 /* Give the entry with this hash, or else the free slot for it. */
-static NameEntry *find_entry(const Buffer *names, uint64_t hash) {
+static NameEntry *find_entry(const ByteBuffer *names, uint64_t hash) {
     NameEntry *table = ITEMS(NameEntry, *names);
     const size_t slots = COUNT(NameEntry, *names);
     size_t slot = slot_of(hash, slots);
@@ -49,7 +49,7 @@ static void rebuild(ReadQueue *queue, FileQueue *file) {
     memset(renew(&queue->spare_names, size, &queue->fault), 0, size);
     for (size_t i = 0; i < count; i++)
         *find_entry(&queue->spare_names, entries[i].hash) = entries[i];
-    const Buffer old = file->names;
+    const ByteBuffer old = file->names;
     file->names = queue->spare_names;
     queue->spare_names = old;
     file->name_count = count;
@@ -64,16 +64,18 @@ static NameEntry *entry_for(FileQueue *file, uint64_t hash) {
     return entry;
 }
 
-static bool have_one_name(const Read *a, const Read *b) {
+static bool have_one_name(const AlignedRead *a, const AlignedRead *b) {
     return a->sample == b->sample && a->name_size == b->name_size &&
            !memcmp(a->name, b->name, a->name_size);
 }
 
-static bool is_nameless(const Read *read) { return read->name_size == 1 && *read->name == '*'; }
+static bool is_nameless(const AlignedRead *read) {
+    return read->name_size == 1 && *read->name == '*';
+}
 
 /* Give 0 for a secondary or supplementary alignment. A paired read that does not say which of the
  * two it is counts as the one that is not `taken`. */
-static unsigned segments_of(const Read *read, unsigned taken) {
+static unsigned segments_of(const AlignedRead *read, unsigned taken) {
     if (read->flags & (FLAG_SECONDARY | FLAG_SUPPLEMENTARY)) return 0;
     if (!(read->flags & FLAG_PAIRED)) return BOTH_SEGMENTS;
     switch (read->flags & (FLAG_FIRST | FLAG_LAST)) {
@@ -83,7 +85,7 @@ static unsigned segments_of(const Read *read, unsigned taken) {
     }
 }
 
-static void join(Read *first, Read *second) {
+static void join(AlignedRead *first, AlignedRead *second) {
     first->mate = second;
     second->mate = first;
     second->is_second_mate = true;
@@ -122,12 +124,12 @@ static void pop_ends(FileQueue *file) {
     }
 }
 
-static bool can_be_mates(const Read *first, const Read *second) {
+static bool can_be_mates(const AlignedRead *first, const AlignedRead *second) {
     const unsigned taken = segments_of(first, segments_of(second, 0));
     return !is_nameless(first) && !(segments_of(second, taken) & taken);
 }
 
-static void pair_as_samtools(ReadQueue *queue, FileQueue *file, Read *read) {
+static void pair_as_samtools(ReadQueue *queue, FileQueue *file, AlignedRead *read) {
     const Settings *settings = queue->settings;
     pop_ends(file);
     NameEntry *entry = entry_for(file, read->name_hash);
@@ -151,7 +153,7 @@ static void pair_as_samtools(ReadQueue *queue, FileQueue *file, Read *read) {
     }
 }
 
-void forget_name(const Settings *settings, FileQueue *file, const Read *read) {
+void forget_name(const Settings *settings, FileQueue *file, const AlignedRead *read) {
     if (settings->mate_mode == MATES_ONE_QUALITY && file->names.size &&
         read->flags & FLAG_PROPER_PAIR) {
         find_entry(&file->names, read->name_hash)->waiting = NULL;
@@ -165,7 +167,7 @@ static uint64_t combine(uint64_t hash, int64_t position, uint64_t detail) {
     return mix_hash(mix_hash(hash, (uint64_t)position), detail) | 1;
 }
 
-static bool can_join(const NameEntry *entry, const Read *read) {
+static bool can_join(const NameEntry *entry, const AlignedRead *read) {
     return entry->ends[0] > read->position &&
            !(segments_of(read, entry->segments) & entry->segments) &&
            (!entry->waiting || have_one_name(entry->waiting, read));
@@ -174,7 +176,7 @@ static bool can_join(const NameEntry *entry, const Read *read) {
 /* Where fragments share a name, as in merged files, the later ones are filed by name, position and
  * segment, and their mates find them by PNEXT. Gives NULL if even that is ambiguous. */
 static NameEntry *entry_among_several(const Settings *settings, FileQueue *file, NameEntry *named,
-                                      const Read *read) {
+                                      const AlignedRead *read) {
     const unsigned segments = segments_of(read, 0);
     if (can_join(named, read) &&
         (!segments || (named->waiting &&
@@ -192,7 +194,7 @@ static NameEntry *entry_among_several(const Settings *settings, FileQueue *file,
 }
 
 /* Tools that trim reads leave PNEXT as it was, so it is used only if the name is not enough. */
-static NameEntry *entry_of_fragment(const Settings *settings, FileQueue *file, Read *read) {
+static NameEntry *entry_of_fragment(const Settings *settings, FileQueue *file, AlignedRead *read) {
     NameEntry *entry = entry_for(file, read->name_hash);
     if (last_end(entry) <= read->position)
         *entry = (NameEntry){.hash = entry->hash, .ends = {-1, -1}};
@@ -202,7 +204,7 @@ static NameEntry *entry_of_fragment(const Settings *settings, FileQueue *file, R
     return entry_among_several(settings, file, entry, read);
 }
 
-static void add_to_fragment(ReadQueue *queue, FileQueue *file, Read *read) {
+static void add_to_fragment(ReadQueue *queue, FileQueue *file, AlignedRead *read) {
     const Settings *settings = queue->settings;
     const uint64_t file_number = (uint64_t)(file - queue->files);
     file->rank = read->position == file->latest_position ? file->rank + 1 : 0;
@@ -221,7 +223,7 @@ static void add_to_fragment(ReadQueue *queue, FileQueue *file, Read *read) {
     entry->ends[0] = MAX(entry->ends[0], kept_end(read));
 }
 
-void pair_read(ReadQueue *queue, FileQueue *file, Read *read) {
+void pair_read(ReadQueue *queue, FileQueue *file, AlignedRead *read) {
     if (2 * file->name_count >= COUNT(NameEntry, file->names)) rebuild(queue, file);
     if (queue->settings->mate_mode == MATES_ONE_CALL) add_to_fragment(queue, file, read);
     else pair_as_samtools(queue, file, read);

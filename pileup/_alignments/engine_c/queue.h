@@ -13,7 +13,7 @@ typedef struct {
 } FilterCounts;
 
 typedef struct {
-    Read *read;
+    AlignedRead *read;
     GenomePos position, end;
     int64_t wanted_sites;
 } LiveRead;
@@ -22,17 +22,17 @@ typedef struct {
 typedef struct {
     ReadBatch *batch; /* NULL when it has been used up */
     size_t next_read;
-    Buffer live;                             /* the wanted reads that no window has finished with */
+    ByteBuffer live;                         /* the wanted reads that no window has finished with */
     size_t reads_ahead;                      /* how many of them no window has had yet */
     GenomePos complete_to;                   /* no later read can change a line before this */
     GenomePos latest_position, furthest_end; /* of the reads piled up */
-    Buffer ends;                             /* of those that may still take up depth */
+    ByteBuffer ends;                         /* of those that may still take up depth */
     size_t ends_left;                        /* by the last purge */
     GenomePos purged_at;
-    Buffer names; /* a hash table of the names of the reads nearby */
+    ByteBuffer names; /* a hash table of the names of the reads nearby */
     size_t name_count;
-    Buffer named_ends; /* a heap, for names that over two reads have */
-    uint64_t rank;     /* of the last read among those piled up at its position */
+    ByteBuffer named_ends; /* a heap, for names that over two reads have */
+    uint64_t rank;         /* of the last read among those piled up at its position */
 
     /* A seek skips reads that end before `complete_from`. One of those may be the mate of a read
      * that starts up to there, or may count towards -d for it. Whether -d drops that read decides
@@ -49,13 +49,13 @@ typedef struct {
 } FileQueue;
 
 typedef struct {
-    const Read *read, *mate;
+    const AlignedRead *read, *mate;
 } WindowRead;
 
 /* The wanted lines from `start` up to `stop`, and all the reads that they need. */
 typedef struct {
     GenomePos start, stop;
-    Buffer reads;
+    ByteBuffer reads;
     int64_t cost, lines, rows; /* estimates: bytes of text or counts, sites, and rows of counts */
 } ReadWindow;
 
@@ -65,7 +65,7 @@ typedef struct {
     FileQueue *files;
     size_t file_count;
     GenomePos start; /* of the next window */
-    Buffer spare_names;
+    ByteBuffer spare_names;
     double rows_per_site; /* what to expect of counts by group */
     bool cuts_by_reads;   /* for a consumer that takes no time for each site */
 
@@ -90,12 +90,12 @@ GenomePos first_needed(const ReadQueue *queue, const FileQueue *file);
 bool is_batch_needed(const ReadQueue *queue, const FileQueue *file, const ReadBatch *batch);
 
 QueueStatus admit_reads(ReadQueue *queue, FileQueue *file, bool must_flush);
-void pair_read(ReadQueue *queue, FileQueue *file, Read *read);
-void forget_name(const Settings *settings, FileQueue *file, const Read *read);
+void pair_read(ReadQueue *queue, FileQueue *file, AlignedRead *read);
+void forget_name(const Settings *settings, FileQueue *file, const AlignedRead *read);
 /* Have a fragment's third or later alignment begin where the earlier ones end. */
-void yield_to_fragment(const Settings *settings, Read *read, GenomePos end);
+void yield_to_fragment(const Settings *settings, AlignedRead *read, GenomePos end);
 /* Correct the counts of bases for those that merging a read with its earlier mate makes into one.
  */
-void count_merged_bases(const Settings *settings, const Read *read, FilterCounts *counts);
+void count_merged_bases(const Settings *settings, const AlignedRead *read, FilterCounts *counts);
 
 #endif

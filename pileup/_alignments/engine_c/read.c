@@ -3,10 +3,10 @@
 
 uint8_t BASE_CODES[256];
 
-_Noreturn void fail_at(Fault *fault, const Read *read, const char *cause) {
+_Noreturn void fail_at(Fault *fault, const AlignedRead *read, const char *cause) {
     if (read->name_size) memcpy(fault->read_name, read->name, read->name_size);
     fault->read_name[read->name_size] = 0;
-    fault->place = read->position;
+    fault->pos = read->position;
     fault->sample = read->sample;
     fault->cause = cause;
     fail(fault, BAD_INPUT);
@@ -32,7 +32,7 @@ static uint64_t measure_value(const uint8_t *type, size_t room) {
     return tag_value_size(*type) ? tag_value_size(*type) : UINT64_MAX;
 }
 
-const uint8_t *find_tag(const Read *read, const char *name, Fault *fault) {
+const uint8_t *find_tag(const AlignedRead *read, const char *name, Fault *fault) {
     const uint8_t *at = qualities_of(read) + read->length, *stop = at + read->tags_size;
     while (stop - at >= 3) {
         const size_t room = (size_t)(stop - at) - 3;

@@ -49,15 +49,15 @@ typedef struct {
     int16_t probability; /* -1 if there is none */
     uint8_t strand;      /* + or - */
     uint8_t base;        /* as its list names it: one of ACGTUN */
-} Modification;
+} ReadModification;
 
-typedef struct Read {
+typedef struct AlignedRead {
     GenomePos position, alignment_end;
     GenomePos start, end; /* what trimming has left of that */
     const uint8_t *name;
     uint8_t *cigar;
     uint8_t *bases; /* two in a byte; the qualities follow, and then the tags */
-    const Modification *modifications;
+    const ReadModification *modifications;
     int64_t mate_position;
     uint64_t name_hash;
     uint32_t operation_count, length, tags_size, modification_count;
@@ -76,24 +76,24 @@ typedef struct Read {
     uint32_t yielded_sites;      /* its first ones, which earlier alignments of its fragment have */
     GenomePos previous_position; /* of the read that was piled up before this one */
     uint64_t fragment;           /* with MATES_ONE_CALL, the same in all alignments of a fragment */
-    const struct Read *mate;
+    const struct AlignedRead *mate;
     struct ReadBatch *batch;
-} Read;
+} AlignedRead;
 
-_Noreturn void fail_at(Fault *fault, const Read *read, const char *cause);
+_Noreturn void fail_at(Fault *fault, const AlignedRead *read, const char *cause);
 
-static inline uint8_t *qualities_of(const Read *read) {
+static inline uint8_t *qualities_of(const AlignedRead *read) {
     return read->bases + (read->length + 1) / 2;
 }
 
-static inline bool is_reverse(const Read *read) { return read->flags & FLAG_REVERSE; }
+static inline bool is_reverse(const AlignedRead *read) { return read->flags & FLAG_REVERSE; }
 
 /* What trimming has left, without the anchors. */
-static inline GenomePos kept_start(const Read *read) {
+static inline GenomePos kept_start(const AlignedRead *read) {
     return read->start + read->has_left_anchor;
 }
 
-static inline GenomePos kept_end(const Read *read) {
+static inline GenomePos kept_end(const AlignedRead *read) {
     return read->end - read->has_right_anchor;
 }
 
@@ -101,11 +101,11 @@ static inline unsigned base_code(const uint8_t *bases, size_t index) {
     return bases[index / 2] >> (index % 2 ? 0 : 4) & 15;
 }
 
-static inline unsigned operation_kind(const Read *read, size_t index) {
+static inline unsigned operation_kind(const AlignedRead *read, size_t index) {
     return read->cigar[4 * index] & 15;
 }
 
-static inline uint32_t operation_length(const Read *read, size_t index) {
+static inline uint32_t operation_length(const AlignedRead *read, size_t index) {
     return load_u32(read->cigar + 4 * index) >> 4;
 }
 
@@ -122,7 +122,7 @@ static inline bool takes_sites(unsigned kind) {
 }
 
 /* Give the number of soft-clipped bases at a read's left or right end. */
-static inline uint32_t soft_clip_length(const Read *read, bool is_right) {
+static inline uint32_t soft_clip_length(const AlignedRead *read, bool is_right) {
     for (size_t i = 0; i < read->operation_count; i++) {
         const size_t number = is_right ? read->operation_count - 1 - i : i;
         if (operation_kind(read, number) == SOFT_CLIP) return operation_length(read, number);
@@ -133,18 +133,18 @@ static inline uint32_t soft_clip_length(const Read *read, bool is_right) {
 
 /* A CIGAR operation, with the site and the index of the base at which it starts. */
 typedef struct {
-    GenomePos place;
+    GenomePos pos;
     uint32_t number, index, length;
     unsigned kind;
 } Operation;
 
-static inline Operation first_operation(const Read *read) {
+static inline Operation first_operation(const AlignedRead *read) {
     return (Operation){read->position, 0, 0, operation_length(read, 0), operation_kind(read, 0)};
 }
 
 /* False after the last. */
-static inline bool next_operation(const Read *read, Operation *operation) {
-    operation->place += takes_sites(operation->kind) ? operation->length : 0;
+static inline bool next_operation(const AlignedRead *read, Operation *operation) {
+    operation->pos += takes_sites(operation->kind) ? operation->length : 0;
     operation->index += takes_bases(operation->kind) ? operation->length : 0;
     if (++operation->number >= read->operation_count) return false;
     operation->kind = operation_kind(read, operation->number);
@@ -152,11 +152,12 @@ static inline bool next_operation(const Read *read, Operation *operation) {
     return true;
 }
 
-/* Move on to the operation that has `place`, which the read must span, and give where it ends. */
-static inline GenomePos seek_operation(const Read *read, Operation *operation, GenomePos place) {
-    while (!takes_sites(operation->kind) || operation->place + operation->length <= place)
+/* Move on to the operation that has `pos`, which the read must span, and give where it ends. */
+static inline GenomePos seek_operation(const AlignedRead *read, Operation *operation,
+                                       GenomePos pos) {
+    while (!takes_sites(operation->kind) || operation->pos + operation->length <= pos)
         next_operation(read, operation);
-    return operation->place + operation->length;
+    return operation->pos + operation->length;
 }
 
 /* Give the index of the first base after an operation. */
@@ -165,24 +166,24 @@ static inline uint32_t index_after(const Operation *operation) {
 }
 
 /* Whether the read has skips, and those alone give no site a line. */
-static inline bool has_exons(const Settings *settings, const Read *read) {
+static inline bool has_exons(const Settings *settings, const AlignedRead *read) {
     return settings->skip_mode != SKIPS_KEPT && read->has_skips;
 }
 
-static inline bool leaves_out_skips_of(const Settings *settings, const Read *read) {
+static inline bool leaves_out_skips_of(const Settings *settings, const AlignedRead *read) {
     return settings->skip_mode == SKIPS_LEFT_OUT && read->has_skips;
 }
 
-/* Move on to the first run of aligned bases that has one at `place` or later, if there is one. */
-static inline bool seek_aligned(const Read *read, Operation *operation, GenomePos place) {
-    while (!is_aligned(operation->kind) || operation->place + operation->length <= place) {
+/* Move on to the first run of aligned bases that has one at `pos` or later, if there is one. */
+static inline bool seek_aligned(const AlignedRead *read, Operation *operation, GenomePos pos) {
+    while (!is_aligned(operation->kind) || operation->pos + operation->length <= pos) {
         if (!next_operation(read, operation)) return false;
     }
     return true;
 }
 
 /* Give a tag's type, which its value follows, or NULL. All of the value lies within the record. */
-const uint8_t *find_tag(const Read *read, const char *name, Fault *fault);
+const uint8_t *find_tag(const AlignedRead *read, const char *name, Fault *fault);
 /* Give the size of a value of this type, or 0 if that is not fixed. */
 size_t tag_value_size(uint8_t type);
 bool read_integer_tag(const uint8_t *tag, int64_t *value);

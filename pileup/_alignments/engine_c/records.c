@@ -11,15 +11,15 @@ enum { MAPPING_QUALITY_AT = 13, NAME_AT = 36 };
 #define POSITION_BITS 40
 #define BAQ_TAG_OFFSET 64
 
-static void append(Buffer *buffer, const void *bytes, size_t size, Fault *fault) {
+static void append(ByteBuffer *buffer, const void *bytes, size_t size, Fault *fault) {
     if (size) memcpy(extend(buffer, size, fault), bytes, size);
 }
 
-static void append_u32(Buffer *buffer, uint32_t value, Fault *fault) {
+static void append_u32(ByteBuffer *buffer, uint32_t value, Fault *fault) {
     store_u32(extend(buffer, 4, fault), value);
 }
 
-static int64_t count_sites(const Read *read) {
+static int64_t count_sites(const AlignedRead *read) {
     int64_t sites = 0;
     for (size_t i = 0; i < read->operation_count; i++)
         sites += takes_sites(operation_kind(read, i)) ? operation_length(read, i) : 0;
@@ -27,7 +27,7 @@ static int64_t count_sites(const Read *read) {
 }
 
 /* To an index, a read that covers no site is one site long. */
-static int64_t indexed_end(const Read *read, const Placement *placement) {
+static int64_t indexed_end(const AlignedRead *read, const Placement *placement) {
     return placement->position + (read->flags & FLAG_UNMAPPED ? 1 : MAX(count_sites(read), 1));
 }
 
@@ -42,7 +42,7 @@ static uint32_t bin_of(int64_t start, int64_t stop) {
 }
 
 /* Copy the tags, each integer in the smallest type that holds it, as htslib does. */
-static void append_narrow_tags(Buffer *out, const Read *read, Fault *fault) {
+static void append_narrow_tags(ByteBuffer *out, const AlignedRead *read, Fault *fault) {
     const uint8_t *at = qualities_of(read) + read->length, *stop = at + read->tags_size;
     while (at < stop) {
         const uint8_t type = at[2];
@@ -62,7 +62,7 @@ static void append_narrow_tags(Buffer *out, const Read *read, Fault *fault) {
     }
 }
 
-static void append_sam_read(Buffer *out, const Read *read, const Placement *placement,
+static void append_sam_read(ByteBuffer *out, const AlignedRead *read, const Placement *placement,
                             Fault *fault) {
     const int64_t span = MAX(placement->template_length, -placement->template_length);
     if (MAX(MAX(placement->position, read->mate_position), span) > INT32_MAX)
@@ -100,7 +100,7 @@ static void append_sam_read(Buffer *out, const Read *read, const Placement *plac
     store_u32(out->data + start, (uint32_t)(out->size - start - 4));
 }
 
-static void check_cigar(const Read *read, Fault *fault) {
+static void check_cigar(const AlignedRead *read, Fault *fault) {
     int64_t bases = 0;
     for (size_t i = 0; i < read->operation_count; i++) {
         const unsigned kind = operation_kind(read, i);
@@ -112,7 +112,7 @@ static void check_cigar(const Read *read, Fault *fault) {
         fail_at(fault, read, "is corrupt: its CIGAR and its sequence differ in length");
 }
 
-static bool take_record(RecordDecoder *decoder, Read *read, const Placement *placement) {
+static bool take_record(RecordDecoder *decoder, AlignedRead *read, const Placement *placement) {
     RecordSplitter *splitter = (RecordSplitter *)decoder;
     if (splitter->contig == -1 && placement->contig >= 0) return true;
     if (splitter->contig >= 0) {
@@ -137,7 +137,7 @@ static bool take_record(RecordDecoder *decoder, Read *read, const Placement *pla
     return true;
 }
 
-static size_t measure_whole_lines(const Buffer *text, size_t added) {
+static size_t measure_whole_lines(const ByteBuffer *text, size_t added) {
     for (size_t size = text->size; size > text->size - added; size--) {
         if (text->data[size - 1] == '\n') return size;
     }
@@ -147,7 +147,7 @@ static size_t measure_whole_lines(const Buffer *text, size_t added) {
 int split_records(RecordSplitter *splitter, const FileSettings *file, const uint8_t *text,
                   size_t size) {
     RecordDecoder *decoder = &splitter->decoder;
-    Buffer *held = &splitter->text;
+    ByteBuffer *held = &splitter->text;
     splitter->records.size = 0;
     if (setjmp(decoder->fault.exit)) return -1;
     splitter->settings.reads_tags = true;
@@ -162,7 +162,8 @@ int split_records(RecordSplitter *splitter, const FileSettings *file, const uint
     return splitter->batch.ends_run;
 }
 
-static bool take_modifications(RecordDecoder *decoder, Read *read, const Placement *placement) {
+static bool take_modifications(RecordDecoder *decoder, AlignedRead *read,
+                               const Placement *placement) {
     (void)placement;
     return !(decoder->batch->ends_run = !parse_modifications(decoder, read));
 }
@@ -188,14 +189,14 @@ void free_splitter(RecordSplitter *splitter) {
 /* A batch stays until none of its reads can meet a mate. */
 typedef struct HeldBatch {
     ReadBatch batch;
-    Buffer text;    /* a copy of the records, which decoding changes */
-    Buffer numbers; /* of each read that was taken */
+    ByteBuffer text;    /* a copy of the records, which decoding changes */
+    ByteBuffer numbers; /* of each read that was taken */
     struct HeldBatch *older;
 } HeldBatch;
 
-static int64_t *number_of(const Read *read) {
+static int64_t *number_of(const AlignedRead *read) {
     const HeldBatch *held = (const HeldBatch *)read->batch;
-    return ITEMS(int64_t, held->numbers) + (read - ITEMS(Read, held->batch.reads));
+    return ITEMS(int64_t, held->numbers) + (read - ITEMS(AlignedRead, held->batch.reads));
 }
 
 static void free_batches(ReadFilter *filter, bool frees_all) {
@@ -254,12 +255,12 @@ static int64_t admit_batch(ReadFilter *filter, HeldBatch *held) {
     }
     const RecordLabel *first = &held->batch.first;
     if (first->order >= 0 && first->position < filter->last_position) {
-        const Read read = {
+        const AlignedRead read = {
             .name = first->name, .name_size = first->name_size, .position = first->position};
         fail_at(fault, &read, NULL);
     }
     if (first->order >= 0) filter->last_position = held->batch.last.position;
-    renew(&held->numbers, sizeof(int64_t) * COUNT(Read, held->batch.reads), fault);
+    renew(&held->numbers, sizeof(int64_t) * COUNT(AlignedRead, held->batch.reads), fault);
     file_queue->batch = &held->batch;
     file_queue->next_read = file_queue->live.size = file_queue->reads_ahead = 0;
     admit_reads(&filter->queue, file_queue, false);
@@ -283,14 +284,14 @@ int64_t filter_records(ReadFilter *filter) {
     return admit_batch(filter, held);
 }
 
-static bool can_be_realigned(const Read *read) {
+static bool can_be_realigned(const AlignedRead *read) {
     unsigned kinds = 0;
     for (size_t i = 0; i < read->operation_count; i++) kinds |= 1u << operation_kind(read, i);
     return !(kinds & 1u << SKIP) && kinds & (1u << MATCH | 1u << EQUAL | 1u << DIFFERENT);
 }
 
 /* Remove a text tag of `read` from the copy of its record. */
-static void remove_tag(Buffer *record, const Read *read, const uint8_t *tag) {
+static void remove_tag(ByteBuffer *record, const AlignedRead *read, const uint8_t *tag) {
     if (!tag) return;
     const size_t start = (size_t)(tag - 2 - (read->name - NAME_AT));
     const size_t size = strlen((const char *)tag) + 3;
@@ -298,14 +299,14 @@ static void remove_tag(Buffer *record, const Read *read, const uint8_t *tag) {
     record->size -= size;
 }
 
-static const uint8_t *find_text_tag(const Read *read, const char *name, Fault *fault) {
+static const uint8_t *find_text_tag(const AlignedRead *read, const char *name, Fault *fault) {
     const uint8_t *tag = find_tag(read, name, fault);
     return tag && *tag == 'Z' ? tag : NULL;
 }
 
 /* ZQ says what BAQ took off each quality, so that it is not taken off again. It replaces BQ. */
-static void note_baq(ReadFilter *filter, const Read *read, const uint8_t *first_qualities) {
-    Buffer *record = &filter->record;
+static void note_baq(ReadFilter *filter, const AlignedRead *read, const uint8_t *first_qualities) {
+    ByteBuffer *record = &filter->record;
     Fault *fault = &filter->decoder.fault;
     if (!read->length || first_qualities[0] == NO_QUALITY) return;
     const uint8_t *pending = find_text_tag(read, "BQ", fault);
@@ -328,11 +329,11 @@ static void note_baq(ReadFilter *filter, const Read *read, const uint8_t *first_
 int take_kept_read(ReadFilter *filter, size_t index) {
     Fault *fault = &filter->decoder.fault;
     if (setjmp(fault->exit)) return -1;
-    const Read *read = ITEMS(LiveRead, filter->file_queue.live)[index].read;
+    const AlignedRead *read = ITEMS(LiveRead, filter->file_queue.live)[index].read;
     const uint8_t *decoded = read->name - NAME_AT;
     const uint8_t *first = filter->records.data + (decoded - filter->batches->text.data);
     const ptrdiff_t qualities_at = qualities_of(read) - decoded;
-    Buffer *record = &filter->record;
+    ByteBuffer *record = &filter->record;
     record->size = 0;
     append(record, first, 4 + (size_t)load_u32(first), fault);
     if (filter->settings.baq_mode != BAQ_OFF) note_baq(filter, read, first + qualities_at);
@@ -342,7 +343,7 @@ int take_kept_read(ReadFilter *filter, size_t index) {
 
     *number_of(read) = filter->kept++;
     filter->mate_number = -1;
-    const Read *mate = read->is_second_mate ? read->mate : NULL;
+    const AlignedRead *mate = read->is_second_mate ? read->mate : NULL;
     if (mate && mate->length && read->length && mate->wanted_sites && mate->end > read->position) {
         filter->mate_number = *number_of(mate);
         filter->mate_position = read->previous_position;

@@ -16,9 +16,9 @@ typedef struct {
     /* The records wanted: those that overlap this range, or the unplaced ones (-1), or all. */
     int32_t contig;
     int64_t start, stop;
-    bool reads_on;  /* past the range, as only an index shows that a file is sorted */
-    Buffer text;    /* what has come of the next record */
-    Buffer records; /* those found by the last call */
+    bool reads_on;      /* past the range, as only an index shows that a file is sorted */
+    ByteBuffer text;    /* what has come of the next record */
+    ByteBuffer records; /* those found by the last call */
 } RecordSplitter;
 
 /* Take more text, cut anywhere. Gives 1 at a record beyond the range, and -1 on a fault. */
@@ -38,13 +38,13 @@ typedef struct {
     GenomePos edges[2];
     int64_t length, reference_length, wanted_before[2];
     uint8_t has_reads;
-    Buffer contig_indexes;
-    Buffer records;            /* the caller puts each call's records here */
+    ByteBuffer contig_indexes;
+    ByteBuffer records;        /* the caller puts each call's records here */
     struct HeldBatch *batches; /* the newest first */
     int64_t kept, last_position;
 
     /* The last read taken. If it has an earlier mate, that one's qualities change too. */
-    Buffer record, mate_qualities;
+    ByteBuffer record, mate_qualities;
     int64_t mate_number;   /* among all the reads taken, or -1 */
     int64_t mate_position; /* the first site that shows the change */
 } ReadFilter;

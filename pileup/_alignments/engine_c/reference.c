@@ -1,7 +1,7 @@
 #include "reference.h"
 
-void load_reference(Reference *reference, const Settings *settings, GenomePos start, GenomePos stop,
-                    Fault *fault) {
+void load_reference(ContigSlice *reference, const Settings *settings, GenomePos start,
+                    GenomePos stop, Fault *fault) {
     const int32_t contig = contig_of(settings, start);
     const int64_t position = position_of(settings, start);
     stop = MIN(stop, contig_start(settings, (int64_t)contig + 1));
@@ -23,7 +23,7 @@ void load_reference(Reference *reference, const Settings *settings, GenomePos st
     reference->stop = stop;
 }
 
-void free_reference(Reference *reference) {
+void free_reference(ContigSlice *reference) {
     free_buffer(&reference->letters);
     free_buffer(&reference->codes);
 }

@@ -14,42 +14,42 @@ typedef struct {
     int (*poll)(void *owner);
     void *owner;
     GenomePos start, stop;
-    Buffer letters, codes;
-} Reference;
+    ByteBuffer letters, codes;
+} ContigSlice;
 
-void load_reference(Reference *reference, const Settings *settings, GenomePos start, GenomePos stop,
-                    Fault *fault);
-void free_reference(Reference *reference);
+void load_reference(ContigSlice *reference, const Settings *settings, GenomePos start,
+                    GenomePos stop, Fault *fault);
+void free_reference(ContigSlice *reference);
 
 /* Have the sites from `start` to `stop` at hand. If that takes a fetch, go on to `likely_stop`. */
-static inline void need_reference(Reference *reference, const Settings *settings, GenomePos start,
+static inline void need_reference(ContigSlice *reference, const Settings *settings, GenomePos start,
                                   GenomePos stop, GenomePos likely_stop, Fault *fault) {
     if (start < reference->start || stop > reference->stop) {
         load_reference(reference, settings, start, MAX(stop, likely_stop), fault);
     }
 }
 
-static inline const uint8_t *letters_at(const Reference *reference, GenomePos place) {
-    return reference->letters.data + (place - reference->start);
+static inline const uint8_t *letters_at(const ContigSlice *reference, GenomePos pos) {
+    return reference->letters.data + (pos - reference->start);
 }
 
-static inline const uint8_t *codes_at(const Reference *reference, GenomePos place) {
-    return reference->codes.data + (place - reference->start);
+static inline const uint8_t *codes_at(const ContigSlice *reference, GenomePos pos) {
+    return reference->codes.data + (pos - reference->start);
 }
 
-/* Give where the reference ends on a place's contig: at its start, if it lacks the contig. */
-static inline GenomePos reference_end(const Settings *settings, GenomePos place) {
-    const int32_t contig = contig_of(settings, place);
+/* Give where the reference ends on a position's contig: at its start, if it lacks the contig. */
+static inline GenomePos reference_end(const Settings *settings, GenomePos pos) {
+    const int32_t contig = contig_of(settings, pos);
     const int64_t length = settings->reference_lengths ? settings->reference_lengths[contig] : 0;
     return contig_start(settings, contig) + MAX(length, 0);
 }
 
 /* Give where reads begin to be a fault: at the end of a reference that has less than the header. */
-static inline GenomePos first_site_without_reference(const Settings *settings, GenomePos place) {
-    const int32_t contig = contig_of(settings, place);
+static inline GenomePos first_site_without_reference(const Settings *settings, GenomePos pos) {
+    const int32_t contig = contig_of(settings, pos);
     const bool lacks = settings->reference_lengths && !settings->is_as_samtools &&
                        settings->reference_lengths[contig] < settings->lengths[contig];
-    return lacks ? reference_end(settings, place) : NOWHERE;
+    return lacks ? reference_end(settings, pos) : NOWHERE;
 }
 
 #endif

@@ -7,23 +7,23 @@ enum { QNAME, FLAG, RNAME, POS, MAPQ, CIGAR, RNEXT, PNEXT, TLEN, SEQ, QUAL, FIEL
 
 typedef struct {
     const uint8_t *start, *stop;
-} Text;
+} SamText;
 
-static size_t size_of(Text text) { return (size_t)(text.stop - text.start); }
+static size_t size_of(SamText text) { return (size_t)(text.stop - text.start); }
 
-static bool is_letter(Text text, char letter) {
+static bool is_letter(SamText text, char letter) {
     return size_of(text) == 1 && *text.start == letter;
 }
 
 /* Take the text up to a separator off `rest`. After the last piece, `rest` has no start. */
-static Text take_piece(Text *rest, char separator) {
+static SamText take_piece(SamText *rest, char separator) {
     const uint8_t *end = memchr(rest->start, separator, size_of(*rest));
-    const Text piece = {rest->start, end ? end : rest->stop};
+    const SamText piece = {rest->start, end ? end : rest->stop};
     rest->start = end ? end + 1 : NULL;
     return piece;
 }
 
-static bool parse_integer(Text text, int64_t lowest, int64_t highest, int64_t *value) {
+static bool parse_integer(SamText text, int64_t lowest, int64_t highest, int64_t *value) {
     const bool is_negative = size_of(text) && *text.start == '-';
     text.start += is_negative || (size_of(text) && *text.start == '+');
     while (size_of(text) > 18 && *text.start == '0') text.start++;
@@ -37,7 +37,7 @@ static bool parse_integer(Text text, int64_t lowest, int64_t highest, int64_t *v
 }
 
 /* As htslib does, take 0x63 and 0143 for 99. */
-static bool parse_flags(Text text, int64_t *value) {
+static bool parse_flags(SamText text, int64_t *value) {
     char digits[16] = {0}, *end;
     if (size_of(text) < 2 || *text.start != '0') return parse_integer(text, 0, UINT16_MAX, value);
     if (size_of(text) >= sizeof digits) return false;
@@ -47,7 +47,7 @@ static bool parse_flags(Text text, int64_t *value) {
 }
 
 /* strtod takes the locale's decimal point. So it is given none: 1.25e3 becomes 125e1. */
-static bool parse_real(Text text, double *value) {
+static bool parse_real(SamText text, double *value) {
     char digits[128 + 2 + LONGEST_NUMBER] = {0}, *out = digits, *end;
     const uint8_t *at = text.start;
     if (size_of(text) == 0 || size_of(text) >= 128) return false;
@@ -63,7 +63,7 @@ static bool parse_real(Text text, double *value) {
         else *out++ = (char)*at;
     }
     if (at < text.stop &&
-        !parse_integer((Text){at + 1, text.stop}, -INT64_MAX, INT64_MAX, &exponent))
+        !parse_integer((SamText){at + 1, text.stop}, -INT64_MAX, INT64_MAX, &exponent))
         return false;
     if (has_point || at < text.stop) {
         *out++ = exponent_letter;
@@ -75,7 +75,7 @@ static bool parse_real(Text text, double *value) {
 
 /* Each of these gives the end of what it wrote, or NULL if the text is malformed. */
 
-static uint8_t *convert_cigar(Text text, uint8_t *out) {
+static uint8_t *convert_cigar(SamText text, uint8_t *out) {
     static const char letters[] = "MIDNSHP=X";
     if (is_letter(text, '*')) return out;
     do {
@@ -83,7 +83,7 @@ static uint8_t *convert_cigar(Text text, uint8_t *out) {
         while (letter < text.stop && *letter >= '0' && *letter <= '9') letter++;
         const char *kind = letter < text.stop ? memchr(letters, *letter, sizeof letters - 1) : NULL;
         int64_t length;
-        if (!kind || !parse_integer((Text){text.start, letter}, 0, (1 << 28) - 1, &length))
+        if (!kind || !parse_integer((SamText){text.start, letter}, 0, (1 << 28) - 1, &length))
             return NULL;
         store_u32(out, (uint32_t)length << 4 | (uint32_t)(kind - letters));
         out += 4;
@@ -92,7 +92,7 @@ static uint8_t *convert_cigar(Text text, uint8_t *out) {
     return out;
 }
 
-static uint8_t *convert_bases(Text text, uint8_t *out) {
+static uint8_t *convert_bases(SamText text, uint8_t *out) {
     for (; text.stop - text.start >= 2; text.start += 2) {
         *out++ = (uint8_t)(BASE_CODES[text.start[0]] << 4 | BASE_CODES[text.start[1]]);
     }
@@ -100,7 +100,7 @@ static uint8_t *convert_bases(Text text, uint8_t *out) {
     return out;
 }
 
-static uint8_t *convert_qualities(Text text, size_t length, uint8_t *out) {
+static uint8_t *convert_qualities(SamText text, size_t length, uint8_t *out) {
     if (is_letter(text, '*')) return (uint8_t *)memset(out, NO_QUALITY, length) + length;
     if (size_of(text) != length) return NULL;
     uint8_t all_bits = 0;
@@ -108,7 +108,7 @@ static uint8_t *convert_qualities(Text text, size_t length, uint8_t *out) {
     return all_bits & 0x80 ? NULL : out + length;
 }
 
-static uint8_t *convert_number(Text text, uint8_t type, uint8_t *out) {
+static uint8_t *convert_number(SamText text, uint8_t type, uint8_t *out) {
     const size_t size = tag_value_size(type);
     uint64_t bits = 0;
     if (type == 'f' || type == 'd') {
@@ -129,8 +129,8 @@ static uint8_t *convert_number(Text text, uint8_t type, uint8_t *out) {
     return out;
 }
 
-static uint8_t *convert_array(Text rest, uint8_t *out) {
-    const Text type = take_piece(&rest, ',');
+static uint8_t *convert_array(SamText rest, uint8_t *out) {
+    const SamText type = take_piece(&rest, ',');
     if (size_of(type) != 1 || !memchr("cCsSiIf", *type.start, 7)) return NULL;
     uint8_t *head = out;
     uint32_t count = 0;
@@ -141,9 +141,9 @@ static uint8_t *convert_array(Text rest, uint8_t *out) {
     return out;
 }
 
-static uint8_t *convert_tag(Text text, uint8_t *out) {
+static uint8_t *convert_tag(SamText text, uint8_t *out) {
     if (size_of(text) < 5 || text.start[2] != ':' || text.start[4] != ':') return NULL;
-    const Text value = {text.start + 5, text.stop};
+    const SamText value = {text.start + 5, text.stop};
     uint8_t type = text.start[3];
     if (type == 'i' && size_of(value) && *value.start != '-') type = 'I';
     *out++ = text.start[0];
@@ -167,12 +167,12 @@ static uint8_t *convert_tag(Text text, uint8_t *out) {
     }
 }
 
-static int32_t contig_number(const FileSettings *source, Text name) {
+static int32_t contig_number(const FileSettings *source, SamText name) {
     const int32_t index = find_name(&source->sorted_contigs, name.start, size_of(name));
     return index < 0 ? -1 : source->contig_numbers[index];
 }
 
-static Placement parse_placement(RecordDecoder *decoder, Read *read, const Text *fields) {
+static Placement parse_placement(RecordDecoder *decoder, AlignedRead *read, const SamText *fields) {
     const int64_t most = INT64_MAX / 16;
     Placement placement;
     int64_t flags, mapping_quality;
@@ -204,20 +204,20 @@ static Placement parse_placement(RecordDecoder *decoder, Read *read, const Text 
 }
 
 /* Otherwise all the records after it would pass for tags. A tag may hold a carriage return. */
-static bool has_record_after_return(Text line) {
+static bool has_record_after_return(SamText line) {
     int64_t flags;
     take_piece(&line, '\r');
     if (line.start) take_piece(&line, '\t');
     return line.start && parse_flags(take_piece(&line, '\t'), &flags) && line.start;
 }
 
-static bool decode_line(RecordDecoder *decoder, Text rest) {
+static bool decode_line(RecordDecoder *decoder, SamText rest) {
     Fault *fault = &decoder->fault;
-    Buffer *converted = &decoder->batch->converted;
-    Read *read = begin_read(decoder);
+    ByteBuffer *converted = &decoder->batch->converted;
+    AlignedRead *read = begin_read(decoder);
     const size_t line_size = size_of(rest);
     const bool ends_in_return = has_record_after_return(rest);
-    Text fields[FIELD_COUNT];
+    SamText fields[FIELD_COUNT];
     int count = 0;
     while (count < FIELD_COUNT && rest.start) fields[count++] = take_piece(&rest, '\t');
     read->name = fields[QNAME].start;
@@ -248,7 +248,7 @@ static bool decode_line(RecordDecoder *decoder, Text rest) {
 
     uint8_t *out = tags;
     while (rest.start && (decoder->settings->reads_tags || may_have_cigar_in_tag(read))) {
-        const Text tag = take_piece(&rest, '\t');
+        const SamText tag = take_piece(&rest, '\t');
         if (size_of(tag) && !(out = convert_tag(tag, out)))
             fail_at(fault, read, "is corrupt: a tag is malformed");
     }
@@ -260,8 +260,8 @@ static bool decode_line(RecordDecoder *decoder, Text rest) {
 void decode_sam(RecordDecoder *decoder, const uint8_t *text, size_t size) {
     /* No field more than doubles, so the reads' pointers stay valid. */
     reserve(&decoder->batch->converted, 2 * size, &decoder->fault);
-    for (Text rest = {text, text + size}; rest.start;) {
-        Text line = take_piece(&rest, '\n');
+    for (SamText rest = {text, text + size}; rest.start;) {
+        SamText line = take_piece(&rest, '\n');
         if (size_of(line) && line.stop[-1] == '\r') line.stop--;
         const uint8_t *at = line.start;
         while (at < line.stop && (*at == ' ' || *at == '\t')) at++;

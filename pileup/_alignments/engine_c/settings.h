@@ -72,7 +72,7 @@ SHARED_ENUM(ColumnKind,
 
 typedef struct {
     uint8_t kind, separator, tag[2];
-} ExtraColumn;
+} OutputColumn;
 
 /* Ranges of sites, sorted by their starts. A stop is not included. */
 typedef struct {
@@ -83,7 +83,7 @@ typedef struct {
 typedef struct {
     /* The genome */
     int position_bits;
-    Names contigs;
+    NameList contigs;
     const int64_t *lengths;
     const int64_t *reference_lengths; /* NULL without a reference, and -1 for a missing contig */
     uint8_t *has_reads;
@@ -97,7 +97,7 @@ typedef struct {
     Ranges left_primers, right_primers;
     int64_t longest_primer;
     int32_t sample_count;
-    const ExtraColumn *columns;
+    const OutputColumn *columns;
     int32_t column_count;
 
 #define AS_FIELD(Type, name) Type name;
@@ -125,30 +125,30 @@ typedef struct {
     bool is_sam;
     int32_t contig_count;
     const int32_t *contig_indexes; /* in the genome, of each contig of the file */
-    Names sorted_contigs;          /* of a SAM file, with their numbers in its header */
+    NameList sorted_contigs;          /* of a SAM file, with their numbers in its header */
     const int32_t *contig_numbers;
-    Names read_groups; /* sorted, with a sample or EXCLUDED_GROUP for each */
+    NameList read_groups; /* sorted, with a sample or EXCLUDED_GROUP for each */
     const int32_t *group_samples;
     int32_t other_sample; /* of a read in none of those groups, or NO_SAMPLE */
 } FileSettings;
 
-static inline int32_t contig_of(const Settings *settings, GenomePos place) {
-    return (int32_t)(place >> settings->position_bits);
+static inline int32_t contig_of(const Settings *settings, GenomePos pos) {
+    return (int32_t)(pos >> settings->position_bits);
 }
 
 static inline GenomePos contig_start(const Settings *settings, int64_t contig) {
     return contig << settings->position_bits;
 }
 
-static inline int64_t position_of(const Settings *settings, GenomePos place) {
-    return place & (((int64_t)1 << settings->position_bits) - 1);
+static inline int64_t position_of(const Settings *settings, GenomePos pos) {
+    return pos & (((int64_t)1 << settings->position_bits) - 1);
 }
 
-/* Give the first wanted site that is not before `place`. */
-static inline GenomePos next_wanted(const Settings *settings, GenomePos place) {
+/* Give the first wanted site that is not before `pos`. */
+static inline GenomePos next_wanted(const Settings *settings, GenomePos pos) {
     const Ranges *wanted = &settings->wanted;
-    const size_t index = first_above(wanted->stops, wanted->count, place);
-    return index == wanted->count ? NOWHERE : MAX(place, wanted->starts[index]);
+    const size_t index = first_above(wanted->stops, wanted->count, pos);
+    return index == wanted->count ? NOWHERE : MAX(pos, wanted->starts[index]);
 }
 
 #endif

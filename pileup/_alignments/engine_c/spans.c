@@ -10,7 +10,7 @@
 #define LONGEST_UNCOVERED 128
 
 /* A stable merge sort, which is quick on the little disorder that trimming brings. */
-static void sort_by_start(Cursor **cursors, size_t count, Cursor **spare) {
+static void sort_by_start(ReadCursor **cursors, size_t count, ReadCursor **spare) {
     if (count < 2) return;
     const size_t half = count / 2;
     sort_by_start(cursors, half, spare);
@@ -24,7 +24,7 @@ static void sort_by_start(Cursor **cursors, size_t count, Cursor **spare) {
     }
 }
 
-static bool is_sorted(Cursor *const *cursors, size_t count) {
+static bool is_sorted(ReadCursor *const *cursors, size_t count) {
     for (size_t i = 1; i < count; i++) {
         if (cursors[i]->start < cursors[i - 1]->start) return false;
     }
@@ -36,8 +36,9 @@ void set_up_cursors(Writer *writer, const ReadWindow *window) {
     const WindowRead *reads = ITEMS(WindowRead, window->reads);
     const size_t count = COUNT(WindowRead, window->reads),
                  sample_count = (size_t)settings->sample_count;
-    Sample *samples = renew(&writer->samples, sample_count * sizeof(Sample), &writer->fault);
-    memset(samples, 0, sample_count * sizeof(Sample));
+    WindowSample *samples =
+        renew(&writer->samples, sample_count * sizeof(WindowSample), &writer->fault);
+    memset(samples, 0, sample_count * sizeof(WindowSample));
     const bool may_split = settings->mate_mode == MATES_ONE_CALL;
     size_t copied = 0, most = count;
     for (size_t i = 0; i < count; i++) {
@@ -46,9 +47,9 @@ void set_up_cursors(Writer *writer, const ReadWindow *window) {
         most += has_mate & may_split;
         if (has_mate) copied += 2 * (size_t)reads[i].read->length;
     }
-    Cursor *cursor = renew(&writer->cursors, most * sizeof(Cursor), &writer->fault);
-    Cursor **order = renew(&writer->order, 2 * most * sizeof(Cursor *), &writer->fault);
-    for (Sample *sample = samples; sample < samples + sample_count; sample++) {
+    ReadCursor *cursor = renew(&writer->cursors, most * sizeof(ReadCursor), &writer->fault);
+    ReadCursor **order = renew(&writer->order, 2 * most * sizeof(ReadCursor *), &writer->fault);
+    for (WindowSample *sample = samples; sample < samples + sample_count; sample++) {
         sample->cursors = order;
         order += sample->cursor_count;
         sample->cursor_count = 0;
@@ -58,17 +59,17 @@ void set_up_cursors(Writer *writer, const ReadWindow *window) {
     writer->values.size = 0;
     *(size_t *)renew(&writer->value_edges, sizeof(size_t), &writer->fault) = 0;
     for (size_t i = 0; i < count; i++) {
-        const Read *read = reads[i].read;
-        *cursor = (Cursor){.read = read,
-                           .bases = read->bases,
-                           .qualities = qualities_of(read),
-                           .start = read->start,
-                           .end = read->end,
-                           .operation = first_operation(read)};
+        const AlignedRead *read = reads[i].read;
+        *cursor = (ReadCursor){.read = read,
+                               .bases = read->bases,
+                               .qualities = qualities_of(read),
+                               .start = read->start,
+                               .end = read->end,
+                               .operation = first_operation(read)};
         if (reads[i].mate) copy = reconcile_mates(writer, cursor, reads[i].mate, copy);
         if (cursor->start >= cursor->end) continue;
         if (writer->needs_values) write_values(writer, cursor);
-        Sample *sample = &samples[read->sample];
+        WindowSample *sample = &samples[read->sample];
         sample->cursors[sample->cursor_count++] = cursor++;
         if (cursor[-1].resumes_at) {
             *cursor = cursor[-1];
@@ -78,35 +79,35 @@ void set_up_cursors(Writer *writer, const ReadWindow *window) {
             sample->cursors[sample->cursor_count++] = cursor++;
         }
     }
-    for (Sample *sample = samples; sample < samples + sample_count; sample++) {
+    for (WindowSample *sample = samples; sample < samples + sample_count; sample++) {
         if (!is_sorted(sample->cursors, sample->cursor_count))
             sort_by_start(sample->cursors, sample->cursor_count, order);
     }
 }
 
-/* Drop the cursors that end before `place`. Give a site from there, before which none has a line
- * for its reads' sake. If that is `place` itself, it has. */
-static GenomePos next_covered(Writer *writer, GenomePos place) {
+/* Drop the cursors that end before `pos`. Give a site from there, before which none has a line
+ * for its reads' sake. If that is `pos` itself, it has. */
+static GenomePos next_covered(Writer *writer, GenomePos pos) {
     const Settings *settings = writer->settings;
     GenomePos covered = NOWHERE;
     for (int32_t i = 0; i < settings->sample_count; i++) {
-        Sample *sample = &ITEMS(Sample, writer->samples)[i];
-        Cursor **cursors = sample->cursors;
+        WindowSample *sample = &ITEMS(WindowSample, writer->samples)[i];
+        ReadCursor **cursors = sample->cursors;
         size_t kept = 0;
         for (size_t k = 0; k < sample->unfinished; k++) {
             cursors[kept] = cursors[k];
-            kept += cursors[k]->end > place;
+            kept += cursors[k]->end > pos;
         }
-        for (; sample->started < sample->cursor_count && cursors[sample->started]->start <= place;
+        for (; sample->started < sample->cursor_count && cursors[sample->started]->start <= pos;
              sample->started++) {
             cursors[kept] = cursors[sample->started];
-            kept += cursors[kept]->end > place;
+            kept += cursors[kept]->end > pos;
         }
         sample->unfinished = kept;
         if (sample->started < sample->cursor_count)
             covered = MIN(covered, cursors[sample->started]->start);
-        for (size_t k = 0; k < kept && covered > place; k++) {
-            GenomePos first = MAX(cursors[k]->start, place);
+        for (size_t k = 0; k < kept && covered > pos; k++) {
+            GenomePos first = MAX(cursors[k]->start, pos);
             if (has_exons(settings, cursors[k]->read)) {
                 const GenomePos end = seek_site(cursors[k], first);
                 if (cursors[k]->operation.kind == SKIP) first = end;
@@ -118,13 +119,13 @@ static GenomePos next_covered(Writer *writer, GenomePos place) {
 }
 
 /* Give where the sites end that a read gives a line, going on from `reach` up to `stop` at most. */
-static GenomePos extend_reach(const Writer *writer, const Cursor *cursor, GenomePos reach) {
+static GenomePos extend_reach(const Writer *writer, const ReadCursor *cursor, GenomePos reach) {
     if (!has_exons(writer->settings, cursor->read)) return MAX(reach, cursor->end);
     Operation operation = cursor->operation;
     const GenomePos stop = MIN(cursor->end, writer->stop);
-    for (GenomePos place = MAX(cursor->start, writer->start), end;
-         place < MIN(stop, reach + LONGEST_UNCOVERED); place = end) {
-        end = MIN(seek_operation(cursor->read, &operation, place), stop);
+    for (GenomePos pos = MAX(cursor->start, writer->start), end;
+         pos < MIN(stop, reach + LONGEST_UNCOVERED); pos = end) {
+        end = MIN(seek_operation(cursor->read, &operation, pos), stop);
         if (operation.kind != SKIP) reach = MAX(reach, end);
     }
     return reach;
@@ -132,20 +133,20 @@ static GenomePos extend_reach(const Writer *writer, const Cursor *cursor, Genome
 
 /* Start the cursors of the span, and end it where a long stretch has no line. */
 static void start_cursors(Writer *writer) {
-    Sample *samples = ITEMS(Sample, writer->samples),
-           *samples_end = samples + writer->settings->sample_count;
+    WindowSample *samples = ITEMS(WindowSample, writer->samples),
+                 *samples_end = samples + writer->settings->sample_count;
     GenomePos reach = MAX(writer->start, writer->zeros_until), earlier;
-    for (const Sample *sample = samples; sample < samples_end; sample++) {
+    for (const WindowSample *sample = samples; sample < samples_end; sample++) {
         for (size_t i = 0; i < sample->unfinished && reach < writer->stop; i++)
             reach = extend_reach(writer, sample->cursors[i], reach);
     }
     do {
         earlier = reach;
-        for (Sample *sample = samples; sample < samples_end; sample++) {
+        for (WindowSample *sample = samples; sample < samples_end; sample++) {
             while (sample->started < sample->cursor_count &&
                    sample->cursors[sample->started]->start <
                        MIN(writer->stop, reach + LONGEST_UNCOVERED)) {
-                Cursor *cursor = sample->cursors[sample->started++];
+                ReadCursor *cursor = sample->cursors[sample->started++];
                 sample->cursors[sample->unfinished++] = cursor;
                 reach = extend_reach(writer, cursor, reach);
             }
@@ -157,15 +158,17 @@ static void start_cursors(Writer *writer) {
 /* List the reads that have a call in the span. */
 static void choose_cursors(Writer *writer) {
     const Settings *settings = writer->settings;
-    Sample *samples = ITEMS(Sample, writer->samples), *end = samples + settings->sample_count;
+    WindowSample *samples = ITEMS(WindowSample, writer->samples),
+                 *end = samples + settings->sample_count;
     size_t count = 0;
-    for (const Sample *sample = samples; sample < end; sample++) count += sample->unfinished;
-    Cursor **chosen = renew(&writer->span_cursors, count * sizeof(Cursor *), &writer->fault);
-    for (Sample *sample = samples; sample < end; sample++) {
+    for (const WindowSample *sample = samples; sample < end; sample++) count += sample->unfinished;
+    ReadCursor **chosen =
+        renew(&writer->span_cursors, count * sizeof(ReadCursor *), &writer->fault);
+    for (WindowSample *sample = samples; sample < end; sample++) {
         sample->span_cursors = chosen;
         for (size_t i = 0; i < sample->unfinished && sample->cursors[i]->start < writer->stop;
              i++) {
-            Cursor *cursor = *chosen = sample->cursors[i];
+            ReadCursor *cursor = *chosen = sample->cursors[i];
             chosen += !(leaves_out_skips_of(settings, cursor->read) &&
                         seek_site(cursor, MAX(cursor->start, writer->start)) >= writer->stop &&
                         cursor->operation.kind == SKIP);
@@ -188,10 +191,10 @@ void choose_sites(Writer *writer) {
     /* All the sites of the span before this are set. */
     GenomePos complete = MAX(writer->start, writer->zeros_until);
     for (int32_t i = 0; i < settings->sample_count && complete < writer->stop; i++) {
-        const Sample *sample = &ITEMS(Sample, writer->samples)[i];
+        const WindowSample *sample = &ITEMS(WindowSample, writer->samples)[i];
         GenomePos reach = complete;
         for (size_t k = 0; k < sample->span_cursor_count && reach < writer->stop; k++) {
-            const Cursor *cursor = sample->span_cursors[k];
+            const ReadCursor *cursor = sample->span_cursors[k];
             if (!has_exons(settings, cursor->read)) {
                 if (complete == reach && cursor->start <= reach) complete = MAX(reach, cursor->end);
                 set_sites(writer, MAX(cursor->start, reach), cursor->end, true);
@@ -200,17 +203,17 @@ void choose_sites(Writer *writer) {
             }
             Operation operation = cursor->operation;
             const GenomePos stop = MIN(cursor->end, writer->stop);
-            for (GenomePos place = MAX(cursor->start, reach), end; place < stop; place = end) {
-                end = MIN(seek_operation(cursor->read, &operation, place), stop);
-                if (operation.kind != SKIP) set_sites(writer, place, end, true);
+            for (GenomePos pos = MAX(cursor->start, reach), end; pos < stop; pos = end) {
+                end = MIN(seek_operation(cursor->read, &operation, pos), stop);
+                if (operation.kind != SKIP) set_sites(writer, pos, end, true);
             }
         }
     }
     const Ranges *wanted = &settings->wanted;
     for (size_t index = writer->wanted_index; wanted->stops[index] < writer->stop; index++) {
         const GenomePos stop = MIN(wanted->starts[index + 1], writer->stop);
-        for (GenomePos place = wanted->stops[index]; place < stop; place++)
-            writer->has_site[place - writer->start] = false;
+        for (GenomePos pos = wanted->stops[index]; pos < stop; pos++)
+            writer->has_site[pos - writer->start] = false;
     }
 }
 
@@ -254,30 +257,30 @@ bool next_span(Writer *writer, const ReadWindow *window) {
     const Settings *settings = writer->settings;
     const Ranges *wanted = &settings->wanted;
     size_t index = writer->wanted_index;
-    GenomePos place = writer->stop, covered, contig_stop;
-    for (;; place = MIN(covered, contig_stop)) {
-        while (index < wanted->count && wanted->stops[index] <= place) index++;
-        if (index == wanted->count || (place = MAX(place, wanted->starts[index])) >= window->stop)
+    GenomePos pos = writer->stop, covered, contig_stop;
+    for (;; pos = MIN(covered, contig_stop)) {
+        while (index < wanted->count && wanted->stops[index] <= pos) index++;
+        if (index == wanted->count || (pos = MAX(pos, wanted->starts[index])) >= window->stop)
             return false;
-        contig_stop = contig_start(settings, (int64_t)contig_of(settings, place) + 1);
-        covered = next_covered(writer, place);
-        writer->zeros_until = zeros_until(settings, contig_of(settings, place));
-        if (covered == place || place < writer->zeros_until) break;
+        contig_stop = contig_start(settings, (int64_t)contig_of(settings, pos) + 1);
+        covered = next_covered(writer, pos);
+        writer->zeros_until = zeros_until(settings, contig_of(settings, pos));
+        if (covered == pos || pos < writer->zeros_until) break;
     }
-    const GenomePos lacking = first_site_without_reference(settings, place);
-    if (covered == place && place >= lacking) {
-        writer->fault.place = place;
+    const GenomePos lacking = first_site_without_reference(settings, pos);
+    if (covered == pos && pos >= lacking) {
+        writer->fault.pos = pos;
         fail(&writer->fault, REFERENCE_LACKS_SITE);
     }
     writer->wanted_index = index;
-    writer->start = place;
-    writer->stop = wanted_stop(writer, MIN(MIN(place + writer->span_size, window->stop),
+    writer->start = pos;
+    writer->stop = wanted_stop(writer, MIN(MIN(pos + writer->span_size, window->stop),
                                            MIN(contig_stop, MAX(lacking, covered))));
     start_cursors(writer);
     choose_cursors(writer);
-    if (place < writer->reference.start || writer->stop > writer->reference.stop) {
-        const GenomePos stop = MAX(writer->stop, likely_stop(settings, index, place, window->stop));
-        load_reference(&writer->reference, settings, place, stop, &writer->fault);
+    if (pos < writer->reference.start || writer->stop > writer->reference.stop) {
+        const GenomePos stop = MAX(writer->stop, likely_stop(settings, index, pos, window->stop));
+        load_reference(&writer->reference, settings, pos, stop, &writer->fault);
     }
     return true;
 }

@@ -7,7 +7,7 @@ _Noreturn void fail(Fault *fault, FaultKind kind) {
     longjmp(fault->exit, 1);
 }
 
-void grow_buffer(Buffer *buffer, size_t extra, Fault *fault) {
+void grow_buffer(ByteBuffer *buffer, size_t extra, Fault *fault) {
     if (extra > SIZE_MAX / 4 - buffer->size) fail(fault, OUT_OF_MEMORY);
     const size_t capacity = MAX(buffer->size + extra + SLACK, 2 * buffer->capacity);
     uint8_t *data = realloc(buffer->data, capacity);
@@ -16,9 +16,9 @@ void grow_buffer(Buffer *buffer, size_t extra, Fault *fault) {
     buffer->capacity = capacity;
 }
 
-void free_buffer(Buffer *buffer) {
+void free_buffer(ByteBuffer *buffer) {
     free(buffer->data);
-    *buffer = (Buffer){0};
+    *buffer = (ByteBuffer){0};
 }
 
 uint8_t *write_long_number(uint8_t *out, int64_t number) {
@@ -30,7 +30,7 @@ uint8_t *write_long_number(uint8_t *out, int64_t number) {
     return stop;
 }
 
-int32_t find_name(const Names *names, const uint8_t *name, size_t size) {
+int32_t find_name(const NameList *names, const uint8_t *name, size_t size) {
     for (int32_t low = 0, high = names->count; low < high;) {
         const int32_t middle = low + (high - low) / 2;
         const size_t its_size = (size_t)(names->edges[middle + 1] - names->edges[middle]);
@@ -43,11 +43,11 @@ int32_t find_name(const Names *names, const uint8_t *name, size_t size) {
     return -1;
 }
 
-size_t first_above(const GenomePos *places, size_t count, GenomePos place) {
+size_t first_above(const GenomePos *positions, size_t count, GenomePos pos) {
     size_t low = 0;
     while (low < count) {
         const size_t middle = low + (count - low) / 2;
-        if (places[middle] <= place) low = middle + 1;
+        if (positions[middle] <= pos) low = middle + 1;
         else count = middle;
     }
     return low;

@@ -38,7 +38,7 @@ typedef struct {
     FaultKind kind;
     const char *cause;   /* follows "the read NAME"; NULL if it is out of order */
     char read_name[256]; /* empty if it is not known */
-    GenomePos place;         /* -1 if it is not known */
+    GenomePos pos;         /* -1 if it is not known */
     int32_t sample;
 } Fault;
 
@@ -47,29 +47,29 @@ _Noreturn void fail(Fault *fault, FaultKind kind);
 typedef struct {
     uint8_t *data;
     size_t size, capacity;
-} Buffer;
+} ByteBuffer;
 
 #define ITEMS(Type, buffer) ((Type *)(void *)(buffer).data)
 #define COUNT(Type, buffer) ((buffer).size / sizeof(Type))
 
-void grow_buffer(Buffer *buffer, size_t extra, Fault *fault);
-void free_buffer(Buffer *buffer);
+void grow_buffer(ByteBuffer *buffer, size_t extra, Fault *fault);
+void free_buffer(ByteBuffer *buffer);
 
 /* Make room for `extra` more bytes, and give their start. The contents may move. */
-static inline void *reserve(Buffer *buffer, size_t extra, Fault *fault) {
+static inline void *reserve(ByteBuffer *buffer, size_t extra, Fault *fault) {
     if (extra + SLACK > buffer->capacity - buffer->size) grow_buffer(buffer, extra, fault);
     return buffer->data + buffer->size;
 }
 
 /* The same, and count them as in use. */
-static inline void *extend(Buffer *buffer, size_t extra, Fault *fault) {
+static inline void *extend(ByteBuffer *buffer, size_t extra, Fault *fault) {
     void *added = reserve(buffer, extra, fault);
     buffer->size += extra;
     return added;
 }
 
 /* Forget the contents, and give `size` bytes. */
-static inline void *renew(Buffer *buffer, size_t size, Fault *fault) {
+static inline void *renew(ByteBuffer *buffer, size_t size, Fault *fault) {
     buffer->size = 0;
     return extend(buffer, size, fault);
 }
@@ -112,12 +112,12 @@ typedef struct {
     const uint8_t *text;
     const int64_t *edges; /* where each starts, and then the end */
     int32_t count;
-} Names;
+} NameList;
 
 /* Give the index of a name among sorted ones, or -1. */
-int32_t find_name(const Names *names, const uint8_t *name, size_t size);
+int32_t find_name(const NameList *names, const uint8_t *name, size_t size);
 
-/* Give the index of the first of some sorted places that is above `place`, or their count. */
-size_t first_above(const GenomePos *places, size_t count, GenomePos place);
+/* Give the index of the first of some sorted positions that is above `pos`, or their count. */
+size_t first_above(const GenomePos *positions, size_t count, GenomePos pos);
 
 #endif

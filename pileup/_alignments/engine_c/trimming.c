@@ -31,7 +31,7 @@ static GenomePos before_right_primers(const Settings *settings, GenomePos end) {
 
 /* Give the range of the read's fragment. Its primers are at those ends, and a read that stops
  * short of one has no primer there, even where it ends in that of another amplicon. */
-static void find_fragment_ends(const Settings *settings, const Read *read, GenomePos *start,
+static void find_fragment_ends(const Settings *settings, const AlignedRead *read, GenomePos *start,
                                GenomePos *end) {
     const unsigned telling = FLAG_PAIRED | FLAG_MATE_UNMAPPED | FLAG_SUPPLEMENTARY | FLAG_REVERSE |
                              FLAG_MATE_REVERSE,
@@ -50,17 +50,17 @@ static void find_fragment_ends(const Settings *settings, const Read *read, Genom
 }
 
 /* Give the site that has `count` of the read's bases and deleted sites before it. */
-static GenomePos site_after(const Read *read, int64_t count) {
+static GenomePos site_after(const AlignedRead *read, int64_t count) {
     Operation operation = first_operation(read);
     do {
         if (!takes_sites(operation.kind) || operation.kind == SKIP) continue;
-        if (count < operation.length) return operation.place + count;
+        if (count < operation.length) return operation.pos + count;
         count -= operation.length;
     } while (next_operation(read, &operation));
     return read->alignment_end;
 }
 
-static int64_t count_unspliced_sites(const Read *read) {
+static int64_t count_unspliced_sites(const AlignedRead *read) {
     int64_t count = read->alignment_end - read->position;
     for (size_t i = 0; read->has_gaps && i < read->operation_count; i++) {
         if (operation_kind(read, i) == SKIP) count -= operation_length(read, i);
@@ -68,12 +68,12 @@ static int64_t count_unspliced_sites(const Read *read) {
     return count;
 }
 
-static bool has_base_at(const Read *read, GenomePos site) {
+static bool has_base_at(const AlignedRead *read, GenomePos site) {
     Operation operation = first_operation(read);
-    return seek_aligned(read, &operation, site) && operation.place <= site;
+    return seek_aligned(read, &operation, site) && operation.pos <= site;
 }
 
-void trim_read(const Settings *settings, Read *read) {
+void trim_read(const Settings *settings, AlignedRead *read) {
     const int64_t left = is_reverse(read) ? settings->trim_3_prime : settings->trim_5_prime;
     const int64_t right = is_reverse(read) ? settings->trim_5_prime : settings->trim_3_prime;
     GenomePos low, high;
@@ -94,8 +94,8 @@ void trim_read(const Settings *settings, Read *read) {
     Operation operation = first_operation(read);
     do {
         if (!takes_sites(operation.kind) || operation.kind == SKIP) continue;
-        const GenomePos first = MAX(operation.place, low);
-        const GenomePos stop = MIN(operation.place + operation.length, high);
+        const GenomePos first = MAX(operation.pos, low);
+        const GenomePos stop = MIN(operation.pos + operation.length, high);
         if (first < stop) {
             start = MIN(start, first);
             end = stop;

@@ -26,21 +26,21 @@ void start_queue(ReadQueue *queue, const Settings *settings, FileQueue *files, s
     }
 }
 
-/* Count the wanted sites before a place, leaving out what hangs over the end of a contig. */
-static int64_t wanted_before(const Settings *settings, GenomePos place) {
-    const size_t index = first_above(settings->wanted.stops, settings->wanted.count, place);
+/* Count the wanted sites before a position, leaving out what hangs over the end of a contig. */
+static int64_t wanted_before(const Settings *settings, GenomePos pos) {
+    const size_t index = first_above(settings->wanted.stops, settings->wanted.count, pos);
     const int64_t *before = settings->wanted_before + index;
     if (index == settings->wanted.count) return before[0];
-    return before[0] + MIN(MAX(place - settings->wanted.starts[index], 0), before[1] - before[0]);
+    return before[0] + MIN(MAX(pos - settings->wanted.starts[index], 0), before[1] - before[0]);
 }
 
 /* Count a spliced read's sites from `start` up to `stop` that are in no skip. */
-static int64_t count_exon_sites(const Read *read, GenomePos start, GenomePos stop) {
+static int64_t count_exon_sites(const AlignedRead *read, GenomePos start, GenomePos stop) {
     Operation operation = first_operation(read);
     int64_t sites = 0;
-    for (GenomePos place = start, end; place < stop; place = end) {
-        end = MIN(seek_operation(read, &operation, place), stop);
-        sites += operation.kind == SKIP ? 0 : end - place;
+    for (GenomePos pos = start, end; pos < stop; pos = end) {
+        end = MIN(seek_operation(read, &operation, pos), stop);
+        sites += operation.kind == SKIP ? 0 : end - pos;
     }
     return sites;
 }

@@ -11,16 +11,16 @@ void grow_output(Writer *writer, size_t extra) {
 
 /* Give each read of the span its place in the planes, with a blank tile on either side. */
 static void lay_out_rows(Writer *writer) {
-    Sample *samples = ITEMS(Sample, writer->samples),
-           *samples_end = samples + writer->settings->sample_count;
+    WindowSample *samples = ITEMS(WindowSample, writer->samples),
+                 *samples_end = samples + writer->settings->sample_count;
     size_t count = 0;
-    for (Sample *sample = samples; sample < samples_end; sample++)
+    for (WindowSample *sample = samples; sample < samples_end; sample++)
         count += sample->span_cursor_count;
     const size_t slots = count + TILE * (size_t)(samples_end - samples);
-    Row *row = renew(&writer->rows, count * sizeof(Row), &writer->fault);
-    Row **tile_rows = renew(&writer->tile_rows, slots * sizeof(Row *), &writer->fault);
+    CursorRow *row = renew(&writer->rows, count * sizeof(CursorRow), &writer->fault);
+    CursorRow **tile_rows = renew(&writer->tile_rows, slots * sizeof(CursorRow *), &writer->fault);
     ptrdiff_t size = TILE;
-    for (Sample *sample = samples; sample < samples_end; sample++) {
+    for (WindowSample *sample = samples; sample < samples_end; sample++) {
         sample->next_row = row;
         for (size_t i = 0; i < sample->span_cursor_count; i++, row++) {
             row->cursor = sample->span_cursors[i];
@@ -68,7 +68,7 @@ int write_window(Writer *writer, const ReadWindow *window) {
 }
 
 void free_writer(Writer *writer) {
-    Buffer *buffers[] = {
+    ByteBuffer *buffers[] = {
         &writer->cursors,        &writer->order,       &writer->samples,      &writer->copies,
         &writer->mate_qualities, &writer->values,      &writer->value_edges,  &writer->rows,
         &writer->tile_rows,      &writer->tiles,       &writer->texts,        &writer->planes,

@@ -22,7 +22,7 @@
 
 /* A read as a window shows it, and how far it has been written. */
 typedef struct {
-    const Read *read;
+    const AlignedRead *read;
     const uint8_t *bases, *qualities; /* its own, or copies that its mate has changed */
     GenomePos start, end;
     GenomePos joined_from; /* before this, a gap shows the next base's quality as it was at first */
@@ -31,14 +31,14 @@ typedef struct {
     uint32_t first_value; /* in Writer.value_edges */
     GenomePos handover;   /* with a mate, its first site in the merged fragment, or NOWHERE */
     GenomePos resumes_at; /* if not 0, a second cursor shows the rest of the read from there */
-} Cursor;
+} ReadCursor;
 
 typedef struct {
     ptrdiff_t origin;    /* where the span's first site is, or would be, in Writer.planes */
     int32_t first, stop; /* its sites within the span */
     size_t next_text;    /* of a marked call, in Writer.texts: four bytes of size, and the text */
-    Cursor *cursor;
-} Row;
+    ReadCursor *cursor;
+} CursorRow;
 
 /* One extra column of a tile's rows. Each text ends with its separator, if the column has one. */
 typedef struct {
@@ -50,16 +50,16 @@ typedef struct {
 typedef struct {
     /* Its cursors, by start. Those before `started` have been in a span, and of them the first
      * `unfinished` go on. */
-    Cursor **cursors;
+    ReadCursor **cursors;
     size_t cursor_count, started, unfinished;
     /* Those with a call in the span. */
-    Cursor **span_cursors;
+    ReadCursor **span_cursors;
     size_t span_cursor_count;
     /* Its rows in the span, and those of them that the tile has. */
-    Row *next_row, *rows_end, **tile_rows;
+    CursorRow *next_row, *rows_end, **tile_rows;
     size_t tile_row_count;
     const TileValues *values; /* column by column */
-} Sample;
+} WindowSample;
 
 /* One site of a tile. A filtered call has a quality but no symbol. */
 typedef struct {
@@ -78,9 +78,9 @@ typedef struct {
     Fault fault;
     const Settings *settings;
     Output output;
-    Reference reference, deleted_reference;
+    ContigSlice reference, deleted_reference;
     Baq baq;
-    Buffer cursors, order, samples, copies, mate_qualities, values, value_edges;
+    ByteBuffer cursors, order, samples, copies, mate_qualities, values, value_edges;
     bool needs_values; /* of the extra columns */
     int64_t span_size;
 
@@ -90,10 +90,10 @@ typedef struct {
     size_t wanted_index; /* of the range that it starts in */
     bool has_chosen_sites;
     uint8_t has_site[LONGEST_SPAN];
-    Buffer span_cursors, rows, tile_rows, tiles, tile_values, texts;
-    Buffer planes; /* the rows' symbols, and then their qualities */
+    ByteBuffer span_cursors, rows, tile_rows, tiles, tile_values, texts;
+    ByteBuffer planes; /* the rows' symbols, and then their qualities */
     size_t plane_size;
-    Buffer base_indexes; /* for -O: at each symbol, twice its base's index, plus 1 for a gap */
+    ByteBuffer base_indexes; /* for -O: at each symbol, twice its base's index, plus 1 for a gap */
     bool needs_base_indexes;
 } Writer;
 
@@ -112,11 +112,12 @@ bool next_span(Writer *writer, const ReadWindow *window);
 /* Fill `has_site` with whether each site of the span has a line. */
 void choose_sites(Writer *writer);
 /* `copy` has room for the read's bases and qualities. Gives what is left of it. */
-uint8_t *reconcile_mates(Writer *writer, Cursor *cursor, const Read *mate, uint8_t *copy);
-/* Put by the text of the call at `place`, in the cursor's operation. */
-void write_marked_call(Writer *writer, Cursor *cursor, GenomePos place, uint8_t symbol);
+uint8_t *reconcile_mates(Writer *writer, ReadCursor *cursor, const AlignedRead *mate,
+                         uint8_t *copy);
+/* Put by the text of the call at `pos`, in the cursor's operation. */
+void write_marked_call(Writer *writer, ReadCursor *cursor, GenomePos pos, uint8_t symbol);
 /* Put by the values that a read has in the extra columns. */
-void write_values(Writer *writer, Cursor *cursor);
+void write_values(Writer *writer, ReadCursor *cursor);
 void grow_output(Writer *writer, size_t extra);
 
 /* What follows the last site of an operation. The insertion's operations may include pads. */
@@ -125,25 +126,25 @@ typedef struct {
     size_t first, stop;
 } FollowingIndels;
 
-FollowingIndels indels_after(const Cursor *cursor);
+FollowingIndels indels_after(const ReadCursor *cursor);
 /* Refuse an indel whose text would be longer than a line may be. */
-void check_indel_length(Writer *writer, const Read *read, uint64_t length);
+void check_indel_length(Writer *writer, const AlignedRead *read, uint64_t length);
 const uint8_t *deleted_letters(Writer *writer, GenomePos start, int64_t length);
 
 /* Whether `indels_after` can find any. One after a trimmed end stays, as the base does. */
-static inline bool may_precede_indel(const Cursor *cursor) {
+static inline bool may_precede_indel(const ReadCursor *cursor) {
     const Operation *operation = &cursor->operation;
-    const Read *read = cursor->read;
+    const AlignedRead *read = cursor->read;
     return operation->number + 1 < read->operation_count &&
            (1 << INSERTION | 1 << DELETION | 1 << PAD) >>
                    operation_kind(read, operation->number + 1) &
                1 &&
-           (operation->place + operation->length < cursor->end || !read->has_right_anchor);
+           (operation->pos + operation->length < cursor->end || !read->has_right_anchor);
 }
 
 /* Move on to the operation that has a site of the read, and give where that ends. */
-static inline GenomePos seek_site(Cursor *cursor, GenomePos place) {
-    return seek_operation(cursor->read, &cursor->operation, place);
+static inline GenomePos seek_site(ReadCursor *cursor, GenomePos pos) {
+    return seek_operation(cursor->read, &cursor->operation, pos);
 }
 
 static inline uint8_t upper_case(uint8_t letter) {

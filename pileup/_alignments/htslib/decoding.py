@@ -22,7 +22,7 @@ from pileup._sources.streams import ByteStream, ObjectStream
 END_SIZE = 38
 
 _READ_SIZE = 2**16
-_PATIENCE_SECONDS = 0.1
+_TIMEOUT_SECONDS = 0.1
 _STANDARD_INPUT = "/dev/fd/0"
 _VIEW = ("view", "-u", "--no-PG")
 # Its input ends when this process does, however that happens.
@@ -55,7 +55,7 @@ class Htslib:
     def decode_header(self, path: str, stack: ExitStack) -> ByteStream:
         """Give a file's header alone. `stack` ends the process, here and below."""
         child = stack.enter_context(self._children.run([*_VIEW, "-H", path], is_brief=True))
-        return _Output(child, self.warnings, [])
+        return _PipedOutput(child, self.warnings, [])
 
     def decode_file(
         self,
@@ -83,7 +83,7 @@ class Htslib:
         paths = [path] if index is None else ["-X", path, os.path.join(os.getcwd(), index)]
         words = [*self._view(format, fields), *paths, *regions]
         child = stack.enter_context(self._children.run(words, stdin))
-        return (_Output if sys.platform == "win32" else _FileOutput)(child, self.warnings, [])
+        return (_PipedOutput if sys.platform == "win32" else _FileOutput)(child, self.warnings, [])
 
     def decode_stream(self, stream: ByteStream, format: str, stack: ExitStack) -> ByteStream:
         """Give all of a stream, which a thread feeds to samtools."""
@@ -96,10 +96,10 @@ class Htslib:
             daemon=True,
         )
         feeder.start()
-        stack.callback(feeder.join, 10 * _PATIENCE_SECONDS)
+        stack.callback(feeder.join, 10 * _TIMEOUT_SECONDS)
         stack.callback(self._children.stop)
         child = stack.enter_context(self._children.run([*self._view(format), "-"], reading_end))
-        return _Output(child, self.warnings, faults)
+        return _PipedOutput(child, self.warnings, faults)
 
     def _view(self, format: str, fields: int | None = None) -> list[str]:
         options = self._cram_options * (format == "CRAM") + self._options
@@ -117,7 +117,7 @@ class Htslib:
                 top, is_bgzf, end = stream.peek(6), bgzf.is_bgzf(stream), b""
                 while not self._children.is_stopped:
                     # A thread that waits within a read cannot be stopped.
-                    if stream.can_be_polled and stream.is_dry(_PATIENCE_SECONDS):
+                    if stream.can_be_polled and stream.is_dry(_TIMEOUT_SECONDS):
                         continue
                     if not (data := memoryview(stream.read(_READ_SIZE))):
                         break
@@ -134,7 +134,7 @@ class Htslib:
                 faults.append(error)
 
 
-class _Output(ObjectStream):
+class _PipedOutput(ObjectStream):
     """What a samtools writes. At its end, any fault of samtools or of its input is raised."""
 
     def __init__(self, child: Child, warnings: dict[str, None], faults: list[Exception]) -> None:
@@ -152,7 +152,7 @@ class _Output(ObjectStream):
             raise self._faults[0]
 
 
-class _FileOutput(_Output):
+class _FileOutput(_PipedOutput):
     """That of a samtools which reads a file, and so never waits long. It is read in bulk."""
 
     def fill(self, view: memoryview) -> int:
@@ -162,7 +162,7 @@ class _FileOutput(_Output):
             self._end()
         return count
 
-    def _has_more(self, patience: float) -> bool:
+    def _has_more(self, timeout: float) -> bool:
         return True
 
 

@@ -40,7 +40,7 @@ _HEADINGS = (
 _BASES = re.compile(rb"[ACGTN]+", re.IGNORECASE)
 
 
-class _SiteColumns(NamedTuple):
+class _SiteTableColumns(NamedTuple):
     chrom: int
     pos: int
     id: int | None
@@ -49,8 +49,8 @@ class _SiteColumns(NamedTuple):
     other_alt: int | None = None  # MAF has both alleles of the tumour.
 
 
-_OF_VCF = _SiteColumns(0, 1, 2, 3, 4)
-_WITHOUT_ID = _SiteColumns(0, 1, None, 2, 3)
+_OF_VCF = _SiteTableColumns(0, 1, 2, 3, 4)
+_WITHOUT_ID = _SiteTableColumns(0, 1, None, 2, 3)
 
 
 def read_sites(sites: KnownSites) -> tuple[VariantRecords, str]:
@@ -67,7 +67,7 @@ def read_sites(sites: KnownSites) -> tuple[VariantRecords, str]:
     return VariantRecords(**builder.finish()), name
 
 
-def _named_columns(headings: Sequence[str]) -> _SiteColumns | None:
+def _named_columns(headings: Sequence[str]) -> _SiteTableColumns | None:
     found: list[Any] = [
         next((headings.index(name) for name in names if name in headings), None)
         for names in _HEADINGS
@@ -76,7 +76,7 @@ def _named_columns(headings: Sequence[str]) -> _SiteColumns | None:
         return None
     if headings[found[4]] == _MAF_ALT:
         found.append(headings.index(_MAF_OTHER_ALT) if _MAF_OTHER_ALT in headings else found[4])
-    return _SiteColumns(*found)
+    return _SiteTableColumns(*found)
 
 
 def _from_maf(name: bytes, ref: bytes, second: bytes, first: bytes) -> tuple[bytes, bytes]:
@@ -98,7 +98,7 @@ def _add_file(builder: RecordBuilder, path: str | os.PathLike[str]) -> str:
         return table.name
 
 
-def _columns_of(table: SideTable, first: Row) -> _SiteColumns:
+def _columns_of(table: SideTable, first: Row) -> _SiteTableColumns:
     """Go by the header, which in a VCF is a comment, or else by the first row."""
     if columns := _named_columns(table.headings or table.comment):
         return columns
@@ -122,7 +122,9 @@ def _columns_of(table: SideTable, first: Row) -> _SiteColumns:
     return _OF_VCF if has_id else _WITHOUT_ID
 
 
-def _add_row(builder: RecordBuilder, table: SideTable, row: Row, columns: _SiteColumns) -> None:
+def _add_row(
+    builder: RecordBuilder, table: SideTable, row: Row, columns: _SiteTableColumns
+) -> None:
     fields = row.fields
     if len(fields) <= max(column or 0 for column in columns):
         raise table.bad_row(row)

@@ -255,7 +255,7 @@ cdef inline Listing start_listing(
     listing.stop = walk.cursor.stop
     listing.qualities = walk.fields.qualities.data if walk.fields.qualities.size > 0 else NULL
     listing.reference_allele, listing.usual_allele = walk.cursor.ref_allele, line.ref_allele
-    listing.spells_indels = (<Sites>line.sites)._grammar.has_indel_bases
+    listing.has_indel_bases = (<Sites>line.sites)._grammar.has_indel_bases
     listing.passing_quality = min(walk.quality_offset + max(walk.min_base_quality, 1), 127)
     listing.listed_quality = walk.quality_offset if drops_mates else 0
     return listing
