@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -32,6 +33,8 @@ if TYPE_CHECKING:
     from pileup._alignments.cutting import ShardCutter
 
 _RECORD_BYTES_PER_THREAD = 24 * 2**20
+# Of index files, which one pass in order would not load. They take half as much in memory.
+_INDEX_BYTES_PER_THREAD = 2**26
 _CHUNKS_HELD_PER_FILE = 3
 _DECODING_PROCESS_BYTES = 20 * 2**20
 _MOST_FILES_KEPT_OPEN = 64
@@ -166,6 +169,10 @@ class Alignments:
         from pileup._alignments.cutting import ShardCutter
 
         if self.most_queries(threads) < 2 or not ShardCutter.may_pay(self._factories, wanted):
+            return None
+        paths = filter(os.path.isfile, (str(factory.index_path) for factory in self._factories))
+        index_bytes = sum(map(os.path.getsize, paths))
+        if wanted.is_everything and index_bytes > threads * _INDEX_BYTES_PER_THREAD:
             return None
         start, stop = int(wanted.spans.starts[0]), int(wanted.spans.stops[-1])
         if not all(factory.has_sound_index(start, stop) for factory in self._factories):

@@ -61,6 +61,6 @@ def run(args: argparse.Namespace) -> None:
             text,
             header=header,
             indels=args.indels,
-            in_processes=not tags,
+            in_processes=True,
         )
         counter.warn_of_absent_tags()

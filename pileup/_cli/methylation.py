@@ -80,8 +80,7 @@ def run(args: argparse.Namespace) -> None:
             schema = reader.empty()._columns()
             write_columns(args.output, schema, tables, is_first, options.thread_count)
         else:
-            if rule.by is None:  # The workers note whether any read has the tag.
-                reading.allow_processes()
+            reading.allow_processes()
             with open_output(args.output) as output:
                 if args.header and is_first:
                     names = [*_HEADINGS.split(), *_added_columns(reader.empty())]

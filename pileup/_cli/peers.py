@@ -35,7 +35,8 @@ def write_rows(
 ) -> None:
     """Write the table. Nothing is written if the first block shows that the arguments are wrong."""
     with open_output(args.output) as output:
-        blocks = reading.map(rows)
+        reading.allow_processes()
+        blocks = reading.map(lambda scanned: memoryview(rows(scanned)))
         first = next(blocks, b"")
         if common.is_first_part(args):
             output.write(header)

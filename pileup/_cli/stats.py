@@ -24,4 +24,5 @@ def run(args: argparse.Namespace) -> None:
     write = report.as_json if common.wants_format(args, "JSON") else report.as_text
     options = common.checked_options(args).for_counts()
     with Reading(common.source_from(args), options) as reading, open_output(args.output) as output:
+        reading.allow_processes()
         output.writelines(map(str.encode, write(stats_table(reading, args.lengths))))

@@ -12,7 +12,7 @@ cdef class Tag:
     cdef Py_ssize_t index
     cdef object source_name
     cdef readonly bint has_placeholders
-    cdef bint has_reads, has_values
+    cdef public bint has_reads, has_values
 
 
 @cython.final

@@ -107,6 +107,8 @@ class GroupCounter:
         if self._by or self._umi:
             columns = len(reading.layout.extra_columns)
             reading.number_tags = partial(number_tags, self._by, self._umi, columns)
+        for tag in filter(None, (self._by, self._umi)):
+            reading.share_flags(tag, "has_reads", "has_values")
         if reading.counts_reads:
             reading.use_large_blocks()
 

@@ -10,6 +10,7 @@ import copy
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import ExitStack, closing
 from functools import partial
+from itertools import compress, starmap
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, TypeVar
 from weakref import WeakSet
 
@@ -51,6 +52,7 @@ class _ShardEnd(NamedTuple):
 
     totals: QueryTotals
     warnings: list[dict[str, None]]
+    flags: list[bool]
 
 
 _FromShard: TypeAlias = JobOutcome[T] | _ShardWarning | _ShardEnd
@@ -193,7 +195,8 @@ class AlignmentInput(Input):
             checks_rest = self.query.wanted.is_everything and edges[1] == self.edges[1]
             with _PartInput.of(self, edges, self._margin, shard, checks_rest) as part:
                 yield from outcomes_of(part)
-                yield _ShardEnd(part.query.totals(), self.alignments.pending_warnings())
+                flags = list(starmap(getattr, self.shared_flags))
+                yield _ShardEnd(part.query.totals(), self.alignments.pending_warnings(), flags)
 
         def run_in_process(edges: Edges) -> Generator[_FromShard[T]]:
             # A result is copied before the next is made, and no other thread shares the GIL.
@@ -219,6 +222,8 @@ class AlignmentInput(Input):
                         pending = self.alignments.pending_warnings()
                         for ours, theirs in zip(pending, item.warnings, strict=True):
                             ours |= theirs
+                        for owner, name in compress(self.shared_flags, item.flags):
+                            setattr(owner, name, True)
 
         return outcomes(), bar
 

@@ -54,6 +54,7 @@ class Input:
         selection: The regions and targets, if any were given.
         knows_line_numbers: Whether blocks come from the top, with no line left out.
         may_fork: See `Reading.allow_processes`.
+        shared_flags: See `Reading.share_flags`.
         text_path: The path of the pileup text, if that is a regular file.
     """
 
@@ -71,6 +72,7 @@ class Input:
             reference,
         )
         self.buffers = Buffers(options.thread_count)
+        self.shared_flags: list[tuple[object, str]] = []
         self.helpers = Helpers(options.thread_count)
         self._closing = ExitStack()
         self._is_spent = False
@@ -88,7 +90,7 @@ class Input:
 
     def close(self) -> None:
         """Stop any work, and close the file unless it was the caller's."""
-        self._is_closed = True
+        self._is_closed, self.shared_flags = True, []
         with self._closing:
             for outcomes in list(self._running):
                 # If another thread is in the middle of it, its next read fails instead.

@@ -184,10 +184,14 @@ class Reading:
     def allow_processes(self) -> None:
         """Let forked processes run the shards. This is for commands, not for a caller's process.
 
-        What the workers give must then be picklable, and they must leave no other trace. An
-        array or memoryview in a result is valid only until the next result is asked for.
+        What the workers give must then be picklable, and they must leave no other trace but
+        for `share_flags`. An array or memoryview in a result is valid only until the next result.
         """
         self._input.may_fork = True
+
+    def share_flags(self, owner: object, *names: str) -> None:
+        """Name attributes that a worker may set to True, so that a forked one can pass them on."""
+        self._input.shared_flags += [(owner, name) for name in names]
 
     def use_small_blocks(self) -> None:
         """Call this before `map` if the results are many times as large as their text."""

@@ -122,9 +122,7 @@ class ShardedPass(Generic[T]):
         if self._delivered and self._shards[len(self._delivered) - 1][0][1] == self._edges[1]:
             return
         threads = self._helpers.threads
-        limits = ShardLimits(
-            self._most_started, most, threads * RESULT_BYTES * 3 // 2, unknown_bytes
-        )
+        limits = ShardLimits(self._most_started, most, threads * RESULT_BYTES, unknown_bytes)
         shards = (partial(run, edges) for edges in self._edges_from(len(self._delivered)))
         yield from ShardThreads[T](threads, limits).map(shards, self._delivered, self._helpers)
 

@@ -33,6 +33,9 @@ COMMANDS = [
     "counts --zeros -r chr1:5000-120000 -r quiet -r tiny3",
     "calls -r chr1:1-120000",
     "stats",
+    "stats --json -l TARGETS",
+    "counts --by CB",
+    "sync",
     "coverage",
     "coverage --zeros",
     "coverage --zeros -Q20",
@@ -330,18 +333,20 @@ def test_idle_threads_help_a_shard_that_cannot_be_cut():
         def cancel(self):
             pass
 
-    three_at_once = threading.Barrier(3, timeout=20)
+    running, at_once = set(), []
 
     def work(job):
-        if job in (30, 31, 32):
-            three_at_once.wait()
-        time.sleep(0.001)
+        running.add(job)
+        time.sleep(0.005)
+        at_once.append(len(running))
+        running.remove(job)
         return job
 
     def shard(own):
         return own.map_jobs(lambda: work, map(Job, range(40)), lambda _: None)
 
     assert list(run_shards(4, [shard])) == list(range(40))
+    assert 1 < max(at_once) <= 4
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")

@@ -59,6 +59,7 @@ class MethylationReader:
         self._missing_tag = bytes([alignments.rules.missing_tag])
         self._totals = np.zeros((len(reading.layout.samples), _UNCONVERTED + 1), np.int64)
         self._has_rows = self._has_group_values = False
+        reading.share_flags(self, "_has_group_values")
         selection = alignments.selection
         self._is_whole_file = selection is None and reading.edges == (0, None)
         self._sites_without_margin = (

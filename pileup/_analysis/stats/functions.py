@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import struct
 from collections import deque
+from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass, field, fields
 from itertools import compress, repeat
@@ -168,7 +169,7 @@ def compute_stats(
 def stats_table(reading: Reading, lengths: ContigLengths | None) -> StatsTable:
     """Do the work of `compute_stats` on an open source."""
     extent = Extent(reading, lengths)
-    contigs, sums = _add_up(reading, extent)
+    contigs, sums = (_add_up_shards if reading.is_of_alignments else _add_up)(reading, extent)
     if extent.knows_ends:
         unseen = extent.unseen(set(contigs))
         contigs += compress(unseen, extent.sizes(unseen).tolist())
@@ -194,6 +195,17 @@ def stats_table(reading: Reading, lengths: ContigLengths | None) -> StatsTable:
     knows_lengths = extent.lengths is not None
     samples, reads = reading.layout.samples, reading.reads_by_filter()
     return StatsTable(samples, contigs, numbers, breadth, matrix, knows_lengths, reads)
+
+
+def _add_up_shards(reading: Reading, extent: Extent) -> tuple[list[str], Sums]:
+    def add_up(shard: Reading) -> Iterator[tuple[list[str], bytes, list[bytes]]]:
+        contigs, sums = _add_up(shard, extent)
+        yield contigs, *sums.as_bytes()
+
+    numbers, total = dict[str, int](), Sums(len(reading.layout.samples))
+    for contigs, calls, histograms in reading.map_shards(add_up):
+        total.add_bytes(calls, histograms, [numbers.setdefault(c, len(numbers)) for c in contigs])
+    return list(numbers), total
 
 
 def _add_up(reading: Reading, extent: Extent) -> tuple[list[str], Sums]:

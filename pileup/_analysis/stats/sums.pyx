@@ -158,6 +158,28 @@ cdef class Sums:
                 )
                 start = stop
 
+    def as_bytes(self):
+        """Give up the sums, in a form that can be pickled, for `add_bytes`."""
+        return self.calls.take(), self.histograms
+
+    def add_bytes(self, bytes calls not None, list histograms not None, numbers):
+        """Add the sums of a shard, whose contigs have these numbers."""
+        cdef Py_ssize_t cells = len(numbers) * self.sample_count
+        if len(histograms) != cells or <size_t>len(calls) != cells * SUM_COUNT * sizeof(int64_t):
+            raise ValueError("the sums have other contigs or samples")
+        cdef const int64_t* added = <const int64_t*><const char*>calls
+        cdef Py_ssize_t i, cell, field, count
+        cdef const DepthBar* bars
+        cdef int64_t* sums
+        for i in range(cells):
+            cell = numbers[i // self.sample_count] * self.sample_count + i % self.sample_count
+            self._grow(cell // self.sample_count + 1)
+            sums = <int64_t*>self.calls.data + cell * SUM_COUNT
+            for field in range(SUM_COUNT):
+                sums[field] += added[i * SUM_COUNT + field]
+            bars = bars_of(histograms[i], &count)
+            self.histograms[cell] = merged(self.histograms[cell], bars, count, self.scratch)
+
     def finish(self, const int64_t[::1] sizes not None, const int64_t[::1] breadths not None):
         """Give the results for s samples and n contigs, with one more column for all together.
 
