@@ -29,9 +29,6 @@ from benchmarks.measure import (
 from benchmarks.workloads import CONTIG, FIRST_POSITION, MPILEUP_FLAGS, READS, bams, cached, fasta
 from pileup._alignments.htslib.program import pysam_program
 from pileup._cli.main import main
-from pileup._options import Options
-from pileup._scan.input import open_input
-from pileup._sources.tasks import Future
 
 _PLAIN = ("-B", "-Q0", "-d0")
 _SITES = READS["paired"].sites
@@ -165,7 +162,7 @@ def measure_sparse_sites(bench: Bench) -> Iterator[Row]:
     yield Row(name, "paired", seconds / floor, "times samtools view -c", 1.5, None, seconds)
 
 
-def _with_a_genomes_index() -> Path:
+def with_a_genomes_index() -> Path:
     """`paired`, with a human genome's header and index: 3,366 contigs, and 190,000 bins."""
     (source,) = bams("paired")
 
@@ -218,7 +215,7 @@ def measure_site_per_call(bench: Bench) -> Iterator[Row]:
     positions = range(FIRST_POSITION + 777, FIRST_POSITION + _SITES, _SITES // 61)
     for name, bam in {
         "paired": bams("paired")[0],
-        "paired, with a genome's index": _with_a_genomes_index(),
+        "paired, with a genome's index": with_a_genomes_index(),
     }.items():
 
         def ours(bam: Path = bam) -> None:
@@ -302,37 +299,6 @@ def measure_read_options(bench: Bench) -> Iterator[Row]:
             None,
             seconds,
         )
-
-
-def measure_share_in_order(bench: Bench) -> Iterator[Row]:
-    """All that the calling thread does but for the jobs that it could hand to another."""
-
-    def in_order(threads: int) -> float:
-        with open_input(
-            bams("paired"), Options(reference=fasta("paired"), threads=threads)
-        ) as lines:
-            assert lines.alignments is not None
-            jobs, seconds = lines.alignments.windows(lines.buffers), 0.0
-            while True:
-                start = time.perf_counter()
-                job = next(jobs, None)
-                seconds += time.perf_counter() - start
-                if job is None:
-                    return seconds
-                if isinstance(job, Future) and not job.is_started:
-                    job.is_started = True
-                    job.run(None, Exception)
-
-    options = {"reference": fasta("paired"), "threads": 1}
-    (whole,) = bench.best_times(lambda: exhaust(pileup.iter_counts(bams("paired"), **options)))
-    seconds = min(in_order(1) for _ in range(bench.repeat))
-    yield Row(
-        "iter_counts, the work in order",
-        "paired",
-        100 * seconds / whole,
-        "% of all",
-        seconds=seconds,
-    )
 
 
 def _ten_times() -> tuple[str | Path, ...]:

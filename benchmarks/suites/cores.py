@@ -15,7 +15,7 @@ from pathlib import Path
 import pileup
 from benchmarks.genomes import genome_bam, genome_cram, genome_fasta
 from benchmarks.measure import Bench, Command, Row, Unavailable, check_agreement, pileup_command
-from benchmarks.suites.alignments import _with_a_genomes_index
+from benchmarks.suites.alignments import with_a_genomes_index
 
 _JOBS = ("counts", "mpileup -B", "coverage", "consensus", "variants")
 _FILES = {"genome": genome_bam, "genome, as CRAM": genome_cram}
@@ -115,7 +115,7 @@ def _checksum(words: list[str]) -> bytes:
 
 
 def measure_partitions(bench: Bench) -> Iterator[Row]:
-    bam = _with_a_genomes_index()
+    bam = with_a_genomes_index()
     pieces = pileup.partitions(bam, 64)[::8]
 
     def open_each() -> None:
