@@ -24,8 +24,8 @@ _BGZF_RATIO = 4
 _BYTES_PER_SITE = 1e-6
 # The slice at each cut of a CRAM file is decoded twice.
 FEWEST_SLICES = 8
-# No shard is made smaller than this part of one thread's work, to even out the end.
-_FINEST_SHARES = 16
+# A shard is between these parts of one thread's work, unless its results call for a smaller one.
+_COARSEST_SHARES, _FINEST_SHARES = 8, 16
 # A first guess at the size of a shard's results.
 _RESULT_BYTES_PER_BYTE, _RESULT_BYTES_PER_SITE = 2, 40
 _MOST_SITES_PER_BYTE = 2
@@ -140,7 +140,7 @@ class ShardCutter:
         """
         share = self.total_bytes / threads
         size = max((self.total_bytes - self.cut_bytes) / (2 * threads), share / _FINEST_SHARES)
-        entry = self._next_cut(min(size, LARGEST_SHARD_BYTES), result_bytes)
+        entry = self._next_cut(min(size, share / _COARSEST_SHARES, LARGEST_SHARD_BYTES), result_bytes)
         before, end = self._cut_results, -1 if entry is None else entry
         self.cut_bytes = float(self._bytes_before[end])
         self._cut_results = float(self._results_before[end])

@@ -202,6 +202,8 @@ class AlignmentInput(Input):
             # A result is copied before the next is made, and no other thread shares the GIL.
             self._lends_blocks = False
             self.buffers.chunk_size = min(self.buffers.chunk_size, 2 * blocks.BLOCK_SIZE)
+            records = self.alignments.buffers
+            records.chunk_size = min(records.chunk_size, max(blocks.BLOCK_SIZE // 2, 1))
             return run(edges)
 
         def items() -> Generator[_FromShard[T]]:
