@@ -77,7 +77,8 @@ cdef class BlockSites:
             if self.lean_origin is None:
                 # A record must not keep alive what grows with the block.
                 self.lean_origin = replace(self.origin, skipped_lines=None)
-            return self.lean_origin, self.origin.lines_before(i)
+            origin = self.lean_origin
+        return origin, self.origin.lines_before(i)
 
 
 def attach(Site site not None, indel_call):
