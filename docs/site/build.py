@@ -38,8 +38,8 @@ def copy_pages() -> None:
         (SOURCE / places[page]).write_text(_with_site_links(page, places), encoding="utf-8")
     shutil.copytree(DOCS / "images", SOURCE / "images")
 
-    rows = re.findall(r"(?m)^\| \[.*?\]\(([\w-]+\.md)\)", (SOURCE / "index.md").read_text("utf-8"))
-    names = dict.fromkeys([*rows, *sorted(places.values())])
+    table = (SOURCE / "index.md").read_text("utf-8").partition("## Documentation")[2]
+    names = dict.fromkeys([*re.findall(r"\]\(([\w-]+\.md)\)", table), *sorted(places.values())])
     del names["index.md"]
     _append("index.md", _contents([*names], ":hidden:"))
 
