@@ -82,7 +82,7 @@ class ShardCutter:
         starts, stops = wanted.spans
         start, stop = int(starts[0]), int(stops[-1])
         weighed = _weighed(factories)
-        self._smallest = SMALLEST_SHARD_BYTES * len(factories)
+        self._smallest, self._of_slices = SMALLEST_SHARD_BYTES * len(factories), 0
         found = []
         for factory in weighed:
             contigs, positions, sizes = _index_entries(factory, start, stop)
@@ -99,7 +99,7 @@ class ShardCutter:
             if is_cram and len(kept):
                 # Many contigs may share one slice.
                 usual = np.sort(sizes)[np.sort(sizes).cumsum().searchsorted(sizes.sum() / 2)]
-                self._smallest = max(self._smallest, FEWEST_SLICES * len(factories) * int(usual))
+                self._of_slices = max(self._of_slices, FEWEST_SLICES * len(factories) * int(usual))
         genome_positions, sizes, sites = map(np.concatenate, zip(*found, strict=True))
         order = genome_positions.argsort(kind="stable")
         sizes, sites = sizes[order] * len(factories), sites[order] * samples
@@ -123,7 +123,7 @@ class ShardCutter:
     @property
     def can_cut(self) -> bool:
         """Whether the rest is more than one shard."""
-        return self._next_cut(0, 0) is not None
+        return self._next_cut(0, np.inf) is not None
 
     def cuts_evenly(self, threads: int) -> bool:
         """Tell whether the entries are so close that no thread will be left with a large shard."""
@@ -140,7 +140,9 @@ class ShardCutter:
         """
         share = self.total_bytes / threads
         size = max((self.total_bytes - self.cut_bytes) / (2 * threads), share / _FINEST_SHARES)
-        entry = self._next_cut(min(size, share / _COARSEST_SHARES, LARGEST_SHARD_BYTES), result_bytes)
+        entry = self._next_cut(
+            min(size, share / _COARSEST_SHARES, LARGEST_SHARD_BYTES), result_bytes
+        )
         before, end = self._cut_results, -1 if entry is None else entry
         self.cut_bytes = float(self._bytes_before[end])
         self._cut_results = float(self._results_before[end])
@@ -154,8 +156,14 @@ class ShardCutter:
             self._bytes_before.searchsorted(self.cut_bytes + size),
             self._results_before.searchsorted(self._cut_results + result_bytes),
         )
+        # So that few slices are decoded twice, the results may be twice as large.
+        for_slices = min(
+            self._bytes_before.searchsorted(self.cut_bytes + self._of_slices),
+            self._results_before.searchsorted(self._cut_results + 2 * result_bytes, "right") - 1,
+        )
         entry = max(
             entry,
+            for_slices,
             self._bytes_before.searchsorted(self.cut_bytes + self._smallest),
             self._cuts.searchsorted(self._reached, "right"),
         )

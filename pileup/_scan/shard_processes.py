@@ -32,7 +32,7 @@ from pileup._sources.tasks import Future
 T = TypeVar("T")
 
 # For each worker's results that wait for their turn. Only as much as it needs is ever touched.
-SHARED_BYTES = 48 * 2**20
+SHARED_BYTES = 40 * 2**20
 
 # What goes through the pipes: a kind, and two numbers.
 _MESSAGE = struct.Struct("qqq")
