@@ -3,13 +3,16 @@
     inflate, decode, filter, BAQ   ->   cap the depth, pair mates, cut   ->   write lines
             any thread                        in the file's order              any thread
 
+In place of lines, the last stage can make counts (counter.h), depth (depth.h) or methylation
+(methylation.h).
+
 engine, engine_c/    the three stages; start at decoder.h, queue.h and writer.h
 flags                samtools' options and ours, as the engine's rules
 header, samples      what a file says of itself, and whose reads it holds
 alignment_file       one file's records as text, from its start or after a seek
 htslib/              the samtools that decodes CRAM
 genome               the contigs of all files, their bases, and the sites that are wanted
-index                where in a file the reads of a place lie
+index                where in a file the reads of a position lie
 cutting              the edges of partitions
 primers              an amplicon scheme
 batches              one file's records, decoded into batches of reads

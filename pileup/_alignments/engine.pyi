@@ -155,7 +155,7 @@ class ReadQueue(Stage):
     def turn(self) -> int:
         """The file that needs reads. All below is about that file."""
     def add(self, batch: ReadBatch) -> None: ...
-    def skip_to(self, place: int) -> None:
+    def skip_to(self, pos: int) -> None:
         """Say that there are no more reads before a place."""
     def note_seek(self, complete_from: int, is_backwards: bool) -> None: ...
     @property
