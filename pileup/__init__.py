@@ -88,7 +88,7 @@ def __getattr__(name: str) -> object:
             thing = getattr(import_module(f"pileup.{module}"), name.removeprefix("_"))
             if name[0] != "_" and isinstance(thing, type(__getattr__)):
                 # Done here, so that the commands do not pay for it.
-                from pileup._options.explaining import explain_options
+                from pileup._options.signatures import explain_options
 
                 explain_options(thing)
             globals()[name] = thing

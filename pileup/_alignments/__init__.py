@@ -13,7 +13,7 @@ alignment_file       one file's records as text, from its start or after a seek
 htslib/              the samtools that decodes CRAM
 genome               the contigs of all files, their bases, and the sites that are wanted
 index                where in a file the reads of a position lie
-cutting              the edges of partitions
+shard_edges          where to cut the genome into partitions and shards
 primers              an amplicon scheme
 batches              one file's records, decoded into batches of reads
 file_readers         when to seek

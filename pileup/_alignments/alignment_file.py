@@ -21,7 +21,7 @@ from pileup._sources import bgzf, compression
 from pileup._sources.alignment_formats import find_index, format_of
 from pileup._sources.blocks import Buffers, Chunk, Chunks
 from pileup._sources.decoding import convert_returns, refuse_if_damaged
-from pileup._sources.opening import Opened
+from pileup._sources.opening import OpenedSource
 from pileup._sources.streams import ByteStream, FileStream
 
 if TYPE_CHECKING:
@@ -48,7 +48,7 @@ class RecordText(NamedTuple):
     is_after_seek: bool = False
 
 
-class AlignmentFile:
+class ReadFile:
     """An open file.
 
     Attributes:
@@ -63,7 +63,7 @@ class AlignmentFile:
 
     header: Header
 
-    def __init__(self, opened: Opened, given_index: str | None) -> None:
+    def __init__(self, opened: OpenedSource, given_index: str | None) -> None:
         if (format := format_of(opened.stream)) is None:
             refuse_if_damaged(opened.stream, opened.name)
             raise PileupError(
@@ -195,7 +195,7 @@ def as_damage(error: PileupError, format: str, last_read: str | None = None) -> 
     return error
 
 
-def _check_end(alignments: AlignmentFile) -> None:
+def _check_end(alignments: ReadFile) -> None:
     """Refuse a truncated file at once, also if its end is not going to be read."""
     file = alignments.file
     assert file is not None

@@ -9,12 +9,12 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from pileup._alignments import engine
-from pileup._alignments.alignment_file import AlignmentFile, RecordText
+from pileup._alignments.alignment_file import ReadFile, RecordText
 from pileup._alignments.batches import RecordBuffers
 from pileup._alignments.file_readers import ReaderFactory
 from pileup._alignments.filter_counts import FileFilterCounts, warn_of_losses
 from pileup._alignments.flags import Rules, rules_of, settle
-from pileup._alignments.genome import NOWHERE, ContigBases, Wanted, common_genome
+from pileup._alignments.genome import NOWHERE, ContigBases, WantedSites, common_genome
 from pileup._alignments.header import alternative_names
 from pileup._alignments.index import AlignmentIndex
 from pileup._alignments.query import Query, QueryTotals
@@ -26,11 +26,11 @@ from pileup._options import Options
 from pileup._select.partition import Partition
 from pileup._select.selection import Selection, with_true_names
 from pileup._select.targets import PreparedTargets
-from pileup._sources.opening import Opened
+from pileup._sources.opening import OpenedSource
 from pileup._sources.reference import Reference
 
 if TYPE_CHECKING:
-    from pileup._alignments.cutting import ShardCutter
+    from pileup._alignments.shard_edges import ShardCutter
 
 _RECORD_BYTES_PER_THREAD = 24 * 2**20
 # Of index files, which one pass in order would not load. They take half as much in memory.
@@ -61,7 +61,7 @@ class Alignments:
 
     def __init__(
         self,
-        opened: Iterable[Opened],
+        opened: Iterable[OpenedSource],
         file_count: int,
         options: Options,
         kernel: str,
@@ -111,11 +111,11 @@ class Alignments:
         ]
 
     def _open(
-        self, opened: Iterable[Opened], count: int, options: Options, stack: ExitStack
-    ) -> list[AlignmentFile]:
+        self, opened: Iterable[OpenedSource], count: int, options: Options, stack: ExitStack
+    ) -> list[ReadFile]:
         files = []
         for one, index in zip(opened, options.index_paths or [None] * count, strict=True):
-            files.append(file := AlignmentFile(one, index))
+            files.append(file := ReadFile(one, index))
             if file.format == "CRAM" or self.rules.reader_options:
                 from pileup._alignments.htslib.decoding import Htslib
 
@@ -135,7 +135,7 @@ class Alignments:
                 file.file.close_between_reads()
         return files
 
-    def selected_sites(self) -> Wanted:
+    def selected_sites(self) -> WantedSites:
         """Give the sites of the options' regions and targets. Ask once."""
         wanted = self.genome.want(self.selection.intervals if self.selection else None)
         if isinstance(self.options.targets, PreparedTargets):
@@ -154,7 +154,7 @@ class Alignments:
 
     def partition_edges(self, count: int, numbers: Sequence[int]) -> list[int]:
         """Give the genome positions at which some of `count` partitions start."""
-        from pileup._alignments.cutting import partition_edges
+        from pileup._alignments.shard_edges import partition_edges
 
         return partition_edges(self._factories, self.genome, count, numbers)
 
@@ -164,9 +164,9 @@ class Alignments:
         size += _DECODING_PROCESS_BYTES * sum(file.htslib is not None for file in self.files)
         return threads * _RECORD_BYTES_PER_THREAD // size
 
-    def shard_cutter(self, wanted: Wanted, margin: int, threads: int) -> ShardCutter | None:
+    def shard_cutter(self, wanted: WantedSites, margin: int, threads: int) -> ShardCutter | None:
         """Give what cuts some sites into shards, or None if they are better read in one pass."""
-        from pileup._alignments.cutting import ShardCutter
+        from pileup._alignments.shard_edges import ShardCutter
 
         if self.most_queries(threads) < 2 or not ShardCutter.may_pay(self._factories, wanted):
             return None
@@ -182,7 +182,7 @@ class Alignments:
 
     def query(
         self,
-        wanted: Wanted,
+        wanted: WantedSites,
         rules: Rules | None = None,
         bases: ContigBases | None = None,
         threads: int = 1,

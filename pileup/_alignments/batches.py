@@ -16,7 +16,7 @@ from typing import TypeVar
 from pileup._alignments import engine
 from pileup._alignments.alignment_file import (
     ENDS_WITHIN_A_READ,
-    AlignmentFile,
+    ReadFile,
     RecordText,
     as_damage,
 )
@@ -126,7 +126,7 @@ class BatchReader:
 
     def __init__(
         self,
-        file: AlignmentFile,
+        file: ReadFile,
         source: engine.FileSettings,
         decoders: DecoderPool,
         records: RecordText,

@@ -8,7 +8,7 @@ from typing_extensions import disjoint_base
 
 from pileup._alignments.batches import RecordBuffers
 from pileup._alignments.flags import Rules
-from pileup._alignments.genome import ContigBases, Genome, Wanted
+from pileup._alignments.genome import ContigBases, Genome, WantedSites
 from pileup._alignments.primers import Primers
 from pileup._errors import PileupError
 from pileup._options import Options
@@ -61,7 +61,7 @@ class Settings:
         cls,
         rules: Rules,
         genome: Genome,
-        wanted: Wanted,
+        wanted: WantedSites,
         primers: Primers | None,
         reference: ContigBases | None,
         sample_count: int,

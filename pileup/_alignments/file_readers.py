@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pileup._alignments import engine
-from pileup._alignments.alignment_file import AlignmentFile, RecordText
+from pileup._alignments.alignment_file import ReadFile, RecordText
 from pileup._alignments.batches import EVERY_CONTIG, BatchReader, DecoderPool
-from pileup._alignments.genome import NOWHERE, Genome, Wanted
+from pileup._alignments.genome import NOWHERE, Genome, WantedSites
 from pileup._alignments.index import AlignmentIndex
 from pileup._alignments.samples import Assignment
 from pileup._errors import PileupError, decode, printable, quote
@@ -55,9 +55,7 @@ class LoadedIndex(NamedTuple):
 class SequentialReader:
     """Reads a file from its top to its end."""
 
-    def __init__(
-        self, file: AlignmentFile, source: engine.FileSettings, decoders: DecoderPool
-    ) -> None:
+    def __init__(self, file: ReadFile, source: engine.FileSettings, decoders: DecoderPool) -> None:
         self._file, self._source, self._decoders = file, source, decoders
         self._run: BatchReader | None = None
 
@@ -106,7 +104,7 @@ class IndexedReader(SequentialReader):
 
     def __init__(
         self,
-        file: AlignmentFile,
+        file: ReadFile,
         source: engine.FileSettings,
         decoders: DecoderPool,
         genome: Genome,
@@ -220,7 +218,7 @@ class ReaderFactory:
         is_in_order: Whether those are sorted.
     """
 
-    def __init__(self, file: AlignmentFile, assignment: Assignment, genome: Genome) -> None:
+    def __init__(self, file: ReadFile, assignment: Assignment, genome: Genome) -> None:
         self.file, self._genome = file, genome
         contigs = file.header.contigs
         self.contig_indexes = indexes = genome.indexes_of(contigs)
@@ -236,7 +234,9 @@ class ReaderFactory:
         """The index to seek with, if there is one."""
         return self.file.index_path
 
-    def reader(self, wanted: Wanted, decoders: DecoderPool, checks_rest: bool) -> SequentialReader:
+    def reader(
+        self, wanted: WantedSites, decoders: DecoderPool, checks_rest: bool
+    ) -> SequentialReader:
         """Choose how to read the file. When all of it is wanted, its index is not even opened."""
         file = self.file
         if self.is_in_order and (wanted.is_everything or self.index_path is None):

@@ -36,7 +36,7 @@ class Spans(NamedTuple):
     stops: GenomePositions
 
 
-class Wanted(NamedTuple):
+class WantedSites(NamedTuple):
     """The sites to write.
 
     Attributes:
@@ -95,13 +95,13 @@ class Genome:
 
     def want(
         self, intervals: Mapping[bytes, Intervals] | None, low: int = 0, high: int = NOWHERE
-    ) -> Wanted:
+    ) -> WantedSites:
         """Give the sites of some intervals, or all sites, from `low` up to `high`."""
         spans = self._whole() if intervals is None else self._spans_of(intervals)
-        wanted = Wanted(spans, self._sites_before(spans), 0, NOWHERE, intervals is None)
+        wanted = WantedSites(spans, self._sites_before(spans), 0, NOWHERE, intervals is None)
         return self.part_of(wanted, low, high)
 
-    def part_of(self, wanted: Wanted, low: int, high: int, margin: int = 0) -> Wanted:
+    def part_of(self, wanted: WantedSites, low: int, high: int, margin: int = 0) -> WantedSites:
         """Keep the sites from `low` up to `high`, and `margin` more on each side.
 
         Parts that meet share the filter counts: a read counts where its first wanted site lies.
@@ -121,7 +121,7 @@ class Genome:
             high += margin if high < NOWHERE and self.split(high)[1] else 0
             kept = slice(int(stops.searchsorted(low, "right")), int(starts.searchsorted(high)))
         spans = Spans(np.maximum(starts[kept], low), np.minimum(stops[kept], high))
-        return Wanted(spans, self._sites_before(spans), *counted, False)
+        return WantedSites(spans, self._sites_before(spans), *counted, False)
 
     def _sites_before(self, spans: Spans) -> NDArray[np.int64]:
         # In place, since there may be millions.
@@ -131,14 +131,14 @@ class Genome:
         np.maximum(np.subtract(sites, spans.starts, out=sites), 0, out=sites).cumsum(out=sites)
         return before
 
-    def want_range(self, contig: int, start: int, stop: int) -> Wanted:
+    def want_range(self, contig: int, start: int, stop: int) -> WantedSites:
         """Give the sites of one contig from `start` up to `stop`, counted from 0."""
         origin, stop = self.start_of(contig), min(stop, self.start_of(1))
         count = int(start < stop)
         starts, stops = np.array([[origin + start] * count, [origin + stop] * count], np.int64)
         sites = max(min(stop, int(self.sizes[contig])) - start, 0)
         sites_before = np.array([0, sites][: count + 1], np.int64)
-        return Wanted(Spans(starts, stops), sites_before, 0, NOWHERE, False)
+        return WantedSites(Spans(starts, stops), sites_before, 0, NOWHERE, False)
 
     @cached_property
     def packed_names(self) -> tuple[bytes, NDArray[np.int64]]:
@@ -223,10 +223,10 @@ def _merge_orders(names: list[bytes], orders: Sequence[Sequence[bytes]]) -> list
     merged = []
     while free:
         merged.append(names[rank := heapq.heappop(free)])
-        for follower in followers[rank]:
-            waits_for[follower] -= 1
-            if not waits_for[follower]:
-                heapq.heappush(free, follower)
+        for rebuilder in followers[rank]:
+            waits_for[rebuilder] -= 1
+            if not waits_for[rebuilder]:
+                heapq.heappush(free, rebuilder)
     return merged if len(merged) == len(names) else names
 
 

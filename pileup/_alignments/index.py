@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pileup._alignments.alignment_file import AlignmentFile
+from pileup._alignments.alignment_file import ReadFile
 from pileup._errors import PileupError, printable, quote
 from pileup._select.native import BinReader
 from pileup._sources import bgzf
@@ -82,7 +82,7 @@ class AlignmentIndex:
     def __init__(
         self,
         path: str,
-        alignments: AlignmentFile,
+        alignments: ReadFile,
         is_wanted: NDArray[np.bool_],
         keeps_chunks: bool = False,
     ) -> None:
@@ -214,7 +214,7 @@ def _read_bins(reader: BinReader, is_wanted: NDArray[np.bool_], keeps_chunks: bo
 
 
 def _check_bins(
-    parsed: _Parsed, alignments: AlignmentFile, is_wanted: NDArray[np.bool_], is_older: bool
+    parsed: _Parsed, alignments: ReadFile, is_wanted: NDArray[np.bool_], is_older: bool
 ) -> None:
     """Compare an index with its file at a few offsets, and if it is older, at a few reads."""
     file, summaries, entries = alignments.file, parsed.summaries, parsed.entries
@@ -243,7 +243,7 @@ def _check_bins(
             raise _Mismatch(f"the reads of {name} are not where it says")
 
 
-def _position_at(alignments: AlignmentFile, offset: int, skipped: int = 0) -> int | None:
+def _position_at(alignments: ReadFile, offset: int, skipped: int = 0) -> int | None:
     """Give the POS of the record `skipped` bytes of text after a virtual offset.
 
     Give None if it has no contig, or if there is no record.
@@ -262,7 +262,7 @@ def _position_at(alignments: AlignmentFile, offset: int, skipped: int = 0) -> in
     return int.from_bytes(record[8:12], "little", signed=True) + 1
 
 
-def _read_slices(data: bytes, alignments: AlignmentFile) -> _Parsed:
+def _read_slices(data: bytes, alignments: ReadFile) -> _Parsed:
     """Read and check a .crai index. Its offsets are only shares of the file's bytes."""
     file, contig_count = alignments.file, len(alignments.header.contigs.names)
     assert file is not None

@@ -13,7 +13,7 @@ from pileup._alignments import engine
 from pileup._alignments.batches import DecoderPool, RecordBuffers
 from pileup._alignments.file_readers import ReaderFactory
 from pileup._alignments.flags import Rules
-from pileup._alignments.genome import Wanted
+from pileup._alignments.genome import WantedSites
 from pileup._sources.blocks import Buffers
 from pileup._sources.tasks import Future
 
@@ -57,7 +57,7 @@ class Query:
         self,
         settings: engine.Settings,
         rules: Rules,
-        wanted: Wanted,
+        wanted: WantedSites,
         factories: Sequence[ReaderFactory],
         buffers: RecordBuffers,
         checks_rest: bool,

@@ -7,7 +7,7 @@ import re
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
-from pileup._alignments.alignment_file import AlignmentFile
+from pileup._alignments.alignment_file import ReadFile
 from pileup._alignments.engine import Unassigned
 from pileup._errors import PileupError, decode, plural, printable, quote, warn
 from pileup._options import Options
@@ -29,7 +29,7 @@ class Samples(NamedTuple):
 
 
 def assign_samples(
-    files: Sequence[AlignmentFile], options: Options, excluded_groups: Collection[bytes], name: str
+    files: Sequence[ReadFile], options: Options, excluded_groups: Collection[bytes], name: str
 ) -> Samples:
     """Name the samples from the read groups or else the files, with no name twice."""
     stems = [_stem_of(file, number) for number, file in enumerate(files, 1)]
@@ -53,13 +53,13 @@ def assign_samples(
     return Samples(names, labels if options.split_by else names, assignments)
 
 
-def _stem_of(file: AlignmentFile, number: int) -> str:
+def _stem_of(file: ReadFile, number: int) -> str:
     stem = re.sub(r"(?i)\.(bam|cram|sam)(\.b?gz)?$", "", os.path.basename(file.name))
     is_nameless = re.fullmatch(r"<.*>|/dev/(fd/.*|stdin)|/proc/.*", file.name) or not stem
     return f"sample{number}" if is_nameless else printable(stem)
 
 
-def _sole_name(file: AlignmentFile, stem: str, is_quiet: bool) -> str:
+def _sole_name(file: ReadFile, stem: str, is_quiet: bool) -> str:
     samples = set(filter(None, file.header.groups.values()))
     if len(samples) > 1 and not is_quiet:
         warn(
@@ -70,7 +70,7 @@ def _sole_name(file: AlignmentFile, stem: str, is_quiet: bool) -> str:
 
 
 def _split(
-    files: Sequence[AlignmentFile], labels: Sequence[str], field: str, excluded: Collection[bytes]
+    files: Sequence[ReadFile], labels: Sequence[str], field: str, excluded: Collection[bytes]
 ) -> tuple[tuple[str, ...], list[Assignment]]:
     """A sample's name means the same in every file. A read group's name need not."""
     numbers: dict[tuple[str, int | None], int] = {}

@@ -20,8 +20,14 @@ from pileup._options import Options, ReadOptions, check_fraction, check_range
 from pileup._pickles import public
 from pileup._scan.block_counts import BlockCounts
 from pileup._scan.input import Source
-from pileup._scan.reading import Reading, Scanned
-from pileup._scan.walk import Sites, copy_lines, depths, matches_with_indels, non_reference_calls
+from pileup._scan.reading import Reading, ScannedBlock
+from pileup._scan.walk import (
+    SiteBlock,
+    copy_lines,
+    depths,
+    matches_with_indels,
+    non_reference_calls,
+)
 
 
 @dataclass(frozen=True)
@@ -115,9 +121,9 @@ def _lines(
 
 
 def _filter_block(
-    reading: Reading, limits: _LineLimits, samples: NDArray[np.int64] | None, scanned: Scanned
+    reading: Reading, limits: _LineLimits, samples: NDArray[np.int64] | None, scanned: ScannedBlock
 ) -> _Filtered:
-    sites = Sites(scanned, reading.layout, reading.options)
+    sites = SiteBlock(scanned, reading.layout, reading.options)
     depth = depths(sites)
     passes = limits.allows_depth(depth)
     if limits.needs_reference:

@@ -8,7 +8,7 @@ from pileup._calls.result import Calls
 from pileup._calls.storage import ExtraFields, SparseText
 from pileup._errors import PileupError
 from pileup._layout import Layout
-from pileup._scan.reading import Scanned
+from pileup._scan.reading import ScannedBlock
 from pileup._scan.walk import ExtraColumn
 
 _ErrorAt: TypeAlias = Callable[[int, str, int | None], PileupError]
@@ -27,7 +27,7 @@ class SparseTextBuilder: ...
 
 @final
 class CallArrays:
-    def __new__(cls, layout: Layout, quality_offset: int, scanned: Scanned) -> CallArrays: ...
+    def __new__(cls, layout: Layout, quality_offset: int, scanned: ScannedBlock) -> CallArrays: ...
     @property
     def arrays(self) -> dict[str, Any]: ...
     @property

@@ -14,7 +14,7 @@ from pileup._calls.storage import ExtraFields, SparseText
 from pileup._options import Options, ReadOptions
 from pileup._pickles import public
 from pileup._scan.input import Source
-from pileup._scan.reading import Reading, Scanned
+from pileup._scan.reading import Reading, ScannedBlock
 from pileup._tables.batch_iterator import Batches, block_by_block
 from pileup._tables.joining import GrowingArray, SiteJoiner
 from pileup._tables.selecting import offsets_of
@@ -53,7 +53,7 @@ def read_calls(
         return _join(batches._empty(), batches)
 
 
-def calls_of(reading: Reading, scanned: Scanned) -> Calls:
+def calls_of(reading: Reading, scanned: ScannedBlock) -> Calls:
     """Give the calls of a block that pass the reading's filters."""
     options, depth = reading.options, scanned.counts.depth
     expanded = CallArrays(reading.layout, options.quality_offset, scanned)

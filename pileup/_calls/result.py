@@ -19,9 +19,9 @@ from pileup._pickles import public
 from pileup._scan.call_annotations import Extras, modifications_from
 from pileup._scan.line_numbers import Origin
 from pileup._scan.walk import ExtraColumn
-from pileup._tables.columns import Coded, Column, Nullable, Texts
+from pileup._tables.columns import CodedText, Column, Nullable, Texts
 from pileup._tables.libraries import pandas, polars, pyarrow
-from pileup._tables.result import CHARACTERS, Batch
+from pileup._tables.result import CHARACTERS, SiteBatch
 from pileup._tables.selecting import joined_ranges, offsets_of
 
 PER_CALL = (
@@ -59,7 +59,7 @@ class ModificationArrays(NamedTuple):
 
 @public
 @dataclass(eq=False, repr=False, kw_only=True)
-class Calls(Batch):
+class Calls(SiteBatch):
     """The m calls of n sites and s samples, in the order of the file. ``len()`` is n.
 
     Index it with a mask, a slice or site numbers to copy some of its sites.
@@ -189,11 +189,11 @@ class Calls(Batch):
     def _columns(self, extras: bool = True) -> dict[str, Column]:
         mapping_quality = self._table_mapping_quality(extras)
         return {
-            "chrom": Coded(self.contig[self.site], self.contigs),
+            "chrom": CodedText(self.contig[self.site], self.contigs),
             "pos": self.pos[self.site],
-            "ref": Coded(self.ref.view(np.uint8)[self.site], CHARACTERS),
-            "sample": Coded(self.sample, self.samples),
-            "base": Coded(self.base.view(np.uint8), CHARACTERS),
+            "ref": CodedText(self.ref.view(np.uint8)[self.site], CHARACTERS),
+            "sample": CodedText(self.sample, self.samples),
+            "base": CodedText(self.base.view(np.uint8), CHARACTERS),
             "quality": Nullable(self.quality, self.quality >= 0),
             "mapping_quality": Nullable(mapping_quality, mapping_quality >= 0),
             "is_reverse": self.is_reverse,

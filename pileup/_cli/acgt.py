@@ -6,8 +6,8 @@ import argparse
 
 from pileup._cli import common, peers
 from pileup._errors import UsageError
-from pileup._scan.reading import Scanned
-from pileup._scan.walk import Sites
+from pileup._scan.reading import ScannedBlock
+from pileup._scan.walk import SiteBlock
 from pileup._writers.peer_tables.formats import ACGT_HEADER, format_acgt
 
 EXAMPLE = "samtools mpileup -f ref.fa a.bam | pileup acgt -p - -n 10 -o a.acgt.gz"
@@ -50,8 +50,8 @@ def run(args: argparse.Namespace) -> None:
             raise UsageError(f"{reading.name} has {samples} samples: choose one with --sample")
         sample = 0 if args.sample is None else args.sample - 1
 
-        def rows(block: Scanned) -> bytes:
-            sites = Sites(block, reading.layout, reading.options)
+        def rows(block: ScannedBlock) -> bytes:
+            sites = SiteBlock(block, reading.layout, reading.options)
             return format_acgt(sites, sample, args.n, args.no_start, args.no_end)
 
         peers.write_rows(args, reading, ACGT_HEADER, rows)

@@ -8,7 +8,7 @@ from pileup._calls.expand import format_calls
 from pileup._calls.functions import calls_of
 from pileup._cli import common
 from pileup._errors import PileupError
-from pileup._scan.reading import Scanned
+from pileup._scan.reading import ScannedBlock
 from pileup._writers.table import write_table
 
 EXAMPLE = "pileup calls example.pileup -Q 20 -r chr1:100-110"
@@ -30,7 +30,7 @@ def run(args: argparse.Namespace) -> None:
     with common.reading_from(args) as reading:
         reading.use_small_blocks()
 
-        def text(scanned: Scanned) -> bytes:
+        def text(scanned: ScannedBlock) -> bytes:
             calls = calls_of(reading, scanned)
             try:
                 return format_calls(calls, args.extras)

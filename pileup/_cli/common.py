@@ -12,7 +12,7 @@ from pileup._errors import UsageError, printable
 from pileup._options import Options, ReadOptions
 from pileup._scan.input import Source, partitions
 from pileup._scan.reading import Reading
-from pileup._writers.file_names import check_name, describe_names, promise_of
+from pileup._writers.file_names import check_name, describe_names, format_of_name
 
 
 def add_input_arguments(
@@ -187,7 +187,7 @@ def add_output_argument(
 
 def wants_format(args: argparse.Namespace, name: str) -> bool:
     """Tell whether a flag such as ``--json``, or else the output's name, asks for a format."""
-    suffix, promised, _ = promise_of(args.output)
+    suffix, promised, _ = format_of_name(args.output)
     is_flagged: bool = getattr(args, name.lower())
     if is_flagged and promised not in (None, name):
         raise UsageError(f"--{name.lower()} cannot write a {suffix} file")

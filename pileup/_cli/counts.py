@@ -9,7 +9,7 @@ from pileup._counts.counting import format_counts
 from pileup._counts.grouped import GroupCounter
 from pileup._counts.result import counts_of
 from pileup._errors import UsageError
-from pileup._scan.reading import Reading, Scanned
+from pileup._scan.reading import Reading, ScannedBlock
 from pileup._tables.columns import Columns
 from pileup._tables.tsv import format_columns
 from pileup._writers.table import write_table
@@ -45,10 +45,10 @@ def run(args: argparse.Namespace) -> None:
         counter = GroupCounter(reading, args.by, args.umi)
         count = counter.by_group if args.by else counter.by_sample if args.umi else counts_of
 
-        def columns(scanned: Scanned) -> Columns:
+        def columns(scanned: ScannedBlock) -> Columns:
             return count(scanned)._columns(args.strands)
 
-        def text(scanned: Scanned) -> bytes | memoryview:
+        def text(scanned: ScannedBlock) -> bytes | memoryview:
             if not tags and not args.qualities:
                 return format_counts(scanned.counts, args.strands)
             return format_columns(columns(scanned))

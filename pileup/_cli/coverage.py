@@ -16,7 +16,7 @@ from pileup._analysis.coverage.targets import THRESHOLDS, read_target_coverage
 from pileup._cli import common
 from pileup._errors import UsageError, encode, warn
 from pileup._scan.reading import Reading
-from pileup._writers.file_names import promise_of
+from pileup._writers.file_names import format_of_name
 from pileup._writers.output import open_output
 
 EXAMPLE = "pileup coverage example.pileup -Q 20 --window 500 --lengths ref.fa.fai"
@@ -81,7 +81,7 @@ def _write_intervals(args: argparse.Namespace) -> None:
 
     with Reading(common.source_from(args), options) as reading:
         samples = rule.samples_of(reading)
-        if len(samples) > 1 and promise_of(args.output).format == "bedGraph":
+        if len(samples) > 1 and format_of_name(args.output).format == "bedGraph":
             warn(
                 f"a table of {len(samples)} samples is no bedGraph, and genome browsers will "
                 "refuse or misread it: pick one sample with --select"
@@ -101,7 +101,7 @@ def _write_targets(args: argparse.Namespace) -> None:
         raise UsageError("standard input can hold the targets or the reads, but not both")
     if args.window is not None or args.has_empty_runs or args.lengths is not None:
         raise UsageError("--per-target cannot be combined with --window, --zeros or --lengths")
-    promised = promise_of(args.output).format
+    promised = format_of_name(args.output).format
     if promised == "bedGraph":
         raise UsageError("the table of --per-target is no bedGraph; name it x.tsv or x.bed")
     coverage = read_target_coverage(

@@ -14,7 +14,7 @@ from importlib import import_module
 from typing import Any, NoReturn, TextIO
 
 from pileup import __version__
-from pileup._cli.refusals import refuse_overwriting, refuse_repeated_flags
+from pileup._cli.argument_checks import refuse_overwriting, refuse_repeated_flags
 from pileup._errors import PileupError, PileupWarning, UsageError, printable
 
 # Only the chosen command is imported, so the summaries stand here.

@@ -19,9 +19,9 @@ from pileup._analysis.methylation.rule import DEFAULT_MIN_PROBABILITY, Methylati
 from pileup._cli import common
 from pileup._errors import UsageError, printable
 from pileup._scan.reading import Reading
-from pileup._tables.columns import Coded, Column
+from pileup._tables.columns import CodedText, Column
 from pileup._tables.tsv import format_columns
-from pileup._writers.file_names import promise_of
+from pileup._writers.file_names import format_of_name
 from pileup._writers.output import open_output
 from pileup._writers.table import write_columns
 
@@ -70,12 +70,12 @@ def run(args: argparse.Namespace) -> None:
     rule = MethylationRule.checked(
         args.motif, args.combine_strands, args.min_probability, args.bisulfite, args.by
     )
-    if args.header and promise_of(args.output).format == "Parquet":
+    if args.header and format_of_name(args.output).format == "Parquet":
         raise UsageError("--header is for text; Parquet always names its columns")
     options = rule.options_from(common.options_from(args))
     with Reading(common.source_from(args), options) as reading:
         reader, is_first = MethylationReader(rule, reading), common.is_first_part(args)
-        if promise_of(args.output).format in ("CSV", "Parquet"):
+        if format_of_name(args.output).format in ("CSV", "Parquet"):
             tables = reader.map(Methylation._columns)
             schema = reader.empty()._columns()
             write_columns(args.output, schema, tables, is_first, options.thread_count)
@@ -96,7 +96,7 @@ def _bedmethyl_columns(batch: Methylation) -> dict[str, Column]:
     name = batch._code_column()
     if len(batch.motifs) > 1:
         names = [f"{code},{motif}" for code in name.names for motif in batch.motifs]
-        name = Coded(name.codes * len(batch.motifs) + batch.motif, names)
+        name = CodedText(name.codes * len(batch.motifs) + batch.motif, names)
     # In single precision, so that it rounds as modkit's does.
     percent = batch.modified.astype(np.float32) / valid.astype(np.float32) * np.float32(100)
     return {
@@ -108,7 +108,7 @@ def _bedmethyl_columns(batch: Methylation) -> dict[str, Column]:
         "strand": columns["strand"],
         "thick_start": start,
         "thick_end": batch.pos,
-        "color": Coded(np.zeros(len(batch), np.int32), ["255,0,0"]),
+        "color": CodedText(np.zeros(len(batch), np.int32), ["255,0,0"]),
         "valid": valid,
         "percent": percent.astype(np.float64),
         **{heading: columns[heading] for heading in (*COUNTS, *_added_columns(batch))},

@@ -62,7 +62,7 @@ _LINE_OPTIONS = (
 )
 
 
-class _PassOn(argparse.Action):
+class _ForwardToSamtools(argparse.Action):
     def __call__(
         self,
         parser: argparse.ArgumentParser,
@@ -110,7 +110,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         for name, metavar, text in options:
             value: dict[str, Any] = {"metavar": metavar} if metavar else {"nargs": 0}
             group.add_argument(
-                *spellings_of(name), action=_PassOn, dest="passed_on" + name, help=text, **value
+                *spellings_of(name),
+                action=_ForwardToSamtools,
+                dest="passed_on" + name,
+                help=text,
+                **value,
             )
     common.add_alignment_arguments(parser, has_flag_filters=False)
     common.add_work_arguments(parser.add_argument_group("work"), has_parts=True)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from pileup._cli import common
 from pileup._errors import UsageError
-from pileup._scan.reading import Reading, Scanned
+from pileup._scan.reading import Reading, ScannedBlock
 from pileup._writers.output import open_output
 
 DEFAULT_QUALITY = 20
@@ -31,7 +31,7 @@ def either(args: argparse.Namespace, theirs: str, ours: str, flags: str) -> None
 
 
 def write_rows(
-    args: argparse.Namespace, reading: Reading, header: bytes, rows: Callable[[Scanned], bytes]
+    args: argparse.Namespace, reading: Reading, header: bytes, rows: Callable[[ScannedBlock], bytes]
 ) -> None:
     """Write the table. Nothing is written if the first block shows that the arguments are wrong."""
     with open_output(args.output) as output:

@@ -11,8 +11,8 @@ import argparse
 from pileup._cli import common, peers
 from pileup._errors import UsageError, decode, printable, quote, warn
 from pileup._scan.block_counts import BlockCounts
-from pileup._scan.reading import Scanned
-from pileup._scan.walk import Sites
+from pileup._scan.reading import ScannedBlock
+from pileup._scan.walk import SiteBlock
 from pileup._select.side_table import SideTable
 from pileup._writers.peer_tables.formats import (
     format_iarc,
@@ -96,8 +96,8 @@ def _run_iarc(args: argparse.Namespace) -> None:
 
     with common.reading_from(args) as reading:
 
-        def rows(block: Scanned) -> bytes:
-            sites = Sites(block, reading.layout, reading.options)
+        def rows(block: ScannedBlock) -> bytes:
+            sites = SiteBlock(block, reading.layout, reading.options)
             limits = args.min_ao or 0, args.min_af or 0
             return format_iarc(sites, sample, bool(args.ignore_indels), *limits)
 
@@ -142,8 +142,8 @@ def _run_varscan(args: argparse.Namespace) -> None:
             name = printable(reading.name)
             warn(f"{name} has {samples} samples: reading the first; --sample chooses another")
 
-        def rows(block: Scanned) -> bytes:
-            sites = Sites(block, reading.layout, reading.options, needs_mapping_qualities=True)
+        def rows(block: ScannedBlock) -> bytes:
+            sites = SiteBlock(block, reading.layout, reading.options, needs_mapping_qualities=True)
             listed = None if variants is None else variants_of(block.counts, variants)
             return format_varscan(sites, sample, min_depth, listed)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 
 from pileup._cli import common, peers
-from pileup._scan.walk import Sites
+from pileup._scan.walk import SiteBlock
 from pileup._writers.peer_tables.formats import format_sync
 
 EXAMPLE = "pileup sync --input example.pileup --output example.sync --min-qual 20"
@@ -37,5 +37,5 @@ def run(args: argparse.Namespace) -> None:
     with common.reading_from(args) as reading:
         layout, options = reading.layout, reading.options
         peers.write_rows(
-            args, reading, b"", lambda block: format_sync(Sites(block, layout, options))
+            args, reading, b"", lambda block: format_sync(SiteBlock(block, layout, options))
         )

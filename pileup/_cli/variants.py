@@ -17,7 +17,7 @@ from pileup._cli import common
 from pileup._errors import UsageError
 from pileup._options import Options
 from pileup._scan.reading import Reading
-from pileup._writers.file_names import promise_of
+from pileup._writers.file_names import format_of_name
 from pileup._writers.output import open_output
 
 EXAMPLE = "pileup variants example.pileup -Q 20 --samples a,b --min-frequency 0.2 -o out.vcf.gz"
@@ -57,7 +57,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     thresholds = Thresholds(**{name: getattr(args, name) for name in [*_HELP, "pass_only"]})
     options = Options.from_keywords(common.options_from(args))
-    suffix, promised, _ = promise_of(args.output)
+    suffix, promised, _ = format_of_name(args.output)
     if args.table and promised == "VCF":
         raise UsageError(f"--table cannot write a {suffix} file")
     (_write_table if args.table or promised == "CSV" else _write_vcf)(args, thresholds, options)

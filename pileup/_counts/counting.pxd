@@ -2,7 +2,7 @@ cimport cython
 from libc.stdint cimport int32_t, uint32_t
 
 from pileup._buffers.buffer cimport Buffer, Vocabulary
-from pileup._scan.walk cimport ExtraColumn, Item, Sites, Walk
+from pileup._scan.walk cimport ExtraColumn, Item, SiteBlock, Walk
 
 
 @cython.final
@@ -23,10 +23,10 @@ cdef class TagReader:
     cdef Buffer _items
 
     cdef int split(
-        self, Sites sites, Py_ssize_t site, Py_ssize_t sample, const Walk* walk
+        self, SiteBlock sites, Py_ssize_t site, Py_ssize_t sample, const Walk* walk
     ) except -1 nogil
     cdef int _refuse(
-        self, Sites sites, Py_ssize_t site, Py_ssize_t sample, const Walk* walk
+        self, SiteBlock sites, Py_ssize_t site, Py_ssize_t sample, const Walk* walk
     ) except -1 with gil
     cpdef list values(self, int32_t first)
 

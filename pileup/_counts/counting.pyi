@@ -8,7 +8,7 @@ from pileup._buffers.buffer import Vocabulary
 from pileup._options import Options
 from pileup._scan.block_counts import BlockCounts
 from pileup._scan.reading import Reading
-from pileup._scan.walk import Sites
+from pileup._scan.walk import SiteBlock
 
 FLAG_OF_COLUMN: dict[str, str]
 BARCODE_TAGS: tuple[str, ...]
@@ -51,7 +51,7 @@ def transpose_counts(
     columns: NDArray[np.int32],
 ) -> None: ...
 def count_groups(
-    sites: Sites, by: Tag | None, umi: Tag | None, keeps_indels: bool
+    sites: SiteBlock, by: Tag | None, umi: Tag | None, keeps_indels: bool
 ) -> tuple[dict[str, NDArray[Any]], list[str | int | None]]: ...
 def number_tags(
     by: Tag | None, umi: Tag | None, column_count: int, text: bytes, edges: NDArray[np.uintp]

@@ -14,7 +14,7 @@ from pileup._buffers.buffer cimport (
 )
 from pileup._core cimport ALLELE_COUNT, ALLELE_GAP, CELL_COUNT
 from pileup._lines cimport Span
-from pileup._scan.walk cimport ExtraColumn, Item, Sites, Walk, advance, is_placeholder
+from pileup._scan.walk cimport ExtraColumn, Item, SiteBlock, Walk, advance, is_placeholder
 
 from pileup._errors import PileupError, UsageError, printable, warn
 
@@ -38,7 +38,7 @@ cdef struct IndelVotes:
     uint8_t strand
 
 
-def count_groups(Sites sites not None, Tag by, Tag umi, bint keeps_indels):
+def count_groups(SiteBlock sites not None, Tag by, Tag umi, bint keeps_indels):
     """Return the arrays of `GroupedCounts` that have a row per group, and the groups' values.
 
     The groups are those of this block alone. Without `by`, a sample's calls are one group.
@@ -57,7 +57,7 @@ def count_groups(Sites sites not None, Tag by, Tag umi, bint keeps_indels):
 cdef class GroupRows:
     """Makes two passes: one gives each call its row, so that the other knows the arrays' size."""
 
-    cdef Sites sites
+    cdef SiteBlock sites
     cdef TagReader groups, umis
     cdef Molecules molecules
     cdef Buffer row_of_call, group_of_row, latest_rows, bases, indel_votes
@@ -69,7 +69,7 @@ cdef class GroupRows:
     cdef int32_t[:, ::1] insertions, deletions
     cdef int64_t[:, :, ::1] quality_sums, mapping_quality_sums
 
-    def __cinit__(self, Sites sites, Tag by, Tag umi, bint keeps_indels):
+    def __cinit__(self, SiteBlock sites, Tag by, Tag umi, bint keeps_indels):
         self.sites, self.keeps_indels = sites, keeps_indels
         self.groups, self.umis, self.molecules = TagReader(by), TagReader(umi), Molecules()
         self.row_of_call, self.group_of_row, self.latest_rows = Buffer(), Buffer(), Buffer()

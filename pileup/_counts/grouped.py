@@ -15,11 +15,11 @@ from numpy.typing import NDArray
 from pileup._counts.counting import count_groups, number_tags, order_groups, tags_of
 from pileup._counts.result import Counts, count_columns, counts_of, quality_columns
 from pileup._pickles import public
-from pileup._scan.reading import Reading, Scanned
-from pileup._scan.walk import Sites
-from pileup._tables.columns import Coded, Column
+from pileup._scan.reading import Reading, ScannedBlock
+from pileup._scan.walk import SiteBlock
+from pileup._tables.columns import CodedText, Column
 from pileup._tables.joining import GrowingArray, SiteJoiner
-from pileup._tables.result import CHARACTERS, Batch, StrandFrames
+from pileup._tables.result import CHARACTERS, SiteBatch, StrandFrames
 from pileup._tables.selecting import rows_owned_by
 
 Group: TypeAlias = str | int | None
@@ -29,7 +29,7 @@ _COUNTS = ("alleles", "insertions", "deletions", "quality_sums", "mapping_qualit
 
 @public
 @dataclass(eq=False, repr=False, kw_only=True)
-class GroupedCounts(Batch, StrandFrames):
+class GroupedCounts(SiteBatch, StrandFrames):
     """The calls of n sites, counted in m rows: one per site, sample and group that has a call.
 
     ``len()`` is n. A sample's rows are in the order of their first calls, and sum to its plain
@@ -67,10 +67,10 @@ class GroupedCounts(Batch, StrandFrames):
 
     def _columns(self, strands: bool = False) -> dict[str, Column]:
         return {
-            "chrom": Coded(self.contig[self.site], self.contigs),
+            "chrom": CodedText(self.contig[self.site], self.contigs),
             "pos": self.pos[self.site],
-            "ref": Coded(self.ref.view(np.uint8)[self.site], CHARACTERS),
-            "sample": Coded(self.sample, self.samples),
+            "ref": CodedText(self.ref.view(np.uint8)[self.site], CHARACTERS),
+            "sample": CodedText(self.sample, self.samples),
             "group": group_column(self.group, self._values),
             "depth": self.depth,
             **count_columns(self.alleles, self.insertions, self.deletions, strands),
@@ -84,13 +84,13 @@ class GroupedCounts(Batch, StrandFrames):
         return replace(self, **fields)
 
 
-def group_column(group: NDArray[np.int32], values: Sequence[Group]) -> Coded:
+def group_column(group: NDArray[np.int32], values: Sequence[Group]) -> CodedText:
     """Give a table's column of groups, at no cost for the values that it does not use."""
     used = np.flatnonzero(np.bincount(group))
     codes = np.zeros(used[-1] + 1 if len(used) else 0, np.int32)
     codes[used] = np.arange(len(used))
     names = map(values.__getitem__, used.tolist())
-    return Coded(codes[group], [name if name is None else str(name) for name in names])
+    return CodedText(codes[group], [name if name is None else str(name) for name in names])
 
 
 def _rows_of(counts: GroupedCounts) -> dict[str, NDArray[Any]]:
@@ -112,13 +112,13 @@ class GroupCounter:
         if reading.counts_reads:
             reading.use_large_blocks()
 
-    def by_group(self, scanned: Scanned) -> GroupedCounts:
+    def by_group(self, scanned: ScannedBlock) -> GroupedCounts:
         """Each result numbers its own groups."""
         arrays, values = self._count(scanned)
         fields: dict[str, Any] = scanned.counts._site_fields() | arrays
         return GroupedCounts(**fields, _values=values, _value_count=len(values))
 
-    def by_sample(self, scanned: Scanned) -> Counts:
+    def by_sample(self, scanned: ScannedBlock) -> Counts:
         """Count molecules without groups, with zeros for a sample that has none."""
         if self._reading.counts_reads:
             return counts_of(scanned)
@@ -134,11 +134,11 @@ class GroupCounter:
         for tag in filter(None, (self._by, self._umi)):
             tag.warn_if_absent()
 
-    def _count(self, scanned: Scanned) -> tuple[dict[str, NDArray[Any]], list[Group]]:
+    def _count(self, scanned: ScannedBlock) -> tuple[dict[str, NDArray[Any]], list[Group]]:
         if (rows := scanned.group_rows) is not None:
             return rows, order_groups(rows["group"], scanned.group_values)
         options = self._reading.options
-        sites = Sites(scanned, self._reading.layout, options, options.mapping_qualities)
+        sites = SiteBlock(scanned, self._reading.layout, options, options.mapping_qualities)
         return count_groups(sites, self._by, self._umi, options.keep_indels)
 
 

@@ -13,10 +13,10 @@ from pileup._core import ALLELES
 from pileup._counts.counting import format_indel_column, transpose_counts
 from pileup._pickles import public
 from pileup._scan.block_counts import BlockCounts, Indels
-from pileup._scan.reading import Scanned
+from pileup._scan.reading import ScannedBlock
 from pileup._tables.columns import Column, Nullable, Texts
 from pileup._tables.joining import GrowingArray, SiteJoiner
-from pileup._tables.result import Batch, StrandFrames
+from pileup._tables.result import SiteBatch, StrandFrames
 from pileup._tables.selecting import joined_ranges, offsets_of, rows_owned_by
 
 _SKIP = ALLELES.index("skip")
@@ -25,7 +25,7 @@ _COUNT_NAMES = (*ALLELES, "ins", "del")
 
 @public
 @dataclass(eq=False, repr=False, kw_only=True)
-class Counts(Batch, BlockCounts, StrandFrames):
+class Counts(SiteBatch, BlockCounts, StrandFrames):
     """The calls of n sites and s samples, counted. ``len()`` is n, and strand 0 is forward.
 
     Index it with a mask, a slice or site numbers to copy some of its sites.
@@ -135,7 +135,7 @@ def _indels_at(indels: Indels, sites: NDArray[np.intp]) -> Indels:
     )
 
 
-def counts_of(scanned: Scanned) -> Counts:
+def counts_of(scanned: ScannedBlock) -> Counts:
     """Give a block's counts as users get them."""
     counts = object.__new__(Counts)
     vars(counts).update(vars(scanned.counts))

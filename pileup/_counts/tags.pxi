@@ -69,7 +69,7 @@ cdef class TagReader:
         self.tag, self.vocabulary, self._items = tag, Vocabulary(), Buffer()
 
     cdef int split(
-        self, Sites sites, Py_ssize_t site, Py_ssize_t sample, const Walk* walk
+        self, SiteBlock sites, Py_ssize_t site, Py_ssize_t sample, const Walk* walk
     ) except -1 nogil:
         """Find the value of each call of a walk."""
         cdef Py_ssize_t i, depth = walk.fields.depth
@@ -90,7 +90,7 @@ cdef class TagReader:
         return 0
 
     cdef int _refuse(
-        self, Sites sites, Py_ssize_t site, Py_ssize_t sample, const Walk* walk
+        self, SiteBlock sites, Py_ssize_t site, Py_ssize_t sample, const Walk* walk
     ) except -1 with gil:
         error = self.tag.column.mismatch(
             walk.fields.extras[self.tag.index], walk.fields.depth, sample, walk.fields.column

@@ -7,9 +7,9 @@ from codecs import BOM_UTF8
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-from pileup._detect.foreign import describe_unknown, recognize_format, recognize_header
+from pileup._detect.layout_votes import LayoutVotes
+from pileup._detect.other_formats import describe_unknown, recognize_format, recognize_header
 from pileup._detect.shapes import could_be_title
-from pileup._detect.votes import LayoutVotes
 from pileup._errors import PileupError, printable, quote, warn
 from pileup._layout import Layout
 from pileup._lines import COMMENT_PREFIXES, LOG_PREFIXES, split_fields

@@ -8,11 +8,11 @@
 
 typedef struct {
     __m256i low, high;
-} Window;
+} TextWindow;
 typedef __m256i Splat;
 
-INLINE Window window_of(__m256i low, __m256i high) {
-    Window window;
+INLINE TextWindow window_of(__m256i low, __m256i high) {
+    TextWindow window;
     window.low = low;
     window.high = high;
     return window;
@@ -22,34 +22,34 @@ INLINE Mask mask_of(__m256i low, __m256i high) {
     return (uint32_t)_mm256_movemask_epi8(low) | (Mask)(uint32_t)_mm256_movemask_epi8(high) << 32;
 }
 
-INLINE Window load(const uint8_t *at) {
+INLINE TextWindow load(const uint8_t *at) {
     const __m256i *halves = (const __m256i *)(const void *)at;
     return window_of(_mm256_loadu_si256(halves), _mm256_loadu_si256(halves + 1));
 }
 
 INLINE Splat splat(int byte) { return _mm256_set1_epi32((int)pileup_repeated[byte]); }
 
-INLINE Mask equal(Window text, Splat byte) {
+INLINE Mask equal(TextWindow text, Splat byte) {
     return mask_of(_mm256_cmpeq_epi8(text.low, byte), _mm256_cmpeq_epi8(text.high, byte));
 }
 
-INLINE Mask below(Window text, Splat byte) {
+INLINE Mask below(TextWindow text, Splat byte) {
     return mask_of(_mm256_cmpgt_epi8(byte, text.low), _mm256_cmpgt_epi8(byte, text.high));
 }
 
-INLINE HalfMask half_equal(Window text, Splat byte) {
+INLINE HalfMask half_equal(TextWindow text, Splat byte) {
     return (HalfMask)_mm256_movemask_epi8(_mm256_cmpeq_epi8(text.low, byte));
 }
 
-INLINE HalfMask half_below(Window text, Splat byte) {
+INLINE HalfMask half_below(TextWindow text, Splat byte) {
     return (HalfMask)_mm256_movemask_epi8(_mm256_cmpgt_epi8(byte, text.low));
 }
 
-INLINE Mask differing(Window a, Window b) {
+INLINE Mask differing(TextWindow a, TextWindow b) {
     return ~mask_of(_mm256_cmpeq_epi8(a.low, b.low), _mm256_cmpeq_epi8(a.high, b.high));
 }
 
-INLINE Window plus(Window text, Splat byte) {
+INLINE TextWindow plus(TextWindow text, Splat byte) {
     return window_of(_mm256_add_epi8(text.low, byte), _mm256_add_epi8(text.high, byte));
 }
 
@@ -58,7 +58,7 @@ INLINE void clear_cells(int32_t *cells) {
     _mm256_storeu_si256((__m256i *)(void *)(cells + CELLS - 8), _mm256_setzero_si256());
 }
 
-INLINE Mask bit_plane(Window text, int bit) {
+INLINE Mask bit_plane(TextWindow text, int bit) {
     return mask_of(_mm256_slli_epi16(text.low, 7 - bit), _mm256_slli_epi16(text.high, 7 - bit));
 }
 
@@ -67,7 +67,7 @@ INLINE __m256i look_up(const uint8_t table[16], __m256i index) {
     return _mm256_shuffle_epi8(_mm256_broadcastsi128_si256(entries), index);
 }
 
-INLINE Mask among(Window text, const uint8_t table[16]) {
+INLINE Mask among(TextWindow text, const uint8_t table[16]) {
     return mask_of(_mm256_cmpeq_epi8(look_up(table, text.low), text.low),
                    _mm256_cmpeq_epi8(look_up(table, text.high), text.high));
 }
@@ -80,7 +80,7 @@ INLINE __m256i classify_half(__m256i *text) {
     return is_symbol;
 }
 
-INLINE Mask classify(Window *text) {
+INLINE Mask classify(TextWindow *text) {
     __m256i low = classify_half(&text->low), high = classify_half(&text->high);
     return mask_of(low, high);
 }
@@ -95,7 +95,7 @@ INLINE __m256i chosen_in_half(__m256i values, HalfMask chosen) {
 }
 
 INLINE size_t sum_where(const uint8_t *at, Mask chosen) {
-    Window values = load(at);
+    TextWindow values = load(at);
     /* Two ASCII bytes fit in one. */
     __m256i pairs = _mm256_add_epi8(chosen_in_half(values.low, (HalfMask)chosen),
                                     chosen_in_half(values.high, (HalfMask)(chosen >> 32)));

@@ -1,7 +1,7 @@
 /* A bases field as the kernels see it: 64 bytes at a time, with masks instead of states.
  *
  * This and the files built on it are written once for all CPUs. The including file supplies
- * Window, Splat and:
+ * TextWindow, Splat and:
  *   load(at), splat(byte), plus(window, splat), clear_cells(cells)
  *   equal(window, splat), below(window, splat), differing(window, window); `below` is signed
  *   half_equal and half_below, for the first 32 bytes
@@ -37,7 +37,7 @@ typedef struct {
 } Field;
 
 /* The bytes that lie outside `lowest` to `~`. Adding one wraps DEL round to the negative bytes. */
-INLINE Mask outside(Window text, int lowest) {
+INLINE Mask outside(TextWindow text, int lowest) {
     return below(plus(text, splat(1)), splat(lowest + 1));
 }
 
@@ -46,10 +46,10 @@ typedef struct {
     Mask starts;  /* `^` */
     Mask ends;    /* `$` */
     Mask symbols; /* all but those and the mapping qualities; indels and brackets are still in */
-} Marks;
+} EndMasks;
 
-INLINE Marks find_marks(Window text, Mask field) {
-    Marks marks;
+INLINE EndMasks find_marks(TextWindow text, Mask field) {
+    EndMasks marks;
     Mask carets = equal(text, splat('^')) & field, rest;
     /* In `^^` the second is a mapping quality. A third would be left over as a bad symbol. */
     marks.starts = carets & ~(carets << 1);
@@ -80,11 +80,11 @@ INLINE Mask passing_bases(const Job *job, Shape shape, Field field) {
 typedef struct {
     Splat forward, reverse;
     size_t allele;
-} Usual;
+} UsualSymbols;
 
 /* Without a reference every call is a letter, and most are the same as the first. */
-INLINE Usual usual_symbols(Field field) {
-    Usual usual;
+INLINE UsualSymbols usual_symbols(Field field) {
+    UsualSymbols usual;
     usual.forward = splat('.'), usual.reverse = splat(','), usual.allele = field.reference_allele;
     if (field.reference_allele == N) {
         uint8_t first = field.at[field.at[0] == '^' ? 2 : 0];

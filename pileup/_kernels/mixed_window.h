@@ -2,7 +2,7 @@
 #ifndef PILEUP_MIXED_WINDOW_H
 #define PILEUP_MIXED_WINDOW_H
 
-#include "roles.h"
+#include "call_masks.h"
 #include "sums.h"
 
 INLINE void add_by_strand(int32_t *counts, size_t stride, Mask calls, Mask reverse) {
@@ -49,12 +49,12 @@ APART int count_singly(Job *job, Field *field, const uint8_t *last) {
 /* Count at least one call at `field->at` and step over it, or give 0 to decline the line. It
  * `guesses` what kind the next windows are, if the caller cares. */
 INLINE int count_mixed_window(Job *job, Shape shape, Field *field, int guesses) {
-    const Window text = load(field->at);
+    const TextWindow text = load(field->at);
     const uint8_t *start = field->at;
-    const Roles roles = find_roles(text, (size_t)(field->stop - start), job->has_indel_bases);
-    const Codes codes = roles.codes;
-    const Mask symbols = roles.symbols, signs = roles.signs, pluses = roles.pluses;
-    const Mask bytes = roles.bytes;
+    const CallMasks masks = find_calls(text, (size_t)(field->stop - start), job->has_indel_bases);
+    const Codes codes = masks.codes;
+    const Mask symbols = masks.symbols, signs = masks.signs, pluses = masks.pluses;
+    const Mask bytes = masks.bytes;
     int32_t *cells = job->alleles + CELLS * field->index;
     Mask counted, carriers;
     int allele;
@@ -88,7 +88,7 @@ INLINE int count_mixed_window(Job *job, Shape shape, Field *field, int guesses) 
 
     if (guesses) {
         const Mask usual = field->reference_allele == N ? letters_of(codes) : having(codes, MATCH);
-        job->mixed_windows = (signs | roles.opens | (count_bits(symbols & ~usual) > 2)) != 0
+        job->mixed_windows = (signs | masks.opens | (count_bits(symbols & ~usual) > 2)) != 0
                                  ? MIXED_WINDOWS_EXPECTED
                                  : job->mixed_windows - (job->mixed_windows > 0);
         if (signs && field->index != job->last_indel) {
@@ -96,11 +96,11 @@ INLINE int count_mixed_window(Job *job, Shape shape, Field *field, int guesses) 
             job->last_indel = field->index;
         }
     }
-    field->at += roles.size;
+    field->at += masks.size;
     field->quality += count_bits(symbols);
-    if (RARELY(needs_state_machine(roles))) {
+    if (RARELY(needs_state_machine(masks))) {
         Field rest = *field; /* so that the field itself can stay in registers */
-        const size_t last = roles.first_unknown < WINDOW ? roles.first_unknown : 0;
+        const size_t last = masks.first_unknown < WINDOW ? masks.first_unknown : 0;
         if (!count_singly(job, &rest, start + last)) return 0;
         field->at = rest.at, field->quality = rest.quality;
     }

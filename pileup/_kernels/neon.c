@@ -7,11 +7,11 @@
 #include "bits.h"
 #include "symbols.h"
 
-typedef uint8x16x4_t Window;
+typedef uint8x16x4_t TextWindow;
 typedef uint8x16_t Splat;
 
 /* Shift-and-insert gathers the four results for neighbouring bytes into one nibble. */
-INLINE Mask mask_of(Window results) {
+INLINE Mask mask_of(TextWindow results) {
     uint8x16_t low = vsriq_n_u8(results.val[1], results.val[0], 1);
     uint8x16_t high = vsriq_n_u8(results.val[3], results.val[2], 1);
     uint8x16_t nibbles = vsriq_n_u8(high, low, 2);
@@ -19,30 +19,30 @@ INLINE Mask mask_of(Window results) {
     return vget_lane_u64(vreinterpret_u64_u8(vshrn_n_u16(vreinterpretq_u16_u8(doubled), 4)), 0);
 }
 
-INLINE Window load(const uint8_t *at) { return vld4q_u8(at); }
+INLINE TextWindow load(const uint8_t *at) { return vld4q_u8(at); }
 INLINE Splat splat(int byte) { return vdupq_n_u8((uint8_t)byte); }
 
-INLINE Mask equal(Window text, Splat byte) {
+INLINE Mask equal(TextWindow text, Splat byte) {
     for (int i = 0; i < 4; i++) text.val[i] = vceqq_u8(text.val[i], byte);
     return mask_of(text);
 }
 
-INLINE Mask below(Window text, Splat byte) {
+INLINE Mask below(TextWindow text, Splat byte) {
     for (int i = 0; i < 4; i++) {
         text.val[i] = vcltq_s8(vreinterpretq_s8_u8(text.val[i]), vreinterpretq_s8_u8(byte));
     }
     return mask_of(text);
 }
 
-INLINE HalfMask half_equal(Window text, Splat byte) { return (HalfMask)equal(text, byte); }
-INLINE HalfMask half_below(Window text, Splat byte) { return (HalfMask)below(text, byte); }
+INLINE HalfMask half_equal(TextWindow text, Splat byte) { return (HalfMask)equal(text, byte); }
+INLINE HalfMask half_below(TextWindow text, Splat byte) { return (HalfMask)below(text, byte); }
 
-INLINE Mask differing(Window a, Window b) {
+INLINE Mask differing(TextWindow a, TextWindow b) {
     for (int i = 0; i < 4; i++) a.val[i] = vceqq_u8(a.val[i], b.val[i]);
     return ~mask_of(a);
 }
 
-INLINE Window plus(Window text, Splat byte) {
+INLINE TextWindow plus(TextWindow text, Splat byte) {
     for (int i = 0; i < 4; i++) text.val[i] = vaddq_u8(text.val[i], byte);
     return text;
 }
@@ -51,12 +51,12 @@ INLINE void clear_cells(int32_t *cells) {
     for (int i = 0; i < CELLS; i++) cells[i] = 0;
 }
 
-INLINE Mask bit_plane(Window text, int bit) {
+INLINE Mask bit_plane(TextWindow text, int bit) {
     for (int i = 0; i < 4; i++) text.val[i] = vtstq_u8(text.val[i], splat(1 << bit));
     return mask_of(text);
 }
 
-INLINE Mask among(Window text, const uint8_t table[16]) {
+INLINE Mask among(TextWindow text, const uint8_t table[16]) {
     for (int i = 0; i < 4; i++) {
         uint8x16_t entries = vqtbl1q_u8(vld1q_u8(table), vandq_u8(text.val[i], splat(15)));
         text.val[i] = vceqq_u8(entries, text.val[i]);
@@ -64,8 +64,8 @@ INLINE Mask among(Window text, const uint8_t table[16]) {
     return mask_of(text);
 }
 
-INLINE Mask classify(Window *text) {
-    Window is_symbol;
+INLINE Mask classify(TextWindow *text) {
+    TextWindow is_symbol;
     for (int i = 0; i < 4; i++) {
         uint8x16_t bytes = text->val[i];
         uint8x16_t offsets = vqtbl1q_u8(vld1q_u8(SLOT_OFFSETS), vshrq_n_u8(bytes, 4));

@@ -49,7 +49,7 @@ INLINE const uint8_t *read_position(Job *job, const uint8_t *line, Prefix *prefi
 
 /* What a loop over short lines keeps in registers. */
 typedef struct {
-    Window text;
+    TextWindow text;
     HalfMask shared;
     size_t size;
     int64_t hundreds;

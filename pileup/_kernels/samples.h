@@ -82,7 +82,7 @@ APART int filter_mixed(Job *job, Field *field) {
 /* A field of any length. Tell whether it holds as many calls as it should. */
 INLINE int count_windows(Job *job, Shape shape, Field field, int starts_mixed) {
     const uint8_t *qualities_stop = field.stop + 1 + field.depth;
-    const Usual usual = usual_symbols(field);
+    const UsualSymbols usual = usual_symbols(field);
     do {
         if (field.depth > SHALLOWEST_DEEP && !starts_mixed && !wants_sums(job, shape)) {
             count_bare_windows(job, shape, &field, usual);
@@ -164,7 +164,7 @@ INLINE const uint8_t *read_depth(const uint8_t *at, size_t *depth) {
 INLINE const uint8_t *count_sample(Job *job, Shape shape, const uint8_t *at,
                                    size_t reference_allele, size_t index) {
     Field field;
-    Window text;
+    TextWindow text;
     size_t size;
 
     field.index = index, field.reference_allele = reference_allele;

@@ -32,11 +32,11 @@ INLINE Constants constants_for(const Job *job, int filters, int is_half) {
     return consts;
 }
 
-INLINE Mask same(const Constants *consts, Window text, Splat byte) {
+INLINE Mask same(const Constants *consts, TextWindow text, Splat byte) {
     return consts->is_half ? half_equal(text, byte) : equal(text, byte);
 }
 
-INLINE Mask under(const Constants *consts, Window text, Splat byte) {
+INLINE Mask under(const Constants *consts, TextWindow text, Splat byte) {
     return consts->is_half ? half_below(text, byte) : below(text, byte);
 }
 
@@ -44,7 +44,7 @@ INLINE Mask under(const Constants *consts, Window text, Splat byte) {
  * on, at the bases or the tab before them, and need not wait for the depth to be read. */
 INLINE const uint8_t *count_short_sample(const Constants *consts, const uint8_t *at, size_t allele,
                                          int32_t *depth_cell, int32_t *cells) {
-    const Window text = load(at + 2);
+    const TextWindow text = load(at + 2);
     const Mask stops = under(consts, plus(text, consts->one), consts->lowest_printable) & ~(Mask)1;
     const size_t size = first_bit(stops), has_two_digits = at[1] != '\t';
     const size_t first = at[0] - (size_t)'0', second = (at[1] - (size_t)'0') & (0 - has_two_digits);
@@ -53,7 +53,7 @@ INLINE const uint8_t *count_short_sample(const Constants *consts, const uint8_t 
     if (RARELY(at[1 + has_two_digits] != '\t' || at[2 + size] != '\t')) return NULL;
 
     const Mask field = low_bits(size) ^ has_two_digits;
-    const Window qualities = load(at + 3 + size);
+    const TextWindow qualities = load(at + 3 + size);
     const Mask carets = same(consts, text, consts->start) & field;
     const Mask starts = carets & ~(carets << 1), rest = field & ~(3 * starts);
     const Mask ends = same(consts, text, consts->end) & rest, symbols = rest ^ ends;
@@ -88,7 +88,7 @@ INLINE const uint8_t *count_short_sample(const Constants *consts, const uint8_t 
 INLINE const uint8_t *count_shallow_sample(const Constants *consts, const uint8_t *at,
                                            size_t allele, int32_t *depth_cell, int32_t *cells) {
     const size_t depth = at[0] - (size_t)'0', width = depth + (depth == 0);
-    const Window text = load(at + 2);
+    const TextWindow text = load(at + 2);
     const HalfMask forward = half_equal(text, consts->forward);
     const HalfMask reverse = half_equal(text, consts->reverse);
     HalfMask calls, faults, stars, placeholders;

@@ -15,13 +15,13 @@ INLINE size_t first_cell(const uint8_t *table, const uint8_t *at, Mask symbols) 
 
 /* In a deep line the reads that end come first, and those that start come last. Count the windows
  * between them, for as long as they hold only symbols, of which at most two are unusual. */
-INLINE void count_bare_windows(const Job *job, Shape shape, Field *field, Usual usual) {
+INLINE void count_bare_windows(const Job *job, Shape shape, Field *field, UsualSymbols usual) {
     const uint8_t *table = shape.reads_qualities && job->keeps_indels ? CELL_OF_BASE : CELL_OF;
     const uint8_t *last_quality = field->stop + field->depth;
     int32_t *cells = job->alleles + CELLS * field->index;
     size_t forwards = 0, reverses = 0;
     while (field->stop - field->at > WINDOW && last_quality - field->quality >= WINDOW) {
-        const Window text = load(field->at);
+        const TextWindow text = load(field->at);
         const Mask forward = equal(text, usual.forward), reverse = equal(text, usual.reverse);
         const Mask first = ~(forward | reverse), second = first & (first - 1);
         const Mask counted = shape.reads_qualities ? passing_bases(job, shape, *field) : ALL;
@@ -43,8 +43,8 @@ INLINE void count_bare_windows(const Job *job, Shape shape, Field *field, Usual 
 typedef enum { ANY_FIELD, SHORT_FIELD, WITH_SKIPS } Expectation;
 
 /* Count the calls of the window at `field->at` and step over them, or change nothing and give 0. */
-INLINE int count_simple_window(Job *job, Shape shape, Field *field, Window text, Usual usual,
-                               Expectation expected) {
+INLINE int count_simple_window(Job *job, Shape shape, Field *field, TextWindow text,
+                               UsualSymbols usual, Expectation expected) {
     const int is_short = expected == SHORT_FIELD;
     const Mask forward_skips = expected == WITH_SKIPS ? equal(text, splat('>')) : 0;
     const Mask reverse_skips = expected == WITH_SKIPS ? equal(text, splat('<')) : 0;
@@ -53,7 +53,7 @@ INLINE int count_simple_window(Job *job, Shape shape, Field *field, Window text,
     size_t size = (size_t)(field->stop - field->at);
     const int goes_on = !is_short && size >= WINDOW;
     Mask bytes = goes_on ? ALL : low_bits(size), counted;
-    Marks marks = find_marks(text, bytes);
+    EndMasks marks = find_marks(text, bytes);
     Mask forward = equal(text, usual.forward), reverse = equal(text, usual.reverse);
     Mask first = marks.symbols & ~(forward | reverse | forward_skips | reverse_skips);
     Mask second = first & (first - 1);

@@ -22,7 +22,7 @@ INLINE void sum_cell(const Job *job, Field field, size_t cell, Mask calls) {
 }
 
 /* Sum the calls that are one of two symbols, and give the others. */
-INLINE Mask sum_pair(const Job *job, Field field, Window text, Usual pair, Mask symbols,
+INLINE Mask sum_pair(const Job *job, Field field, TextWindow text, UsualSymbols pair, Mask symbols,
                      Mask counted) {
     Mask forward = equal(text, pair.forward) & counted,
          reverse = equal(text, pair.reverse) & counted;
@@ -32,11 +32,11 @@ INLINE Mask sum_pair(const Job *job, Field field, Window text, Usual pair, Mask 
 }
 
 /* `counted` are those of the valid `symbols` that pass the filters. */
-INLINE void sum_window(const Job *job, Field field, Window text, Usual usual, Mask symbols,
-                       Mask counted) {
+INLINE void sum_window(const Job *job, Field field, TextWindow text, UsualSymbols usual,
+                       Mask symbols, Mask counted) {
     Mask others = sum_pair(job, field, text, usual, symbols, counted);
     if (count_bits(others) > MOST_VISITED) {
-        Usual skips;
+        UsualSymbols skips;
         skips.forward = splat('>'), skips.reverse = splat('<'), skips.allele = SKIP;
         others = sum_pair(job, field, text, skips, symbols, others);
     }

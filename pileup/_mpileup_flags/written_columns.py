@@ -23,7 +23,7 @@ _ORDER = ("base2", "qual2", "mq", "cycle", "bp", *_READ_FIELDS, "bp5")
 _ORDER_IN_1_10 = ("bp", "QNAME", "FLAG", "RNAME", "POS", "mq", "RNEXT", "PNEXT")
 
 
-class Flags(NamedTuple):
+class ParsedFlags(NamedTuple):
     """What `mpileup_flags` tells.
 
     Attributes:
@@ -36,13 +36,13 @@ class Flags(NamedTuple):
     quirks: Quirks = Quirks()
 
 
-def parse_flags(flags: str | Sequence[str] | None) -> Flags:
+def parse_flags(flags: str | Sequence[str] | None) -> ParsedFlags:
     """Read samtools' options, alone or in the command line or pipeline that held them."""
     return _flags_of(parse_command(flags))
 
 
 @lru_cache(maxsize=16)
-def _flags_of(command: Command) -> Flags:
+def _flags_of(command: Command) -> ParsedFlags:
     columns: set[str] = set()
     tags: list[str] = []
     for option, value in command.options:
@@ -59,7 +59,7 @@ def _flags_of(command: Command) -> Flags:
         tag_separator=_first_byte(command.value("--output-sep"), b","),
         missing_tag=_first_byte(command.value("--output-empty"), b"*"),
     )
-    return Flags(_column_orders(columns, _distinct_names(tags)), quirks)
+    return ParsedFlags(_column_orders(columns, _distinct_names(tags)), quirks)
 
 
 def _first_byte(value: str | None, default: bytes) -> bytes:

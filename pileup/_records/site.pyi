@@ -10,7 +10,7 @@ from pileup._records.genotype_calls import Consensus, IndelCall
 from pileup._scan.call_annotations import Modification
 from pileup._scan.input import Source
 from pileup._scan.line_numbers import Origin
-from pileup._scan.reading import Scanned
+from pileup._scan.reading import ScannedBlock
 
 @final
 class SiteParser:
@@ -88,7 +88,7 @@ def restore_call(
 
 @final
 class BlockSites:
-    def __new__(cls, decoder: SiteDecoder, scanned: Scanned) -> BlockSites: ...
+    def __new__(cls, decoder: SiteDecoder, scanned: ScannedBlock) -> BlockSites: ...
     @property
     def indel_lines(self) -> list[tuple[int, bytes]]: ...
     def __len__(self) -> int: ...

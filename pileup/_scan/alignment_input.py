@@ -28,10 +28,10 @@ from pileup._scan.shards import ShardedPass, cutter_for
 from pileup._select.partition import Partition
 from pileup._sources import blocks
 from pileup._sources.blocks import TextBlock, end_of_short_lines, line_too_long
-from pileup._sources.opening import Opened
+from pileup._sources.opening import OpenedSource
 
 if TYPE_CHECKING:
-    from pileup._alignments.cutting import ShardCutter
+    from pileup._alignments.shard_edges import ShardCutter
     from pileup._scan.shard_threads import Shard
 
 T = TypeVar("T")
@@ -70,7 +70,7 @@ class AlignmentInput(Input):
 
     def __init__(
         self,
-        opened: Iterable[Opened],
+        opened: Iterable[OpenedSource],
         count: int,
         piece: Partition | None,
         options: Options,

@@ -1,7 +1,7 @@
 # One pass over the counts of a block, for each analysis. All share `depth_of`.
 
 
-def depths(Sites sites not None, bint gaps=True, bint skips=False):
+def depths(SiteBlock sites not None, bint gaps=True, bint skips=False):
     """Return the depth of each site and sample."""
     cdef int32_t[:, ::1] found = np.empty((sites.count, sites.sample_count), np.int32)
     cdef Py_ssize_t site, sample
@@ -25,7 +25,7 @@ cdef inline bint is_enough(
 
 
 def variant_candidates(
-    Sites sites not None, int64_t min_depth, int64_t min_reads, double min_frequency
+    SiteBlock sites not None, int64_t min_depth, int64_t min_reads, double min_frequency
 ):
     """Return which sites have an SNV that passes in some sample, and which may have an indel.
 
@@ -59,7 +59,7 @@ def variant_candidates(
     return bases.base, indels.base.view(bool)
 
 
-def non_reference_calls(Sites sites not None):
+def non_reference_calls(SiteBlock sites not None):
     """Return how many calls of each site and sample are neither the reference base nor skips."""
     cdef int32_t[:, ::1] found = np.empty((sites.count, sites.sample_count), np.int32)
     cdef Py_ssize_t site, sample
@@ -74,7 +74,7 @@ def non_reference_calls(Sites sites not None):
     return found.base
 
 
-def matches_with_indels(Sites sites not None):
+def matches_with_indels(SiteBlock sites not None):
     """Return how many calls of each site and sample are the reference base and carry an indel."""
     cdef int32_t[:, ::1] found = np.zeros((sites.count, sites.sample_count), np.int32)
     cdef Walk walk

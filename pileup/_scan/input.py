@@ -25,7 +25,7 @@ from pileup._sources import bgzf, compression
 from pileup._sources.alignment_formats import find_index, format_of
 from pileup._sources.opening import (
     INDEX_SEPARATOR,
-    Opened,
+    OpenedSource,
     files_in,
     is_regular_file,
     open_source,
@@ -72,7 +72,7 @@ def open_input(source: Source, options: Options) -> Input:
     return found
 
 
-def _open_file(file: object, size: int | None, stack: ExitStack) -> Opened:
+def _open_file(file: object, size: int | None, stack: ExitStack) -> OpenedSource:
     opened = open_source(file, stack)
     if size not in (None, opened.file.size if opened.file else 0):
         raise PileupError("the file has changed since it was cut into parts", opened.name)
@@ -149,7 +149,7 @@ def _measure(path: object, is_cut: bool) -> tuple[str, int, str | None]:
     return INDEX_SEPARATOR.join(paths), opened.file.size if opened.file else 0, format
 
 
-def _refuse_if_uncuttable(opened: Opened) -> None:
+def _refuse_if_uncuttable(opened: OpenedSource) -> None:
     format, named_index = format_of(opened.stream), opened.file and opened.file.named_index
     if format and not (named_index or find_index(opened.name, format)):
         raise no_index(opened.name)

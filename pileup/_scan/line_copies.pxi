@@ -11,7 +11,7 @@ cdef inline int add_column(Buffer text, Span column) except -1 nogil:
 
 
 cdef int add_samples(
-    Buffer text, Sites sites, Py_ssize_t site, const int64_t[::1] samples
+    Buffer text, SiteBlock sites, Py_ssize_t site, const int64_t[::1] samples
 ) except -1 nogil:
     cdef Walk walk
     cdef const SampleFields* fields
@@ -31,7 +31,7 @@ cdef int add_samples(
 
 
 def copy_lines(
-    Sites sites not None, const int64_t[::1] rows not None, const int64_t[::1] samples=None
+    SiteBlock sites not None, const int64_t[::1] rows not None, const int64_t[::1] samples=None
 ):
     """Return the lines of some sites as they are or, given `samples`, with only their columns."""
     cdef Buffer text = Buffer()

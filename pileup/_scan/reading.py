@@ -41,7 +41,7 @@ _HIGHEST_CAPPED_QUALITY = 93
 _COVERED_BYTES = 2**16
 
 
-class Scanned(NamedTuple):
+class ScannedBlock(NamedTuple):
     """A block whose lines have all been checked. `block` is valid only during the conversion.
 
     If the options need no lines, the counts may come from the reads, with an empty `block`.
@@ -201,14 +201,14 @@ class Reading:
         """Call this before `map` if the results are hardly larger than their text."""
         self._input.buffers.use_large_chunks()
 
-    def no_sites(self, indels: bool = False) -> Scanned:
+    def no_sites(self, indels: bool = False) -> ScannedBlock:
         """Give an empty block of this file's shape."""
         block = TextBlock(bytearray(b"\n" * (2 * PADDING + 1)), PADDING, PADDING + 1)
         scan = self._scanner(indels).scan(block.buffer, block.start, block.stop)
         counts = counts_from(scan.columns, (), self.layout.samples, scan.indels)
-        return Scanned(counts, block, scan.columns["line_starts"], [])
+        return ScannedBlock(counts, block, scan.columns["line_starts"], [])
 
-    def map(self, convert: Callable[[Scanned], T], indels: bool = False) -> Generator[T]:
+    def map(self, convert: Callable[[ScannedBlock], T], indels: bool = False) -> Generator[T]:
         """Convert each block that has a site or an indel line, in the worker threads, in order.
 
         The sites before a bad line are converted before its error is raised, so what comes out
@@ -220,7 +220,7 @@ class Reading:
 
         return self.map_windows(partial(WindowCounter, self, convert, indels))
 
-    def _map_lines(self, convert: Callable[[Scanned], T], indels: bool) -> Generator[T]:
+    def _map_lines(self, convert: Callable[[ScannedBlock], T], indels: bool) -> Generator[T]:
         lines = 0
         has_warned_of_logs = False
         outcomes = self._input.map(
@@ -367,7 +367,7 @@ class Reading:
         scanner: Scanner,
         filler: ReferenceFiller | None,
         skip_remover: SkipRemover | None,
-        convert: Callable[[Scanned], T],
+        convert: Callable[[ScannedBlock], T],
         block: TextBlock,
     ) -> _ScanOutcome[T]:
         mismatch = None
@@ -387,7 +387,9 @@ class Reading:
             counts._origin = origin
             try:
                 results.append(
-                    convert(Scanned(counts, block, scan.columns["line_starts"], scan.indel_lines))
+                    convert(
+                        ScannedBlock(counts, block, scan.columns["line_starts"], scan.indel_lines)
+                    )
                 )
             except PileupError as raised:
                 error = raised

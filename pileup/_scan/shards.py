@@ -9,11 +9,11 @@ from itertools import count
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from pileup._alignments.alignments import Alignments
-from pileup._alignments.genome import Edges, Wanted
+from pileup._alignments.genome import Edges, WantedSites
 from pileup._scan.pool import Helpers
 
 if TYPE_CHECKING:
-    from pileup._alignments.cutting import ShardCutter
+    from pileup._alignments.shard_edges import ShardCutter
     from pileup._scan.shard_threads import Shard
 
 T = TypeVar("T")
@@ -45,7 +45,7 @@ def processes_suit(cutter: ShardCutter, threads: int, most_queries: int) -> bool
 
 
 def cutter_for(
-    alignments: Alignments, wanted: Wanted, margin: int, threads: int, may_fork: bool
+    alignments: Alignments, wanted: WantedSites, margin: int, threads: int, may_fork: bool
 ) -> ShardCutter | None:
     """Give what cuts some sites into shards, or None if one pass in order is as quick."""
     # In order, a single samtools would decode all of a CRAM file.

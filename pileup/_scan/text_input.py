@@ -17,7 +17,7 @@ from pileup._select.partition import Partition, bounds_of
 from pileup._sources import bgzf
 from pileup._sources.blocks import Buffers, Chunk, Chunks, LineJoiner, TextBlock
 from pileup._sources.decoding import DecodedText, refuse_if_damaged
-from pileup._sources.opening import Opened, open_source
+from pileup._sources.opening import OpenedSource, open_source
 
 if TYPE_CHECKING:
     from pileup._layout import Layout
@@ -37,7 +37,7 @@ class TextInput(Input):
     """An open pileup."""
 
     def __init__(
-        self, opened: Opened, piece: Partition | None, options: Options, stack: ExitStack
+        self, opened: OpenedSource, piece: Partition | None, options: Options, stack: ExitStack
     ) -> None:
         name, self._stream, self._file = opened
         for option, flag in options.of_alignments()[:1]:

@@ -55,7 +55,7 @@ cdef struct Walk:
 
 
 @cython.final
-cdef class Sites:
+cdef class SiteBlock:
     cdef object counts
     cdef Py_ssize_t count, sample_count
     cdef const uint8_t* ref
@@ -88,7 +88,7 @@ cdef class Sites:
 
 
 cdef inline const int32_t* forward_counts(
-    Sites sites, Py_ssize_t site, Py_ssize_t sample
+    SiteBlock sites, Py_ssize_t site, Py_ssize_t sample
 ) noexcept nogil:
     """A count per allele, filtered. Those of the reverse strand follow."""
     return sites.alleles + (site * sites.sample_count + sample) * 2 * ALLELE_COUNT
@@ -139,12 +139,16 @@ cdef inline int32_t depth_of(const int32_t* cell) noexcept nogil:
     return base_calls(cell) + base_calls(cell + ALLELE_COUNT) + both_strands(cell, ALLELE_GAP)
 
 
-cdef inline int32_t insertions_of(Sites sites, Py_ssize_t site, Py_ssize_t sample) noexcept nogil:
+cdef inline int32_t insertions_of(
+    SiteBlock sites, Py_ssize_t site, Py_ssize_t sample
+) noexcept nogil:
     cdef const int32_t* strands = sites._insertions + 2 * (site * sites.sample_count + sample)
     return strands[0] + strands[1]
 
 
-cdef inline int32_t deletions_of(Sites sites, Py_ssize_t site, Py_ssize_t sample) noexcept nogil:
+cdef inline int32_t deletions_of(
+    SiteBlock sites, Py_ssize_t site, Py_ssize_t sample
+) noexcept nogil:
     cdef const int32_t* strands = sites._deletions + 2 * (site * sites.sample_count + sample)
     return strands[0] + strands[1]
 

@@ -6,15 +6,15 @@ from numpy.typing import NDArray
 
 from pileup._layout import Layout
 from pileup._options import Options
-from pileup._scan.reading import Scanned
+from pileup._scan.reading import ScannedBlock
 from pileup._sources.reference import Reference
 
-def depths(sites: Sites, gaps: bool = True, skips: bool = False) -> NDArray[np.int32]: ...
+def depths(sites: SiteBlock, gaps: bool = True, skips: bool = False) -> NDArray[np.int32]: ...
 def variant_candidates(
-    sites: Sites, min_depth: int, min_reads: int, min_frequency: float
+    sites: SiteBlock, min_depth: int, min_reads: int, min_frequency: float
 ) -> tuple[NDArray[np.uint8], NDArray[np.bool_]]: ...
-def non_reference_calls(sites: Sites) -> NDArray[np.int32]: ...
-def matches_with_indels(sites: Sites) -> NDArray[np.int32]: ...
+def non_reference_calls(sites: SiteBlock) -> NDArray[np.int32]: ...
+def matches_with_indels(sites: SiteBlock) -> NDArray[np.int32]: ...
 
 QUALITY_BYTES: Final[tuple[str, ...]]
 NUMBER_LISTS: Final[tuple[str, ...]]
@@ -42,15 +42,15 @@ class SkipRemover:
     def remove(self, buffer: bytearray, start: int, stop: int) -> int: ...
 
 def copy_lines(
-    sites: Sites, rows: NDArray[np.int64], samples: NDArray[np.int64] | None = None
+    sites: SiteBlock, rows: NDArray[np.int64], samples: NDArray[np.int64] | None = None
 ) -> bytes: ...
 
 @final
-class Sites:
+class SiteBlock:
     def __new__(
         cls,
-        scanned: Scanned,
+        scanned: ScannedBlock,
         layout: Layout,
         options: Options,
         needs_mapping_qualities: bool = False,
-    ) -> Sites: ...
+    ) -> SiteBlock: ...

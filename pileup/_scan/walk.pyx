@@ -34,7 +34,7 @@ include "skips.pxi"
 
 
 @cython.final
-cdef class Sites:
+cdef class SiteBlock:
     """The sites of one block. Use it only during that block's conversion."""
 
     def __cinit__(self, scanned, layout, options, bint needs_mapping_qualities=False):

@@ -10,7 +10,7 @@ import numpy as np
 from pileup._alignments.engine import CallCounter, ReadWindow, Settings
 from pileup._scan.block_counts import counts_from
 from pileup._scan.line_numbers import Origin
-from pileup._scan.reading import Scanned
+from pileup._scan.reading import ScannedBlock
 from pileup._sources.blocks import TextBlock
 
 if TYPE_CHECKING:
@@ -25,7 +25,11 @@ class WindowCounter(Generic[T]):
     """A worker for `Reading.map_windows`, which converts the counts of each window."""
 
     def __init__(
-        self, reading: Reading, convert: Callable[[Scanned], T], indels: bool, settings: Settings
+        self,
+        reading: Reading,
+        convert: Callable[[ScannedBlock], T],
+        indels: bool,
+        settings: Settings,
     ) -> None:
         self._counter = CallCounter(settings, reading.options, indels)
         self._convert, self._number_tags = convert, reading.number_tags
@@ -46,5 +50,7 @@ class WindowCounter(Generic[T]):
         group_rows = None
         if groups is not None:
             group_rows = {name: columns[name] for name in columns.keys() - {"contig", "pos", "ref"}}
-        scanned = Scanned(counts, _NO_TEXT, np.zeros(len(counts), np.int64), [], group_rows, values)
+        scanned = ScannedBlock(
+            counts, _NO_TEXT, np.zeros(len(counts), np.int64), [], group_rows, values
+        )
         return self._convert(scanned), fault

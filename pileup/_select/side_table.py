@@ -19,7 +19,7 @@ from pileup._lines import split_fields
 from pileup._select.coordinates import read_coordinate
 from pileup._sources.blocks import Buffers, line_too_long
 from pileup._sources.decoding import DecodedText
-from pileup._sources.opening import Opened, open_source
+from pileup._sources.opening import OpenedSource, open_source
 
 CONTIG_HEADINGS = ("chrom", "chr", "chromosome", "contig", "seqnames", "seqname", "scaffold")
 POSITION_HEADINGS = ("pos", "position")
@@ -211,7 +211,7 @@ def open_lines(
         yield opened.name, chain.from_iterable(enumerate(lines, first) for first, lines in chunks)
 
 
-def _numbered_chunks(opened: Opened, kind: str) -> Iterator[tuple[int, list[bytes]]]:
+def _numbered_chunks(opened: OpenedSource, kind: str) -> Iterator[tuple[int, list[bytes]]]:
     """Give lists of lines, each with the number of its first."""
     number, buffers = 1, Buffers()
     try:

@@ -20,7 +20,7 @@ from pileup._sources.text_streams import text_stream_of
 INDEX_SEPARATOR = "##idx##"
 
 
-class Opened(NamedTuple):
+class OpenedSource(NamedTuple):
     """A source's name for messages, its bytes in order, and its file if that allows seeks."""
 
     name: str
@@ -28,20 +28,20 @@ class Opened(NamedTuple):
     file: RegularFile | None = None
 
 
-def open_source(source: Any, stack: ExitStack) -> Opened:
+def open_source(source: Any, stack: ExitStack) -> OpenedSource:
     """Open a source. `stack` closes what is opened here, and never a file of the caller's."""
     if isinstance(source, str) and source == "-":
         if sys.stdin is None:
             raise PileupError("standard input is closed", "<stdin>")
         # Its encoding is the locale's, which says nothing about the data.
         is_unread = type(sys.stdin) is io.TextIOWrapper and _is_unread(sys.stdin)
-        return Opened("<stdin>", _stream_of(sys.stdin.buffer if is_unread else sys.stdin))
+        return OpenedSource("<stdin>", _stream_of(sys.stdin.buffer if is_unread else sys.stdin))
     if isinstance(source, str | os.PathLike):
         return _open_path(os.fsdecode(source), stack)
     if not hasattr(source, "read"):
         return _open_producer(source, stack)
     name = getattr(source, "name", None)
-    return Opened(name if name and isinstance(name, str) else "<stream>", _stream_of(source))
+    return OpenedSource(name if name and isinstance(name, str) else "<stream>", _stream_of(source))
 
 
 def files_in(source: object) -> Sequence[Any]:
@@ -55,7 +55,7 @@ def files_in(source: object) -> Sequence[Any]:
     return source if is_path or isinstance(first, os.PathLike | io.IOBase) else [source]
 
 
-def _open_producer(source: Any, stack: ExitStack) -> Opened:
+def _open_producer(source: Any, stack: ExitStack) -> OpenedSource:
     from pileup._sources.producers import LineStream, ProcessStream, name_of_process
 
     if "subprocess" in sys.modules and isinstance(source, sys.modules["subprocess"].Popen):
@@ -63,7 +63,7 @@ def _open_producer(source: Any, stack: ExitStack) -> Opened:
             raise UsageError("start the process with stdout=subprocess.PIPE")
         stream = ProcessStream(source, _stream_of(source.stdout))
         stack.callback(stream.close)
-        return Opened(name_of_process(source), stream)
+        return OpenedSource(name_of_process(source), stream)
     is_text = isinstance(source, bytes | bytearray | memoryview)
     if is_text or isinstance(source, Set | Mapping) or not isinstance(source, Iterable):
         raise TypeError(
@@ -72,7 +72,7 @@ def _open_producer(source: Any, stack: ExitStack) -> Opened:
             + "; wrap text in io.BytesIO"
             * is_text
         )
-    return Opened("<lines>", LineStream(source))
+    return OpenedSource("<lines>", LineStream(source))
 
 
 def split_path(path: str | os.PathLike[str]) -> tuple[str, str | None]:
@@ -89,7 +89,7 @@ def is_regular_file(path: str | os.PathLike[str]) -> bool:
     return path != "-" and os.path.isfile(split_path(path)[0])
 
 
-def _open_path(path: str, stack: ExitStack) -> Opened:
+def _open_path(path: str, stack: ExitStack) -> OpenedSource:
     path, index = split_path(path)
     if index is not None:
         refuse_url(index)
@@ -112,8 +112,8 @@ def _open_path(path: str, stack: ExitStack) -> Opened:
     # Some file systems give every file a size of 0.
     if stat.S_ISREG(status.st_mode) and status.st_size:
         file = RegularFile(raw, status, path, index)
-        return Opened(path, FileStream(file), file)
-    return Opened(path, ObjectStream(raw))
+        return OpenedSource(path, FileStream(file), file)
+    return OpenedSource(path, ObjectStream(raw))
 
 
 def _stream_of(file: IO[Any]) -> ByteStream:

@@ -77,7 +77,7 @@ class _TextPipe(TextStream):
         return 0
 
 
-class _PacedText(TextStream):
+class _UnpolledTextStream(TextStream):
     """Where nothing tells how much has arrived, ask for more only while it comes quickly."""
 
     _ahead = 0
@@ -98,5 +98,5 @@ def text_stream_of(file: IO[str]) -> ByteStream:
         return TextStream(file)
     descriptor = descriptor_of(getattr(file, "buffer", None))
     if descriptor is None or sys.platform == "win32":
-        return _PacedText(file)
+        return _UnpolledTextStream(file)
     return _TextPipe(file, descriptor)

@@ -11,7 +11,7 @@ from pileup._options import Options
 from pileup._pickles import public
 from pileup._scan.input import Source, whole_of
 from pileup._scan.pool import ForkSafeLock
-from pileup._scan.reading import Reading, Scanned
+from pileup._scan.reading import Reading, ScannedBlock
 from pileup._tables.columns import Columns
 from pileup._tables.result import Result
 
@@ -23,7 +23,7 @@ Start: TypeAlias = Callable[[Reading], Started[B]]
 
 
 def block_by_block(
-    reading: Reading, convert: Callable[[Scanned], B], indels: bool = False
+    reading: Reading, convert: Callable[[ScannedBlock], B], indels: bool = False
 ) -> Started[B]:
     """Make a batch of each block, in any thread."""
     return lambda: convert(reading.no_sites(indels)), reading.map(convert, indels)

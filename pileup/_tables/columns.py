@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 
-class Coded(NamedTuple):
+class CodedText(NamedTuple):
     """Text with few distinct values: row ``i`` is ``names[codes[i]]``.
 
     Names may repeat or go unused. None is a null. Columns with the very same `names` object get
@@ -36,5 +36,5 @@ class Nullable(NamedTuple):
     valid: NDArray[np.bool_]
 
 
-Column: TypeAlias = "NDArray[Any] | Coded | Texts | Nullable"
+Column: TypeAlias = "NDArray[Any] | CodedText | Texts | Nullable"
 Columns: TypeAlias = Mapping[str, Column]

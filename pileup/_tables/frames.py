@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pileup._errors import encode
-from pileup._tables.columns import Coded, Column, Columns, Nullable, Texts
+from pileup._tables.columns import CodedText, Column, Columns, Nullable, Texts
 from pileup._tables.libraries import require
 
 if TYPE_CHECKING:
@@ -81,7 +81,7 @@ def arrow_stream(
 
 
 def _pandas_column(pd: Any, column: Column, categorical: bool) -> Any:
-    if isinstance(column, Coded):
+    if isinstance(column, CodedText):
         codes, names = column
         if not categorical:
             return pd.array(names, dtype="string").take(codes, allow_fill=True)
@@ -97,7 +97,7 @@ def _pandas_column(pd: Any, column: Column, categorical: bool) -> Any:
 
 
 def _polars_column(pl: Any, column: Column, categories: dict[int, Any]) -> Any:
-    if isinstance(column, Coded):
+    if isinstance(column, CodedText):
         codes, names = column
         # Before 1.32, polars compares only the categories that came from one series.
         if id(names) not in categories:
@@ -113,7 +113,7 @@ def _polars_column(pl: Any, column: Column, categories: dict[int, Any]) -> Any:
 
 
 def _arrow_column(pa: Any, column: Column) -> Any:
-    if isinstance(column, Coded):
+    if isinstance(column, CodedText):
         codes, names = column
         indexes = _arrow_numbers(pa, codes, codes >= 0 if codes.min(initial=0) < 0 else None)
         texts = [str(name).encode() for name in names]
@@ -156,10 +156,10 @@ def _arrow_texts(pa: Any, column: Texts) -> Any:
 
 
 def _tidy(columns: Columns) -> list[tuple[str, Column]]:
-    """Recode the `Coded` columns, those with the same names together."""
-    alike: dict[int, dict[str, Coded]] = {}
+    """Recode the `CodedText` columns, those with the same names together."""
+    alike: dict[int, dict[str, CodedText]] = {}
     for name, column in columns.items():
-        if isinstance(column, Coded):
+        if isinstance(column, CodedText):
             alike.setdefault(id(column.names), {})[name] = column
     recoded = dict(columns)
     for group in alike.values():
@@ -167,12 +167,12 @@ def _tidy(columns: Columns) -> list[tuple[str, Column]]:
     return list(recoded.items())
 
 
-def _distinct(columns: list[Coded]) -> list[Coded]:
+def _distinct(columns: list[CodedText]) -> list[CodedText]:
     """Recode columns so that each name is UTF-8, occurs once and is used. A null is -1."""
     old_names, rows = columns[0].names, len(columns[0].codes)
     if len(old_names) == 1 and old_names[0] is not None and rows:
         only = [_as_utf8(encode(old_names[0]))]
-        return [Coded(np.zeros(rows, np.int32), only) for _ in columns]
+        return [CodedText(np.zeros(rows, np.int32), only) for _ in columns]
     old_codes = [column.codes.astype(np.intp, copy=False) for column in columns]
     used = np.zeros(len(old_names), np.bool_)
     for codes in old_codes:
@@ -185,7 +185,7 @@ def _distinct(columns: list[Coded]) -> list[Coded]:
             -1 if name is None else numbers.setdefault(_as_utf8(encode(name)), len(numbers))
         )
     names = list(numbers)
-    return [Coded(new_codes.take(codes), names) for codes in old_codes]
+    return [CodedText(new_codes.take(codes), names) for codes in old_codes]
 
 
 def _decode_texts(column: Texts) -> tuple[NDArray[np.intp], list[str | None]]:

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 from pileup._errors import decode
 from pileup._notebook import SHOWN_ROWS, html_table
 from pileup._scan.site_columns import SiteColumns
-from pileup._tables.columns import Coded, Column, Columns, Nullable, Texts
+from pileup._tables.columns import CodedText, Column, Columns, Nullable, Texts
 from pileup._tables.libraries import pandas, polars, pyarrow
 from pileup._tables.selecting import chosen_sites
 
@@ -135,7 +135,7 @@ def first_values(column: Column) -> Sequence[object]:
     """Give the values that are shown, and one more if there is one."""
     top = slice(SHOWN_ROWS + 1)
     values: list[object]
-    if isinstance(column, Coded):
+    if isinstance(column, CodedText):
         return [column.names[code] for code in column.codes[top].tolist()]
     if isinstance(column, Texts):
         spans = pairwise(column.offsets[: SHOWN_ROWS + 2].tolist())
@@ -147,7 +147,7 @@ def first_values(column: Column) -> Sequence[object]:
     return values
 
 
-class Batch(SiteColumns, Result):
+class SiteBatch(SiteColumns, Result):
     """A result whose sites are lines of the pileup."""
 
     def __init_subclass__(cls) -> None:
@@ -166,9 +166,11 @@ class Batch(SiteColumns, Result):
             for column in (self.contig, self.pos, self.ref.view(np.uint8))
         )
         return {
-            "chrom": Coded(contig, self.contigs),
+            "chrom": CodedText(contig, self.contigs),
             "pos": pos,
-            "ref": Coded(ref, CHARACTERS),
-            "sample": Coded(np.tile(np.arange(samples, dtype=np.int32), len(self)), self.samples),
+            "ref": CodedText(ref, CHARACTERS),
+            "sample": CodedText(
+                np.tile(np.arange(samples, dtype=np.int32), len(self)), self.samples
+            ),
             "depth": self.depth.reshape(-1),
         }

@@ -8,7 +8,7 @@ from pileup._buffers.buffer cimport (
     NUMBER_ROOM, Buffer, Names, put_byte, put_bytes, put_number, put_two_digits,
 )
 
-from pileup._tables.columns import Coded, Nullable, Texts
+from pileup._tables.columns import CodedText, Nullable, Texts
 
 
 cdef enum Kind:
@@ -36,7 +36,7 @@ cdef const void* hold(list held, array, dtype, Py_ssize_t size) except? NULL:
 cdef int describe(Cells* cells, column, Py_ssize_t rows, list held) except -1:
     cdef Names names
     cells[0] = Cells(NUMBERS, NULL, NULL, NULL, NULL, NUMBER_ROOM)
-    if isinstance(column, Coded):
+    if isinstance(column, CodedText):
         names = Names(["." if name is None else name for name in column.names])
         held.append(names)
         cells.kind, cells.widest = NAMES, names.longest

@@ -23,7 +23,7 @@ from pileup._select.partition import Partition
 from pileup._sources.alignment_formats import format_of
 from pileup._sources.opening import is_regular_file, open_source, split_path
 from pileup._tables import frames
-from pileup._tables.columns import Coded
+from pileup._tables.columns import CodedText
 from pileup._tables.libraries import dask, pandas, require
 
 _Path: TypeAlias = str | os.PathLike[str]
@@ -99,7 +99,7 @@ class _PartitionReader:
     def frame(self, counts: Counts, files: Sequence[str]) -> pandas.DataFrame:
         columns = counts._columns(self.strands)
         if self.include_path:
-            columns["path"] = Coded(
+            columns["path"] = CodedText(
                 np.arange(counts.depth.size, dtype=np.int32) % len(files), files
             )
         # Categories would differ between partitions, which much of Dask cannot handle.

@@ -52,7 +52,7 @@ _ADVICE = {
 }
 
 
-class Promise(NamedTuple):
+class OutputFormat(NamedTuple):
     """A name's suffix under that of its compression, and what the two stand for, if anything."""
 
     suffix: str
@@ -60,12 +60,12 @@ class Promise(NamedTuple):
     compression: str | None
 
 
-def promise_of(path: str | None) -> Promise:
+def format_of_name(path: str | None) -> OutputFormat:
     """Read a name such as ``x.vcf.gz``."""
     stem, suffix = os.path.splitext((path or "").lower())
     if compression := COMPRESSIONS.get(suffix):
         suffix = os.path.splitext(stem)[1]
-    return Promise(suffix, _FORMATS.get(suffix), compression)
+    return OutputFormat(suffix, _FORMATS.get(suffix), compression)
 
 
 def describe_names(formats: Sequence[str]) -> str:
@@ -76,7 +76,7 @@ def describe_names(formats: Sequence[str]) -> str:
 
 def check_name(path: str, formats: Sequence[str]) -> None:
     """Refuse a name that promises anything but one of `formats`."""
-    suffix, promised, compression = promise_of(path)
+    suffix, promised, compression = format_of_name(path)
     if suffix in COMPRESSIONS:
         raise UsageError(f"cannot write {path}: the output is compressed only once")
     if promised is not None and promised not in formats:

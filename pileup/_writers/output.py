@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, BinaryIO, cast
 
 from pileup._scan import progress
 from pileup._writers.encoders import CSV, Encoder, Encoding, compressor
-from pileup._writers.file_names import promise_of
+from pileup._writers.file_names import format_of_name
 
 if TYPE_CHECKING:
     from _typeshed import ReadableBuffer
@@ -37,7 +37,7 @@ def open_output(path: str | os.PathLike[str] | None) -> Iterator[BinaryIO]:
         flush_standard_output()
         return
     path = os.fspath(path)
-    promise = promise_of(path)
+    promise = format_of_name(path)
     with ExitStack() as stack:
         temporary = stack.enter_context(_replacing(path))
         file = stack.enter_context(_writing(temporary or path, path))

@@ -15,16 +15,16 @@ from pileup._analysis.consensus.rule import ConsensusRule
 from pileup._analysis.events.calling import consensus_letters
 from pileup._analysis.genome.extent import Extent
 from pileup._analysis.genome.order import ContigSites, SortedReading
-from pileup._analysis.reads.follow import Follower
-from pileup._analysis.reads.functions import NAME_COLUMNS, Lines, follow_reads, follower_for
+from pileup._analysis.reads.follow import ReadRebuilder
+from pileup._analysis.reads.functions import NAME_COLUMNS, Lines, follow_reads, rebuilder_for
 from pileup._analysis.reads.result import Read
 from pileup._analysis.reads.unnamed_columns import name_column
 from pileup._errors import PileupError, UsageError, printable, warn
 from pileup._options import Options, ReadOptions, check_range
 from pileup._pickles import public
 from pileup._scan.input import Source
-from pileup._scan.reading import Reading, Scanned
-from pileup._scan.walk import Sites
+from pileup._scan.reading import Reading, ScannedBlock
+from pileup._scan.walk import SiteBlock
 from pileup._select.regions import LAST_POSITION
 
 _MOST_POSITIONS = 10_000
@@ -91,13 +91,15 @@ def view(
         warn(f"{printable(reading.name)}: there are no sites to show")
         return ""
     try:
-        follower = follower_for(reading, names)
-        packed = _pack(follow_reads(follower, window.contig_sites), window, _READ_SPACING, max_rows)
+        rebuilder = rebuilder_for(reading, names)
+        packed = _pack(
+            follow_reads(rebuilder, window.contig_sites), window, _READ_SPACING, max_rows
+        )
     except PileupError as error:
         warn(f"each site's calls are stacked, so a row is not a read: {error}")
-        follower = Follower(reading.layout, reading.options, "none", most_calls=max_rows)
-        packed = _pack(follow_reads(follower, window.contig_sites), window, 0, max_rows)
-        for name, left_out in zip(reading.layout.samples, follower.left_out, strict=True):
+        rebuilder = ReadRebuilder(reading.layout, reading.options, "none", most_calls=max_rows)
+        packed = _pack(follow_reads(rebuilder, window.contig_sites), window, 0, max_rows)
+        for name, left_out in zip(reading.layout.samples, rebuilder.left_out, strict=True):
             packed.setdefault(name, _ReadRows()).left_out = left_out
     samples = {name: packed.get(name, _ReadRows()) for name in reading.layout.samples}
     return "\n".join(_panels(window, samples, width, color))
@@ -108,8 +110,8 @@ def _read_window(reading: Reading, width: int) -> _ShownRegion | None:
     if not (options.region is None or isinstance(options.region, str) or len(options.region) == 1):
         raise UsageError("only one region can be shown at a time")
 
-    def convert(scanned: Scanned) -> tuple[Lines, NDArray[np.uint8]]:
-        sites = Sites(scanned, reading.layout, options)
+    def convert(scanned: ScannedBlock) -> tuple[Lines, NDArray[np.uint8]]:
+        sites = SiteBlock(scanned, reading.layout, options)
         letters, _ = consensus_letters(sites, ConsensusRule(min_depth=1), drops_gaps=True)
         return Lines.of(scanned), letters
 

@@ -5,18 +5,18 @@ from __future__ import annotations
 from collections.abc import Callable, Generator, Iterable
 from typing import Any
 
-from pileup._scan.reading import Reading, Scanned
+from pileup._scan.reading import Reading, ScannedBlock
 from pileup._tables.columns import Columns
 from pileup._tables.tsv import format_columns
-from pileup._writers.file_names import promise_of
+from pileup._writers.file_names import format_of_name
 from pileup._writers.output import open_output
 
 
 def write_table(
     reading: Reading,
     path: str | None,
-    columns: Callable[[Scanned], Columns],
-    text: Callable[[Scanned], bytes | memoryview],
+    columns: Callable[[ScannedBlock], Columns],
+    text: Callable[[ScannedBlock], bytes | memoryview],
     *,
     header: bool = True,
     indels: bool = False,
@@ -33,7 +33,7 @@ def write_table(
         indels: Whether the blocks need indels by sequence.
         in_processes: Whether `text` leaves no trace, so that other processes may call it.
     """
-    if in_processes and promise_of(path).format != "Parquet":
+    if in_processes and format_of_name(path).format != "Parquet":
         reading.allow_processes()
     schema = columns(reading.no_sites(indels))
     _write(
@@ -69,7 +69,7 @@ def _write(
     threads: int,
 ) -> None:
     with open_output(path) as output:
-        if path is not None and promise_of(path).format == "Parquet":
+        if path is not None and format_of_name(path).format == "Parquet":
             from pileup._tables.frames import to_record_batch
             from pileup._tables.parquet import write_parquet
 

@@ -22,7 +22,7 @@ from pileup._analysis.variants.result import (
 from pileup._buffers.spool import Spool
 from pileup._errors import encode
 from pileup._options import Options
-from pileup._scan.reading import Reading, Scanned
+from pileup._scan.reading import Reading, ScannedBlock
 from pileup._writers.headers import contig_name, contig_names, format_header
 from pileup._writers.rows import format_depths, format_records
 
@@ -81,7 +81,7 @@ def write_vcf(
 
 
 def _contigs_of(path: str, options: Options) -> Iterator[str]:
-    def names(scanned: Scanned) -> list[str]:
+    def names(scanned: ScannedBlock) -> list[str]:
         calls = [line.call for line in indel_lines_of(scanned)]
         return [*scanned.counts.contigs, *(call.chrom for call in calls if call.kind)]
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import pileup
-from pileup._alignments.alignment_file import AlignmentFile
+from pileup._alignments.alignment_file import ReadFile
 from pileup._alignments.index import AlignmentIndex
 from pileup._sources import bgzf
 from pileup._sources.blocks import Buffers
@@ -60,7 +60,7 @@ def test_the_chunks_and_counts_of_an_index(tmp_path):
     unplaced = "u|4|*|0|0|*|*|0|0|A|I\n"
     bam = write_bam(tmp_path / "a.bam", HEADER + "@SQ|SN:d|LN:9\n" + reads(positions) + unplaced)
     with ExitStack() as stack:
-        file = AlignmentFile(open_source(bam, stack), None)
+        file = ReadFile(open_source(bam, stack), None)
         file.read_header(Buffers(), stack)
         index = AlignmentIndex(f"{bam}.bai", file, np.ones(2, bool), keeps_chunks=True)
         assert (index.counts[0].tolist(), index.unplaced) == ([3000, 0], 1)

@@ -16,7 +16,7 @@ import numpy as np
 import pytest
 
 import pileup
-from pileup._alignments import cutting
+from pileup._alignments import shard_edges
 from pileup._alignments.alignments import Alignments
 from pileup._scan import shard_processes, shard_threads, shards
 from pileup._scan.pool import Helpers
@@ -62,18 +62,18 @@ COMMANDS = [
 @pytest.fixture
 def cuts(monkeypatch):
     """Have even small files cut at every entry of their index. Give the cuts that were made."""
-    monkeypatch.setattr(cutting, "SMALLEST_SHARD_BYTES", 1)
-    monkeypatch.setattr(cutting, "LARGEST_SHARD_BYTES", 1)
-    monkeypatch.setattr(cutting, "SHORTEST_SHARDED_RANGE", 1)
-    monkeypatch.setattr(cutting, "FEWEST_SLICES", 0)
+    monkeypatch.setattr(shard_edges, "SMALLEST_SHARD_BYTES", 1)
+    monkeypatch.setattr(shard_edges, "LARGEST_SHARD_BYTES", 1)
+    monkeypatch.setattr(shard_edges, "SHORTEST_SHARDED_RANGE", 1)
+    monkeypatch.setattr(shard_edges, "FEWEST_SLICES", 0)
     monkeypatch.setattr(shards, "MOST_THREADS_IN_ORDER", 1)
-    made, cut = [], cutting.ShardCutter.cut
+    made, cut = [], shard_edges.ShardCutter.cut
 
     def noting_cut(*given):
         made.append((found := cut(*given))[0])
         return found
 
-    monkeypatch.setattr(cutting.ShardCutter, "cut", noting_cut)
+    monkeypatch.setattr(shard_edges.ShardCutter, "cut", noting_cut)
     return made
 
 
@@ -87,7 +87,7 @@ def either_pool(request, monkeypatch):
         pytest.skip("needs Linux")
     monkeypatch.setattr(shards, "FEWEST_BYTES_PER_PROCESS", 0)
     monkeypatch.setattr(shard_processes, "can_fork", lambda: True)
-    monkeypatch.setattr(cutting.ShardCutter, "cuts_evenly", lambda *_: True)
+    monkeypatch.setattr(shard_edges.ShardCutter, "cuts_evenly", lambda *_: True)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*fork", DeprecationWarning)
         yield
@@ -150,7 +150,7 @@ def test_shards_of_parts(genome, cuts, run_pileup, command):
 
 @pytest.mark.parametrize("flags", FLAGS.values(), ids=FLAGS)
 def test_awkward_reads_as_in_samtools(awkward, cuts, mpileup, tmp_path, monkeypatch, flags):
-    for module in ("file_readers", "cutting"):
+    for module in ("file_readers", "shard_edges"):
         monkeypatch.setattr(f"pileup._alignments.{module}.FIRST_LEAD_IN", 1)
     bams = [in_small_blocks(bam, tmp_path / bam.name) for bam in awkward[0]]
     words = [*flags, "-f", awkward[1]]
@@ -180,7 +180,7 @@ def test_cuts_follow_the_bytes_of_wanted_reads(genome, cuts, monkeypatch):
 
     assert set(contigs_cut(region="chr1")) == {1}
     assert contigs_cut().count(2) == 0  # It has 40,000 positions, and no read.
-    monkeypatch.setattr(cutting, "SMALLEST_SHARD_BYTES", genome[0].stat().st_size // 5)
+    monkeypatch.setattr(shard_edges, "SMALLEST_SHARD_BYTES", genome[0].stat().st_size // 5)
     assert 1 <= len(contigs_cut()) <= 5
     assert max(contigs_cut()) <= 3  # The tiny contigs are one shard.
 
@@ -282,8 +282,8 @@ def test_results_larger_than_the_shared_memory(
 ):
     """They come in parts, and soon threads take over."""
     monkeypatch.setattr(shard_processes, "SHARED_BYTES", shared_bytes)
-    monkeypatch.setattr(cutting, "_RESULT_BYTES_PER_SITE", 0)
-    monkeypatch.setattr(cutting, "_RESULT_BYTES_PER_BYTE", 0.001)
+    monkeypatch.setattr(shard_edges, "_RESULT_BYTES_PER_SITE", 0)
+    monkeypatch.setattr(shard_edges, "_RESULT_BYTES_PER_BYTE", 0.001)
     words = ["mpileup", "-aa", "-B", "-f", genome[1], genome[0]]
     assert run_pileup(*words, "-@2") == run_pileup(*words, "-@1")
 
@@ -373,10 +373,11 @@ def test_no_child_outlives_the_command(genome, tmp_path, pool, how):
     cram = as_cram(genome, tmp_path / "signalled.cram")
     script = """if True:
         import sys
-        from pileup._alignments import cutting
+        from pileup._alignments import shard_edges
         from pileup._cli.main import main
         from pileup._scan import shards
-        cutting.SMALLEST_SHARD_BYTES = cutting.LARGEST_SHARD_BYTES = cutting.FEWEST_SLICES = 1
+        shard_edges.SMALLEST_SHARD_BYTES = shard_edges.LARGEST_SHARD_BYTES = 1
+        shard_edges.FEWEST_SLICES = 1
         shards.processes_suit = lambda *_: sys.argv[1] == "processes"
         sys.exit(main(["counts", "--zeros", "-@4", "-f", *sys.argv[2:]]))
     """

@@ -7,7 +7,7 @@ from pileup._analysis.events.calling import consensus_letters
 from pileup._buffers import spool
 from pileup._options import Options
 from pileup._scan.reading import Reading
-from pileup._scan.walk import Sites
+from pileup._scan.walk import SiteBlock
 from tests.analysis.helpers import LEGACY, line, source
 from tests.oracle import sequences_in
 
@@ -116,7 +116,7 @@ def test_letters_need_the_sums_of_qualities_that_they_are_asked_for():
     with Reading(source(line(1, "A", ".")), Options()) as reading:
         blocks = reading.map(
             lambda block: consensus_letters(
-                Sites(block, reading.layout, reading.options), ConsensusRule(qualities=True)
+                SiteBlock(block, reading.layout, reading.options), ConsensusRule(qualities=True)
             )
         )
         with pytest.raises(ValueError, match="without its qualities"):

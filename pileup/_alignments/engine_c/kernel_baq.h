@@ -16,7 +16,7 @@
 
 typedef struct {
     Lanes match, insertion, deletion;
-} Cell;
+} BaqCell;
 
 typedef struct {
     Lanes code, if_equal, if_unequal; /* the base, and the probability of emitting it */
@@ -96,7 +96,7 @@ INLINE Lanes emission(const BaqBase *base, const BaqSite *site) {
 }
 
 /* A row has one more cell than the band is wide, which stays 0. */
-INLINE void first_row(const Model *model, Cell *row) {
+INLINE void first_row(const Model *model, BaqCell *row) {
     BaqBase *base = &model->bases[0];
     const Lanes zero = all_lanes(0),
                 inserted = times(all_lanes(INSERTED_BASE), model->begin_insertion);
@@ -108,12 +108,12 @@ INLINE void first_row(const Model *model, Cell *row) {
         row[j].deletion = zero;
         sum = plus(sum, plus(row[j].match, row[j].insertion));
     }
-    row[model->width] = (Cell){zero, zero, zero};
+    row[model->width] = (BaqCell){zero, zero, zero};
     base->sum = sum;
     base->scale = over(all_lanes(1), sum);
 }
 
-INLINE void forward_row(const Model *model, size_t i, const Cell *above, Cell *row) {
+INLINE void forward_row(const Model *model, size_t i, const BaqCell *above, BaqCell *row) {
     const BaqBase base = model->bases[i];
     const BaqSite *sites = model->sites + i;
     const Lanes zero = all_lanes(0), scale = model->bases[i - 1].scale;
@@ -124,7 +124,7 @@ INLINE void forward_row(const Model *model, size_t i, const Cell *above, Cell *r
     const Lanes match_insertion = times(inserted, model->match_gap);
     const Lanes insertion_insertion = times(inserted, model->insertion_insertion);
     Lanes sum = zero;
-    Cell cell = {zero, zero, zero};
+    BaqCell cell = {zero, zero, zero};
     for (size_t j = 0; j < model->width; j++) {
         const Lanes is_cell = masked(sites[j].exists, model->in_band[j]);
         const Lanes arriving = plus(
@@ -140,13 +140,13 @@ INLINE void forward_row(const Model *model, size_t i, const Cell *above, Cell *r
         row[j] = cell;
         sum = plus(sum, plus(plus(cell.match, cell.insertion), cell.deletion));
     }
-    row[model->width] = (Cell){zero, zero, zero};
+    row[model->width] = (BaqCell){zero, zero, zero};
     model->bases[i].sum = sum;
     model->bases[i].scale = over(all_lanes(1), sum);
 }
 
 /* Turn the backward row below row i into that of row i. The cell before the first stays 0. */
-INLINE void backward_row(const Model *model, size_t i, Cell *row) {
+INLINE void backward_row(const Model *model, size_t i, BaqCell *row) {
     const BaqBase below = model->bases[i + 1];
     const BaqSite *sites = model->sites + i;
     const Lanes scale = model->bases[i].scale, may_delete = all_lanes(i > 0);
@@ -171,7 +171,7 @@ INLINE void backward_row(const Model *model, size_t i, Cell *row) {
 }
 
 /* Start the backward algorithm in those lanes whose read ends in row i. */
-INLINE void end_reads(const Model *model, size_t i, const Cell *forward, Cell *row) {
+INLINE void end_reads(const Model *model, size_t i, const BaqCell *forward, BaqCell *row) {
     const Lanes ends_here = are_equal(model->last_row, all_lanes((double)i)),
                 scale = model->bases[i].scale;
     if (!is_any_set(ends_here)) return;
@@ -188,8 +188,8 @@ INLINE void end_reads(const Model *model, size_t i, const Cell *forward, Cell *r
     }
 }
 
-INLINE void find_likeliest(const Model *model, size_t i, const Cell *forward, const Cell *backward,
-                           Posterior *posterior) {
+INLINE void find_likeliest(const Model *model, size_t i, const BaqCell *forward,
+                           const BaqCell *backward, Posterior *posterior) {
     const Lanes scale = model->bases[i].scale, inserted = all_lanes(INSERTED);
     Lanes sum = all_lanes(0), best = sum, best_diagonal = inserted,
           diagonal = all_lanes(-(double)model->band);
@@ -209,8 +209,8 @@ INLINE void find_likeliest(const Model *model, size_t i, const Cell *forward, co
     memcpy(posterior->probability, &best, sizeof(Lanes));
 }
 
-APART void forward_block(const Model *model, size_t first, size_t stop, const Cell *above,
-                         Cell *rows) {
+APART void forward_block(const Model *model, size_t first, size_t stop, const BaqCell *above,
+                         BaqCell *rows) {
     for (size_t i = first; i < stop; i++, above = rows, rows += model->width + 1) {
         count_cells(model->baq, model->width, model->fault);
         if (i == 0) first_row(model, rows);
@@ -218,10 +218,10 @@ APART void forward_block(const Model *model, size_t first, size_t stop, const Ce
     }
 }
 
-APART void backward_block(const Model *model, size_t first, size_t stop, const Cell *rows,
-                          Cell *backward, Posterior *posteriors) {
+APART void backward_block(const Model *model, size_t first, size_t stop, const BaqCell *rows,
+                          BaqCell *backward, Posterior *posteriors) {
     for (size_t i = stop; i-- > first;) {
-        const Cell *forward = rows + (i - first) * (model->width + 1);
+        const BaqCell *forward = rows + (i - first) * (model->width + 1);
         count_cells(model->baq, model->width, model->fault);
         backward_row(model, i, backward);
         end_reads(model, i, forward, backward);
@@ -238,7 +238,7 @@ APART const Posterior *find_posteriors(Baq *baq, const Realignment *realignments
         model.band = MAX(model.band, (size_t)realignments[lane].band);
     }
     model.width = 2 * model.band + 1;
-    const size_t stride = model.width + 1, row_size = stride * sizeof(Cell);
+    const size_t stride = model.width + 1, row_size = stride * sizeof(BaqCell);
     const size_t block =
         MIN(MAX(MATRIX_BYTES / row_size, (size_t)sqrt((double)model.rows)), model.rows);
     const size_t block_count = (model.rows + block - 1) / block;
@@ -250,8 +250,8 @@ APART const Posterior *find_posteriors(Baq *baq, const Realignment *realignments
     model.bases = (BaqBase *)(void *)(memory + (0 - (uintptr_t)memory) % sizeof(Lanes));
     model.sites = (BaqSite *)(void *)(model.bases + model.rows + 1);
     model.in_band = (Lanes *)(void *)(model.sites + model.rows + model.width);
-    Cell *backward = (Cell *)(void *)(model.in_band + model.width), *rows = backward + stride;
-    Cell *rows_above = rows + block * stride; /* the row above each block */
+    BaqCell *backward = (BaqCell *)(void *)(model.in_band + model.width), *rows = backward + stride;
+    BaqCell *rows_above = rows + block * stride; /* the row above each block */
     Posterior *posteriors = renew(&baq->posteriors, model.rows * sizeof(Posterior), fault);
     for (size_t lane = 0; lane < LANES; lane++) {
         const Realignment *realignment = &realignments[MIN(lane, count - 1)];

@@ -20,7 +20,7 @@ typedef struct {
 typedef struct {
     GenomePos end;
     uint64_t hash;
-} NamedEnd;
+} FragmentEnd;
 
 static size_t slot_of(uint64_t hash, size_t slots) { return (size_t)(hash >> 32) & (slots - 1); }
 
@@ -99,21 +99,21 @@ static void join(AlignedRead *first, AlignedRead *second) {
 /* samtools' rule. The first of two reads waits for the second, until any properly paired read of
  * its name has ended or is dropped by -d. The ends that do not fit a name's entry are in a heap. */
 
-static void push_end(ReadQueue *queue, FileQueue *file, NamedEnd added) {
-    size_t at = COUNT(NamedEnd, file->named_ends);
+static void push_end(ReadQueue *queue, FileQueue *file, FragmentEnd added) {
+    size_t at = COUNT(FragmentEnd, file->named_ends);
     extend(&file->named_ends, sizeof added, &queue->fault);
-    NamedEnd *heap = ITEMS(NamedEnd, file->named_ends);
+    FragmentEnd *heap = ITEMS(FragmentEnd, file->named_ends);
     for (; at && heap[(at - 1) / 2].end > added.end; at = (at - 1) / 2)
         heap[at] = heap[(at - 1) / 2];
     heap[at] = added;
 }
 
 static void pop_ends(FileQueue *file) {
-    NamedEnd *heap = ITEMS(NamedEnd, file->named_ends);
+    FragmentEnd *heap = ITEMS(FragmentEnd, file->named_ends);
     while (file->named_ends.size && heap[0].end < file->latest_position) {
         find_entry(&file->names, heap[0].hash)->waiting = NULL;
-        file->named_ends.size -= sizeof(NamedEnd);
-        const size_t count = COUNT(NamedEnd, file->named_ends);
+        file->named_ends.size -= sizeof(FragmentEnd);
+        const size_t count = COUNT(FragmentEnd, file->named_ends);
         size_t at = 0;
         for (size_t child = 1; child < count; at = child, child = 2 * at + 1) {
             child += child + 1 < count && heap[child + 1].end < heap[child].end;
@@ -140,7 +140,7 @@ static void pair_as_samtools(ReadQueue *queue, FileQueue *file, AlignedRead *rea
     }
     if (entry->ends[0] < 0 || entry->ends[1] < 0)
         entry->ends[entry->ends[0] >= 0] = read->alignment_end;
-    else push_end(queue, file, (NamedEnd){read->alignment_end, read->name_hash});
+    else push_end(queue, file, (FragmentEnd){read->alignment_end, read->name_hash});
 
     if (!read->may_overlap_mate) return;
     if (entry->waiting && have_one_name(entry->waiting, read)) {

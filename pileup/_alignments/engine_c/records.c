@@ -187,20 +187,20 @@ void free_splitter(RecordSplitter *splitter) {
 }
 
 /* A batch stays until none of its reads can meet a mate. */
-typedef struct HeldBatch {
+typedef struct NumberedBatch {
     ReadBatch batch;
     ByteBuffer text;    /* a copy of the records, which decoding changes */
     ByteBuffer numbers; /* of each read that was taken */
-    struct HeldBatch *older;
-} HeldBatch;
+    struct NumberedBatch *older;
+} NumberedBatch;
 
 static int64_t *number_of(const AlignedRead *read) {
-    const HeldBatch *held = (const HeldBatch *)read->batch;
+    const NumberedBatch *held = (const NumberedBatch *)read->batch;
     return ITEMS(int64_t, held->numbers) + (read - ITEMS(AlignedRead, held->batch.reads));
 }
 
 static void free_batches(ReadFilter *filter, bool frees_all) {
-    for (HeldBatch **link = &filter->batches, *held; (held = *link);) {
+    for (NumberedBatch **link = &filter->batches, *held; (held = *link);) {
         if (!frees_all && is_batch_needed(&filter->queue, &filter->file_queue, &held->batch)) {
             link = &held->older;
             continue;
@@ -246,7 +246,7 @@ uint8_t *room_for_records(ReadFilter *filter, size_t size) {
 }
 
 /* Give how many reads pass the depth cap, or -1. */
-static int64_t admit_batch(ReadFilter *filter, HeldBatch *held) {
+static int64_t admit_batch(ReadFilter *filter, NumberedBatch *held) {
     FileQueue *file_queue = &filter->file_queue;
     Fault *fault = &filter->queue.fault;
     if (setjmp(fault->exit)) {
@@ -272,7 +272,7 @@ int64_t filter_records(ReadFilter *filter) {
     Fault *fault = &filter->decoder.fault;
     if (setjmp(fault->exit)) return -1;
     free_batches(filter, false);
-    HeldBatch *held = calloc(1, sizeof(HeldBatch));
+    NumberedBatch *held = calloc(1, sizeof(NumberedBatch));
     if (!held) fail(fault, OUT_OF_MEMORY);
     held->older = filter->batches;
     filter->batches = held;

@@ -40,7 +40,7 @@ typedef struct {
     uint8_t has_reads;
     ByteBuffer contig_indexes;
     ByteBuffer records;        /* the caller puts each call's records here */
-    struct HeldBatch *batches; /* the newest first */
+    struct NumberedBatch *batches; /* the newest first */
     int64_t kept, last_position;
 
     /* The last read taken. If it has an earlier mate, that one's qualities change too. */

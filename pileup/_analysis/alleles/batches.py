@@ -21,8 +21,8 @@ from pileup._counts.counting import tags_of
 from pileup._counts.grouped import Group
 from pileup._errors import PileupError, decode, encode, plural, printable, quote, warn
 from pileup._mpileup_flags import parse_command
-from pileup._scan.reading import Reading, Scanned
-from pileup._scan.walk import Sites
+from pileup._scan.reading import Reading, ScannedBlock
+from pileup._scan.walk import SiteBlock
 from pileup._select.targets import unescaped_name
 from pileup._sources.blocks import PADDING
 
@@ -103,12 +103,12 @@ class AlleleBatches:
             counter.finish_contig(contig, is_known)
         yield
 
-    def _hold(self, reading: Reading, scanned: Scanned) -> Sites:
+    def _hold(self, reading: Reading, scanned: ScannedBlock) -> SiteBlock:
         """Let a block outlive its scan."""
         block = scanned.block
         text = bytearray(memoryview(block.buffer)[: block.stop + PADDING])
         scanned = scanned._replace(block=replace(block, buffer=text))
-        return Sites(scanned, reading.layout, reading.options)
+        return SiteBlock(scanned, reading.layout, reading.options)
 
     def finished(self) -> Iterator[AlleleDepths]:
         """Give the batches that are ready, and were not given yet."""

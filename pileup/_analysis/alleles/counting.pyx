@@ -20,7 +20,7 @@ from pileup._core cimport (
 )
 from pileup._counts.counting cimport Molecules, Tag, TagReader, code_at, lacks_tag
 from pileup._lines cimport Span, parse_number, span_bytes
-from pileup._scan.walk cimport Sites, Walk, advance, both_strands, forward_counts
+from pileup._scan.walk cimport SiteBlock, Walk, advance, both_strands, forward_counts
 
 from pileup import _options
 from pileup._errors import PileupError, encode, printable, quote
@@ -100,7 +100,7 @@ cdef class AlleleCounter:
         for i in range(self.order.shape[0]):
             self._waiting[self.order[i] // batch_size] += 1
 
-    def add(self, Sites sites not None, Py_ssize_t count, const int32_t[::1] contigs not None):
+    def add(self, SiteBlock sites not None, Py_ssize_t count, const int32_t[::1] contigs not None):
         """Take the first `count` lines of a block. `contigs` gives our numbers for its own."""
         cdef const int32_t[::1] contig = sites.counts.contig
         cdef const int64_t[::1] pos = sites.counts.pos
@@ -215,7 +215,7 @@ cdef class AlleleCounter:
     cdef int _count_calls(self, const HeldLine* line, Py_ssize_t sample) except -1 nogil:
         """At one base, a call is all that a read shows. Without tags, the scan has counted them."""
         cdef int32_t alleles[<int>ALLELE_COUNT]
-        cdef const int32_t* counts = forward_counts(<Sites>line.sites, line.row, sample)
+        cdef const int32_t* counts = forward_counts(<SiteBlock>line.sites, line.row, sample)
         cdef uint8_t allele
         cdef AssignedAllele assigned
         cdef Walk walk
@@ -275,8 +275,12 @@ cdef class AlleleCounter:
                 if not has_tags:
                     has_tags = True
                     self._read_tags(&lines[line], sample, &walk)
-                    self.left_clips.split(<Sites>lines[line].sites, lines[line].row, sample, &walk)
-                    self.right_clips.split(<Sites>lines[line].sites, lines[line].row, sample, &walk)
+                    self.left_clips.split(
+                        <SiteBlock>lines[line].sites, lines[line].row, sample, &walk
+                    )
+                    self.right_clips.split(
+                        <SiteBlock>lines[line].sites, lines[line].row, sample, &walk
+                    )
                 is_right_end = call.is_end
                 clip = (self.right_clips.items if is_right_end else self.left_clips.items)[
                     call.index
@@ -318,11 +322,11 @@ cdef class AlleleCounter:
         return 0
 
     cdef int _read_tags(self, const HeldLine* line, Py_ssize_t sample, Walk* walk) except -1 nogil:
-        (<Sites>line.sites).start_walk(walk, line.row, sample)
-        self.groups.split(<Sites>line.sites, line.row, sample, walk)
-        self.fragments.split(<Sites>line.sites, line.row, sample, walk)
-        self.handovers.split(<Sites>line.sites, line.row, sample, walk)
-        return self.umis.split(<Sites>line.sites, line.row, sample, walk)
+        (<SiteBlock>line.sites).start_walk(walk, line.row, sample)
+        self.groups.split(<SiteBlock>line.sites, line.row, sample, walk)
+        self.fragments.split(<SiteBlock>line.sites, line.row, sample, walk)
+        self.handovers.split(<SiteBlock>line.sites, line.row, sample, walk)
+        return self.umis.split(<SiteBlock>line.sites, line.row, sample, walk)
 
     cdef inline int _vote(self, AssignedAllele assigned, Py_ssize_t call) except -1 nogil:
         """The engine says from where on a read stands for its fragment.
@@ -355,7 +359,7 @@ cdef class AlleleCounter:
         cdef uint8_t* bases = self.bases.reserve(size)
         memset(bases, c"N", size)
         for i in range(count):
-            bases[lines[i].pos - lines[0].pos] = (<Sites>lines[i].sites).ref[lines[i].row]
+            bases[lines[i].pos - lines[0].pos] = (<SiteBlock>lines[i].sites).ref[lines[i].row]
         genome[0] = ReferenceSlice(bases, lines[0].pos, size)
         return 0
 

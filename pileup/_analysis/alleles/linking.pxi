@@ -79,7 +79,7 @@ cdef class CallLinker:
     ) except -1 nogil:
         """Link a line's calls to those from `earlier` on, and return whether all matched."""
         cdef Walk walk
-        (<Sites>line.sites).start_walk(&walk, line.row, sample)
+        (<SiteBlock>line.sites).start_walk(&walk, line.row, sample)
         cdef int32_t stop = <int32_t>(self._calls.size // sizeof(LinkedCall)), count = stop
         cdef LinkedCall* call = <LinkedCall*>self._calls.reserve(
             walk.fields.depth * sizeof(LinkedCall)

@@ -14,7 +14,7 @@ from pileup._analysis.alleles.records import gather_text, split_texts
 from pileup._counts.grouped import Group, group_column
 from pileup._errors import decode
 from pileup._pickles import public
-from pileup._tables.columns import Coded, Column, Nullable, Texts
+from pileup._tables.columns import CodedText, Column, Nullable, Texts
 from pileup._tables.result import Result, StrandFrames
 from pileup._tables.selecting import rows_owned_by
 
@@ -167,12 +167,12 @@ class AlleleDepths(Result, StrandFrames):
             sample = np.tile(np.arange(len(self.samples), dtype=np.int32), len(self))
         ids, refs, alts = (Texts(*texts) for texts in split_texts(self._records, site))
         columns: dict[str, Column] = {
-            "chrom": Coded(self.contig[site], self.contigs),
+            "chrom": CodedText(self.contig[site], self.contigs),
             "pos": self.pos[site],
             "id": ids,
             "ref": refs,
             "alt": alts,
-            "sample": Coded(sample, self.samples),
+            "sample": CodedText(sample, self.samples),
         }
         if self.group is not None:
             columns["group"] = group_column(self.group, self._values)

@@ -23,8 +23,8 @@ from pileup._errors import PileupError
 from pileup._options import Options, ReadOptions
 from pileup._pickles import public
 from pileup._scan.input import Source
-from pileup._scan.reading import Reading, Scanned
-from pileup._scan.walk import Sites, depths
+from pileup._scan.reading import Reading, ScannedBlock
+from pileup._scan.walk import SiteBlock, depths
 
 _HIGHEST_QUALITY = 93
 _LETTERS_PER_BATCH = 2**17
@@ -178,7 +178,7 @@ def _in_large_batches(blocks: Iterator[_CallsAndLowDepths]) -> Iterator[_CallsAn
 def _from_events(
     reading: Reading, extent: Extent, rule: ConsensusRule, check: LowDepthCheck
 ) -> Iterator[_CallsAndLowDepths]:
-    def prepare(sites: Sites, wanted: NDArray[np.bool_]) -> tuple[object, ...]:
+    def prepare(sites: SiteBlock, wanted: NDArray[np.bool_]) -> tuple[object, ...]:
         return *consensus_letters(sites, rule), check.count(sites, wanted)
 
     fraction = 0.5 if rule.min_indel_fraction is None else rule.min_indel_fraction
@@ -203,10 +203,10 @@ def _from_events(
 def _own_calls(
     reading: Reading, extent: Extent, rule: ConsensusRule, check: LowDepthCheck
 ) -> Iterator[_CallsAndLowDepths]:
-    def convert(scanned: Scanned) -> _CallsAndLowDepths:
+    def convert(scanned: ScannedBlock) -> _CallsAndLowDepths:
         counts = scanned.counts
         assert counts.consensus is not None
-        sites = Sites(scanned, reading.layout, reading.options)
+        sites = SiteBlock(scanned, reading.layout, reading.options)
         is_shallow = depths(sites) < rule.min_depth
         unknown, _ = consensus_letters(sites, ConsensusRule(min_depth=2**31, fill=rule.fill))
         letters = counts.consensus.genotype.view(np.uint8)[:, None] & ~np.uint8(0x20)

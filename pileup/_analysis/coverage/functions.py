@@ -23,8 +23,8 @@ from pileup._options import Options, ReadOptions, check_range
 from pileup._pickles import public
 from pileup._scan.block_counts import BlockCounts
 from pileup._scan.input import Source
-from pileup._scan.reading import Reading, Scanned
-from pileup._scan.walk import Sites, depths
+from pileup._scan.reading import Reading, ScannedBlock
+from pileup._scan.walk import SiteBlock, depths
 
 if TYPE_CHECKING:
     from pileup._alignments.engine import ReadWindow
@@ -207,8 +207,8 @@ def coverage_rows(
     chosen = find_samples(reading.layout.samples, rule.select)
     samples = len(rule.samples_of(reading))
 
-    def block_depths(scanned: Scanned) -> NDArray[np.int32]:
-        depth = depths(Sites(scanned, reading.layout, reading.options), rule.gaps, rule.skips)
+    def block_depths(scanned: ScannedBlock) -> NDArray[np.int32]:
+        depth = depths(SiteBlock(scanned, reading.layout, reading.options), rule.gaps, rule.skips)
         return depth if chosen is None else depth.take(chosen, axis=1)
 
     def sites_of(shard: Reading) -> Iterator[tuple[tuple[str, ...], SiteDepths]]:

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pileup._errors import printable, warn
-from pileup._scan.reading import Reading, Scanned
-from pileup._scan.walk import Sites, depths, variant_candidates
+from pileup._scan.reading import Reading, ScannedBlock
+from pileup._scan.walk import SiteBlock, depths, variant_candidates
 
 KINDS = ("A", "C", "G", "T", "insertion", "deletion")
 # The last axis of a bin's values: the highest depth, the sum of depths, how much of that sum is
@@ -118,10 +118,10 @@ def bin_contigs(reading: Reading, min_frequency: float) -> dict[str, ContigProfi
 class _BlockProfile:
     """The depths and variants of a block's sites."""
 
-    def __init__(self, reading: Reading, min_frequency: float, scanned: Scanned) -> None:
+    def __init__(self, reading: Reading, min_frequency: float, scanned: ScannedBlock) -> None:
         self.counts = counts = scanned.counts
         self.rows_by_contig = dict(zip(counts.contigs, counts._rows_by_contig(), strict=True))
-        sites = Sites(scanned, reading.layout, reading.options)
+        sites = SiteBlock(scanned, reading.layout, reading.options)
         self._depth = depths(sites)
         enough = np.maximum(min_frequency * self._depth - 1e-9, _LEAST_READS)
         self._deleted = self._depth - depths(sites, gaps=False)

@@ -25,7 +25,7 @@ from pileup._select.partition import Partition
 from pileup._select.regions import Intervals
 from pileup._select.selection import Selection
 from pileup._select.targets import PreparedTargets, named_targets, unescaped_name
-from pileup._tables.columns import Coded, Column, Texts
+from pileup._tables.columns import CodedText, Column, Texts
 from pileup._tables.result import Frames, columns_as_html
 
 THRESHOLDS = (1, 10, 30)
@@ -92,11 +92,11 @@ class TargetCoverage(Frames):
         top, count = slice(most_targets), len(self.samples)
         target = np.arange(len(self))[top].repeat(count)
         columns: dict[str, Column] = {
-            "chrom": Coded(self.contig[target], self.contigs),
+            "chrom": CodedText(self.contig[target], self.contigs),
             "start": self.start[target],
             "end": self.end[target],
             "name": Texts(*_names_of(self._name_offsets, self._names, target)),
-            "sample": Coded(np.arange(len(target), dtype=np.int32) % count, self.samples),
+            "sample": CodedText(np.arange(len(target), dtype=np.int32) % count, self.samples),
             "mean": self.mean[top].flatten(),
             "median": self.median[top].flatten(),
             "min": self.min[top].flatten(),

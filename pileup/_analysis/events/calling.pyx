@@ -17,7 +17,7 @@ from libc.stdlib cimport llabs, qsort
 from libc.string cimport memcmp, memcpy, memmove, memset
 
 from pileup._scan.walk cimport (
-    Sites, Walk, advance, allele_of_reference, base_calls, both_strands, deletions_of, depth_of,
+    SiteBlock, Walk, advance, allele_of_reference, base_calls, both_strands, deletions_of, depth_of,
     forward_counts, has_marks, insertions_of,
 )
 from pileup._buffers.buffer cimport Arena, Buffer, IndelObservation, allocate

@@ -452,8 +452,8 @@ cdef double error_rate(LineWindow window, Py_ssize_t anchor, Py_ssize_t sample) 
                 both_strands(counts, 0), both_strands(counts, 1), both_strands(counts, 2),
                 both_strands(counts, 3),
             )
-            odd += insertions_of(<Sites>site.sites, site.row, sample)
-            odd += deletions_of(<Sites>site.sites, site.row, sample)
+            odd += insertions_of(<SiteBlock>site.sites, site.row, sample)
+            odd += deletions_of(<SiteBlock>site.sites, site.row, sample)
             # A true variant nearby must not pass for many errors.
             errors += min(<double>odd, bases / 6.0)
             calls += bases

@@ -81,13 +81,13 @@ cdef inline uint8_t quality_of(int choice, const int64_t* sums) noexcept nogil:
     return <uint8_t>min(max(balance, 0), <int64_t>HIGHEST_BASE_QUALITY)
 
 
-cdef object quality_sums_of(Sites sites, bint are_needed):
+cdef object quality_sums_of(SiteBlock sites, bint are_needed):
     if are_needed and sites.counts.quality_sums is None:
         raise ValueError("the block was scanned without its qualities")
     return sites.counts.quality_sums
 
 
-def consensus_letters(Sites sites not None, rule, bint drops_gaps=False):
+def consensus_letters(SiteBlock sites not None, rule, bint drops_gaps=False):
     """Return the letter of each site and sample by its counts alone, and perhaps its quality."""
     cdef BaseThresholds settings = thresholds_of(rule)
     cdef uint8_t[:, ::1] letters = np.empty((sites.count, sites.sample_count), np.uint8)
@@ -165,7 +165,7 @@ cdef class BlockConsensusCaller:
         cdef int32_t counts[CELL_COUNT]
         cdef int64_t sums[CELL_COUNT]
         cdef int cell, strand, choice = DELETED
-        cdef const int32_t* written = forward_counts(<Sites>site.sites, site.row, sample)
+        cdef const int32_t* written = forward_counts(<SiteBlock>site.sites, site.row, sample)
         unmasked_counts(self.finder.window, line, sample, counts)
         for cell in range(<int>CELL_COUNT):
             sums[cell] = 0
@@ -191,7 +191,7 @@ cdef class BlockConsensusCaller:
             self._qualities[site.row, sample] = quality_of(choice, sums)
 
     cdef int _apply(
-        self, Sites sites, Py_ssize_t line, Py_ssize_t sample, bint is_wanted
+        self, SiteBlock sites, Py_ssize_t line, Py_ssize_t sample, bint is_wanted
     ) except -1 nogil:
         cdef const WindowLine* site = line_at(self.finder.window, line)
         cdef const AnchoredIndel* applied = self._indel_to_apply(
@@ -236,7 +236,7 @@ cdef class BlockConsensusCaller:
         return major if fraction >= <int>PLURALITY_OVER_ERRORS * error_rate else NULL
 
     cdef int64_t _quality(
-        self, Sites sites, const WindowLine* site, Py_ssize_t sample, int32_t reads
+        self, SiteBlock sites, const WindowLine* site, Py_ssize_t sample, int32_t reads
     ) noexcept nogil:
         """Weigh the reads for an insertion, less the others, by the mean quality at its anchor."""
         cdef double qualities = 0, calls = 0

@@ -115,7 +115,7 @@ cdef class ErrorRates:
 
     cdef const TileRates* around(self, Py_ssize_t line, Py_ssize_t sample) except NULL nogil:
         cdef const WindowLine* site = line_at(self.window, line)
-        cdef int64_t pos = (<Sites>site.sites)._pos[site.row]
+        cdef int64_t pos = (<SiteBlock>site.sites)._pos[site.row]
         cdef TileRates* rates = <TileRates*>self._rates.data + sample
         if rates.tile == pos // TILE and rates.segment == site.segment:
             return rates
@@ -307,10 +307,10 @@ cdef inline int32_t reads_at(LineWindow window, Py_ssize_t line, Py_ssize_t samp
     """Count the reads that could show an indel here: -q leaves some out, but -Q does not."""
     cdef const WindowLine* site = line_at(window, line)
     cdef const SampleCalls* cell
-    if (<Sites>site.sites)._new_walk.reads_mapping_qualities:
+    if (<SiteBlock>site.sites)._new_walk.reads_mapping_qualities:
         cell = cell_at(window, line, sample)
         return cell.depth - cell.skips[0] - cell.skips[1]
-    return (<Sites>site.sites).depth[site.row * window.samples + sample] - both_strands(
+    return (<SiteBlock>site.sites).depth[site.row * window.samples + sample] - both_strands(
         counts_at(window, line, sample), ALLELE_SKIP
     )
 

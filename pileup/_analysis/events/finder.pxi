@@ -42,7 +42,7 @@ cdef class EventFinder:
         self._blocks, self._arenas = deque(), deque()
         self._spare_arenas, self._spare_depth_arenas, self._spare_decoders = [], [], []
 
-    def new_block(self, Sites sites not None, prepared, wanted):
+    def new_block(self, SiteBlock sites not None, prepared, wanted):
         """Make an `EventBlock` in reused memory. Any thread may ask."""
         try:
             decoder = self._spare_decoders.pop()

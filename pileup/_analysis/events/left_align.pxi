@@ -184,8 +184,8 @@ cdef class LeftAligner:
         cdef OpenGaps* gaps = &self._open[sample]
         cdef int32_t orphans = both_strands(counts_at(self.window, line, sample), ALLELE_GAP)
         cdef int32_t indels = (
-            insertions_of(<Sites>site.sites, site.row, sample)
-            + deletions_of(<Sites>site.sites, site.row, sample)
+            insertions_of(<SiteBlock>site.sites, site.row, sample)
+            + deletions_of(<SiteBlock>site.sites, site.row, sample)
         )
         if orphans == indels == gaps.orphan_spans == 0:
             return 0

@@ -83,7 +83,7 @@ cdef struct WindowLine:
     uint8_t is_corrected  # a call is masked, or gaps are unbounded
 
 
-cdef inline bint drops_second_mates(Sites sites) noexcept nogil:
+cdef inline bint drops_second_mates(SiteBlock sites) noexcept nogil:
     """Under -Q their bases do not count, so neither may their indels and gaps."""
     return sites._new_walk.min_base_quality > 0
 
@@ -141,13 +141,13 @@ cdef class LineDecoder:
         """Fill a line's blank cells. Its indels get their anchors when they are left-aligned."""
         cdef Py_ssize_t sample
         cdef Walk walk
-        (<Sites>line.sites).parse(self._parser, line.row)
+        (<SiteBlock>line.sites).parse(self._parser, line.row)
         for sample in range(self._parser.sample_count):
-            (<Sites>line.sites).start_parsed_walk(&walk, self._parser, sample)
+            (<SiteBlock>line.sites).start_parsed_walk(&walk, self._parser, sample)
             self._decode_sample(&walk, line, &line.cells[sample], arena)
         return 0
 
-    cdef inline bint has_only_skips(self, Sites sites, Py_ssize_t row) except -1 nogil:
+    cdef inline bint has_only_skips(self, SiteBlock sites, Py_ssize_t row) except -1 nogil:
         """Tell whether a line has reads, all of which are in an intron, whatever the filters."""
         cdef Py_ssize_t sample
         cdef int64_t depth = 0, skips = 0
@@ -173,7 +173,7 @@ cdef class LineDecoder:
         self, Walk* walk, WindowLine* line, SampleCalls* cell, Arena arena
     ) except -1 nogil:
         cdef Py_ssize_t i, depth = walk.fields.depth
-        cdef bint filters = drops_second_mates(<Sites>line.sites)
+        cdef bint filters = drops_second_mates(<SiteBlock>line.sites)
         cdef bint drops_mates = filters and may_have_second_mates(walk)
         cdef Listing listing = start_listing(walk, line, drops_mates)
         listing.calls = <ListedCall*>self._listed.reserve(depth * sizeof(ListedCall))
@@ -255,7 +255,7 @@ cdef inline Listing start_listing(
     listing.stop = walk.cursor.stop
     listing.qualities = walk.fields.qualities.data if walk.fields.qualities.size > 0 else NULL
     listing.reference_allele, listing.usual_allele = walk.cursor.ref_allele, line.ref_allele
-    listing.has_indel_bases = (<Sites>line.sites)._grammar.has_indel_bases
+    listing.has_indel_bases = (<SiteBlock>line.sites)._grammar.has_indel_bases
     listing.passing_quality = min(walk.quality_offset + max(walk.min_base_quality, 1), 127)
     listing.listed_quality = walk.quality_offset if drops_mates else 0
     return listing

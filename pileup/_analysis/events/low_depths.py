@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from pileup._analysis.events.calling import count_low_depths
 from pileup._errors import plural, printable, quote, warn
 from pileup._scan.reading import Reading
-from pileup._scan.walk import Sites
+from pileup._scan.walk import SiteBlock
 
 # Of a sample's positions with reads. At a mean depth of 10, a threshold of 10 rules out 46%.
 _MOST_RULED_OUT = 0.4
@@ -32,7 +32,7 @@ class LowDepthCheck:
         self._thresholds = {"min_depth": min_depth, "min_alt_reads": min_alt_reads}
         self._sums = np.zeros((3, len(self._samples)), np.int64)
 
-    def count(self, sites: Sites, wanted: NDArray[np.bool_]) -> NDArray[np.int32]:
+    def count(self, sites: SiteBlock, wanted: NDArray[np.bool_]) -> NDArray[np.int32]:
         """Give a block's counts, for `add`. Any thread may ask."""
         return count_low_depths(sites, wanted, *self._thresholds.values())
 

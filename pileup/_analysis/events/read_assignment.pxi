@@ -123,7 +123,7 @@ cdef class ReadAssigner:
         cdef int32_t gap_only = 0
         cdef Py_ssize_t i, line = self._anchor
         cdef int strand
-        self._drops_mates = drops_second_mates(<Sites>line_at(self.window, line).sites)
+        self._drops_mates = drops_second_mates(<SiteBlock>line_at(self.window, line).sites)
         self._may_realign, self._has_overhangs, self._state_count = may_realign, False, 0
         self._most_by_error = 1
         if size_of(self._major) >= SHORTEST_MOVABLE and self._major_reads > 2:

@@ -17,8 +17,8 @@ from pileup._buffers.buffer import ArrayStore
 from pileup._errors import PileupError
 from pileup._options import Options
 from pileup._scan.block_counts import BlockCounts
-from pileup._scan.reading import Reading, Scanned
-from pileup._scan.walk import Sites
+from pileup._scan.reading import Reading, ScannedBlock
+from pileup._scan.walk import SiteBlock
 from pileup._sources.blocks import PADDING
 
 # With fewer in a block, handing its stages to other threads takes longer than doing them.
@@ -40,7 +40,7 @@ def decided_blocks(
     reading: Reading,
     extent: Extent,
     finder: EventFinder,
-    prepare: Callable[[Sites, NDArray[np.bool_]], Any],
+    prepare: Callable[[SiteBlock, NDArray[np.bool_]], Any],
 ) -> Iterator[EventBlock]:
     """Give the blocks in order, each valid until the next is asked for.
 
@@ -54,12 +54,12 @@ def decided_blocks(
     """
     texts = ArrayStore((), np.uint8)
 
-    def convert(scanned: Scanned, is_own: bool = False) -> EventBlock:
+    def convert(scanned: ScannedBlock, is_own: bool = False) -> EventBlock:
         block = scanned.block
         text = texts.take(block.stop + PADDING)
         text[: block.stop] = np.frombuffer(block.buffer, np.uint8, block.stop)
         kept = scanned._replace(block=replace(block, buffer=text))  # type: ignore[arg-type]
-        sites = Sites(kept, reading.layout, reading.options)
+        sites = SiteBlock(kept, reading.layout, reading.options)
         counts = scanned.counts
         wanted = extent.has(counts) & reading.owns(counts) & is_own
         return finder.new_block(sites, prepare(sites, wanted), wanted)

@@ -98,7 +98,7 @@ cdef int mean_qualities(
     cdef Walk walk
     memset(calls, 0, sizeof(calls))
     memset(means, 0, sizeof(calls))
-    (<Sites>site.sites).start_walk(&walk, site.row, sample)
+    (<SiteBlock>site.sites).start_walk(&walk, site.row, sample)
     while advance(&walk):
         is_masked = False
         if listed < cell.call_count and cell.calls[listed].index == index:

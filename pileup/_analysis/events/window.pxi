@@ -27,7 +27,7 @@ cdef inline uint8_t ref_letter_at(
 cdef inline const int32_t* counts_at(
     LineWindow window, Py_ssize_t line, Py_ssize_t sample
 ) noexcept nogil:
-    return forward_counts(<Sites>line_at(window, line).sites, line_at(window, line).row, sample)
+    return forward_counts(<SiteBlock>line_at(window, line).sites, line_at(window, line).row, sample)
 
 
 cdef inline SampleCalls* cell_at(
@@ -54,14 +54,14 @@ cdef class EventBlock:
 
     cdef readonly object counts, prepared, wanted
     cdef readonly Py_ssize_t indels
-    cdef Sites sites
+    cdef SiteBlock sites
     cdef Py_ssize_t first
     cdef bint starts_in_intron, ends_in_intron
     cdef Buffer lines
     cdef Arena arena
 
     def __cinit__(
-        self, Sites sites not None, prepared, wanted, Arena arena not None,
+        self, SiteBlock sites not None, prepared, wanted, Arena arena not None,
         LineDecoder decoder not None,
     ):
         self.sites, self.counts, self.prepared, self.wanted = sites, sites.counts, prepared, wanted
@@ -98,7 +98,7 @@ cdef class EventBlock:
         self.indels, self.ends_in_intron = indels, is_intron
 
 
-def count_low_depths(Sites sites not None, wanted, int64_t min_depth, int64_t min_reads):
+def count_low_depths(SiteBlock sites not None, wanted, int64_t min_depth, int64_t min_reads):
     """Count each sample's wanted sites: with reads, below `min_depth`, and else `min_reads`."""
     cdef int32_t[:, ::1] found = np.zeros((3, sites.sample_count), np.int32)
     cdef const uint8_t[::1] is_wanted = wanted.view(np.uint8)
@@ -125,7 +125,7 @@ def count_low_depths(Sites sites not None, wanted, int64_t min_depth, int64_t mi
 
 
 cdef inline bint describe_line(
-    WindowLine* line, Sites sites, Py_ssize_t row, Py_ssize_t* all_indels
+    WindowLine* line, SiteBlock sites, Py_ssize_t row, Py_ssize_t* all_indels
 ) noexcept nogil:
     """Note what the counts tell, and add up the indels. Tell whether to decode the line now."""
     cdef Py_ssize_t sample, i, first = 2 * row * sites.sample_count

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from pileup._errors import PileupError
 from pileup._scan.block_counts import BlockCounts
-from pileup._scan.reading import Scanned
+from pileup._scan.reading import ScannedBlock
 
 if TYPE_CHECKING:
     from pileup._records.genotype_calls import IndelCall
@@ -36,7 +36,7 @@ class IndelLine(NamedTuple):
         return place == (self.call.chrom, self.call.pos)
 
 
-def indel_lines_of(scanned: Scanned) -> list[IndelLine]:
+def indel_lines_of(scanned: ScannedBlock) -> list[IndelLine]:
     """Decode a block's indel lines."""
     if not scanned.indel_lines:
         return []

@@ -14,7 +14,7 @@ from pileup._analysis.genome.indel_lines import IndelLine, indel_lines_of
 from pileup._analysis.genome.overhangs import map_within_contigs
 from pileup._errors import PileupError, printable
 from pileup._scan.block_counts import BlockCounts
-from pileup._scan.reading import Reading, Scanned
+from pileup._scan.reading import Reading, ScannedBlock
 
 T = TypeVar("T")
 
@@ -127,7 +127,7 @@ class SortedReading:
         self._order = Order(extent)
         self.contigs = self._order.contigs
 
-    def blocks(self, convert: Callable[[Scanned], T]) -> Iterator[tuple[BlockCounts, int, T]]:
+    def blocks(self, convert: Callable[[ScannedBlock], T]) -> Iterator[tuple[BlockCounts, int, T]]:
         """Give each block's sites, how many of them count, and what `convert` made of it.
 
         All count, unless the next step raises an error. `convert` runs in a worker thread.
@@ -141,20 +141,20 @@ class SortedReading:
                 raise error
         self._order.finish()
 
-    def contig_sites(self, convert: Callable[[Scanned], T]) -> Iterator[ContigSites[T]]:
+    def contig_sites(self, convert: Callable[[ScannedBlock], T]) -> Iterator[ContigSites[T]]:
         """Give the same, contig by contig."""
         for counts, good, made in self.blocks(convert):
             yield from _by_contig(counts, 0, good, made)
 
     def with_indel_lines(
-        self, convert: Callable[[Scanned], T], wanted: bool = True
+        self, convert: Callable[[ScannedBlock], T], wanted: bool = True
     ) -> Iterator[ContigSites[T] | IndelLine]:
         """Give the same and, each in its place, the indel lines of a legacy file."""
         if not wanted:
             yield from self.contig_sites(convert)
             return
 
-        def work(scanned: Scanned) -> tuple[BlockCounts, T, list[IndelLine]]:
+        def work(scanned: ScannedBlock) -> tuple[BlockCounts, T, list[IndelLine]]:
             return scanned.counts, convert(scanned), indel_lines_of(scanned)
 
         for counts, made, indel_lines in self._reading.map(work):

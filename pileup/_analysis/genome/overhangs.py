@@ -11,14 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pileup._errors import printable, quote
-from pileup._scan.reading import Reading, Scanned
+from pileup._scan.reading import Reading, ScannedBlock
 
 T = TypeVar("T")
 
 _COUNTED = "depth", "alleles", "insertions", "deletions", "quality_sums", "mapping_quality_sums"
 
 
-def map_within_contigs(reading: Reading, convert: Callable[[Scanned], T]) -> Generator[T]:
+def map_within_contigs(reading: Reading, convert: Callable[[ScannedBlock], T]) -> Generator[T]:
     """Do as `Reading.map` does, without the sites past the lengths in the alignments' header.
 
     Pileup text keeps them: there they may as well mean that the lengths given are wrong.
@@ -28,7 +28,7 @@ def map_within_contigs(reading: Reading, convert: Callable[[Scanned], T]) -> Gen
         yield from reading.map(convert)
         return
 
-    def work(scanned: Scanned) -> tuple[str | None, list[T]]:
+    def work(scanned: ScannedBlock) -> tuple[str | None, list[T]]:
         counts = scanned.counts
         limits = np.fromiter(map(lengths.__getitem__, counts.contigs), np.int64)
         is_past = counts.pos > limits[counts.contig]
@@ -56,7 +56,7 @@ def warn_of_overhang(reading: Reading, chrom: str) -> None:
     )
 
 
-def _at(scanned: Scanned, sites: NDArray[np.intp]) -> Scanned:
+def _at(scanned: ScannedBlock, sites: NDArray[np.intp]) -> ScannedBlock:
     counts = scanned.counts
     fields = counts._site_fields_at(sites)
     fields["_origin"] = counts._origin

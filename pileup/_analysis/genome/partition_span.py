@@ -17,7 +17,7 @@ from typing import NamedTuple, TypeVar
 from pileup._analysis.genome.overhangs import map_within_contigs
 from pileup._options import Options
 from pileup._scan.input import Source
-from pileup._scan.reading import Reading, Scanned
+from pileup._scan.reading import Reading, ScannedBlock
 from pileup._scan.site_columns import SiteColumns
 from pileup._select.partition import Partition
 
@@ -71,13 +71,16 @@ class PartitionSpan:
         """The `stop`, unless it is known to come after this piece's sites, as in alignments."""
         return None if self._reading.is_of_alignments else self.stop
 
-    def read_on(self, convert: Callable[[Scanned], T]) -> Generator[T]:
+    def read_on(self, convert: Callable[[ScannedBlock], T]) -> Generator[T]:
         """Convert the blocks that follow the piece, for a result that reaches beyond its end."""
         for reading in self._later_pieces():
             yield from peek(reading, convert)
 
     def blocks_before(
-        self, margin: int, convert: Callable[[Scanned], T], counts_of: Callable[[T], SiteColumns]
+        self,
+        margin: int,
+        convert: Callable[[ScannedBlock], T],
+        counts_of: Callable[[T], SiteColumns],
     ) -> list[T]:
         """Convert the blocks that hold the `margin` sites before a piece of text.
 
@@ -100,7 +103,10 @@ class PartitionSpan:
         return found
 
     def blocks_after(
-        self, margin: int, convert: Callable[[Scanned], T], counts_of: Callable[[T], SiteColumns]
+        self,
+        margin: int,
+        convert: Callable[[ScannedBlock], T],
+        counts_of: Callable[[T], SiteColumns],
     ) -> Generator[T]:
         """Convert the blocks that hold the `margin` sites after a piece of text."""
         if self._reading.is_of_alignments or self.stop is None:
@@ -228,7 +234,7 @@ def open_quietly(source: Source, options: Options) -> Reading:
     return Reading(source, replace(options, errors="skip", threads=1), bad_lines_kept=1)
 
 
-def peek(reading: Reading, convert: Callable[[Scanned], T]) -> Generator[T]:
+def peek(reading: Reading, convert: Callable[[ScannedBlock], T]) -> Generator[T]:
     """Convert small blocks of a quiet reading, and then close it."""
     with reading:
         reading.use_small_blocks()

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pileup._pickles import public
-from pileup._tables.columns import Coded, Column
+from pileup._tables.columns import CodedText, Column
 from pileup._tables.result import CHARACTERS, Frames, Result
 
 # In the order of bedMethyl's last seven columns.
@@ -106,25 +106,25 @@ class Methylation(Result, Frames):
 
     def _columns(self) -> dict[str, Column]:
         return {
-            "chrom": Coded(self.contig, self.contigs),
+            "chrom": CodedText(self.contig, self.contigs),
             "pos": self.pos,
-            "strand": Coded(self._strand, CHARACTERS),
-            "base": Coded(self._base, CHARACTERS),
+            "strand": CodedText(self._strand, CHARACTERS),
+            "base": CodedText(self._base, CHARACTERS),
             "code": self._code_column(),
-            **({"motif": Coded(self.motif, self.motifs)} if self.motifs else {}),
-            "sample": Coded(self.sample, self.samples),
-            **({"group": Coded(self.group, self.groups)} if self._has_groups else {}),
+            **({"motif": CodedText(self.motif, self.motifs)} if self.motifs else {}),
+            "sample": CodedText(self.sample, self.samples),
+            **({"group": CodedText(self.group, self.groups)} if self._has_groups else {}),
             "valid": self.valid,
             "percent": self.percent,
             **{name: getattr(self, name) for name in COUNTS},
         }
 
-    def _code_column(self) -> Coded:
+    def _code_column(self) -> CodedText:
         if self._code.min(initial=1) > 0:
-            return Coded(self._code, CHARACTERS)
+            return CodedText(self._code, CHARACTERS)
         codes, numbers = np.unique(self._code, return_inverse=True)
         names = [chr(code) if code > 0 else str(-code) for code in codes.tolist()]
-        return Coded(numbers.astype(np.int32), names)
+        return CodedText(numbers.astype(np.int32), names)
 
     def _arrays(self) -> dict[str, NDArray[Any]]:
         names = ("contig", "pos", "sample", "group", "motif", *COUNTS, "_code", "_strand", "_base")

@@ -31,7 +31,7 @@ cdef enum:
 
 
 class UnmatchedCalls(Exception):
-    """The line `Follower.site` does not go on from the one before it."""
+    """The line `ReadRebuilder.site` does not go on from the one before it."""
 
 
 @cython.final
@@ -42,7 +42,7 @@ cdef class SampleReads:
     cdef str sample
     cdef Py_ssize_t index, left_out
 
-    # By rank. The follower's queue keeps the reads alive.
+    # By rank. The rebuilder's queue keeps the reads alive.
     cdef Buffer ranked  # PyObject*, in the order of the line before
 
     # By name
@@ -53,7 +53,7 @@ cdef class SampleReads:
 
 
 @cython.final
-cdef class Follower:
+cdef class ReadRebuilder:
     """Takes checked lines in order of position, and gives reads in the order in which they start.
 
     With the method "none", each of a site's first `most_calls` calls is a read of its own.

@@ -10,14 +10,14 @@ from numpy.typing import NDArray
 
 from pileup._analysis.genome.extent import Extent
 from pileup._analysis.genome.order import ContigSites, SortedReading
-from pileup._analysis.reads.follow import Follower, UnmatchedCalls
+from pileup._analysis.reads.follow import ReadRebuilder, UnmatchedCalls
 from pileup._analysis.reads.result import Read
 from pileup._analysis.reads.unnamed_columns import name_column
 from pileup._errors import PileupError, UsageError, printable, quote, warn
 from pileup._options import Options, ReadOptions
 from pileup._pickles import public
 from pileup._scan.input import Source
-from pileup._scan.reading import Reading, Scanned
+from pileup._scan.reading import Reading, ScannedBlock
 
 Method: TypeAlias = Literal["auto", "name", "rank"]
 
@@ -38,7 +38,7 @@ class Lines(NamedTuple):
     starts: NDArray[np.int64]
 
     @classmethod
-    def of(cls, scanned: Scanned) -> Lines:
+    def of(cls, scanned: ScannedBlock) -> Lines:
         return cls(bytes(scanned.block.view()), scanned.line_starts - scanned.block.start)
 
 
@@ -75,35 +75,37 @@ def _reads(source: Source, options: Options, method: Method) -> Iterator[Read]:
                 "--output-QNAME`, or if it has such a column, name it through mpileup_flags",
                 reading.name,
             )
-        follower = follower_for(reading, names)
+        rebuilder = rebuilder_for(reading, names)
         contig_sites = SortedReading(reading, Extent(reading, None)).contig_sites(Lines.of)
-        yield from follow_reads(follower, contig_sites)
-        if follower.ambiguous_name is not None:
+        yield from follow_reads(rebuilder, contig_sites)
+        if rebuilder.ambiguous_name is not None:
             warn(
                 f"{printable(reading.name)}: reads that share a name, such as "
-                f"{quote(follower.ambiguous_name)}, may have swapped bases; "
+                f"{quote(rebuilder.ambiguous_name)}, may have swapped bases; "
                 "`samtools mpileup --output-extra QNAME,FLAG` tells them apart"
             )
 
 
-def follow_reads(follower: Follower, contig_sites: Iterable[ContigSites[Lines]]) -> Iterator[Read]:
+def follow_reads(
+    rebuilder: ReadRebuilder, contig_sites: Iterable[ContigSites[Lines]]
+) -> Iterator[Read]:
     """Give the reads of some lines."""
     for sites in contig_sites:
         # A few lines at a time, so that reads are made while their calls are in the cache.
         for first in range(sites.rows.start, sites.rows.stop, _LINES_AT_ONCE):
             starts = sites.made.starts[first : min(first + _LINES_AT_ONCE, sites.rows.stop)]
             try:
-                follower.add_lines(sites.made.text, starts)
+                rebuilder.add_lines(sites.made.text, starts)
             except UnmatchedCalls as unmatched:
-                yield from follower
-                cause = f"{unmatched}; {_REMEDY}" if follower.follows_ranks else str(unmatched)
-                raise sites.counts._error_at(first + follower.site, cause) from None
-            yield from follower
-    follower.close_reads()
-    yield from follower
+                yield from rebuilder
+                cause = f"{unmatched}; {_REMEDY}" if rebuilder.follows_ranks else str(unmatched)
+                raise sites.counts._error_at(first + rebuilder.site, cause) from None
+            yield from rebuilder
+    rebuilder.close_reads()
+    yield from rebuilder
 
 
-def follower_for(reading: Reading, names: int | None) -> Follower:
+def rebuilder_for(reading: Reading, names: int | None) -> ReadRebuilder:
     """Follow reads by the extra column `names`, or else by rank, if the dialect allows it."""
     layout = reading.layout
     if not reading.options.skips:
@@ -113,4 +115,4 @@ def follower_for(reading: Reading, names: int | None) -> Follower:
     if layout.dialect in ("maq", "gatk"):
         cause = f"a {layout.dialect} pileup does not mark where reads start and end"
         raise PileupError(cause, reading.name)
-    return Follower(layout, reading.options, "rank" if names is None else "name", names)
+    return ReadRebuilder(layout, reading.options, "rank" if names is None else "name", names)

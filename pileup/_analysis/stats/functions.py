@@ -23,8 +23,8 @@ from pileup._options import Options, ReadOptions
 from pileup._pickles import public
 from pileup._scan.block_counts import BlockCounts
 from pileup._scan.input import Source
-from pileup._scan.reading import Reading, Scanned
-from pileup._scan.walk import Sites
+from pileup._scan.reading import Reading, ScannedBlock
+from pileup._scan.walk import SiteBlock
 
 BREADTHS = (1, 10, 30)
 _PACKING = struct.Struct(f"={len(BREADTHS)}d16q")
@@ -209,8 +209,8 @@ def _add_up_shards(reading: Reading, extent: Extent) -> tuple[list[str], Sums]:
 
 
 def _add_up(reading: Reading, extent: Extent) -> tuple[list[str], Sums]:
-    def sum_block(scanned: Scanned) -> tuple[BlockCounts, BlockSums]:
-        return scanned.counts, BlockSums(Sites(scanned, reading.layout, reading.options))
+    def sum_block(scanned: ScannedBlock) -> tuple[BlockCounts, BlockSums]:
+        return scanned.counts, BlockSums(SiteBlock(scanned, reading.layout, reading.options))
 
     sums = Sums(len(reading.layout.samples))
     # Only in a sorted file does a position with no line belong to one partition.

@@ -3,11 +3,11 @@ from typing import final
 import numpy as np
 from numpy.typing import NDArray
 
-from pileup._scan.walk import Sites
+from pileup._scan.walk import SiteBlock
 
 @final
 class BlockSums:
-    def __new__(cls, sites: Sites) -> BlockSums: ...
+    def __new__(cls, sites: SiteBlock) -> BlockSums: ...
 
 @final
 class Sums:

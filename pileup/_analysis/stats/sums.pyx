@@ -6,8 +6,8 @@ from libc.stdint cimport int32_t, int64_t, uint32_t
 from libc.string cimport memcpy, memset
 
 from pileup._scan.walk cimport (
-    Sites, allele_of_reference, base_calls, both_strands, deletions_of, depth_of, forward_counts,
-    insertions_of,
+    SiteBlock, allele_of_reference, base_calls, both_strands, deletions_of, depth_of,
+    forward_counts, insertions_of,
 )
 from pileup._buffers.buffer cimport Buffer
 from pileup._core cimport ALLELE_COUNT, ALLELE_N
@@ -34,7 +34,7 @@ cdef class BlockSums:
     cdef int64_t[:, ::1] bar_stops
     cdef Buffer bars
 
-    def __cinit__(self, Sites sites not None):
+    def __cinit__(self, SiteBlock sites not None):
         contig = sites.counts.contig
         cdef Py_ssize_t number, sample, start, stop, contigs = len(sites.counts.contigs)
         cdef const int64_t[::1] stops = np.bincount(contig, minlength=contigs).cumsum(dtype="i8")
@@ -56,7 +56,7 @@ cdef class BlockSums:
 
 
 cdef void add_calls(
-    Sites sites, const int64_t* rows, Py_ssize_t start, Py_ssize_t stop, int64_t* calls,
+    SiteBlock sites, const int64_t* rows, Py_ssize_t start, Py_ssize_t stop, int64_t* calls,
     int32_t* depths,
 ) noexcept nogil:
     cdef Py_ssize_t row, site, sample

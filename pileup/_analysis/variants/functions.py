@@ -20,7 +20,7 @@ from pileup._options import Options, ReadOptions
 from pileup._pickles import public
 from pileup._scan.input import Source
 from pileup._scan.reading import Reading
-from pileup._scan.walk import Sites, variant_candidates
+from pileup._scan.walk import SiteBlock, variant_candidates
 
 T = TypeVar("T")
 # A legacy file's own calls are objects from the start.
@@ -128,7 +128,7 @@ def _from_events(
     check = LowDepthCheck(reading, outcome, thresholds.min_depth, thresholds.min_alt_reads)
 
     def prepare(
-        sites: Sites, wanted: NDArray[np.bool_]
+        sites: SiteBlock, wanted: NDArray[np.bool_]
     ) -> tuple[NDArray[np.uint8], NDArray[np.int32]]:
         return variant_candidates(sites, *limits)[0], check.count(sites, wanted)
 

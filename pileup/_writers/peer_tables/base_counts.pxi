@@ -5,7 +5,7 @@ ACGT_HEADER = b"chr\tn_base\tref_base\tread.depth\tA\tC\tG\tT\tstrand\n"
 
 
 def format_acgt(
-    Sites sites not None, Py_ssize_t sample, int64_t min_depth, bint drop_starts, bint drop_ends
+    SiteBlock sites not None, Py_ssize_t sample, int64_t min_depth, bint drop_starts, bint drop_ends
 ):
     """Return a row for each site that has a known reference base and is deep enough."""
     sites.check_sample(sample)
@@ -43,7 +43,7 @@ cdef void take_back(int32_t* counts, Walk* walk, bint starts, bint ends) noexcep
             counts[walk.call.is_reverse * ALLELE_COUNT + walk.call.allele] -= 1
 
 
-def format_sync(Sites sites not None):
+def format_sync(SiteBlock sites not None):
     """Return a row for every site, with `A:T:C:G:N:deletion` for each sample."""
     cdef Buffer text = Buffer()
     cdef Py_ssize_t site, sample

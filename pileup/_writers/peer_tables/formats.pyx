@@ -13,7 +13,7 @@ from pileup._core cimport (
     copy_sequence, upper_case,
 )
 from pileup._lines cimport Span
-from pileup._scan.walk cimport Sites, Walk, advance, both_strands, forward_counts, has_marks
+from pileup._scan.walk cimport SiteBlock, Walk, advance, both_strands, forward_counts, has_marks
 
 cdef const uint8_t* BASES = b"ACGT"
 

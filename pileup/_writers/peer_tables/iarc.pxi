@@ -10,7 +10,7 @@ def iarc_header(Py_ssize_t sample_count, sample):
 
 
 def format_iarc(
-    Sites sites not None, sample, bint ignore_indels, int64_t min_reads, double min_fraction
+    SiteBlock sites not None, sample, bint ignore_indels, int64_t min_reads, double min_fraction
 ):
     """Return the rows of one sample at every site, or of all samples at the sites that pass.
 
@@ -65,7 +65,7 @@ cdef inline bint reaches(int64_t reads, int64_t depth, double fraction) noexcept
 
 
 cdef int collect_indels(
-    IndelTally indels, Sites sites, Py_ssize_t site, Py_ssize_t sample
+    IndelTally indels, SiteBlock sites, Py_ssize_t site, Py_ssize_t sample
 ) except -1 nogil:
     cdef Walk walk
     indels.clear()

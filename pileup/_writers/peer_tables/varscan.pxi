@@ -9,7 +9,7 @@ def varscan_header(min_base_quality):
     return b"chrom\tposition\tref_base\tdepth\tq%d_depth\t%s\n" % (min_base_quality, entry)
 
 
-def format_varscan(Sites sites not None, Py_ssize_t sample, int64_t min_depth, list variants):
+def format_varscan(SiteBlock sites not None, Py_ssize_t sample, int64_t min_depth, list variants):
     """Return the rows of one sample.
 
     Args:
@@ -38,7 +38,7 @@ def format_varscan(Sites sites not None, Py_ssize_t sample, int64_t min_depth, l
 @cython.final
 @cython.internal
 cdef class VarScanRows:
-    cdef Sites sites
+    cdef SiteBlock sites
     cdef Py_ssize_t sample
     cdef Buffer text
 
@@ -49,7 +49,7 @@ cdef class VarScanRows:
     cdef IndelTally indels
     cdef int64_t passing, matches_with_indel
 
-    def __cinit__(self, Sites sites not None, Py_ssize_t sample):
+    def __cinit__(self, SiteBlock sites not None, Py_ssize_t sample):
         self.sites = sites
         self.sample = sample
         self.text = Buffer()

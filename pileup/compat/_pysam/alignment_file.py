@@ -49,7 +49,7 @@ class IndexStats(NamedTuple):
     total: int
 
 
-class _Truth(int):
+class _CallableBool(int):
     """pysam's `is_open` was once a method, and can still be called."""
 
     def __call__(self) -> bool:
@@ -239,7 +239,7 @@ class AlignmentFile:
 
     @property
     def is_open(self) -> Any:
-        return _Truth(self._file is not None)
+        return _CallableBool(self._file is not None)
 
     @property
     def is_read(self) -> bool:

@@ -16,8 +16,8 @@ from pileup._counts.functions import iter_counts
 from pileup._errors import PileupError, PileupWarning, UsageError, printable, warn
 from pileup._mpileup_flags import parse_command
 from pileup._options import Options, ReadOptions, check_range
-from pileup._options.explaining import explain_options
 from pileup._options.sam_flags import parse_sam_flags
+from pileup._options.signatures import explain_options
 from pileup._pickles import pickled
 from pileup._records import Reader
 from pileup._scan.reading import Reading

@@ -5,8 +5,8 @@
  * such byte, since shifts and borrows carry errors only upwards. The kernel counts the calls before
  * it, and the state machine reads the call that holds it.
  */
-#ifndef PILEUP_ROLES_H
-#define PILEUP_ROLES_H
+#ifndef PILEUP_CALL_MASKS_H
+#define PILEUP_CALL_MASKS_H
 
 #include "field.h"
 
@@ -15,7 +15,7 @@ typedef struct {
     Mask valid, ones, twos, fours, reverse;
 } Codes;
 
-INLINE Codes codes_of(Window text) {
+INLINE Codes codes_of(TextWindow text) {
     Codes codes;
     codes.valid = classify(&text);
     codes.ones = bit_plane(text, 0), codes.twos = bit_plane(text, 1);
@@ -32,12 +32,13 @@ INLINE Mask letters_of(Codes codes) {
     return codes.valid & ~(codes.fours & (codes.twos | codes.ones));
 }
 
-INLINE Mask between(Window text, int lowest, int highest) {
+INLINE Mask between(TextWindow text, int lowest, int highest) {
     return below(text, splat(highest + 1)) & ~below(text, splat(lowest));
 }
 
 /* The bytes of modifications such as `[+m204+h7]`, with their brackets. */
-INLINE Mask find_modifications(Window text, Mask opens, Mask closes, Mask signs, Mask *unknown) {
+INLINE Mask find_modifications(TextWindow text, Mask opens, Mask closes, Mask signs,
+                               Mask *unknown) {
     Mask inside = (closes << 1) - opens, letters = (signs & inside) << 1;
     *unknown |= (opens & ~inside) | ((opens << 1) & ~signs) | (letters & ~between(text, 'a', 'z'));
     *unknown |= inside & ~(opens | closes | signs | letters | between(text, '0', '9'));
@@ -59,24 +60,24 @@ INLINE Mask after_indels(Mask digits, Codes codes) {
 /* A window's complete calls, which fill its first `size` bytes. */
 typedef struct {
     Codes codes;
-    Marks marks;
+    EndMasks marks;
     Mask symbols; /* one for each call */
     Mask signs, pluses, opens;
     Mask bytes;
     size_t size;
     size_t first_unknown; /* WINDOW if there is none */
-} Roles;
+} CallMasks;
 
 /* `size` is what is left of the field. */
-INLINE Roles find_roles(Window text, size_t size, int has_indel_bases) {
+INLINE CallMasks find_calls(TextWindow text, size_t size, int has_indel_bases) {
     const Codes codes = codes_of(text);
     /* Of these bytes, only the signs have the bit of the reverse strand, and `+` that of two. */
     const Mask of_indels = among(text, SIGNS_AND_LENGTHS);
     Mask bytes = size >= WINDOW ? ALL : low_bits(size);
     Mask symbols = bytes, signs = of_indels & codes.reverse & bytes;
     Mask opens = 0, after = 0, unknown = 0, digits, sequences;
-    Marks marks = {0, 0, 0};
-    Roles roles;
+    EndMasks marks = {0, 0, 0};
+    CallMasks masks;
     /* Long reads seldom start or end. */
     const int has_marks = (bytes & ~(codes.valid | of_indels)) != 0;
 
@@ -105,20 +106,20 @@ INLINE Roles find_roles(Window text, size_t size, int has_indel_bases) {
     /* The strand of a `*` depends on its indel. */
     unknown |= has_indel_bases ? signs & ((having(codes, GAP) & ~codes.reverse) << 1) : signs;
 
-    roles.first_unknown = first_bit(unknown);
+    masks.first_unknown = first_bit(unknown);
     if (size >= WINDOW || RARELY(unknown)) {
-        size = last_call(symbols & low_bits(roles.first_unknown), marks.starts);
+        size = last_call(symbols & low_bits(masks.first_unknown), marks.starts);
         symbols &= bytes = low_bits(size);
     }
-    roles.codes = codes, roles.marks = marks, roles.symbols = symbols;
-    roles.signs = signs, roles.pluses = signs & codes.twos, roles.opens = opens;
-    roles.bytes = bytes, roles.size = size;
-    return roles;
+    masks.codes = codes, masks.marks = marks, masks.symbols = symbols;
+    masks.signs = signs, masks.pluses = signs & codes.twos, masks.opens = opens;
+    masks.bytes = bytes, masks.size = size;
+    return masks;
 }
 
 /* A `^` at the very end is unknown only because its call is in the next window. */
-INLINE int needs_state_machine(Roles roles) {
-    return roles.first_unknown < WINDOW - 2 || roles.size == 0;
+INLINE int needs_state_machine(CallMasks masks) {
+    return masks.first_unknown < WINDOW - 2 || masks.size == 0;
 }
 
 #endif

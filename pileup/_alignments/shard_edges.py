@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pileup._alignments.file_readers import FIRST_LEAD_IN, ReaderFactory
-from pileup._alignments.genome import NOWHERE, Genome, Wanted
+from pileup._alignments.genome import NOWHERE, Genome, WantedSites
 from pileup._select.partition import no_index
 
 # For each file. Starting a shard costs about as much as reading a tenth of this.
@@ -75,7 +75,7 @@ class ShardCutter:
         self,
         factories: Sequence[ReaderFactory],
         genome: Genome,
-        wanted: Wanted,
+        wanted: WantedSites,
         margin: int,
         samples: int,
     ) -> None:
@@ -111,7 +111,7 @@ class ShardCutter:
         self._reached, self._cut_results = start, 0.0
 
     @staticmethod
-    def may_pay(factories: Sequence[ReaderFactory], wanted: Wanted) -> bool:
+    def may_pay(factories: Sequence[ReaderFactory], wanted: WantedSites) -> bool:
         """Tell, without reading an index, whether there can be several shards."""
         starts, stops = wanted.spans
         if not len(starts) or stops[-1] - starts[0] < SHORTEST_SHARDED_RANGE:
