@@ -46,3 +46,28 @@ def test_a_set_cannot_name_samples_but_can_hold_regions(container):
 def test_what_is_no_text_is_refused(name, value):
     with pytest.raises(TypeError, match=f"{name} must be"):
         Options(**{name: value})
+
+
+@pytest.mark.parametrize(
+    ("function", "given", "meant"),
+    [
+        ("read_methylation", "motif", "motifs"),
+        ("iter_variants", "min_freq", "min_frequency"),
+        ("read_counts", "quality", "qualities"),
+        ("open", "regions", "region"),
+    ],
+)
+def test_an_unknown_keyword_gets_a_suggestion(function, given, meant, examples):
+    with pytest.raises(TypeError, match=f"unknown option '{given}'; did you mean '{meant}'"):
+        getattr(pileup, function)(examples / "a.bam", **{given: 1})
+
+
+@pytest.mark.parametrize("is_ours", [True, False])
+def test_an_open_alignment_file_is_told_to_be_a_path(is_ours, examples):
+    from pileup.compat import pysam
+
+    module = pysam if is_ours else optional("pysam")
+    with module.AlignmentFile(str(examples / "a.bam")) as file:
+        for source in (file, [file, file]):
+            with pytest.raises(TypeError, match="pass the file's path"):
+                pileup.read_counts(source)

@@ -42,7 +42,7 @@ def test_windows_keeps_the_backslashes_of_flags(text, words, monkeypatch):
 def test_a_path_of_this_platform_in_the_flags(examples, tmp_path):
     bed = tmp_path / "t.bed"
     bed.write_text("chr1\t10\t12\n")
-    counts = pileup.read_counts(examples / "a.bam", mpileup_flags=f'-B -d0 -l "{bed}"')
+    counts = pileup.read_counts(examples / "a.bam", mpileup_flags=f'-B -d0 -Q13 -l "{bed}"')
     assert counts.pos.tolist() == [11, 12]
 
 

@@ -293,11 +293,12 @@ def _warn_of_unnamed_defaults(command: Command, options: Options) -> None:
         effects["-B"] = "BAQ is on, which lowers the qualities beside indels"
     if not command.count("-d"):
         effects["-d0"] = f"the depth is capped at {_SAMTOOLS_DEFAULTS['-d']:,} reads"
+    if not command.count("-Q"):
+        effects["-Q0"] = f"bases of a quality below {_SAMTOOLS_DEFAULTS['-Q']} are left out"
     if effects:
-        remedy = " ".join([*effects, *["-Q0"] * (not command.count("-Q"))])
         warn(
             f"mpileup_flags replaces the default flags, {' '.join(DEFAULT_FLAGS)}, so "
-            f"{', and '.join(effects.values())}; add {remedy} unless that is meant"
+            f"{', and '.join(effects.values())}; add {' '.join(effects)} unless that is meant"
         )
 
 

@@ -1,20 +1,48 @@
-"""Refuse command lines that argparse would accept, but that would lose a file or a value."""
+"""Refuse command lines that would lose a file or a value, and word the refusal of others."""
 
 from __future__ import annotations
 
 import argparse
 import os
+import re
 import stat
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any, TextIO
+from typing import Any, NoReturn, TextIO
 
-from pileup._errors import UsageError
+from pileup._errors import UsageError, printable
 
 # An argument names a file to read if its help shows one of these.
 _PATH_METAVARS = ("FILE", "FAI", "FASTA", "BED")
 _INDEX_SUFFIXES = (".tbi", ".csi", ".bai", ".crai", ".fai", ".gzi")
+_OURS_FOR_SAMTOOLS = {"-a": "--zeros", "-aa": "--zeros", "-F": "--ff"}
+_ONLY_IN_MPILEUP_FLAGS = re.compile(
+    r"-[6BCdEGRx]|--(no-BAQ|redo-BAQ|max-depth|adjust-MQ|ignore-overlaps|exclude-RG|ignore-RG)\b"
+)
+
+
+def refuse_unknown_flags(parser: argparse.ArgumentParser, words: list[str]) -> NoReturn:
+    """Refuse what argparse left over, and say where the flags of samtools go."""
+    flags, advice = parser._option_string_actions, []
+    for word in words if "--mpileup-flags" in flags else ():
+        flag = re.sub(r"(?<=^-F).+", "", word)
+        if (ours := _OURS_FOR_SAMTOOLS.get(flag)) in flags:
+            advice.append(f"for samtools' {flag}, use {ours}")
+        elif found := _ONLY_IN_MPILEUP_FLAGS.match(word):
+            advice.append(
+                f'samtools\' {found[0]} goes into --mpileup-flags, whose default is "-B -Q0 -d0"'
+            )
+    parser.error(printable("; ".join([f"unrecognized arguments: {' '.join(words)}", *advice])))
+
+
+def with_flag_name(parser: argparse.ArgumentParser, message: str) -> str:
+    """Turn "min_depth must be ..." into "--min-depth must be ..."."""
+    name, must, rest = message.partition(" must ")
+    for action in parser._actions:
+        if must and action.dest == name and action.option_strings:
+            return max(action.option_strings, key=len) + must + rest
+    return message
 
 
 def refuse_overwriting(parser: argparse.ArgumentParser, args: argparse.Namespace) -> None:

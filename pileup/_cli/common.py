@@ -14,23 +14,35 @@ from pileup._scan.input import Source, partitions
 from pileup._scan.reading import Reading
 from pileup._writers.file_names import check_name, describe_names, format_of_name
 
+_SIDE_FILE_ADVICE: dict[str | None, str] = {
+    "FASTA": "give the reference with -f",
+    "BED": "give targets with -l",
+}
+
 
 def add_input_arguments(
     parser: argparse.ArgumentParser,
     has_parts: bool = True,
     has_zeros: bool = True,
     has_skips: bool = True,
+    takes_text: bool = True,
 ) -> None:
     """Add FILE and the reader's options. Each `dest` is the option's name.
 
     `has_parts` is False for a command whose parts' outputs, joined, would not equal the whole.
     `has_zeros` and `has_skips` are False for one with a ``--zeros`` or ``--no-skips`` of its own.
+    Without `takes_text`, the options for pileup text are hidden, and the command must refuse them.
     """
+
+    def for_text(help: str) -> str:
+        return help if takes_text else argparse.SUPPRESS
+
     parser.add_argument(
         "file",
         nargs="*",
         metavar="FILE",
-        help="a pileup, or BAM, CRAM or SAM files, one per sample (default: stdin)",
+        help="a pileup, or " * takes_text
+        + "BAM, CRAM or SAM files, one per sample (default: stdin)",
     )
     group = parser.add_argument_group("reading")
     add = group.add_argument
@@ -43,7 +55,8 @@ def add_input_arguments(
         "--min-mapping-quality",
         type=int,
         metavar="N",
-        help="leave out reads of a lower mapping quality (pileup text needs mpileup -s)",
+        help="leave out reads of a lower mapping quality"
+        + " (pileup text needs mpileup -s)" * takes_text,
     )
     if has_skips:
         add(
@@ -64,7 +77,7 @@ def add_input_arguments(
         "-l",
         "--targets",
         metavar="FILE",
-        help="read only the sites in a BED file, a VCF or a list of positions",
+        help="read only the sites in a BED file, an interval list, a VCF or a list of positions",
     )
     add(
         "--samples",
@@ -75,24 +88,30 @@ def add_input_arguments(
     add(
         "--mpileup-flags",
         metavar="FLAGS",
-        help="samtools' options, in quotes: those that made the pileup, or "
-        "for alignments those to use (default: -B -Q0 -d0)",
+        help="samtools' options, in quotes"
+        + ": those that made the pileup, or for alignments those to use" * takes_text
+        + " (default: -B -Q0 -d0)",
     )
     add(
         "--quality-offset",
         type=int,
         metavar="N",
-        help="the ASCII code of quality 0: 64 for old Illumina data (default: 33)",
+        help=for_text("the ASCII code of quality 0: 64 for old Illumina data (default: 33)"),
     )
     add(
         "--skip-bad-lines",
         dest="errors",
         action="store_const",
         const="skip",
-        help="leave out bad lines, with a warning, instead of stopping",
+        help=for_text("leave out bad lines, with a warning, instead of stopping"),
     )
     add("--errors", choices=["raise", "skip"], help=argparse.SUPPRESS)
-    add("--max-line-bytes", type=int, metavar="N", help="refuse longer lines (default: 2^28)")
+    add(
+        "--max-line-bytes",
+        type=int,
+        metavar="N",
+        help=for_text("refuse longer lines (default: 2^28)"),
+    )
     add_work_arguments(group, has_parts)
     add_alignment_arguments(parser, has_zeros=has_zeros)
 
@@ -201,6 +220,9 @@ def source_from(args: argparse.Namespace) -> Source:
     paths: list[str] = args.file or ["-"]
     if paths.count("-") > 1:
         raise UsageError("standard input can be only one of the files")
+    for name in paths if len(paths) > 1 else ():
+        if advice := _SIDE_FILE_ADVICE.get(format_of_name(name).format):
+            raise UsageError(f"{name} is among the FILEs, which must be alignments; {advice}")
     # A name with a tab would pass for a line.
     path = (
         paths[0] if len(paths) == 1 else [name if name == "-" else _as_path(name) for name in paths]

@@ -22,7 +22,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--indels", action="store_true", help="also list indels by sequence")
     parser.add_argument("--qualities", action="store_true", help="add each allele's mean qualities")
     parser.add_argument(
-        "--by", metavar="TAG", help="one row per value of an extra column, such as RG, CB or HP"
+        "--by",
+        metavar="TAG",
+        help="one row per value of a tag, such as RG, CB or HP; pileup text needs it as a column",
     )
     parser.add_argument(
         "--umi", metavar="TAG", help="count molecules: the reads that share this tag count once"

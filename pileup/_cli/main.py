@@ -14,7 +14,12 @@ from importlib import import_module
 from typing import Any, NoReturn, TextIO
 
 from pileup import __version__
-from pileup._cli.argument_checks import refuse_overwriting, refuse_repeated_flags
+from pileup._cli.argument_checks import (
+    refuse_overwriting,
+    refuse_repeated_flags,
+    refuse_unknown_flags,
+    with_flag_name,
+)
 from pileup._errors import PileupError, PileupWarning, UsageError, printable
 
 # Only the chosen command is imported, so the summaries stand here.
@@ -100,7 +105,7 @@ def main(argv: Sequence[str]) -> int:
         except UsageError as error:
             if shows_traceback:
                 _print_traceback()
-            parser.error(printable(str(error)))
+            parser.error(printable(with_flag_name(parser, str(error))))
     except BrokenPipeError:
         return 0
     except KeyboardInterrupt:
@@ -164,7 +169,10 @@ def _parse(argv: Sequence[str]) -> tuple[argparse.ArgumentParser, argparse.Names
     spell_out = parser.get_default("spell_out")
     words = spell_out(parser, argv[1:]) if spell_out else _join_mpileup_flags(argv[1:])
     # Files may stand among the options, but argparse cannot have that and `--` at once.
-    args = (parser.parse_args if "--" in words else parser.parse_intermixed_args)(words)
+    parse = parser.parse_known_args if "--" in words else parser.parse_known_intermixed_args
+    args, unknown = parse(words)
+    if unknown:
+        refuse_unknown_flags(parser, unknown)
     if sys.platform == "win32":
         args.file = [path for pattern in args.file for path in _expand_wildcards(pattern)]
     return parser, args

@@ -63,7 +63,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--by", metavar="TAG", help="rows for each value of a tag, such as HP for haplotypes")
     add("--header", action="store_true", help="name the columns in a first line")
     common.add_output_argument(parser, "BED", "CSV", "Parquet")
-    common.add_input_arguments(parser, has_zeros=False)
+    common.add_input_arguments(parser, has_zeros=False, takes_text=False)
 
 
 def run(args: argparse.Namespace) -> None:

@@ -12,9 +12,10 @@ from __future__ import annotations
 import argparse
 
 from pileup._analysis.events.stream import options_for_events
+from pileup._analysis.variants.functions import require_reference
 from pileup._analysis.variants.result import Thresholds
 from pileup._cli import common
-from pileup._errors import UsageError
+from pileup._errors import UsageError, warn
 from pileup._options import Options
 from pileup._scan.reading import Reading
 from pileup._writers.file_names import format_of_name
@@ -60,6 +61,11 @@ def run(args: argparse.Namespace) -> None:
     suffix, promised, _ = format_of_name(args.output)
     if args.table and promised == "VCF":
         raise UsageError(f"--table cannot write a {suffix} file")
+    if suffix in (".tsv", ".tab") and not args.table:
+        warn(
+            f"the {suffix} file will hold a VCF; add --table for the table of `ivar variants`, "
+            "or end the name in .vcf"
+        )
     (_write_table if args.table or promised == "CSV" else _write_vcf)(args, thresholds, options)
 
 
@@ -70,6 +76,7 @@ def _write_vcf(args: argparse.Namespace, thresholds: Thresholds, options: Option
         raise UsageError("the codons of --gff go into iVar's table: add --table")
     source, options = common.source_from(args), options_for_events(options)
     with Reading(source, options) as reading, open_output(args.output) as output:
+        require_reference(reading)
         reading.allow_processes()
         write_vcf(output, reading, thresholds, args.lengths, common.is_first_part(args))
 
@@ -83,6 +90,7 @@ def _write_table(args: argparse.Namespace, thresholds: Thresholds, options: Opti
         raise UsageError("standard input can hold the GFF file or the reads, but not both")
     source, options = common.source_from(args), options_for_table(options, args.gff)
     with Reading(source, options) as reading, open_output(args.output) as output:
+        require_reference(reading)
         reading.allow_processes()
         header = common.is_first_part(args)
         output.writelines(table_text(reading, thresholds, args.gff, args.lengths, header))

@@ -64,9 +64,9 @@ class ReadOptions(TypedDict, total=False):
             bases for alignments, and for a pileup that was made without them.
         region: Read only this region, such as ``"chr1:1000-2000"``, or a list of regions.
             Positions count from 1, and both ends are included.
-        targets: Read only these sites: the path of a BED file, a VCF or a list of positions;
-            ``(chrom, pos)`` pairs; or a data frame with the columns ``chrom`` and ``pos``, or
-            ``chrom``, ``start`` and ``end`` as in BED.
+        targets: Read only these sites: the path of a BED file, a Picard interval list, a VCF or a
+            list of positions; ``(chrom, pos)`` pairs; or a data frame with the columns ``chrom``
+            and ``pos``, or ``chrom``, ``start`` and ``end`` as in BED.
         min_base_quality: Leave out bases of a lower quality, and any indel that follows such a
             base. The ``depth`` of a site stays as it is in the pileup.
         min_mapping_quality: Leave out reads of a lower mapping quality. Pileup text must have
@@ -227,7 +227,7 @@ class Options:
         known = ReadOptions.__annotations__
         for name in keywords:
             if name not in known:
-                raise TypeError(f"unknown option {name!r}; the options are {', '.join(known)}")
+                raise _unknown_keyword(name)
         options = cls(**keywords, keep_indels=bool(keep_indels))
         if qualities:
             return replace(options, qualities=True, mapping_qualities=True).with_columns("MAPQ")
@@ -249,6 +249,24 @@ class Options:
     def thread_count(self) -> int:
         """The cores to use in all."""
         return self.threads or min(usable_cores(), _DEFAULT_THREAD_LIMIT)
+
+
+def _unknown_keyword(name: str) -> TypeError:
+    """List the keywords of the function that the user called, and suggest the nearest."""
+    import inspect
+    from difflib import get_close_matches
+
+    own: list[str] = []
+    frame = inspect.currentframe()
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("pileup."):
+        arguments = inspect.getargs(frame.f_code)
+        if arguments.varkw:
+            own = [word for word in arguments.args if word != "self"]
+        frame = frame.f_back
+    known = list(dict.fromkeys([*own, *ReadOptions.__annotations__]))
+    near = get_close_matches(name, known, n=1)
+    advice = f"did you mean {near[0]!r}? The" if near else "the"
+    return TypeError(f"unknown option {name!r}; {advice} options are {', '.join(known)}")
 
 
 def check_range(name: str, value: int, lowest: int, highest: int | None = None) -> None:

@@ -44,7 +44,8 @@ class TextInput(Input):
             refuse_if_damaged(self._stream, name)
             raise UsageError(
                 f"{flag} ({option}) works on reads, so it needs BAM, CRAM or SAM, "
-                f"and {printable(name)} is not that; pileup text has been made already"
+                f"and {printable(name)} is not that. In place of a pileup, give the alignments "
+                "that it was made from"
             )
         super().__init__(name, options, _selection_of(options), _reference_of(options, stack))
         self._piece = piece

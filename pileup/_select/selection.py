@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 import threading
 from collections import defaultdict
@@ -140,6 +141,8 @@ class Selection:
         message = f"contig{'s' * (len(absent) > 1)} {shown}"
         if near := near_match(missing[0], contigs):
             message += f"; did you mean {quote(near)}?"
+        elif self._has_regions and any(os.path.isfile(decode(names[-1])) for names in missing):
+            message += "; give a file of regions with -l (targets=), not with -r"
         return message
 
     def _read_regions(self, regions: str | Iterable[str]) -> dict[bytes, Intervals]:

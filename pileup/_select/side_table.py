@@ -33,6 +33,7 @@ MISSING_NUMBER = re.compile(rb"(?i)<?n/?a>?|nan|null|none|[-+]?inf(inity)?|#[a-z
 _MAX_LINE_BYTES = 2**24
 _MOST_TITLES = 100
 _QUOTE = ord('"')
+_SAM_HEADER_STARTS = (b"@HD\t", b"@SQ\t", b"@RG\t", b"@PG\t", b"@CO\t")
 _SEPARATOR_HINT = re.compile(rb"sep=.")
 _FIRST_SEPARATOR = re.compile(rb' *(?:"[^"]*"|[^ ,;]*) *([,;])')
 _LOOKS_LIKE_REGION = re.compile(rb"\S+:[0-9,]+-[0-9,]+")
@@ -60,14 +61,23 @@ class SideTable:
         path: The file, compressed or not.
         kind: What it should be, for messages: "a list of targets".
         row_form: What a row should hold, likewise.
+        may_have_sam_header: Whether to take one above the rows, as Picard's interval lists have.
 
     Attributes:
         name: The file's name.
         headings: The header's names in lower case, with only their letters and digits.
         comment: The same for the last comment above the rows.
+        has_sam_header: Whether there was one.
     """
 
-    def __init__(self, path: str | os.PathLike[str], kind: str, row_form: str) -> None:
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        kind: str,
+        row_form: str,
+        may_have_sam_header: bool = False,
+    ) -> None:
+        self.has_sam_header = False
         self.headings: list[str] = []
         self.comment: list[str] = []
         self._row_form = row_form
@@ -81,7 +91,10 @@ class SideTable:
             opened = open_source(path, stack)
             self.name = opened.name
             lines = self._lines_not_taken(_numbered_chunks(opened, kind))
-            self._rows = self._read_top(self._split(lines))
+            rows = self._split(lines)
+            if may_have_sam_header:
+                rows = dropwhile(self._take_sam_header_line, rows)
+            self._rows = self._read_top(rows)
             self._closing = stack.pop_all()
 
     def __enter__(self) -> Self:
@@ -108,7 +121,7 @@ class SideTable:
 
     def offer_lines_to(self, take_line: Callable[[bytes], bool]) -> None:
         """Speed a long table up: from here on, only lines that `take_line` declines become rows."""
-        if not (self._titles or self._has_labels):
+        if not (self._titles or self._has_labels or self.has_sam_header):
             self._take_line = take_line
 
     def column(self, *headings: str) -> int | None:
@@ -138,6 +151,11 @@ class SideTable:
     def bad_row(self, row: Row) -> PileupError:
         """Make the error for a line that is no row."""
         return self.error(row, f"expected {self._row_form}, not {quote(row.line.strip())}")
+
+    def _take_sam_header_line(self, row: Row) -> bool:
+        is_header = row.line.startswith(_SAM_HEADER_STARTS)
+        self.has_sam_header |= is_header
+        return is_header
 
     def _lines_not_taken(
         self, chunks: Iterator[tuple[int, list[bytes]]]

@@ -1,4 +1,4 @@
-"""Read the `targets` option: a BED file, a VCF, a list of positions, pairs or a data frame."""
+"""Read the `targets` option: BED, an interval list, a VCF, positions, pairs or a data frame."""
 
 from __future__ import annotations
 
@@ -113,9 +113,9 @@ def named_targets(
             name = without_point(names[index]) if names else None
             yield *target, encode(printable(str(name))) if isinstance(name, str | int) else b""
         return
-    with SideTable(targets, "a list of targets", _ROW_FORM) as table:
+    with _open_targets(targets) as table:
         rows, same_rows = tee(_rows_of(table))
-        named = table.column(*NAME_HEADINGS)
+        named = 4 if table.has_sam_header else table.column(*NAME_HEADINGS)
         places = [table.column(*names) for names in (CONTIG_HEADINGS, START_HEADINGS, END_HEADINGS)]
         is_bed = not table.headings or (places[1:] == [1, 2] and not places[0])
         is_bed = is_bed and "width" not in table.headings
@@ -161,9 +161,13 @@ def _from_pairs(pairs: Iterable[tuple[str, int]]) -> Iterator[_Target]:
         yield name, position, position
 
 
+def _open_targets(path: str | os.PathLike[str]) -> SideTable:
+    return SideTable(path, "a list of targets", _ROW_FORM, may_have_sam_header=True)
+
+
 def _from_file(path: str | os.PathLike[str], plain: PlainTargets) -> Iterator[_Target]:
     """Give the targets that `plain` does not take, once earlier rows have shown their form."""
-    with SideTable(path, "a list of targets", _ROW_FORM) as table:
+    with _open_targets(path) as table:
         rows, same_rows = tee(_rows_of(table))
         contig, position, start, end, others = (
             table.column(*names)
@@ -197,6 +201,8 @@ def _rows_of(table: SideTable) -> Iterator[Row]:
 
 def _targets_in_rows(table: SideTable, rows: Iterator[Row]) -> Iterator[_Target]:
     """Give one for each row."""
+    if table.has_sam_header:
+        return (_picard_interval(table, row) for row in rows)
     contig = table.column(*CONTIG_HEADINGS) or 0
     start, end = table.column(*START_HEADINGS), table.column(*END_HEADINGS)
     position = table.column(*POSITION_HEADINGS)
@@ -269,6 +275,21 @@ def _interval(table: SideTable, row: Row, contig: int, start: int, last: int) ->
     if last < before:
         raise table.error(row, f"the BED interval {quote(row.line.strip())} ends before it starts")
     return table.contig(row, contig), before + 1, last
+
+
+def _picard_interval(table: SideTable, row: Row) -> _Target:
+    if len(row.fields) < 4 or row.fields[3] not in (b"+", b"-"):
+        raise table.error(
+            row,
+            "below a SAM header, expected a line of a Picard interval list (contig, start, end, "
+            f"strand and name), not {quote(row.line.strip())}",
+        )
+    first, last = table.coordinate(row, 1, "start"), table.coordinate(row, 2, "end")
+    if first == 0:
+        raise table.error(row, "the positions in a Picard interval list start at 1, not 0", 1)
+    if last < first - 1:
+        raise table.error(row, f"the interval {quote(row.line.strip())} ends before it starts")
+    return table.contig(row, 0), first, last
 
 
 def _with_blanks_split(table: SideTable, row: Row) -> Row:

@@ -38,6 +38,10 @@ def open_source(source: Any, stack: ExitStack) -> OpenedSource:
         return OpenedSource("<stdin>", _stream_of(sys.stdin.buffer if is_unread else sys.stdin))
     if isinstance(source, str | os.PathLike):
         return _open_path(os.fsdecode(source), stack)
+    if _is_like_pysam(source):
+        raise TypeError(
+            f"pass the file's path, such as 'a.bam', not an open {type(source).__name__}"
+        )
     if not hasattr(source, "read"):
         return _open_producer(source, stack)
     name = getattr(source, "name", None)
@@ -52,7 +56,13 @@ def files_in(source: object) -> Sequence[Any]:
         raise UsageError("the source is an empty list")
     first = source[0]
     is_path = isinstance(first, str) and first.strip() and not {"\t", "\n"} & set(first)
-    return source if is_path or isinstance(first, os.PathLike | io.IOBase) else [source]
+    is_file = isinstance(first, os.PathLike | io.IOBase) or _is_like_pysam(first)
+    return source if is_path or is_file else [source]
+
+
+def _is_like_pysam(source: object) -> bool:
+    """An AlignmentFile can be iterated over, and would pass for lines."""
+    return hasattr(type(source), "pileup") and hasattr(source, "filename")
 
 
 def _open_producer(source: Any, stack: ExitStack) -> OpenedSource:

@@ -271,7 +271,7 @@ def test_flags_that_are_ours(awkward, refused):
     refused(bam, "--mpileup-flags=-Q 2O", says="-Q needs a number")
     refused(bam, "--mpileup-flags=-g", says="no longer an option")
     refused(bam, "--mpileup-flags=--output-extra CIGAR", says="'CIGAR' is no tag")
-    counts = pileup.read_counts(bam, mpileup_flags=["-ABd0", "-r", "chr2:5-6", "-f", fasta])
+    counts = pileup.read_counts(bam, mpileup_flags=["-ABd0", "-Q13", "-r", "chr2:5-6", "-f", fasta])
     assert counts.pos.tolist() == [5, 6]
     assert b"N" not in counts.ref
 

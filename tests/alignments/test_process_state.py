@@ -56,7 +56,7 @@ def test_float_tags_are_samtools_own(tmp_path, mpileup):
 def test_a_malformed_float_tag(tmp_path, real):
     with pytest.raises(pileup.PileupError, match="a tag is malformed"):
         pileup.read_counts(
-            with_reals(tmp_path / "a.sam", [real]), mpileup_flags="-d0 --output-extra XF"
+            with_reals(tmp_path / "a.sam", [real]), mpileup_flags="-d0 -Q13 --output-extra XF"
         )
 
 
@@ -73,4 +73,4 @@ def test_ctrl_c_stops_baq_within_a_long_read(tmp_path, monkeypatch, threads):
     )
     monkeypatch.setattr("pileup._alignments.engine.raise_if_stopped", interrupt)
     with pytest.raises(KeyboardInterrupt):
-        pileup.read_counts(sam, reference=fasta, mpileup_flags="-E -d0", threads=threads)
+        pileup.read_counts(sam, reference=fasta, mpileup_flags="-E -d0 -Q13", threads=threads)

@@ -271,7 +271,7 @@ def test_options_that_cannot_be_served(ordinary, examples, run_pileup, tmp_path)
         assert f"{words.partition('=')[0]} (" in result.stderr.splitlines()[-1]
         assert "needs BAM, CRAM or SAM" in result.stderr
     for options, says in (
-        ({"exclude_flags": "DUP", "mpileup_flags": "-d0 --ff 4"}, "also in mpileup_flags"),
+        ({"exclude_flags": "DUP", "mpileup_flags": "-d0 -Q0 --ff 4"}, "also in mpileup_flags"),
         ({"include_flags": "DUPLICATE"}, "some of PAIRED,"),
         ({"trim_ends": (1, 2, 3)}, "one number, or one for each end"),
         ({"trim_ends": -1}, "must be from 0"),
@@ -348,7 +348,7 @@ def test_stats_show_what_each_filter_dropped(tmp_path, run_pileup):
     reads = [read for read, count in zip(kinds, counts.values(), strict=True) for _ in range(count)]
     sam = write_sam(tmp_path / "a.sam", GENOME, [*reads, plain_read(4)])
     (tmp_path / "groups").write_text("b")
-    flags = ["-d3", "-q5", "-G", tmp_path / "groups"]
+    flags = ["-d3", "-q5", "-Q13", "-G", tmp_path / "groups"]
     found = pileup.compute_stats(sam, mpileup_flags=flags, exclude_flags=0x710, trim_ends=1).reads
     assert found == {"a": counts | {"no_sample": 0, "beyond_contig": 0}}
     table = run_pileup("stats", sam).stdout.partition("Mapped reads, kept or left out")[2].split()
@@ -401,7 +401,7 @@ def test_stats_show_what_each_filter_dropped(tmp_path, run_pileup):
         ),
         (
             [plain_read(quality="+")] * 2 + [plain_read()],
-            {"mpileup_flags": "-d0"},
+            {"mpileup_flags": "-d0 -Q13"},
             "qualities are below 13",
         ),
         ([plain_read(quality="+"), plain_read()], {"min_base_quality": 11}, None),
@@ -411,11 +411,13 @@ def test_stats_show_what_each_filter_dropped(tmp_path, run_pileup):
             "BAQ is on.* capped .* add -B -d0 unless",
         ),
         ([plain_read()], {"mpileup_flags": "-s"}, "so the depth is capped .* add -d0 -Q0"),
+        ([plain_read()], {"mpileup_flags": "-B -d0"}, "so bases of a quality below 13 .* add -Q0 "),
+        ([plain_read()], {"mpileup_flags": "-B -d0 -Q13"}, None),
         ([plain_read()], {"mpileup_flags": "-E -d8000 -Q0", "reference": True}, None),
         ([plain_read(pos=901)], {"reference": True}, "1 read starting beyond"),
         (
             [plain_read(tags=["MM:Z:C+m,0;", "MN:i:9"])],
-            {"mpileup_flags": "-M -d0"},
+            {"mpileup_flags": "-M -d0 -Q0"},
             "of 1 read, such as 'r'",
         ),
     ],

@@ -271,7 +271,7 @@ def test_regions_are_checked():
     with pytest.raises(pileup.PileupError, match="header has no contig 'd'"):
         pileup.read_allele_depths(READS, [("c", 30, "T", "A")], region=["c", "d:1-9"])
     with pytest.raises(pileup.UsageError, match="-r"):
-        pileup.read_allele_depths(READS, [("c", 30, "T", "A")], mpileup_flags="-d0 -r c:1-9")
+        pileup.read_allele_depths(READS, [("c", 30, "T", "A")], mpileup_flags="-d0 -Q0 -r c:1-9")
 
 
 def test_unsorted_text_is_refused():
@@ -288,3 +288,22 @@ def test_the_sites_and_the_reference_can_be_pipes():
         paths = [f"/dev/fd/{process.stdout.fileno()}" for process in (sites, fasta)]
         found = pileup.read_allele_depths(READS, paths[0], reference=paths[1])
     assert found.alt_count.ravel().tolist() == [0, 6, 2, 6, 6, 6, 0]
+
+
+def test_sites_may_use_the_alternative_names_of_a_contig(tmp_path):
+    (sam := tmp_path / "a.sam").write_text(
+        "@SQ\tSN:chr1\tLN:8\tAN:1,one\n" + "r\t0\tchr1\t1\t60\t8M\t*\t0\t0\tACTTACGT\t*\n"
+    )
+    (reference := tmp_path / "ref.fa").write_text(">chr1\nACGTACGT\n")
+    sites = [("1", 3, "G", "T"), ("chr1", 2, "C", "A"), ("one", 5, "A", "C")]
+    true_sites = [("chr1", *site[1:]) for site in sites]
+    for region, count in [(None, 3), ("chr1:3-8", 2), ("one:1-2", 1)]:
+        found, expected = (
+            pileup.read_allele_depths(sam, given, reference=reference, region=region)
+            for given in (sites, true_sites)
+        )
+        assert list(found.chrom) == ["chr1"] * count
+        assert found.counts.tolist() == expected.counts.tolist()
+        assert found.counts.sum() == count
+    with pytest.raises(pileup.PileupError, match="REF"):
+        pileup.read_allele_depths(sam, [("1", 3, "A", "T")], reference=reference)

@@ -516,3 +516,24 @@ def test_equals_methyldackel_where_mates_agree(tagged, tmp_path, aligner):
     theirs = [(int(row[2]), int(row[4]), int(row[5])) for row in map(str.split, lines)]
     found = pileup.read_methylation(bam, reference=fasta, bisulfite=True)
     assert list(zip(found.pos, found.modified, found.canonical, strict=True)) == theirs
+
+
+@pytest.mark.parametrize("flag", ["--quality-offset=64", "--skip-bad-lines", "--max-line-bytes=9"])
+def test_options_for_pileup_lines_are_refused_and_not_offered(flag, examples, run_pileup):
+    result, name = run_pileup("methylation", examples / "tagged.sam", flag), flag.split("=")[0]
+    assert (result.status, result.stdout) == (2, "")
+    assert f"error: {name} (" in result.stderr
+    shown = run_pileup("methylation", "--help").stdout
+    assert name not in shown
+    assert "a pileup" not in shown
+
+
+def test_reads_that_are_not_converted_give_a_warning(examples):
+    with pytest.warns(pileup.PileupWarning, match="'a' do not seem to be converted: only 0.06%"):
+        pileup.read_methylation(examples / "a.bam", reference=examples / "ref.fa", bisulfite=True)
+
+
+@pytest.mark.parametrize(("given", "meant"), [("CpG", "CG"), ("cphpg,0", "CHG,0"), ("GpC", "GC,1")])
+def test_a_motif_with_phosphates_gets_a_suggestion(given, meant, examples):
+    with pytest.raises(pileup.UsageError, match=f"write '{meant}' for '{given}'"):
+        pileup.read_methylation(examples / "tagged.sam", motifs=given)

@@ -166,3 +166,31 @@ def test_wrong_usage(panel, run_pileup, tmp_path):
         [*listed, "-o", tmp_path / "x.bedgraph"],
     ):
         assert run_pileup("coverage", *flags, stdin=TEXT).status == 2
+
+
+PICARD_HEADER = "@HD\tVN:1.0\tSO:coordinate\n@SQ\tSN:chr1\tLN:2000\n@PG\tID:x\n"
+
+
+def test_a_picard_interval_list_is_read_as_its_bed_file(examples, tmp_path, run_pileup):
+    spans = [(100, 104), (120, 120), (300, 302), (600, 609)]
+    picard, bed = tmp_path / "x.interval_list", tmp_path / "x.bed"
+    picard.write_text(PICARD_HEADER + "".join(f"chr1\t{a}\t{b}\t-\tt {a}\n" for a, b in spans))
+    bed.write_text("".join(f"chr1\t{a - 1}\t{b}\tt {a}\n" for a, b in spans))
+    for command, rows in [(["coverage", "--per-target"], 4), (["counts"], 19)]:
+        result = run_pileup(*command, examples / "a.bam", "-l", picard)
+        assert result == run_pileup(*command, examples / "a.bam", "-l", bed)
+        assert len(result.rows) == 1 + rows
+
+
+@pytest.mark.parametrize(
+    ("row", "says"),
+    [
+        ("chr1\t5\t9", "expected a line of a Picard"),
+        ("chr1\t0\t9\t+\t.", "start at 1"),
+        ("chr1\t9\t5\t+\t.", "ends before it starts"),
+    ],
+)
+def test_a_bad_line_of_an_interval_list(row, says, examples, tmp_path):
+    (path := tmp_path / "x.interval_list").write_text(f"{PICARD_HEADER}{row}\n")
+    with pytest.raises(pileup.PileupError, match=f":4: .*{says}"):
+        pileup.read_counts(examples / "a.bam", targets=path)

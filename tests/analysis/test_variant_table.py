@@ -341,3 +341,11 @@ def test_snvs_of_real_amplicons_are_ivars(run_pileup, tmp_path):
     )
     assert ours == theirs
     assert sum(row[12] == "S" for row in ours) > 5
+
+
+@pytest.mark.parametrize("indel", ["+2GT", "-1C"])
+def test_the_reference_quality_of_an_indel_is_not_that_of_its_own_reads(indel):
+    (row,) = rows_of(f"c\t1\tA\t12\t{f'.{indel}' * 12}\t{'I' * 12}\n")
+    assert (row.REF_DP, row.REF_QUAL) == (0, 0)
+    (row,) = rows_of(f"c\t1\tA\t12\t{f'.{indel}' * 10}.,\t{'I' * 10}5?\n")
+    assert (row.REF_DP, row.REF_QUAL) == (2, 25)

@@ -135,3 +135,41 @@ def test_rows_of_counts_with_any_names_and_numbers(run_pileup, strands):
     text = "".join(lines).encode()
     result = run_pileup("counts", "--samples", ",".join(names), *strands, stdin=text)
     assert result.stdout_bytes.decode().splitlines()[1:] == rows
+
+
+@pytest.mark.parametrize(
+    ("command", "says"),
+    [
+        ("counts a.bam -a", "for samtools' -a, use --zeros"),
+        ("counts a.bam -aa", "for samtools' -aa, use --zeros"),
+        ("counts a.bam -F 1024", "for samtools' -F, use --ff"),
+        ("counts a.bam -B", "samtools' -B goes into --mpileup-flags"),
+        ("counts a.bam -x", "samtools' -x goes into --mpileup-flags"),
+        ("stats a.bam -d 0", "samtools' -d goes into --mpileup-flags"),
+        ("stats a.bam --max-depth=9", "samtools' --max-depth goes into --mpileup-flags"),
+        ("methylation a.bam -a", "unrecognized arguments: -a\n"),
+        ("counts a.bam --nonsense", "unrecognized arguments: --nonsense\n"),
+        ("counts a.bam ref.fa", "give the reference with -f"),
+        ("counts example.pileup panel.bed", "give targets with -l"),
+        ("counts a.bam -r panel.bed", "give a file of regions with -l"),
+        ("counts example.pileup --fragments", "give the alignments that it was made from"),
+        ("variants a.bam", "give it with -f"),
+        ("variants a.bam --table", "give it with -f"),
+        ("variants a.bam --min-frequency 3", "error: --min-frequency must be a fraction"),
+        ("methylation a.bam --min-probability 80", "error: --min-probability must be a fraction"),
+        ("counts a.bam -Q 300", "error: --min-base-quality must be from"),
+    ],
+)
+def test_a_likely_mistake_is_told_its_remedy(command, says, examples, run_pileup, monkeypatch):
+    monkeypatch.chdir(examples)
+    result = run_pileup(*command.split())
+    assert (result.status > 0, result.stdout) == (True, "")
+    assert says in result.stderr
+
+
+@pytest.mark.parametrize("flags", [[], ["--table"]])
+def test_a_vcf_named_as_a_table_gives_a_warning(flags, examples, run_pileup, tmp_path):
+    output = tmp_path / "x.tsv"
+    result = run_pileup("variants", examples / "example.pileup", "-o", output, *flags)
+    assert output.read_text().startswith("REGION" if flags else "##fileformat=VCF")
+    assert ("add --table" in result.stderr) == (not flags)

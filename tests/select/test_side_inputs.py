@@ -140,7 +140,7 @@ def test_what_the_columns_of_targets_mean(save, text, expected):
         ("c\t1 200\t1 300\n", 1, "one number or two"),
         ("c:5-9\nd\t5\n", 1, "expected a contig"),
         ("c\nd\n", 1, "expected a contig"),
-        ("@HD\tVN:1.0\nc\t5\t9\t+\tx\n", 1, "'VN:1.0'"),
+        ("@HD\tVN:1.0\nc\t5\t9\tx\n", 2, "Picard interval list"),
         ("chrom,start,end\nc,5\n", 2, "expected a contig"),
         ("BAM\1", 1, "a BAM file, not a list of targets$"),
     ],

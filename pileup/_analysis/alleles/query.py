@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Container, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
@@ -26,12 +26,14 @@ from pileup._options import (
     Options,
     Targets,
 )
-from pileup._scan.input import Source
+from pileup._scan.input import Source, whole_of
 from pileup._scan.reading import Reading
 from pileup._select.partition import Partition
 from pileup._select.regions import Intervals
-from pileup._select.selection import Selection, near_match
+from pileup._select.selection import Selection, near_match, with_true_names
 from pileup._select.targets import PreparedTargets, is_telomere, unescaped_name
+from pileup._sources.alignment_formats import format_of
+from pileup._sources.opening import open_source
 from pileup._sources.reference import Reference
 from pileup._tables.selecting import offsets_of
 
@@ -56,9 +58,12 @@ class AlleleQuery:
         self.records, self.source = read_sites(sites)
         if len(self.records.pos) == 0:
             warn(f"{printable(self.source)}: there are no sites to count")
+        if true_names := _alternative_names_in(reads):
+            self.records = _with_true_contigs(self.records, true_names)
+            options = with_true_names(options, true_names)
         self._selection = None
         if options.region is not None or options.targets is not None:
-            self._selection = Selection(options)
+            self._selection = Selection(options, true_names)
             is_chosen = _is_selected(self.records, self._selection)
             if len(is_chosen) and not is_chosen.any():
                 warn(f"{printable(self.source)}: no site lies in the regions and targets")
@@ -162,6 +167,39 @@ class AlleleQuery:
         )
         self.records = records.between(start, stop)
         return replace(piece, index=0, count=1)
+
+
+def _alternative_names_in(reads: Source) -> dict[bytes, bytes]:
+    """Look at the headers ahead of the reading, which needs the sites. Faults are left to it."""
+    paths = whole_of(reads) or []
+    with suppress(PileupError, OSError), ExitStack() as stack:
+        if not paths or not format_of(open_source(paths[0], stack).stream):
+            return {}
+        from pathlib import Path
+
+        from pileup._alignments.header import alternative_names
+
+        quiet = Options(threads=1, is_rereading=True)
+        # Most headers have no such names, and a cohort's are not worth reading twice for that.
+        for some in (paths[:1], paths):
+            with Reading(list(map(Path, some)), quiet) as reading:
+                alignments = reading.alignments
+                assert alignments is not None
+                headers = (file.header for file in alignments.files)
+                if not (names := alternative_names(headers, alignments.lengths)):
+                    break
+        return names
+    return {}
+
+
+def _with_true_contigs(
+    records: VariantRecords, true_names: Mapping[bytes, bytes]
+) -> VariantRecords:
+    """Contigs that turn out to be the same become one."""
+    numbers: dict[str, int] = {}
+    names = (decode(true_names.get(name, name)) for name in map(encode, records.contigs))
+    new = np.array([numbers.setdefault(name, len(numbers)) for name in names], records.contig.dtype)
+    return records._replace(contigs=tuple(numbers), contig=new[records.contig])
 
 
 def _as_named_in(contigs: Sequence[str], known: Container[str]) -> tuple[str, ...]:

@@ -2,6 +2,11 @@
 # thresholds, with mean base qualities, a p-value and that allele's own filters.
 
 
+cdef enum:
+    # Among the mean qualities, that of the reference bases that no indel follows.
+    REF_WITHOUT_INDEL = ALLELE_COUNT
+
+
 # The same as `result.TABLE_ROW`.
 cdef struct TableRow:
     int64_t site
@@ -27,7 +32,7 @@ cdef class TableRows:
     cdef Buffer _rows, _alts
     cdef TableRow _shared
     cdef int _ref
-    cdef int64_t _qualities[ALLELE_COUNT]
+    cdef int64_t _qualities[ALLELE_COUNT + 1]
 
     def __cinit__(self, LineWindow window not None, bint pass_only):
         self.window, self.pass_only, self._rows, self._alts = window, pass_only, Buffer(), Buffer()
@@ -63,6 +68,7 @@ cdef class TableRows:
         cdef TableRow row = self._shared
         row.ref_reads = depths.ref_reads[0] + depths.ref_reads[1]
         row.ref_reverse = depths.ref_reads[1]
+        row.ref_quality = self._qualities[<int>REF_WITHOUT_INDEL] if row.ref_reads > 0 else 0
         row.alt_reads, row.alt_reverse = reads_of(allele), allele.reads[1]
         row.alt_quality, row.filters, row.depth = ASSUMED_BASE_QUALITY, filters, depths.total
         if allele.inserted > 0:
@@ -91,9 +97,9 @@ cdef int mean_qualities(
     """Give each allele the mean quality of its calls that count, rounded down, or 0."""
     cdef const WindowLine* site = line_at(window, line)
     cdef const SampleCalls* cell = cell_at(window, line, sample)
-    cdef int64_t calls[ALLELE_COUNT]
+    cdef int64_t calls[ALLELE_COUNT + 1]
     cdef int32_t index = 0, listed = 0
-    cdef int allele
+    cdef int allele, quality, ref = allele_of_reference(<uint8_t>reference_letter(site.ref))
     cdef bint is_masked
     cdef Walk walk
     memset(calls, 0, sizeof(calls))
@@ -107,8 +113,12 @@ cdef int mean_qualities(
         if walk.passes and not is_masked:
             allele = walk.call.allele
             calls[allele] += 1
-            means[allele] += ASSUMED_BASE_QUALITY if cell.lacks_qualities else walk.quality
-    for allele in range(<int>ALLELE_COUNT):
+            quality = ASSUMED_BASE_QUALITY if cell.lacks_qualities else walk.quality
+            means[allele] += quality
+            if allele == ref and not (walk.call.insertion.length or walk.call.deletion.length):
+                calls[<int>REF_WITHOUT_INDEL] += 1
+                means[<int>REF_WITHOUT_INDEL] += quality
+    for allele in range(<int>ALLELE_COUNT + 1):
         means[allele] //= max(calls[allele], 1)
     return 0
 

@@ -42,6 +42,9 @@ _READS, _TAGGED_READS, _VALID, _FAILED, _CONVERTED, _UNCONVERTED = range(6)
 
 _MOST_FAILED = 0.3
 _MANY_READS = 100_000
+# Far below the rate of converted reads, even of plants, and far above that of sequencing errors.
+_LEAST_CONVERTED = 0.1
+_FEWEST_CYTOSINES = 100
 
 
 class _WindowRows(NamedTuple):
@@ -90,7 +93,9 @@ class MethylationReader:
                 self._has_rows |= bool(results)
                 self._warn_if_tags_seem_missing()
                 yield from results
-        if not self._rule.bisulfite:
+        if self._rule.bisulfite:
+            self._warn_if_unconverted()
+        else:
             self._refuse_reads_without_tags()
         self._warn_of_losses()
 
@@ -175,6 +180,17 @@ class MethylationReader:
             self._reading.warn_once(
                 "no tags", "no read so far has MM and ML tags; for bisulfite reads, add --bisulfite"
             )
+
+    def _warn_if_unconverted(self) -> None:
+        samples = self._reading.layout.samples
+        for sample, (converted, total) in zip(samples, self.conversions(), strict=True):
+            if total >= _FEWEST_CYTOSINES and converted < _LEAST_CONVERTED * total:
+                warn(
+                    f"the reads of {quote(sample)} do not seem to be converted: only "
+                    f"{converted / total:.2%} of the cytosines outside CpG read as T, so nearly "
+                    "every site will look methylated. --bisulfite (bisulfite=True) is for "
+                    "bisulfite and EM-seq reads"
+                )
 
     def _refuse_reads_without_tags(self) -> None:
         reading, totals = self._reading, self._totals
@@ -317,7 +333,8 @@ def iter_methylation(
     """Count modified bases as ``modkit pileup`` does, a batch of rows at a time.
 
     Secondary and supplementary alignments are left out, unless `exclude_flags` is given. `zeros`
-    is refused, since each row has a valid call.
+    is refused, since each row has a valid call. So are `quality_offset`, `errors` and
+    `max_line_bytes`, which are for the lines of a pileup.
 
     Args:
         source: Alignments: with MM and ML tags, or of bisulfite reads.

@@ -13,6 +13,11 @@ from pileup._options import Options, ReadOptions, check_fraction
 
 DEFAULT_MIN_PROBABILITY = 0.8
 _IUPAC, _COMPLEMENTS = "ACGTRYSWKMBDHVN", "TGCAYRSWMKVHDBN"
+_FLAGS_FOR_TEXT = {
+    "quality_offset": "--quality-offset",
+    "errors": "--skip-bad-lines",
+    "max_line_bytes": "--max-line-bytes",
+}
 
 
 class Motif(NamedTuple):
@@ -35,6 +40,11 @@ def _parse_motif(text: str) -> Motif:
         raise TypeError(f"a motif must be a string such as 'CG' or 'DRACH,2', not {text!r}")
     found = re.fullmatch(rf"(?ai)\s*([{_IUPAC}U]+)\s*(?:[,\s]\s*(\d{{1,9}})\s*)?", text)
     if found is None:
+        # As in CpG, GpC and CpHpG, where p is the phosphate.
+        plain = re.sub(r"(?i)(?<=[a-z])p(?=[a-z])", "", text).strip().upper()
+        if re.fullmatch(rf"[{_IUPAC}U]+([,\s]\s*[0-9]+)?", plain):
+            meant = "GC,1" if plain == "GC" else plain
+            raise UsageError(f"a motif is IUPAC letters: write {quote(meant)} for {quote(text)}")
         raise UsageError(
             f"a motif is IUPAC letters and an offset, such as CG or DRACH,2, not {quote(text)}; "
             "give each motif apart"
@@ -107,6 +117,12 @@ class MethylationRule:
     def options_from(self, keywords: ReadOptions) -> Options:
         """Check the reader's options, and add what the engine must know."""
         options = Options.from_keywords(keywords).with_columns(*filter(None, [self.by]))
+        for name, flag in _FLAGS_FOR_TEXT.items():
+            if getattr(options, name) != getattr(Options, name):
+                raise UsageError(
+                    f"{flag} ({name}) is for the lines of a pileup, and methylation is counted "
+                    "straight from the reads; leave it out"
+                )
         return replace(
             options, methylation="bisulfite" if self.bisulfite else "tags", margin=self.margin
         )

@@ -15,7 +15,7 @@ from pileup._analysis.genome.extent import Extent
 from pileup._analysis.genome.reference import ReferenceBases, ReferenceCheck
 from pileup._analysis.variants.legacy import legacy_variants
 from pileup._analysis.variants.result import PackedVariants, Thresholds, Variant
-from pileup._errors import printable, warn
+from pileup._errors import UsageError, printable, warn
 from pileup._options import Options, ReadOptions
 from pileup._pickles import public
 from pileup._scan.input import Source
@@ -76,6 +76,12 @@ def _as_objects(found: BlockVariants) -> list[Variant]:
     return list(found.variants()) if isinstance(found, PackedVariants) else found
 
 
+def require_reference(reading: Reading) -> None:
+    """Alignments have no reference bases of their own, which is known before any is read."""
+    if reading.is_of_alignments and reading.reference is None:
+        raise UsageError("variants need the reference genome: give it with -f (reference=)")
+
+
 def variants_by_block(
     reading: Reading,
     thresholds: Thresholds,
@@ -87,6 +93,7 @@ def variants_by_block(
 
     The reading must have been opened with `options_for_events`. `convert` runs in any thread.
     """
+    require_reference(reading)
     blocks: Iterator[tuple[ReferenceBases, T]]
     if reading.layout.dialect != "consensus":
         blocks = _from_events(reading, thresholds, extent, convert, makes_table)

@@ -35,7 +35,8 @@ class VariantRow(NamedTuple):
         ALT: A base, or ``+`` and the inserted bases, or ``-`` and the deleted ones.
         REF_DP: The reads of the reference. For an indel, those that span it without it.
         REF_RV: Those among them on the reverse strand.
-        REF_QUAL: The mean quality of the reference base, rounded down.
+        REF_QUAL: The mean quality of the reference base, rounded down, or 0 if `REF_DP` is 0.
+            For an indel, only the bases that no indel follows count.
         ALT_DP: The reads of the allele.
         ALT_RV: Those among them on the reverse strand.
         ALT_QUAL: The mean quality of the base, rounded down. For an indel it is 20.
