@@ -65,7 +65,7 @@ conda: $(VENV)/group-wheel
 	bash .ci/conda.sh $(SDIST)
 
 # What samtools and the other oracles answer, for tests that run without them: see tests/oracle.py.
-build/answers: $(VENV)/built $(shell find pileup tests -name '*.py') | $(VENV)/group-test
+build/answers: $(VENV)/built $(shell find pileup tests -name '*.py') | $(VENV)/group-test $(VENV)/group-peers
 	rm -rf $@ $@.new
 	PILEUP_ANSWERS="$(abspath $@.new)" "$(BIN)/python" -m pytest --quiet $(PARALLEL)
 	mv $@.new $@
