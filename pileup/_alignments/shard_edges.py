@@ -121,6 +121,11 @@ class ShardCutter:
         return is_large and all(factory.index_path for factory in factories)
 
     @property
+    def is_shallow(self) -> bool:
+        """Whether there is a wanted site for every few bytes, as at a depth under about 5."""
+        return bool(self._results_before[-1] > 5 * _RESULT_BYTES_PER_BYTE * self.total_bytes)
+
+    @property
     def can_cut(self) -> bool:
         """Whether the rest is more than one shard."""
         return self._next_cut(0, np.inf) is not None
@@ -156,6 +161,11 @@ class ShardCutter:
             self._bytes_before.searchsorted(self.cut_bytes + size),
             self._results_before.searchsorted(self._cut_results + result_bytes),
         )
+        # At a low depth, the sites are more work than the bytes.
+        worth_starting = min(
+            self._bytes_before.searchsorted(self.cut_bytes + self._smallest),
+            self._results_before.searchsorted(self._cut_results + 16 * self._smallest),
+        )
         # So that few slices are decoded twice, the results may be twice as large.
         for_slices = min(
             self._bytes_before.searchsorted(self.cut_bytes + self._of_slices),
@@ -164,7 +174,7 @@ class ShardCutter:
         entry = max(
             entry,
             for_slices,
-            self._bytes_before.searchsorted(self.cut_bytes + self._smallest),
+            worth_starting,
             self._cuts.searchsorted(self._reached, "right"),
         )
         is_last = entry >= len(self._cuts) or (

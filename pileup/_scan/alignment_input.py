@@ -24,7 +24,7 @@ from pileup._scan import progress
 from pileup._scan.base_input import Input, JobOutcome, position_of
 from pileup._scan.pool import Helpers, map_in_order
 from pileup._scan.scanner import chosen_kernel
-from pileup._scan.shards import ShardedPass, cutter_for
+from pileup._scan.shards import RESULT_BYTES, ShardedPass, cutter_for
 from pileup._select.partition import Partition
 from pileup._sources import blocks
 from pileup._sources.blocks import TextBlock, end_of_short_lines, line_too_long
@@ -185,7 +185,14 @@ class AlignmentInput(Input):
         self, cutter: ShardCutter, outcomes_of: Callable[[_PartInput], Generator[_FromShard[T]]]
     ) -> tuple[Generator[JobOutcome[T]], progress.Bar | None]:
         self._spend()
-        shards: ShardedPass[_FromShard[T]] = ShardedPass(cutter, self.edges, self.helpers)
+        # An analysis that looks at neighbouring sites holds several windows, and gives less.
+        keeps_windows = self._margin > 0
+        if keeps_windows:
+            # Its memory follows the sites, of which shallow text has many.
+            most = -(-blocks.BLOCK_SIZE // 2) if cutter.is_shallow else 2 * blocks.BLOCK_SIZE
+            self.buffers.chunk_size = min(self.buffers.chunk_size, most)
+        result_bytes = RESULT_BYTES // (2 if keeps_windows else 1)
+        shards = ShardedPass[_FromShard[T]](cutter, self.edges, self.helpers, result_bytes)
         bar = progress.start(None, shards.share_done)
         self._shows_progress = bar is not None
         self._totals = totals = self.query.totals()
@@ -201,7 +208,8 @@ class AlignmentInput(Input):
         def run_in_process(edges: Edges) -> Generator[_FromShard[T]]:
             # A result is copied before the next is made, and no other thread shares the GIL.
             self._lends_blocks = False
-            self.buffers.chunk_size = min(self.buffers.chunk_size, 2 * blocks.BLOCK_SIZE)
+            window_size = blocks.BLOCK_SIZE * (1 if keeps_windows else 2)
+            self.buffers.chunk_size = min(self.buffers.chunk_size, window_size)
             records = self.alignments.buffers
             records.chunk_size = min(records.chunk_size, max(blocks.BLOCK_SIZE // 2, 1))
             return run(edges)

@@ -85,15 +85,21 @@ class ShardProcesses(Generic[T]):
     """
 
     def __init__(
-        self, count: int, run: Callable[[Edges], Generator[T]], finish: Callable[[], None]
+        self,
+        count: int,
+        shared_bytes: int,
+        run: Callable[[Edges], Generator[T]],
+        finish: Callable[[], None],
     ) -> None:
         """Fork the workers. If the system allows fewer, manage with those: see `has_workers`.
 
         Args:
             count: How many.
+            shared_bytes: The memory for each one's results.
             run: Gives a shard's results.
             finish: Ends the processes that a worker has started.
         """
+        self._shared_bytes = shared_bytes
         self._workers: list[_Worker] = []
         self._threads: list[threading.Thread] = []
         self._futures: SimpleQueue[Future[Any] | None] = SimpleQueue()
@@ -208,7 +214,7 @@ class ShardProcesses(Generic[T]):
             os.close(pipe)
 
     def _fork(self, run: Callable[[Edges], Generator[T]], finish: Callable[[], None]) -> None:
-        memory = memoryview(mmap.mmap(-1, SHARED_BYTES))
+        memory = memoryview(mmap.mmap(-1, self._shared_bytes))
         pipes: list[int] = []
         # Until a worker has its own handlers, a signal would have it act as its parent.
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, signal.valid_signals())

@@ -63,7 +63,10 @@ def cutter_for(
 class ShardedPass(Generic[T]):
     """Cuts shards as they are needed, and gives their results in order."""
 
-    def __init__(self, cutter: ShardCutter, edges: Edges, helpers: Helpers) -> None:
+    def __init__(
+        self, cutter: ShardCutter, edges: Edges, helpers: Helpers, result_bytes: int
+    ) -> None:
+        self._result_bytes = result_bytes
         self._cutter, self._edges, self._helpers = cutter, edges, helpers
         self._most_started = _SHARDS_PER_THREAD * helpers.threads
         # For each shard that has been cut: its edges, the results that the cutter expects of it,
@@ -94,15 +97,17 @@ class ShardedPass(Generic[T]):
         if not processes_suit(self._cutter, workers, most):
             return
 
+        shared_bytes = shard_processes.SHARED_BYTES * self._result_bytes // RESULT_BYTES
+
         def while_they_fit() -> Iterator[Edges]:
             for edges in self._edges_from(0):
-                if self._shards[-1][1] * self._scale > shard_processes.SHARED_BYTES:
+                if self._shards[-1][1] * self._scale > shared_bytes:
                     return
                 if sum(self._delivered[-2:]) > 4 * shard_processes.SHARED_BYTES:
                     return
                 yield edges
 
-        with closing(shard_processes.ShardProcesses(workers, run, finish)) as pool:
+        with closing(shard_processes.ShardProcesses(workers, shared_bytes, run, finish)) as pool:
             if pool.has_workers:
                 shards = while_they_fit()
                 yield from pool.map(shards, self._most_started, self._delivered, self._helpers)
@@ -142,6 +147,6 @@ class ShardedPass(Generic[T]):
             self._scale = max(ratio, self._scale / 4, 0.001)
         low = self._shards[-1][0][1] if self._shards else self._edges[0]
         assert low is not None
-        high, expected = self._cutter.cut(RESULT_BYTES / self._scale, self._helpers.threads)
+        high, expected = self._cutter.cut(self._result_bytes / self._scale, self._helpers.threads)
         edges = low, self._edges[1] if high is None else high
         self._shards.append((edges, expected, self._cutter.cut_bytes))

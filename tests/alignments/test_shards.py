@@ -181,6 +181,7 @@ def test_cuts_follow_the_bytes_of_wanted_reads(genome, cuts, monkeypatch):
     assert set(contigs_cut(region="chr1")) == {1}
     assert contigs_cut().count(2) == 0  # It has 40,000 positions, and no read.
     monkeypatch.setattr(shard_edges, "SMALLEST_SHARD_BYTES", genome[0].stat().st_size // 5)
+    monkeypatch.setattr(shard_edges, "_RESULT_BYTES_PER_SITE", 0)
     assert 1 <= len(contigs_cut()) <= 5
     assert max(contigs_cut()) <= 3  # The tiny contigs are one shard.
 
