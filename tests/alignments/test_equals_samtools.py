@@ -143,12 +143,13 @@ def test_every_form_of_file(awkward, mpileup, tmp_path, form):
 @pytest.mark.parametrize(
     "name", ["ebola", "amplicons", "hifi", "nanopore_r10", "nanopore_old", "na12878"]
 )
-def test_real_reads(mpileup, name):
+def test_real_reads(mpileup, name, tmp_path):
     if not (folder := os.environ.get("PILEUP_REAL_READS")):
         pytest.skip("PILEUP_REAL_READS is not set")
     bam, fasta = Path(folder, f"{name}.bam"), Path(folder, f"{name}.fa")
-    # samtools would write an index beside a reference that has none.
-    words = [*(["-f", fasta] if fasta.exists() else []), *["-B"] * (name != "ebola"), "-s", bam]
+    # samtools writes an index beside its reference, so it gets a copy.
+    reference = ["-f", shutil.copyfile(fasta, tmp_path / "ref.fa")] if fasta.exists() else []
+    words = [*reference, *["-B"] * (name != "ebola"), "-s", bam]
     assert_same_lines(mpileup(*words), one_run(*words))
 
 

@@ -240,7 +240,7 @@ int start_filter(ReadFilter *filter, int32_t contig_count, int64_t reference_len
     return 0;
 }
 
-uint8_t *room_for_records(ReadFilter *filter, size_t size) {
+uint8_t *room_for_records(ReadFilter *filter, volatile size_t size) {
     if (setjmp(filter->decoder.fault.exit)) return NULL;
     return renew(&filter->records, size, &filter->decoder.fault);
 }
