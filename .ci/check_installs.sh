@@ -46,7 +46,8 @@ for version in "${!interpreters[@]}"; do
 done
 
 echo "The wheel on a processor without AVX2"
-emulated=(qemu-x86_64 -cpu Nehalem "$python")
+# OpenBLAS, which NumPy loads, must choose its code by the emulated processor too.
+emulated=(env -u OPENBLAS_CORETYPE qemu-x86_64 -cpu Nehalem "$python")
 "${emulated[@]}" -c 'import pileup; assert "avx2" not in pileup.kernels()'
 "${emulated[@]}" "$check" --in-process
 
