@@ -206,11 +206,11 @@ def _targets_in_rows(table: SideTable, rows: Iterator[Row]) -> Iterator[_Target]
     contig = table.column(*CONTIG_HEADINGS) or 0
     start, end = table.column(*START_HEADINGS), table.column(*END_HEADINGS)
     position = table.column(*POSITION_HEADINGS)
-    if start and end:
+    if start is not None and end is not None:
         return _named_intervals(table, rows, contig, start, end)
     if (first := table.column(MAF_START)) and "referenceallele" in table.headings:
         return (_position(table, row, contig, first) for row in rows)
-    if position and not end:
+    if position is not None and end is None:
         return (_position(table, row, contig, position) for row in rows)
     return _unnamed_targets(table, rows)
 

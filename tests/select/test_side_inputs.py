@@ -288,3 +288,12 @@ def test_plain_lines_are_read_as_any_others(seed, tmp_path, monkeypatch):
     quickly = outcome()
     monkeypatch.setattr(SideTable, "offer_lines_to", lambda table, take_line: None)
     assert quickly == outcome()
+
+
+@pytest.mark.parametrize(
+    "text", ["pos\tchrom\n5\tc\n9\tc\n", "start\tend\tchrom\n4\t5\tc\n8\t9\tc\n"]
+)
+def test_a_header_may_put_the_numbers_first(text, tmp_path):
+    (path := tmp_path / "targets.tsv").write_text(text)
+    (found,) = read_targets(path).items()
+    assert (found[0], list(found[1].starts), list(found[1].ends)) == (b"c", [5, 9], [5, 9])
