@@ -32,8 +32,8 @@ _PROTOCOLS = {
     f"__{name}__"
     for name in ("arrow_c_stream", "enter", "exit", "getitem", "iter", "len", "next", "call")
 }
-# Users are handed these, and their constructors take private objects.
-_NOT_FOR_CALLING = {"Batches", "AlignedSegment", "PileupColumn", "PileupRead"}
+# Users are handed these, and their constructors take private objects. `Source` is only a type.
+_NOT_FOR_CALLING = {"Batches", "AlignedSegment", "PileupColumn", "PileupRead", "Source"}
 
 
 def offered() -> set[str]:
