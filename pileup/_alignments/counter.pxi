@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from cpython.buffer cimport PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
-
-from pileup._buffers.buffer cimport ArrayStore, IndelObservation, IndelTally
+from pileup._buffers.buffer cimport ArrayStore, IndelObservation, IndelTally, address_of
 
 from pileup._errors import decode
 
@@ -233,17 +231,6 @@ cdef dict moved(dict arrays, Py_ssize_t used, dict stores, Py_ssize_t size):
     for name, array in arrays.items():
         made[name][:used] = array[:used]
     return made
-
-
-cdef void* address_of(array) except? NULL:
-    """Where an array's data lies, or NULL for None. The caller keeps the array alive."""
-    cdef Py_buffer view
-    if array is None:
-        return NULL
-    PyObject_GetBuffer(array, &view, PyBUF_WRITABLE)
-    cdef void* data = view.buf
-    PyBuffer_Release(&view)
-    return data
 
 
 cdef int grow_counts(void* owner, size_t sites, size_t rows) noexcept with gil:

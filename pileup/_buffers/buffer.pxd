@@ -4,6 +4,7 @@ from libc.string cimport memcpy
 
 
 cdef int raise_no_memory() except -1 with gil
+cdef void* address_of(array) except? NULL
 
 
 @cython.final

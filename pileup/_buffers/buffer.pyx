@@ -6,7 +6,7 @@ from itertools import accumulate
 import numpy as np
 
 cimport cython
-from cpython.buffer cimport PyBuffer_FillInfo
+from cpython.buffer cimport PyBUF_WRITABLE, PyBuffer_FillInfo, PyBuffer_Release, PyObject_GetBuffer
 from cpython.bytearray cimport PyByteArray_FromStringAndSize
 from cpython.list cimport PyList_GetItem
 from cpython.object cimport PyObject
@@ -45,6 +45,17 @@ for tabled in range(TABLED_COUNTS):
 
 cdef int raise_no_memory() except -1 with gil:
     raise MemoryError
+
+
+cdef void* address_of(array) except? NULL:
+    """Where an array's data lies, or NULL for None. The caller keeps the array alive."""
+    cdef Py_buffer view
+    if array is None:
+        return NULL
+    PyObject_GetBuffer(array, &view, PyBUF_WRITABLE)
+    cdef void* data = view.buf
+    PyBuffer_Release(&view)
+    return data
 
 
 def untouched_bytes(Py_ssize_t size):

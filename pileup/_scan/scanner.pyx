@@ -5,11 +5,10 @@ import os
 import numpy as np
 
 cimport cython
-from cpython.buffer cimport PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
 from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.string cimport memchr, memcmp, memset
 
-from pileup._buffers.buffer cimport ArrayStore, Buffer, IndelTally, IndelObservation
+from pileup._buffers.buffer cimport ArrayStore, Buffer, IndelTally, IndelObservation, address_of
 from pileup._core cimport (
     ALLELE_COUNT, CALL_FOUND, Cursor, RawCall, SiteCounter, next_call, start_calls
 )
@@ -357,14 +356,14 @@ cdef class Scanner:
         if self.counter.sums_mapping_qualities:
             self.counter.mapping_quality_sums = columns["mapping_quality_sums"]
             job.mapping_quality_sums = &self.counter.mapping_quality_sums[0, 0, 0, 0]
-        self.contig = <int32_t*>first_byte(columns["contig"])
-        job.line_starts = <int64_t*>first_byte(columns["line_starts"])
-        job.pos = <int64_t*>first_byte(columns["pos"])
-        job.ref = <uint8_t*>first_byte(columns["ref"])
-        job.depth = <int32_t*>first_byte(columns["depth"])
+        self.contig = <int32_t*>address_of(columns["contig"])
+        job.line_starts = <int64_t*>address_of(columns["line_starts"])
+        job.pos = <int64_t*>address_of(columns["pos"])
+        job.ref = <uint8_t*>address_of(columns["ref"])
+        job.depth = <int32_t*>address_of(columns["depth"])
         if self.line.is_consensus:
-            job.genotype = <uint8_t*>first_byte(columns["genotype"])
-            job.consensus_qualities = <int32_t*>first_byte(columns["consensus_qualities"])
+            job.genotype = <uint8_t*>address_of(columns["genotype"])
+            job.consensus_qualities = <int32_t*>address_of(columns["consensus_qualities"])
         return 0
 
     cdef int _hand_over(self, Scan scan) except -1:
@@ -428,12 +427,3 @@ cdef ptrdiff_t count_call(
 
 cdef inline const uint8_t* end_of_line(const Job* job) noexcept nogil:
     return <const uint8_t*>memchr(job.at, c"\n", job.stop - job.at) + 1
-
-
-cdef void* first_byte(array) except NULL:
-    """Where an array's data lies. The caller keeps the array alive."""
-    cdef Py_buffer view
-    PyObject_GetBuffer(array, &view, PyBUF_WRITABLE)
-    cdef void* data = view.buf
-    PyBuffer_Release(&view)
-    return data

@@ -53,7 +53,7 @@ cdef class SkipRemover:
         self.copied = stop
 
     cdef int _shorten_line(self, const uint8_t* start, const uint8_t* stop) except -1 nogil:
-        cdef Py_ssize_t sample, calls = 0, kept = 0
+        cdef Py_ssize_t sample, kept = 0
         cdef const SampleFields* fields = self.line.samples
         cdef bint has_skips = False
         for sample in range(self.line.sample_count):
@@ -67,7 +67,6 @@ cdef class SkipRemover:
         for sample in range(self.line.sample_count):
             if not self._find_skips(&fields[sample], sizes + 2 * sample):
                 return 0
-            calls += fields[sample].depth
             kept += sizes[2 * sample]
         if kept == 0:
             self._copy_to(start)

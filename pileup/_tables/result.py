@@ -22,7 +22,7 @@ from pileup._tables.selecting import chosen_sites
 CHARACTERS = tuple(map(chr, range(128)))
 
 
-class Frames(ABC):
+class DataFrameMethods(ABC):
     """Converts a result to data frames."""
 
     def to_pandas(self) -> pandas.DataFrame:

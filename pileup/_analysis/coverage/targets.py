@@ -26,14 +26,14 @@ from pileup._select.regions import Intervals
 from pileup._select.selection import Selection
 from pileup._select.targets import PreparedTargets, named_targets, unescaped_name
 from pileup._tables.columns import CodedText, Column, Texts
-from pileup._tables.result import Frames, columns_as_html
+from pileup._tables.result import DataFrameMethods, columns_as_html
 
 THRESHOLDS = (1, 10, 30)
 
 
 @public
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class TargetCoverage(Frames):
+class TargetCoverage(DataFrameMethods):
     """The depth of s samples over n targets, in the order of their list. ``len()`` is n.
 
     Attributes:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from pileup._pickles import public
 from pileup._tables.columns import CodedText, Column
-from pileup._tables.result import CHARACTERS, Frames, Result
+from pileup._tables.result import CHARACTERS, DataFrameMethods, Result
 
 # In the order of bedMethyl's last seven columns.
 COUNTS = ("modified", "canonical", "other_modified", "deleted", "failed", "different", "no_call")
@@ -20,7 +20,7 @@ COUNTS = ("modified", "canonical", "other_modified", "deleted", "failed", "diffe
 
 @public
 @dataclass(eq=False, repr=False, kw_only=True)
-class Methylation(Result, Frames):
+class Methylation(Result, DataFrameMethods):
     """The n rows of a bedMethyl table: one for each site, sample, strand and modification.
 
     A row has at least one valid call. ``len()`` is n. Index it with a mask, a slice or row numbers
